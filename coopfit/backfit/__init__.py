@@ -1,0 +1,1 @@
+"""The backfitting engine and its monitor."""

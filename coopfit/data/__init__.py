@@ -1,0 +1,1 @@
+"""Views, outcomes, alignment, preprocessing and simulators."""

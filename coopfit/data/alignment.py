@@ -1,0 +1,93 @@
+"""Matching samples by ID, and explaining why IDs that should match do not."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import pandas as pd
+
+from coopfit.errors import InputError, listed
+
+_MANGLINGS: list[tuple[Callable[[str], str], str]] = [
+    (lambda id_: id_.strip(), "They differ in the spaces around them."),
+    (lambda id_: re.sub(r"^X(?=\d)", "", id_), "R adds this 'X' to names that start with a digit."),
+    (
+        lambda id_: re.sub(r"[\W_]", ".", id_),
+        "They differ in punctuation; R writes '.' for '-' and spaces in column names.",
+    ),
+    (str.casefold, "They differ in letter case."),
+    (
+        lambda id_: re.sub(r"^0+(?=\d)", "", id_),
+        "They differ in leading zeros, which spreadsheets drop.",
+    ),
+    (lambda id_: re.sub(r"\.0$", "", id_), "One side was written as decimal numbers."),
+]
+
+
+def refuse_repeated(ids: pd.Index, owner: str) -> None:
+    """Raise if a sample ID stands twice in `owner`, a phrase such as "view 'rna'"."""
+    if ids.has_duplicates:
+        raise InputError(
+            f"{owner}: sample IDs are repeated: {listed(ids[ids.duplicated()].unique(), 10)}. "
+            "Give each sample one row; name repeated measures apart and tie them with `groups`."
+        )
+
+
+def explain_mismatch(ids: Iterable[object], others: Iterable[object], other_name: str) -> str:
+    """Show both forms of the IDs that match only once a usual mangling is undone, else ""."""
+    ours, theirs = set(map(str, ids)), set(map(str, others))
+    ours, theirs = ours - theirs, theirs - ours
+
+    def matches(manglings: list[tuple[Callable[[str], str], str]]) -> list[tuple[str, str]]:
+        def undo(id_: str) -> str:
+            for undo_one, _ in manglings:
+                id_ = undo_one(id_)
+            return id_
+
+        known = {undo(id_): id_ for id_ in sorted(theirs)}
+        return [(id_, known[undo(id_)]) for id_ in sorted(ours) if undo(id_) in known]
+
+    pairs = matches(_MANGLINGS)
+    if not pairs:
+        return ""
+    needed = [
+        mangling[1]
+        for mangling in _MANGLINGS
+        if len(matches([other for other in _MANGLINGS if other is not mangling])) < len(pairs)
+    ]
+    here, there = zip(*pairs, strict=True)
+    forms = f"It has {listed(here, 2)}; {other_name} has {listed(there, 2)}."
+    return " ".join([forms, *needed, "Spell the IDs alike in both."])
+
+
+def check_overlap(ids: pd.Index, others: pd.Index, owner: str, other_name: str) -> None:
+    """Raise if two sets of sample IDs share none, or differ only by a usual mangling."""
+    shared = int(ids.isin(others).sum())
+    if shared in (len(ids), len(others)) and shared:
+        return
+    reason = explain_mismatch(ids, others, other_name)
+    if shared and not reason:
+        return
+    reason = reason or (
+        f"It has {listed(ids[:2])}; {other_name} has {listed(others[:2])}. "
+        "Check that both name the same samples."
+    )
+    count = f"only {shared}" if shared else "none"
+    verb = "are" if shared > 1 else "is"
+    raise InputError(
+        f"{owner}: {count} of its {len(ids)} sample IDs {verb} in {other_name}.\n{reason}"
+    )
+
+
+def distinct_names(names: Iterable[object]) -> list[str]:
+    """Names as text, with repeats kept apart as 'name', 'name#2', 'name#3'."""
+    texts = [str(name) for name in names]
+    taken, counts = set(texts), dict.fromkeys(texts, 0)
+    if len(taken) == len(texts):
+        return texts
+    for position, name in enumerate(texts):
+        counts[name] += 1
+        if counts[name] > 1:
+            while f"{name}#{counts[name]}" in taken:
+                counts[name] += 1
+            texts[position] = f"{name}#{counts[name]}"
+    return texts

@@ -1,0 +1,28 @@
+"""What coopfit raises and warns about, and the phrases its messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A mistake in the data or the settings. The message names the cause and the mend."""
+
+
+class DataWarning(UserWarning):
+    """Something in the data that coopfit worked around and that the user should know of."""
+
+
+def listed(items: Iterable[object], most: int = 5) -> str:
+    """Quote the first few items and count the rest: "'a', 'b' and 7 more"."""
+    quoted = [repr(str(item)) for item in items]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def did_you_mean(word: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the nearest choice, or lists the choices when none is near."""
+    names = [str(choice) for choice in choices]
+    by_lower_case = {name.lower(): name for name in names}
+    if near := get_close_matches(str(word).lower(), by_lower_case, n=1):
+        return f"Did you mean {by_lower_case[near[0]]!r}?"
+    return f"Choose from {listed(names, most=20)}."

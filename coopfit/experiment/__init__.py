@@ -1,0 +1,1 @@
+"""Experiments declared in YAML: the spec, the runner, the comparison and the report."""

@@ -1,0 +1,114 @@
+"""What the engine asks of a learner.
+
+Any object with `fit(X, y, sample_weight=None)` and `predict(X)` is a learner: the engine fits a
+fresh copy in every sweep. The rest of this module is optional.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.model_selection import KFold
+
+
+@runtime_checkable
+class OutOfBag(Protocol):
+    """After `fit`, values for the training rows that did not see their own target."""
+
+    oob_prediction_: np.ndarray
+
+
+@runtime_checkable
+class Penalised(Protocol):
+    """A learner that minimises `mean(weight * (y - f)**2) / 2 + penalty()`, weights as given."""
+
+    def penalty(self) -> float:
+        """The penalty of the current fit."""
+
+
+@runtime_checkable
+class Storable(Protocol):
+    """A learner whose fitted state can be saved without pickle."""
+
+    def get_state(self) -> dict[str, Any]:
+        """All that `predict` needs: numeric arrays, bytes, and JSON values, nested at will."""
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        """Restore `get_state()` on an unfitted learner that has the same options."""
+
+
+@dataclass(frozen=True)
+class FitContext:
+    """What a stepwise learner may know besides its training rows.
+
+    Attributes:
+        folds: `(train, test)` row indices for tuning or early stopping. They keep groups whole.
+        groups: an integer per row, the same for rows of one subject, or None.
+        held_out: the rows that `predict_held_out` is asked for, or None. Never learn from them.
+    """
+
+    folds: list[tuple[np.ndarray, np.ndarray]]
+    groups: np.ndarray | None = None
+    held_out: Any = None
+
+
+class StepwiseLearner(RegressorMixin, BaseEstimator):
+    """Base of learners that keep their work between sweeps.
+
+    For each set of training rows the engine calls `start` once. For each rho it then calls
+    `restart`, and `step` once per sweep. Before a model is kept it calls `finish`.
+    """
+
+    #: Each step adds to the fit, so cross-validation chooses the number of sweeps.
+    grows: ClassVar[bool] = False
+    #: Targets and weights may be (rows, classes). Otherwise each class gets its own learner.
+    multi_output: ClassVar[bool] = False
+    #: The order of the columns has a meaning. Otherwise named columns arrive sorted by name.
+    ordered_columns: ClassVar[bool] = False
+    #: The view arrives with all its dimensions. Otherwise each sample is flattened to a row.
+    keeps_shape: ClassVar[bool] = False
+    #: A scipy sparse view may arrive as it is. Otherwise it is made dense.
+    accepts_sparse: ClassVar[bool] = False
+    #: The steps that `fit` takes when the learner is used on its own.
+    steps_alone: ClassVar[int] = 1
+
+    def start(self, X: Any, context: FitContext) -> None:
+        """Do what depends on the rows alone (binning, a basis), and keep what `step` needs."""
+        raise NotImplementedError
+
+    def restart(self) -> None:
+        """Begin a new problem on the same rows. A learner that grows goes back to zero."""
+
+    def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Move the whole fit towards `target`, and return its values on the training rows.
+
+        The values may be out-of-bag ones. `weight` is the curvature of the objective in each
+        row and is not normalised; some of it may be zero.
+        """
+        raise NotImplementedError
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The current fit at new rows."""
+        raise NotImplementedError
+
+    def predict_held_out(self, held_out: Any) -> np.ndarray:
+        """`predict(context.held_out)`. Override it to keep running totals between steps."""
+        return self.predict(held_out)
+
+    def finish(self) -> None:
+        """Let go of the training rows. Only `predict` and the saved state are used after it."""
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the learner on its own, outside the engine."""
+        target = np.asarray(y, dtype=float)
+        weight = np.ones(len(target)) if sample_weight is None else np.asarray(sample_weight, float)
+        if target.ndim > weight.ndim:
+            weight = np.repeat(weight[:, None], target.shape[1], axis=1)
+        folds = KFold(min(5, len(target)), shuffle=True, random_state=0).split(target)
+        self.start(X if hasattr(X, "tocsr") else np.asarray(X), FitContext(list(folds)))
+        self.restart()
+        for _ in range(self.steps_alone):
+            self.step(target, weight)
+        self.finish()
+        return self

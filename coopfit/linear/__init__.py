@@ -1,0 +1,1 @@
+"""The direct solver and its compiled kernels."""

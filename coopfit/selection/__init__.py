@@ -1,0 +1,1 @@
+"""Folds, the search over rho, and blending."""
