@@ -1,0 +1,19 @@
+"""The hooks that a plugin may implement."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pluggy
+
+PROJECT = "coopfit"
+
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def coopfit_learners() -> Mapping[str, str | Callable[..., Any]] | None:
+    """Name the plugin's learners.
+
+    Each value is a class, or a string `"module:Class"` that is imported on first use.
+    """
