@@ -1,0 +1,60 @@
+"""Finding the outcome among the features."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from coopfit.data.outcome import survival_frame
+from coopfit.data.views import View, Views
+from coopfit.errors import listed
+
+_FEWEST_SAMPLES = 20  # among fewer, a sparse feature can equal the outcome by chance
+_FIRST_LOOK = 12
+
+
+def outcome_copies(views: Views, y: Any) -> list[str]:
+    """A message for each view that holds the outcome, rescaled or recoded. Rows go by position."""
+    if getattr(getattr(y, "dtype", None), "names", None):
+        y = survival_frame(y)
+    targets = [column.to_numpy() for _, column in pd.DataFrame(y).items()]
+    messages = []
+    for name, view in views._views.items():
+        if len(view.values.shape) != 2:
+            continue
+        copies = sorted({j for target in targets for j in _copies(view, target)})
+        if copies:
+            columns = listed(view.columns[j] if view.columns else j for j in copies)
+            messages.append(
+                f"view {name!r}: column {columns} is a copy of the outcome, so the model will "
+                "look perfect and be of no use. Drop it from the view."
+            )
+    return messages
+
+
+def _copies(view: View, target: np.ndarray) -> list[int]:
+    rows = np.flatnonzero(view.present() & ~pd.isna(target))
+    if len(rows) < _FEWEST_SAMPLES:
+        return []
+    if target.dtype.kind not in "biuf":
+        target = pd.factorize(target, sort=True)[0]
+    target, values = target.astype(float), view.values
+    if isinstance(values, pd.DataFrame):
+        text = values.select_dtypes(exclude=["number", "bool"])
+        codes = {label: pd.factorize(text[label].astype(str), sort=True)[0] for label in text}
+        values = values.assign(**codes).to_numpy(float, na_value=np.nan)
+    # A few rows spread over the outcome's range rule out nearly every column at little cost.
+    spread = np.linspace(0, len(rows) - 1, _FIRST_LOOK).astype(int)
+    few = rows[np.argsort(target[rows], kind="stable")[spread]]
+    suspects = np.flatnonzero(_collinear(values[few], target[few]))
+    return suspects[_collinear(values[:, suspects][rows], target[rows])].tolist()
+
+
+def _collinear(values: Any, target: np.ndarray) -> np.ndarray:
+    values = np.array(values.toarray() if sparse.issparse(values) else values, dtype=float)
+    with np.errstate(all="ignore"):
+        values -= values.mean(axis=0)
+        target = target - target.mean()
+        norms = np.einsum("ij,ij->j", values, values) * (target @ target)
+        return (target @ values) ** 2 > (1 - 1e-8) * norms

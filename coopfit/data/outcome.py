@@ -1,0 +1,172 @@
+"""The outcome of each family, checked and coded as numbers."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.errors import InputError, did_you_mean, listed
+
+FAMILIES = ("gaussian", "poisson", "binomial", "multinomial", "cox")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`values` holds numbers, class codes or survival times, by the family."""
+
+    family: str
+    values: np.ndarray
+    n_classes: int = 0
+    event: np.ndarray | None = None
+    strata: np.ndarray | None = None
+    ties: str = "efron"
+    #: The labels that the class codes stand for.
+    labels: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def n_outputs(self) -> int:
+        """The number of linear predictors per sample."""
+        return self.n_classes if self.family == "multinomial" else 1
+
+    @property
+    def classes(self) -> np.ndarray | None:
+        """What folds are stratified by: the class, the event, or nothing."""
+        return self.values if self.n_classes else self.event
+
+    def take(self, rows: np.ndarray) -> "Outcome":
+        return replace(
+            self,
+            values=self.values[rows],
+            event=None if self.event is None else self.event[rows],
+            strata=None if self.strata is None else self.strata[rows],
+        )
+
+
+def one_column(values: Any, what: str) -> np.ndarray:
+    """One value per sample, none of them missing."""
+    array = np.asarray(values)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise InputError(f"{what} must hold one value per sample, but has shape {array.shape}.")
+    if (missing := pd.isna(array)).any():
+        mend = ", or pass their views as `unlabeled=`" if what == "y" else ""
+        raise InputError(
+            f"{what} is missing (NaN) in {missing.sum()} of {len(array)} samples, the first at "
+            f"position {missing.argmax()}. Leave those samples out{mend}."
+        )
+    return array
+
+
+def finite_numbers(values: Any, what: str, *, negative: bool = True) -> np.ndarray:
+    """One finite number per sample."""
+    array = one_column(values, what)
+    if array.dtype.kind == "c":
+        raise InputError(f"Complex data not supported: give {what} as real numbers.")
+    try:
+        array = array.astype(float)
+    except (TypeError, ValueError):
+        text = array[pd.isna(pd.to_numeric(array, errors="coerce"))]
+        mend = " For classes use CooperativeClassifier." if what == "y" else ""
+        raise InputError(
+            f"{what} must hold numbers, not {listed(pd.unique(text))}.{mend}"
+        ) from None
+    if np.isinf(array).any():
+        raise InputError(f"{what} is infinite at position {np.isinf(array).argmax()}. Mend it.")
+    if not negative and (array < 0).any():
+        first = (array < 0).argmax()
+        raise InputError(f"{what} cannot be negative, but is {array[first]:g} at position {first}.")
+    return array
+
+
+def numeric_outcome(y: Any, family: str) -> Outcome:
+    """A continuous outcome or counts."""
+    if family not in FAMILIES[:2]:
+        raise InputError(
+            f"family={family!r} is not a family for numbers. {did_you_mean(family, FAMILIES[:2])} "
+            "Classes need CooperativeClassifier, and survival times CooperativeSurvival."
+        )
+    if family == "gaussian":
+        return Outcome(family, finite_numbers(y, "y"))
+    return Outcome(family, finite_numbers(y, "A count in y", negative=False))
+
+
+def class_outcome(y: Any, labels: np.ndarray | None = None) -> Outcome:
+    """Classes, coded by their place among `labels`, or among the sorted labels of `y`."""
+    values = one_column(y, "y")
+    if labels is None:
+        try:
+            labels = np.unique(values)
+        except TypeError:
+            raise InputError(
+                f"The labels in y mix text and numbers: {listed(pd.unique(values))}. Use one kind."
+            ) from None
+    codes = pd.Index(labels).get_indexer(values)
+    if (codes < 0).any():
+        raise InputError(
+            f"y holds {listed(pd.unique(values[codes < 0]))}, "
+            f"but the model was trained on the classes {listed(labels, 10)}."
+        )
+    family = "multinomial" if len(labels) > 2 else "binomial"
+    return Outcome(family, codes, len(labels), labels=labels)
+
+
+def survival_frame(y: Any) -> pd.DataFrame:
+    """A frame of `time` and `event`, from such a frame or scikit-survival's structured array."""
+    fields = getattr(getattr(y, "dtype", None), "names", None)
+    if fields and len(fields) == 2 and set(fields) != {"time", "event"}:
+        event, time = sorted(fields, key=lambda field: y.dtype[field].kind != "b")
+        return pd.DataFrame({"time": y[time], "event": y[event]})
+    frame = pd.DataFrame(y) if fields or isinstance(y, dict) else y
+    if not isinstance(frame, pd.DataFrame) or not {"time", "event"} <= set(frame.columns):
+        found = f"the columns {listed(frame.columns)}" if hasattr(frame, "columns") else "neither"
+        raise InputError(
+            "A survival outcome is a data frame with the columns 'time' and 'event', "
+            f"or scikit-survival's structured array. y has {found}."
+        )
+    return frame[["time", "event"]]
+
+
+def survival_outcome(y: Any, strata: Any = None, ties: str = "efron") -> Outcome:
+    """Right-censored survival times."""
+    if ties not in ("efron", "breslow"):
+        raise InputError(f"ties={ties!r} is unknown. {did_you_mean(ties, ['efron', 'breslow'])}")
+    frame = survival_frame(y)
+    time = finite_numbers(frame["time"], "The survival time", negative=False)
+    event = one_column(frame["event"], "The event")
+    if not set(event) <= {0, 1}:
+        raise InputError(
+            f"The event must be 1 or True, and 0 or False if censored. It has {listed(set(event))}."
+        )
+    codes = None if strata is None else pd.factorize(one_column(strata, "strata"), sort=True)[0]
+    return Outcome("cox", time, event=event.astype(bool), strata=codes, ties=ties)
+
+
+def outcome_of(y: Any, family: str) -> Outcome:
+    """The outcome for a family given by name."""
+    if family not in FAMILIES:
+        raise InputError(f"family={family!r} is unknown. {did_you_mean(family, FAMILIES)}")
+    if family == "cox":
+        return survival_outcome(y)
+    if family in FAMILIES[:2]:
+        return numeric_outcome(y, family)
+    outcome = class_outcome(y)
+    if family == "binomial" and outcome.n_classes > 2:
+        raise InputError(f"y has {outcome.n_classes} classes. Use family='multinomial'.")
+    return replace(outcome, family=family)
+
+
+def require_information(outcome: Outcome) -> None:
+    """Raise if nothing can be learned from the outcome."""
+    if outcome.labels is not None and len(present := np.unique(outcome.values)) < 2:
+        raise InputError(
+            f"y has only one class, {listed(outcome.labels[present])}. At least two are needed."
+        )
+    if outcome.event is not None and not outcome.event.any():
+        raise InputError("There are no events: every time is censored. Is the event coded as 1?")
+    if outcome.family == "poisson" and not outcome.values.any():
+        raise InputError("Every count in y is 0, so there is no rate to estimate.")

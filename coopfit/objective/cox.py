@@ -1,0 +1,106 @@
+"""The Cox partial likelihood, with weights, strata, and Efron's or Breslow's ties."""
+
+import numpy as np
+
+from coopfit.data.outcome import Outcome
+from coopfit.objective.losses import Loss, Poisson
+
+
+class _Stratum:
+    """The rows of one stratum from the latest time to the earliest: risk sets are prefixes.
+
+    The l-th of d tied events divides by `risk set - l/d * tied events` under Efron's rule, and
+    by the risk set under Breslow's. Each counts with the mean weight of the d.
+    """
+
+    def __init__(self, rows: np.ndarray, outcome: Outcome, weight: np.ndarray) -> None:
+        self.rows = rows[np.argsort(-outcome.values[rows], kind="stable")]
+        time, self.weight = outcome.values[self.rows], weight[self.rows]
+        self.events = np.flatnonzero(np.asarray(outcome.event)[self.rows] & (self.weight > 0))
+        self.times = time[self.events]
+        self.last = np.searchsorted(-time, -self.times, side="right") - 1
+        _, self.starts, self.tie, size = np.unique(
+            self.last, return_index=True, return_inverse=True, return_counts=True
+        )
+        rank = np.arange(len(self.events)) - self.starts[self.tie]
+        self.share = rank / size[self.tie] * (outcome.ties == "efron")
+        self.tied = bool(self.share.any())
+        self.count = self._over_ties(self.weight[self.events]) / size[self.tie]
+
+    def _over_ties(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, self.starts, axis=-1)[..., self.tie]
+
+    def risk(self, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The link less its maximum, and each row's weighted risk on that scale."""
+        link = link[..., self.rows]
+        link = np.maximum(link - link.max(axis=-1, keepdims=True), -300)
+        return link, self.weight * np.exp(link)
+
+    def at_risk(self, values: np.ndarray) -> np.ndarray:
+        """The sum of `values` over each event's risk set."""
+        sums = np.cumsum(values, axis=-1)[..., self.last]
+        if self.tied:
+            sums -= self.share * self._over_ties(values[..., self.events])
+        return sums
+
+    def expected(self, risk: np.ndarray) -> np.ndarray:
+        """Each row's expected events: its risk times the hazard it was exposed to."""
+        hazard = self.count / self.at_risk(risk)
+        exposure = np.cumsum(np.bincount(self.last, hazard, len(risk))[::-1])[::-1]
+        if self.tied:
+            exposure[self.events] -= self._over_ties(self.share * hazard)
+        return risk * exposure
+
+
+class Cox(Loss):
+    """The negative log partial likelihood, over the sum of the weights."""
+
+    has_intercept = False
+    mean = staticmethod(Poisson.mean)
+
+    def __init__(self, outcome: Outcome, weight: np.ndarray) -> None:
+        event = np.asarray(outcome.event)
+        self.total = weight.sum()
+        super().__init__(event[None] * 1.0, weight / self.total)
+        codes = np.zeros(len(outcome), int) if outcome.strata is None else outcome.strata
+        self.strata = {
+            int(code): _Stratum(np.flatnonzero(codes == code), outcome, weight)
+            for code in np.unique(codes[event & (weight > 0)])
+        }
+
+    def value(self, link: np.ndarray) -> np.ndarray:
+        value = np.zeros(link.shape[:-2])
+        for stratum in self.strata.values():
+            shifted, risk = stratum.risk(link[..., 0, :])
+            value += np.log(stratum.at_risk(risk)) @ stratum.count
+            value -= shifted[..., stratum.events] @ stratum.weight[stratum.events]
+        return value / self.total
+
+    def curvature(self, link: np.ndarray) -> np.ndarray:
+        expected = np.zeros(link.shape)
+        for stratum in self.strata.values():
+            expected[0, stratum.rows] = stratum.expected(stratum.risk(link[0])[1])
+        return expected / self.total
+
+    def gradient(self, link: np.ndarray) -> np.ndarray:
+        return self.curvature(link) - self.weight * self.response
+
+    def hessian(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        # A covariance per risk set: second moments (the diagonal bound) less the squared means.
+        hessian = super().hessian(link, columns, outputs)
+        for stratum in self.strata.values():
+            risk = stratum.risk(link[0])[1]
+            means = stratum.at_risk(columns[:, stratum.rows] * risk)
+            means *= np.sqrt(stratum.count / self.total) / stratum.at_risk(risk)
+            hessian -= means @ means.T
+        return hessian
+
+    def baseline(self, link: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        """Per stratum, the event times in order and the log cumulative hazard at link 0."""
+        curves = {}
+        for code, stratum in self.strata.items():
+            hazard = stratum.count / stratum.at_risk(stratum.risk(link[0])[1])
+            cumulative = np.cumsum(np.add.reduceat(hazard, stratum.starts)[::-1])
+            times = stratum.times[stratum.starts][::-1]
+            curves[code] = times, np.log(cumulative) - link[0, stratum.rows].max()
+        return curves

@@ -1,0 +1,124 @@
+"""The smooth part of the objective on one fold, as a function of the contributions.
+
+Contributions `f` are (..., views + 1, outputs, rows). The extra slot holds what takes no part
+in the agreement: the joint learner in the engine, the intercept in the direct solver.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from coopfit.data.samples import Fold
+from coopfit.objective.agreement import Agreement, Ties, reach
+from coopfit.objective.families import mean_loss
+from coopfit.objective.losses import Loss
+
+
+@dataclass
+class NullModel:
+    """A loss and an offset, and the best fit to them without any view."""
+
+    loss: Loss
+    offset: np.ndarray
+
+    @classmethod
+    def of(cls, fold: Fold) -> "NullModel":
+        samples, rows = fold.samples, fold.labelled
+        loss = mean_loss(samples.outcome.take(rows), samples.weight[rows])
+        return cls(loss, samples.offset[:, rows])
+
+    @cached_property
+    def intercept(self) -> np.ndarray:
+        return self.loss.intercept_step(self.offset)
+
+    @cached_property
+    def link(self) -> np.ndarray:
+        return self.offset + self.intercept
+
+    @cached_property
+    def curvature(self) -> float:
+        """1 for squared error, p(1 - p) for two classes: the scale on which rho acts."""
+        return max(float(self.loss.curvature(self.link).sum()) / len(self.link), 1e-12)
+
+    @cached_property
+    def residual_scale(self) -> float:
+        """The root mean square residual, which bounds any standardised gradient."""
+        gradient, weight = self.loss.gradient(self.link), self.loss.weight
+        squares = (gradient**2 / np.where(weight > 0, weight, 1)).sum() / len(self.link)
+        return max(float(np.sqrt(squares)), 1e-12 * np.abs(self.intercept).max()) or 1.0
+
+
+@dataclass
+class Objective:
+    """The loss over the labelled rows, which come first, plus the agreement over all rows."""
+
+    null: NullModel
+    agreement: Agreement
+    #: (views + 1, labelled rows), or None when every labelled row has every view.
+    reach: np.ndarray | None = None
+    #: rho / (1 - rho), the weight of the joint learner's own term.
+    joint_weight: float = 0.0
+
+    @classmethod
+    def of(
+        cls, fold: Fold, null: NullModel, views: list[str], rho: float, ties: Ties
+    ) -> "Objective":
+        weight, present = fold.samples.weight[fold.train], fold.present(views, fold.train)
+        pair_weights, labelled = ties.weights(views), present[:, : len(fold.labelled)]
+        counts = None
+        if not labelled.all():
+            counts = reach(pair_weights, labelled, min(1.0, rho / null.curvature))
+            counts = np.vstack([counts, np.ones(len(fold.labelled))])
+        return cls(null, Agreement(rho * pair_weights, weight / weight.sum(), present), counts)
+
+    @property
+    def loss(self) -> Loss:
+        return self.null.loss
+
+    @property
+    def n_labelled(self) -> int:
+        return self.null.offset.shape[1]
+
+    @property
+    def plain(self) -> bool:
+        """Every row is labelled and has every view."""
+        return self.reach is None and self.n_labelled == len(self.agreement.weight)
+
+    def link(self, f: np.ndarray, intercept: np.ndarray) -> np.ndarray:
+        f = f[..., : self.n_labelled]
+        if self.reach is not None:
+            f = f * self.reach[:, None]
+        return f.sum(axis=-3) + (self.null.offset + intercept)
+
+    def parts(self, f: np.ndarray, link: np.ndarray) -> dict[str, float]:
+        views, joint = f[:-1], f[-1, :, : self.n_labelled]
+        agreement = np.vdot(views, self.agreement.gradient(views)) if self.agreement.active else 0
+        joint_term = self.joint_weight and self.joint_weight * np.sum(self.loss.weight * joint**2)
+        return {
+            "loss": float(self.loss.value(link)),
+            "agreement": float(agreement) / 2,
+            "joint": float(joint_term) / 2,
+        }
+
+    def gradient(self, f: np.ndarray, link: np.ndarray) -> np.ndarray:
+        """The derivative in each contribution, shaped like `f`."""
+        n, gradient = self.n_labelled, np.zeros(f.shape)
+        slope = self.loss.gradient(link)[..., None, :, :]
+        gradient[..., :n] = slope if self.reach is None else slope * self.reach[:, None]
+        if self.agreement.active:
+            gradient[..., :-1, :, :] += self.agreement.gradient(f[..., :-1, :, :])
+        if self.joint_weight:
+            gradient[..., -1, :, :n] += self.joint_weight * self.loss.weight * f[..., -1, :, :n]
+        return gradient
+
+    def curvature(self, slot: int, loss_curvature: np.ndarray) -> np.ndarray:
+        """The second derivative in one contribution, row by row, given the loss's own."""
+        n = self.n_labelled
+        curvature = np.zeros((len(loss_curvature), len(self.agreement.weight)))
+        curvature[:, :n] = loss_curvature * (1 if self.reach is None else self.reach[slot] ** 2)
+        if slot < len(self.agreement.rho):
+            curvature += self.agreement.curvature[slot]
+        else:
+            curvature[:, :n] += self.joint_weight * self.loss.weight
+        return curvature
