@@ -1,0 +1,261 @@
+"""The learner's contract as checks. Each yields a sentence for every breach it finds."""
+
+import pickle
+import random
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import has_fit_parameter
+
+from coopfit.learners import registry
+from coopfit.learners.protocols import OutOfBag, Penalised, Storable
+from coopfit.learners.trial import Trial
+
+Breaches = Iterator[str]
+_MOST_ERROR = 0.7
+
+
+def check_learner(learner: Any, *, shape: tuple[int, ...] | None = None) -> None:
+    """Raise an `AssertionError` that lists every way in which a learner breaks the contract.
+
+    Args:
+        learner: an unfitted learner, its class, or its registered name.
+        shape: the shape of one sample, if the learner needs a particular one. The default is
+            `(4,)`, or `(4, 4)` for a learner that declares `keeps_shape`.
+
+    >>> from sklearn.linear_model import Ridge
+    >>> check_learner(Ridge())
+    """
+    if isinstance(learner, str):
+        learner = registry.learner(learner)
+    elif isinstance(learner, type):
+        learner = learner()
+    trial = Trial(learner, shape)
+    # The other checks would only repeat a breach of the first two.
+    breaches = _run(_interface, trial) or _run(_output, trial)
+    breaches = breaches or [breach for check in _CHECKS for breach in _run(check, trial)]
+    if breaches:
+        listing = "".join(f"\n- {breach}" for breach in breaches)
+        raise AssertionError(f"{type(learner).__name__} breaks the learner contract:{listing}")
+
+
+def _run(check: Callable[[Trial], Breaches], trial: Trial) -> list[str]:
+    name = check.__name__.strip("_").replace("_", " ")
+    try:
+        return [f"{name}: {breach}" for breach in check(trial)]
+    except Exception as error:
+        return [f"{name}: raised {type(error).__name__}: {error}"]
+
+
+def _same(first: Any, second: Any, tolerance: float = 1e-5) -> bool:
+    return np.shape(first) == np.shape(second) and np.allclose(first, second, 0, tolerance)
+
+
+def _interface(trial: Trial) -> Breaches:
+    for method in ("fit", "predict"):
+        if not callable(getattr(trial.prototype, method, None)):
+            yield f"it has no {method} method."
+            return
+    takes_weights = has_fit_parameter(trial.prototype, "sample_weight")
+    try:
+        trial.fitted()
+    except (TypeError, ValueError) as error:
+        if takes_weights or "sample_weight" not in str(error):
+            raise
+        yield "fit takes no sample_weight, so it serves only unweighted continuous outcomes."
+
+
+def _output(trial: Trial) -> Breaches:
+    outputs = {"predict": (trial.predictions(), trial.y_new)}
+    if trial.stepwise:
+        outputs["step"] = (trial.started().step(trial.y.copy(), trial.weight.copy()), trial.y)
+    for method, (values, rows) in outputs.items():
+        if np.shape(values) != rows.shape:
+            yield f"{method} returned shape {np.shape(values)} where {rows.shape} is due."
+        elif not np.isfinite(values).all():
+            yield f"{method} returned NaN or infinite values."
+
+
+def _learning(trial: Trial) -> Breaches:
+    if (error := trial.error(trial.predictions())) > _MOST_ERROR:
+        yield f"on a plain signal its error is {error:.2f} of that of the mean."
+
+
+def _inputs(trial: Trial) -> Breaches:
+    data = {"X": trial.X, "y": trial.y, "weight": 1 + trial.noise**2}
+    given = {name: values.copy() for name, values in data.items()}
+    learner = trial.fitted(**given)
+    learner.predict(given["X"])
+    for name, values in given.items():
+        if not np.array_equal(values, data[name]):
+            yield f"it changed the {name} that it was given."
+
+
+def _weights(trial: Trial) -> Breaches:
+    counts = trial.noise > -0.4
+    y = np.where(counts, trial.y, -5 * trial.y)
+    if trial.error(trial.predictions(y=y, weight=np.where(counts, 1, 1e-4))) > _MOST_ERROR:
+        yield "it follows rows that have next to no weight."
+    elif trial.error(trial.predictions(y=y, weight=counts.astype(float))) > _MOST_ERROR:
+        yield "it follows rows that have zero weight."
+
+
+def _awkward_data(trial: Trial) -> Breaches:
+    constant = trial.X.copy()
+    constant[:, 0] = 1
+    cases: dict[str, dict[str, Any]] = {
+        "a constant column": {"X": constant},
+        "a constant target": {"y": np.zeros(len(trial.y))},
+        "float32 rows": {"X": trial.X.astype(np.float32)},
+    }
+    for case, data in cases.items():
+        if not np.isfinite(trial.predictions(**data)).all():
+            yield f"{case} gave NaN or infinite predictions."
+
+
+def _global_random_state() -> bytes:
+    torch = sys.modules.get("torch")
+    of_torch = torch.get_rng_state().numpy().tobytes() if torch else None
+    return pickle.dumps((random.getstate(), np.random.get_state(), of_torch))
+
+
+def _seeding(trial: Trial) -> Breaches:
+    first, before = trial.predictions(), _global_random_state()
+    if not _same(first, trial.predictions(), 1e-10):
+        yield "two fits differ. Take a random_state option, and draw from nothing else."
+    if _global_random_state() != before:
+        yield "it uses a global random generator. Make its own from random_state."
+
+
+def _rows_on_their_own(trial: Trial) -> Breaches:
+    learner = trial.finished()
+    together = np.asarray(learner.predict(trial.X_new.copy()))
+    if not _same(learner.predict(trial.X_new[:1].copy()), together[:1], 1e-4):
+        yield "a row's prediction depends on the rows that come with it."
+
+
+def _pickling(trial: Trial) -> Breaches:
+    learner = trial.finished()
+    copy = pickle.loads(pickle.dumps(learner))
+    if not _same(copy.predict(trial.X_new), learner.predict(trial.X_new)):
+        yield "a pickled copy predicts differently."
+
+
+def _steps(trial: Trial) -> Breaches:
+    if not trial.stepwise:
+        return
+    learner = trial.started(held_out=trial.X_new)
+    for _ in range(trial.steps):
+        values = learner.step(trial.y, trial.weight)
+        if not _same(learner.predict_held_out(trial.X_new), learner.predict(trial.X_new), 1e-4):
+            yield "predict_held_out differs from predict."
+            break
+    if not isinstance(learner, OutOfBag) and not _same(values, learner.predict(trial.X), 1e-4):
+        yield "step returns neither predict(X) nor, in oob_prediction_ too, out-of-bag values."
+    before = learner.predict(trial.X_new)
+    learner.finish()
+    if not _same(before, learner.predict(trial.X_new)):
+        yield "finish changed the predictions."
+
+
+def _held_out_rows(trial: Trial) -> Breaches:
+    if trial.stepwise:
+        fits = [trial.predictions(held_out=rows) for rows in (trial.X_new, 3 * trial.X_new + 5)]
+        if not _same(*fits):
+            yield "the fit depends on context.held_out."
+
+
+def _restart(trial: Trial) -> Breaches:
+    if not trial.stepwise:
+        return
+    used = trial.started(held_out=trial.X_new)
+    for _ in range(trial.steps):
+        used.step(-100 * trial.y, 3 * trial.weight)
+        used.predict_held_out(trial.X_new)
+    used.restart()
+    for _ in range(trial.steps):
+        used.step(trial.y, trial.weight)
+    after = used.predict_held_out(trial.X_new)
+    if trial.declares("grows") and not _same(after, trial.predictions(), 1e-4):
+        yield "a learner that grows must go back to zero."
+    elif trial.error(after) > max(_MOST_ERROR, 2 * trial.error(trial.predictions())):
+        yield "after restart it does not follow a target of another sign and size."
+
+
+def _declared_abilities(trial: Trial) -> Breaches:
+    if trial.declares("multi_output"):
+        both = trial.predictions(y=np.column_stack([trial.y, -trial.y]))
+        if both.shape != (len(trial.y_new), 2):
+            yield f"it declares multi_output but returned shape {both.shape} for two columns."
+        elif max(trial.error(both[:, 0]), trial.error(-both[:, 1])) > _MOST_ERROR:
+            yield "it declares multi_output but does not fit each column."
+    if trial.declares("accepts_sparse") and trial.X.ndim == 2:
+        learner = trial.fitted(X=sparse.csr_matrix(trial.X))
+        if trial.error(learner.predict(sparse.csr_matrix(trial.X_new))) > _MOST_ERROR:
+            yield "it declares accepts_sparse but does not learn from a sparse view."
+
+
+def _out_of_bag(trial: Trial) -> Breaches:
+    learner = trial.fitted(y=trial.noise.copy())
+    if isinstance(learner, OutOfBag):
+        values = np.asarray(learner.oob_prediction_)
+        if values.shape != trial.noise.shape:
+            yield f"oob_prediction_ has shape {values.shape}, not one value for each row."
+        elif np.mean((values - trial.noise) ** 2) < 0.85 * trial.noise.var():
+            yield "oob_prediction_ fits pure noise, so rows saw their own target."
+
+
+def _penalty(trial: Trial) -> Breaches:
+    if not isinstance(trial.prototype, Penalised):
+        return
+    weight = np.full(len(trial.y), 0.05)
+    learner = trial.fitted(weight=weight)
+    penalty = float(learner.penalty())
+    objective = np.mean(weight * (trial.y - learner.predict(trial.X)) ** 2) / 2 + penalty
+    if not 0 <= penalty < np.inf:
+        yield f"penalty() returned {penalty}."
+    elif objective > 1.001 * np.mean(weight * trial.y**2) / 2:
+        yield "mean(weight * residual**2) / 2 + penalty() is above its value for a fit of zero."
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _is_plain(item) for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.kind in "biuf"
+    return value is None or isinstance(value, bytes | str | int | float)
+
+
+def _saved_state(trial: Trial) -> Breaches:
+    if not isinstance(trial.prototype, Storable):
+        return
+    learner, restored = trial.finished(), trial.fresh()
+    state = learner.get_state()
+    if not isinstance(state, dict) or not _is_plain(state):
+        yield "get_state must return a dict of numeric arrays, bytes and JSON values."
+    restored.set_state(state)
+    if not _same(restored.predict(trial.X_new), learner.predict(trial.X_new)):
+        yield "set_state(get_state()) predicts differently."
+
+
+_CHECKS = (
+    _learning,
+    _inputs,
+    _weights,
+    _awkward_data,
+    _seeding,
+    _rows_on_their_own,
+    _pickling,
+    _steps,
+    _held_out_rows,
+    _restart,
+    _declared_abilities,
+    _out_of_bag,
+    _penalty,
+    _saved_state,
+)

@@ -1,0 +1,81 @@
+"""A small regression problem on which a learner is driven as the engine would drive it."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import GroupKFold
+
+from coopfit.learners.protocols import FitContext, StepwiseLearner
+
+_ROWS, _NEW_ROWS = 160, 60
+_GROWING_STEPS, _SETTLING_STEPS = 15, 3
+
+
+class Trial:
+    """Every cell of a sample is its level plus noise, and the target is that level.
+
+    Any learner, whether for tables, images or series, can find so plain a signal.
+    """
+
+    def __init__(self, prototype: Any, shape: tuple[int, ...] | None) -> None:
+        self.prototype = prototype
+        self.stepwise = isinstance(prototype, StepwiseLearner)
+        if shape is None:
+            shape = (4, 4) if self.declares("keeps_shape") else (4,)
+        rng = np.random.default_rng(0)
+        level = rng.uniform(-2, 2, _ROWS + _NEW_ROWS)
+        X = (level + 0.2 * rng.standard_normal((*shape[::-1], len(level)))).T.copy()
+        y = level + 0.2 * rng.standard_normal(len(level))
+        self.X, self.X_new = X[:_ROWS], X[_ROWS:]
+        self.y, self.y_new = y[:_ROWS], y[_ROWS:]
+        self.noise = rng.standard_normal(_ROWS)
+        self.weight = np.ones(_ROWS)
+        self.steps = _GROWING_STEPS if self.declares("grows") else _SETTLING_STEPS
+
+    def declares(self, ability: str) -> bool:
+        return self.stepwise and bool(getattr(self.prototype, ability))
+
+    def fresh(self) -> Any:
+        """An unfitted copy, with every seed that scikit-learn can reach set."""
+        learner = clone(self.prototype, safe=False)
+        names = learner.get_params() if hasattr(learner, "set_params") else ()
+        if seeds := {name: 1 for name in names if name.split("__")[-1] == "random_state"}:
+            learner.set_params(**seeds)
+        return learner
+
+    def started(self, X: Any = None, held_out: Any = None) -> Any:
+        """A stepwise learner that is ready for its first step."""
+        groups = np.arange(_ROWS) // 2
+        folds = list(GroupKFold(5).split(self.y, groups=groups))
+        learner = self.fresh()
+        learner.start(self.X.copy() if X is None else X, FitContext(folds, groups, held_out))
+        learner.restart()
+        return learner
+
+    def fitted(self, X: Any = None, y: Any = None, weight: Any = None, held_out: Any = None) -> Any:
+        """A learner fitted to the trial's data, or to what is given in its place."""
+        X = self.X.copy() if X is None else X
+        y = self.y.copy() if y is None else y
+        weight = np.ones(y.shape) if weight is None else weight
+        if not self.stepwise:
+            learner = self.fresh()
+            learner.fit(X, y, sample_weight=weight)
+            return learner
+        learner = self.started(X, held_out)
+        for _ in range(self.steps):
+            learner.step(y, weight)
+        return learner
+
+    def finished(self, **data: Any) -> Any:
+        learner = self.fitted(**data)
+        if self.stepwise:
+            learner.finish()
+        return learner
+
+    def predictions(self, **data: Any) -> np.ndarray:
+        return np.asarray(self.fitted(**data).predict(self.X_new.copy()))
+
+    def error(self, predictions: np.ndarray) -> float:
+        """Squared error on the new rows, as a share of that of predicting their mean."""
+        return float(np.mean((np.ravel(predictions) - self.y_new) ** 2) / self.y_new.var())

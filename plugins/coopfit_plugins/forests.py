@@ -1,0 +1,172 @@
+"""Random forests and extra trees that pass on out-of-bag values.
+
+Growing trees is the costly part, so they are grown only while the target's shape still moves.
+Later steps keep the splits and estimate the leaves again, which is two sparse products.
+"""
+
+from dataclasses import asdict
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+from sklearn import config_context
+from sklearn.tree import DecisionTreeRegressor
+
+from coopfit import FitContext
+from coopfit_plugins import targets
+from coopfit_plugins.matrices import as_matrix, column_units, in_units
+from coopfit_plugins.options import COUNT, FRACTION, NONE, SEED, CheckedLearner, one_of, whole
+from coopfit_plugins.trees import Trees
+
+
+class RandomForest(CheckedLearner):
+    """A random forest. The options are those of scikit-learn's `RandomForestRegressor`."""
+
+    multi_output = True
+    accepts_sparse = True
+    _splitter = "best"
+    _rules: ClassVar = {
+        "n_estimators": COUNT,
+        "max_features": COUNT | FRACTION | one_of("sqrt", "log2") | NONE,
+        "min_samples_leaf": COUNT,
+        "min_samples_split": whole(2),
+        "max_depth": COUNT | NONE,
+        "max_leaf_nodes": whole(2) | NONE,
+        "max_samples": COUNT | FRACTION | NONE,
+        "random_state": SEED,
+    }
+
+    def __init__(
+        self,
+        n_estimators: int = 200,
+        *,
+        max_features: float | str | None = 0.33,
+        min_samples_leaf: int = 3,
+        min_samples_split: int = 2,
+        max_depth: int | None = None,
+        max_leaf_nodes: int | None = None,
+        max_samples: float | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.max_features = max_features
+        self.min_samples_leaf = min_samples_leaf
+        self.min_samples_split = min_samples_split
+        self.max_depth = max_depth
+        self.max_leaf_nodes = max_leaf_nodes
+        self.max_samples = max_samples
+        self.random_state = random_state
+
+    def start(self, X: Any, context: FitContext) -> None:
+        self.check_options()
+        X = as_matrix(X)
+        self.n_features_in_ = X.shape[1]
+        self._units = column_units(X)
+        self._rows = in_units(X, self._units)
+        self._columns = self._rows.tocsc() if sparse.issparse(X) else np.asfortranarray(self._rows)
+        self._counts = self._bootstrap(X.shape[0], context.groups)
+        self._grown_on: np.ndarray | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        self._steps = 0
+
+    def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        self._flat = target.ndim == 1
+        target, weight = target.reshape(len(target), -1), weight.reshape(len(weight), -1)
+        self._level = targets.weighted_mean(target, weight)
+        weight = weight / targets.typical(weight)
+        pull = weight * (target - self._level)
+        self._steps += 1
+        if self._steps <= targets.SETTLING_STEPS:
+            direction = targets.direction(target, weight)
+            if targets.has_moved(self._grown_on, direction):
+                self._grow(pull / targets.spread(target, weight), weight.mean(axis=1))
+                self._grown_on = direction
+        sums = self._in_bag @ np.column_stack([pull, weight, weight.any(axis=1)])
+        self._leaf_means = sums[:, :-1] / np.maximum(sums[:, -1:], 1)
+        self.oob_prediction_ = self._average(self._out_of_bag)
+        return self.oob_prediction_
+
+    def predict(self, X: Any) -> np.ndarray:
+        X = as_matrix(X)
+        self._check_shape(X, (self.n_features_in_,))
+        return self._average(self._trees.membership(self._trees.leaves(X)))
+
+    def predict_held_out(self, held_out: Any) -> np.ndarray:
+        if self._held_out is None:
+            self._held_out = self._trees.membership(self._trees.leaves(as_matrix(held_out)))
+        return self._average(self._held_out)
+
+    def finish(self) -> None:
+        for name in ("rows", "columns", "counts", "in_bag", "out_of_bag", "held_out", "grown_on"):
+            vars(self).pop(f"_{name}", None)
+
+    def get_state(self) -> dict[str, Any]:
+        return {
+            "trees": asdict(self._trees),
+            "leaf_means": self._leaf_means,
+            "level": self._level,
+            "flat": self._flat,
+            "n_features": self.n_features_in_,
+        }
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._trees = Trees(**state["trees"])
+        self._leaf_means, self._level = state["leaf_means"], state["level"]
+        self._flat, self.n_features_in_ = state["flat"], state["n_features"]
+
+    def _bootstrap(self, rows: int, groups: np.ndarray | None) -> np.ndarray:
+        """How often each row is drawn for each tree. A subject's rows are drawn together."""
+        subject = np.arange(rows)
+        if groups is not None and len(np.unique(groups)) > 1:
+            subject = np.unique(groups, return_inverse=True)[1]
+        subjects = subject.max() + 1
+        share = self.max_samples or 1.0
+        if COUNT.passes(share):
+            share = min(share / rows, 1.0)
+        draws = np.random.default_rng(self.random_state).integers(
+            subjects, size=(self.n_estimators, max(1, round(share * subjects)))
+        )
+        counts = [np.bincount(drawn, minlength=subjects).astype(np.int32) for drawn in draws]
+        return np.column_stack(counts)[subject]
+
+    def _grow(self, pull: np.ndarray, weight: np.ndarray) -> None:
+        """Grow every tree. Classes share splits, chosen on their gradients over a row's weight."""
+        response = pull / np.where(weight > 0, weight, 1.0)[:, None]
+        shared = ("min_samples_leaf", "min_samples_split", "max_depth", "max_leaf_nodes")
+        features = self.max_features
+        grower = DecisionTreeRegressor(
+            splitter=self._splitter,
+            max_features=min(features, self.n_features_in_) if COUNT.passes(features) else features,
+            random_state=np.random.RandomState(np.random.MT19937(self.random_state)),
+            **{name: getattr(self, name) for name in shared},
+        )
+        grown = []
+        with config_context(skip_parameter_validation=True, assume_finite=True):
+            for counts in self._counts.T:
+                drawn = counts * weight
+                # A bag with no weight in it gives a stump, whose leaf then has no say.
+                data = (response, drawn) if drawn.any() else (0 * response, counts.astype(float))
+                grown.append(grower.fit(self._columns, *data, check_input=False).tree_)
+        self._trees = Trees.join(grown, self._units)
+        leaves = np.column_stack([tree.apply(self._rows) for tree in grown]) + self._trees.roots
+        self._in_bag = self._trees.membership(leaves, self._counts).T.tocsr()
+        self._out_of_bag = self._trees.membership(leaves, self._counts == 0)
+        self._held_out: sparse.csr_array | None = None
+
+    def _average(self, membership: sparse.csr_array) -> np.ndarray:
+        """Sum over trees of the leaf's mean of weight * target, over that of its mean weight.
+
+        With equal weights this is the mean of the trees. With curvatures it is one Newton step on
+        the whole neighbourhood, which a leaf of near-certain rows cannot throw off.
+        """
+        pull, weight = np.hsplit(membership @ self._leaf_means, 2)
+        values = self._level + pull / np.where(weight > 0, weight, 1.0)
+        return values[:, 0] if self._flat else values
+
+
+class ExtraTrees(RandomForest):
+    """Extremely randomised trees, each grown on a bootstrap sample to have out-of-bag values."""
+
+    _splitter = "random"

@@ -1,0 +1,76 @@
+"""An additive model with a penalised natural cubic spline for each feature."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from coopfit_plugins.expansion import ExpansionLearner
+from coopfit_plugins.options import NONE, POSITIVE, whole
+from coopfit_plugins.scaling import centre_and_scale
+
+
+class GAM(ExpansionLearner):
+    """A sum of smooth functions, one for each feature.
+
+    Each is a line plus a curve, with a penalty on the line's slope and another on the curve's
+    integrated squared second derivative, so a feature can become straight or drop out.
+    """
+
+    _rules: ClassVar = {"n_splines": whole(3) | NONE, "alpha": POSITIVE | NONE}
+
+    def __init__(self, n_splines: int | None = None, *, alpha: float | None = None) -> None:
+        self.n_splines = n_splines
+        self.alpha = alpha
+
+    def _learn_basis(self, X: np.ndarray) -> np.ndarray:
+        rows, features = X.shape
+        size = self.n_splines or int(np.clip(rows // features, 6, 12))
+        centre, scale = centre_and_scale(X)
+        knots, mixing = np.zeros((features, size)), np.zeros((features, size + 2, size - 1))
+        for feature, x in enumerate(((X - centre) * scale).T):
+            own = _knots(x, size)
+            knots[feature, : len(own)] = own
+            mixing[feature, 1, 0] = 1
+            if len(own) > 2:
+                curves = _curves(x, own)
+                mixing[feature, : len(curves), 1 : 1 + curves.shape[1]] = curves
+        self._basis = {"centre": centre, "scale": scale, "knots": knots, "mixing": mixing}
+        feature_of, column_of = np.nonzero(mixing.any(axis=1))
+        return np.unique(2 * feature_of + (column_of > 0), return_inverse=True)[1]
+
+    def _expand(self, X: np.ndarray) -> np.ndarray:
+        basis = self._basis
+        used = basis["mixing"].any(axis=1)
+        standard = ((X - basis["centre"]) * basis["scale"]).T
+        parts = zip(standard, basis["knots"], basis["mixing"], used, strict=True)
+        return np.hstack([_radial(x, knots) @ mixing[:, kept] for x, knots, mixing, kept in parts])
+
+
+def _knots(x: np.ndarray, size: int) -> np.ndarray:
+    """Quantiles of the distinct values, so that a heap of zeros takes only one knot."""
+    distinct = np.unique(x)
+    return distinct if len(distinct) <= size else np.quantile(distinct, np.linspace(0, 1, size))
+
+
+def _radial(x: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """The columns 1, x and |x - knot|^3."""
+    distance = np.abs(x[:, None] - knots)
+    return np.column_stack([np.ones(len(x)), x, distance * distance * distance])
+
+
+def _curves(x: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Mixes of `_radial` whose sum of squared coefficients is proportional to the roughness.
+
+    `sum_k d_k |x - knot_k|^3` is a natural spline when d is orthogonal to 1 and to the knots, and
+    its integrated squared second derivative is then 12 d'Ed, with E_kl = |knot_k - knot_l|^3.
+    """
+    at_knots = _radial(knots, knots)
+    natural = np.linalg.qr(at_knots[:, :2], mode="complete")[0][:, 2:]
+    roughness, modes = np.linalg.eigh(natural.T @ at_knots[:, 2:] @ natural)
+    kept = roughness > 1e-10 * at_knots[:, 2:].max()
+    mixes = natural @ modes[:, kept] / np.sqrt(roughness[kept])
+    curves = _radial(x, knots)[:, 2:] @ mixes
+    # x is standardised, so these are the least-squares lines, which have their own column.
+    level, slope = curves.mean(axis=0), x @ curves / len(x)
+    deviation = np.linalg.norm(curves - level - np.outer(x, slope)) / np.sqrt(len(x))
+    return np.vstack([-level, -slope, mixes]) / (deviation or 1.0)
