@@ -1,0 +1,20 @@
+# Days to labor, from plasma proteins and immune cells (Stelzer et al. 2021).
+# The files are in "Sample Data" at https://github.com/gregbellan/Stabl, and are read as published.
+#   coopfit run configs/labor_onset.yaml --data FOLDER     (FOLDER holds Training/ and Validation/)
+name: labor-onset
+outcome:
+  path: Training/DOS.csv
+  column: DOS
+  type: regression
+  groups: {path: Training/ID.csv, column: Id}     # a patient's samples stay in one fold
+views:
+  proteomics: {path: Training/Proteomics.csv, learner: lasso}
+  cytof: {path: Training/CyTOF.csv, learner: lasso}
+model: {rho: [0, 0.1, 0.25, 0.5, 1], cv: 5}
+evaluate: {folds: 5, repeats: 1}
+test:                                             # 6 of these 27 samples lack proteomics
+  outcome: Validation/DOS_validation.csv
+  views:
+    proteomics: Validation/Proteomics_validation.csv
+    cytof: Validation/CyTOF_validation.csv
+seed: 0

@@ -1,0 +1,92 @@
+"""CSV, TSV and their kin."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, groupby
+
+from coopfit.io import limits
+from coopfit.io.grid import Grid
+from coopfit.io.header import Row, from_rows
+from coopfit.io.source import Source
+from coopfit.io.text import open_text
+
+#: In order of preference: a file of semicolons and decimal commas splits evenly at either.
+_DELIMITERS = "\t;,|"
+_END = "\uffff"
+
+
+def read_delimited(source: Source) -> Grid:
+    """Read a text table."""
+    with source.read_as("a text table"), open_text(source) as file:
+        head = _first_lines(file)
+        declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
+        if declared:  # Excel's hint
+            head[0] = "\n"
+        delimiter = source.options.delimiter or (declared[1] if declared else _delimiter(head))
+        _check_estimated_size(source, head, delimiter)
+        return from_rows(source, _rows(source, chain(head, file), delimiter), delimiter)
+
+
+def _first_lines(file: Iterable[str]) -> list[str]:
+    lines, size, filled = [], 0, 0
+    for line in file:
+        lines.append(line)
+        size += len(line)
+        filled += bool(line.strip()) and not line.startswith("#")
+        if filled >= 100 or (size > 1_000_000 and filled >= 8):
+            break
+    return lines
+
+
+def _check_estimated_size(source: Source, head: list[str], delimiter: str) -> None:
+    """Refuse at once a file whose first lines show that it is well over the limit."""
+    cells = sum(line.count(delimiter) for line in head)
+    characters = sum(map(len, head)) or 1
+    limits.check_cells(source, max(cells, source.path.stat().st_size * cells // characters // 2))
+
+
+def _even_run(lines: list[str], delimiter: str) -> int:
+    """The most lines in a row that split into one number of cells."""
+    try:
+        widths = [len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
+    except csv.Error:
+        return 0
+    return max((len(list(run)) for width, run in groupby(widths) if width > 1), default=0)
+
+
+def _delimiter(head: list[str]) -> str:
+    lines = [line for line in head if line.strip()]
+    lines = [line for line in lines if not line.startswith("#")] or lines
+    runs = {
+        mark: _even_run(lines, mark)
+        for mark in _DELIMITERS
+        if 2 * sum(mark in line for line in lines[len(lines) // 2 :]) > len(lines) // 2
+    }
+    if any(runs.values()):
+        return max(runs, key=runs.__getitem__)
+    return " " if 2 * _even_run(lines, " ") > len(lines) else ","
+
+
+def _rows(source: Source, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    # A quote in a comment must not open a cell. A quote left open swallows the end mark.
+    lines = (
+        line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line
+        for line in lines
+    )
+    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                break
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise source.error(
+            f"line {line} has a cell of over {csv.field_size_limit():,} characters. "
+            "Look for a quote that is never closed, or set `delimiter`."
+        ) from None
+    raise source.error(f"line {line} opens a quote that is never closed. Close or remove it.")

@@ -1,0 +1,101 @@
+"""Excel workbooks."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from typing import Any
+
+from coopfit.errors import did_you_mean, listed
+from coopfit.io import limits
+from coopfit.io.grid import Grid, cell_text
+from coopfit.io.header import Row, from_rows
+from coopfit.io.source import Source
+
+_LAST_ROW = 2**20
+
+
+def read_excel(source: Source) -> Grid:
+    """Read one sheet of an .xlsx file."""
+    with source.read_as("an Excel workbook"), ExitStack() as stack:
+        sheet = _sheet(source, _open(source, stack, results=True))
+        formulas = _open(source, stack, results=False)[sheet.title]
+        return from_rows(source, _rows(source, sheet, formulas))
+
+
+def filled_sheets(source: Source) -> list[str]:
+    """The names of the visible sheets that hold something."""
+    with source.read_as("an Excel workbook"), ExitStack() as stack:
+        return _filled(_open(source, stack, results=True))
+
+
+def _open(source: Source, stack: ExitStack, results: bool) -> Any:
+    import openpyxl
+
+    with zipfile.ZipFile(source.path) as archive:
+        limits.check_bytes(source, sum(entry.file_size for entry in archive.infolist()))
+        if "xl/workbook.xml" not in archive.namelist():
+            raise source.error("it is an archive, not an .xlsx workbook. Unpack or export it.")
+    stack.enter_context(warnings.catch_warnings())
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
+    file = stack.enter_context(source.path.open("rb"))
+    book = openpyxl.load_workbook(file, read_only=True, data_only=results, keep_links=False)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # many writers declare a wrong size
+    return stack.enter_context(closing(book))
+
+
+def _filled(book: Any) -> list[str]:
+    return [
+        sheet.title
+        for sheet in book.worksheets
+        if sheet.sheet_state == "visible"
+        and any(any(row) for row in sheet.iter_rows(max_row=1000, values_only=True))
+    ]
+
+
+def _sheet(source: Source, book: Any) -> Any:
+    wanted, titles = source.options.sheet, [sheet.title for sheet in book.worksheets]
+    if wanted is None:
+        filled = _filled(book) or titles[:1]
+        if len(filled) > 1:
+            raise source.error(f"it has the sheets {listed(filled, 20)}. Choose one with `sheet`.")
+        return book[filled[0]]
+    if matches := [title for title in titles if title.strip() == wanted.strip()]:
+        return book[matches[0]]
+    if wanted.isdigit() and 1 <= int(wanted) <= len(titles):
+        return book.worksheets[int(wanted) - 1]
+    raise source.error(f"it has no sheet {wanted!r} (`sheet`). {did_you_mean(wanted, titles)}")
+
+
+def _text(cell: Any, mark: str) -> str:
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return cell_text(value)
+    if re.fullmatch("00+", cell.number_format or "") and value == int(value):
+        return str(int(value)).zfill(len(cell.number_format))  # ID 101 shown as 0101
+    return cell_text(value).replace(".", mark)
+
+
+def _rows(source: Source, sheet: Any, formulas: Any) -> Iterator[Row]:
+    mark = source.options.decimal or "."
+    typed = enumerate(formulas.iter_rows(), 1)
+    for line, cells in enumerate(sheet.iter_rows(), 1):
+        if line > _LAST_ROW:
+            raise source.error(f"it has more than Excel's {_LAST_ROW:,} rows.")
+        # Only a cell that is stored and yet has no value can be a formula never worked out.
+        blank = [
+            column
+            for column, cell in enumerate(cells)
+            if cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
+        ]
+        if blank:
+            as_typed = next(row for number, row in typed if number == line)
+            for column in blank:
+                if as_typed[column].data_type == "f":
+                    raise source.error(
+                        f"cell {cells[column].coordinate} is a formula with no stored result. "
+                        "Open the workbook in a spreadsheet program and save it."
+                    )
+        yield line, [_text(cell, mark) for cell in cells]

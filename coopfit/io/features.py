@@ -1,0 +1,141 @@
+"""From a `Table` to a view: choose the columns, and tell numbers from categories."""
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from coopfit.data.alignment import distinct_names
+from coopfit.data.views import View
+from coopfit.errors import InputError, did_you_mean, listed
+from coopfit.io.grid import Grid
+from coopfit.io.samples import Table
+from coopfit.io.source import Source
+from coopfit.io.text import clean
+
+#: What instruments and spreadsheets write in place of a number.
+_FAILED_NUMBER = re.compile(
+    r"[-+]?inf(inity)?|#[A-Z/0]+[!?]|#{3,}|[<>]\s*[LU]?LO[DQ]|B?[LU]?LO[DQ]|BDL|BQL", re.IGNORECASE
+)
+#: A number with a unit, a currency, brackets or the wrong decimal mark.
+_DRESSED_NUMBER = re.compile(
+    r"[-+(]?[$€£]?\s?[-+]?\d[\d.,]*([eE][-+]?\d+)?\s?[-%$€£)]?|[-+]?\d+[.,]\d+\s?[^\W\d][\w/]{0,7}"
+)
+
+
+def matching(source: Source, patterns: Iterable[str], names: list[str], key: str | None) -> list:
+    """The names that these patterns pick, in the patterns' order. With a `key`, each must hit."""
+    found: dict[str, None] = {}
+    known = set(names)
+    for pattern in map(clean, patterns):
+        hits = [pattern] if pattern in known else []
+        if not hits and "*" in pattern:
+            hits = [name for name in names if _matches(pattern.split("*"), name)]
+        if not hits and key:
+            raise source.error(f"it has no {pattern!r} (`{key}`). {did_you_mean(pattern, names)}")
+        found |= dict.fromkeys(hits)
+    return list(found)
+
+
+def _matches(parts: list[str], name: str) -> bool:
+    if not name.startswith(parts[0]):
+        return False
+    rest = name[len(parts[0]) :]
+    for part in parts[1:-1]:
+        _, found, rest = rest.partition(part) if part else ("", "*", rest)
+        if not found:
+            return False
+    return rest.endswith(parts[-1])
+
+
+def kept_apart(source: Source, names: list[str]) -> list[str]:
+    """Feature names with repeats numbered, after a warning."""
+    distinct = distinct_names(names)
+    if repeated := dict.fromkeys(
+        old for old, new in zip(names, distinct, strict=True) if old != new
+    ):
+        source.warn(f"repeated feature names are kept apart as 'name#2': {listed(repeated)}.")
+    return distinct
+
+
+def stray_cells(table: Table, columns: list[int], mend: str) -> InputError:
+    """An error that shows, by sample and column, cells that should be numbers."""
+    grid, shown = table.grid, []
+    for column in columns[:3]:
+        text, name = grid.text(column), grid.names[column]
+        rows = np.flatnonzero(grid.wordy[:, column])[: 3 if len(columns) == 1 else 1]
+        for row in rows:
+            place = (name, table.ids[row]) if table.transposed else (table.ids[row], name)
+            shown.append(f"{text[row]!r} in row {place[0]!r}, column {place[1]!r}")
+    more = int(grid.wordy[:, columns].sum()) - len(shown)
+    return grid.source.error(
+        f"not a finite number: {'; '.join(shown)}{f'; and {more} more' if more else ''}. "
+        f"Correct such cells, or list their spelling under `missing`{mend}."
+    )
+
+
+def _is_categories(grid: Grid, column: int) -> bool:
+    """Whether a column with words in it is text, and not numbers gone wrong."""
+    wordy = grid.wordy[:, column]
+    words = set(np.array(grid.text(column), object)[wordy])
+    if any(map(_FAILED_NUMBER.fullmatch, words)) or all(map(_DRESSED_NUMBER.fullmatch, words)):
+        return False
+    numbers = grid.values[~wordy & ~grid.missing[:, column], column]
+    if not len(numbers):
+        return True
+    # Stage 0 among I, II and III is a level.
+    levels = np.unique(numbers)
+    return len(numbers) < wordy.sum() and len(levels) < len(words) and not (levels % 1).any()
+
+
+def _levels(grid: Grid, column: int) -> list[str | None]:
+    """A column as labels. A code is one level, whether it is written 1 or 1.0."""
+    return [
+        None if missing else re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(cell.split()))
+        for cell, missing in zip(grid.text(column), grid.missing[:, column], strict=True)
+    ]
+
+
+def _is_free_text(levels: list[str | None]) -> bool:
+    filled = [level for level in levels if level is not None]
+    return len(filled) >= 10 and len(set(filled)) > 0.9 * len(filled)
+
+
+def _warn_of_case(source: Source, name: str, levels: list[str | None]) -> None:
+    # Not merged as an outcome's labels are: genotypes Aa and aa differ.
+    spellings = pd.Series(sorted(set(filter(None, levels))), dtype=object)
+    if len(alike := spellings[spellings.str.casefold().duplicated(keep=False)]):
+        source.warn(
+            f"column {name!r} has levels that differ only in case: {listed(alike)}. "
+            "They are kept apart; spell them alike if they mean the same."
+        )
+
+
+def as_view(table: Table, categorical: Collection[str], numeric: Collection[str] = ()) -> View:
+    """Type each column. Those in neither `categorical` nor `numeric` are told by their cells."""
+    grid = table.grid
+    text = {j: _levels(grid, j) for j, name in enumerate(grid.names) if name in categorical}
+    wordy = [int(j) for j in np.flatnonzero(grid.wordy.any(axis=0)) if j not in text]
+    if strays := [j for j in wordy if grid.names[j] in numeric or not _is_categories(grid, j)]:
+        mend = "; or set `decimal`, or name the column under `categorical` or `drop`"
+        raise stray_cells(table, strays, mend)
+    text |= {column: _levels(grid, column) for column in wordy}
+    if free := [column for column in wordy if _is_free_text(text[column])]:
+        grid.source.warn(
+            "text that differs in nearly every sample, such as IDs, dates or notes, was left "
+            f"out: {listed(grid.names[j] for j in free)}. List it under `drop` or `categorical`."
+        )
+        keep = [column for column in range(len(grid.names)) if column not in free]
+        return as_view(replace(table, grid=grid.take(columns=keep)), categorical, numeric)
+    values = grid.values
+    if grid.source.options.missing:
+        values = np.where(grid.missing, np.nan, values)
+    if not text:
+        return View(values, table.ids, grid.names)
+    frame = pd.DataFrame(values, columns=grid.names)
+    for column, levels in text.items():
+        _warn_of_case(grid.source, grid.names[column], levels)
+        frame[grid.names[column]] = pd.Series(levels, dtype=object)
+    return View(frame, table.ids, grid.names)

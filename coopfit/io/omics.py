@@ -1,0 +1,88 @@
+"""AnnData (.h5ad) and MuData (.h5mu) files. Only the parts asked for are read."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from coopfit.data.views import View
+from coopfit.errors import did_you_mean, listed
+from coopfit.io import limits
+from coopfit.io.grid import Grid, from_frame
+from coopfit.io.source import Source, ViewOptions
+from coopfit.io.text import clean
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[Any]:
+    try:
+        import anndata  # noqa: F401
+        import h5py
+    except ImportError:
+        raise source.error('reading it needs an extra: pip install "coopfit[omics]"') from None
+    with source.read_as("AnnData or MuData"), h5py.File(source.path, "r") as file:
+        yield file
+
+
+def _read(source: Source, element: Any) -> Any:
+    from anndata.io import read_elem
+
+    limits.check_cells(source, _stored_values(element))
+    return read_elem(element)
+
+
+def _stored_values(element: Any) -> int:
+    if hasattr(element, "shape"):
+        return int(np.prod(element.shape or (), dtype=object))
+    return sum(_stored_values(part) for part in element.values())
+
+
+def modalities(source: Source) -> list[str]:
+    """The modalities of a MuData file; none for AnnData."""
+    with _opened(source) as file:
+        return list(file.get("mod", []))
+
+
+def _modality(source: Source, file: Any, wanted: str | None) -> Any:
+    if "mod" not in file:
+        return file
+    names = list(file["mod"])
+    if wanted is None and len(names) > 1:
+        raise source.error(f"it has the modalities {listed(names)}. Choose one with `modality`.")
+    if wanted is not None and wanted not in names:
+        raise source.error(f"it has no `modality` {wanted!r}. {did_you_mean(wanted, names)}")
+    return file["mod"][wanted or names[0]]
+
+
+def read_annotations(source: Source) -> Grid:
+    """The table of sample annotations, `obs`, where an outcome is kept."""
+    with _opened(source) as file:
+        wanted = source.options.modality
+        group = _modality(source, file, wanted) if wanted else file
+        return from_frame(source, _read(source, group["obs"]))
+
+
+def read_matrix(source: Source, options: ViewOptions, name: str) -> View:
+    """The measurements, as sparse and as narrow as they are stored."""
+    with _opened(source) as file:
+        namesake = name if name in file.get("mod", []) else None
+        group = _modality(source, file, options.modality or namesake)
+        layers = list(group.get("layers", []))
+        if options.layer is not None and options.layer not in layers:
+            hint = did_you_mean(options.layer, layers) if layers else "It has no layers."
+            raise source.error(f"it has no `layer` {options.layer!r}. {hint}")
+        if options.layer is None and "X" not in group:
+            raise source.error(f"it has no matrix X. Choose a `layer` from: {listed(layers)}.")
+        values = _read(source, group["layers"][options.layer] if options.layer else group["X"])
+        ids, columns = (
+            [clean(str(label)) for label in _read(source, group[axis]).index]
+            for axis in ("obs", "var")
+        )
+    values = sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values)
+    if options.orientation == "features_in_rows":
+        values = sparse.csr_array(values.T) if sparse.issparse(values) else values.T
+        ids, columns = columns, ids
+    return View(values, pd.Index(ids), columns)

@@ -1,0 +1,125 @@
+"""A file to read, and the options that settle what the file itself leaves open."""
+
+import codecs
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt, field_validator
+
+from coopfit.errors import DataWarning, InputError
+
+
+def as_list(value: Any) -> Any:
+    """Let one value stand for a list of one."""
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+Names = Annotated[list[str], BeforeValidator(as_list)]
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
+
+
+class Section(BaseModel):
+    """A mapping of a config. Unknown keys fail, and a field's docstring is its help in editors."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+    )
+
+
+class TableOptions(Section):
+    """How to read a table. Whatever is left out is told from the file."""
+
+    sheet: str | None = None
+    """The sheet of a workbook, by name or by number from 1."""
+    header_row: PositiveInt | None = None
+    """The line that holds the column names, counted from 1."""
+    id_column: str | None = None
+    """The column of sample IDs; with features in rows, the column of feature names."""
+    orientation: Literal["samples_in_rows", "features_in_rows"] | None = None
+    """Which way the table runs."""
+    encoding: str | None = None
+    """The text encoding, such as cp1250."""
+    delimiter: str | None = None
+    """The character between cells, or tab, comma, semicolon or space."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. The other mark then groups thousands."""
+    missing: Names = Field(default_factory=list)
+    """Further spellings of a missing value."""
+    modality: str | None = None
+    """The modality of an .h5mu file."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(codecs.lookup(name or "utf-8").name)
+        except LookupError:
+            raise ValueError(f"{name!r} is no text encoding. Try utf-8 or cp1252.") from None
+        return name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        mark = given and _DELIMITER_NAMES.get(given.lower(), given)
+        if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
+            raise ValueError("give one character, or tab, comma, semicolon or space.")
+        return mark
+
+
+class ViewOptions(TableOptions):
+    """How to read a view."""
+
+    columns: Names | None = None
+    """The features to use; `*` stands for any text. Default: all."""
+    drop: Names = Field(default_factory=list)
+    """Features or annotation columns to leave out; `*` stands for any text."""
+    categorical: Names = Field(default_factory=list)
+    """Features that are categories even where they look like numbers."""
+    shape: Annotated[list[PositiveInt], Field(min_length=1)] | None = None
+    """The shape of one sample: a table's rows are folded to it, and images are resized."""
+    layer: str | None = None
+    """The layer of an .h5ad or .h5mu file, in place of X."""
+    ids: Path | None = None
+    """For an .npy file: a text file with the sample ID of each row, one a line."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, how to read it, and its role in messages, such as "view 'rna'"."""
+
+    path: Path
+    options: TableOptions
+    role: str
+
+    def __str__(self) -> str:
+        return f"{self.role} ({self.path.name})"
+
+    def error(self, message: str) -> InputError:
+        """An error that names this file."""
+        return InputError(f"{self}: {message}")
+
+    def warn(self, message: str) -> None:
+        """Warn, naming this file."""
+        warnings.warn(f"{self}: {message}", DataWarning, stacklevel=2)
+
+    @contextmanager
+    def read_as(self, form: str) -> Iterator[None]:
+        """Report a library's failure on this file. Damaged files raise all kinds of errors."""
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except PermissionError:
+            raise self.error("it may not be read. Check its permissions, or close it.") from None
+        except Exception as failure:
+            raise self.error(
+                f"it cannot be read as {form} ({failure}). If it is damaged or cut short, "
+                "copy or export it again."
+            ) from failure

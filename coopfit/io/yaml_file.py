@@ -1,0 +1,208 @@
+"""Reading YAML as people type it.
+
+An unquoted value stays text, as `Plain`, until the key it belongs to says what it is. So
+`column: 010` and `positive: no` keep their spelling, and `tol: 1e-3` is a number.
+"""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from coopfit.errors import InputError
+from coopfit.io import limits
+from coopfit.io.formats import format_of
+from coopfit.io.source import Source, TableOptions
+from coopfit.io.text import open_text
+
+Place = tuple[str | int, ...]
+
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_WINDOWS_PATH = re.compile(r'"((?:[A-Za-z]:|[^"\\\n]*[\w.])(?:\\[^"\\\n]+)+)"')
+_CURLY_QUOTES = re.compile(
+    r"(?:(?<=[:,-] )|(?<=[\[{]))[\u201c\u201e\u2018]([^\n]*?)[\u201d\u201c\u2019](?!\w)"
+)
+
+
+class Plain(str):
+    """A value that was not quoted, and so may be a number or a switch."""
+
+
+def typed(value: Any) -> Any:
+    """Unquoted values as the numbers and switches they spell, where no key gives them a type."""
+    if isinstance(value, dict):
+        return {key: typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [typed(item) for item in value]
+    if not isinstance(value, Plain):
+        return value
+    if re.fullmatch(r"[-+]?\d+(_\d{3})*", value):
+        return int(value)
+    if re.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\.?inf)", value, re.IGNORECASE):
+        return float(value.lower().replace(".inf", "inf"))
+    return None if value == "None" else _SWITCHES.get(value.lower(), str(value))
+
+
+@dataclass
+class Document:
+    """The content of a YAML file, and the line of each key and list item."""
+
+    path: Path
+    content: Any = None
+    lines: dict[Place, int] = field(default_factory=dict)
+
+    def at_line(self, line: int, message: str) -> InputError:
+        """An error at a line of this file."""
+        return InputError(f"{self.path.name}, line {line}: {message}")
+
+    def error(self, place: Place, message: str) -> InputError:
+        """An error at a key, or at the nearest key above it that the file has."""
+        written: Place = ()
+        for step in place:
+            if (*written, step) in self.lines:
+                written = (*written, step)
+        if not written:
+            return InputError(f"{self.path.name}: {message}")
+        keys = ".".join(step for step in written if isinstance(step, str))
+        return self.at_line(self.lines[written], f"{keys}: {message}")
+
+
+def read_yaml(path: Path) -> Document:
+    """Parse a file. No tag is obeyed, and size, depth and the growth by aliases are limited."""
+    source, document = Source(path, TableOptions(), "config"), Document(path)
+    if format_of(source) != "text":
+        raise source.error("it is not a YAML file.")
+    with source.read_as("YAML"), open_text(source) as file:
+        text = file.read(limits.YAML_BYTES + 1)
+    if len(text) > limits.YAML_BYTES:
+        raise source.error(f"it is over the limit of {limits.YAML_BYTES:,} characters.")
+    text = _mended(document, text)
+    try:
+        _check_depth(document, text)
+        roots = [root for root in yaml.compose_all(text, yaml.SafeLoader) if root.value]
+    except yaml.MarkedYAMLError as failure:
+        raise _syntax_error(document, text, failure) from None
+    except yaml.reader.ReaderError as failure:
+        line = text.count("\n", 0, failure.position) + 1
+        raise document.at_line(line, "it has a control character. Type the line again.") from None
+    if len(roots) > 1:
+        raise document.at_line(roots[1].start_mark.line + 1, "a second document. Remove the '---'.")
+    document.content = _Builder(document).value(roots[0], ()) if roots else None
+    return document
+
+
+def _mended(document: Document, text: str) -> str:
+    """Undo what editors and Windows do to a file, keeping every line where it is."""
+    text = text.replace("\xa0", " ").replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    text = _CURLY_QUOTES.sub(lambda quoted: _single_quoted(quoted[1]), text)
+    text = _WINDOWS_PATH.sub(_literal_path, text)
+    indents = {
+        number: line[: len(line) - len(line.lstrip())]
+        for number, line in enumerate(text.split("\n"), 1)
+        if line.strip() and not line.lstrip().startswith("#")
+    }
+    tabbed = [number for number, indent in indents.items() if "\t" in indent]
+    if tabbed and any(indent.startswith(" ") for indent in indents.values()):
+        raise document.at_line(
+            tabbed[0], "it is indented with a tab, and other lines with spaces. Use spaces only."
+        )
+    text = re.sub(r"(?m)^\t+", lambda tabs: "    " * len(tabs[0]), text)
+    return re.sub(r"""(?<!["'])\t|\t(?!["'])""", " ", text)
+
+
+def _single_quoted(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def _literal_path(quoted: re.Match[str]) -> str:
+    r"""In "data\new.csv" the \n is no newline; in "Gr\u00f6sse" the \u is an escape."""
+    only_escapes = "\\" not in re.sub(r"\\(u[\da-fA-F]{4}|x[\da-fA-F]{2})", "", quoted[1])
+    return quoted[0] if only_escapes else _single_quoted(quoted[1])
+
+
+def _check_depth(document: Document, text: str) -> None:
+    depth = 0
+    for event in yaml.parse(text, yaml.SafeLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > limits.YAML_DEPTH:
+            raise _too_deep(document, event)
+
+
+def _too_deep(document: Document, where: Any) -> InputError:
+    message = f"it is nested deeper than the limit of {limits.YAML_DEPTH} levels."
+    return document.at_line(where.start_mark.line + 1, message)
+
+
+def _syntax_error(document: Document, text: str, failure: yaml.MarkedYAMLError) -> InputError:
+    unclosed = re.search("quoted|simple key|flow", failure.context or "")
+    mark = (failure.context_mark if unclosed else None) or failure.problem_mark
+    number = mark.line if mark else 0
+    line = [*text.split("\n"), ""][number].strip()
+    return document.at_line(
+        number + 1,
+        f"this is not valid YAML ({failure.problem}): {line[:80]!r}. Check the indentation, close "
+        "brackets and quotes, put a space after each key's colon, and put single quotes around "
+        "text that has a backslash or ': ', or starts with one of * & % @ , [ {.",
+    )
+
+
+class _Builder:
+    """Turns nodes into dicts, lists and text, counting what aliases make of them."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.count = 0
+
+    def _error(self, node: yaml.Node, message: str) -> InputError:
+        return self.document.at_line(node.start_mark.line + 1, message)
+
+    def value(self, node: yaml.Node, place: Place, depth: int = 0) -> Any:
+        self.count += 1
+        if self.count > limits.YAML_VALUES:
+            limit = f"{limits.YAML_VALUES:,}"
+            raise self._error(node, f"with its aliases it has over the limit of {limit} values.")
+        if depth > limits.YAML_DEPTH:
+            raise _too_deep(self.document, node)
+        if not re.fullmatch(r"tag:yaml.org,2002:\w+", node.tag):
+            raise self._error(node, f"tags such as {node.tag!r} are not read. Remove or quote it.")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, place, depth + 1)
+        if isinstance(node, yaml.SequenceNode):
+            return self._sequence(node, place, depth + 1)
+        if getattr(node, "style", None):
+            return node.value
+        return None if node.tag.endswith(":null") else Plain(node.value)
+
+    def _sequence(self, node: yaml.SequenceNode, place: Place, depth: int) -> list[Any]:
+        pairs = list(zip(node.value, node.value[1:], strict=False))
+        tight = [(a, b) for a, b in pairs if b.start_mark.index - a.end_mark.index == 1]
+        for a, b in tight if len(tight) < len(pairs) else []:
+            if re.fullmatch(r"-?\d+,\d+", both := f"{a.value},{b.value}"):
+                mend = f"Write {both.replace(',', '.')}, or put a space after the comma."
+                raise self._error(a, f"{both} may be one number or two. {mend}")
+        for position, item in enumerate(node.value):
+            self.document.lines[(*place, position)] = item.start_mark.line + 1
+        return [self.value(item, (*place, at), depth) for at, item in enumerate(node.value)]
+
+    def _mapping(self, node: yaml.MappingNode, place: Place, depth: int) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, item in sorted(node.value, key=lambda pair: pair[0].value != "<<"):
+            if not isinstance(key, yaml.ScalarNode):
+                raise self._error(key, "a key must be a name, not a list or a mapping.")
+            if key.value == "<<":
+                for part in item.value if isinstance(item, yaml.SequenceNode) else [item]:
+                    if not isinstance(part, yaml.MappingNode):
+                        raise self._error(key, "only a mapping can be merged with '<<'.")
+                    merged = self.value(part, place, depth) | merged
+                continue
+            here = (*place, key.value)
+            if key.value in own:
+                first = self.document.lines[here]
+                raise self._error(key, f"the key {key.value!r} is also on line {first}. Keep one.")
+            self.document.lines[here] = key.start_mark.line + 1
+            own[key.value] = self.value(item, here, depth)
+        return merged | own
