@@ -164,7 +164,7 @@ def _steps(trial: Trial) -> Breaches:
 def _held_out_rows(trial: Trial) -> Breaches:
     if trial.stepwise:
         fits = [trial.predictions(held_out=rows) for rows in (trial.X_new, 3 * trial.X_new + 5)]
-        if not _same(*fits):
+        if not _same(fits[0], fits[1]):
             yield "the fit depends on context.held_out."
 
 

@@ -177,7 +177,7 @@ def _ask(point: EntryPoint) -> Mapping[str, Any]:
     manager.check_pending()
     if not manager.hook.coopfit_learners.get_hookimpls():
         raise TypeError(f"{point.value} has no coopfit_learners marked with @coopfit.hookimpl")
-    learners = next(iter(manager.hook.coopfit_learners()), {})
+    learners: Any = next(iter(manager.hook.coopfit_learners()), {})
     if not isinstance(learners, Mapping) or not all(isinstance(name, str) for name in learners):
         raise TypeError(f"coopfit_learners must return a dict by name, not {learners!r}")
     return learners

@@ -22,6 +22,8 @@ class LightGBM(Booster):
         "min_split_gain": NOT_NEGATIVE,
         "extra_trees": FLAG,
     }
+    _counted: int
+    _held_out_totals: np.ndarray
 
     def __init__(
         self,

@@ -94,8 +94,7 @@ class Booster(CheckedLearner):
     def finish(self) -> None:
         # The library's model refers to the binned rows; one read from its own bytes does not.
         self._read(self._write())
-        for name in ("_binned", "_held_out", "_held_out_totals", "_totals"):
-            vars(self).pop(name, None)
+        self._forget("_binned", "_held_out", "_held_out_totals", "_totals")
 
     def get_state(self) -> dict[str, Any]:
         sizes = {"level": self._level, "unit": self._unit, "n_features": self.n_features_in_}

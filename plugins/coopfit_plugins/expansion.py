@@ -91,8 +91,7 @@ class ExpansionLearner(CheckedLearner):
         return self._intercept + self._held_out @ self._coef
 
     def finish(self) -> None:
-        for name in ("_design", "_folds", "_held_out", "_smoother", "_tuned_on"):
-            vars(self).pop(name, None)
+        self._forget("_design", "_folds", "_held_out", "_smoother", "_tuned_on")
 
     def get_state(self) -> dict[str, Any]:
         fit = {"intercept": self._intercept, "coef": self._coef, "penalty": self._penalty}

@@ -4,6 +4,7 @@ Growing trees is the costly part, so they are grown only while the target's shap
 Later steps keep the splits and estimate the leaves again, which is two sparse products.
 """
 
+import math
 from dataclasses import asdict
 from typing import Any, ClassVar
 
@@ -25,9 +26,11 @@ class RandomForest(CheckedLearner):
     multi_output = True
     accepts_sparse = True
     _splitter = "best"
+    _auto_features = 1 / 3
+    _held_out: sparse.csr_array | None
     _rules: ClassVar = {
         "n_estimators": COUNT,
-        "max_features": COUNT | FRACTION | one_of("sqrt", "log2") | NONE,
+        "max_features": COUNT | FRACTION | one_of("auto", "sqrt", "log2") | NONE,
         "min_samples_leaf": COUNT,
         "min_samples_split": whole(2),
         "max_depth": COUNT | NONE,
@@ -40,7 +43,7 @@ class RandomForest(CheckedLearner):
         self,
         n_estimators: int = 200,
         *,
-        max_features: float | str | None = 0.33,
+        max_features: float | str | None = "auto",
         min_samples_leaf: int = 3,
         min_samples_split: int = 2,
         max_depth: int | None = None,
@@ -99,8 +102,8 @@ class RandomForest(CheckedLearner):
         return self._average(self._held_out)
 
     def finish(self) -> None:
-        for name in ("rows", "columns", "counts", "in_bag", "out_of_bag", "held_out", "grown_on"):
-            vars(self).pop(f"_{name}", None)
+        self._forget("_rows", "_columns", "_counts", "_grown_on")
+        self._forget("_in_bag", "_out_of_bag", "_held_out")
 
     def get_state(self) -> dict[str, Any]:
         return {
@@ -135,7 +138,9 @@ class RandomForest(CheckedLearner):
         """Grow every tree. Classes share splits, chosen on their gradients over a row's weight."""
         response = pull / np.where(weight > 0, weight, 1.0)[:, None]
         shared = ("min_samples_leaf", "min_samples_split", "max_depth", "max_leaf_nodes")
-        features = self.max_features
+        features: Any = self.max_features
+        if features == "auto":
+            features = math.ceil(self._auto_features * self.n_features_in_)
         grower = DecisionTreeRegressor(
             splitter=self._splitter,
             max_features=min(features, self.n_features_in_) if COUNT.passes(features) else features,
@@ -153,7 +158,7 @@ class RandomForest(CheckedLearner):
         leaves = np.column_stack([tree.apply(self._rows) for tree in grown]) + self._trees.roots
         self._in_bag = self._trees.membership(leaves, self._counts).T.tocsr()
         self._out_of_bag = self._trees.membership(leaves, self._counts == 0)
-        self._held_out: sparse.csr_array | None = None
+        self._held_out = None
 
     def _average(self, membership: sparse.csr_array) -> np.ndarray:
         """Sum over trees of the leaf's mean of weight * target, over that of its mean weight.
@@ -170,3 +175,4 @@ class ExtraTrees(RandomForest):
     """Extremely randomised trees, each grown on a bootstrap sample to have out-of-bag values."""
 
     _splitter = "random"
+    _auto_features = 1.0

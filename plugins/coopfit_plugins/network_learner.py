@@ -102,8 +102,7 @@ class NetworkLearner(CheckedLearner):
 
     def finish(self) -> None:
         self.set_state(self.get_state())
-        for name in ("_rows", "_held_out", "_validation", "_values", "_best"):
-            vars(self).pop(name, None)
+        self._forget("_rows", "_held_out", "_validation", "_values", "_best")
 
     def get_state(self) -> dict[str, Any]:
         return {
@@ -115,7 +114,8 @@ class NetworkLearner(CheckedLearner):
     def set_state(self, state: dict[str, Any]) -> None:
         self._weights: dict[str, np.ndarray] = state["weights"]
         self._shape, self._network = tuple(state["shape"]), None
-        vars(self).update({f"_{name}": state[name] for name in _STORED})
+        for name in _STORED:
+            setattr(self, f"_{name}", state[name])
 
     def _ready(self) -> "Network":
         """The network in training, or one made from the stored weights for this call."""

@@ -62,6 +62,10 @@ class CheckedLearner(StepwiseLearner):
                     f"{type(self).__name__}: {option} must be {rule.words}, not {value!r}."
                 )
 
+    def _forget(self, *names: str) -> None:
+        for name in names:
+            self.__dict__.pop(name, None)
+
     def _check_shape(self, X: Any, expected: tuple[int, ...]) -> None:
         if tuple(X.shape[1:]) != tuple(expected):
             raise InputError(

@@ -88,6 +88,7 @@ def tune(
     if not folds:
         return np.zeros(len(groups))
     problems = [_Problem(design[rows], target[rows], weight[rows], groups) for rows, _ in folds]
+    held_out = sum(np.count_nonzero(weight[test]) for _, test in folds)
     chosen: list[int] = []
     errors: list[float] = []
     while len(errors) < _MOST_ROUNDS:
@@ -96,7 +97,8 @@ def tune(
             fitted = problem.level + (design[test] - problem.centre) @ problem.solve(penalties)
             error += weight[test] @ (target[test, None] - fitted) ** 2
         chosen.append(int(error.argmin()))
-        errors.append(error.min())
+        # Each round must earn its place by about what one more parameter gains by chance.
+        errors.append(error.min() * (1 + 2 * len(errors) / held_out))
         if len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) >= 0.995 * min(errors[:-_PATIENCE]):
             break
         for problem in problems:

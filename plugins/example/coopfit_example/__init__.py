@@ -1,0 +1,8 @@
+"""The plugin's entry point. It imports nothing heavy, as coopfit loads it for every look-up."""
+
+import coopfit
+
+
+@coopfit.hookimpl
+def coopfit_learners() -> dict[str, str]:
+    return {"kernel_ridge": "coopfit_example.kernel_ridge:KernelRidge"}

@@ -1,0 +1,136 @@
+import importlib
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from sklearn.linear_model import Ridge
+
+import coopfit
+from coopfit import InputError
+from coopfit.learners import hooks, registry
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def offering(learners, hook="coopfit_learners"):
+    return f"import coopfit\n@coopfit.hookimpl\ndef {hook}():\n    return {learners}\n"
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Lay out a distribution as pip would. All use the same name for their entry point."""
+    modules = []
+
+    def install(name, source):
+        (tmp_path / f"{name}.py").write_text(source)
+        info = tmp_path / f"{name}-1.0.dist-info"
+        info.mkdir()
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n")
+        (info / "entry_points.txt").write_text(f"[coopfit]\nplugin = {name}\n")
+        modules.append(name)
+        importlib.invalidate_caches()
+        registry._plugins.cache_clear()
+
+    monkeypatch.syspath_prepend(tmp_path)
+    yield install
+    for name in modules:
+        sys.modules.pop(name, None)
+    registry._plugins.cache_clear()
+
+
+def test_a_learner_gets_its_options():
+    assert coopfit.learner("random_forest", n_estimators=7).get_params()["n_estimators"] == 7
+
+
+def test_misspelt_names_get_a_suggestion():
+    with pytest.raises(InputError, match="Did you mean 'random_forest'"):
+        coopfit.learner("randomforest")
+    with pytest.raises(InputError, match="no option 'n_estimator'.*'n_estimators'"):
+        coopfit.learner("random_forest", n_estimator=7)
+    with pytest.raises(InputError, match="needs the option 'module'"):
+        coopfit.learner("torch_module")
+
+
+def test_name_of_knows_only_the_exact_class():
+    forest = coopfit.learner("random_forest")
+    assert registry.name_of(forest) == "random_forest"
+    assert registry.name_of(coopfit.learner("extra_trees")) == "extra_trees"
+    assert registry.name_of(coopfit.learner("boosting")) == "lightgbm"
+    assert registry.name_of(type("RandomForest", (type(forest),), {})()) is None
+    assert registry.name_of(Ridge()) is None
+
+
+def test_plugins_with_equal_entry_point_names_both_load(install):
+    install("first", offering({"a": "sklearn.linear_model:Ridge"}))
+    install("second", "from sklearn.svm import SVR\n" + offering("{'b': SVR}"))
+    assert coopfit.learner("a", alpha=3).alpha == 3
+    assert registry.name_of(coopfit.learner("b")) == "b"
+    row = next(row for row in registry.catalogue() if row.name == "a")
+    assert (row.origin, row.options["alpha"], row.available) == ("first", 1.0, True)
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("raise RuntimeError('no licence')", "no licence"),
+        ("import sys; sys.exit('gone')", "gone"),
+        ("def (", "SyntaxError"),
+        (offering("1 / 0"), "ZeroDivisionError"),
+        (offering("['mine']"), "must return a dict"),
+        (offering({}, hook="coopfit_lerners"), "coopfit_lerners"),
+        ("def coopfit_learners(): return {}", "hookimpl"),
+        (offering({"mine": "nowhere_at_all:Learner"}), "nowhere_at_all"),
+        (offering({"mine": 3}), "expected a class"),
+    ],
+)
+def test_a_broken_plugin_costs_only_its_own_learners(install, source, cause):
+    install("broken", source)
+    install("sound", offering({"other": "sklearn.linear_model:Ridge"}))
+    assert isinstance(coopfit.learner("other"), Ridge)
+    with pytest.raises(InputError, match=f"(?s)'broken'.*{cause}"):
+        coopfit.learner("mine")
+    (row,) = [row for row in registry.catalogue() if not row.available]
+    assert row.origin == "broken" and cause in row.reason
+
+
+def test_a_clash_names_both_owners(install):
+    install("first", offering({"same": "sklearn.linear_model:Ridge"}))
+    install("second", offering({"same": "sklearn.svm:SVR", "gam": "sklearn.svm:SVR"}))
+    with pytest.raises(InputError, match="'first' and 'second'"):
+        coopfit.learner("same")
+    with pytest.warns(UserWarning, match="'coopfit' and 'second'"):
+        assert type(coopfit.learner("gam")).__name__ == "GAM"
+
+
+@pytest.mark.parametrize(("name", "library"), [("cnn", "torch"), ("xgboost", "xgboost")])
+def test_a_missing_library_names_its_extra(monkeypatch, name, library):
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(InputError, match=rf"pip install \"coopfit\[{library}\]\""):
+        coopfit.learner(name)
+    available = {row.name: row.available for row in registry.catalogue()}
+    assert available["gam"] and not available[name]
+
+
+def test_the_catalogue_imports_no_heavy_library():
+    script = (
+        "import sys; from coopfit.learners.registry import catalogue\n"
+        "print(all(row.available for row in catalogue()),"
+        " sorted({'torch', 'xgboost', 'lightgbm'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True []\n"
+
+
+def test_every_hook_is_documented():
+    page = (ROOT / "docs" / "plugins.md").read_text()
+    specified = [name for name, value in vars(hooks).items() if hasattr(value, "coopfit_spec")]
+    assert specified
+    assert [name for name in specified if f"### `{name}(" not in page] == []
+
+
+def test_every_built_in_learner_and_option_is_documented():
+    page = (ROOT / "docs" / "learners.md").read_text()
+    rows = [row for row in registry.catalogue() if row.origin == "coopfit"]
+    words = {word for row in rows for word in (row.name, *row.options)}
+    assert "n_estimators" in words
+    assert {word for word in words if f"`{word}`" not in page} == set()

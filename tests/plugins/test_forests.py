@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from coopfit_plugins.trees import Trees
+from scipy import sparse
+from sklearn.ensemble import RandomForestRegressor
+from stepping import curved, relative_error, started
+
+from coopfit import InputError, learner
+
+
+def test_plain_arrays_find_the_leaves_that_scikit_learn_finds():
+    X, y, X_new, _ = curved()
+    forest = RandomForestRegressor(5, random_state=0).fit(X, y)
+    trees = Trees.join([tree.tree_ for tree in forest], np.ones(X.shape[1]))
+    for rows in (X_new, sparse.csr_matrix(X_new)):
+        np.testing.assert_array_equal(trees.leaves(rows) - trees.roots, forest.apply(X_new))
+
+
+def test_it_is_as_near_to_scikit_learns_forest_as_another_seed_is():
+    X, y, X_new, y_new = curved(300)
+    options = {"n_estimators": 100, "max_features": 2, "min_samples_leaf": 3}
+    ours = learner("random_forest", **options).fit(X, y)
+    theirs, reseeded = (
+        RandomForestRegressor(**options, oob_score=True, random_state=seed).fit(X, y)
+        for seed in (0, 1)
+    )
+    for values in (lambda forest: forest.predict(X_new), lambda forest: forest.oob_prediction_):
+        chance = relative_error(values(reseeded), values(theirs))
+        assert relative_error(values(ours), values(theirs)) < 1.5 * chance
+    assert relative_error(ours.predict(X_new), y_new) < 0.2
+
+
+def test_out_of_bag_values_see_no_row_of_their_own_subject():
+    rng = np.random.default_rng(0)
+    groups = np.repeat(np.arange(50), 4)
+    X, y = rng.normal(size=(50, 5))[groups], rng.normal(size=50)[groups]
+
+    def error(groups):
+        forest = started(learner("random_forest", n_estimators=50), X, groups)
+        return relative_error(forest.step(y, np.ones(len(y))), y)
+
+    assert error(None) < 0.5 and error(groups) > 0.95
+
+
+def test_once_settled_it_is_a_linear_smoother_that_skips_a_rows_own_target():
+    X, y, _, _ = curved()
+    forest, weight = started(learner("random_forest", n_estimators=40), X), np.ones(len(y))
+    for _ in range(2):
+        fitted = forest.step(y, weight)
+    spike = np.eye(len(y))[7]
+    response = forest.step(spike, weight)
+    np.testing.assert_allclose(forest.step(y + 3 * spike, weight), fitted + 3 * response, atol=1e-9)
+    assert response[7] == pytest.approx(0, abs=1e-12) and response.max() > 0.01
+
+
+def test_splits_follow_a_target_that_has_changed():
+    X, _, X_new, _ = curved()
+    forest, weight = started(learner("random_forest", n_estimators=40), X), np.ones(len(X))
+    forest.step(X[:, 0], weight)
+    forest.restart()
+    forest.step(X[:, 1], weight)
+    assert relative_error(forest.predict(X_new), X_new[:, 1]) < 0.25
+
+
+def test_sparse_and_dense_views_give_the_same_forest():
+    X, y, X_new, _ = curved()
+    X[np.abs(X) < 1] = 0
+    forest = learner("random_forest", n_estimators=5, max_features=1, max_depth=3)
+    dense = forest.fit(X, y).predict(X_new)
+    np.testing.assert_allclose(forest.fit(sparse.csr_array(X), y).predict(X_new), dense)
+
+
+def test_a_stored_tree_with_a_loop_is_refused():
+    X, y, _, _ = curved()
+    state = learner("random_forest", n_estimators=2).fit(X, y).get_state()
+    state["trees"]["left"][0] = 0
+    with pytest.raises(InputError, match="damaged"):
+        learner("random_forest").set_state(state)
