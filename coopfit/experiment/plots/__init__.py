@@ -1,0 +1,1 @@
+"""The matplotlib functions behind `coopfit.plot` and the report."""

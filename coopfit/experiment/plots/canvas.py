@@ -1,0 +1,61 @@
+"""What the plots share: axes, colours, and names drawn as plain text."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+ACCENT = "#1f5fa8"
+MUTED = "#7b8794"
+WARM = "#c2491d"
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes or those of a new pyplot figure, without the frame's top and right."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plain(name: object, most: int = 30) -> str:
+    """A user's name as matplotlib shows it literally, shortened in the middle if it is long."""
+    text = "".join(letter if letter.isprintable() else " " for letter in str(name))
+    if len(text) > most:
+        text = f"{text[: most - most // 2 - 1]}…{text[-(most // 2) :]}"
+    # Two dollar signs would start mathtext, and a legend skips labels that begin with "_".
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def colours(names: Iterable[Any]) -> dict[Any, Any]:
+    """A colour for each name. It depends on the set of names, not on their order."""
+    ordered = sorted(set(names), key=str)
+    palette = colormaps["tab10" if len(ordered) <= 10 else "tab20"]
+    return {name: palette(at % palette.N) for at, name in enumerate(ordered)}
+
+
+def name_rows(ax: Axes, names: Sequence[object]) -> None:
+    """Label the rows 0, 1, ... from the top."""
+    ax.set_yticks(range(len(names)), [plain(name) for name in names])
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.locator_params(axis="x", nbins=5)
+
+
+def legend(ax: Axes, title: str | None = None) -> None:
+    """Inside while it is small, else beside the axes, where it hides nothing."""
+    handles, labels = ax.get_legend_handles_labels()
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    place = beside if len(labels) > 4 else {"loc": "best"}
+    if labels:
+        ax.legend(handles, labels, title=title, frameon=False, fontsize="small", **place)
+
+
+def note(ax: Axes, text: str) -> Axes:
+    """Say why there is nothing to draw."""
+    ax.text(0.5, 0.5, text, ha="center", va="center", color=MUTED, transform=ax.transAxes)
+    ax.set_axis_off()
+    return ax

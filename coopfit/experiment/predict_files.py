@@ -1,0 +1,106 @@
+"""`coopfit predict`: a saved model applied to new files."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.data.views import Views
+from coopfit.errors import DataWarning, InputError, did_you_mean, listed
+from coopfit.experiment import terminal
+from coopfit.experiment.dataset import load_column, load_views
+from coopfit.experiment.prediction import prediction_table
+from coopfit.experiment.run_folder import MODEL, refuse_to_replace_inputs, write_atomically
+from coopfit.experiment.text_tables import csv_bytes
+from coopfit.io.model_file import load
+
+
+def predict(
+    model_file: Path,
+    views: list[str],
+    out: Path,
+    *,
+    trust: bool = False,
+    absent_columns: str | None = None,
+    offset: str | None = None,
+    strata: str | None = None,
+    times: list[float] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a row per sample. Views are given as NAME=FILE; offset and strata as COLUMN=FILE."""
+    model_file = model_file / MODEL if model_file.is_dir() else model_file
+    model = load(model_file, trust=trust)
+    if absent_columns is not None:
+        model.absent_columns = absent_columns
+    paths = _view_files(views, list(model.feature_names_))
+    flags = {"offset": offset, "strata": strata}
+    columns = {flag: _pair(text, f"--{flag}", "COLUMN") for flag, text in flags.items() if text}
+    _check_flags(model, columns, times)
+    inputs = [model_file, *paths.values(), *(path for _, path in columns.values())]
+    refuse_to_replace_inputs([out], inputs)
+    X = load_views(paths, model._provenance, model.feature_names_)
+    values = {
+        flag: load_column(path, column, X.ids, numeric=flag == "offset")
+        for flag, (column, path) in columns.items()
+    }
+    table = prediction_table(model, X, values.get("offset"))
+    if times:
+        table = table.join(_survival(model, X, times, values))
+    _write(out, csv_bytes(table), overwrite)
+    terminal.show_predicted(table, out)
+
+
+def _pair(text: str, flag: str, what: str) -> tuple[str, Path]:
+    name, _, file = text.partition("=")
+    if not name or not file:
+        raise InputError(f"{flag} {text}: write it as {flag} {what}=FILE.")
+    return name, Path(file).expanduser()
+
+
+def _view_files(views: list[str], known: list[str]) -> dict[str, Path]:
+    if not views:
+        raise InputError(f"Give --view NAME=FILE for the model's views: {listed(known, 20)}.")
+    paths = {}
+    for text in views:
+        name, path = _pair(text, "--view", "NAME")
+        if name not in known:
+            raise InputError(f"The model has no view {name!r}. {did_you_mean(name, known)}")
+        if name in paths:
+            raise InputError(f"--view {name} is given twice. Give each view one file.")
+        paths[name] = path
+    return paths
+
+
+def _check_flags(model: Any, columns: dict[str, Any], times: list[float] | None) -> None:
+    fitted_with = model._provenance.get("fitted_with", [])
+    if (times or "strata" in columns) and model.family_ != "cox":
+        raise InputError("--time and --strata are for survival models. Leave them out.")
+    if not all(0 <= time < np.inf for time in times or []):
+        raise InputError("--time takes a time of 0 or more, in the unit used in training.")
+    if "strata" in columns and not times:
+        raise InputError("--strata changes only survival probabilities. Add --time T to get them.")
+    if times and "strata" in fitted_with and "strata" not in columns:
+        raise InputError("The model has a baseline hazard per stratum. Add --strata COLUMN=FILE.")
+    if "offset" in fitted_with and "offset" not in columns:
+        warnings.warn(
+            "The model was fitted with an offset, and these predictions are for an offset of 0. "
+            "Give each sample's with --offset COLUMN=FILE.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _survival(model: Any, X: Views, times: list[float], values: dict[str, Any]) -> pd.DataFrame:
+    times = sorted(set(times))
+    curves = model.predict_survival(X, times=times, **values)
+    return pd.DataFrame(np.asarray(curves), columns=[f"survival_{time:.12g}" for time in times])
+
+
+def _write(out: Path, content: bytes, overwrite: bool) -> None:
+    if out.exists() and not out.is_file():
+        raise InputError(f"{out} is not a file. Give --out a name such as predictions.csv.")
+    if out.exists() and not overwrite and out.read_bytes() not in (b"", content):
+        raise InputError(f"{out} exists already. Choose another --out, or add --overwrite.")
+    write_atomically(out, content)

@@ -1,0 +1,174 @@
+"""Held-out metrics with standard errors, and paired differences between methods."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from coopfit.data.outcome import Outcome
+from coopfit.selection.metrics import METRICS, metric
+
+RESAMPLES = 200
+LEVEL = 0.95
+_HEADLINE = {"gaussian": "mse", "cox": "concordance"}
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Held-out predictions, a row for each time that a sample was held out.
+
+    Attributes:
+        links: each method's linear predictor, (classes or 1, rows).
+        fold: which fit predicted the row.
+        subject: rows with one value are resampled together.
+        share: the mean number of held-out rows over the mean number of training rows.
+        baseline: the null model's link without the offset.
+    """
+
+    outcome: Outcome
+    links: dict[str, np.ndarray]
+    weight: np.ndarray
+    fold: np.ndarray
+    subject: np.ndarray
+    share: float
+    baseline: np.ndarray
+
+    def score(self, name: str, family: str, rows: np.ndarray) -> np.ndarray:
+        """One metric of every method on some rows; NaN where it is not defined."""
+        weight = self.weight[rows]
+        if not weight.sum() or (family == "cox" and len(rows) < 2):
+            return np.full(len(self.links), np.nan)
+        measure, outcome = metric(name, family), self.outcome.take(rows)
+        return np.array([measure(outcome, link[:, rows], weight) for link in self.links.values()])
+
+
+@dataclass(frozen=True)
+class Difference:
+    """By how much one method is better than another, with its interval."""
+
+    improvement: float
+    se: float
+    low: float
+    high: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One metric of several methods, with paired replicates: folds or bootstrap resamples.
+
+    The variance of an estimate is `factor` times the variance of its replicates.
+    """
+
+    methods: list[str]
+    lower_is_better: bool
+    estimate: np.ndarray
+    replicates: np.ndarray
+    weight: np.ndarray
+    factor: float
+    degrees: int
+    note: str = ""
+
+    def mean(self, method: str) -> float:
+        return float(self.estimate[self.methods.index(method)])
+
+    def se(self, method: str) -> float:
+        return self._se(self.replicates[:, self.methods.index(method)])
+
+    def difference(self, method: str, other: str, tests: int = 1) -> Difference:
+        """How much better `method` is than `other`. The interval holds for `tests` at once."""
+        sign = -1 if self.lower_is_better else 1
+        ours, theirs = self.methods.index(method), self.methods.index(other)
+        gain = sign * (self.mean(method) - self.mean(other))
+        se = self._se(self.replicates[:, ours] - self.replicates[:, theirs])
+        # Equal fits reached by different routes differ in their last digits, and steadily so.
+        if abs(gain) + se <= 1e-9 * abs(self.mean(method)):
+            return Difference(0.0, 0.0, 0.0, 0.0, 1.0)
+        reach = se * float(stats.t.isf((1 - LEVEL) / (2 * tests), self.degrees))
+        p_value = 2 * float(stats.t.sf(abs(gain) / se, self.degrees)) if se else 0.0
+        return Difference(gain, se, gain - reach, gain + reach, p_value)
+
+    def _se(self, values: np.ndarray) -> float:
+        return float(np.sqrt(self.factor * np.cov(values, aweights=self.weight)))
+
+
+def score_all(held_out: HeldOut, family: str, seed: int) -> dict[str, Scores]:
+    """Every metric of the family that the held-out outcomes define."""
+    found = {}
+    for name in METRICS[family]:
+        if name == "relative_mse":
+            scores = _over_variance(found.get("mse"), held_out)
+        else:
+            scores = _by_fold(held_out, name, family) or _by_bootstrap(held_out, name, family, seed)
+        if scores is not None:
+            found[name] = scores
+    return found
+
+
+def headline(available: list[str], family: str, scoring: Any) -> str:
+    """The metric that conclusions rest on: the one the model was tuned for, if it has a name."""
+    wishes = (scoring, _HEADLINE.get(family, "deviance"), *available)
+    return next(name for name in wishes if isinstance(name, str) and name in available)
+
+
+def _over_variance(mse: Scores | None, held_out: HeldOut) -> Scores | None:
+    """One variance for all folds: that of a small fold would add noise and bias."""
+    y, weight = held_out.outcome.values, held_out.weight
+    if mse is None or not np.ptp(y[weight > 0]):
+        return None
+    variance = float(np.cov(y, aweights=weight, ddof=0))
+    return replace(mse, estimate=mse.estimate / variance, replicates=mse.replicates / variance)
+
+
+def _by_fold(held_out: HeldOut, name: str, family: str) -> Scores | None:
+    folds = [np.flatnonzero(held_out.fold == fold) for fold in np.unique(held_out.fold)]
+    values = np.array([held_out.score(name, family, rows) for rows in folds])
+    defined = ~np.isnan(values).all(axis=1)
+    if defined.sum() < max(2, len(folds) / 2):
+        return None
+    weight = np.array([held_out.weight[rows].sum() for rows in folds])[defined]
+    weight /= weight.sum()
+    # Nadeau and Bengio: the 1/J of independent folds becomes 1/J + n_test/n_train.
+    factor = float(weight @ weight) + held_out.share
+    note = f"is the mean of the {defined.sum()} of {len(folds)} folds that define it"
+    return Scores(
+        list(held_out.links),
+        metric(name, family).lower_is_better,
+        weight @ values[defined],
+        values[defined],
+        weight,
+        factor,
+        degrees=int(defined.sum()) - 1,
+        note="" if defined.all() else note,
+    )
+
+
+def _by_bootstrap(held_out: HeldOut, name: str, family: str, seed: int) -> Scores | None:
+    pooled = np.ptp(held_out.fold) > 0
+    if pooled and name == "auc":
+        # Holding a case out lowers the fitted share of cases, which would rank it below controls.
+        links = {method: link - held_out.baseline for method, link in held_out.links.items()}
+        held_out = replace(held_out, links=links)
+    estimate = held_out.score(name, family, np.arange(len(held_out.fold)))
+    _, sizes = np.unique(held_out.subject, return_counts=True)
+    if np.isnan(estimate).all() or len(sizes) < 2:
+        return None
+    subjects = np.split(np.argsort(held_out.subject, kind="stable"), np.cumsum(sizes)[:-1])
+    draws = np.random.default_rng(seed).integers(len(sizes), size=(RESAMPLES, len(sizes)))
+    resamples = (np.concatenate([subjects[at] for at in draw]) for draw in draws)
+    values = np.array([held_out.score(name, family, rows) for rows in resamples])
+    values = values[~np.isnan(values).all(axis=1)]
+    if len(values) < 2:
+        return None
+    note = "is taken over all folds together, with a bootstrap error: single folds are too small"
+    return Scores(
+        list(held_out.links),
+        metric(name, family).lower_is_better,
+        estimate,
+        values,
+        np.ones(len(values)),
+        factor=1.0,
+        degrees=len(sizes) - 1,
+        note=note if pooled else "",
+    )

@@ -1,0 +1,45 @@
+"""CSV that a spreadsheet opens as data, and JSON that any parser reads."""
+
+import json
+import math
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# Where commas are decimal marks, a spreadsheet also starts a cell after ";" or a tab.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@]\s*\S)")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if not isinstance(cell, str) or _NUMBER.fullmatch(cell):
+        return cell
+    return _FORMULA.sub(r"\1'", cell)
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    table = table.assign(**{name: table[name].map(inert) for name in text})
+    # With RFC 4180's line end, the writer quotes a cell that holds either of its characters.
+    return table.rename(columns=inert).to_csv(index=False, lineterminator="\r\n").encode()
+
+
+def json_bytes(content: Any) -> bytes:
+    """Strict JSON, in which a number that is not finite becomes null."""
+    return json.dumps(_plain(content), indent=2, allow_nan=False).encode() + b"\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    undefined = value is pd.NA or (isinstance(value, float) and not math.isfinite(value))
+    return None if undefined else value
