@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import has_fit_parameter
 
 from coopfit.learners import registry
+from coopfit.learners.adapters import weight_keyword
 from coopfit.learners.protocols import OutOfBag, Penalised, Storable
 from coopfit.learners.trial import Trial
 
@@ -59,13 +59,8 @@ def _interface(trial: Trial) -> Breaches:
         if not callable(getattr(trial.prototype, method, None)):
             yield f"it has no {method} method."
             return
-    takes_weights = has_fit_parameter(trial.prototype, "sample_weight")
-    try:
-        trial.fitted()
-    except (TypeError, ValueError) as error:
-        if takes_weights or "sample_weight" not in str(error):
-            raise
-        yield "fit takes no sample_weight, so it serves only unweighted continuous outcomes."
+    if not trial.stepwise and weight_keyword(trial.prototype) is None:
+        yield "fit takes no sample_weight, so it cannot follow the weights or curvature of rows."
 
 
 def _output(trial: Trial) -> Breaches:

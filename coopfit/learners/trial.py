@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.model_selection import GroupKFold
 
+from coopfit.learners.adapters import seeded, weight_keyword
 from coopfit.learners.protocols import FitContext, StepwiseLearner
 
 _ROWS, _NEW_ROWS = 160, 60
@@ -37,12 +37,7 @@ class Trial:
         return self.stepwise and bool(getattr(self.prototype, ability))
 
     def fresh(self) -> Any:
-        """An unfitted copy, with every seed that scikit-learn can reach set."""
-        learner = clone(self.prototype, safe=False)
-        names = learner.get_params() if hasattr(learner, "set_params") else ()
-        if seeds := {name: 1 for name in names if name.split("__")[-1] == "random_state"}:
-            learner.set_params(**seeds)
-        return learner
+        return seeded(self.prototype, 0, "trial")
 
     def started(self, X: Any = None, held_out: Any = None) -> Any:
         """A stepwise learner that is ready for its first step."""
@@ -60,7 +55,7 @@ class Trial:
         weight = np.ones(y.shape) if weight is None else weight
         if not self.stepwise:
             learner = self.fresh()
-            learner.fit(X, y, sample_weight=weight)
+            learner.fit(X, y, **{str(weight_keyword(learner)): weight})
             return learner
         learner = self.started(X, held_out)
         for _ in range(self.steps):

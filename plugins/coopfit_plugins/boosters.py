@@ -43,7 +43,7 @@ class LightGBM(Booster):
         reg_lambda: float = 1.0,
         max_bin: int | None = None,
         extra_trees: bool = False,
-        random_state: int | None = 0,
+        random_state: int | None = None,
     ) -> None:
         self.n_estimators = n_estimators
         self.learning_rate = learning_rate
@@ -154,7 +154,7 @@ class XGBoost(Booster):
         reg_alpha: float = 0.0,
         reg_lambda: float = 1.0,
         max_bin: int | None = None,
-        random_state: int | None = 0,
+        random_state: int | None = None,
     ) -> None:
         self.n_estimators = n_estimators
         self.learning_rate = learning_rate

@@ -59,7 +59,7 @@ class Booster(CheckedLearner):
         chosen = {name: value for name, value in self.get_params().items() if value is not None}
         for ours in ("n_estimators", "trees_per_sweep", "random_state"):
             chosen.pop(ours, None)
-        seed = int(np.random.default_rng(self.random_state).integers(2**20))
+        seed = int(np.random.default_rng(self.random_state or 0).integers(2**20))
         self._settings = {"seed": seed, **self._defaults(X.shape[0]), **chosen}
         self._bin(X, None if context.held_out is None else as_matrix(context.held_out))
         self._rows = X.shape[0]

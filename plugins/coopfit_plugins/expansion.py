@@ -61,15 +61,13 @@ class ExpansionLearner(CheckedLearner):
         self._design = self._expand(X)
         self._folds = targets.first_folds(context, _ROWS_TO_TUNE_ON)
         self._held_out: np.ndarray | None = None
-        self._tuned_on: np.ndarray | None = None
-        self.restart()
+        self._settling = targets.Settling()
 
     def restart(self) -> None:
-        self._steps = 0
+        self._settling.restart()
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        self._steps += 1
-        if self._steps <= targets.SETTLING_STEPS:
+        if self._settling.is_open(weight):
             self._variance = self._prior_variance(target, weight)
             self._smoother = _Smoother(self._design, self._variance, weight)
         elif not np.array_equal(weight, self._smoother.weight):
@@ -91,7 +89,7 @@ class ExpansionLearner(CheckedLearner):
         return self._intercept + self._held_out @ self._coef
 
     def finish(self) -> None:
-        self._forget("_design", "_folds", "_held_out", "_smoother", "_tuned_on")
+        self._forget("_design", "_folds", "_held_out", "_smoother", "_settling")
 
     def get_state(self) -> dict[str, Any]:
         fit = {"intercept": self._intercept, "coef": self._coef, "penalty": self._penalty}
@@ -106,10 +104,8 @@ class ExpansionLearner(CheckedLearner):
     def _prior_variance(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         if self.alpha is not None:
             return np.full(len(self._groups), 1 / self.alpha)
-        direction = targets.direction(target, weight)
-        if targets.has_moved(self._tuned_on, direction):
+        if self._settling.has_moved(target, weight):
             self._tuned = tune(self._design, self._groups, target, weight, self._folds)
-            self._tuned_on = direction
         return self._tuned / (weight.mean() or 1.0)
 
     def _learn_basis(self, X: np.ndarray) -> np.ndarray:

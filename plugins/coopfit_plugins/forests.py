@@ -49,7 +49,7 @@ class RandomForest(CheckedLearner):
         max_depth: int | None = None,
         max_leaf_nodes: int | None = None,
         max_samples: float | None = None,
-        random_state: int | None = 0,
+        random_state: int | None = None,
     ) -> None:
         self.n_estimators = n_estimators
         self.max_features = max_features
@@ -68,24 +68,20 @@ class RandomForest(CheckedLearner):
         self._rows = in_units(X, self._units)
         self._columns = self._rows.tocsc() if sparse.issparse(X) else np.asfortranarray(self._rows)
         self._counts = self._bootstrap(X.shape[0], context.groups)
-        self._grown_on: np.ndarray | None = None
-        self.restart()
+        self._settling = targets.Settling()
 
     def restart(self) -> None:
-        self._steps = 0
+        self._settling.restart()
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         self._flat = target.ndim == 1
         target, weight = target.reshape(len(target), -1), weight.reshape(len(weight), -1)
         self._level = targets.weighted_mean(target, weight)
+        regrow = self._settling.is_open(weight) and self._settling.has_moved(target, weight)
         weight = weight / targets.typical(weight)
         pull = weight * (target - self._level)
-        self._steps += 1
-        if self._steps <= targets.SETTLING_STEPS:
-            direction = targets.direction(target, weight)
-            if targets.has_moved(self._grown_on, direction):
-                self._grow(pull / targets.spread(target, weight), weight.mean(axis=1))
-                self._grown_on = direction
+        if regrow:
+            self._grow(pull / targets.spread(target, weight), weight.mean(axis=1))
         sums = self._in_bag @ np.column_stack([pull, weight, weight.any(axis=1)])
         self._leaf_means = sums[:, :-1] / np.maximum(sums[:, -1:], 1)
         self.oob_prediction_ = self._average(self._out_of_bag)
@@ -102,7 +98,7 @@ class RandomForest(CheckedLearner):
         return self._average(self._held_out)
 
     def finish(self) -> None:
-        self._forget("_rows", "_columns", "_counts", "_grown_on")
+        self._forget("_rows", "_columns", "_counts", "_settling")
         self._forget("_in_bag", "_out_of_bag", "_held_out")
 
     def get_state(self) -> dict[str, Any]:
@@ -128,7 +124,7 @@ class RandomForest(CheckedLearner):
         share = self.max_samples or 1.0
         if COUNT.passes(share):
             share = min(share / rows, 1.0)
-        draws = np.random.default_rng(self.random_state).integers(
+        draws = np.random.default_rng(self.random_state or 0).integers(
             subjects, size=(self.n_estimators, max(1, round(share * subjects)))
         )
         counts = [np.bincount(drawn, minlength=subjects).astype(np.int32) for drawn in draws]
@@ -144,7 +140,7 @@ class RandomForest(CheckedLearner):
         grower = DecisionTreeRegressor(
             splitter=self._splitter,
             max_features=min(features, self.n_features_in_) if COUNT.passes(features) else features,
-            random_state=np.random.RandomState(np.random.MT19937(self.random_state)),
+            random_state=np.random.RandomState(np.random.MT19937(self.random_state or 0)),
             **{name: getattr(self, name) for name in shared},
         )
         grown = []

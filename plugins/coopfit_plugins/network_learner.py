@@ -67,7 +67,7 @@ class NetworkLearner(CheckedLearner):
                 self._validation[test] = True
 
     def restart(self) -> None:
-        self._rng = np.random.default_rng(self.random_state)
+        self._rng = np.random.default_rng(self.random_state or 0)
         self._network = None
         self._best: tuple[np.ndarray, dict[str, np.ndarray]] | None = None
         self._stalled, self.stopped_early_ = 0, False

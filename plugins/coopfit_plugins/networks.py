@@ -36,7 +36,7 @@ class MLP(NetworkLearner):
         early_stopping: bool = True,
         patience: int = 10,
         device: str = "cpu",
-        random_state: int | None = 0,
+        random_state: int | None = None,
     ) -> None:
         self.hidden = hidden
         self.dropout = dropout
@@ -85,7 +85,7 @@ class CNN(NetworkLearner):
         early_stopping: bool = True,
         patience: int = 10,
         device: str = "cpu",
-        random_state: int | None = 0,
+        random_state: int | None = None,
     ) -> None:
         self.filters = filters
         self.kernel_size = kernel_size
@@ -149,7 +149,7 @@ class RNN(NetworkLearner):
         early_stopping: bool = True,
         patience: int = 10,
         device: str = "cpu",
-        random_state: int | None = 0,
+        random_state: int | None = None,
     ) -> None:
         self.hidden = hidden
         self.num_layers = num_layers
@@ -218,7 +218,7 @@ class TorchModule(NetworkLearner):
         early_stopping: bool = True,
         patience: int = 10,
         device: str = "cpu",
-        random_state: int | None = 0,
+        random_state: int | None = None,
     ) -> None:
         self.module = module
         self.module_kwargs = module_kwargs

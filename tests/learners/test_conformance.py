@@ -5,6 +5,8 @@ import pytest
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import Ridge
 from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from coopfit import StepwiseLearner
 from coopfit.testing import check_learner
@@ -37,7 +39,13 @@ class Growing(StepwiseLearner):
 
 
 @pytest.mark.parametrize(
-    "sound", [Plain, Growing(), Ridge(), RandomForestRegressor(25, oob_score=True)]
+    "sound",
+    [
+        Plain,
+        Growing(),
+        make_pipeline(StandardScaler(), Ridge()),
+        RandomForestRegressor(25, oob_score=True),
+    ],
 )
 @pytest.mark.filterwarnings("ignore:Some inputs do not have OOB")
 def test_sound_learners_pass(sound):
