@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 
+import numpy as np
 import pandas as pd
 
 from coopfit.errors import InputError, listed
@@ -91,3 +92,22 @@ def distinct_names(names: Iterable[object]) -> list[str]:
                 counts[name] += 1
             texts[position] = f"{name}#{counts[name]}"
     return texts
+
+
+def natural_order(names: Iterable[object]) -> np.ndarray:
+    """The positions that sort names as people do, 's2' before 's10'."""
+    keys = [(re.sub(r"\d+", lambda run: run[0].zfill(24), str(name)), str(name)) for name in names]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=int)
+
+
+def refuse_shuffled_numbers(ids: pd.Index | None, size: int, owner: str, other: str) -> None:
+    """Raise if `owner` has shuffled row numbers where `other` still has pandas' default ones."""
+    numbers = pd.RangeIndex(size)
+    if ids is None or ids.dtype.kind != "i" or ids.equals(numbers):
+        return
+    if ids.sort_values().equals(numbers):
+        raise InputError(
+            f"{owner} is indexed by shuffled row numbers and {other} by row numbers in order, so "
+            "they could match by number or by position. Name both indexes "
+            "(`.rename_axis('id')`) to match by number, or `.reset_index(drop=True)` both."
+        )

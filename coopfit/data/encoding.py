@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from coopfit.data.alignment import natural_order
 from coopfit.data.preparation import Preprocessing
 from coopfit.data.views import View
 from coopfit.errors import InputError, listed
@@ -74,6 +75,11 @@ class Encoder:
         return cls(name, tuple(view.values.shape[1:]), columns, options, levels)
 
     @property
+    def is_table(self) -> bool:
+        """Only a table's columns are held in range: a spot may fall on any pixel of an image."""
+        return len(self.shape) == 1
+
+    @property
     def n_features(self) -> int:
         return len(self.features) if self.levels else int(np.prod(self.shape))
 
@@ -93,6 +99,11 @@ class Encoder:
             for column in self.columns or []
             for level in self._indicated(column)
         ]
+
+    @cached_property
+    def by_name(self) -> np.ndarray:
+        """The features in an order that does not depend on that of named columns."""
+        return natural_order(self.features) if self.columns else np.arange(self.n_features)
 
     def _indicated(self, column: str) -> list[str] | list[None]:
         levels = self.levels.get(column)

@@ -21,7 +21,7 @@ class Outcome:
     event: np.ndarray | None = None
     strata: np.ndarray | None = None
     ties: str = "efron"
-    #: The labels that the class codes stand for.
+    #: The labels that the codes of the classes, or of the strata, stand for.
     labels: np.ndarray | None = None
 
     def __len__(self) -> int:
@@ -83,6 +83,17 @@ def finite_numbers(values: Any, what: str, *, negative: bool = True) -> np.ndarr
     return array
 
 
+def offsets(offset: Any, n_outputs: int, n: int) -> np.ndarray:
+    """The offset as (outputs, samples); zeros if there is none."""
+    if offset is None:
+        return np.zeros((n_outputs, n))
+    columns = np.asarray(offset).reshape(n, -1).T
+    if len(columns) != n_outputs:
+        wanted = "one value" if n_outputs == 1 else f"{n_outputs} values, one per class,"
+        raise InputError(f"offset needs {wanted} for each sample, but has {len(columns)}.")
+    return np.array([finite_numbers(column, "offset") for column in columns])
+
+
 def numeric_outcome(y: Any, family: str) -> Outcome:
     """A continuous outcome or counts."""
     if family not in FAMILIES[:2]:
@@ -142,16 +153,20 @@ def survival_outcome(y: Any, strata: Any = None, ties: str = "efron") -> Outcome
         raise InputError(
             f"The event must be 1 or True, and 0 or False if censored. It has {listed(set(event))}."
         )
-    codes = None if strata is None else pd.factorize(one_column(strata, "strata"), sort=True)[0]
-    return Outcome("cox", time, event=event.astype(bool), strata=codes, ties=ties)
+    codes = labels = None
+    if strata is not None:
+        codes, labels = pd.factorize(one_column(strata, "strata"), sort=True)
+    return Outcome("cox", time, event=event.astype(bool), strata=codes, ties=ties, labels=labels)
 
 
-def outcome_of(y: Any, family: str) -> Outcome:
+def outcome_of(y: Any, family: str, strata: Any, ties: str) -> Outcome:
     """The outcome for a family given by name."""
     if family not in FAMILIES:
         raise InputError(f"family={family!r} is unknown. {did_you_mean(family, FAMILIES)}")
     if family == "cox":
-        return survival_outcome(y)
+        return survival_outcome(y, strata, ties)
+    if strata is not None:
+        raise InputError(f"`strata` belong to family='cox', and not to {family!r}.")
     if family in FAMILIES[:2]:
         return numeric_outcome(y, family)
     outcome = class_outcome(y)
@@ -162,9 +177,9 @@ def outcome_of(y: Any, family: str) -> Outcome:
 
 def require_information(outcome: Outcome) -> None:
     """Raise if nothing can be learned from the outcome."""
-    if outcome.labels is not None and len(present := np.unique(outcome.values)) < 2:
+    if outcome.n_classes and len(present := np.unique(outcome.values)) < 2:
         raise InputError(
-            f"y has only one class, {listed(outcome.labels[present])}. At least two are needed."
+            f"y has only one class, {listed(np.asarray(outcome.labels)[present])}. At least two are needed."
         )
     if outcome.event is not None and not outcome.event.any():
         raise InputError("There are no events: every time is censored. Is the event coded as 1?")

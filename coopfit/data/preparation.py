@@ -113,11 +113,12 @@ class Preparation:
             values = np.where(empty, self.fill[columns].astype(values.dtype), values)
         return np.clip(values, low, high) if clip else values
 
-    def wild(self, values: Any, columns: np.ndarray) -> np.ndarray:
-        """Which of the given columns hold a value outside the widened range."""
-        if not len(columns) or not values.shape[0]:
+    def wild(self, values: Any, present: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Which of the given columns vary in training and hold a value outside the widened range."""
+        columns = columns[self.scale[columns] > 0]
+        if not len(columns) or not present.any():
             return columns[:0]
-        low, high = _extremes(values[:, columns])
+        low, high = _extremes(values[:, columns][present])
         return columns[(low < self.low[columns]) | (high > self.high[columns])]
 
 

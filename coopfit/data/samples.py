@@ -1,13 +1,17 @@
 """The encoded training data, and one fold of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from coopfit.data.encoding import Encoder, Matrix
-from coopfit.data.outcome import Outcome
-from coopfit.data.preparation import Preparation
+from coopfit.data.outcome import Outcome, finite_numbers, offsets, require_information
+from coopfit.data.preparation import Preparation, Preprocessing
+from coopfit.data.views import Views
+from coopfit.errors import InputError, did_you_mean
 
 
 @dataclass
@@ -26,6 +30,49 @@ class Samples:
     #: For each unlabelled row, the labelled row with the same sample ID, or -1.
     twins: np.ndarray | None = None
     clip: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        views: Views,
+        outcome: Outcome,
+        sample_weight: Any = None,
+        offset: Any = None,
+        preprocess: Mapping[str, Any] | None = None,
+    ) -> "Samples":
+        """Encode labelled samples. Everything given must be aligned with the views' rows."""
+        n, given = len(outcome), views._views
+        if n < 2:
+            raise InputError(f"There is only {n} sample; a fit needs at least 2.")
+        weight = np.ones(n)
+        if sample_weight is not None:
+            weight = finite_numbers(sample_weight, "sample_weight", negative=False)
+            if not weight.any():
+                raise InputError("Every sample_weight is zero. At least one must be positive.")
+        require_information(outcome.take(np.flatnonzero(weight)))
+        options = {name: Preprocessing.of(name, (preprocess or {}).get(name)) for name in given}
+        encoders = {name: Encoder.of(name, view, options[name]) for name, view in given.items()}
+        matrices = {name: encoders[name].encode(view) for name, view in given.items()}
+        for name, matrix in matrices.items():
+            if not matrix.present.any():
+                raise InputError(
+                    f"view {name!r} has no values for any labelled sample. Leave it out."
+                )
+        return cls(encoders, matrices, outcome, weight, offsets(offset, outcome.n_outputs, n))
+
+    def add_unlabelled(self, views: Views) -> None:
+        """Append rows without an outcome, each weighing as much as the mean labelled one."""
+        if unknown := [name for name in views.names if name not in self.encoders]:
+            raise InputError(
+                f"`unlabeled` has the view {unknown[0]!r}, which the labelled samples lack. "
+                f"{did_you_mean(unknown[0], self.encoders)}"
+            )
+        for name, encoder in self.encoders.items():
+            view = views._views.get(name)
+            rows = encoder.nothing(len(views)) if view is None else encoder.encode(view)
+            self.matrices[name] = self.matrices[name].above(rows)
+        typical = self.weight[self.weight > 0].mean()
+        self.weight = np.r_[self.weight, np.full(len(views), typical)]
 
     def fold(self, train: np.ndarray | None = None, test: np.ndarray | None = None) -> "Fold":
         """A fold by its labelled rows; by default, every row in training."""
@@ -53,6 +100,11 @@ class Fold:
     @cached_property
     def train(self) -> np.ndarray:
         return np.r_[self.labelled, self.unlabelled]
+
+    @cached_property
+    def repeats_rows(self) -> bool:
+        """A row is in training more than once, as in a bootstrap."""
+        return len(np.unique(self.labelled)) < len(self.labelled)
 
     def present(self, views: list[str], rows: np.ndarray) -> np.ndarray:
         """Which of the rows have each view: (views, rows)."""

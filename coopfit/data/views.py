@@ -9,7 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from coopfit.data.alignment import check_overlap, distinct_names, refuse_repeated
+from coopfit.data.alignment import (
+    check_overlap,
+    distinct_names,
+    refuse_repeated,
+    refuse_shuffled_numbers,
+)
 from coopfit.errors import DataWarning, InputError, did_you_mean, listed
 
 
@@ -161,7 +166,8 @@ class Views:
     """
 
     def __init__(self, data: Any, ids: Any = None) -> None:
-        data = data._views if isinstance(data, Views) else getattr(data, "mod", data)
+        data = data._views if isinstance(data, Views) else data
+        data = data.mod if hasattr(data, "mod") and hasattr(data, "obs_names") else data  # MuData
         if not isinstance(data, Mapping) or not data:
             raise InputError("Give the views as a dict with at least one entry: {'rna': table}.")
         views = {str(name): _as_view(str(name), values) for name, values in data.items()}
@@ -172,6 +178,10 @@ class Views:
                 if len(ids) != len(view):
                     raise InputError(f"view {name!r} has {len(view)} rows for {len(ids)} `ids`.")
                 views[name] = replace(view, ids=pd.Index(ids))
+        for name, values in data.items():
+            if isinstance(values, pd.DataFrame) and views[str(name)].ids is None:
+                for other, view in views.items():
+                    refuse_shuffled_numbers(view.ids, len(values), f"view {other!r}", f"{name!r}")
         self._set(*_join(views))
 
     def _set(self, views: dict[str, View], ids: pd.Index | None, one_order: bool = True) -> None:

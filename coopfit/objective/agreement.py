@@ -29,6 +29,9 @@ class Agreement:
         self.rho, self.weight, self.present = rho, weight, present
         self.active = bool(rho.any())
         self.curvature = weight * present * (rho @ present)
+        #: The Hessian in one complete row's contributions, with zeros for the extra slot.
+        self.laplacian = np.zeros((len(rho) + 1,) * 2)
+        self.laplacian[:-1, :-1] = np.diag(rho.sum(axis=1)) - rho
         self._reached = (weight * present)[:, None]
 
     def gradient(self, f: np.ndarray) -> np.ndarray:

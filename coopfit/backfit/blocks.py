@@ -1,0 +1,140 @@
+"""A block is one learner at work on one fold: it turns a working response into a contribution.
+
+Targets, weights and contributions are (outputs, training rows). Weights are on the scale of the
+objective, so for squared error and rho = 0 they sum to 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from sklearn.base import clone
+
+from coopfit.backfit.terms import LinearTerm, Prepared, Term
+from coopfit.data.samples import Fold
+from coopfit.learners.linear import LinearLearner
+from coopfit.linear.least_squares import LeastSquares, Splits
+from coopfit.linear.penalty import Penalty
+
+_TUNING_SWEEPS = 2  # after these, alpha holds still, or the objective would move
+
+
+class Block(Protocol):
+    #: Its place among the contributions, and the weights that centre it.
+    slot: int
+    centring: np.ndarray
+    #: Each update adds to the last. It minimises a convex problem. It can weigh rows unequally.
+    grows: bool
+    convex: bool
+    takes_weights: bool
+
+    def restart(self) -> None:
+        """Begin a fit at another rho."""
+
+    def update(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Fit the working response, and return the centred contribution."""
+
+    def held_out(self) -> np.ndarray:
+        """The contribution on the fold's held-out rows."""
+
+    def penalty(self) -> float: ...
+
+    def finish(self) -> tuple[list[Term], Any]:
+        """The fitted terms, and the fitted learner as users see it."""
+
+
+@dataclass
+class Site:
+    """Where a block works. `view` is None for the joint learner, which reads all `inputs`."""
+
+    fold: Fold
+    slot: int
+    view: str | None
+    inputs: list[str]
+    #: Gives inner folds of some of the samples' rows, as positions among those rows.
+    split: Callable[[np.ndarray], Splits]
+
+    @cached_property
+    def data(self) -> dict[str, Prepared]:
+        samples = self.fold.samples
+        return {
+            view: Prepared(
+                samples.encoders[view],
+                samples.matrices[view],
+                self.fold.preparation(view),
+                samples.clip and samples.encoders[view].is_table,
+            )
+            for view in self.inputs
+        }
+
+
+@dataclass
+class Pairing:
+    """The paired features' Hessian over the linear views, and their standardised coefficients."""
+
+    hessian: Any
+    places: dict[str, np.ndarray]
+    beta: np.ndarray
+
+
+class LinearBlock:
+    """An elastic net, fitted exactly by the direct solver's machinery."""
+
+    grows, convex, takes_weights = False, True, True
+
+    def __init__(self, site: Site, learner: LinearLearner, pairing: Pairing | None = None) -> None:
+        self.site, self.learner, self.pairing = site, learner, pairing
+        self.slot, self.centring = site.slot, site.fold.centring(site.view)
+        encoders, pairs = site.fold.samples.encoders, None
+        penalties: dict[str, Penalty] = {v: learner._penalty(encoders[v]) for v in site.inputs}
+        if pairing is not None:
+            self._places = pairing.places[site.inputs[0]]
+            own = np.r_[self._places, -1]
+            pairs, self._coupling = pairing.hessian[own][:, own], pairing.hessian[:, own]
+        self.solver = LeastSquares(site.fold, penalties, lambda: site.split(site.fold.train), pairs)
+        self._tunings = 1 if all(p.fixed for p in penalties.values()) else _TUNING_SWEEPS
+
+    def restart(self) -> None:
+        self._updates = 0
+        if self.pairing is not None:
+            self.pairing.beta[:, self._places] = 0
+
+    def update(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        if self._updates < self._tunings:
+            self.solver.tune(target, weight)
+        self._updates += 1
+        if self.pairing is None:
+            self._stretch = self.solver.solve(target, weight)
+        else:
+            shared = self.pairing.beta
+            shared[:, self._places] = 0
+            self._stretch = self.solver.solve(target, weight, shared @ self._coupling)
+            beta, variables = self.solver.path.minimiser.beta, self.solver.path.variables
+            used = np.flatnonzero((variables.view[: len(beta)] == 0) & (beta != 0))
+            shared[variables.output[used], self._places[variables.feature[used]]] = beta[used]
+        return np.asarray(self._stretch.train)[0, :-1].sum(axis=0)
+
+    def held_out(self) -> np.ndarray:
+        return self._stretch.held_out[0, :-1].sum(axis=0)
+
+    def penalty(self) -> float:
+        penalty = self.solver.penalty()
+        if self.pairing is not None:  # its share of beta' H beta / 2
+            beta = self.pairing.beta
+            penalty += np.sum(beta[:, self._places] * (beta @ self._coupling)[:, :-1]) / 2
+        return penalty
+
+    def finish(self) -> tuple[list[Term], Any]:
+        coef = self.solver.coefficients().at(0)
+        terms: list[Term] = [LinearTerm(self.site.view, view, coef[view]) for view in coef]
+        return terms, fitted_linear(self.learner, self.site.fold, coef, self.solver.alphas[0])
+
+
+def fitted_linear(
+    learner: LinearLearner, fold: Fold, coef: dict[str, np.ndarray], alpha: float
+) -> LinearLearner:
+    """A copy of the learner that predicts the centred contribution of these views."""
+    centre = np.sum([coef[view] @ fold.preparation(view).mean for view in coef], axis=0)
+    return clone(learner)._set_fit(np.hstack(list(coef.values())), -centre, alpha)

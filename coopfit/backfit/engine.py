@@ -1,0 +1,95 @@
+"""General backfitting: each learner in turn is fitted to its penalty-adjusted partial residual."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coopfit.backfit.blocks import Block
+from coopfit.backfit.monitor import Monitor
+from coopfit.objective.objective import Objective
+
+# Where a loss is nearly flat, -g/h is wild. Raising h there moves no fixed point.
+_LARGEST_STEP, _LEAST_CURVATURE = 5.0, 0.01
+# A step lowers the objective if the curvature along it is under twice that assumed.
+_SAFE_CURVATURE = 1.6
+
+
+class Backfit:
+    """The contributions `f` and the intercept of one fit, which start from the null model."""
+
+    def __init__(self, objective: Objective, blocks: dict[str, Block]) -> None:
+        self.objective, self.blocks = objective, blocks
+        self.intercept = objective.null.intercept
+        slots, n_rows = objective.agreement.present.shape
+        self.f = np.zeros((slots + 1, len(self.intercept), n_rows))
+        self._responses: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        self._scale = objective.null.residual_scale / np.sqrt(objective.null.curvature)
+        for block in blocks.values():
+            block.restart()
+
+    def sweeps(self, monitor: Monitor) -> Iterator[int]:
+        """Sweep until the monitor stops, yielding after each sweep."""
+        best = self._responses
+        for sweep in monitor:
+            changes = {name: self._update(name, block) for name, block in self.blocks.items()}
+            self._update_intercept()
+            penalty = sum(block.penalty() for block in self.blocks.values())
+            monitor.record({**self._parts(self.f), "penalty": penalty}, changes)
+            if monitor.noisy and monitor.at_best:
+                best = dict(self._responses)
+            if monitor.wants_best_back:  # seeded learners give the same fit to the same response
+                for name, block in self.blocks.items():
+                    self.f[block.slot] = block.update(*best[name])
+                self._update_intercept()
+            yield sweep
+
+    def held_out(self, n_rows: int) -> np.ndarray:
+        """The contributions on the fold's held-out rows."""
+        f = np.zeros((*self.f.shape[:2], n_rows))
+        for block in self.blocks.values():
+            f[block.slot] = block.held_out()
+        return f
+
+    def _parts(self, f: np.ndarray) -> dict[str, float]:
+        return self.objective.parts(f, self.objective.link(f, self.intercept))
+
+    def _update_intercept(self) -> None:
+        link = self.objective.link(self.f, self.intercept)
+        self.intercept = self.intercept + self.objective.loss.intercept_step(link)
+
+    def _derivatives(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """g and h: the objective's first and second derivative in the block's contribution."""
+        objective, loss = self.objective, self.objective.loss
+        link = objective.link(self.f, self.intercept)
+        curvature = loss.curvature(link)
+        if not loss.quadratic:
+            floor = _LEAST_CURVATURE * objective.null.curvature * loss.weight
+            curvature = np.maximum(curvature, floor)
+            curvature = np.maximum(curvature, np.abs(loss.gradient(link)) / _LARGEST_STEP)
+        h = objective.curvature(block.slot, curvature)
+        if not block.takes_weights:
+            h = (h > 0) * h.max()
+        g = objective.gradient(self.f, link)[block.slot]
+        # The contribution is centred after the fit, and g is projected to match.
+        return g - g.sum(axis=1, keepdims=True) * block.centring, h
+
+    def _update(self, name: str, block: Block) -> float:
+        """Refit one block, and return the root mean square of its change, relative to the null's."""
+        g, h = self._derivatives(block)
+        old, trial = self.f[block.slot], self.f.copy()
+        for _ in range(8):
+            self._responses[name] = old - np.divide(g, h, out=np.zeros(g.shape), where=h > 0), h
+            trial[block.slot] = block.update(*self._responses[name])
+            step = trial[block.slot] - old
+            if block.grows or self.objective.loss.quadratic or self._is_safe(trial, step, g, h):
+                break
+            h = 2 * h  # half the step, with any learner
+        self.f = trial
+        return (
+            float(np.sqrt((step**2).mean(axis=0) @ self.objective.agreement.weight)) / self._scale
+        )
+
+    def _is_safe(self, trial: np.ndarray, step: np.ndarray, g: np.ndarray, h: np.ndarray) -> bool:
+        before, after = (sum(self._parts(f).values()) for f in (self.f, trial))
+        allowed = np.vdot(g, step) + _SAFE_CURVATURE / 2 * np.vdot(h, step**2)
+        return bool(after - before <= allowed + 1e-14 * abs(before))

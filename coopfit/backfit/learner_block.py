@@ -1,0 +1,117 @@
+"""The block for every learner that is not an elastic net."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from coopfit.backfit.blocks import Site
+from coopfit.backfit.terms import JOINT, Feed, LearnerTerm, Term, stacked
+from coopfit.errors import InputError
+from coopfit.learners.adapters import Refitted, seeded, weight_keyword
+from coopfit.learners.protocols import FitContext, Penalised, StepwiseLearner
+
+_TABLE_LIBRARIES = ("sklearn.", "lightgbm.", "xgboost.")
+
+
+class LearnerBlock:
+    """One learner, or one per class, on the rows that have its view."""
+
+    def __init__(self, site: Site, learner: Any, seed: int) -> None:
+        self.site, self.slot, self.centring = site, site.slot, site.fold.centring(site.view)
+        fold, samples, stepwise = site.fold, site.fold.samples, isinstance(learner, StepwiseLearner)
+        self.grows, self.convex = stepwise and learner.grows, isinstance(learner, Penalised)
+        self.takes_weights = stepwise or weight_keyword(learner) is not None
+        self.name, self.kind = site.view or JOINT, type(learner).__name__
+        if not self.takes_weights and np.ptp(samples.weight[samples.weight > 0]):
+            raise InputError(
+                f"view {self.name!r}: {self.kind}.fit takes no sample_weight, and the samples' "
+                "weights differ. Choose a learner that takes weights, or leave them out."
+            )
+        self.n_outputs, self.feed = samples.outcome.n_outputs, _feed(site, learner)
+        if site.view is None:
+            self.rows, self.test = np.arange(len(fold.labelled)), np.arange(len(fold.test))
+        else:
+            present = samples.matrices[site.view].present
+            self.rows, self.test = map(np.flatnonzero, (present[fold.train], present[fold.test]))
+        self.learners: list[Any] = []
+        if len(self.rows) < 2 or not sum(map(len, self.feed.columns.values())):
+            return  # nothing to learn from, so the contribution stays zero
+        self.together = self.n_outputs > 1 and stepwise and learner.multi_output
+        rows = fold.train[self.rows]
+        X = self.feed(site.data, rows)
+        self.X_test = self.feed(site.data, fold.test[self.test]) if len(self.test) else None
+        groups = None if samples.groups is None else samples.groups[rows]
+        context = FitContext(site.split(rows), groups, self.X_test)
+        for output in range(1 if self.together else self.n_outputs):
+            copy = seeded(learner, seed, f"{self.name}/{output}")
+            self.learners.append(copy if stepwise else Refitted(copy))
+            self.learners[-1].start(X, context)
+
+    def restart(self) -> None:
+        self.centre = np.zeros((self.n_outputs, 1))
+        for learner in self.learners:
+            learner.restart()
+
+    def update(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        contribution = np.zeros(target.shape)
+        if not self.learners:
+            return contribution
+        target, weight = target[:, self.rows] + self.centre, weight[:, self.rows] * len(self.rows)
+        problems = [(target.T, weight.T)] if self.together else zip(target, weight, strict=True)
+        outputs = [each.step(*pair) for each, pair in zip(self.learners, problems, strict=True)]
+        if sum(map(np.size, outputs)) != target.size or not all(
+            np.isfinite(o).all() for o in outputs
+        ):
+            raise InputError(
+                f"view {self.name!r}: {self.kind} did not return a finite value for each of its "
+                f"{len(self.rows)} rows. coopfit.testing.check_learner can show why."
+            )
+        values = stacked(outputs, len(self.rows))
+        self.centre = values @ self.centring[self.rows, None]
+        contribution[:, self.rows] = values - self.centre
+        return contribution
+
+    def held_out(self) -> np.ndarray:
+        contribution = np.zeros((self.n_outputs, len(self.site.fold.test)))
+        if self.learners and len(self.test):
+            outputs = [learner.predict_held_out(self.X_test) for learner in self.learners]
+            contribution[:, self.test] = stacked(outputs, len(self.test)) - self.centre
+        return contribution
+
+    def _fitted(self) -> list[Any]:
+        return [each.fitted_ if isinstance(each, Refitted) else each for each in self.learners]
+
+    def penalty(self) -> float:
+        return sum(learner.penalty() for learner in self._fitted()) if self.convex else 0.0
+
+    def finish(self) -> tuple[list[Term], Any]:
+        for learner in self.learners:
+            learner.finish()
+        if not (fitted := self._fitted()):
+            return [], None
+        term = LearnerTerm(self.site.view, self.feed, fitted, self.centre)
+        return [term], fitted[0] if len(fitted) == 1 else fitted
+
+
+def _feed(site: Site, learner: Any) -> Feed:
+    """The columns and the form that suit this learner."""
+    in_order = getattr(learner, "ordered_columns", True)
+    columns = {}
+    for view, (encoder, _, learned, _) in site.data.items():
+        keep = learned.keep if encoder.options.filters else np.ones(encoder.n_features, bool)
+        if encoder.levels and not isinstance(learner, Pipeline):
+            # A level that only held-out rows have must not show as a column.
+            keep = keep & ((learned.scale > 0) | ~np.isin(encoder.sources, list(encoder.levels)))
+        order = np.arange(encoder.n_features) if in_order else encoder.by_name
+        columns[view] = order[keep[order]]
+    encoders = [view.encoder for view in site.data.values()]
+    wants_shape = getattr(
+        learner, "keeps_shape", not type(learner).__module__.startswith(_TABLE_LIBRARIES)
+    )
+    if wants_shape and len(encoders) == 1 and len(encoders[0].shape) > 1:
+        return Feed(columns, "shaped")
+    dense = all(isinstance(view.matrix.values, np.ndarray) for view in site.data.values())
+    if isinstance(learner, Pipeline) and dense and all(encoder.columns for encoder in encoders):
+        return Feed(columns, "frame")  # its steps may pick columns by name
+    return Feed(columns, "any" if getattr(learner, "accepts_sparse", True) else "dense")

@@ -1,0 +1,243 @@
+"""What the three estimators share: their options, the fit, and the linear predictor."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from os import PathLike
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from coopfit.backfit.terms import JOINT
+from coopfit.data.outcome import Outcome, offsets
+from coopfit.data.samples import Samples
+from coopfit.data.views import Views
+from coopfit.errors import InputError
+from coopfit.estimators import inputs, nested, options, training
+from coopfit.estimators.model import Model
+from coopfit.learners.linear import LinearLearner, by_feature
+from coopfit.selection.metrics import Metric, metric
+from coopfit.selection.search import Choice
+
+_ADVICE = {
+    "direct": "Unpenalised features may separate the outcome: give them a small penalty.",
+    "backfit": "Raise max_iter or tol, lower rho, or give the learners larger steps; "
+    "`history_` shows how the sweeps went.",
+}
+
+
+class Cooperative(BaseEstimator):
+    """The options and attributes are described in docs/api.md."""
+
+    # Without `groups`, inner folds would split a subject's samples without a word.
+    __metadata_request__fit: ClassVar = {"groups": True}
+
+    learners: Any
+    joint: Any
+    scoring: Any
+    clip: bool
+    absent_columns: Any
+    views: Any
+    max_iter: int
+
+    def _store(self, given: dict[str, Any]) -> None:
+        for name in self._get_param_names():
+            setattr(self, name, given[name])
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The options; with `deep`, also each learner's, as `learners__rna__alpha`."""
+        params = super().get_params(deep)
+        return params | nested.learner_params(self.learners) if deep else params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set options, also those of a learner that was given by name."""
+        inner = {key: params.pop(key) for key in list(params) if key.startswith(nested.PREFIXES)}
+        super().set_params(**params)
+        for key, value in sorted(inner.items(), key=lambda item: item[0].count("__")):
+            option, _, rest = key.partition("__")
+            setattr(self, option, nested.with_param(getattr(self, option), rest, value, option))
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.target_tags.required = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
+
+    def _outcome(self, y: Any, strata: Any = None) -> Outcome:
+        raise NotImplementedError
+
+    def _training_outcome(self, y: Any, given: dict[str, Any]) -> Outcome:
+        """The outcome to train on. A subclass may also amend the fit's parameters."""
+        return self._outcome(y, given.get("strata"))
+
+    def _after_fit(self, samples: Samples, link: np.ndarray) -> None:
+        """Learn what a subclass needs from the link on the training rows."""
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        offset: Any = None,
+        unlabeled: Any = None,
+        unlabeled_groups: Any = None,
+    ) -> Self:
+        """Choose the settings by cross-validation, and fit to all samples.
+
+        Args:
+            X: a dict of arrays or data frames, a `Views`, a MuData, or one table.
+            y: the outcome. With sample IDs on both sides it is joined to X by ID, as are the
+                other per-sample arguments; arrays follow the order of y.
+            groups: each sample's subject. No fold, however deeply nested, splits one.
+            offset: a known part of the linear predictor, such as the log of an exposure.
+            unlabeled: views of further samples without an outcome, for the agreement term.
+            unlabeled_groups: their subjects, so that they are held out with them.
+        """
+        given = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
+        return self._fit(X, y, **given, unlabeled=unlabeled, unlabeled_groups=unlabeled_groups)
+
+    def _fit(
+        self, X: Any, y: Any, plan: training.Plan = training.cooperative, **given: Any
+    ) -> Self:
+        for name in [name for name in vars(self) if name.endswith("_") or name == "_model"]:
+            delattr(self, name)
+        self._layout = None
+        if inputs.is_table(X):
+            X = inputs.checked_table(self, X, reset=True)
+            self._layout = inputs.table_layout(X, self.views)
+        views, y, given = inputs.gather(self, X, y, **given)
+        self._absent_columns(views.names)
+        outcome = self._training_outcome(y, given)
+        samples = training.samples_of(self, views, outcome, y, given)
+        self.family_, self._needs_offset = outcome.family, "offset" in given
+        self._provenance: dict[str, Any] = {}
+        model, link, choice = training.train(self, samples, plan)
+        self._after_fit(samples, link)
+        self._record(choice)
+        self._adopt(model)
+        if not self.converged_:
+            warnings.warn(
+                f"The fit did not converge within max_iter={self.max_iter}. {_ADVICE[self.solver_]}",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        return self
+
+    def _record(self, choice: Choice) -> None:
+        """The attributes that describe the search. A blend is described by its heaviest member."""
+        members = sorted(choice.members, key=lambda member: -member[0])
+        weights, fits = np.array([w for w, _ in members]), [fit for _, fit in members]
+        single = fits[0] if fits and choice.blend is None else None
+        self.scoring_, self.cv_results_, self.blend_ = (
+            self._metric.name,
+            choice.results,
+            choice.blend,
+        )
+        self.rho_ = float(weights @ [fit.candidate.rho for fit in fits] / (weights.sum() or 1))
+        self.alpha_, self.path_ = (single.alpha, single.path) if single else (None, None)
+        self.history_ = pd.DataFrame(fits[0].history if fits else None)
+        self.n_iter_ = len(self.history_)
+        self.solver_ = "backfit" if any(fit.solver == "backfit" for fit in fits) else "direct"
+        self.converged_ = all(fit.reason != "max_iter" for fit in fits)
+        self.stop_reason_ = fits[0].reason if fits else "converged"
+        self.learners_ = {name: each for fit in fits[::-1] for name, each in fit.learners.items()}
+        if not self.converged_:
+            self.stop_reason_ = "max_iter"
+
+    def _adopt(self, model: Model) -> None:
+        """The attributes that follow from the model."""
+        self._model = model
+        coef = {
+            view: coef
+            for view in model.encoders
+            if (coef := model.coef(view)) is not None
+            and isinstance(self.learners_.get(view), LinearLearner | None)
+        }
+        centres = {view: coef[view] @ model.preparations[view].mean for view in coef}
+        for view in coef.keys() & self.learners_.keys():
+            if (learner := self.learners_[view]) is not None:
+                learner._set_fit(coef[view], -centres[view], learner.alpha_)
+        self.coef_ = {view: by_feature(each) for view, each in coef.items()}
+        self.intercept_ = by_feature(model.intercept[:, 0] - sum(centres.values()))
+        self.feature_names_ = {view: each.features for view, each in model.encoders.items()}
+        self.feature_scales_ = {view: model.preparations[view].scale for view in coef}
+
+    @property
+    def _metric(self) -> Metric:
+        return metric(self.scoring, self.family_)
+
+    def _used_columns(self, view: str) -> list[str]:
+        return sorted(self._model.used_columns(view))
+
+    def _absent_columns(self, views: list[str]) -> dict[str, str]:
+        rules = dict.fromkeys(views, self.absent_columns)
+        if isinstance(self.absent_columns, Mapping):
+            given = options.by_view("absent_columns", self.absent_columns, views)
+            rules = dict.fromkeys(views, "error") | given
+        choices = ("error", "zero", "mean")
+        return {v: options.one_of("absent_columns", rule, choices) for v, rule in rules.items()}
+
+    def _as_views(self, X: Any) -> Views:
+        check_is_fitted(self)
+        if not inputs.is_table(X):
+            return X if isinstance(X, Views) else Views(X)
+        encoders, table = self._model.encoders, inputs.checked_table(self, X, reset=False)
+        names = getattr(table, "columns", getattr(table, "var_names", None))
+        layout = self._layout
+        if len(encoders) == 1 and self.views is None:
+            layout = dict.fromkeys(encoders, np.arange(table.shape[1]))
+        elif layout is None:
+            raise InputError("The model was trained on a dict of views, so give X as one too.")
+        elif names is not None and all(encoder.columns for encoder in encoders.values()):
+            places = {
+                v: np.flatnonzero(names.astype(str).isin(e.columns)) for v, e in encoders.items()
+            }
+            layout = {view: columns for view, columns in places.items() if len(columns)} or layout
+        return inputs.split_table(table, layout)
+
+    def _contributions(self, views: Views) -> np.ndarray:
+        return self._model.contributions(views, self.clip, self._absent_columns(self._model.views))
+
+    def _link(self, X: Any, offset: Any = None) -> np.ndarray:
+        """The linear predictor, (outputs, samples)."""
+        views = self._as_views(X)
+        if offset is None and self._needs_offset:
+            training.warn_of_missing_offset()
+        if offset is not None:
+            offset = inputs.by_sample(offset, views.ids, len(views), "offset")
+        intercept = self._model.intercept
+        known = intercept + offsets(offset, len(intercept), len(views))
+        return self._contributions(views).sum(axis=0) + known
+
+    def predict_views(self, X: Any) -> dict[str, np.ndarray]:
+        """Each view's centred contribution to the linear predictor, and the joint learner's.
+
+        Where a sample lacks a view (see `Views.present`), its contribution is inferred.
+        """
+        f = self._contributions(self._as_views(X))
+        slots = {view: self._model.views.index(view) for view in self._model.encoders}
+        if self.joint is not None or any(term.slot is None for term in self._model.terms):
+            slots[JOINT] = -1
+        return {name: by_feature(f[slot]) for name, slot in slots.items()}
+
+    def _scored(self, X: Any, y: Any, sample_weight: Any) -> tuple[Views, Any, Any]:
+        """For `score`: the views, y and weights aligned as in `fit`."""
+        views = self._as_views(X)
+        views, y, given = inputs.gather(self, views, y, reorder=False, sample_weight=sample_weight)
+        return views, y, given.get("sample_weight")
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model to a file that `coopfit.load` opens, in this and later releases."""
+        check_is_fitted(self)
+        # By name: the file format sits in a layer above the estimators.
+        write: Callable[..., None] = import_module("coopfit.io.model_file").save
+        write(self, path)

@@ -1,0 +1,114 @@
+"""`linear_path`: the direct solver without cross-validation."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from coopfit.data.outcome import outcome_of
+from coopfit.errors import InputError
+from coopfit.estimators import options
+from coopfit.estimators.inputs import gather
+from coopfit.estimators.regressor import CooperativeRegressor
+from coopfit.estimators.training import samples_of
+from coopfit.learners.linear import LinearLearner
+from coopfit.linear.grid import Grid
+from coopfit.linear.penalty import strengths
+from coopfit.linear.result import LinearPath
+from coopfit.selection.candidates import Candidate, Settings
+from coopfit.selection.direct import DirectSearch
+from coopfit.selection.workers import one_thread
+
+
+def linear_path(
+    X: Any,
+    y: Any,
+    rho: float = 0.5,
+    alphas: Any = None,
+    family: str = "gaussian",
+    l1_ratio: float = 1.0,
+    sample_weight: Any = None,
+    *,
+    offset: Any = None,
+    penalty_factor: Any = 1.0,
+    lower: Any = None,
+    upper: Any = None,
+    pair_weights: Any = None,
+    paired: Any = None,
+    rho_paired: float = 1.0,
+    unlabeled: Any = None,
+    strata: Any = None,
+    ties: str = "efron",
+    views: Any = None,
+    tol: float = 1e-9,
+    max_iter: int = 500,
+) -> LinearPath:
+    """Cooperative lasso, elastic net or ridge solutions for one rho, along a path of alphas.
+
+    Args:
+        alphas: the penalties, whose order the result keeps. By default 100, from where every
+            coefficient is zero down to 1/100 of that, or 1/10000 with more samples than features.
+        family: "gaussian", "poisson", "binomial", "multinomial" or "cox".
+        penalty_factor, lower, upper: one number, a list over all features side by side, or a
+            dict by view of what `LinearLearner` takes.
+
+    The other arguments are those of the estimators.
+
+    >>> from coopfit.simulate import factor_model
+    >>> data = factor_model(50, features=(40, 60))
+    >>> path = linear_path(data.X, data.y, rho=1.0)
+    >>> path.coef.shape, bool(path.coef[0].any())
+    ((100, 100), False)
+    """
+    door = CooperativeRegressor(views=views)
+    given = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
+    X, y, given = gather(door, X, y, reorder=False, unlabeled=unlabeled, **given)
+    samples = samples_of(door, X, outcome_of(y, family, given.get("strata"), ties), y, given)
+    widths = {view: encoder.n_features for view, encoder in samples.encoders.items()}
+    factor = _split("penalty_factor", penalty_factor, widths)
+    lower, upper = _split("lower", lower, widths), _split("upper", upper, widths)
+    learners = {
+        view: LinearLearner(None, l1_ratio, factor.get(view), lower.get(view), upper.get(view))
+        for view in sorted(widths)
+    }
+    candidate = Candidate("path", options.one_strength(rho, "rho"), learners)
+    options.check_limits(tol, max_iter)
+    tied = options.ties_of(samples.encoders, pair_weights, paired, rho_paired)
+    with one_thread():
+        search = DirectSearch(samples.fold(), Settings(tied, tol, max_iter, seed=0))
+        wanted = None if alphas is None else strengths(alphas, "alphas")
+        path, result = search.trace(candidate, _grid(search, candidate, wanted))
+    if not path.converged:
+        message = (
+            f"The path did not converge within max_iter={max_iter}. Raise it, or the least alpha."
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return result if wanted is None else _in_order(result, np.argsort(np.argsort(-wanted)))
+
+
+def _grid(search: DirectSearch, candidate: Candidate, alphas: np.ndarray | None) -> Grid:
+    if alphas is None:
+        grid = search.grid(candidate)
+        return grid._replace(common=np.nan_to_num(grid.common))
+    falling = -np.sort(-alphas)
+    return Grid(np.outer(falling, np.ones(len(candidate.views))), falling)
+
+
+def _in_order(path: LinearPath, steps: np.ndarray) -> LinearPath:
+    rows = np.arange(path._sparse.shape[0]).reshape(len(steps), -1)[steps].ravel()
+    alphas, intercept = path.alphas[steps], path.intercept[steps]
+    return replace(path, alphas=alphas, intercept=intercept, _sparse=path._sparse[rows])
+
+
+def _split(option: str, value: Any, widths: dict[str, int]) -> dict[str, Any]:
+    if isinstance(value, Mapping):
+        return options.by_view(option, value, widths)
+    if not np.ndim(value):
+        return dict.fromkeys(widths, value)
+    ends = np.cumsum(list(widths.values()))
+    if len(value) != ends[-1]:
+        raise InputError(f"{option} has {len(value)} entries for {ends[-1]} features in all views.")
+    return dict(zip(widths, np.split(np.asarray(value), ends[:-1]), strict=True))

@@ -1,0 +1,167 @@
+"""The container of a model file: a zip of one JSON document and the arrays that it refers to."""
+
+import json
+import math
+import pickle
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from coopfit.errors import InputError
+from coopfit.learners import registry
+from coopfit.learners.linear import LinearLearner
+from coopfit.learners.protocols import Storable
+
+DOCUMENT = "model.json"
+
+
+class Unstorable(TypeError):
+    """A value that has no form in JSON and arrays."""
+
+
+class Packer:
+    """Turns values into JSON. All that JSON lacks becomes an object with one key, '$kind'."""
+
+    def __init__(self) -> None:
+        self.members: dict[str, np.ndarray | bytes] = {}
+
+    def _member(self, content: np.ndarray | bytes, suffix: str) -> str:
+        name = f"data/{len(self.members)}.{suffix}"
+        self.members[name] = content
+        return name
+
+    def pack(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"$float": str(value)}
+        if value is None or isinstance(value, bool | int | float | str):
+            return value
+        if isinstance(value, list | range | pd.Index):
+            return [each if type(each) is str else self.pack(each) for each in value]
+        if isinstance(value, tuple):
+            return {"$tuple": self.pack(list(value))}
+        if isinstance(value, slice):
+            return {"$slice": self.pack([value.start, value.stop, value.step])}
+        if isinstance(value, Mapping | pd.Series):
+            if all(isinstance(key, str) and not key.startswith("$") for key, _ in value.items()):
+                return {key: self.pack(each) for key, each in value.items()}
+            return {"$dict": [self.pack(list(item)) for item in value.items()]}
+        return self._pack_bulk(value)
+
+    def _pack_bulk(self, value: Any) -> Any:
+        if isinstance(value, bytes | bytearray):
+            return {"$bytes": self._member(bytes(value), "bin")}
+        if isinstance(value, np.ndarray) and value.dtype.hasobject:
+            return {"$objects": self.pack(value.tolist())}
+        if isinstance(value, np.ndarray):
+            return {"$array": self._member(value, "npy")}
+        if isinstance(value, pd.DataFrame):
+            return {"$frame": self.pack({name: value[name].to_numpy() for name in value})}
+        if sparse.issparse(value):
+            rows = sparse.csr_array(value)
+            return {"$sparse": self.pack([rows.data, rows.indices, rows.indptr, rows.shape])}
+        if hasattr(value, "fit") and hasattr(value, "predict"):
+            return self.learner(value, fitted=False)
+        raise Unstorable(type(value).__name__)
+
+    def learner(self, learner: Any, *, fitted: bool) -> Any:
+        """By registered name, options and state if it has them; otherwise as a pickle."""
+        name = "elastic_net" if type(learner) is LinearLearner else registry.name_of(learner)
+        if name and hasattr(learner, "get_params") and isinstance(learner, Storable):
+            try:
+                state = self.pack(learner.get_state()) if fitted else None
+                options = self.pack(learner.get_params(deep=False))
+                return {"$learner": {"name": name, "options": options, "state": state}}
+            except Unstorable:
+                pass
+        kind = type(learner).__name__
+        try:
+            return {"$pickle": [kind, self._member(cloudpickle.dumps(learner), "pickle")]}
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(
+                f"The learner {kind} cannot be saved ({error}). Make it picklable, or register "
+                "it as a plugin with get_state and set_state."
+            ) from error
+
+    def write(self, document: Any, path: Path) -> None:
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr(DOCUMENT, json.dumps(document, allow_nan=False))
+            for name, content in self.members.items():
+                with archive.open(name, "w", force_zip64=True) as member:
+                    if isinstance(content, bytes):
+                        member.write(content)
+                    else:
+                        np.lib.format.write_array(member, content, allow_pickle=False)
+
+
+class Unpacker:
+    """The inverse of `Packer`. Without `trust`, nothing in the file chooses code to run."""
+
+    def __init__(self, archive: zipfile.ZipFile, trust: bool) -> None:
+        self.archive, self.trust = archive, trust
+
+    def unpack(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self.unpack(each) for each in value]
+        if not isinstance(value, dict):
+            return value
+        kind = next(iter(value), "")
+        if not kind.startswith("$"):
+            return {key: self.unpack(each) for key, each in value.items()}
+        readers: dict[str, Any] = {
+            "$float": float,
+            "$tuple": tuple,
+            "$slice": lambda parts: slice(*parts),
+            "$dict": dict,
+            "$bytes": self.archive.read,
+            "$objects": lambda items: np.array(items, dtype=object),
+            "$array": self._array,
+            "$frame": pd.DataFrame,
+            "$sparse": _sparse,
+            "$learner": self._learner,
+            "$pickle": self._pickled,
+        }
+        return readers[kind](self.unpack(value[kind]))
+
+    def _array(self, name: str) -> np.ndarray:
+        with self.archive.open(name) as member:
+            return np.lib.format.read_array(member, allow_pickle=False)
+
+    def _require_trust(self, what: str) -> None:
+        if not self.trust:
+            raise InputError(
+                f"it holds {what}, and loading that runs code. If you trust whoever made the "
+                "file, load it with trust=True, or --trust on the command line."
+            )
+
+    def _learner(self, record: dict[str, Any]) -> Any:
+        if getattr(registry._offer(record["name"]).load(), "runs_user_code", False):
+            self._require_trust(f"a {record['name']} learner, which imports a module by name")
+        learner = registry.learner(record["name"], **record["options"])
+        if record["state"] is not None:
+            learner.set_state(record["state"])
+        return learner
+
+    def _pickled(self, record: list[str]) -> Any:
+        kind, name = record
+        self._require_trust(f"the custom learner {kind} as a pickle")
+        try:
+            return pickle.loads(self.archive.read(name))
+        except (ImportError, AttributeError) as error:
+            raise InputError(
+                f"its learner {kind} cannot be restored ({error}). Install the package that "
+                "defines it, in the version that it was saved with."
+            ) from error
+
+
+def _sparse(parts: list[Any]) -> Any:
+    matrix = sparse.csr_array(tuple(parts[:3]), shape=parts[3])
+    matrix.check_format(full_check=True)
+    return matrix

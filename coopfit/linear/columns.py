@@ -1,0 +1,189 @@
+"""A fold's standardised columns, made on demand from data that all folds share."""
+
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from coopfit.data.samples import Fold
+
+_CELLS = 2**20  # the most cells in a temporary copy of part of a view
+
+
+def _spans(length: int, other_side: int) -> Iterator[slice]:
+    width = max(_CELLS // max(other_side, 1), 64)
+    return (slice(start, start + width) for start in range(0, length, width))
+
+
+class Standardised:
+    """One view's columns with mean 0 and SD 1 in a fold, and 0 where a sample lacks the view."""
+
+    def __init__(self, fold: Fold, view: str) -> None:
+        self.fold, self.matrix = fold, fold.samples.matrices[view]
+        self.preparation, self.centring = fold.preparation(view), fold.centring(view)
+        self.clip = fold.samples.clip and fold.samples.encoders[view].is_table
+        scale = self.preparation.scale
+        self.inverse_scale = np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
+        self.size, self.rows = len(scale), np.r_[fold.train, fold.test]
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        return np.flatnonzero(self.inverse_scale)
+
+    def block(self, features: np.ndarray, rows: np.ndarray, n_held_out: int = 0) -> np.ndarray:
+        """(rows, features). The last `n_held_out` rows are new ones, and are held in range."""
+        learned, values = self.preparation, self.matrix.by_column
+        if sparse.issparse(values):
+            block = values[:, features].tocsr()[rows].toarray()
+        elif len(rows) / len(values) < len(features) / self.size:
+            block = values[rows][:, features]
+        else:
+            block = values[:, features][rows]
+        block = block.astype(float, copy=False)
+        if self.matrix.has_nan:
+            block = np.where(np.isnan(block), learned.fill[features], block)
+        if n_held_out and self.clip:
+            new = block[-n_held_out:]
+            np.maximum(np.minimum(new, learned.high[features]), learned.low[features], out=new)
+        block -= learned.mean[features]
+        block *= self.inverse_scale[features]
+        block[~self.matrix.present[rows]] = 0
+        return block
+
+    def take(self, features: np.ndarray) -> np.ndarray:
+        """(features, rows): the training rows, then the held-out ones."""
+        return self.block(features, self.rows, len(self.fold.test)).T
+
+    def raw(self, features: np.ndarray, betas: np.ndarray) -> Any:
+        """Rows of coefficients on `features`, as a sparse matrix on the raw columns' scale."""
+        rows, places = np.nonzero(betas)
+        values = betas[rows, places] * self.inverse_scale[features[places]]
+        return sparse.csr_array((values, (rows, features[places])), (len(betas), self.size))
+
+
+def products(views: list[Standardised], residuals: list[np.ndarray]) -> list[np.ndarray]:
+    """`residual @ centred columns` for several folds of one view, in one pass over its data.
+
+    Each residual is (any, training rows). The results are not yet divided by the columns' SDs.
+    """
+    matrix = views[0].matrix
+    observed, missing = matrix.observed_and_missing
+    ends = np.cumsum([len(residual) for residual in residuals])
+    stacked = np.zeros((ends[-1], observed.shape[0]))
+    for view, residual, end in zip(views, residuals, ends, strict=True):
+        residual = residual * matrix.present[view.fold.train]
+        # Centring the residual stands for centring the columns: mean = centring @ columns.
+        residual -= residual.sum(axis=1, keepdims=True) * view.centring
+        if view.fold.repeats_rows:
+            np.add.at(stacked[end - len(residual) : end].T, view.fold.train, residual.T)
+        else:
+            stacked[end - len(residual) : end, view.fold.train] = residual
+    if sparse.issparse(observed) or observed.dtype == float:
+        product = stacked @ observed
+    else:  # widened a piece at a time
+        product = np.empty((len(stacked), observed.shape[1]))
+        for span in _spans(*observed.shape[::-1]):
+            product[:, span] = stacked @ observed[:, span].astype(float)
+    results = np.split(product, ends[:-1])
+    if missing is not None:
+        for view, result, rows in zip(views, results, np.split(stacked, ends[:-1]), strict=True):
+            result += (rows @ missing) * view.preparation.fill
+    return results
+
+
+class Rotated:
+    """A ridge view in its principal axes, of which there are no more than training rows."""
+
+    def __init__(self, view: Standardised, factor: np.ndarray) -> None:
+        self.view, n = view, len(view.fold.train)
+        self.shrink = (
+            1 / np.sqrt(factor[view.usable]) if factor.all() else np.ones(len(view.usable))
+        )
+        self.wide = len(view.usable) > n
+        if self.wide:
+            kernel = sum(part.T @ part[:, :n] for part in self._pieces())
+            spectrum, axes = np.linalg.eigh(np.asarray(kernel)[:n])
+        else:
+            columns = np.vstack([np.empty((0, len(view.rows))), *self._pieces()])
+            spectrum, axes = np.linalg.eigh(columns[:, :n] @ columns[:, :n].T)
+        real = spectrum > 1e-13 * spectrum.max(initial=0)
+        self.axes = axes[:, real] / np.sqrt(spectrum[real]) if self.wide else axes[:, real]
+        self.scores = self.axes.T @ (np.transpose(kernel) if self.wide else columns)
+        self.size = len(self.scores)
+        self.usable = np.arange(self.size)
+
+    def _pieces(self) -> Iterator[np.ndarray]:
+        for span in _spans(len(self.shrink), len(self.view.rows)):
+            yield self.view.take(self.view.usable[span]) * self.shrink[span, None]
+
+    def take(self, features: np.ndarray) -> np.ndarray:
+        return self.scores[features]
+
+    def raw(self, features: np.ndarray, betas: np.ndarray) -> Any:
+        betas = betas @ self.axes[:, features].T
+        if self.wide:
+            betas = np.hstack([betas @ part[:, : len(self.axes)].T for part in self._pieces()])
+        return self.view.raw(self.view.usable, betas * self.shrink)
+
+
+class FoldColumns:
+    """What every rho and penalty share within a fold. `whole` is the fold of all rows."""
+
+    def __init__(self, fold: Fold, whole: "FoldColumns | None" = None) -> None:
+        self.fold, self.whole = fold, whole
+        self._kept: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+
+    def kept(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        with self._lock:
+            if key not in self._kept:
+                self._kept[key] = make()
+            return self._kept[key]
+
+    def standardised(self, view: str) -> Standardised:
+        return self.kept(("standardised", view), lambda: Standardised(self.fold, view))
+
+    def rotated(self, view: str, factor: np.ndarray) -> Rotated:
+        key = ("rotated", view, factor.tobytes())
+        return self.kept(key, lambda: Rotated(self.standardised(view), factor))
+
+    def block(self, views: tuple[str, ...], rows: np.ndarray, n_held_out: int = 0) -> np.ndarray:
+        """All columns of the views side by side."""
+        sources = map(self.standardised, views)
+        return np.hstack([view.block(np.arange(view.size), rows, n_held_out) for view in sources])
+
+    def gram(self, views: tuple[str, ...]) -> np.ndarray:
+        """The weighted mean of `x x'` over the labelled rows, which must have every view."""
+        return self.kept(("gram", views), lambda: self._gram(views))
+
+    def _summed(self, views: tuple[str, ...], rows: np.ndarray) -> np.ndarray:
+        width = sum(self.standardised(view).size for view in views)
+        total = np.zeros((width, width))
+        for span in _spans(len(rows), width):
+            block = self.block(views, rows[span])
+            block *= np.sqrt(self.fold.samples.weight[rows[span], None])
+            total += block.T @ block
+        return total
+
+    def _moments(self, views: tuple[str, ...]) -> np.ndarray:
+        learned = [self.fold.preparation(view) for view in views]
+        return np.hstack([[each.mean, each.scale] for each in learned])
+
+    def _gram(self, views: tuple[str, ...]) -> np.ndarray:
+        fold, whole, weight = self.fold, self.whole, self.fold.samples.weight
+        total = weight[fold.labelled].sum()
+        filled = any(fold.samples.matrices[view].has_nan for view in views)
+        if whole is not None and not filled and not fold.repeats_rows:
+            (mean, scale), (all_mean, all_scale) = self._moments(views), whole._moments(views)
+            varies = scale > 0
+            ratio = np.divide(all_scale, scale, out=np.zeros(len(scale)), where=varies)
+            # The whole Gram less the other rows', unless those rows would swamp the difference.
+            if ((ratio[varies] > 0) & (ratio[varies] < 100)).all():
+                gram = whole.gram(views) * weight[whole.fold.labelled].sum()
+                gram -= whole._summed(views, np.setdiff1d(whole.fold.labelled, fold.labelled))
+                shift = np.divide(mean - all_mean, scale, out=np.zeros(len(scale)), where=varies)
+                return gram / total * np.outer(ratio, ratio) - np.outer(shift, shift)
+        return self._summed(views, fold.labelled) / total

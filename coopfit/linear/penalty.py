@@ -1,0 +1,112 @@
+"""The elastic net penalty of one view."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.data.encoding import Encoder
+from coopfit.errors import InputError, did_you_mean
+
+
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """`alpha * sum_j factor_j * (l1_ratio |b_j| + (1 - l1_ratio) / 2 b_j^2)`, b standardised.
+
+    `alphas` is None when coopfit chooses the values to try, and `scale` then multiplies them.
+    The bounds are on the scale of the raw columns.
+    """
+
+    alphas: np.ndarray | None
+    l1_ratio: float
+    factor: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    scale: float = 1.0
+
+    @classmethod
+    def of(
+        cls, view: Encoder, alpha: Any, l1_ratio: Any, factor: Any, lower: Any, upper: Any
+    ) -> "Penalty":
+        """Check the user's options, and spread them over the view's features."""
+        where = f"view {view.name!r}"
+        alphas = check_penalty(where, alpha, l1_ratio)
+        factor = _per_feature(view, "penalty_factor", factor, 1.0)
+        lower = _per_feature(view, "lower", lower, -np.inf)
+        upper = _per_feature(view, "upper", upper, np.inf)
+        if not (np.isfinite(factor) & (factor >= 0)).all():
+            raise InputError(f"{where}: each penalty_factor must be finite and at least 0.")
+        if not ((lower <= 0) & (upper >= 0)).all():
+            raise InputError(f"{where}: bounds must allow 0, so lower <= 0 and upper >= 0.")
+        if not factor.any() or (alphas is not None and not alphas.any()):
+            alphas, factor = np.zeros(1), np.broadcast_to(0.0, factor.shape)
+        return cls(alphas, float(l1_ratio), factor, lower, upper)
+
+    @property
+    def fixed(self) -> bool:
+        return self.alphas is not None and len(self.alphas) == 1
+
+    @cached_property
+    def bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    @cached_property
+    def inverse_l1(self) -> np.ndarray:
+        """1 over each feature's l1 penalty per unit of alpha, or 0 where it has none."""
+        l1 = self.factor * self.l1_ratio
+        return np.divide(1, l1, out=np.zeros(len(l1)), where=l1 > 0)
+
+    @cached_property
+    def rotatable(self) -> bool:
+        """Pure ridge, or no penalty at all: a change of basis leaves the solution as it is."""
+        ridge = self.l1_ratio == 0 and self.factor.all()
+        return bool(ridge or not self.factor.any()) and not self.bounded
+
+
+def check_penalty(where: str, alpha: Any, l1_ratio: Any) -> np.ndarray | None:
+    """Check the options that do not depend on the data, and return the alphas."""
+    if not isinstance(l1_ratio, Real) or not 0 <= float(l1_ratio) <= 1:
+        raise InputError(f"{where}: l1_ratio must be from 0 to 1, not {l1_ratio!r}.")
+    return None if alpha is None else strengths(alpha, f"{where}: alpha")
+
+
+def strengths(values: Any, what: str) -> np.ndarray:
+    """A number or a list of numbers, each finite and at least 0, as an array."""
+    try:
+        array = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        array = np.array([np.nan])
+    if array.ndim > 1 or not array.size or not (np.isfinite(array) & (array >= 0)).all():
+        raise InputError(
+            f"{what} must be a number of at least 0 or a list of them, not {values!r}."
+        )
+    return array
+
+
+def _per_feature(view: Encoder, option: str, value: Any, default: float) -> np.ndarray:
+    """From a number, a list with an entry per column, or a dict by column name."""
+    where = f"view {view.name!r}: {option}"
+    if isinstance(value, pd.Series):
+        value = value.to_dict()
+    if not isinstance(value, Mapping) and np.ndim(value) == 1 and view.levels:
+        columns = view.columns or []
+        value = dict(zip(columns, value, strict=True)) if len(value) == len(columns) else value
+    if isinstance(value, Mapping):
+        named = {str(column): entry for column, entry in value.items()}
+        if unknown := sorted(named.keys() - {*view.sources, *view.features}):
+            hint = did_you_mean(unknown[0], view.features)
+            raise InputError(f"{where} names {unknown[0]!r}, which is not a column. {hint}")
+        pairs = zip(view.features, view.sources, strict=True)
+        value = [named.get(feature, named.get(column, default)) for feature, column in pairs]
+    try:
+        array = np.asarray(default if value is None else value, dtype=float)
+        return np.broadcast_to(array, view.n_features)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{where} must be a number, a list of {view.n_features} numbers, "
+            "or a dict of numbers by column name."
+        ) from None

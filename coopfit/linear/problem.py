@@ -1,0 +1,166 @@
+"""One penalised linear problem: a fold's columns, an objective, and a penalty per view."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from coopfit.linear.columns import FoldColumns, Rotated, Standardised
+from coopfit.linear.penalty import Penalty
+from coopfit.objective.agreement import Ties
+from coopfit.objective.objective import Objective
+
+
+@dataclass(frozen=True)
+class Variables:
+    """Coefficients, each of one feature of one view, for one output.
+
+    Intercepts count as feature 0 of a last view. `limits` has a row each for the l1 and l2
+    penalty per unit of alpha, and for the lower and the upper bound.
+    """
+
+    view: np.ndarray
+    feature: np.ndarray
+    output: np.ndarray
+    limits: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.view)
+
+    @staticmethod
+    def join(parts: list["Variables"]) -> "Variables":
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return Variables(*(np.concatenate(field, axis=-1) for field in fields))
+
+    def limits_at(self, alphas: np.ndarray) -> np.ndarray:
+        """(steps, 4, variables): `limits` at each row of `alphas`, which has a column per view."""
+        limits = np.repeat(self.limits[None], len(alphas), axis=0)
+        limits[:, :2] *= np.column_stack([alphas, np.zeros(len(alphas))])[:, None, self.view]
+        return limits
+
+
+@dataclass
+class Problem:
+    columns: FoldColumns
+    objective: Objective
+    penalties: dict[str, Penalty]
+    #: The Hessian of the paired features' term, over all features side by side, or None.
+    pairs: Any = None
+    #: (outputs, features): a constant added to the gradient, by features paired from outside.
+    pull: np.ndarray | None = None
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.objective.null.offset)
+
+    @cached_property
+    def standardised(self) -> list[Standardised]:
+        return [self.columns.standardised(view) for view in self.penalties]
+
+    @cached_property
+    def sources(self) -> list[Standardised | Rotated]:
+        """Each view's columns: rotated where that makes ridge smaller or better conditioned."""
+        n = len(self.columns.fold.train)
+        return [
+            self.columns.rotated(name, penalty.factor)
+            if self.pairs is None and penalty.rotatable and (view.size > n or self.n_outputs > 1)
+            else view
+            for (name, penalty), view in zip(self.penalties.items(), self.standardised, strict=True)
+        ]
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Where each view's features begin when all stand side by side."""
+        return np.cumsum([0, *(source.size for source in self.sources)])
+
+    def variables(self, view: int, feature: np.ndarray, output: np.ndarray) -> Variables:
+        penalty, source = list(self.penalties.values())[view], self.sources[view]
+        limits = np.empty((4, len(feature)))
+        limits[2], limits[3] = -np.inf, np.inf
+        if isinstance(source, Rotated):
+            limits[0], limits[1] = 0, penalty.factor.any()
+        else:
+            factor, scale = penalty.factor[feature], source.preparation.scale[feature]
+            limits[0], limits[1] = factor * penalty.l1_ratio, factor * (1 - penalty.l1_ratio)
+            if penalty.bounded:
+                limits[2:] = penalty.lower[feature] * scale, penalty.upper[feature] * scale
+        return Variables(np.full(len(feature), view), feature, output, limits)
+
+    def every_output(self, view: int, features: np.ndarray) -> Variables:
+        outputs = np.tile(np.arange(self.n_outputs), len(features))
+        return self.variables(view, np.repeat(features, self.n_outputs), outputs)
+
+    def unscreened(self) -> Variables:
+        """The variables without an l1 penalty, which are in every solution."""
+        count = self.n_outputs * self.objective.loss.has_intercept
+        free = np.repeat([[0], [0], [-np.inf], [np.inf]], count, axis=1)
+        last = np.full(count, len(self.penalties))
+        parts = [Variables(last, np.zeros(count, int), np.arange(count), free)]
+        for view, (penalty, source) in enumerate(
+            zip(self.penalties.values(), self.sources, strict=True)
+        ):
+            features = source.usable
+            if not isinstance(source, Rotated) and penalty.l1_ratio > 0:
+                features = features[penalty.factor[features] == 0]
+            parts.append(self.every_output(view, features))
+        return Variables.join(parts)
+
+    def places(self, variables: Variables) -> np.ndarray:
+        """Each variable's feature among all side by side; intercepts come after the last."""
+        return self.starts[variables.view] + variables.feature
+
+    def coefficients(self, variables: Variables, betas: np.ndarray) -> "Coefficients":
+        """Rows of standardised coefficients, turned into those of the raw columns."""
+        steps, outputs = len(betas), self.n_outputs
+        coef = {}
+        for view, (name, source) in enumerate(zip(self.penalties, self.sources, strict=True)):
+            own = variables.view == view
+            features, place = np.unique(variables.feature[own], return_inverse=True)
+            dense = np.zeros((steps, outputs, len(features)))
+            dense[:, variables.output[own], place] = betas[:, own]
+            coef[name] = source.raw(features, dense.reshape(steps * outputs, len(features)))
+        own = variables.view == len(self.penalties)
+        intercept = np.repeat(self.objective.null.intercept.T, steps, axis=0)
+        intercept[:, variables.output[own]] += betas[:, own]
+        return Coefficients(intercept, coef)
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """Per step the intercept of the centred model; per view a sparse (steps * outputs, features)."""
+
+    intercept: np.ndarray
+    coef: dict[str, Any]
+
+    def at(self, step: int) -> dict[str, np.ndarray]:
+        outputs = self.intercept.shape[1]
+        rows = slice(step * outputs, (step + 1) * outputs)
+        return {view: coef[rows].toarray() for view, coef in self.coef.items()}
+
+
+def paired_hessian(columns: FoldColumns, views: list[str], ties: Ties) -> Any:
+    """The Hessian of `rho_paired / 2 * mean_i (x_ij b_j - z_ik b_k)^2` over all pairs, or None.
+
+    It has a last row and column of zeros, for the intercept.
+    """
+    paired = {key: pairs for key, pairs in ties.paired.items() if set(key) <= set(views)}
+    if not paired or not ties.rho_paired:
+        return None
+    fold = columns.fold
+    starts = np.cumsum([0, *(columns.standardised(view).size for view in views)])
+    hessian = sparse.csr_array((starts[-1] + 1,) * 2)
+    for key, pairs in paired.items():
+        weight = fold.samples.weight[fold.train]
+        weight = (
+            ties.rho_paired * weight / weight.sum() * fold.present(list(key), fold.train).all(0)
+        )
+        x, z = (columns.standardised(key[i]).block(pairs[:, i], fold.train) for i in (0, 1))
+        j, k = (starts[views.index(key[i])] + pairs[:, i] for i in (0, 1))
+        cross = -weight @ (x * z)
+        entries = np.r_[weight @ x**2, weight @ z**2, cross, cross]
+        hessian += sparse.csr_array(
+            (entries, (np.r_[j, k, j, k], np.r_[j, k, k, j])), hessian.shape
+        )
+    return hessian

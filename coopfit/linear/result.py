@@ -1,0 +1,62 @@
+"""A path of linear solutions, as users see it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from coopfit.data.encoding import Encoder
+from coopfit.data.preparation import Preparation
+from coopfit.data.samples import Fold
+from coopfit.linear.problem import Coefficients
+
+
+@dataclass(eq=False)
+class LinearPath:
+    """Solutions from the largest alpha down, with the views side by side.
+
+    Attributes:
+        alphas: the penalty of each solution.
+        intercept: (alphas,), or (alphas, classes).
+        coef: (alphas, features) or (alphas, features, classes), on the raw columns' scale.
+        views, features, scales: each feature's view, name and training SD.
+    """
+
+    alphas: np.ndarray
+    intercept: np.ndarray
+    views: np.ndarray = field(repr=False)
+    features: list[str] = field(repr=False)
+    scales: np.ndarray = field(repr=False)
+    _sparse: Any = field(repr=False)
+
+    @classmethod
+    def _of(cls, fold: Fold, alphas: np.ndarray, solutions: Coefficients) -> "LinearPath":
+        names = [view for view in fold.samples.encoders if view in solutions.coef]
+        views = [(fold.samples.encoders[view], fold.preparation(view)) for view in names]
+        coef = sparse.hstack([solutions.coef[view] for view in names], format="csr")
+        centre = coef @ np.concatenate([learned.mean for _, learned in views])
+        intercept = solutions.intercept - centre.reshape(len(alphas), -1)
+        if intercept.shape[1] == 1:
+            return cls._over(views, alphas, intercept[:, 0], coef)
+        return cls._over(views, alphas, intercept - intercept.mean(axis=1, keepdims=True), coef)
+
+    @classmethod
+    def _over(
+        cls,
+        views: list[tuple[Encoder, Preparation]],
+        alphas: np.ndarray,
+        intercept: np.ndarray,
+        coef: Any,
+    ) -> "LinearPath":
+        names = np.array([encoder.name for encoder, _ in views], dtype=object)
+        owners = np.repeat(names, [encoder.n_features for encoder, _ in views])
+        features = [name for encoder, _ in views for name in encoder.features]
+        scales = np.concatenate([learned.scale for _, learned in views])
+        return cls(alphas, intercept, owners, features, scales, coef)
+
+    @cached_property
+    def coef(self) -> np.ndarray:
+        coef = self._sparse.toarray().reshape(len(self.alphas), -1, len(self.features))
+        return coef[:, 0] if self.intercept.ndim == 1 else coef.transpose(0, 2, 1)

@@ -1,0 +1,81 @@
+"""Blending candidates by their out-of-fold predictions."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from coopfit.learners.linear import LinearLearner
+from coopfit.selection.candidates import Candidate, Curve
+from coopfit.selection.judge import Judge
+
+
+def alone(learners: dict[str, Any]) -> list[Candidate]:
+    """Each view on its own."""
+    return [Candidate(f"only {view}", 0.0, {view: each}) for view, each in learners.items()]
+
+
+def rivals(grid: list[Candidate]) -> list[Candidate]:
+    """The candidates that join the rho grid in a blend."""
+    first = grid[0]
+    few = [grid[i] for i in sorted({0, 2 * len(grid) // 3})]
+    singles = alone(first.learners) if len(first.views) > 1 else []
+    favouring = [
+        replace(each, name=f"favouring {view}", favoured=view)
+        for each in (few if singles else [])
+        for view in (first.views if first.linear else first.views[1:])
+    ]
+    dense = [_dense(each) for each in [*few, *singles] if each.linear]
+    return [*favouring, *singles, *filter(None, dense)]
+
+
+def _dense(candidate: Candidate) -> Candidate | None:
+    """The candidate with ridge in the place of every l1 penalty, if it has any."""
+    sparse = {
+        view: LinearLearner(None, 0.0, each.penalty_factor, each.lower, each.upper)
+        for view, each in candidate.learners.items()
+        if each.l1_ratio > 0 and (each.alpha is None or np.any(each.alpha))
+    }
+    name = "ridge" if candidate.name == "cooperative" else f"ridge, {candidate.name}"
+    return replace(candidate, name=name, learners=candidate.learners | sparse) if sparse else None
+
+
+class Stack:
+    """The CV deviance of `null + sum_c weight_c (candidate_c - null)`, relative to the null's."""
+
+    def __init__(self, curves: list[Curve], judges: list[Judge]) -> None:
+        self.judges, self.shares = judges, curves[0].weights
+        self.gains = [
+            np.array([curve.links[k] for curve in curves]) - judge.null_link
+            for k, judge in enumerate(judges)
+        ]
+        self.size = len(curves)
+        self._null = float(self.shares @ self.deviances(np.zeros(self.size))) or 1.0
+
+    def _links(self, weights: np.ndarray) -> list[np.ndarray]:
+        pairs = zip(self.judges, self.gains, strict=True)
+        return [judge.null_link + np.tensordot(weights, gain, 1) for judge, gain in pairs]
+
+    def deviances(self, weights: np.ndarray) -> np.ndarray:
+        pairs = zip(self.judges, self._links(weights), strict=True)
+        return np.array([judge.deviance(link) for judge, link in pairs])
+
+    def value_and_gradient(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
+        slopes = [
+            np.tensordot(gain, judge.gradient(link), 2)
+            for judge, gain, link in zip(self.judges, self.gains, self._links(weights), strict=True)
+        ]
+        shares = self.shares / self._null
+        return shares @ self.deviances(weights), shares @ slopes
+
+
+def stacked_weights(stack: Stack) -> np.ndarray:
+    """Plain stacking, as in late fusion. The bound keeps separable classes finite."""
+    start, bounds = np.full(stack.size, 1 / stack.size), [(0, 3)] * stack.size
+    options = {"ftol": 1e-12, "gtol": 1e-8}
+    return minimize(stack.value_and_gradient, start, jac=True, bounds=bounds, options=options).x
+
+
+def blend_weights(stack: Stack) -> np.ndarray:
+    return stacked_weights(stack)

@@ -1,0 +1,118 @@
+"""What the search tries, what it finds out about each, and a fit to all the samples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coopfit.backfit.terms import Term
+from coopfit.errors import InputError
+from coopfit.learners.linear import LinearLearner
+from coopfit.linear.grid import Grid, standard_error
+from coopfit.linear.result import LinearPath
+from coopfit.objective.agreement import Ties
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all candidates of one search share."""
+
+    ties: Ties
+    tol: float
+    max_iter: int
+    seed: int
+    solver: str = "auto"
+    n_jobs: int | None = None
+    callback: Callable[[dict[str, Any]], Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """One way to fit, short of its alpha or its number of sweeps."""
+
+    name: str
+    rho: float
+    #: The views that take part, sorted by name.
+    learners: dict[str, Any]
+    joint: Any = None
+    #: The views that the joint learner reads.
+    joint_inputs: tuple[str, ...] = ()
+    #: This view is penalised less than the others or, in backfitting, is fitted first.
+    favoured: str | None = None
+    #: The direct solver's alphas, where they are not the usual path.
+    grid: Grid | None = None
+
+    @property
+    def views(self) -> list[str]:
+        return list(self.learners)
+
+    @property
+    def linear(self) -> bool:
+        return self.joint is None and all(
+            isinstance(learner, LinearLearner) for learner in self.learners.values()
+        )
+
+    @property
+    def grows(self) -> bool:
+        return any(getattr(each, "grows", False) for each in (*self.learners.values(), self.joint))
+
+
+@dataclass(eq=False)
+class Curve:
+    """A candidate's errors at each step; the first step is the simplest model.
+
+    `errors` is (folds, 2, steps): the deviance, and the metric signed so that lower is better.
+    """
+
+    candidate: Candidate
+    errors: np.ndarray
+    weights: np.ndarray
+    grid: Grid | None = None
+    #: Per fold, the `Judge`'s link at the best step.
+    links: list[np.ndarray] = field(default_factory=list)
+
+    @cached_property
+    def _defined(self) -> tuple[np.ndarray, np.ndarray]:
+        defined = ~np.isnan(self.errors[:, 1]).all(axis=1)
+        if not defined.any():
+            raise InputError(
+                "The `scoring` metric is undefined in every fold: each holds too few samples, "
+                "classes or events. Use fewer folds, or the default scoring."
+            )
+        return self.errors[defined, 1], self.weights[defined] / self.weights[defined].sum()
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        scores, weights = self._defined
+        return weights @ scores
+
+    @cached_property
+    def se(self) -> np.ndarray:
+        return standard_error(*self._defined)
+
+    def rank(self, step: int) -> tuple[float, float]:
+        """Lower is better. The deviance breaks ties, which metrics such as accuracy often have."""
+        mean = float(np.nan_to_num(self.mean[step], nan=np.inf))
+        return float(f"{mean:.11g}"), float(f"{self.weights @ self.errors[:, 0, step]:.11g}")
+
+    @cached_property
+    def best(self) -> int:
+        return min(range(len(self.mean)), key=self.rank)
+
+
+@dataclass
+class Fit:
+    """A candidate fitted to all samples. `f` holds its training contributions."""
+
+    candidate: Candidate
+    intercept: np.ndarray
+    terms: list[Term]
+    f: np.ndarray
+    learners: dict[str, Any]
+    history: list[dict[str, Any]]
+    reason: str
+    solver: str
+    alpha: float | None = None
+    path: LinearPath | None = None

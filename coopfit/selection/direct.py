@@ -1,0 +1,125 @@
+"""Cross-validating and fitting linear candidates with the direct solver."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from coopfit.backfit.blocks import fitted_linear
+from coopfit.backfit.monitor import history_row
+from coopfit.backfit.terms import LinearTerm, Term
+from coopfit.data.samples import Fold
+from coopfit.linear.active_set import penalty_value
+from coopfit.linear.columns import FoldColumns
+from coopfit.linear.grid import Grid, alpha_grid, has_turned_up
+from coopfit.linear.paths import Path, ScreenedPath, coefficients, descend, open_path
+from coopfit.linear.penalty import Penalty
+from coopfit.linear.problem import Problem, paired_hessian
+from coopfit.linear.result import LinearPath
+from coopfit.objective.objective import NullModel, Objective
+from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
+from coopfit.selection.judge import Judge
+from coopfit.selection.workers import in_threads
+
+_DISFAVOUR = 1.5  # how much more the other views are penalised than a favoured one
+_FINAL_TOL = 1e-9  # the chosen solution is polished: it is one of thousands
+
+
+class DirectSearch:
+    """Keeps each fold's columns and Gram matrix for all the candidates that it is given."""
+
+    def __init__(self, whole: Fold, settings: Settings) -> None:
+        self.settings, self.whole, self.null = settings, FoldColumns(whole), NullModel.of(whole)
+        self._folds: dict[Judge, FoldColumns] = {}
+
+    def penalties(self, candidate: Candidate) -> dict[str, Penalty]:
+        encoders, favoured = self.whole.fold.samples.encoders, candidate.favoured
+        return {
+            view: replace(
+                learner._penalty(encoders[view]),
+                scale=1.0 if favoured in (None, view) else _DISFAVOUR,
+            )
+            for view, learner in candidate.learners.items()
+        }
+
+    def problem(
+        self, candidate: Candidate, penalties: dict[str, Penalty], judge: Judge | None = None
+    ) -> Problem:
+        columns, null = (self._folds[judge], judge.null) if judge else (self.whole, self.null)
+        views, ties = candidate.views, self.settings.ties
+        objective = Objective.of(columns.fold, null, views, candidate.rho, ties)
+        pairs = columns.kept(("pairs", *views), lambda: paired_hessian(columns, views, ties))
+        return Problem(columns, objective, penalties, pairs)
+
+    def grid(self, candidate: Candidate) -> Grid:
+        return candidate.grid or alpha_grid(self.problem(candidate, self.penalties(candidate)))
+
+    def curves(self, candidates: list[Candidate], judges: list[Judge]) -> list[Curve]:
+        views, n_jobs = {view for each in candidates for view in each.views}, self.settings.n_jobs
+        for judge in judges:
+            self._folds.setdefault(judge, FoldColumns(judge.fold, self.whole))
+        every = [self.whole, *self._folds.values()]
+        in_threads(lambda fold: [fold.standardised(view) for view in views], every, n_jobs)
+        # A larger rho takes longer, so starting with those evens out the workers' loads.
+        return in_threads(lambda each: self._curve(each, judges), candidates[::-1], n_jobs)[::-1]
+
+    def _curve(self, candidate: Candidate, judges: list[Judge]) -> Curve:
+        settings, penalties, grid = self.settings, self.penalties(candidate), self.grid(candidate)
+        paths = [
+            open_path(self.problem(candidate, penalties, judge), settings.tol, settings.max_iter)
+            for judge in judges
+        ]
+        weights = np.array([judge.weight for judge in judges])
+        weights /= weights.sum()
+        errors, links = np.empty((len(judges), 2, 0)), []
+        for stretches in descend(paths, grid.alphas):
+            new = [j.link(candidate.views, *s) for j, s in zip(judges, stretches, strict=True)]
+            errors = np.dstack([errors, [j.errors(n) for j, n in zip(judges, new, strict=True)]])
+            links += list(zip(*new, strict=True))
+            may_end = grid.automatic and judges[0].metric is None
+            if may_end and has_turned_up(errors[:, 0], weights, len(grid.alphas)):
+                break
+        tried = Grid(grid.alphas[: len(links)], grid.common[: len(links)])
+        curve = Curve(candidate, errors, weights, tried)
+        curve.links = list(links[curve.best])
+        return curve
+
+    def trace(self, candidate: Candidate, grid: Grid) -> tuple[Path, LinearPath]:
+        """The solutions on all samples, along the grid."""
+        problem = self.problem(candidate, self.penalties(candidate))
+        path = open_path(problem, self.settings.tol, self.settings.max_iter)
+        for _ in descend([path], grid.alphas):
+            pass
+        return path, LinearPath._of(self.whole.fold, grid.common, coefficients(path))
+
+    def fit(self, candidate: Candidate, grid: Grid, step: int) -> Fit:
+        started, settings, fold = time.perf_counter(), self.settings, self.whole.fold
+        path = ScreenedPath(self.problem(candidate, self.penalties(candidate)), 1e-3, 20)
+        for _ in descend([path], grid.alphas[: step : max(step // 10, 1)]):
+            pass
+        path.restart(min(settings.tol, _FINAL_TOL), settings.max_iter)
+        alphas = grid.alphas[step]
+        f = np.asarray(next(descend([path], alphas[None]))[0].train)[0]
+        solution = coefficients(path)
+        coef, intercept = solution.at(0), solution.intercept.T
+        f[-1] = 0
+        terms: list[Term] = [LinearTerm(view, view, coef[view]) for view in coef]
+        learners = {
+            view: fitted_linear(learner, fold, {view: coef[view]}, alpha)
+            for (view, learner), alpha in zip(candidate.learners.items(), alphas, strict=True)
+        }
+        history = [history_row(1, _parts(path, alphas), dict.fromkeys(coef, 0.0), started)]
+        reason = "converged" if path.converged else "max_iter"
+        alpha = None if np.isnan(grid.common[step]) else float(grid.common[step])
+        return Fit(candidate, intercept, terms, f, learners, history, reason, "direct", alpha)
+
+
+def _parts(path: ScreenedPath, alphas: np.ndarray) -> dict[str, float]:
+    """The parts of the objective at the path's solution; paired features count as penalty."""
+    work, beta = path.work, path.minimiser.beta
+    beta = np.pad(beta, (0, len(work) - len(beta)))
+    point = work.at(beta)
+    parts = path.problem.objective.parts(point.f[..., : work.n_train], point.link)
+    paired = work.value(beta, point) - sum(parts.values())
+    elastic_net = penalty_value(beta, path.variables.limits_at(alphas[None])[0])
+    return {**parts, "penalty": elastic_net + paired}

@@ -1,0 +1,167 @@
+"""Measures of fit, computed from an outcome and a linear predictor (outputs, samples)."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.metrics import get_scorer, get_scorer_names, roc_auc_score
+
+from coopfit.data.outcome import Outcome
+from coopfit.errors import InputError, did_you_mean
+from coopfit.learners.linear import by_feature
+from coopfit.objective.families import LOSSES, mean_loss, probabilities
+
+_FOR_CLASSES = ("deviance", "accuracy", "balanced_accuracy", "auc")
+METRICS = {
+    "gaussian": ("mse", "relative_mse", "mae"),
+    "poisson": ("deviance", "mse", "mae"),
+    "binomial": _FOR_CLASSES,
+    "multinomial": _FOR_CLASSES,
+    "cox": ("deviance", "concordance"),
+}
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    lower_is_better: bool
+    function: Callable[[Outcome, np.ndarray, np.ndarray], float]
+
+    def __call__(self, outcome: Outcome, link: np.ndarray, weight: Any = None) -> float:
+        """The metric, or NaN where these samples leave it undefined."""
+        weight = np.ones(len(outcome)) if weight is None else np.asarray(weight, dtype=float)
+        return float(self.function(outcome, link, weight)) if weight.any() else np.nan
+
+
+def metric(scoring: Any, family: str) -> Metric:
+    """One of our metrics by name, or a scikit-learn scorer or its name. None is the deviance."""
+    if scoring is None:
+        scoring = METRICS[family][0]
+    if callable(scoring):
+        name = getattr(getattr(scoring, "_score_func", scoring), "__name__", "score")
+        return Metric(name, False, partial(_scored, scoring))
+    name = str(scoring).lower()
+    if name in (*METRICS[family], "deviance"):
+        return Metric(name, *_OURS[name])
+    if scoring in get_scorer_names() and family != "cox" and name not in _OURS:
+        return Metric(scoring, False, partial(_scored, get_scorer(scoring)))
+    raise InputError(
+        f"scoring={scoring!r} is not a metric for a {family} outcome. "
+        f"{did_you_mean(scoring, METRICS[family])} A scikit-learn scorer also works."
+    )
+
+
+def _errors(outcome: Outcome, link: np.ndarray) -> np.ndarray:
+    return outcome.values - LOSSES[outcome.family].mean(link)[0]
+
+
+def _deviance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    if outcome.event is not None and not outcome.event.any():
+        return np.nan
+    return 2 * float(mean_loss(outcome, weight).value(link))
+
+
+def _mse(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    return np.average(_errors(outcome, link) ** 2, weights=weight)
+
+
+def _relative_mse(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    if not np.ptp(outcome.values[weight > 0]):
+        return np.nan
+    centre = np.full(link.shape, np.average(outcome.values, weights=weight))
+    return _mse(outcome, link, weight) / _mse(outcome, centre, weight)
+
+
+def _mae(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    return np.average(np.abs(_errors(outcome, link)), weights=weight)
+
+
+def _accuracy(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    return np.average(probabilities(link).argmax(axis=1) == outcome.values, weights=weight)
+
+
+def _balanced_accuracy(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    totals = np.bincount(outcome.values, weight)[outcome.values]
+    return _accuracy(outcome, link, weight / np.where(totals > 0, totals, 1))
+
+
+def _auc(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    """For several classes, the mean over those present of each against the rest."""
+    present = np.unique(outcome.values[weight > 0])
+    if len(present) < 2:
+        return np.nan
+    scores = {1: link[0]} if len(link) == 1 else {k: probabilities(link)[:, k] for k in present}
+    areas = [roc_auc_score(outcome.values == k, s, sample_weight=weight) for k, s in scores.items()]
+    return float(np.mean(areas))
+
+
+def _concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    """Harrell's C within strata. A sample censored at an event's time outlived it."""
+    time, event, risk = outcome.values, np.asarray(outcome.event), link[0]
+    events, right, comparable = np.flatnonzero(event), 0.0, 0.0
+    for start in range(0, len(events), 256):
+        first = events[start : start + 256, None]
+        pairs = ((time > time[first]) | ((time == time[first]) & ~event)) * weight * weight[first]
+        if outcome.strata is not None:
+            pairs *= outcome.strata == outcome.strata[first]
+        right += np.sum(pairs * (1 + np.sign(risk[first] - risk))) / 2
+        comparable += pairs.sum()
+    return right / comparable if comparable else np.nan
+
+
+_OURS = {
+    "deviance": (True, _deviance),
+    "mse": (True, _mse),
+    "relative_mse": (True, _relative_mse),
+    "mae": (True, _mae),
+    "accuracy": (False, _accuracy),
+    "balanced_accuracy": (False, _balanced_accuracy),
+    "auc": (False, _auc),
+    "concordance": (False, _concordance),
+}
+
+
+class _Means(RegressorMixin, BaseEstimator):
+    """A scorer wants an estimator; this one is handed its own predictions as X."""
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        return X[:, 0]
+
+
+class _Classes(ClassifierMixin, BaseEstimator):
+    """Likewise for classes; X is the linear predictor."""
+
+    def __init__(self, labels: Any) -> None:
+        self.labels = self.classes_ = labels
+
+    def decision_function(self, X: np.ndarray) -> np.ndarray:
+        return by_feature(X.T)
+
+    def predict_proba(self, X: np.ndarray) -> np.ndarray:
+        return probabilities(X.T)
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        return self.classes_[self.predict_proba(X).argmax(axis=1)]
+
+
+def _scored(scorer: Any, outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    weights = {"sample_weight": weight} if np.ptp(weight) else {}
+    if outcome.event is not None:
+        y = np.rec.fromarrays([outcome.event, outcome.values], names=["event", "time"])
+        return scorer(_Means(), link.T, y, **weights)
+    if outcome.labels is None:
+        return scorer(_Means(), LOSSES[outcome.family].mean(link).T, outcome.values, **weights)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return scorer(
+                _Classes(outcome.labels), link.T, outcome.labels[outcome.values], **weights
+            )
+    except ValueError:
+        if len(np.unique(outcome.values)) == outcome.n_classes:
+            raise
+        return np.nan  # many scorers are undefined on a fold that lacks a class

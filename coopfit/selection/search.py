@@ -1,0 +1,140 @@
+"""The search: cross-validate the candidates, choose among them, and fit to all samples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from coopfit.data.samples import Samples
+from coopfit.errors import InputError
+from coopfit.linear.least_squares import Splits
+from coopfit.selection import backfitting
+from coopfit.selection.adaptive import adapt
+from coopfit.selection.blend import Stack, blend_weights, rivals, stacked_weights
+from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
+from coopfit.selection.direct import DirectSearch
+from coopfit.selection.judge import Judge
+from coopfit.selection.metrics import Metric
+from coopfit.selection.workers import in_threads
+
+_COLUMNS = ["candidate", "rho", "alpha", "sweeps", "mean", "se", "chosen"]
+
+
+@dataclass
+class Choice:
+    """The fits that make up the model with their weights, and every point that was tried."""
+
+    members: list[tuple[float, Fit]]
+    results: pd.DataFrame
+    blend: pd.DataFrame | None = None
+
+
+class Search:
+    """`metric` is None for the deviance. `split` is called only if something needs folds."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        split: Callable[[], Splits],
+        metric: Metric | None,
+        settings: Settings,
+    ) -> None:
+        self.samples, self.split, self.metric, self.settings = samples, split, metric, settings
+        self.whole = samples.fold()
+        self.direct = DirectSearch(self.whole, settings)
+
+    @cached_property
+    def judges(self) -> list[Judge]:
+        folds = [self.samples.fold(*pair) for pair in self.split()]
+        judges = [Judge(f, self.metric) for f in folds if len(f.test) and len(f.labelled)]
+        if not judges:
+            raise InputError("No fold has both training and test samples of positive weight.")
+        return judges
+
+    def is_direct(self, candidate: Candidate) -> bool:
+        return candidate.linear and self.settings.solver != "backfit"
+
+    def curves(self, candidates: list[Candidate]) -> list[Curve]:
+        direct = [each for each in candidates if self.is_direct(each)]
+        others = [each for each in candidates if each not in direct]
+        curves = self.direct.curves(direct, self.judges) if direct else []
+        curves += backfitting.curves(others, self.judges, self.settings) if others else []
+        return sorted(curves, key=lambda curve: candidates.index(curve.candidate))
+
+    def choose(self, candidates: list[Candidate], select: str, adaptive: bool = False) -> Choice:
+        """`select` is 'min', '1se', 'blend', or 'stack' for late fusion."""
+        if not candidates:
+            return Choice([], self._results([], {}))
+        if len(candidates) == 1 and select in ("min", "1se") and not self._tunes(candidates[0]):
+            return Choice([(1.0, self._fit(candidates[0]))], self._results([], {}))
+        curves = self.curves(candidates)
+        if adaptive:
+            curves = in_threads(self._adapted, curves, self.settings.n_jobs)
+        if select in ("blend", "stack"):
+            return self._blend(curves, candidates, select)
+        curve, step = _one_se(curves) if select == "1se" else _least(curves)
+        fit = self._fit(curve.candidate, curve, step)
+        if curve.grid is not None and len(curve.grid.common) > 1:
+            fit.path = self.direct.trace(curve.candidate, curve.grid)[1]
+        return Choice([(1.0, fit)], self._results(curves, {curve: step}))
+
+    def _adapted(self, curve: Curve) -> Curve:
+        """In backfitting each linear learner tunes its own alpha anyway."""
+        return adapt(self.direct, curve, self.judges) if curve.grid else curve
+
+    def _tunes(self, candidate: Candidate) -> bool:
+        if self.is_direct(candidate):
+            return not all(p.fixed for p in self.direct.penalties(candidate).values())
+        return candidate.grows
+
+    def _fit(self, candidate: Candidate, curve: Curve | None = None, step: int = 0) -> Fit:
+        if not self.is_direct(candidate):
+            return backfitting.fit(candidate, self.whole, self.settings, step)
+        grid = curve.grid if curve and curve.grid else self.direct.grid(candidate)
+        return self.direct.fit(candidate, grid, step)
+
+    def _blend(self, curves: list[Curve], candidates: list[Candidate], select: str) -> Choice:
+        if select == "blend":
+            curves = curves + self.curves(rivals(candidates))
+        weigh = blend_weights if select == "blend" else stacked_weights
+        weights = weigh(Stack(curves, self.judges))
+        used = {curve: w for curve, w in zip(curves, weights, strict=True) if w > 0}
+        members = [(float(w), self._fit(c.candidate, c, c.best)) for c, w in used.items()]
+        table = pd.DataFrame(
+            [(c.candidate.name, c.candidate.rho, used.get(c, 0.0)) for c in curves],
+            columns=["candidate", "rho", "weight"],
+        )
+        return Choice(members, self._results(curves, {c: c.best for c in used}), table)
+
+    def _results(self, curves: list[Curve], chosen: dict[Curve, int]) -> pd.DataFrame:
+        sign = 1 if self.metric is None or self.metric.lower_is_better else -1
+        rows = [
+            (
+                curve.candidate.name,
+                curve.candidate.rho,
+                curve.grid.common[step] if curve.grid else np.nan,
+                step + 1.0 if curve.candidate.grows else np.nan,
+                sign * curve.mean[step],
+                curve.se[step],
+                chosen.get(curve) == step,
+            )
+            for curve in curves
+            for step in range(len(curve.mean))
+        ]
+        return pd.DataFrame(rows, columns=_COLUMNS).astype({"chosen": bool})
+
+
+def _least(curves: list[Curve]) -> tuple[Curve, int]:
+    curve = min(curves, key=lambda each: each.rank(each.best))
+    return curve, curve.best
+
+
+def _one_se(curves: list[Curve]) -> tuple[Curve, int]:
+    """The simplest step within a standard error of the best; with one step, the least rho."""
+    curve, step = _least(curves)
+    limit = curve.mean[step] + curve.se[step]
+    if len(curve.mean) == 1:
+        curve = next(each for each in curves if each.mean[0] <= limit)
+    return curve, int(np.argmax(curve.mean <= limit))

@@ -1,0 +1,37 @@
+"""Running tasks side by side, with one result whatever the number of workers."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """Hold BLAS and OpenMP to one thread: workers do not compete, and sums keep their order."""
+    return _controller().limit(limits=1)
+
+
+def in_threads(task: Callable[[Any], Result], items: Sequence[Any], n_jobs: Any) -> list[Result]:
+    """For tasks that share the data and release the GIL. Call it within `one_thread`."""
+    if len(items) < 2 or effective_n_jobs(n_jobs) == 1:
+        return [task(item) for item in items]
+    return Parallel(n_jobs, require="sharedmem", batch_size=1)(map(delayed(task), items))
+
+
+def in_processes(task: Callable[[Any], Result], items: Sequence[Any], n_jobs: Any) -> list[Result]:
+    """For tasks that run users' learners, on joblib's active back end."""
+    return Parallel(n_jobs)(delayed(_alone)(task, item) for item in items)
+
+
+def _alone(task: Callable[[Any], Result], item: Any) -> Result:
+    with one_thread():
+        return task(item)
