@@ -159,7 +159,10 @@ def outcome_keys(table: Table, column: str | None) -> tuple[dict[str, Any], list
         return _with_event_level(table, survival)
     guesses = []
     if column is None:
-        column = next((name for name in names if _OUTCOME.intersection(words(name))), names[0])
+        title = words(" ".join(grid.source.path.parts[-2:]))  # as in ibd_study/outcome.csv
+        likely = [name for name in names if name.casefold() in title]
+        likely += [name for name in names if _OUTCOME.intersection(words(name))]
+        column = (likely or names)[0]
         if others := [name for name in names if name != column]:
             guesses.append(f"{column!r} is taken as the outcome; there is also {listed(others)}.")
     position = grid.position(column, "--column")

@@ -1,6 +1,7 @@
 """Outcome labels as people spell them: their variants, and which one is the event."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -19,8 +20,8 @@ _NO |= {"nonresponder", "falsch", "faux", "nein", "non"}
 
 
 def key(label: Any) -> str:
-    """What is left of a label without its case and spacing. 1, 1.0 and 01 are one label."""
-    text = str(label)
+    """What is left of a label without case, spacing and a full stop. 1, 1.0 and 01 are one."""
+    text = unicodedata.normalize("NFKC", str(label)).removesuffix(".")
     if re.fullmatch(r"-?\d{1,15}([.,]0+)?", text):
         return str(int(re.sub(r"[.,]0+$", "", text)))
     return "".join(text.casefold().split())
@@ -60,6 +61,8 @@ def level_named(source: Source, column: str, levels: Iterable[Any], wanted: str)
 
 def positive_class(classes: list[Any]) -> Any:
     """Of two sorted classes, the one that says yes or is opposite a no; failing that the last."""
+    if isinstance(classes[0], int):  # in 1 and 2, the 1 is no yes
+        return classes[1]
     first, last = (meaning(label) for label in classes)
     return classes[0] if (first and not last) or (last is False and first is None) else classes[1]
 

@@ -121,7 +121,7 @@ class _Draft:
     def text(self, name: str) -> str:
         sections = [self._outcome_lines(), self._view_lines(), self._test_lines()]
         lines = [
-            "# Written by `coopfit init`. `coopfit check` shows what it reads; `coopfit run` runs it.",
+            "# Written by `coopfit init`. Next: `coopfit check`, then `coopfit run`.",
             "# Paths start from this file's folder, or from --data.",
             *(f"# Check: {' '.join(guess.splitlines())}" for guess in self.guesses),
             f"name: {_scalar(name)}",

@@ -5,12 +5,14 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from itertools import islice
 from typing import Any
 
 from coopfit.errors import did_you_mean, listed
 from coopfit.io import limits
 from coopfit.io.grid import Grid, cell_text
 from coopfit.io.header import Row, from_rows
+from coopfit.io.numbers import decimal_mark
 from coopfit.io.source import Source
 
 _LAST_ROW = 2**20
@@ -21,11 +23,21 @@ def read_excel(source: Source) -> Grid:
     with source.read_as("an Excel workbook"), ExitStack() as stack:
         sheet = _sheet(source, _open(source, stack, results=True))
         formulas = _open(source, stack, results=False)[sheet.title]
-        return from_rows(source, _rows(source, sheet, formulas))
+        mark = _decimal_mark(source, sheet)
+        return from_rows(source, _rows(source, sheet, formulas, mark), mark=mark)
+
+
+def _decimal_mark(source: Source, sheet: Any) -> str:
+    """The mark of numbers that are stored as text."""
+    rows = sheet.iter_rows(max_row=200, max_col=200, values_only=True)
+    mark = decimal_mark(source, (cell for row in rows for cell in row[1:] if isinstance(cell, str)))
+    if mark != (source.options.decimal or "."):
+        source.warn("text such as '1,5' was read as a number. If it is a label, set `categorical`.")
+    return mark
 
 
 def filled_sheets(source: Source) -> list[str]:
-    """The names of the visible sheets that hold something."""
+    """The names of the visible sheets that hold a table."""
     with source.read_as("an Excel workbook"), ExitStack() as stack:
         return _filled(_open(source, stack, results=True))
 
@@ -50,9 +62,15 @@ def _filled(book: Any) -> list[str]:
     return [
         sheet.title
         for sheet in book.worksheets
-        if sheet.sheet_state == "visible"
-        and any(any(row) for row in sheet.iter_rows(max_row=1000, values_only=True))
+        if sheet.sheet_state == "visible" and _holds_table(sheet)
     ]
+
+
+def _holds_table(sheet: Any) -> bool:
+    """A page of notes has no two rows of two cells."""
+    rows = sheet.iter_rows(max_row=200, values_only=True)
+    wide = (row for row in rows if sum(cell is not None for cell in row) > 1)
+    return len(list(islice(wide, 2))) == 2
 
 
 def _sheet(source: Source, book: Any) -> Any:
@@ -78,8 +96,7 @@ def _text(cell: Any, mark: str) -> str:
     return cell_text(value).replace(".", mark)
 
 
-def _rows(source: Source, sheet: Any, formulas: Any) -> Iterator[Row]:
-    mark = source.options.decimal or "."
+def _rows(source: Source, sheet: Any, formulas: Any, mark: str) -> Iterator[Row]:
     typed = enumerate(formulas.iter_rows(), 1)
     for line, cells in enumerate(sheet.iter_rows(), 1):
         if line > _LAST_ROW:

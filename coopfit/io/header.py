@@ -26,8 +26,11 @@ def names_ids(name: str) -> bool:
     return bool(_ID_NAME.fullmatch(name))
 
 
-def from_rows(source: Source, rows: Iterable[Row], delimiter: str | None = None) -> Grid:
-    """Read rows that may have titles above them. A sheet has no delimiter, and no short rows."""
+def from_rows(source: Source, rows: Iterable[Row], delimiter: str = "", mark: str = "") -> Grid:
+    """Read rows that may have titles above them.
+
+    A text file gives its `delimiter`. A sheet gives its decimal `mark`, and may have short rows.
+    """
     first = source.options.header_row or 1
     filled = (row for row in rows if row[0] >= first and any(map(clean, row[1])))
     head = _head(filled)
@@ -37,12 +40,8 @@ def from_rows(source: Source, rows: Iterable[Row], delimiter: str | None = None)
     body = head[start + 1 :]
     names = _names(source, head[start], [cells for _, cells in body])
     sample = (cell for _, cells in body for cell in cells[1:400])
-    if delimiter is None:  # a sheet's own numbers arrive with a point, whatever its locale
-        mark: str = source.options.decimal or "."
-        numbers.decimal_mark(source, sample)
-    else:
-        mark = numbers.decimal_mark(source, sample, delimiter)
-    blocks = _blocks(source, chain(body, filled), names, ragged=delimiter is None)
+    mark = mark or numbers.decimal_mark(source, sample, delimiter)
+    blocks = _blocks(source, chain(body, filled), names, ragged=not delimiter)
     return from_cells(source, names, blocks, mark)
 
 
@@ -68,10 +67,10 @@ def _extent(cells: list[str]) -> int:
 
 def _could_be_names(cells: list[str], below: list[list[str]]) -> bool:
     """Names are not numbers, and do not come again further down their column."""
-    return bool(below) and not any(
-        numbers.is_number(cell)
-        or (column and cell in numbers.MISSING)
-        or any(row[column : column + 1] == [cell] for row in below)
+    if not below or numbers.MISSING.issuperset(cells[1:]):
+        return False
+    return not any(
+        numbers.is_number(cell) or any(row[column : column + 1] == [cell] for row in below)
         for column, cell in enumerate(cells[:50])
         if cell
     )
@@ -86,7 +85,7 @@ def _header_position(rows: list[list[str]]) -> int:
         following = rows[position + 1]
         if count < width - 1 and (comment or 2 * count <= width):
             continue
-        if comment and following[0].startswith("#") and not following[0][1:2].isdigit():
+        if comment and following[0].startswith("#"):
             continue
         # A row one name short is a title, or R's header; '#OTU ID' is a header too.
         doubtful = comment or (count < width and row[0] != "")

@@ -57,7 +57,7 @@ def parse_plain(cells: pa.Array, mark: str) -> np.ndarray:
     return pc.cast(numbers, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
 
 
-def decimal_mark(source: Source, cells: Iterable[str], delimiter: str | None = None) -> str:
+def decimal_mark(source: Source, cells: Iterable[str], delimiter: str = "") -> str:
     """The decimal mark that most of these cells call for."""
     if source.options.decimal:
         return source.options.decimal

@@ -54,9 +54,22 @@ def labels(grid: Grid) -> set[str]:
 def locate(grid: Grid, clues: Clues, orientation: str | None = None) -> Table:
     """Find the sample IDs, and turn the table if they are in its header."""
     orientation = grid.source.options.orientation or orientation or _orientation(grid, clues)
+    grid = _without_total(grid)
     table = (_turned if orientation == "features_in_rows" else _upright)(grid, clues)
     refuse_repeated(table.ids, str(grid.source))
     return table
+
+
+def _without_total(grid: Grid) -> Grid:
+    """Drop a spreadsheet's last line if it is called a total and is the sum of those above."""
+    label = grid.words[grid.codes[-1, 0]]
+    if not re.fullmatch(r"(grand )?totals?:?|sum", label, re.IGNORECASE):
+        return grid
+    sums = np.nansum(grid.values[:-1], axis=0)
+    if not (np.isclose(grid.values[-1], sums, rtol=1e-3) | np.isnan(grid.values[-1])).all():
+        return grid
+    grid.source.warn(f"its last line, {label!r}, sums the others and was left out.")
+    return grid.take(np.arange(len(grid) - 1))
 
 
 def _is_row_numbers(grid: Grid, column: int) -> bool:
@@ -184,7 +197,9 @@ def _turned(grid: Grid, clues: Clues) -> Table:
     filled = (~grid.missing).sum(axis=0)
     wordy = 2 * grid.wordy.sum(axis=0) > filled
     column = _feature_column(grid, clues, np.flatnonzero(~known & (filled > 0)), wordy)
-    if wordy[known].any():  # a clinical table on its side: text does not mark annotation
+    if (
+        wordy[known].any() or wordy[filled > 0].all()
+    ):  # a clinical table on its side: text does not mark annotation
         wordy = grid.wordy.sum(axis=0) == filled
     annotation = ~known & (wordy | [not n or bool(_ANNOTATION.fullmatch(n)) for n in grid.names])
     annotation[column] = True
@@ -192,9 +207,8 @@ def _turned(grid: Grid, clues: Clues) -> Table:
     if not len(samples):
         raise grid.source.error("none of its columns is a sample. Check `orientation`.")
     names = grid.text(column)
-    rows = np.flatnonzero(~grid.missing[:, samples].all(axis=1))
-    rows = np.union1d(rows, [row for row, name in enumerate(names) if name in clues.features])
-    rows = rows.astype(int)
+    measured = np.isfinite(grid.values).any(axis=1)  # a nameless line of units is not
+    rows = np.flatnonzero((np.array(names, object) != "") | measured)
     turned = grid.take(rows, samples).transposed([names[row] or "unnamed" for row in rows])
     notes = tuple(
         grid.names[j] for j in np.flatnonzero(annotation) if j != column and grid.names[j]

@@ -78,9 +78,10 @@ def _marked_encoding(source: Source) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
+    line = start.count(b"\n", 0, start.index(0)) + 1
     raise source.error(
-        "it is not text, nor another format that coopfit reads. Export it as CSV, xlsx, "
-        "Parquet, .h5ad, .h5mu or .npy."
+        f"it is not text (line {line} has a zero byte), nor another format that coopfit reads. "
+        "Export it as CSV, xlsx, Parquet, .h5ad, .h5mu or .npy."
     )
 
 
@@ -100,6 +101,13 @@ def _first_fault(source: Source, encoding: str) -> tuple[int, bytes] | None:
     return None
 
 
+def _is_mostly_utf8(source: Source) -> bool:
+    """A UTF-8 file with a stray byte, whose every accent Windows-1252 would garble."""
+    text = next(_chunks(source), b"").decode(errors="replace")
+    faults = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - faults >= max(faults, 1)
+
+
 def _encoding(source: Source) -> str:
     _check_size(source)
     marked = _marked_encoding(source)
@@ -107,10 +115,10 @@ def _encoding(source: Source) -> str:
     if fault is None:
         return marked or "utf-8"
     line, around = fault
-    if marked or _first_fault(source, "cp1252"):
+    if marked or _is_mostly_utf8(source) or _first_fault(source, "cp1252"):
         raise source.error(
-            f"line {line} is not {marked or 'UTF-8 or Windows-1252'} text: {around!r}. "
-            "Save the file as UTF-8, or name its `encoding`."
+            f"line {line} is not {marked or 'UTF-8'} text: {around!r}. "
+            "Mend that line, save the file as UTF-8, or name its `encoding`."
         )
     source.warn(
         f"it is not UTF-8 and was read as Windows-1252: line {line} has "
