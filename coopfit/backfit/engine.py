@@ -74,7 +74,7 @@ class Backfit:
         return g - g.sum(axis=1, keepdims=True) * block.centring, h
 
     def _update(self, name: str, block: Block) -> float:
-        """Refit one block, and return the root mean square of its change, relative to the null's."""
+        """Refit one block, and return its root mean square change over the null residual's."""
         g, h = self._derivatives(block)
         old, trial = self.f[block.slot], self.f.copy()
         for _ in range(8):

@@ -178,9 +178,8 @@ def outcome_of(y: Any, family: str, strata: Any, ties: str) -> Outcome:
 def require_information(outcome: Outcome) -> None:
     """Raise if nothing can be learned from the outcome."""
     if outcome.n_classes and len(present := np.unique(outcome.values)) < 2:
-        raise InputError(
-            f"y has only one class, {listed(np.asarray(outcome.labels)[present])}. At least two are needed."
-        )
+        label = listed(np.asarray(outcome.labels)[present])
+        raise InputError(f"y has only one class, {label}. At least two are needed.")
     if outcome.event is not None and not outcome.event.any():
         raise InputError("There are no events: every time is censored. Is the event coded as 1?")
     if outcome.family == "poisson" and not outcome.values.any():

@@ -90,11 +90,11 @@ class Preparation:
         gaps = seen < 1
         variance = seen * (variance + (1 - seen) * (mean - fill) ** 2)
         mean = np.where(gaps, seen * mean + (1 - seen) * fill, mean)
-        low = np.where(gaps, np.minimum(low, fill), low)
-        high = np.where(gaps, np.maximum(high, fill), high)
+        np.minimum(low, fill, out=low, where=gaps)
+        np.maximum(high, fill, out=high, where=gaps)
         varies = keep & (high - low > 1e-13 * np.abs(mean))
         margin = MARGIN * (high - low)
-        scale = np.where(varies, np.sqrt(variance), 0.0)
+        scale = varies * np.sqrt(variance)
         return cls(fill, mean, scale, low - margin, high + margin, keep)
 
     def apply(self, values: Any, columns: np.ndarray, clip: bool) -> Any:
@@ -114,7 +114,7 @@ class Preparation:
         return np.clip(values, low, high) if clip else values
 
     def wild(self, values: Any, present: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Which of the given columns vary in training and hold a value outside the widened range."""
+        """Which of these columns vary in training, and hold a value outside the widened range."""
         columns = columns[self.scale[columns] > 0]
         if not len(columns) or not present.any():
             return columns[:0]

@@ -126,7 +126,7 @@ class Cooperative(BaseEstimator):
         self._adopt(model)
         if not self.converged_:
             warnings.warn(
-                f"The fit did not converge within max_iter={self.max_iter}. {_ADVICE[self.solver_]}",
+                f"The fit did not converge in max_iter={self.max_iter}. {_ADVICE[self.solver_]}",
                 ConvergenceWarning,
                 stacklevel=3,
             )

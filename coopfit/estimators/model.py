@@ -38,12 +38,14 @@ class Model:
             f[[*map(views.index, fit.candidate.views), -1]] += weight * fit.f
             intercept += weight * (fit.intercept - null_intercept)
             terms += [term.times(weight) for term in fit.terms]
-        if len(intercept) > 1:
-            intercept -= intercept.mean()
+        preparations = {view: whole.preparation(view) for view in encoders}
+        if len(intercept) > 1:  # the classes' raw intercepts sum to 0, as in glmnet
+            linear = [term for term in terms if isinstance(term, LinearTerm) and term.slot]
+            centres = sum(np.mean(term.coef @ preparations[term.view].mean) for term in linear)
+            intercept -= intercept.mean() - centres
         present = whole.present(views, whole.train)
         moments = covariance(f[:-1], present, whole.samples.weight[whole.train])
         link = infer_absent(f[:-1], present, moments).sum(axis=0) + f[-1] + intercept
-        preparations = {view: whole.preparation(view) for view in encoders}
         model = cls(encoders, preparations, intercept, _merged(terms), moments)
         return model, link[:, : len(whole.labelled)]
 
@@ -53,7 +55,7 @@ class Model:
 
     def used(self, view: str) -> np.ndarray:
         """The view's features on which predictions may depend."""
-        columns = [term.columns.get(view, []) for term in self.terms]
+        columns = [term.columns[view] for term in self.terms if view in term.columns]
         return np.unique(np.concatenate([[], *columns])).astype(int)
 
     def used_columns(self, view: str) -> set[str]:

@@ -74,10 +74,11 @@ class Packer:
     def learner(self, learner: Any, *, fitted: bool) -> Any:
         """By registered name, options and state if it has them; otherwise as a pickle."""
         name = "elastic_net" if type(learner) is LinearLearner else registry.name_of(learner)
-        if name and hasattr(learner, "get_params") and isinstance(learner, Storable):
+        get_params = getattr(learner, "get_params", None)
+        if name and get_params and isinstance(learner, Storable):
             try:
                 state = self.pack(learner.get_state()) if fitted else None
-                options = self.pack(learner.get_params(deep=False))
+                options = self.pack(get_params(deep=False))
                 return {"$learner": {"name": name, "options": options, "state": state}}
             except Unstorable:
                 pass

@@ -115,7 +115,7 @@ def _document(archive: zipfile.ZipFile) -> dict[str, Any]:
 
 
 def _options(estimator: Cooperative, packer: Packer) -> dict[str, Any]:
-    """Those that are data. A callback, splitter, scorer or generator plays no part in predicting."""
+    """Those that are data. Prediction needs no callback, splitter, scorer or generator."""
     options = {}
     for name, value in estimator.get_params(deep=False).items():
         try:

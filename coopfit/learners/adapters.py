@@ -87,7 +87,7 @@ class Refitted(StepwiseLearner):
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         self.fitted_ = learner = clone(self.learner, safe=False)
-        used = weight.reshape(len(weight), -1).any(axis=1)
+        used = weight > 0
         X = self._X if used.all() else self._X[used]
         if self._context.groups is not None:
             self._keep_groups_whole(learner, used)
@@ -98,8 +98,8 @@ class Refitted(StepwiseLearner):
             learner.fit(X, target[used], **weights)
         if not isinstance(learner, OutOfBag):
             return learner.predict(self._X)
-        values = np.zeros(target.shape) if used.all() else np.array(learner.predict(self._X), float)
-        values[used] = np.reshape(learner.oob_prediction_, values[used].shape)
+        values = np.zeros(len(target)) if used.all() else np.array(self.predict(self._X)).ravel()
+        values[used] = np.ravel(learner.oob_prediction_)
         return values
 
     def _keep_groups_whole(self, learner: Any, used: np.ndarray) -> None:

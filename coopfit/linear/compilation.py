@@ -10,10 +10,20 @@ import numba
 from numba.core import event
 
 # Sums may be reordered, which lets them use vector instructions. Infinite bounds stay valid.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+}
 _LOCK = threading.Lock()
 
-inlined: Callable[..., Any] = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+_INLINED: dict[str, Any] = {
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+inlined: Callable[..., Any] = numba.njit(**_INLINED, **_OPTIONS)
 
 
 @cache

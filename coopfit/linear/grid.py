@@ -61,7 +61,7 @@ def alpha_grid(problem: Problem) -> Grid:
 
 
 def has_turned_up(errors: np.ndarray, weights: np.ndarray, steps: int) -> bool:
-    """Whether the CV error (folds, steps so far), on a grid of `steps`, has clearly passed its best.
+    """Whether the CV error (folds, steps so far) on a grid of `steps` is clearly past its best.
 
     That is: the best lies well back, the error is still rising, and it exceeds the best by more
     than the standard error of the difference.

@@ -83,7 +83,7 @@ class Minimiser:
         return False
 
     def _quasi_newton(self, limits: np.ndarray) -> bool:
-        """L-BFGS-B, on variables scaled to unit curvature and, under an l1 penalty, split by sign."""
+        """L-BFGS-B, on variables of unit curvature; those with an l1 penalty are split by sign."""
         work, (l1, l2, lower, upper) = self.work, limits
         unit = 1 / np.sqrt(work.diagonal(self._point.link) + l2 + 1e-12)
         split, size, scale = np.flatnonzero(l1), len(work), self._scale

@@ -20,7 +20,7 @@ _MOST_FOR_GRAM = 2000
 
 
 class Stretch(NamedTuple):
-    """Contributions (steps, views + 1, outputs, rows) at some steps; the last slot is the intercept."""
+    """Contributions (steps, views + 1, outputs, rows); the last slot is the intercept."""
 
     held_out: np.ndarray
     #: None for squared error on complete rows, where nothing needs it.
@@ -123,8 +123,8 @@ class ScreenedPath:
     def _admit(self, threshold: float) -> None:
         problem, pressure = self.problem, self._pressure.ravel()
         chosen = np.flatnonzero(pressure > max(threshold, 0.5))
-        active = np.count_nonzero(self.minimiser.beta)
-        violators = np.count_nonzero(pressure[chosen] > 1)
+        active = int(np.count_nonzero(self.minimiser.beta))
+        violators = int(np.count_nonzero(pressure[chosen] > 1))
         spare = len(self.work) - active
         most = min(max(30 + active - spare, active // 4, 10) + violators, 50 + active)
         if len(chosen) > most:

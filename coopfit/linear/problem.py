@@ -129,7 +129,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Per step the intercept of the centred model; per view a sparse (steps * outputs, features)."""
+    """Per step the centred model's intercept; per view a sparse (steps * outputs, features)."""
 
     intercept: np.ndarray
     coef: dict[str, Any]

@@ -24,7 +24,7 @@ class Settings:
     max_iter: int
     seed: int
     solver: str = "auto"
-    n_jobs: int | None = None
+    n_jobs: Any = None
     callback: Callable[[dict[str, Any]], Any] | None = None
 
 

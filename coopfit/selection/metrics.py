@@ -151,7 +151,9 @@ class _Classes(ClassifierMixin, BaseEstimator):
 def _scored(scorer: Any, outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
     weights = {"sample_weight": weight} if np.ptp(weight) else {}
     if outcome.event is not None:
-        y = np.rec.fromarrays([outcome.event, outcome.values], names=["event", "time"])
+        y = np.rec.fromarrays(
+            [outcome.event, outcome.values], dtype=[("event", "?"), ("time", "f8")]
+        )
         return scorer(_Means(), link.T, y, **weights)
     if outcome.labels is None:
         return scorer(_Means(), LOSSES[outcome.family].mean(link).T, outcome.values, **weights)
