@@ -22,6 +22,9 @@ class LearnerBlock:
         fold, samples, stepwise = site.fold, site.fold.samples, isinstance(learner, StepwiseLearner)
         self.grows, self.convex = stepwise and learner.grows, isinstance(learner, Penalised)
         self.takes_weights = stepwise or weight_keyword(learner) is not None
+        # Trees break ties by the target's last bits, which depend on the order of other views'
+        # columns. Rounding hides those bits from learners that make no claim to be exact.
+        self.rounds = stepwise and not self.convex
         self.name, self.kind = site.view or JOINT, type(learner).__name__
         if not self.takes_weights and np.ptp(samples.weight[samples.weight > 0]):
             raise InputError(
@@ -57,7 +60,11 @@ class LearnerBlock:
         contribution = np.zeros(target.shape)
         if not self.learners:
             return contribution
-        target, weight = target[:, self.rows] + self.centre, weight[:, self.rows] * len(self.rows)
+        target, weight = target[:, self.rows], weight[:, self.rows] * len(self.rows)
+        if self.grows:  # it goes on from its own, uncentred, output
+            target = target + self.centre
+        if self.rounds:
+            target, weight = (each.astype(np.float32).astype(float) for each in (target, weight))
         problems = [(target.T, weight.T)] if self.together else zip(target, weight, strict=True)
         outputs = [each.step(*pair) for each, pair in zip(self.learners, problems, strict=True)]
         if sum(map(np.size, outputs)) != target.size or not all(
