@@ -61,10 +61,12 @@ def finish(
     try:
         _deliver(client, Delivery(study), name)
         for at, unit in enumerate(units):
-            future = client.submit(perform_delivered, name, unit, key=(name, at), priority=-at)
-            futures[future] = at
+            futures[client.submit(perform_delivered, name, unit, key=(name, at), priority=-at)] = at
         for future in as_completed(futures, loop=client.loop):
-            yield futures[future], future.result()
+            content = future.result()
+            at = futures.pop(future)
+            future.release()  # or Dask would compute it again if its worker were lost
+            yield at, content
     except KilledWorker as error:
         raise InputError(
             f"Several Dask workers died on the same fit. Give them more memory or time. {_AGAIN}"

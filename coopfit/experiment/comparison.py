@@ -19,7 +19,7 @@ from coopfit.experiment.methods import Lineup, choose
 from coopfit.experiment.prediction import sample_names
 from coopfit.experiment.scores import Difference, HeldOut, Scores, headline, score_all
 from coopfit.experiment.store import Record, Store
-from coopfit.experiment.study import Cohort, Fold, Study, outer_folds, prepare
+from coopfit.experiment.study import Cohort, Fold, Study, outer_folds, prepare, warn_of_shared
 from coopfit.experiment.units import Unit
 
 #: Each method's units, in the order of the folds.
@@ -115,7 +115,10 @@ def compare(
     folds = 5 if folds is None else folds
     study = prepare(estimator, X, y, fit_params, test, keep_order=not isinstance(folds, Integral))
     lineup = choose(study.estimator, study.train.X, methods)
-    lineup = lineup.for_test_set(study.test.X) if study.test else lineup
+    if study.test is not None:
+        lineup = lineup.for_test_set(study.test.X)
+        groups = [samples.params.get("groups") for samples in (study.train, study.test)]
+        warn_of_shared(study.train.X, groups[0], study.test.X, groups[1])
     plan = make_plan(lineup, [None] if test else outer_folds(study, folds, repeats), importance)
     executor = Executor(n_jobs, store=None if store is None else Store(Path(store)))
     records = executor.run(study, [unit for units in plan.values() for unit in units])

@@ -54,7 +54,7 @@ class FinalFit:
         if self.alpha_ is not None:
             parts.append(f"alpha {self.alpha_:.3g}")
         if facts["n_selected"] is not None:
-            parts.append(f"features with a coefficient: {facts['n_selected']}")
+            parts.append(f"features selected in linear views: {facts['n_selected']}")
         return f"{', '.join(parts)}. Solver: {facts['solver_']}; {facts['stop_reason_']}"
 
     @property

@@ -22,7 +22,7 @@ _CELLS, _COPY = 4_000_000, 8
 
 
 def of_fit(model: Any, train: Cohort, held_out: Cohort, permute: bool, seed: int) -> pd.DataFrame:
-    """A row per feature of one fit. Views of images or sequences have no features to name."""
+    """A row per feature of one fit. Pixels and time steps are not scrambled one by one."""
     tables = [pd.DataFrame({"view": [], "feature": [], "measure": []}, dtype=object)]
     for name in train.X.names:
         linear = _coefficients(model, name) if name in model.coef_ else None
@@ -95,10 +95,8 @@ def _permutation(
 ) -> pd.DataFrame | None:
     view = train.X._views[name]
     names = view.columns or [str(column) for column in range(view.values.shape[1])]
-    used = model._used_columns(name)
-    columns = np.argsort(names)  # by name, so that the order of a file's columns changes nothing
-    if used is not None and view.columns is not None:
-        columns = columns[np.isin(np.array(names)[columns], list(used))]
+    # Sorted by name, so that the order of a file's columns changes nothing.
+    columns = pd.Index(names).get_indexer(model._used_columns(name))
     cost = _scrambler(model, name, train, held_out, np.random.default_rng(seed))
     if cost is None:
         return None

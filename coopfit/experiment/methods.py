@@ -22,6 +22,13 @@ class Recipe:
     select: str
     adaptive: bool
 
+    def views(self, names: list[str]) -> list[str]:
+        """Those of the views that take part."""
+        kind, _, view = (self.baseline or "").partition(":")
+        if kind == "without":
+            return [name for name in names if name != view]
+        return {"null": [], "only": [view]}.get(kind, names)
+
     def fit(
         self, estimator: Any, X: Views, y: Any, params: dict[str, Any], n_jobs: int | None
     ) -> Any:

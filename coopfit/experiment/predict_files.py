@@ -1,6 +1,5 @@
 """`coopfit predict`: a saved model applied to new files."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.views import Views
-from coopfit.errors import DataWarning, InputError, did_you_mean, listed
+from coopfit.errors import InputError, did_you_mean, listed
 from coopfit.experiment import terminal
 from coopfit.experiment.dataset import load_column, load_views
 from coopfit.experiment.prediction import prediction_table
@@ -45,7 +44,10 @@ def predict(
         flag: load_column(path, column, X.ids, numeric=flag == "offset")
         for flag, (column, path) in columns.items()
     }
-    table = prediction_table(model, X, values.get("offset"))
+    try:
+        table = prediction_table(model, X, values.get("offset"), list(model.feature_names_))
+    except InputError as error:
+        raise InputError(str(error).replace("`absent_columns`", "--absent-columns")) from error
     if times:
         table = table.join(_survival(model, X, times, values))
     _write(out, csv_bytes(table), overwrite)
@@ -74,22 +76,14 @@ def _view_files(views: list[str], known: list[str]) -> dict[str, Path]:
 
 
 def _check_flags(model: Any, columns: dict[str, Any], times: list[float] | None) -> None:
-    fitted_with = model._provenance.get("fitted_with", [])
     if (times or "strata" in columns) and model.family_ != "cox":
         raise InputError("--time and --strata are for survival models. Leave them out.")
     if not all(0 <= time < np.inf for time in times or []):
         raise InputError("--time takes a time of 0 or more, in the unit used in training.")
     if "strata" in columns and not times:
         raise InputError("--strata changes only survival probabilities. Add --time T to get them.")
-    if times and "strata" in fitted_with and "strata" not in columns:
+    if times and model._strata is not None and "strata" not in columns:
         raise InputError("The model has a baseline hazard per stratum. Add --strata COLUMN=FILE.")
-    if "offset" in fitted_with and "offset" not in columns:
-        warnings.warn(
-            "The model was fitted with an offset, and these predictions are for an offset of 0. "
-            "Give each sample's with --offset COLUMN=FILE.",
-            DataWarning,
-            stacklevel=2,
-        )
 
 
 def _survival(model: Any, X: Views, times: list[float], values: dict[str, Any]) -> pd.DataFrame:

@@ -17,7 +17,7 @@ def sample_names(X: Views) -> np.ndarray:
 
 
 def prediction_table(
-    model: Any, X: Views, offset: Any = None, classes: np.ndarray | None = None
+    model: Any, X: Views, offset: Any, views: list[str], classes: np.ndarray | None = None
 ) -> pd.DataFrame:
     """A row per sample: the prediction, class probabilities, and the views that were inferred."""
     table = pd.DataFrame(
@@ -27,7 +27,6 @@ def prediction_table(
         shares = pd.DataFrame(model.predict_proba(X, offset=offset), columns=model.classes_)
         shares = shares.reindex(columns=model.classes_ if classes is None else classes)
         table = table.join(shares.fillna(0.0).rename(columns=lambda name: f"{PROBABILITY}{name}"))
-    views = list(model.feature_names_)
     present = X.present.reindex(columns=views, fill_value=False).to_numpy(bool)
     names = np.array(views, object)
     return table.assign(inferred_views=[";".join(names[~row]) for row in present])

@@ -124,7 +124,9 @@ def _views(results: Results) -> list[Picture]:
 
 def _tuning(results: Results) -> list[Picture]:
     final = results.final
-    chosen = "The point is the chosen setting, with its standard error. " * (final.blend_ is None)
+    chosen = "The red point is the chosen setting, with its standard error. " * (
+        final.blend_ is None
+    )
     pictures = [
         _picture(
             "Inner cross-validation",
@@ -155,7 +157,7 @@ def _features(results: Results) -> list[tuple[str, Picture, pd.DataFrame]]:
     for view in results.X.names:
         table = results.features[results.features["view"] == view]
         leading = table[table["importance"] > 0].head(30)
-        draw = partial(comparisons.features, table, view)
+        draw = partial(comparisons.features, results.features, view)
         found.append((view, _picture(view, "", draw, min(len(leading), 12)), leading))
     return found
 

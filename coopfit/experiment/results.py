@@ -51,7 +51,12 @@ class Results:
     def finding(self) -> str:
         if not self.comparisons:
             return "The model was fitted but not evaluated, so how well it predicts is not known."
-        return next(iter(self.comparisons.values())).finding
+        findings = [comparison.finding for comparison in self.comparisons.values()]
+        if len(findings) == 1:
+            return findings[0]
+        # Both, since a test set may overturn what the folds showed.
+        folds, test = (text[0].lower() + text[1:] for text in findings)
+        return f"In cross-validation, {folds}\nOn the test set, {test}"
 
     def heading(self, how: str) -> str:
         """How one of the comparisons was made."""

@@ -16,6 +16,7 @@ from coopfit.experiment.dataset import Dataset, load_dataset
 from coopfit.experiment.estimator import build_estimator
 from coopfit.experiment.execution import Executor, study_key
 from coopfit.experiment.final_fit import FinalFit, edge_warnings
+from coopfit.experiment.foresight import foreseeable
 from coopfit.experiment.methods import Lineup, choose
 from coopfit.experiment.results import Results
 from coopfit.experiment.run_folder import RunFolder
@@ -52,10 +53,15 @@ def run(
     if jobs == 0:
         raise InputError("--jobs 0 would do nothing. Give 1 or more, or -1 for every core.")
     with noting_warnings() as notes:
-        spec = load_spec(config, data_dir)
-        dataset = load_dataset(spec)
-        work = _lay_out(spec, dataset)
-    terminal.show_data(dataset, notes)
+        try:
+            spec = load_spec(config, data_dir)
+            dataset = load_dataset(spec)
+            terminal.say("\n".join(dataset.summary()))
+            notes += foreseeable(spec, dataset)
+            work = _lay_out(spec, dataset)
+        finally:  # a warning may explain the error
+            for note in notes:
+                terminal.warn(note)
     inputs = {str(path): _checksum(path) for path in dataset.files}
     identities = [unit.identity(work.study) for unit in work.units]
     key = fingerprint(study_key(work.study), identities, spec.name)
@@ -72,12 +78,13 @@ def run(
 
 def _lay_out(spec: Spec, dataset: Dataset) -> _Work:
     test = dataset.test and (dataset.test.X, dataset.test.y, dataset.test.fit_params)
-    study = prepare(build_estimator(spec), dataset.X, dataset.y, dataset.fit_params, test, True)
+    given = dataset.X, dataset.y, dataset.fit_params, test
+    study = prepare(build_estimator(spec), *given, keep_order=dataset.folds is not None)
     evaluate = spec.evaluate
     lineup = choose(study.estimator, study.train.X, evaluate.methods if evaluate else [])
     permute = evaluate.importance if evaluate else True
     folds = _folds(spec, dataset, study)
-    provenance = json.dumps(dataset.provenance | {"fitted_with": sorted(dataset.fit_params)})
+    provenance = json.dumps(dataset.provenance)
     final = Unit(lineup.recipes[lineup.own], None, True, permute and not folds, provenance)
     plans = {"folds": (lineup, make_plan(lineup, folds, permute))} if folds else {}
     if study.test is not None and study.test.y is not None:
@@ -132,7 +139,7 @@ def _results(
         data_summary=dataset.summary(),
         overlap=dataset.overlap,
         positive=positive,
-        config=spec.model_dump(mode="json", exclude_none=True),
+        config=_resolved(spec, study.estimator),
         inputs=inputs,
     )
 
@@ -179,6 +186,15 @@ def _warnings(sources: dict[str, list[str]], made: dict[str, Comparison]) -> pd.
         for message, fits, methods in comparison.warnings.to_numpy():
             rows.append((message, f"{how}: {methods} (fits: {fits})" if fits else how))
     return pd.DataFrame(rows, columns=["message", "source"]).drop_duplicates("message")
+
+
+def _resolved(spec: Spec, estimator: Any) -> dict[str, Any]:
+    """The config with the estimator's defaults written out."""
+    config = spec.model_dump(mode="json", exclude_none=True)
+    for name, default in type(estimator)().get_params(deep=False).items():
+        if name in type(spec.model).model_fields and default is not None:
+            config["model"].setdefault(name, default)
+    return config
 
 
 def _checksum(path: Path) -> str:

@@ -11,6 +11,7 @@ from coopfit.selection.metrics import METRICS, metric
 
 RESAMPLES = 200
 LEVEL = 0.95
+_ROUNDING = 1e-9
 _HEADLINE = {"gaussian": "mse", "cox": "concordance"}
 
 
@@ -37,9 +38,13 @@ class HeldOut:
     def score(self, name: str, family: str, rows: np.ndarray) -> np.ndarray:
         """One metric of every method on some rows; NaN where it is not defined."""
         weight = self.weight[rows]
-        if not weight.sum() or (family == "cox" and len(rows) < 2):
-            return np.full(len(self.links), np.nan)
         measure, outcome = metric(name, family), self.outcome.take(rows)
+        # These would have a value, but not that of the metric: one is 0, one is plain accuracy.
+        lone = family == "cox" and len(rows) < 2
+        if lone or (
+            name == "balanced_accuracy" and set(outcome.values) != set(self.outcome.values)
+        ):
+            return np.full(len(self.links), np.nan)
         return np.array([measure(outcome, link[:, rows], weight) for link in self.links.values()])
 
 
@@ -74,7 +79,8 @@ class Scores:
         return float(self.estimate[self.methods.index(method)])
 
     def se(self, method: str) -> float:
-        return self._se(self.replicates[:, self.methods.index(method)])
+        se = self._se(self.replicates[:, self.methods.index(method)])
+        return 0.0 if se <= _ROUNDING * abs(self.mean(method)) else se
 
     def difference(self, method: str, other: str, tests: int = 1) -> Difference:
         """How much better `method` is than `other`. The interval holds for `tests` at once."""
@@ -83,7 +89,7 @@ class Scores:
         gain = sign * (self.mean(method) - self.mean(other))
         se = self._se(self.replicates[:, ours] - self.replicates[:, theirs])
         # Equal fits reached by different routes differ in their last digits, and steadily so.
-        if abs(gain) + se <= 1e-9 * abs(self.mean(method)):
+        if abs(gain) + se <= _ROUNDING * abs(self.mean(method)):
             return Difference(0.0, 0.0, 0.0, 0.0, 1.0)
         reach = se * float(stats.t.isf((1 - LEVEL) / (2 * tests), self.degrees))
         p_value = 2 * float(stats.t.sf(abs(gain) / se, self.degrees)) if se else 0.0

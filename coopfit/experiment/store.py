@@ -6,12 +6,16 @@ A record is a zip of JSON and Parquet members. Reading one runs no code from the
 import inspect
 import io
 import json
+import os
 import pickle
 import platform
+import re
+import sys
 import zipfile
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import PackageNotFoundError, entry_points, version
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -98,24 +102,37 @@ def fingerprint(*parts: Any) -> str:
         ) from error
 
 
-def own_code(settings: Any) -> list[str]:
+def own_code(setting: Any, depth: int = 8) -> list[str]:
     """The source of the user's own classes and functions, whose edits change no version."""
-    if isinstance(settings, dict):
-        settings = list(settings.values())
-    if isinstance(settings, list | tuple):
-        return [source for setting in settings for source in own_code(setting)]
-    named = inspect.isfunction(settings) or inspect.isclass(settings)
-    nested = {} if named else getattr(settings, "__dict__", {})
-    nested = {key: value for key, value in nested.items() if not key.endswith("_")}
-    deeper = own_code(nested) if hasattr(settings, "get_params") or callable(settings) else []
-    return _source(settings if named else type(settings)) + deeper
+    if isinstance(setting, str):
+        return _named_source(setting)
+    if inspect.isfunction(setting) or inspect.isclass(setting):
+        return _source(setting)
+    parts: Any = ()
+    if isinstance(setting, dict | list | tuple):
+        parts = setting.values() if isinstance(setting, dict) else setting
+    elif hasattr(setting, "fit") or hasattr(setting, "get_params") or callable(setting):
+        parts = getattr(setting, "__dict__", {}).values()
+    deeper = [text for part in parts for text in own_code(part, depth - 1)] if depth else []
+    return _source(type(setting)) + deeper
+
+
+def _named_source(option: str) -> list[str]:
+    """The file behind an option such as "nets:Net", found without importing it."""
+    if not (named := re.fullmatch(r"([\w.]+)[:.]\w+", option)):
+        return []
+    stems = [Path(folder, *named[1].split(".")) for folder in sys.path]
+    files = [file for stem in stems for file in (Path(f"{stem}.py"), stem / "__init__.py")]
+    own = (file for file in files if os.path.isfile(file) and not _installed(file))
+    return [file.read_text(errors="replace") for file in islice(own, 1)]
 
 
 def _source(definition: Any) -> list[str]:
     try:
-        installed = {"site-packages", "dist-packages"} & set(
-            Path(inspect.getfile(definition)).parts
-        )
-        return [] if installed else [inspect.getsource(definition)]
+        return [] if _installed(inspect.getfile(definition)) else [inspect.getsource(definition)]
     except (OSError, TypeError):  # built in, or typed at a prompt
         return []
+
+
+def _installed(file: str | Path) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)

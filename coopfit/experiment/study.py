@@ -1,6 +1,9 @@
 """The samples of a comparison, and how they are split into training and held-out rows."""
 
+import re
 import warnings
+from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -8,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import log_softmax
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.model_selection import PredefinedSplit
+from sklearn.utils import check_random_state
 
-from coopfit.data.outcome import class_outcome, require_information
+from coopfit.data.outcome import Outcome, class_outcome, require_information
 from coopfit.data.views import Views
 from coopfit.errors import DataWarning, InputError, did_you_mean, listed
 from coopfit.estimators.inputs import gather
@@ -34,11 +38,13 @@ class Cohort:
     @property
     def classes(self) -> np.ndarray | None:
         """The class labels of the whole study, also those that these samples lack."""
-        return self.outcome.labels
+        return self.outcome.labels if self.outcome.n_classes else None
 
     def take(self, rows: np.ndarray) -> "Cohort":
         params = {k: v[rows] if k in _PER_ROW else v for k, v in self.params.items()}
-        y = self.y.iloc[rows] if isinstance(self.y, pd.DataFrame) else self.y[rows]
+        timed = isinstance(self.y, pd.DataFrame)
+        # Row numbers left in the index would be taken for sample IDs.
+        y = self.y.iloc[rows].reset_index(drop=True) if timed else self.y[rows]
         return Cohort(self.X[rows], y, params, self.outcome.take(rows))
 
     def blind_to(self, held_out: "Cohort") -> "Cohort":
@@ -87,7 +93,7 @@ class Study:
 
     @property
     def seed(self) -> int:
-        return self.estimator.random_state
+        return int(self.estimator.random_state) % 2**32
 
     def split(self, fold: Fold | None) -> tuple[Cohort, Cohort | None]:
         """The training and held-out samples of a fold; for None, all samples and the test set."""
@@ -103,7 +109,7 @@ def prepare(
     """Align everything. `test` is None or (X, y, parameters), where y may be None."""
     estimator = _portable(estimator)
     X, y, params = _gathered(estimator, X, y, params, reorder=not keep_order)
-    train = Cohort(X, y, params, estimator._outcome(y, params.get("strata")))
+    train = Cohort(X, y, params, _outcome(estimator, y, params, None))
     require_information(train.outcome)
     if "groups" in params and "unlabeled" in params and "unlabeled_groups" not in params:
         raise InputError(
@@ -114,7 +120,7 @@ def prepare(
 
 
 def outer_folds(study: Study, folds: Any, repeats: int) -> list[Fold]:
-    """The outer splits, checked for whatever would let a held-out sample into its own fit."""
+    """The outer splits, which keep groups whole and spread classes or events evenly."""
     if not isinstance(repeats, Integral) or repeats < 1:
         raise InputError(f"repeats is {repeats!r}. Give a whole number, 1 or more.")
     if repeats > 1 and not isinstance(folds, Integral):
@@ -123,7 +129,7 @@ def outer_folds(study: Study, folds: Any, repeats: int) -> list[Fold]:
             "splitter that repeats, such as RepeatedKFold, and leave `repeats` at 1."
         )
     inner = study.estimator.cv
-    if isinstance(inner, PredefinedSplit | list | tuple):
+    if isinstance(inner, PredefinedSplit | Iterable) and not isinstance(inner, str):
         raise InputError(
             "The estimator's `cv` is a list of row indices, which cannot be nested: inside an "
             "outer fold they would point at other rows. Set `cv` to a number or a splitter; "
@@ -131,16 +137,16 @@ def outer_folds(study: Study, folds: Any, repeats: int) -> list[Fold]:
         )
     train = study.train
     classes, groups = train.outcome.classes, train.params.get("groups")
-    splits = [
-        split
-        for repeat in range(repeats)
-        for split in make_folds(
-            folds, len(train.X), classes=classes, groups=groups, seed=_seed_of(study.seed, repeat)
-        )
-    ]
+    splits = []
+    try:
+        for repeat in range(repeats):
+            seed = _seed_of(study.seed, repeat)
+            splits += make_folds(folds, len(train.X), classes=classes, groups=groups, seed=seed)
+    except InputError as error:
+        raise InputError(re.sub(r"^cv\b", "folds", str(error))) from error
     numbered = _numbered(splits)
     for fold in numbered:
-        _check(fold, train)
+        _check_classes(fold, train)
     return numbered
 
 
@@ -162,23 +168,14 @@ def _numbered(splits: list[tuple[np.ndarray, np.ndarray]]) -> list[Fold]:
     return folds
 
 
-def _check(fold: Fold, samples: Cohort) -> None:
-    where = f"outer fold {fold.number}"
-    if np.isin(fold.test, fold.train).any():
-        raise InputError(f"{where} has rows that are both trained on and held out. Part them.")
-    groups = samples.params.get("groups")
-    if groups is not None and (both := set(groups[fold.test]) & set(groups[fold.train])):
-        raise InputError(
-            f"{where} splits the groups {listed(sorted(both, key=str))} between training and "
-            "held-out rows. Keep each group in one fold, or give `folds` as a number."
-        )
+def _check_classes(fold: Fold, samples: Cohort) -> None:
     if samples.classes is None:
         return
     unseen = np.setdiff1d(samples.classes, samples.y[fold.train])
     if len(samples.classes) - len(unseen) < 2:
         raise InputError(
-            f"{where} holds out every sample of class {listed(unseen)}, which leaves one class "
-            "to train on. That class needs samples in at least two folds."
+            f"outer fold {fold.number} holds out all of class {listed(unseen)}, which leaves one "
+            "class to train on. That class needs samples in at least two folds."
         )
     if len(unseen):
         message = f"class {listed(unseen)} is all in one outer fold, whose fits cannot predict it."
@@ -198,12 +195,11 @@ def _portable(estimator: Any) -> Any:
             return {view: resolved(value) for view, value in setting.items()}
         return learner(setting) if isinstance(setting, str) else setting
 
-    copy = clone(estimator)
-    copy.set_params(learners=resolved(copy.learners), joint=resolved(copy.joint))
-    if not isinstance(copy.random_state, Integral):
-        source: Any = copy.random_state or np.random.default_rng()
-        copy.set_params(random_state=int.from_bytes(source.bytes(3)))
-    return copy
+    made = clone(estimator)
+    made.set_params(learners=resolved(made.learners), joint=resolved(made.joint))
+    if not isinstance(made.random_state, Integral):
+        made.set_params(random_state=int(check_random_state(made.random_state).randint(2**31)))
+    return made
 
 
 def _gathered(
@@ -214,7 +210,23 @@ def _gathered(
         advice = did_you_mean(name, _PER_ROW + _UNLABELED)
         raise InputError(f"`fit` has no parameter {name!r}. {advice}")
     X, y, params = gather(estimator, X, y, reorder=reorder, **params)
-    return X, y, {name: value for name, value in params.items() if value is not None}
+    return _compact(X), _compact(y), {name: _compact(value) for name, value in params.items()}
+
+
+def _compact(data: Any) -> Any:
+    """Arrays in one memory layout, which sending to a worker keeps: it sets the order of sums."""
+    if isinstance(data, Views):
+        compact = copy(data)
+        views = {name: replace(v, values=_compact(v.values)) for name, v in data._views.items()}
+        compact._set(views, data.ids)
+        return compact
+    return np.ascontiguousarray(data) if isinstance(data, np.ndarray) else data
+
+
+def _outcome(estimator: Any, y: Any, params: dict[str, Any], classes: np.ndarray | None) -> Outcome:
+    if is_classifier(estimator):
+        return class_outcome(y, classes)
+    return estimator._outcome(y, params.get("strata"))
 
 
 def _test_set(estimator: Any, train: Cohort, X: Any, y: Any, params: dict[str, Any]) -> Cohort:
@@ -222,24 +234,24 @@ def _test_set(estimator: Any, train: Cohort, X: Any, y: Any, params: dict[str, A
         if name in train.params and params.get(name) is None:
             raise InputError(f"The model is fitted with `{name}`, so the test set needs it too.")
     if y is None:
-        return Cohort(X, None, params)
+        return Cohort(_compact(X), None, params)
     X, y, params = _gathered(estimator, X, y, params, reorder=False)
-    for what, ours, theirs in [
-        ("sample IDs", X.ids, train.X.ids),
-        ("groups", params.get("groups"), train.params.get("groups")),
-    ]:
-        if (both := _among(ours, theirs, len(X))).any():
-            message = (
-                f"the test set shares {what} with the training set: "
-                f"{listed(pd.unique(ours[both]))}. If they are the same, its scores are too good."
-            )
-            warnings.warn(message, DataWarning, stacklevel=2)
     try:
-        if train.classes is not None:
-            return Cohort(X, y, params, class_outcome(y, train.classes))
-        return Cohort(X, y, params, estimator._outcome(y, params.get("strata")))
+        return Cohort(X, y, params, _outcome(estimator, y, params, train.classes))
     except InputError as error:
         raise InputError(f"In the test set: {error}") from error
+
+
+def warn_of_shared(X: Views, groups: Any, X_test: Views, test_groups: Any) -> None:
+    """Warn if the test set seems to hold samples or subjects of the training set."""
+    for what, ours, theirs in [("sample ID", X_test.ids, X.ids), ("group", test_groups, groups)]:
+        if (both := _among(ours, theirs, len(X_test))).any():
+            shared = pd.unique(np.asarray(ours)[both])
+            message = (
+                f"the test set shares {len(shared)} {what}(s) with training: {listed(shared)}. "
+                "If they are the same subjects, the test scores are too good."
+            )
+            warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _among(labels: Any, others: Any, size: int) -> np.ndarray:

@@ -23,7 +23,7 @@ def console(stderr: bool = False) -> Console:
 
 def say(message: object, label: str = "", style: str = "", stderr: bool = False) -> None:
     """One message on unbroken lines, so that paths in it can be copied."""
-    text = Text.assemble((label, style), _harmless(message))
+    text = Text.assemble((label, style), harmless(message))
     console(stderr).print(text, soft_wrap=True)
 
 
@@ -72,13 +72,6 @@ def progress(folder: Path) -> Iterator[Callable[[int, int], None]]:
         raise
 
 
-def show_data(dataset: Any, notes: list[str]) -> None:
-    for sentence in dataset.summary():
-        say(sentence)
-    for note in notes:
-        warn(note)
-
-
 def show_results(results: "Results", folder: Path, written: list[str]) -> None:
     sources = results.warnings["source"]
     for message in results.warnings.loc[sources == "final model", "message"]:
@@ -91,7 +84,7 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
         _print_table([table.index.name, *table.columns], table.reset_index().to_numpy())
         for method, reason in comparison.left_out.items():
             say(f"Left out {method}: {reason}")
-        console().print(Text(_harmless(comparison.finding)))
+        console().print(Text(harmless(comparison.finding)))
     if not results.comparisons:
         say(results.finding)
     say(f"\nFinal model: {results.final.describe()}")
@@ -123,10 +116,10 @@ def _print_table(header: list[Any], rows: Any) -> None:
     for name in header:
         table.add_column(Text(str(name)), overflow="fold")
     for row in rows:
-        table.add_row(*(Text(_harmless(cell)) for cell in row))
+        table.add_row(*(Text(harmless(cell)) for cell in row))
     console().print(table)
 
 
-def _harmless(text: object) -> str:
+def harmless(text: object) -> str:
     """Control characters from a file would otherwise steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))

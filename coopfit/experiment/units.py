@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from coopfit.errors import InputError
 from coopfit.experiment import final_fit, importance
@@ -18,6 +17,7 @@ from coopfit.experiment.methods import Recipe, label
 from coopfit.experiment.prediction import prediction_table
 from coopfit.experiment.store import Record
 from coopfit.experiment.study import Cohort, Fold, Study
+from coopfit.selection.workers import one_thread
 
 # Warning filters and thread limits belong to the process, so its threads take turns.
 _TURN = threading.RLock()
@@ -71,7 +71,7 @@ def noting_warnings() -> Iterator[list[str]]:
 
 def perform(study: Study, unit: Unit, n_jobs: int | None) -> bytes:
     """Do the work and return its record. One BLAS thread keeps sums in one order everywhere."""
-    with _TURN, threadpool_limits(1), noting_warnings() as notes:
+    with _TURN, one_thread(), noting_warnings() as notes:
         started = time.perf_counter()
         try:
             record = _fit_and_predict(study, unit, n_jobs)
@@ -89,7 +89,7 @@ def _fit_and_predict(study: Study, unit: Unit, n_jobs: int | None) -> Record:
         offset = held_out.params.get("offset")
         link = train.full_link(model, model._link(held_out.X, offset=offset))
         record.tables["link"] = pd.DataFrame(link.T).rename(columns=str)
-        record.tables["predictions"] = _predictions(model, held_out, train)
+        record.tables["predictions"] = _predictions(model, unit.recipe, held_out, train)
     if unit.recipe.baseline is None and model.blend_ is not None:
         record.tables["blend"] = model.blend_
     if unit.ranks:
@@ -97,15 +97,17 @@ def _fit_and_predict(study: Study, unit: Unit, n_jobs: int | None) -> Record:
         ranked = importance.of_fit(model, train, judged, unit.permutes, study.seed)
         record.tables["features"] = ranked
     if unit.provenance is not None:
-        record.tables["fitted"] = _predictions(model, train, train)
+        record.tables["fitted"] = _predictions(model, unit.recipe, train, train)
         model.set_params(n_jobs=None)  # the file is the same however many workers made it
         final_fit.keep(model, train.X, unit.provenance, record)
     return record
 
 
-def _predictions(model: Any, samples: Cohort, train: Cohort) -> pd.DataFrame:
-    table = prediction_table(model, samples.X, samples.params.get("offset"), train.classes)
-    return table.drop(columns="sample_id")
+def _predictions(model: Any, recipe: Recipe, samples: Cohort, train: Cohort) -> pd.DataFrame:
+    offset, views = samples.params.get("offset"), recipe.views(train.X.names)
+    return prediction_table(model, samples.X, offset, views, train.classes).drop(
+        columns="sample_id"
+    )
 
 
 def _facts(model: Any, recipe: Recipe) -> dict[str, Any]:

@@ -46,6 +46,7 @@ def contributions(comparison: Any, metric: str | None = None, ax: Axes | None = 
 def features(table: Any, view: str, top: int = 12, ax: Axes | None = None) -> Axes:
     """A view's leading features, from a comparison or from a table like its `features`."""
     ax, table = axes(ax), getattr(table, "features", table)
+    several_classes = "class" in table and table["class"].nunique() > 1
     if not (table["view"] == view).any():
         return note(ax, "This view has no ranked features.")
     table = table[(table["view"] == view) & (table["importance"] > 0)].head(top)
@@ -56,7 +57,10 @@ def features(table: Any, view: str, top: int = 12, ax: Axes | None = None) -> Ax
     values = table["standardised" if signed else "importance"]
     ax.barh(range(len(table)), values, 0.7, color=[WARM if v < 0 else ACCENT for v in values])
     ax.axvline(0, color="black", lw=0.6)
-    name_rows(ax, list(table["feature"]))
+    names = table["feature"]
+    if several_classes and signed:
+        names = names + (" (" + table["class"] + ")").fillna("")
+    name_rows(ax, list(names))
     ax.set_ylim(max(len(table), 4) - 0.4, -0.6)
     remarks = ["" if pd.isna(share) else f"{share:.0%}" for share in table["selected"]]
     for row, remark in enumerate(remarks):

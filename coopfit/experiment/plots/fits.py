@@ -30,8 +30,7 @@ def cv_error(model: Any, ax: Axes | None = None) -> Axes:
     if table.empty:
         return note(ax, "Nothing was tuned.")
     # A blend has other candidates beside the plain grid, which comes first.
-    if model.blend_ is not None:
-        table = table[table["candidate"].isin(_grid_candidates(table))]
+    table = table[table["candidate"] == table["candidate"].iloc[0]]
     inner = [name for name in ("alpha", "sweeps") if table[name].nunique() > 1]
     along = inner[0] if inner else "rho"
     if inner:
@@ -44,17 +43,13 @@ def cv_error(model: Any, ax: Axes | None = None) -> Axes:
     else:
         table = table.sort_values("rho")
         ax.errorbar(table["rho"], table["mean"], table["se"], color=ACCENT, marker="o", capsize=2)
-    chosen = table[table["chosen"]]
+    chosen = table[table["chosen"] & (model.blend_ is None)]
     ax.errorbar(chosen[along], chosen["mean"], chosen["se"], fmt="o", color=WARM, zorder=3)
     if along == "alpha":
         ax.set_xscale("log")
         ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.set(xlabel=along, ylabel=plain(metric_label(str(model.scoring_))))
     return ax
-
-
-def _grid_candidates(table: pd.DataFrame) -> list[Any]:
-    return list(table.drop_duplicates("rho")["candidate"])
 
 
 def convergence(model: Any, ax: Axes | None = None) -> Axes:
@@ -91,7 +86,7 @@ def coefficient_path(model: Any, ax: Axes | None = None) -> Axes:
     ax.set(xscale="log", xlabel="alpha", ylabel="standardised coefficient")
     ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.autoscale()
-    legend(ax)
+    legend(ax, most_inside=0)
     return ax
 
 
