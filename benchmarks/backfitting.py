@@ -80,7 +80,7 @@ def booster_row(name: str, rows: int, features: int) -> None:
         original(self, *arguments)
 
     with patch.object(kind, "start", start):
-        ours = min(seconds(model.fit, X, y) for _ in range(3))
+        ours = min(seconds(model.fit, X, y) for _ in range(2))
     fits = grown[-4:]  # two views on the fold, then two on all rows
 
     def plain() -> None:
@@ -88,7 +88,7 @@ def booster_row(name: str, rows: int, features: int) -> None:
             values = np.asarray(X[view])[:used]
             plain_boosting(name, booster._settings, values, y[:used], booster.n_estimators_)
 
-    theirs = min(seconds(plain) for _ in range(3))
+    theirs = min(seconds(plain) for _ in range(2))
     trees = sum(booster.n_estimators_ for booster in fits)
     row(
         name,
@@ -178,7 +178,7 @@ def share_outside(name: str, rows: int) -> float:
 
 
 def overhead() -> None:
-    sizes = (400, 2000)
+    sizes = (400, 1500)
     table("learner", *(f"outside the learner, {rows} rows (target: under 5%)" for rows in sizes))
     for name in ("random_forest", "gam", "lightgbm", "xgboost", "mlp"):
         row(name, *(f"{share_outside(name, rows):.1%}" for rows in sizes))

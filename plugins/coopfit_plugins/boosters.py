@@ -70,6 +70,7 @@ class LightGBM(Booster):
         return self._in_target_units(self._held_out_totals)
 
     def _defaults(self, rows: int) -> dict[str, Any]:
+        depth = self.max_depth or 0
         return {
             "objective": "none",
             "metric": "none",
@@ -80,7 +81,7 @@ class LightGBM(Booster):
             "feature_pre_filter": False,
             "subsample_freq": 1 if rows >= 10 else 0,  # LightGBM fails on an empty bag
             "min_data_in_bin": 3 if rows >= 50 else 1,
-            "num_leaves": default_leaves(rows),
+            "num_leaves": 2 ** min(depth, 8) if depth > 0 else default_leaves(rows),
             "min_child_samples": default_leaf_size(rows),
             "max_bin": default_bins(rows),
         }
@@ -100,9 +101,13 @@ class LightGBM(Booster):
         self._counted = 0
         self._held_out_totals = np.zeros(0 if self._held_out is None else self._held_out.shape[0])
 
-    def _add_trees(self, trees: int, derivatives: Any) -> np.ndarray:
+    def _add_trees(self, trees: int, goal: np.ndarray, weight: np.ndarray) -> np.ndarray:
         if self._model is None:
             return self._totals
+
+        def derivatives(totals: np.ndarray, _: Any) -> tuple[np.ndarray, np.ndarray]:
+            return (weight * (totals - goal)).astype(np.float32), weight
+
         for _ in range(trees):
             self._model.update(fobj=derivatives)
         totals = []
@@ -177,6 +182,7 @@ class XGBoost(Booster):
 
     def _defaults(self, rows: int) -> dict[str, Any]:
         return {
+            "objective": "reg:squarederror",
             "tree_method": "hist",
             "base_score": 0.0,
             "nthread": 1,
@@ -216,13 +222,12 @@ class XGBoost(Booster):
         cached = [matrix for matrix in (self._binned, self._held_out) if matrix is not None]
         self._model = xgboost.Booster(self._settings, cached)
 
-    def _add_trees(self, trees: int, derivatives: Any) -> np.ndarray:
-        totals = self._totals
+    def _add_trees(self, trees: int, goal: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        self._binned.set_label(np.where(weight > 0, goal, 0).astype(np.float32))
+        self._binned.set_weight(weight)
         for tree in range(self.n_estimators_, self.n_estimators_ + trees):
-            gradient, hessian = derivatives(totals, None)
-            self._model.boost(self._binned, tree, grad=gradient, hess=hessian)
-            totals = self._model.predict(self._binned, validate_features=False)
-        return totals
+            self._model.update(self._binned, tree)
+        return self._model.predict(self._binned, validate_features=False)
 
     def _sum_trees(self, X: Any) -> np.ndarray:
         return self._model.predict(self._matrix(X), validate_features=False)

@@ -75,14 +75,9 @@ class Booster(CheckedLearner):
             self._level = float(targets.weighted_mean(target, weight))
             self._unit, self._typical = targets.spread(target, weight), targets.typical(weight)
         goal = (target - self._level) / self._unit
-        hessian = (weight / self._typical).astype(np.float32)
-
-        def derivatives(totals: np.ndarray, _: Any) -> tuple[np.ndarray, np.ndarray]:
-            return (hessian * (totals - goal)).astype(np.float32), hessian
-
         room = math.inf if self.n_estimators is None else self.n_estimators - self.n_estimators_
         if trees := int(min(self.trees_per_sweep, room)):
-            self._totals = self._add_trees(trees, derivatives)
+            self._totals = self._add_trees(trees, goal, (weight / self._typical).astype(np.float32))
             self.n_estimators_ += trees
         return self._in_target_units(self._totals)
 
@@ -118,8 +113,8 @@ class Booster(CheckedLearner):
     def _clear(self) -> None:
         raise NotImplementedError
 
-    def _add_trees(self, trees: int, derivatives: Any) -> np.ndarray:
-        """Grow the trees, and return the sum of all trees on the training rows."""
+    def _add_trees(self, trees: int, goal: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Boost on weighted squared error, and return the sum of all trees on the training rows."""
         raise NotImplementedError
 
     def _sum_trees(self, X: Any) -> np.ndarray:

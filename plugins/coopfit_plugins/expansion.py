@@ -11,6 +11,8 @@ from coopfit_plugins.options import CheckedLearner
 from coopfit_plugins.ridge_tuning import tune
 
 _ROWS_TO_TUNE_ON = 500
+_SATURATED = 0.6
+_MOST_SIGNAL = 3.0
 
 
 class _Smoother:
@@ -52,6 +54,7 @@ class ExpansionLearner(CheckedLearner):
     """
 
     alpha: float | None
+    _variance: np.ndarray
 
     def start(self, X: Any, context: FitContext) -> None:
         self.check_options()
@@ -65,6 +68,7 @@ class ExpansionLearner(CheckedLearner):
 
     def restart(self) -> None:
         self._settling.restart()
+        self._first_weight = 0.0
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         if self._settling.is_open(weight):
@@ -104,6 +108,15 @@ class ExpansionLearner(CheckedLearner):
     def _prior_variance(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         if self.alpha is not None:
             return np.full(len(self._groups), 1 / self.alpha)
+        self._first_weight = self._first_weight or float(weight.mean())
+        if weight.mean() < _SATURATED * self._first_weight:
+            # Falling curvature means classes near separation. The target is then mostly the fit
+            # itself, and tuning on it would drive the penalty to zero. Keep the earlier penalty,
+            # raised if need be so that the fit's prior variance, total / rows, is at most a few
+            # times the first target's variance, which for a likelihood is 1 / curvature.
+            total = np.bincount(self._groups, self._variance) @ (1 / np.bincount(self._groups))
+            most = _MOST_SIGNAL * len(weight) / self._first_weight
+            return self._variance * (most / max(total, most))
         if self._settling.has_moved(target, weight):
             self._tuned = tune(self._design, self._groups, target, weight, self._folds)
         return self._tuned / (weight.mean() or 1.0)

@@ -12,6 +12,7 @@ from coopfit_plugins.network_learner import NetworkLearner
 from coopfit_plugins.options import BELOW_ONE, COUNT, FLAG, NONE, SIZES, Rule, one_of
 from coopfit_plugins.scaling import centre_and_scale
 
+_WIDE = 16
 _DENSE_RULES = {**NetworkLearner._rules, "hidden": SIZES, "dropout": BELOW_ONE}
 
 
@@ -29,7 +30,7 @@ class MLP(NetworkLearner):
         hidden: int | Sequence[int] = (64, 32),
         *,
         dropout: float = 0.0,
-        learning_rate: float = 0.002,
+        learning_rate: float = 0.001,
         weight_decay: float = 0.1,
         batch_size: int = 64,
         epochs_per_sweep: int | None = None,
@@ -50,7 +51,9 @@ class MLP(NetworkLearner):
         self.random_state = random_state
 
     def _standardisation(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return centre_and_scale(X)
+        centre, scale = centre_and_scale(X)
+        # Adam moves all weights about as far, so one step would learn a wide view by heart.
+        return centre, scale * min(1.0, (_WIDE / X.shape[1]) ** 0.5)
 
     def _module(self, shape: tuple[int, ...], outputs: int) -> Any:
         from coopfit_plugins.architectures import dense

@@ -96,7 +96,7 @@ def tune(
         for problem, (_, test) in zip(problems, folds, strict=True):
             fitted = problem.level + (design[test] - problem.centre) @ problem.solve(penalties)
             error += weight[test] @ (target[test, None] - fitted) ** 2
-        chosen.append(int(error.argmin()))
+        chosen.append(int(np.argmax(error <= 1.002 * error.min())))  # the heaviest of near ties
         # Each round must earn its place by about what one more parameter gains by chance.
         errors.append(error.min() * (1 + 2 * len(errors) / held_out))
         if len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) >= 0.995 * min(errors[:-_PATIENCE]):

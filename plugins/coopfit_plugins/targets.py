@@ -7,7 +7,7 @@ from coopfit import FitContext
 # For each of the first sweeps, the share of the target that an earlier one may leave unexplained
 # before splits or smoothness are learned anew. The first sweep is only a sketch, made while the
 # later views are still zero, so almost any earlier work serves it.
-_MOST_UNEXPLAINED = (0.6, 0.04)
+_MOST_UNEXPLAINED = (0.6, 0.02, 0.02)
 
 
 def weighted_mean(values: np.ndarray, weight: np.ndarray) -> np.ndarray:

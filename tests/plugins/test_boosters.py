@@ -27,7 +27,7 @@ def test_growing_in_steps_equals_the_librarys_own_fit(name):
     weight = np.random.default_rng(0).uniform(0.5, 1.5, len(y))
     weight /= weight.mean()
     if name == "lightgbm":
-        options = {**SHARED, "num_leaves": 8, "min_child_samples": 5}
+        options = {**SHARED, "min_child_samples": 5}
         theirs = lightgbm.LGBMRegressor(**options, verbosity=-1, n_jobs=1)
     else:
         options = SHARED

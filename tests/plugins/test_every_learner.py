@@ -96,7 +96,7 @@ def test_tiny_and_degenerate_views_give_finite_values(name, rows, features, leve
     assert fit.predict(view_for(name, X[:0])).shape == (0,)
 
 
-@pytest.mark.parametrize("name", [name for name in SMALL if name != "random_forest"])
+@pytest.mark.parametrize("name", SMALL)
 def test_a_finished_learner_holds_no_training_rows(name):
     X, y, _, _ = curved(1000, features=60)
     fit = started(small(name), view_for(name, X), held_out=view_for(name, X))

@@ -95,3 +95,13 @@ def test_a_cnn_on_pixels_and_a_lasso_on_fourier_features_read_digits(real_data):
     train, test = train_test_split(np.arange(len(y)), test_size=500, stratify=y, random_state=0)
     model = CooperativeClassifier({"pix": "cnn", "fou": "lasso"}, rho=0.05, cv=ONE_SPLIT)
     assert model.fit(X[train], y[train]).score(X[test], y[test]) >= 0.95
+
+
+def test_a_gam_keeps_its_penalty_when_the_classes_are_separable():
+    rng = np.random.default_rng(0)
+    y = np.arange(420) % 2
+    a, b = rng.normal(size=(2, 420, 30)) + 0.5 * y[:, None]
+    X = Views({"a": a, "b": b})
+    model = CooperativeClassifier("gam", rho=0, clip=False).fit(X[:120], y[:120])
+    assert model.converged_
+    assert log_loss(y[120:], model.predict_proba(X[120:])) < 0.2

@@ -45,7 +45,7 @@ def test_out_of_bag_values_see_no_row_of_their_own_subject():
 def test_once_settled_it_is_a_linear_smoother_that_skips_a_rows_own_target():
     X, y, _, _ = curved()
     forest, weight = started(learner("random_forest", n_estimators=40), X), np.ones(len(y))
-    for _ in range(2):
+    for _ in range(3):
         fitted = forest.step(y, weight)
     spike = np.eye(len(y))[7]
     response = forest.step(spike, weight)

@@ -58,6 +58,13 @@ def test_it_stays_flat_on_noise():
 def test_smoothness_holds_still_after_the_first_steps():
     X, y, _, _ = curved()
     gam, weight = started(learner("gam"), X), np.ones(len(y))
-    fitted = [gam.step(y, weight) for _ in range(2)][-1]
+    fitted = [gam.step(y, weight) for _ in range(3)][-1]
     other = X[:, 4] ** 3
     np.testing.assert_allclose(gam.step(y + other, weight), fitted + gam.step(other, weight))
+
+
+def test_a_step_repeated_with_twice_the_weights_keeps_the_penalty():
+    X, y, _, _ = curved()
+    gam, weight = started(learner("gam"), X), np.ones(len(y))
+    first = gam.step(y, weight)
+    assert np.mean((gam.step(y, 2 * weight) - y) ** 2) < np.mean((first - y) ** 2) - 1e-6
