@@ -8,7 +8,7 @@ views:
   mirna: {path: mirna.csv, learner: lasso}
   protein: {path: protein.csv, learner: lasso}
 model: {cv: 5}
-evaluate: {folds: 5}
+evaluate: {folds: 0, methods: [single_views, early_fusion, cooperative]}   # on the test set only
 test:                     # has no protein view; its contribution is inferred from the others
   outcome: test/outcome.csv
   views: {mrna: test/mrna.csv, mirna: test/mirna.csv}

@@ -4,7 +4,7 @@ name: classification
 example: breast_cancer
 views:
   mean: {learner: lasso}
-  error: {learner: ridge}
+  error: {learner: lasso}
   worst: {learner: lasso}
-model: {cv: 5}
+model: {rho: [0, 0.05, 0.2], cv: 5}
 evaluate: {folds: 5}

@@ -14,6 +14,7 @@ from coopfit.experiment.dataset import Dataset, load_dataset
 from coopfit.experiment.estimator import build_estimator
 from coopfit.experiment.foresight import foreseeable
 from coopfit.experiment.spec import load_spec
+from coopfit.experiment.terminal import harmless
 
 
 def check(config: Path, data_dir: Path | None = None, console: Console | None = None) -> None:
@@ -32,7 +33,7 @@ def check(config: Path, data_dir: Path | None = None, console: Console | None = 
         finally:  # an earlier warning may explain the error
             heard = [str(note.message) for note in caught if note.category is DataWarning]
             for note in dict.fromkeys(heard + notes):
-                console.print(Text.assemble(("Warning: ", "yellow"), _plain(note)), soft_wrap=True)
+                console.print(Text.assemble(("warning: ", "yellow"), _plain(note)), soft_wrap=True)
     console.print(_plain(f"{spec.name}: ready to run."))
 
 
@@ -47,7 +48,7 @@ def show(dataset: Dataset, console: Console) -> None:
 
 def _plain(text: object) -> Text:
     """Users' text, with nothing that rich or the terminal would act on."""
-    return Text("".join(c if c.isprintable() or c == "\n" else "\ufffd" for c in str(text)))
+    return Text(harmless(text))
 
 
 def _table(overlap: pd.DataFrame, title: str) -> Table:

@@ -17,6 +17,7 @@ from coopfit.experiment.outcome_file import Target
 from coopfit.experiment.sample_set import SampleSet, read_test, read_training
 from coopfit.experiment.sections import Column, OutcomeType
 from coopfit.experiment.spec import Spec
+from coopfit.experiment.study import warn_of_shared
 from coopfit.io import arrays
 from coopfit.io.samples import Clues
 from coopfit.io.source import Section, Source, TableOptions, ViewOptions
@@ -61,7 +62,8 @@ def load_dataset(spec: Spec) -> Dataset:
     if spec.test is not None:
         held_out = read_test(spec.test, found)
         test = _aligned(held_out, complete=False)
-        _warn_of_shared(dataset, test)
+        groups = [part.fit_params.get("groups") for part in (dataset, test)]
+        warn_of_shared(dataset.X, groups[0], test.X, groups[1])
     if spec.unlabeled:
         dataset.fit_params.update(_unlabeled(found, test, spec.samples == "complete"))
     return replace(dataset, test=test, files=list(dict.fromkeys(_files(spec))))
@@ -71,9 +73,10 @@ def _from_example(spec: Spec, example: examples.Example, prefix: str = "sample")
     X = example.X(list(spec.views), prefix)
     overlap = overview.overlap(X._views, {}, X.ids, X.ids)
     test = _from_example(spec, example.test, "test") if example.test else None
+    y = example.y.set_axis(X.ids) if isinstance(example.y, pd.DataFrame) else example.y
     outcome = {"name": example.outcome, "type": example.type, "positive": example.positive}
     return Dataset(
-        X, example.y, example.type, overlap, example.positive, test=test,
+        X, y, example.type, overlap, example.positive, test=test,
         provenance={"outcome": outcome},
     )  # fmt: skip
 
@@ -104,7 +107,7 @@ def _aligned(found: SampleSet, complete: bool) -> Dataset:
     y: Any = None
     if target is not None:
         y = target.y.loc[ids]
-        y = y.reset_index(drop=True) if isinstance(y, pd.DataFrame) else y.to_numpy()
+        y = y if isinstance(y, pd.DataFrame) else y.to_numpy()
     known = target or found.trained
     outcome = {key: getattr(known, key) for key in ("name", "type", "positive")}
     labelled = ids[:0] if target is None else target.y.index
@@ -144,18 +147,6 @@ def _usable(present: pd.DataFrame, target: Target, found: SampleSet, complete: b
         lacking = present.index[~whole]
         _note(f"`samples: complete` leaves out {len(lacking)} sample(s): {listed(lacking)}.")
     return present.index[whole] if complete else present.index
-
-
-def _warn_of_shared(training: Dataset, test: Dataset) -> None:
-    pairs = {"sample ID": (training.X.ids, test.X.ids)}
-    if "groups" in training.fit_params and "groups" in test.fit_params:
-        pairs["group"] = (training.fit_params["groups"], test.fit_params["groups"])
-    for what, (ours, theirs) in pairs.items():
-        if shared := sorted(set(ours).intersection(theirs)):  # type: ignore[arg-type]
-            _note(
-                f"the test set shares {len(shared)} {what}(s) with training: {listed(shared)}. "
-                "If they are the same subjects, the test scores are too good."
-            )
 
 
 def _unlabeled(found: SampleSet, test: Dataset | None, complete: bool) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tempfile
 import warnings
 from collections.abc import Iterable
 from importlib.util import find_spec
@@ -16,6 +15,7 @@ from coopfit.experiment import guesses
 from coopfit.experiment.dataset import load_dataset
 from coopfit.experiment.guesses import Part
 from coopfit.experiment.spec import load_spec
+from coopfit.io.atomic import replacing
 from coopfit.io.source import ViewOptions
 from coopfit.io.view_file import ViewFile
 
@@ -68,9 +68,8 @@ def write_config(
 def _write(out: Path, text: str) -> None:
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=out.parent) as folder:
-            (Path(folder) / out.name).write_text(text, encoding="utf-8")
-            os.replace(Path(folder) / out.name, out)
+        with replacing(out) as partial:
+            partial.write_text(text, encoding="utf-8")
     except OSError as failure:
         raise InputError(
             f"{out} cannot be written ({failure.strerror}). Choose another --out."
