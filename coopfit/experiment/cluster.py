@@ -1,5 +1,6 @@
 """Run units of work on a Dask cluster."""
 
+import logging
 import uuid
 import warnings
 from collections.abc import Generator, Iterator
@@ -38,8 +39,14 @@ def connect(address: str) -> Iterator[Any]:
             f"No Dask scheduler answers at {address!r} ({error}). "
             "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
         ) from error
-    with client:
-        yield client
+    # Dask logs a traceback when it loses the scheduler, which `finish` reports in words.
+    log = logging.getLogger("distributed.client")
+    was, log.disabled = log.disabled, True
+    try:
+        with client:
+            yield client
+    finally:
+        log.disabled = was
 
 
 def finish(
@@ -71,7 +78,7 @@ def finish(
         raise InputError(
             f"Several Dask workers died on the same fit. Give them more memory or time. {_AGAIN}"
         ) from error
-    except CancelledError as error:
+    except (CancelledError, OSError) as error:
         raise InputError(f"The Dask scheduler was lost. Start it again. {_AGAIN}") from error
     finally:
         if client.status == "running":

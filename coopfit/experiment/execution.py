@@ -72,8 +72,8 @@ class Executor:
 def study_key(study: Study) -> str:
     """A digest of the training data, the estimator's settings and the versions."""
     settings = study.estimator.get_params(deep=False)
-    # The first two change no fit, and the others are part of each unit's recipe.
-    for name in ("n_jobs", "callback", "select", "adaptive"):
+    # The first changes no fit, and the others are part of each unit's recipe.
+    for name in ("n_jobs", "select", "adaptive"):
         settings.pop(name, None)
     kind = type(study.estimator).__name__
     return fingerprint(versions(), kind, settings, own_code(settings), study.train.content())

@@ -13,7 +13,12 @@ import pandas as pd
 from coopfit.data.views import Views
 from coopfit.experiment.store import Record
 
-_FACTS = ("scoring_", "solver_", "stop_reason_", "n_iter_")
+_FACTS = ("scoring_", "solver_", "stop_reason_")
+_ENDINGS = {
+    "plateau": "stopped on a plateau",
+    "chosen_sweeps": "ran the number of sweeps that cross-validation chose",
+    "max_iter": "reached max_iter without converging",
+}
 
 
 def keep(model: Any, X: Views, provenance: str, record: Record) -> None:
@@ -55,7 +60,8 @@ class FinalFit:
             parts.append(f"alpha {self.alpha_:.3g}")
         if facts["n_selected"] is not None:
             parts.append(f"features selected in linear views: {facts['n_selected']}")
-        return f"{', '.join(parts)}. Solver: {facts['solver_']}; {facts['stop_reason_']}"
+        ending = _ENDINGS.get(facts["stop_reason_"], facts["stop_reason_"])
+        return f"{', '.join(parts)}. The {facts['solver_']} solver {ending}."
 
     @property
     def cv_results_(self) -> pd.DataFrame:

@@ -133,27 +133,32 @@ def _scrambler(
     donors = np.flatnonzero(train.X._views[name].present())
     if not len(rows) or not len(donors):
         return None
-    width = sum(int(np.prod(view.values.shape[1:])) for view in train.X._views.values())
+    # Without a joint learner, the other views' contributions stay as they are.
+    moving = [name] if model.joint is None else train.X.names
+    width = sum(int(np.prod(train.X._views[view].values.shape[1:])) for view in moving)
     most = int(np.clip(_CELLS // (_COPY * width), 20, 200))
-    rows = np.tile(rng.permutation(rows)[:most], max(1, min(most, 100) // len(rows)))
-    part = held_out.take(rows)
-    own = _cells(part.X._views[name])
+    rows = np.tile(rng.permutation(rows)[:most], max(1, min(most, 80) // len(rows)))
+    part, per_call = held_out.take(rows), max(1, _CELLS // (len(rows) * width))
+    views = {view: replace(part.X._views[view], ids=None) for view in moving}
+    own = _cells(views[name])
     drawn = _cells(train.X._views[name].take(rng.choice(donors, len(rows))))
     measure = metric("mse" if model.family_ == "gaussian" else "deviance", model.family_)
-    outcome, weight = part.outcome, part.params.get("sample_weight")
-    offset = part.params.get("offset")
-    per_call = max(1, _CELLS // (len(rows) * width))
+
+    def moved(views: dict[str, View]) -> np.ndarray:
+        parts = model.predict_views(Views(views))
+        return np.atleast_2d((parts[name] if model.joint is None else sum(parts.values())).T)
+
+    rest = model._link(part.X, offset=part.params.get("offset")) - moved(views)
 
     def losses(blocks: list[np.ndarray]) -> list[float]:
         copies = np.tile(np.arange(len(rows)), len(blocks))
         values = own[copies]
         for at, block in enumerate(blocks):
             values[at * len(rows) : (at + 1) * len(rows), block] = drawn[:, block]
-        views = {key: replace(v, ids=None).take(copies) for key, v in part.X._views.items()}
-        views[name] = _holding(views[name], values)
-        link = model._link(Views(views), offset=None if offset is None else offset[copies])
-        links = np.split(train.full_link(model, link), len(blocks), axis=1)
-        return [measure(outcome, link, weight) for link in links]
+        stacked = {key: view.take(copies) for key, view in views.items() if key != name}
+        changes = moved(stacked | {name: _holding(views[name], values)})
+        links = (train.full_link(model, rest + f) for f in np.split(changes, len(blocks), axis=1))
+        return [measure(part.outcome, link, part.params.get("sample_weight")) for link in links]
 
     (intact,) = losses([np.array([], int)])
 
@@ -169,8 +174,8 @@ def _cells(view: View) -> np.ndarray:
     return view.values.toarray() if sparse.issparse(view.values) else np.asarray(view.values)
 
 
-def _holding(view: View, cells: np.ndarray) -> View:
-    if isinstance(view.values, pd.DataFrame):
-        frame = pd.DataFrame(cells, columns=view.values.columns)
-        return replace(view, values=frame.astype(view.values.dtypes))
-    return replace(view, values=sparse.csr_array(cells) if sparse.issparse(view.values) else cells)
+def _holding(like: View, cells: np.ndarray) -> View:
+    values: Any = sparse.csr_array(cells) if sparse.issparse(like.values) else cells
+    if isinstance(like.values, pd.DataFrame):
+        values = pd.DataFrame(cells, columns=like.values.columns).astype(like.values.dtypes)
+    return View(values, columns=like.columns)

@@ -61,7 +61,8 @@ def _picture(
 ) -> Picture:
     height = 3.2 if rows is None else max(1.5, 0.8 + 0.23 * rows)
     canvas, svg = Figure((5.2, height), layout="constrained"), io.BytesIO()
-    draw(ax=canvas.subplots())
+    if not draw(ax=canvas.subplots()).axison:  # only a note on why there is nothing to draw
+        canvas.set_figheight(0.4)
     canvas.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     encoded = base64.b64encode(svg.getvalue()).decode()
     return Picture(title, caption, f"data:image/svg+xml;base64,{encoded}")
@@ -106,6 +107,8 @@ def _predictions(results: Results) -> list[Picture]:
 
 def _views(results: Results) -> list[Picture]:
     parts = results.final.record.tables["views"]
+    if len(results.X.names) == 1:
+        return []
     pictures = [
         _picture(
             "What is lost without each view" + (", test set" if how == "test" else ""),
@@ -142,7 +145,7 @@ def _tuning(results: Results) -> list[Picture]:
     if len(final.history_) > 1:
         caption = "Sweeps over the views in the final fit."
         pictures.append(_picture("Convergence", caption, partial(fits.convergence, final)))
-    blend, caption = final.blend_, "In the final model."
+    blend, caption = final.blend_, "In the final model; results.json has the full names."
     if blend is None and results.comparisons:
         blend = next(iter(results.comparisons.values())).blend
         caption = "The mean over the fits of the comparison's blend."

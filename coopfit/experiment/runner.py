@@ -176,7 +176,7 @@ def _features(
     if positive is not None:
         signed = ["coefficient", "standardised"]
         table[signed] = sign * table[signed] + 0.0  # adding zero turns -0.0 into 0.0
-        table["class"] = np.where(table["coefficient"].abs() > 0, positive, None)
+        table["class"] = pd.Series(positive, table.index).where(table["coefficient"].abs() > 0)
     return table
 
 

@@ -101,7 +101,7 @@ class Scores:
 
 def score_all(held_out: HeldOut, family: str, seed: int) -> dict[str, Scores]:
     """Every metric of the family that the held-out outcomes define."""
-    found = {}
+    found: dict[str, Scores] = {}
     for name in METRICS[family]:
         if name == "relative_mse":
             scores = _over_variance(found.get("mse"), held_out)

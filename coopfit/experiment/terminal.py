@@ -114,7 +114,9 @@ def show_learners() -> None:
 def _print_table(header: list[Any], rows: Any) -> None:
     table = Table(box=None, pad_edge=False)
     for name in header:
-        table.add_column(Text(str(name)), overflow="fold")
+        table.add_column(
+            Text(str(name)), overflow="fold", no_wrap=name not in ("method", "options")
+        )
     for row in rows:
         table.add_row(*(Text(harmless(cell)) for cell in row))
     console().print(table)

@@ -93,7 +93,7 @@ def _fit_and_predict(study: Study, unit: Unit, n_jobs: int | None) -> Record:
     if unit.recipe.baseline is None and model.blend_ is not None:
         record.tables["blend"] = model.blend_
     if unit.ranks:
-        judged = train if held_out is None or held_out.y is None else held_out
+        judged = held_out if unit.fold and held_out else train
         ranked = importance.of_fit(model, train, judged, unit.permutes, study.seed)
         record.tables["features"] = ranked
     if unit.provenance is not None:

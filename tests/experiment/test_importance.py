@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures
 
 from coopfit import CooperativeRegressor, compare, learner
 from coopfit.experiment.importance import screen
@@ -55,3 +57,13 @@ def test_screening_finds_the_few_columns_that_matter_in_few_trials(seed, width):
     columns, costs = screen(np.arange(width), cost)
     np.testing.assert_array_equal(pd.Series(costs, columns)[planted], worth[planted])
     assert len(trials) < 800
+
+
+def test_with_a_joint_learner_a_linear_views_part_in_a_product_is_found():
+    X, _ = frames(n=400)
+    joint = make_pipeline(PolynomialFeatures(2), LinearRegression())
+    y = X["a"]["a1"] * X["b"]["b2"]
+    table = compare(least_squares(joint=joint), X, y, folds=2, methods=[]).features
+    leading = table[table["rank"] == 1]
+    assert list(leading["feature"]) == ["a1", "b2"]
+    np.testing.assert_allclose(leading["importance"], 2, rtol=0.4)

@@ -66,3 +66,11 @@ def test_without_censoring_survival_curves_are_shares_of_the_risk_group(ax):
 def test_overlap_counts_the_samples_of_each_view(ax):
     drawn = plot.overlap({"a": X["a"], "b": X["b"].iloc[7:]}, ax)
     assert [text.get_text() for text in drawn.texts] == ["60", "53"]
+
+
+def test_long_names_that_differ_only_in_the_middle_stay_distinct(ax):
+    names = [f"cytometry after stimulation, panel {at} (batch corrected)" for at in (1, 2, 12)]
+    labels = plot.overlap(dict.fromkeys(names, X["a"]), ax).get_yticklabels()
+    texts = [label.get_text() for label in labels]
+    assert all(f"panel {at} " in text for at, text in zip((1, 2, 12), texts, strict=True))
+    assert max(map(len, texts)) <= 30

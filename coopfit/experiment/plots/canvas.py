@@ -1,10 +1,12 @@
 """What the plots share: axes, colours, and names drawn as plain text."""
 
 from collections.abc import Iterable, Sequence
+from os.path import commonprefix
 from typing import Any
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 ACCENT = "#1f5fa8"
 MUTED = "#7b8794"
@@ -21,13 +23,30 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def plain(name: object, most: int = 30) -> str:
-    """A user's name as matplotlib shows it literally, shortened in the middle if it is long."""
-    text = "".join(letter if letter.isprintable() else " " for letter in str(name))
-    if len(text) > most:
-        text = f"{text[: most - most // 2 - 1]}…{text[-(most // 2) :]}"
-    # Two dollar signs would start mathtext, and a legend skips labels that begin with "_".
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+def plain(names: Iterable[object], most: int = 30) -> list[str]:
+    """Users' names as matplotlib shows them literally. Long ones are cut, but stay distinct."""
+    texts = ["".join(c if c.isprintable() else " " for c in str(name)) for name in names]
+    cut = {t: t if len(t) <= most else f"{t[: most // 2]}…{t[1 - most // 2 :]}" for t in texts}
+    shown = []
+    for text in texts:
+        short = cut[text]
+        if alike := [other for other in cut if other != text and cut[other] == short]:
+            differs = max(len(commonprefix([text, other])) for other in alike)
+            short = f"{text[: most // 3]}…{text[differs - most // 3 : differs + most // 4]}…"
+        # Two dollar signs would start mathtext, and a legend skips labels that begin with "_".
+        shown.append((" " if short.startswith("_") else "") + short.replace("$", r"\$"))
+    return shown
+
+
+def alpha_axis(ax: Axes) -> None:
+    """A log scale that has a few plain labels however short its range is."""
+    ax.set(xscale="log", xlabel="alpha")
+    ax.autoscale()
+    low, high = ax.get_xlim()
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    if high < 100 * low:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
 
 
 def colours(names: Iterable[Any]) -> dict[Any, Any]:
@@ -39,7 +58,7 @@ def colours(names: Iterable[Any]) -> dict[Any, Any]:
 
 def name_rows(ax: Axes, names: Sequence[object]) -> None:
     """Label the rows 0, 1, ... from the top."""
-    ax.set_yticks(range(len(names)), [plain(name) for name in names])
+    ax.set_yticks(range(len(names)), plain(names))
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.locator_params(axis="x", nbins=5)

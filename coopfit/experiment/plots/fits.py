@@ -15,6 +15,7 @@ from coopfit.experiment.finding import metric_label
 from coopfit.experiment.plots.canvas import (
     ACCENT,
     WARM,
+    alpha_axis,
     axes,
     colours,
     legend,
@@ -39,16 +40,15 @@ def cv_error(model: Any, ax: Axes | None = None) -> Axes:
             colour = colormaps["viridis"](0.9 * at / max(len(curves) - 1, 1))
             curve = curve.sort_values(along)
             ax.plot(curve[along], curve["mean"], color=colour, label=f"{rho:.3g}")
-        legend(ax, "rho")
+        legend(ax, "rho", most_inside=0)
     else:
         table = table.sort_values("rho")
         ax.errorbar(table["rho"], table["mean"], table["se"], color=ACCENT, marker="o", capsize=2)
     chosen = table[table["chosen"] & (model.blend_ is None)]
     ax.errorbar(chosen[along], chosen["mean"], chosen["se"], fmt="o", color=WARM, zorder=3)
+    ax.set(xlabel=along, ylabel=metric_label(model.scoring_))
     if along == "alpha":
-        ax.set_xscale("log")
-        ax.tick_params(axis="x", which="minor", labelbottom=False)
-    ax.set(xlabel=along, ylabel=plain(metric_label(str(model.scoring_))))
+        alpha_axis(ax)
     return ax
 
 
@@ -76,16 +76,16 @@ def coefficient_path(model: Any, ax: Axes | None = None) -> Axes:
     coef = coef * np.asarray(path.scales)[:, None]
     if len(path.alphas) < 2 or not coef.any():
         return note(ax, "Alpha was fixed." if coef.any() else "No feature was selected.")
-    for view, colour in colours(path.views).items():
+    palette = colours(path.views)
+    for (view, colour), name in zip(palette.items(), plain(palette, 22), strict=True):
         lines = coef[:, np.asarray(path.views) == view].reshape(len(coef), -1).T
         lines = lines[np.argsort(-np.abs(lines).max(axis=1))[:200]]
         segments = [np.column_stack([path.alphas, line]) for line in lines if line.any()]
-        ax.add_collection(LineCollection(segments, colors=[colour], lw=0.9, label=plain(view, 20)))
+        ax.add_collection(LineCollection(segments, colors=[colour], lw=0.9, label=name))
     if getattr(model, "alpha_", None):
         ax.axvline(model.alpha_, color="black", ls=":", lw=1)
-    ax.set(xscale="log", xlabel="alpha", ylabel="standardised coefficient")
-    ax.tick_params(axis="x", which="minor", labelbottom=False)
-    ax.autoscale()
+    ax.set_ylabel("standardised coefficient")
+    alpha_axis(ax)
     legend(ax, most_inside=0)
     return ax
 
@@ -123,7 +123,8 @@ def agreement(contributions: Mapping[str, Any], ax: Axes | None = None) -> Axes:
         first, second = table.columns
         ax.scatter(table[first], table[second], s=12, alpha=0.6, lw=0, rasterized=len(table) > 2000)
         ax.axline((0, 0), slope=1, color="black", ls=":", lw=1)
-        ax.set(xlabel=plain(first), ylabel=plain(second))
+        xlabel, ylabel = plain(table.columns)
+        ax.set(xlabel=xlabel, ylabel=ylabel)
         ax.set_title(f"correlation {correlation.iloc[0, 1]:.2f}", fontsize="medium")
         return ax
     ax.pcolormesh(
@@ -134,7 +135,7 @@ def agreement(contributions: Mapping[str, Any], ax: Axes | None = None) -> Axes:
         colour = "white" if abs(value) > 0.6 else "black"
         size = "small" if table.shape[1] < 8 else "xx-small"
         ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=size)
-    names = [plain(view, 18) for view in table.columns]
+    names = plain(table.columns, 22)
     ax.set_yticks(range(len(names)), names)
     ax.set_xticks(range(len(names)), names, rotation=35, ha="right", rotation_mode="anchor")
     ax.invert_yaxis()

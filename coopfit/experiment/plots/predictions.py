@@ -34,10 +34,10 @@ def predicted(comparison: Any, method: str | None = None, ax: Axes | None = None
 def roc(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
     """The ROC curve; with more than two classes, of each class against the rest."""
     classes, ax = _classes(comparison, method), axes(ax)
-    for name, (truth, probability, colour) in classes.items():
+    for name, truth, probability, colour in classes:
         if 0 < truth.sum() < len(truth):
             false, true, _ = roc_curve(truth, probability)
-            ax.plot(false, true, color=colour, label=f"{plain(name, 18)}: {auc(false, true):.2f}")
+            ax.plot(false, true, color=colour, label=f"{name}: {auc(false, true):.2f}")
     if not ax.lines:
         return note(ax, "All samples are of one class.")
     ax.plot([0, 1], [0, 1], color="black", ls=":", lw=1)
@@ -49,11 +49,11 @@ def roc(comparison: Any, method: str | None = None, ax: Axes | None = None) -> A
 def calibration(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
     """The observed share of a class against its predicted probability, in bins of equal size."""
     classes, ax = _classes(comparison, method), axes(ax)
-    for name, (truth, probability, colour) in classes.items():
+    for name, truth, probability, colour in classes:
         edges = np.quantile(probability, np.linspace(0, 1, np.clip(len(truth) // 15, 2, 10) + 1))
         bins = np.searchsorted(edges[1:-1], probability)
         means = pd.DataFrame({"x": probability, "y": truth}).groupby(bins).mean()
-        ax.plot(means["x"], means["y"], "o-", color=colour, ms=4, label=plain(name, 18))
+        ax.plot(means["x"], means["y"], "o-", color=colour, ms=4, label=name)
     ax.plot([0, 1], [0, 1], color="black", ls=":", lw=1)
     ax.set(xlabel="predicted probability", ylabel="observed share")
     legend(ax)
@@ -98,11 +98,14 @@ def _predictions(comparison: Any, method: str | None, families: tuple[str, ...])
     return table[(table["method"] == method) & (table["repeat"] == 1)]
 
 
-def _classes(comparison: Any, method: str | None) -> dict[str, tuple[Any, Any, Any]]:
-    """For each class to draw: which samples are of it, its probability, and its colour."""
+def _classes(comparison: Any, method: str | None) -> list[tuple[str, Any, Any, Any]]:
+    """For each class to draw: its label, which samples are of it, its probability, and its colour."""
     table = _predictions(comparison, method, ("binomial", "multinomial"))
     names = [name.removeprefix(PROBABILITY) for name in table if name.startswith(PROBABILITY)]
     names = [comparison.positive] if len(names) == 2 else names
     observed = table["observed"].astype(str).to_numpy()
     palette = colours(names)
-    return {n: (observed == n, table[PROBABILITY + n].to_numpy(), palette[n]) for n in names}
+    return [
+        (shown, observed == name, table[PROBABILITY + name].to_numpy(), palette[name])
+        for name, shown in zip(names, plain(names, 22), strict=True)
+    ]
