@@ -146,7 +146,9 @@ def _scrambler(
 
     def moved(views: dict[str, View]) -> np.ndarray:
         parts = model.predict_views(Views(views))
-        return np.atleast_2d((parts[name] if model.joint is None else sum(parts.values())).T)
+        return np.atleast_2d(
+            np.transpose(parts[name] if model.joint is None else sum(parts.values()))
+        )
 
     rest = model._link(part.X, offset=part.params.get("offset")) - moved(views)
 

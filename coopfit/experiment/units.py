@@ -98,7 +98,7 @@ def _fit_and_predict(study: Study, unit: Unit, n_jobs: int | None) -> Record:
         record.tables["features"] = ranked
     if unit.provenance is not None:
         record.tables["fitted"] = _predictions(model, unit.recipe, train, train)
-        model.set_params(n_jobs=None)  # the file is the same however many workers made it
+        model.set_params(n_jobs=None)  # this run's worker count is no part of the model
         final_fit.keep(model, train.X, unit.provenance, record)
     return record
 

@@ -15,12 +15,19 @@ from experiment_cases import (
 )
 
 from coopfit import load
+from coopfit.experiment import report
 
 #: Format 1 of results.json. Later releases may add to it, but never take away.
 KEYS = """format_version name family positive n_samples method rho alpha solver converged
 stop_reason blend evaluation finding metric metrics differences contributions left_out fits test
 views warnings config versions inputs"""
 QUICK = {"folds": 3, "methods": ["null"]}
+
+
+@pytest.fixture(autouse=True)
+def no_drawing(monkeypatch):
+    """Drawing takes most of a small run's time, and the report has tests of its own."""
+    monkeypatch.setattr(report, "render", lambda results: "")
 
 
 def test_the_outputs_agree_with_each_other_and_with_the_data(tmp_path, capsys):
@@ -94,7 +101,7 @@ def test_the_finding_tells_when_the_test_set_overturns_the_folds(tmp_path):
     X_test, y_test = frames(n=30, seed=1)
     write_study(tmp_path / "new", X_test, -y_test)
     test = {"outcome": "new/outcome.csv", "views": {"a": "new/view0.csv", "b": "new/view1.csv"}}
-    config = write_study(tmp_path, test=test, evaluate=QUICK | {"folds": 6})
+    config = write_study(tmp_path, *frames(n=300), test=test, evaluate=QUICK | {"folds": 6})
     assert coopfit("run", config, "--out", tmp_path) == 0
     folds, test = read_results(tmp_path)["finding"].splitlines()
     assert folds.startswith("In cross-validation, the cooperative model predicted better")

@@ -1,7 +1,7 @@
 """What the plots share: axes, colours, and names drawn as plain text."""
 
 from collections.abc import Iterable, Sequence
-from os.path import commonprefix
+from itertools import zip_longest
 from typing import Any
 
 from matplotlib import colormaps
@@ -31,11 +31,15 @@ def plain(names: Iterable[object], most: int = 30) -> list[str]:
     for text in texts:
         short = cut[text]
         if alike := [other for other in cut if other != text and cut[other] == short]:
-            differs = max(len(commonprefix([text, other])) for other in alike)
+            differs = max(_first_difference(text, other) for other in alike)
             short = f"{text[: most // 3]}…{text[differs - most // 3 : differs + most // 4]}…"
         # Two dollar signs would start mathtext, and a legend skips labels that begin with "_".
         shown.append((" " if short.startswith("_") else "") + short.replace("$", r"\$"))
     return shown
+
+
+def _first_difference(one: str, other: str) -> int:
+    return next(at for at, (a, b) in enumerate(zip_longest(one, other)) if a != b)
 
 
 def alpha_axis(ax: Axes) -> None:

@@ -99,7 +99,7 @@ def _predictions(comparison: Any, method: str | None, families: tuple[str, ...])
 
 
 def _classes(comparison: Any, method: str | None) -> list[tuple[str, Any, Any, Any]]:
-    """For each class to draw: its label, which samples are of it, its probability, and its colour."""
+    """For each class to draw: its label, its samples, its probability and its colour."""
     table = _predictions(comparison, method, ("binomial", "multinomial"))
     names = [name.removeprefix(PROBABILITY) for name in table if name.startswith(PROBABILITY)]
     names = [comparison.positive] if len(names) == 2 else names
