@@ -1,6 +1,6 @@
 # Three simulated views that share 30 latent factors; the third carries them weakly.
 name: three-views
-example: {name: factor_model, n: 200, features: [300, 300, 300], loadings: [2, 2, 1], snr: 1.5}
+example: {name: factor_model, n: 200, features: [100, 100, 100], loadings: [2, 2, 1], snr: 3}
 views:
   view1: {learner: lasso}
   view2: {learner: lasso}

@@ -89,6 +89,7 @@ def _header_position(rows: list[list[str]]) -> int:
             continue
         # A row one name short is a title, or R's header; '#OTU ID' is a header too.
         doubtful = comment or (count < width and row[0] != "")
+        doubtful |= all(len(later) < count for later in rows[position + 1 :])
         if not (doubtful and _could_be_names(following, rows[position + 2 :])):
             return position
     return 0

@@ -47,6 +47,7 @@ FORMS = {
     "excel's sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "title": "Study 7\n\n" + CLEAN,
     "title with a comma": "Exported by,Lab 3\n" + CLEAN,
+    "title with many commas": "RNA, protein, and more, 2020\n" + CLEAN,
     "padded titles": "Study 7,,\nof 2020,,\n,,\n" + CLEAN,
     "comments": '# a, b, c\n# 5" tubes\n' + CLEAN + "# end\n",
     "commented header": "# from biom\n#OTU ID" + CLEAN[2:],
