@@ -32,15 +32,15 @@ class Backfit:
         best = self._responses
         for sweep in monitor:
             changes = {name: self._update(name, block) for name, block in self.blocks.items()}
-            self._update_intercept()
+            self.intercept = self._best_intercept(self.f, self.intercept)
             penalty = sum(block.penalty() for block in self.blocks.values())
-            monitor.record({**self._parts(self.f), "penalty": penalty}, changes)
+            monitor.record({**self._parts(self.f, self.intercept), "penalty": penalty}, changes)
             if monitor.noisy and monitor.at_best:
                 best = dict(self._responses)
             if monitor.wants_best_back:  # seeded learners give the same fit to the same response
                 for name, block in self.blocks.items():
                     self.f[block.slot] = block.update(*best[name])
-                self._update_intercept()
+                self.intercept = self._best_intercept(self.f, self.intercept)
             yield sweep
 
     def held_out(self, n_rows: int) -> np.ndarray:
@@ -50,12 +50,20 @@ class Backfit:
             f[block.slot] = block.held_out()
         return f
 
-    def _parts(self, f: np.ndarray) -> dict[str, float]:
-        return self.objective.parts(f, self.objective.link(f, self.intercept))
+    def _parts(self, f: np.ndarray, intercept: np.ndarray) -> dict[str, float]:
+        return self.objective.parts(f, self.objective.link(f, intercept))
 
-    def _update_intercept(self) -> None:
-        link = self.objective.link(self.f, self.intercept)
-        self.intercept = self.intercept + self.objective.loss.intercept_step(link)
+    def _value(self, f: np.ndarray, intercept: np.ndarray) -> float:
+        return sum(self._parts(f, intercept).values())
+
+    def _best_intercept(self, f: np.ndarray, start: np.ndarray) -> np.ndarray:
+        objective = self.objective
+        # Under squared error, centred contributions leave the mean residual at zero.
+        if not objective.loss.has_intercept or (
+            objective.loss.quadratic and objective.reach is None
+        ):
+            return objective.null.intercept
+        return start + objective.loss.intercept_step(objective.link(f, start))
 
     def _derivatives(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
         """g and h: the objective's first and second derivative in the block's contribution."""
@@ -76,20 +84,21 @@ class Backfit:
     def _update(self, name: str, block: Block) -> float:
         """Refit one block, and return its root mean square change over the null residual's."""
         g, h = self._derivatives(block)
-        old, trial = self.f[block.slot], self.f.copy()
+        old, trial, intercept = self.f[block.slot], self.f.copy(), self.intercept
         for _ in range(8):
-            self._responses[name] = old - np.divide(g, h, out=np.zeros(g.shape), where=h > 0), h
+            self._responses[name] = old - g / (h + (h == 0)), h
             trial[block.slot] = block.update(*self._responses[name])
             step = trial[block.slot] - old
-            if block.grows or self.objective.loss.quadratic or self._is_safe(trial, step, g, h):
+            if block.grows or self.objective.loss.quadratic:
+                break
+            # Centring took away the learner's own intercept, so the model's takes its place.
+            shift = -(h * step).sum(axis=1, keepdims=True) / (h.sum(axis=1, keepdims=True) + 1e-300)
+            intercept = self._best_intercept(trial, self.intercept + shift)
+            before, after = self._value(self.f, self.intercept), self._value(trial, intercept)
+            allowed = np.vdot(g, step) + _SAFE_CURVATURE / 2 * np.vdot(h, (step + shift) ** 2)
+            if after - before <= allowed + 1e-14 * abs(before):
                 break
             h = 2 * h  # half the step, with any learner
-        self.f = trial
-        return (
-            float(np.sqrt((step**2).mean(axis=0) @ self.objective.agreement.weight)) / self._scale
-        )
-
-    def _is_safe(self, trial: np.ndarray, step: np.ndarray, g: np.ndarray, h: np.ndarray) -> bool:
-        before, after = (sum(self._parts(f).values()) for f in (self.f, trial))
-        allowed = np.vdot(g, step) + _SAFE_CURVATURE / 2 * np.vdot(h, step**2)
-        return bool(after - before <= allowed + 1e-14 * abs(before))
+        self.f, self.intercept = trial, intercept
+        mean_square = np.vdot(step * self.objective.agreement.weight, step) / len(step)
+        return float(np.sqrt(mean_square)) / self._scale

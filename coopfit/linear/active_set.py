@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from coopfit.linear import kernels
+from coopfit.linear.kernels.active_set import DAMPING, minimise
 
 
 class ActiveSet:
@@ -33,7 +33,7 @@ class ActiveSet:
         if self._l2 is None or self._l2.tobytes() != limits[1, : len(self._l2)].tobytes():
             self._refactor(hessian, beta, limits)
         self._l2 = limits[1]
-        self._size = kernels.minimise(
+        self._size = minimise(
             hessian, gradient, beta, limits, self._factor, self._order, self._size, slack
         )
 
@@ -42,7 +42,7 @@ class ActiveSet:
         free = np.flatnonzero(((beta != 0) | (l1 == 0)) & (lower < beta) & (beta < upper))
         size = self._size = len(free)
         self._order[:size] = free
-        damping = kernels.DAMPING
+        damping = DAMPING
         while size:
             block = hessian.take(free, axis=0).take(free, axis=1)
             diagonal = block.reshape(-1)[:: size + 1]

@@ -11,11 +11,13 @@ import numpy as np
 
 from coopfit.linear.active_set import ActiveSet
 from coopfit.linear.columns import Standardised, products
+from coopfit.linear.kernels.columns import pressures
 from coopfit.linear.minimisers import EXACT, Minimiser
 from coopfit.linear.problem import Coefficients, Problem, Variables
 from coopfit.linear.working_set import WorkingSet
 
 _STRIDE = 5  # steps solved between two checks
+_NEAR = 0.9  # a variable whose pressure is forecast above this joins the working set
 _MOST_FOR_GRAM = 2000
 
 
@@ -63,80 +65,71 @@ class ScreenedPath:
         self.problem = self.work.problem = problem
         self.betas = []
 
-    def begin(self, alphas: np.ndarray) -> None:
-        self._alphas = alphas
+    def begin(self, alphas: np.ndarray, horizon: np.ndarray) -> None:
+        """Take on some steps. `horizon` holds the alphas at which the next stretch will end."""
+        self._alphas, self._horizon = alphas, horizon
         self._contributions: list[np.ndarray] = []
 
     def propose(self) -> None:
         """Solve the remaining steps on the working set."""
         self._proposed, self._point = self.minimiser.solve(self.variables.limits_at(self._alphas))
-        self._pressure = np.zeros((self.problem.n_outputs, self.problem.starts[-1] + 1))
         self._sound = len(self._alphas)
+        self._wanted: list[tuple[np.ndarray, ...]] = []
 
     def residuals(self, view: int) -> np.ndarray:
         return self._point.residual[:, view].reshape(-1, self.work.n_train)
 
     def inspect(self, view: int, product: np.ndarray) -> None:
         """Compare a view's gradients with its penalty; a pressure above 1 is a violation."""
-        problem, variables = self.problem, self.variables
+        problem, variables, alphas = self.problem, self.variables, self._alphas[:, view]
         penalty, source = list(problem.penalties.values())[view], problem.standardised[view]
-        span = slice(*problem.starts[view : view + 2])
-        pull = product.reshape(len(self._alphas), problem.n_outputs, -1)
+        product = product.reshape(len(alphas), problem.n_outputs, -1)
         if problem.pairs is not None:
-            pull += self._paired_gradient()[..., span] * source.preparation.scale
-        if penalty.bounded:
-            pull = np.maximum(pull * (penalty.lower < 0), -pull * (penalty.upper > 0))
-        per_unit = source.inverse_scale * penalty.inverse_l1
-        pull = np.abs(pull, out=pull)
-        self.entry[view] = (pull[-1] * per_unit).max()
-        pull /= np.maximum(self._alphas[:, view, None, None], 1e-100)
-        pressure = self._pressure[:, span]
-        np.multiply(pull.max(axis=0), per_unit, out=pressure)
+            span = slice(*problem.starts[view : view + 2])
+            product += self._paired_gradient()[..., span] * source.preparation.scale
+        per_unit = np.tile(source.inverse_scale * penalty.inverse_l1, (problem.n_outputs, 1))
+        if penalty.bounded:  # a variable held at 0 by a bound feels no pull across it
+            product *= np.where(product > 0, penalty.lower < 0, penalty.upper > 0)
+        self.entry[view] = np.abs(product[-1] * per_unit).max()
         own = variables.view == view
-        pressure[variables.output[own], variables.feature[own]] = 0
-        outputs, features = np.nonzero(pressure > 1 + 1e-9)
-        if len(features):
-            violated = (pull[:, outputs, features] * per_unit[features] > 1 + 1e-9).any(axis=1)
-            self._sound = min(self._sound, int(violated.argmax()))
+        per_unit[variables.output[own], variables.feature[own]] = 0
+        product, per_unit = product.reshape(len(alphas), -1), per_unit.ravel()
+        sound, pressure = pressures(product, per_unit, alphas.copy(), self._horizon[view])
+        self._sound, near = min(self._sound, sound), np.flatnonzero(pressure > _NEAR)
+        self._wanted.append(
+            (pressure[near], np.full(len(near), view), *np.divmod(near, source.size))
+        )
 
     def _paired_gradient(self) -> np.ndarray:
         problem, variables = self.problem, self.variables
-        betas = np.zeros((len(self._alphas), *self._pressure.shape))
+        betas = np.zeros((len(self._alphas), problem.n_outputs, problem.starts[-1] + 1))
         betas[:, variables.output, problem.places(variables)] = self._proposed
         gradient = (betas.reshape(-1, betas.shape[-1]) @ problem.pairs).reshape(betas.shape)
         return gradient if problem.pull is None else gradient + problem.pull
 
-    def accept(self, next_drop: float) -> bool:
-        """Keep the steps before the first violation, and admit the likeliest variables.
-
-        `next_drop` is the factor by which alpha falls over the next stretch. True if all is kept.
-        """
+    def accept(self) -> bool:
+        """Keep the steps before the first violation, and admit variables. True if all are kept."""
         sound, steps = self._sound, len(self._alphas)
         self.betas += list(self._proposed[:sound])
         self._contributions.append(self._point.f[:sound])
         self._alphas = self._alphas[sound:]
         if sound < steps - 1:
             self.minimiser.move_to(self._proposed[sound])
-        self._admit(min(next_drop, 0.9) if sound < steps else next_drop)
+        if self._wanted:
+            self._admit(*map(np.concatenate, zip(*self._wanted, strict=True)))
         return sound == steps
 
-    def _admit(self, threshold: float) -> None:
-        problem, pressure = self.problem, self._pressure.ravel()
-        chosen = np.flatnonzero(pressure > max(threshold, 0.5))
+    def _admit(
+        self, pressure: np.ndarray, view: np.ndarray, output: np.ndarray, feature: np.ndarray
+    ) -> None:
         active = int(np.count_nonzero(self.minimiser.beta))
-        violators = int(np.count_nonzero(pressure[chosen] > 1))
-        spare = len(self.work) - active
-        most = min(max(30 + active - spare, active // 4, 10) + violators, 50 + active)
-        if len(chosen) > most:
-            chosen = np.sort(chosen[np.argpartition(pressure[chosen], -most)[-most:]])
-        outputs, places = np.divmod(chosen, self._pressure.shape[1])
-        views = np.searchsorted(problem.starts, places, side="right") - 1
-        parts = [
-            problem.variables(v, places[views == v] - problem.starts[v], outputs[views == v])
-            for v in set(views.tolist())
-        ]
-        if parts:
-            self.work.extend(Variables.join(parts))
+        most = 40 + active // 2
+        # By pressure, not by position, so that the order of the columns cannot matter.
+        chosen = np.argsort(-pressure.astype(np.float32), kind="stable")[:most]
+        parts = [chosen[view[chosen] == each] for each in self.screened]
+        new = [self.problem.variables(view[p[0]], feature[p], output[p]) for p in parts if len(p)]
+        if new:
+            self.work.extend(Variables.join(new))
 
     def stretch(self) -> Stretch:
         f = np.concatenate(self._contributions)
@@ -172,7 +165,7 @@ class GramPath:
         residual = null.loss.gradient(null.link)
         return np.concatenate([products([v], [residual])[0][0] * v.inverse_scale for v in views])
 
-    def begin(self, alphas: np.ndarray) -> None:
+    def begin(self, alphas: np.ndarray, horizon: np.ndarray) -> None:
         slack, self._steps = EXACT * self.problem.objective.null.residual_scale, len(alphas)
         for limits in self.variables.limits_at(alphas):
             self._active_set.minimise(self._hessian, self._gradient, self._beta, limits, slack)
@@ -205,12 +198,9 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
 def descend(paths: Sequence[Path], alphas: np.ndarray) -> Iterator[list[Stretch]]:
     """Advance the paths of one problem's folds together; yield each stretch of all of them."""
     for start in range(0, len(alphas), _STRIDE):
-        steps, ahead = alphas[start : start + _STRIDE], alphas[start : start + 2 * _STRIDE]
-        next_drop = np.divide(
-            ahead[-1], steps[-1], out=np.ones(steps.shape[1]), where=steps[-1] > 0
-        )
+        steps, horizon = alphas[start : start + _STRIDE], alphas[: start + 2 * _STRIDE][-1]
         for path in paths:
-            path.begin(steps)
+            path.begin(steps, horizon)
         pending = [path for path in paths if isinstance(path, ScreenedPath)]
         while pending:
             for path in pending:
@@ -220,7 +210,7 @@ def descend(paths: Sequence[Path], alphas: np.ndarray) -> Iterator[list[Stretch]
                 results = products(sources, [path.residuals(view) for path in pending])
                 for path, product in zip(pending, results, strict=True):
                     path.inspect(view, product)
-            pending = [path for path in pending if not path.accept(next_drop.min(initial=1))]
+            pending = [path for path in pending if not path.accept()]
         yield [path.stretch() for path in paths]
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopfit.linear import kernels
 from coopfit.linear.active_set import grown
+from coopfit.linear.kernels.columns import contribute, correlate
 from coopfit.linear.problem import Problem, Variables
 
 
@@ -24,9 +24,9 @@ class WorkingSet:
         self.problem, fold = problem, problem.columns.fold
         self.n_train = len(fold.train)
         self.variables = problem.unscreened()
-        self._columns = np.ones((1, self.n_train + len(fold.test)))
-        self._column_of = {int(problem.starts[-1]): 0}
-        self._column = np.empty(0, np.int64)
+        self.columns = np.ones((1, self.n_train + len(fold.test)))
+        self._known = {int(problem.starts[-1]): 0}
+        self.column = np.empty(0, np.int64)
         self._constant, self._n_constant = np.empty((0, 0)), 0
         self._fetch(self.variables)
 
@@ -38,51 +38,53 @@ class WorkingSet:
         self._fetch(new)
 
     def _fetch(self, new: Variables) -> None:
-        problem, known = self.problem, self._column_of
+        problem, known = self.problem, self._known
         places = problem.places(new).tolist()
         unknown, used = np.array(sorted(set(places) - known.keys()), int), len(known)
         known.update(zip(unknown.tolist(), range(used, used + len(unknown)), strict=True))
-        if len(known) > len(self._columns):
-            larger = np.empty((len(known) + max(64, len(known) // 4), self._columns.shape[1]))
-            larger[:used] = self._columns[:used]
-            self._columns = larger
+        if len(known) > len(self.columns):
+            larger = np.empty((len(known) + max(64, len(known) // 4), self.columns.shape[1]))
+            larger[:used] = self.columns[:used]
+            self.columns = larger
         ends = np.searchsorted(unknown, problem.starts)
         for view, source in enumerate(problem.sources):
             first, last = ends[view : view + 2]
             if last > first:
                 features = unknown[first:last] - problem.starts[view]
-                self._columns[used + first : used + last] = source.take(features)
-        self._column = np.concatenate([self._column, np.array([known[p] for p in places], int)])
-        self._slot = self.variables.view * problem.n_outputs + self.variables.output
+                self.columns[used + first : used + last] = source.take(features)
+        self.column = np.concatenate([self.column, np.array([known[p] for p in places], int)])
+        self.slot = self.variables.view * problem.n_outputs + self.variables.output
         if problem.pairs is not None:
             every, output = problem.places(self.variables), self.variables.output
-            self._pairs = problem.pairs[every][:, every].toarray() * (output[:, None] == output)
+            self.pairs = problem.pairs[every][:, every].tocoo()
+            self.pairs.data *= output[self.pairs.row] == output[self.pairs.col]
+            self.pairs = self.pairs.tocsr()
 
     def at(self, beta: np.ndarray) -> Point:
         """Evaluate one `beta`, or one per row where the loss is quadratic."""
         objective, outputs = self.problem.objective, self.problem.n_outputs
         betas, slots = np.atleast_2d(beta), len(self.problem.sources) + 1
-        f = np.zeros((len(betas), slots * outputs, self._columns.shape[1]))
-        kernels.contribute(self._columns, self._column, self._slot, betas, f)
+        f = np.zeros((len(betas), slots * outputs, self.columns.shape[1]))
+        contribute(self.columns, self.column, self.slot, betas, f)
         f = f.reshape(*beta.shape[:-1], slots, outputs, -1)
         link = objective.link(f, objective.null.intercept)
         return Point(f, link, objective.gradient(f[..., : self.n_train], link))
 
     def gradient(self, beta: np.ndarray, point: Point) -> np.ndarray:
-        gradient, rows = np.empty(len(self)), point.residual.reshape(-1, self.n_train)
-        kernels.correlate(self._columns, self._column, self._slot, rows, gradient)
+        rows = point.residual.reshape(-1, self.n_train)
+        gradient = correlate(self.columns, self.column, self.slot, rows, False)
         if self.problem.pairs is not None:
-            gradient += self._pairs @ beta + self._pull()
+            gradient += self.pairs @ beta + self.pull()
         return gradient
 
     def value(self, beta: np.ndarray, point: Point) -> float:
         """The objective without the elastic net."""
         value = sum(self.problem.objective.parts(point.f[..., : self.n_train], point.link).values())
         if self.problem.pairs is not None:
-            value += beta @ (self._pairs @ beta / 2 + self._pull())
+            value += beta @ (self.pairs @ beta / 2 + self.pull())
         return value
 
-    def _pull(self) -> np.ndarray | float:
+    def pull(self) -> np.ndarray | float:
         problem, variables = self.problem, self.variables
         pull = problem.pull
         return 0.0 if pull is None else pull[variables.output, problem.places(variables)]
@@ -90,19 +92,10 @@ class WorkingSet:
     def _in_loss(self, chosen: slice = slice(None)) -> np.ndarray:
         """The variables' columns as the loss sees them."""
         objective = self.problem.objective
-        columns = self._columns[self._column[chosen], : objective.n_labelled]
+        columns = self.columns[self.column[chosen], : objective.n_labelled]
         if objective.reach is not None:
             columns *= objective.reach[self.variables.view[chosen]]
         return columns
-
-    def diagonal(self, link: np.ndarray) -> np.ndarray:
-        """The diagonal of the Hessian, but for paired features."""
-        objective, curvature = self.problem.objective, self.problem.objective.loss.curvature(link)
-        slots = range(len(self.problem.sources) + 1)
-        rows = np.vstack([objective.curvature(slot, curvature) for slot in slots])
-        diagonal, squares = np.empty(len(self)), self._columns[: len(self._column_of)] ** 2
-        kernels.correlate(squares, self._column, self._slot, rows, diagonal)
-        return diagonal
 
     def hessian(self, link: np.ndarray) -> np.ndarray:
         """The Hessian, in the top left corner of the result."""
@@ -118,17 +111,17 @@ class WorkingSet:
         return hessian
 
     def forget_hessian(self) -> None:
-        self._n_constant = 0
+        self._constant, self._n_constant = np.empty((0, 0)), 0
 
     def _constant_rows(self, new: slice, link: np.ndarray) -> np.ndarray:
         """The new variables' rows of the part of the Hessian that does not depend on `beta`."""
         objective, view, output = self.problem.objective, self.variables.view, self.variables.output
         agreement, quadratic = objective.agreement, objective.loss.quadratic
-        own = self._columns[self._column[new], : self.n_train]
-        every = self._columns[: len(self._column_of), : self.n_train]
+        own = self.columns[self.column[new], : self.n_train]
+        every = self.columns[: len(self._known), : self.n_train]
 
         def cross(weight: np.ndarray) -> np.ndarray:
-            return ((own * weight) @ every.T).take(self._column, axis=1)
+            return ((own * weight) @ every.T).take(self.column, axis=1)
 
         if agreement.active and objective.plain:  # one Gram matrix gives every term
             rows = cross(agreement.weight)
@@ -144,4 +137,4 @@ class WorkingSet:
             rows += np.where(view[new, None] == view, cross(within), across)
         if self.problem.n_outputs > 1:
             rows *= output[new, None] == output
-        return rows if self.problem.pairs is None else rows + self._pairs[new]
+        return rows if self.problem.pairs is None else rows + self.pairs[new].toarray()

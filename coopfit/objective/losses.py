@@ -4,7 +4,7 @@ A linear predictor `link` is (outputs, rows). Each result already carries the ro
 """
 
 import numpy as np
-from scipy.special import expit, softmax, xlogy
+from scipy.special import expit, xlogy
 
 _LARGEST_LINK = 100.0  # exp() of a rate stays finite, squared too
 
@@ -41,6 +41,10 @@ class Loss:
     def curvature(self, link: np.ndarray) -> np.ndarray:
         """The diagonal of the Hessian, or a diagonal bound on it."""
         return self.weight * self.variance(self.mean(link))
+
+    def coupling(self, link: np.ndarray) -> np.ndarray:
+        """q, where a row's second derivative in two different outputs is `-q_k q_l`."""
+        return np.zeros(link.shape)
 
     def hessian(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
         """The Hessian in the coefficients of `columns` (k, rows), each feeding one output."""
@@ -119,15 +123,18 @@ class Multinomial(Loss):
 
     @staticmethod
     def mean(link: np.ndarray) -> np.ndarray:
-        return softmax(link, axis=-2)
+        odds = np.exp(link - link.max(axis=-2, keepdims=True))
+        return odds / odds.sum(axis=-2, keepdims=True)
 
     def terms(self, link: np.ndarray) -> np.ndarray:
         shifted = link - link.max(axis=-2, keepdims=True)
         own = (self.response * shifted).sum(axis=-2, keepdims=True)
         return np.log(np.exp(shifted).sum(axis=-2, keepdims=True)) - own
 
+    def coupling(self, link: np.ndarray) -> np.ndarray:
+        return self.mean(link) * np.sqrt(self.weight)
+
     def hessian(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-        # Per row the Hessian is diag(p) - p p': the curvature within a class, -p p' across.
-        scaled = columns * (self.mean(link) * np.sqrt(self.weight))[outputs]
+        scaled = columns * self.coupling(link)[outputs]
         within = super().hessian(link, columns, outputs)
         return np.where(outputs[:, None] == outputs, within, -(scaled @ scaled.T))

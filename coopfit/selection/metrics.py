@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-from sklearn.metrics import get_scorer, get_scorer_names, roc_auc_score
+from sklearn.metrics import get_scorer, get_scorer_names
 
 from coopfit.data.outcome import Outcome
 from coopfit.errors import InputError, did_you_mean
@@ -95,8 +95,14 @@ def _auc(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
     if len(present) < 2:
         return np.nan
     scores = {1: link[0]} if len(link) == 1 else {k: probabilities(link)[:, k] for k in present}
-    areas = [roc_auc_score(outcome.values == k, s, sample_weight=weight) for k, s in scores.items()]
-    return float(np.mean(areas))
+    return float(np.mean([_area(outcome.values == k, s, weight) for k, s in scores.items()]))
+
+
+def _area(positive: np.ndarray, score: np.ndarray, weight: np.ndarray) -> float:
+    """The weighted rank sum. A search calls it thousands of times, too often for scikit-learn's."""
+    rank = np.unique(score, return_inverse=True)[1]
+    cases, controls = np.bincount(rank, weight * positive), np.bincount(rank, weight * ~positive)
+    return cases @ (np.cumsum(controls) - controls / 2) / (cases.sum() * controls.sum())
 
 
 def _concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:

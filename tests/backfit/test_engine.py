@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracle import FAMILIES, estimator, link_of, small, stacked_coef
 from scipy.linalg import block_diag
 from sklearn.compose import make_column_transformer
+from sklearn.datasets import load_digits
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV, LinearRegression, Ridge
@@ -171,3 +172,11 @@ def test_an_unsuitable_learner_is_named(each, message):
     data = small()
     with pytest.raises(InputError, match=message):
         CooperativeRegressor(each, rho=0).fit(data.X, data.y, sample_weight=np.arange(1, 71))
+
+
+def test_the_objective_never_rises_when_curvature_is_uneven_across_many_classes():
+    digits = load_digits()
+    X, y = {"top": digits.data[:250, :32], "bottom": digits.data[:250, 32:]}, digits.target[:250]
+    model = estimator("multinomial", "gam", rho=0, callback=lambda row: row["sweep"] == 12)
+    objective = model.fit(X, y).history_["objective"]
+    assert (np.diff(objective[3:]) < 1e-10).all()

@@ -103,15 +103,25 @@ def test_wide_views_match_cvxpy(family, case):
     assert_allclose(path.coef[0], coef, atol=1e-5, rtol=0)
 
 
-@pytest.mark.parametrize("case", ["elastic net", "ridge", "bounds"])
-def test_problems_too_large_for_a_hessian_match_cvxpy(case, monkeypatch):
-    monkeypatch.setattr(minimisers, "_MOST_FOR_HESSIAN", 0)
-    monkeypatch.setattr(minimisers, "_MOST_FOR_DENSE_NEWTON", 0)
-    data = small("multinomial")
-    options = options_for(case, data, "multinomial")
-    coef, _ = convex_solution(data.X, data.y, "multinomial", 0.4, 0.02, **options)
-    path = linear_path(data.X, data.y, 0.4, [0.1, 0.02], "multinomial", **options)
-    assert_allclose(path.coef[1], coef, atol=1e-5, rtol=0)
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("family", ["gaussian", "multinomial"])
+def test_problems_too_large_for_a_hessian_match_cvxpy(family, case, monkeypatch):
+    monkeypatch.setattr(minimisers, "_MOST_IF_TIGHT", 0)
+    data = small(family)
+    options = options_for(case, data, family)
+    coef, _ = convex_solution(data.X, data.y, family, 0.4, 0.02, **options)
+    path = linear_path(data.X, data.y, 0.4, [0.1, 0.05, 0.02], family, **options)
+    assert_allclose(path.coef[2], coef, atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_descent_equals_the_active_set_method_when_samples_lack_views(family, monkeypatch):
+    data = small(family)
+    data.X["view1"][:15] = data.X["view2"][10:20] = np.nan
+    exact = linear_path(data.X, data.y, 0.4, [0.1, 0.05, 0.02], family)
+    monkeypatch.setattr(minimisers, "_MOST_IF_TIGHT", 0)
+    descended = linear_path(data.X, data.y, 0.4, exact.alphas, family)
+    assert_allclose(descended.coef, exact.coef, atol=1e-6)
 
 
 @pytest.mark.parametrize("solver", ["direct", "backfit"])

@@ -1,14 +1,14 @@
-"""The compiled loops of the direct solver. They release the GIL, and are cached on disk.
+"""The active-set method.
 
-`factor` is an upper Cholesky factor of the Hessian on the free variables, in the sequence
-`order`. Slices are written out as loops: numba compiles those several times faster.
+`factor` is an upper Cholesky factor of the Hessian on the free variables, listed in `order`.
 """
 
 import math
 
 import numpy as np
 
-from coopfit.linear.compilation import compiled, inlined
+from coopfit.linear.kernels.compilation import compiled, inlined
+from coopfit.linear.kernels.vectors import add_multiple, dot
 
 #: Added to the Hessian's diagonal, relatively. A step is then a proximal one, which exists for
 #: duplicated columns and more variables than rows too; repeated steps remove its bias.
@@ -17,28 +17,14 @@ _BATCH = 24  # variables freed at once share one pass over the factor
 
 
 @inlined
-def _add_multiple(target: np.ndarray, multiple: float, source: np.ndarray) -> None:
-    for i in range(target.size):
-        target[i] += multiple * source[i]
-
-
-@inlined
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
-
-
-@inlined
 def _solve(factor: np.ndarray, size: int, rhs: np.ndarray, step: np.ndarray) -> None:
     for i in range(size):
         step[i] = rhs[i]
     for i in range(size):
         step[i] /= factor[i, i]
-        _add_multiple(step[i + 1 : size], -step[i], factor[i, i + 1 : size])
+        add_multiple(step[i + 1 : size], -step[i], factor[i, i + 1 : size])
     for i in range(size - 1, -1, -1):
-        step[i] = (step[i] - _dot(factor[i, i + 1 : size], step[i + 1 : size])) / factor[i, i]
+        step[i] = (step[i] - dot(factor[i, i + 1 : size], step[i + 1 : size])) / factor[i, i]
 
 
 @inlined
@@ -59,15 +45,15 @@ def _append(
         if i >= size:
             j = order[i]
             damping = DAMPING * hessian[j, j] + 1e-300
-            pivot = hessian[j, j] + l2[j] - _dot(work[i - size, :i], work[i - size, :i])
+            pivot = hessian[j, j] + l2[j] - dot(work[i - size, :i], work[i - size, :i])
             factor[i, i] = math.sqrt(max(pivot + damping, damping))
         known = max(size, i + 1)
         for b in range(max(0, i - size + 1), count):
             work[b, i] /= factor[i, i]
             factor[i, size + b] = work[b, i]
             if i < size:
-                _add_multiple(work[b, i + 1 : size], -work[b, i], factor[i, i + 1 : size])
-            _add_multiple(work[b, known : size + b], -work[b, i], factor[i, known : size + b])
+                add_multiple(work[b, i + 1 : size], -work[b, i], factor[i, i + 1 : size])
+            add_multiple(work[b, known : size + b], -work[b, i], factor[i, known : size + b])
 
 
 @inlined
@@ -151,9 +137,9 @@ def minimise(
         for j in range(n):
             if 2 * size > n:
                 if free[j] == 0:
-                    gradient[j] += _dot(hessian[j, :n], moved)
+                    gradient[j] += dot(hessian[j, :n], moved)
             elif moved[j] != 0:
-                _add_multiple(gradient, moved[j], hessian[j, :n])
+                add_multiple(gradient, moved[j], hessian[j, :n])
         unsolved = 0.0
         for i in range(size):
             j = order[i]
@@ -185,23 +171,3 @@ def minimise(
         _append(factor, order, size, count, hessian, l2, scratch[8:])
         size += count
     return size
-
-
-@compiled("void(f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], f8[:, :, ::1])")
-def contribute(
-    columns: np.ndarray, column: np.ndarray, slot: np.ndarray, betas: np.ndarray, out: np.ndarray
-) -> None:
-    """Add each variable's `beta * column` to its slot of `out`, for each row of `betas`."""
-    for j in range(column.size):
-        for t in range(betas.shape[0]):
-            if betas[t, j] != 0:
-                _add_multiple(out[t, slot[j]], betas[t, j], columns[column[j]])
-
-
-@compiled("void(f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], f8[::1])")
-def correlate(
-    columns: np.ndarray, column: np.ndarray, slot: np.ndarray, rows: np.ndarray, out: np.ndarray
-) -> None:
-    """Each variable's column times its slot of `rows`, which may end before the column does."""
-    for j in range(column.size):
-        out[j] = _dot(rows[slot[j]], columns[column[j]])

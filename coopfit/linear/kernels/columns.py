@@ -1,0 +1,60 @@
+"""Passes over columns: contributions, gradients and the optimality check."""
+
+import numpy as np
+
+from coopfit.linear.kernels.compilation import compiled
+from coopfit.linear.kernels.vectors import add_multiple
+
+
+@compiled("void(f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], f8[:, :, ::1])")
+def contribute(
+    columns: np.ndarray, column: np.ndarray, slot: np.ndarray, betas: np.ndarray, out: np.ndarray
+) -> None:
+    """Add each variable's `beta * column` to its slot of `out`, for each row of `betas`."""
+    for j in range(column.size):
+        for t in range(betas.shape[0]):
+            if betas[t, j] != 0:
+                add_multiple(out[t, slot[j]], betas[t, j], columns[column[j]])
+
+
+@compiled("f8[::1](f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], b1)")
+def correlate(
+    columns: np.ndarray, column: np.ndarray, slot: np.ndarray, rows: np.ndarray, squared: bool
+) -> np.ndarray:
+    """Each variable's column, or its square, times its slot of `rows`, which may be shorter."""
+    products = np.empty(column.size)
+    for j in range(column.size):
+        row, values, total = rows[slot[j]], columns[column[j]], 0.0
+        for i in range(row.size):
+            total += row[i] * (values[i] * values[i] if squared else values[i])
+        products[j] = total
+    return products
+
+
+@compiled("Tuple((i8, f8[::1]))(f8[:, ::1], f8[::1], f8[::1], f8)")
+def pressures(
+    gradients: np.ndarray, per_unit: np.ndarray, alphas: np.ndarray, horizon: float
+) -> tuple[int, np.ndarray]:
+    """How hard each variable at zero presses against its penalty; above 1 it should have moved.
+
+    Returns the number of steps before the first such violation, and each variable's pressure:
+    twice the largest if it violated, so that those come first, and else a forecast for the
+    alpha `horizon`, from a straight line through its first and its last gradient.
+    """
+    steps, pressure = alphas.size, np.empty(per_unit.size)
+    pressure[:], sound = 0.0, steps
+    for t in range(steps):
+        inverse, violations = 1 / max(alphas[t], 1e-100), 0
+        for j in range(pressure.size):
+            now = abs(gradients[t, j]) * per_unit[j] * inverse
+            violations += now > 1 + 1e-9
+            pressure[j] = now if now > pressure[j] else pressure[j]
+        sound = min(sound, t) if violations else sound
+    span = alphas[-1] - alphas[0]
+    onward = min(abs((horizon - alphas[-1]) / span), 1.0) if span else 0.0
+    inverse = 1 / max(horizon if span else alphas[-1], 1e-100)
+    for j in range(pressure.size):
+        ahead = gradients[-1, j] + onward * (gradients[-1, j] - gradients[0, j])
+        forecast = min(abs(ahead) * per_unit[j] * inverse, 2.0)
+        pressure[j] = 2 * pressure[j] if pressure[j] > 1 + 1e-9 else forecast
+    return sound, pressure
