@@ -82,7 +82,7 @@ def products(views: list[Standardised], residuals: list[np.ndarray]) -> list[np.
         else:
             stacked[end - len(residual) : end, view.fold.train] = residual
     if sparse.issparse(observed) or observed.dtype == float:
-        product = stacked @ observed
+        product = np.ascontiguousarray(stacked @ observed)
     else:  # widened a piece at a time
         product = np.empty((len(stacked), observed.shape[1]))
         for span in _spans(*observed.shape[::-1]):
