@@ -116,7 +116,7 @@ class ExpansionLearner(CheckedLearner):
             # times the first target's variance, which for a likelihood is 1 / curvature.
             total = np.bincount(self._groups, self._variance) @ (1 / np.bincount(self._groups))
             most = _MOST_SIGNAL * len(weight) / self._first_weight
-            return self._variance * (most / max(total, most))
+            return self._variance * (most / max(float(total), most))
         if self._settling.has_moved(target, weight):
             self._tuned = tune(self._design, self._groups, target, weight, self._folds)
         return self._tuned / (weight.mean() or 1.0)
