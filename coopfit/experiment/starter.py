@@ -170,7 +170,7 @@ class _Draft:
             return {}
         fill = "zero" if np.mean(part.grid.values == 0) > 0.5 else "mean"
         self.guesses.append(
-            f"the test file of {name!r} lacks {len(ours - theirs)} columns; the {fill} fills them."
+            f"the test file of {name!r} lacks {len(ours - theirs)} columns, set to {fill}."
         )
         return {"absent_columns": fill}
 
