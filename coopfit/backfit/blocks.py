@@ -16,6 +16,7 @@ from coopfit.backfit.terms import LinearTerm, Prepared, Term
 from coopfit.data.samples import Fold
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.least_squares import LeastSquares, Splits
+from coopfit.linear.paths import latest
 from coopfit.linear.penalty import Penalty
 
 _TUNING_SWEEPS = 2  # after these, alpha holds still, or the objective would move
@@ -58,16 +59,7 @@ class Site:
 
     @cached_property
     def data(self) -> dict[str, Prepared]:
-        samples = self.fold.samples
-        return {
-            view: Prepared(
-                samples.encoders[view],
-                samples.matrices[view],
-                self.fold.preparation(view),
-                samples.clip and samples.encoders[view].is_table,
-            )
-            for view in self.inputs
-        }
+        return {view: Prepared.of(self.fold, view) for view in self.inputs}
 
 
 @dataclass
@@ -105,26 +97,24 @@ class LinearBlock:
         if self._updates < self._tunings:
             self.solver.tune(target, weight)
         self._updates += 1
-        if self.pairing is None:
-            self._stretch = self.solver.solve(target, weight)
-        else:
-            shared = self.pairing.beta
-            shared[:, self._places] = 0
-            self._stretch = self.solver.solve(target, weight, shared @ self._coupling)
-            beta, variables = self.solver.path.minimiser.beta, self.solver.path.variables
-            used = np.flatnonzero((variables.view[: len(beta)] == 0) & (beta != 0))
-            shared[variables.output[used], self._places[variables.feature[used]]] = beta[used]
+        self._stretch = self.solver.solve(target, weight, self._pull())
+        if self.pairing is not None:
+            self.pairing.beta[:, self._places] = latest(self.solver.path)[:, :-1]
         return np.asarray(self._stretch.train)[0, :-1].sum(axis=0)
+
+    def _pull(self) -> np.ndarray | None:
+        """The gradient that paired features of other views put on this view's."""
+        if self.pairing is None:
+            return None
+        others = self.pairing.beta.copy()
+        others[:, self._places] = 0
+        return others @ self._coupling
 
     def held_out(self) -> np.ndarray:
         return self._stretch.held_out[0, :-1].sum(axis=0)
 
     def penalty(self) -> float:
-        penalty = self.solver.penalty()
-        if self.pairing is not None:  # its share of beta' H beta / 2
-            beta = self.pairing.beta
-            penalty += np.sum(beta[:, self._places] * (beta @ self._coupling)[:, :-1]) / 2
-        return penalty
+        return self.solver.penalty(self._pull())
 
     def finish(self) -> tuple[list[Term], Any]:
         coef = self.solver.coefficients().at(0)

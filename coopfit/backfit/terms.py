@@ -9,6 +9,7 @@ from scipy import sparse
 
 from coopfit.data.encoding import Encoder, Matrix
 from coopfit.data.preparation import Preparation
+from coopfit.data.samples import Fold
 
 #: The name under which the joint learner's contribution is reported.
 JOINT = "joint"
@@ -21,6 +22,11 @@ class Prepared(NamedTuple):
     matrix: Matrix
     preparation: Preparation
     clip: bool
+
+    @classmethod
+    def of(cls, fold: Fold, view: str) -> "Prepared":
+        encoder, matrix = fold.samples.encoders[view], fold.samples.matrices[view]
+        return cls(encoder, matrix, fold.preparation(view), fold.samples.clip and encoder.is_table)
 
     def table(self, rows: np.ndarray, columns: np.ndarray) -> Any:
         """Filled values; a sample that lacks the view gets the fillers."""

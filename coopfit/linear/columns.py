@@ -129,6 +129,41 @@ class Rotated:
         return self.view.raw(self.view.usable, betas * self.shrink)
 
 
+class Store:
+    """The columns asked for so far, by their place among all; the last place is the intercept's."""
+
+    def __init__(
+        self, sources: list[Standardised | Rotated], n_rows: int, complete: bool = False
+    ) -> None:
+        self._sources, self._starts = sources, np.cumsum([0, *(each.size for each in sources)])
+        self._row = np.full(self._starts[-1] + 1, -1)
+        self.columns, self._row[-1], self._used = np.ones((1, n_rows)), 0, 1
+        if complete:  # it then never changes, so threads can share it
+            self.rows_of(np.arange(self._starts[-1]))
+
+    def rows_of(self, places: np.ndarray) -> np.ndarray:
+        """Where in `columns` these places are, once any that are new have been made."""
+        rows = self._row[places]
+        if rows.min(initial=0) >= 0:
+            return rows
+        new, used = np.unique(places[rows < 0]), self._used
+        self._used += len(new)
+        self._row[new] = np.arange(used, self._used)
+        if self._used > len(self.columns):
+            larger = np.empty(
+                (min(self._used * 3 // 2 + 64, len(self._row)), self.columns.shape[1])
+            )
+            larger[:used] = self.columns[:used]
+            self.columns = larger
+        ends = np.searchsorted(new, self._starts)
+        for source, start, first, last in zip(
+            self._sources, self._starts, ends, ends[1:], strict=False
+        ):
+            if last > first:
+                self.columns[used + first : used + last] = source.take(new[first:last] - start)
+        return self._row[places]
+
+
 class FoldColumns:
     """What every rho and penalty share within a fold. `whole` is the fold of all rows."""
 

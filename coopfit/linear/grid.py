@@ -20,6 +20,13 @@ class Grid(NamedTuple):
     #: coopfit chose the steps, so it may also leave out the last ones.
     automatic: bool = False
 
+    def longer(self) -> "Grid":
+        """Half as many steps again, at the same spacing."""
+        further = (self.common[1] / self.common[0]) ** np.arange(1, len(self.common) // 2 + 1)
+        more = self.alphas[-1] * np.where(self.alphas[0] != self.alphas[1], further[:, None], 1)
+        common = np.r_[self.common, self.common[-1] * further]
+        return Grid(np.vstack([self.alphas, more]), common, automatic=True)
+
 
 def entry_alphas(problem: Problem, alphas: np.ndarray) -> np.ndarray:
     """Per view, the alpha at which it enters the solution at `alphas`, where NaN keeps it out."""
@@ -68,7 +75,8 @@ def has_turned_up(errors: np.ndarray, weights: np.ndarray, steps: int) -> bool:
     """
     mean = weights @ errors
     best = int(mean.argmin())
-    if len(mean) - 1 - best < 0.15 * steps or mean[-1] < mean[best:].max():
+    too_soon = len(mean) < 0.3 * steps or len(mean) - 1 - best < 0.1 * steps
+    if too_soon or mean[-1] < mean[best:].max():
         return False
     rise = errors[:, -1] - errors[:, best]
     return bool(weights @ rise > standard_error(rise, weights))

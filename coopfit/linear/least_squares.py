@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from coopfit.data.samples import Fold
-from coopfit.linear.active_set import penalty_value
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import alpha_grid, has_turned_up
-from coopfit.linear.paths import ScreenedPath, Stretch, coefficients, descend
+from coopfit.linear.paths import ScreenedPath, Stretch, coefficients, descend, last_penalty
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Coefficients, Problem
 from coopfit.objective.agreement import Agreement
@@ -92,11 +91,10 @@ class LeastSquares:
             raise RuntimeError("solve() has not been called")
         return self._path
 
-    def penalty(self) -> float:
-        beta = self.path.minimiser.beta
-        return penalty_value(
-            beta, self.path.variables.limits_at(self.alphas[None])[0, :, : len(beta)]
-        )
+    def penalty(self, pull: Any = None) -> float:
+        """The penalty, with half of what it shares with the features that `pull` now."""
+        self.path.problem.pull = pull
+        return last_penalty(self.path, self.alphas)
 
     def coefficients(self) -> Coefficients:
         return coefficients(self.path)

@@ -7,7 +7,8 @@ otherwise by coordinate descent. Other losses take proximal Newton steps with ei
 import numpy as np
 
 from coopfit.linear.active_set import ActiveSet, penalty_value, violation
-from coopfit.linear.descent import Descent
+from coopfit.linear.descent import curvature_at, descend_from
+from coopfit.linear.kernels.descent import ONWARD, Curvature
 from coopfit.linear.working_set import Point, WorkingSet
 
 #: The active-set method solves to this share of the residual scale, whatever the tolerance.
@@ -17,95 +18,129 @@ _MOST_IF_LOOSE, _MOST_IF_TIGHT, _LOOSE = 200, 2500, 1e-6
 
 
 class Minimiser:
-    """Carries the solution, and what it knows of the curvature, along the path."""
+    """Carries the last two solutions, and what it knows of the curvature, along the path."""
 
     def __init__(self, work: WorkingSet, tol: float, max_iter: int) -> None:
-        self.work, self.tol, self.max_iter = work, tol, max_iter
-        self.beta, self.converged = np.zeros(len(work)), True
-        self.active_set = ActiveSet()
-        self._hessian, self._earlier = np.empty((0, 0)), np.empty(0)
+        self.work, self.tol, self.max_iter, self.converged = work, tol, max_iter, True
+        self._active_set, self._hessian = ActiveSet(), np.empty((0, 0))
+        self.move_to(np.zeros(len(work)))
 
     def move_to(self, beta: np.ndarray) -> None:
-        self.beta, self._earlier = beta.copy(), np.empty(0)
-        self.active_set.forget()
+        self.beta = beta
+        self.refresh(same_hessian=True)
+        self._active_set.forget()
+
+    def refresh(self, same_hessian: bool) -> None:
+        """Go on from the current solution, under the working set's present problem."""
+        if not same_hessian:
+            self.work.forget_hessian()
+            self._active_set.forget()
+        self.beta = _padded(self.beta, len(self.work))
+        self._point = self.work.at(self.beta)
+        self._before = self.beta.copy(), self._point
 
     def solve(self, limits: np.ndarray) -> tuple[np.ndarray, Point]:
         """The solution for each row of `limits`, and its evaluation."""
-        work, size = self.work, len(self.work)
-        self.beta = np.concatenate([self.beta, np.zeros(size - len(self.beta))])
-        self._point, self._descent = work.at(self.beta), None
-        if size > (_MOST_IF_LOOSE if self.tol >= _LOOSE else _MOST_IF_TIGHT):
-            self._descent = Descent(work, self._point.link)
-            self.active_set, self._hessian = ActiveSet(), np.empty((0, 0))
+        work, descent = self.work, self._prefers_descent()
+        self.beta = _padded(self.beta, len(work))
+        model = curvature_at(work, self._point.link) if descent else None
+        if descent and self._hessian.size:
+            self._active_set, self._hessian = ActiveSet(), np.empty((0, 0))
             work.forget_hessian()
-        quadratic = work.problem.objective.loss.quadratic
-        if self._descent is None:
-            self._gradient = work.gradient(self.beta, self._point)
-        betas, points = np.empty((len(limits), size)), []
-        for step, each in enumerate(limits):
-            if self._descent is not None:
-                self._extrapolate(each)
-            self.converged &= self._least_squares(each) if quadratic else self._newton(each)
-            betas[step] = self.beta
-            points.append(self._point)
-        return betas, work.at(betas) if quadratic else Point(
-            *map(np.array, zip(*points, strict=True))
-        )
+        if not work.problem.objective.loss.quadratic:
+            steps = [
+                self._newton(*each, model)
+                for each in zip(limits, self._tolerances(limits), strict=True)
+            ]
+            betas, points = zip(*steps, strict=True)
+            return np.array(betas), Point(*map(np.array, zip(*points, strict=True)))
+        now = self.beta.copy(), self._point
+        if model is None:
+            betas = self._exactly(limits)
+        else:
+            betas, converged = descend_from(
+                model, now, self._before, limits, self._tolerances(limits)
+            )
+            self.converged &= converged
+        points = work.at(betas)
+        self._before = (betas[-2], points.at_step(-2)) if len(betas) > 1 else now
+        self.beta, self._point = betas[-1].copy(), points.at_step(-1)
+        return betas, points
 
-    @property
-    def _scale(self) -> float:
-        return self.work.problem.objective.null.residual_scale
+    def _prefers_descent(self) -> bool:
+        problem = self.work.problem
+        if self.tol < _LOOSE:
+            return len(self.work) > _MOST_IF_TIGHT
+        # Squared error gains nothing from a Hessian that it would soon outgrow.
+        size = problem.starts[-1] * problem.n_outputs if problem.objective.loss.quadratic else 0
+        return max(size, len(self.work)) > _MOST_IF_LOOSE
 
-    def _tolerance(self, limits: np.ndarray) -> float:
+    def _tolerances(self, limits: np.ndarray) -> np.ndarray:
         """`tol` of the residual scale, and less where the penalty itself is that small."""
-        weakest = limits[0][limits[0] > 0].min(initial=np.inf)
-        return max(self.tol * min(self._scale, 100 * weakest), EXACT * self._scale)
+        scale, l1 = self.work.problem.objective.null.residual_scale, limits[:, 0]
+        weakest = l1.min(axis=1, initial=np.inf, where=l1 > 0)
+        return np.maximum(self.tol * np.minimum(scale, 100 * weakest), EXACT * scale)
 
-    def _extrapolate(self, limits: np.ndarray) -> None:
+    def _exactly(self, limits: np.ndarray) -> np.ndarray:
+        work, betas = self.work, np.empty((len(limits), len(self.beta)))
+        self._hessian, gradient = (
+            work.hessian(self._point.link),
+            work.gradient(self.beta, self._point),
+        )
+        slack = EXACT * work.problem.objective.null.residual_scale
+        for step, each in enumerate(limits):
+            self._active_set.minimise(self._hessian, gradient, self.beta, each, slack)
+            betas[step] = self.beta
+        return betas
+
+    def _guess(self, limits: np.ndarray) -> None:
         """Start from where the last two solutions point, but carry no variable across zero."""
-        latest, known = self.beta, len(self._earlier)
-        self.beta = latest.copy()
-        ahead = latest[:known] + 0.9 * (latest[:known] - self._earlier)
-        ahead[ahead * latest[:known] <= 0] = 0
-        self.beta[:known] = np.minimum(np.maximum(ahead, limits[2, :known]), limits[3, :known])
-        self._earlier, self._point = latest, self.work.at(self.beta)
+        ahead = self.beta + ONWARD * (self.beta - _padded(self._before[0], len(self.beta)))
+        ahead[ahead * self.beta <= 0] = 0
+        self.beta = np.minimum(np.maximum(ahead, limits[2]), limits[3])
+        self._point = self.work.at(self.beta)
 
-    def _least_squares(self, limits: np.ndarray) -> bool:
-        if self._descent is not None:
-            return self._descent.minimise(self._point, self.beta, limits, self._tolerance(limits))
-        hessian = self.work.hessian(self._point.link)
-        self.active_set.minimise(hessian, self._gradient, self.beta, limits, EXACT * self._scale)
-        return True
-
-    def _newton(self, limits: np.ndarray) -> bool:
+    def _newton(
+        self, limits: np.ndarray, tolerance: float, model: Curvature | None
+    ) -> tuple[np.ndarray, Point]:
         """Proximal Newton steps, which keep a curvature for as long as it gives fast progress."""
-        work, tolerance, before = self.work, self._tolerance(limits), np.inf
+        work, last, earlier = self.work, (self.beta.copy(), self._point), np.inf
+        if model is not None:
+            self._guess(limits)
+        self._before = last
         value = work.value(self.beta, self._point) + penalty_value(self.beta, limits)
         for _ in range(self.max_iter):
             gradient = work.gradient(self.beta, self._point)
             distance = violation(gradient, self.beta, limits)
             if distance <= tolerance:
-                return True
-            start, ceiling, slow = (
-                self.beta.copy(),
-                value + 1e-13 * abs(value),
-                distance > 0.4 * before,
+                break
+            start, slow, earlier = (
+                (self.beta.copy(), self._point),
+                distance > 0.4 * earlier,
+                distance,
             )
-            if self._descent is not None:
-                self._descent = Descent(work, self._point.link) if slow else self._descent
-                slack = max(tolerance / 2, distance / 100)
-                self._descent.minimise(self._point, self.beta, limits, slack)
+            if model is not None:
+                model = curvature_at(work, self._point.link) if slow else model
+                slack = np.array([max(tolerance / 2, distance / 100)])
+                self.beta = descend_from(model, start, start, limits[None], slack)[0][0]
             else:
                 if slow or len(self._hessian) != len(work):
                     self._hessian = work.hessian(self._point.link)
-                    self.active_set.forget()
-                self.active_set.minimise(self._hessian, gradient, self.beta, limits, tolerance / 4)
-            before = distance
+                    self._active_set.forget()
+                self._active_set.minimise(self._hessian, gradient, self.beta, limits, tolerance / 4)
+            ceiling = value + 1e-13 * abs(value)
             for _ in range(40):
                 self._point = work.at(self.beta)
                 value = work.value(self.beta, self._point) + penalty_value(self.beta, limits)
                 if value <= ceiling:
                     break
-                self.move_to((self.beta + start) / 2)
-                before = 0.0
-        return False
+                self.beta, earlier = (self.beta + start[0]) / 2, 0.0
+                self._active_set.forget()
+        else:
+            self.converged = False
+        return self.beta.copy(), self._point
+
+
+def _padded(beta: np.ndarray, size: int) -> np.ndarray:
+    """A copy, with zeros for the variables admitted since."""
+    return np.concatenate([beta, np.zeros(size - len(beta))])

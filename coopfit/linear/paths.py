@@ -5,11 +5,12 @@ product per view checks, for all folds at once, that no variable outside should 
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from coopfit.linear.active_set import ActiveSet
+from coopfit.linear.active_set import ActiveSet, penalty_value
 from coopfit.linear.columns import Standardised, products
 from coopfit.linear.kernels.columns import pressures
 from coopfit.linear.minimisers import EXACT, Minimiser
@@ -36,7 +37,7 @@ class ScreenedPath:
         self.problem, self.work = problem, WorkingSet(problem)
         self.minimiser = Minimiser(self.work, tol, max_iter)
         self.betas: list[np.ndarray] = []
-        #: Per screened view, the alpha below which some variable would leave zero.
+        #: Per screened view, the alpha below which some variable would leave zero at the first step.
         self.entry: dict[int, float] = {}
         self.screened = [
             view
@@ -52,17 +53,15 @@ class ScreenedPath:
     def converged(self) -> bool:
         return self.minimiser.converged
 
-    def restart(self, tol: float, max_iter: int) -> None:
-        """Forget the steps taken, and go on from the current solution with other limits."""
-        self.minimiser.tol, self.minimiser.max_iter = tol, max_iter
-        self.minimiser.converged, self.betas = True, []
+    def polish(self, tol: float) -> None:
+        """Forget the steps taken, and go on from the current solution at this tolerance."""
+        self.minimiser.tol, self.minimiser.converged, self.betas = tol, True, []
 
     def retarget(self, problem: Problem) -> None:
         """Go on from the current solution with another squared-error problem on these columns."""
-        if not np.array_equal(problem.objective.loss.weight, self.problem.objective.loss.weight):
-            self.work.forget_hessian()
-            self.minimiser.active_set.forget()
+        same = np.array_equal(problem.objective.loss.weight, self.problem.objective.loss.weight)
         self.problem = self.work.problem = problem
+        self.minimiser.refresh(same_hessian=same)
         self.betas = []
 
     def begin(self, alphas: np.ndarray, horizon: np.ndarray) -> None:
@@ -87,10 +86,11 @@ class ScreenedPath:
         if problem.pairs is not None:
             span = slice(*problem.starts[view : view + 2])
             product += self._paired_gradient()[..., span] * source.preparation.scale
-        per_unit = np.tile(source.inverse_scale * penalty.inverse_l1, (problem.n_outputs, 1))
+        per_unit = (source.inverse_scale * penalty.inverse_l1)[None].repeat(problem.n_outputs, 0)
         if penalty.bounded:  # a variable held at 0 by a bound feels no pull across it
             product *= np.where(product > 0, penalty.lower < 0, penalty.upper > 0)
-        self.entry[view] = np.abs(product[-1] * per_unit).max()
+        if not self.betas:
+            self.entry[view] = np.abs(product[0] * per_unit).max()
         own = variables.view == view
         per_unit[variables.output[own], variables.feature[own]] = 0
         product, per_unit = product.reshape(len(alphas), -1), per_unit.ravel()
@@ -101,11 +101,9 @@ class ScreenedPath:
         )
 
     def _paired_gradient(self) -> np.ndarray:
-        problem, variables = self.problem, self.variables
-        betas = np.zeros((len(self._alphas), problem.n_outputs, problem.starts[-1] + 1))
-        betas[:, variables.output, problem.places(variables)] = self._proposed
-        gradient = (betas.reshape(-1, betas.shape[-1]) @ problem.pairs).reshape(betas.shape)
-        return gradient if problem.pull is None else gradient + problem.pull
+        betas = self.problem.spread(self.variables, self._proposed)
+        gradient = betas.reshape(-1, betas.shape[-1]) @ self.problem.pairs
+        return gradient.reshape(betas.shape) + _pull(self.problem)
 
     def accept(self) -> bool:
         """Keep the steps before the first violation, and admit variables. True if all are kept."""
@@ -129,7 +127,7 @@ class ScreenedPath:
         parts = [chosen[view[chosen] == each] for each in self.screened]
         new = [self.problem.variables(view[p[0]], feature[p], output[p]) for p in parts if len(p)]
         if new:
-            self.work.extend(Variables.join(new))
+            self.work.extend(new)
 
     def stretch(self) -> Stretch:
         f = np.concatenate(self._contributions)
@@ -160,6 +158,9 @@ class GramPath:
         self._beta, self._active_set = np.zeros(len(places)), ActiveSet()
         self.betas: list[np.ndarray] = []
 
+    def polish(self, tol: float) -> None:
+        self.betas = []  # every step is exact already
+
     def _null_gradient(self) -> np.ndarray:
         null, views = self.problem.objective.null, self.problem.standardised
         residual = null.loss.gradient(null.link)
@@ -175,8 +176,9 @@ class GramPath:
         betas, n_views = np.array(self.betas[-self._steps :]), len(self.problem.penalties)
         f = np.empty((len(betas), n_views + 1, 1, self._held_out.shape[1]))
         f[:, -1] = self.problem.objective.null.intercept
+        ends = np.searchsorted(self.variables.view, np.arange(n_views + 1))
         for view in range(n_views):
-            own = np.flatnonzero((self.variables.view == view) & betas.any(axis=0))
+            own = slice(*ends[view : view + 2])
             f[:, view, 0] = betas[:, own] @ self._held_out[own]
         return Stretch(f, None)
 
@@ -197,8 +199,10 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
 
 def descend(paths: Sequence[Path], alphas: np.ndarray) -> Iterator[list[Stretch]]:
     """Advance the paths of one problem's folds together; yield each stretch of all of them."""
-    for start in range(0, len(alphas), _STRIDE):
-        steps, horizon = alphas[start : start + _STRIDE], alphas[: start + 2 * _STRIDE][-1]
+    # The first steps have few variables, so a check costs more there than a step done twice.
+    starts = [start for start in range(0, len(alphas), _STRIDE) if start != _STRIDE]
+    for start, end in pairwise([*starts, len(alphas)]):
+        steps, horizon = alphas[start:end], alphas[: end + _STRIDE][-1]
         for path in paths:
             path.begin(steps, horizon)
         pending = [path for path in paths if isinstance(path, ScreenedPath)]
@@ -214,9 +218,32 @@ def descend(paths: Sequence[Path], alphas: np.ndarray) -> Iterator[list[Stretch]
         yield [path.stretch() for path in paths]
 
 
-def coefficients(path: Path) -> Coefficients:
-    """The raw coefficients at every step that the path has taken."""
+def _betas(path: Path) -> np.ndarray:
+    """(steps, variables); a variable admitted after a step was zero there."""
     betas = np.zeros((len(path.betas), len(path.variables)))
     for row, beta in zip(betas, path.betas, strict=True):
         row[: len(beta)] = beta
-    return path.problem.coefficients(path.variables, betas)
+    return betas
+
+
+def coefficients(path: Path) -> Coefficients:
+    """The raw coefficients at every step that the path has taken."""
+    return path.problem.coefficients(path.variables, _betas(path))
+
+
+def latest(path: Path) -> np.ndarray:
+    """The standardised coefficients of the last step, (outputs, places)."""
+    return path.problem.spread(path.variables, _betas(path)[-1:])[0]
+
+
+def last_penalty(path: Path, alphas: np.ndarray) -> float:
+    """The elastic net at the last step, plus the paired features' term."""
+    penalty = penalty_value(_betas(path)[-1], path.variables.limits_at(alphas[None])[0])
+    if path.problem.pairs is not None:
+        beta = latest(path)
+        penalty += np.vdot(beta, beta @ path.problem.pairs + _pull(path.problem)) / 2
+    return penalty
+
+
+def _pull(problem: Problem) -> np.ndarray | float:
+    return 0.0 if problem.pull is None else problem.pull

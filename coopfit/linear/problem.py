@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.columns import FoldColumns, Rotated, Standardised
+from coopfit.linear.columns import FoldColumns, Rotated, Standardised, Store
 from coopfit.linear.penalty import Penalty
 from coopfit.objective.agreement import Ties
 from coopfit.objective.objective import Objective
+
+_SMALL = 500_000  # cells
 
 
 @dataclass(frozen=True)
@@ -31,13 +33,14 @@ class Variables:
 
     @staticmethod
     def join(parts: list["Variables"]) -> "Variables":
-        fields = zip(*(vars(part).values() for part in parts), strict=True)
-        return Variables(*(np.concatenate(field, axis=-1) for field in fields))
+        fields = zip(*[vars(part).values() for part in parts], strict=True)
+        return Variables(*[np.concatenate(field, axis=-1) for field in fields])
 
     def limits_at(self, alphas: np.ndarray) -> np.ndarray:
         """(steps, 4, variables): `limits` at each row of `alphas`, which has a column per view."""
-        limits = np.repeat(self.limits[None], len(alphas), axis=0)
-        limits[:, :2] *= np.column_stack([alphas, np.zeros(len(alphas))])[:, None, self.view]
+        limits = self.limits[None].repeat(len(alphas), axis=0)
+        # An intercept has no penalty, so it may borrow the last view's alpha.
+        limits[:, :2] *= alphas.take(self.view, axis=1, mode="clip")[:, None]
         return limits
 
 
@@ -75,6 +78,15 @@ class Problem:
         """Where each view's features begin when all stand side by side."""
         return np.cumsum([0, *(source.size for source in self.sources)])
 
+    def store(self) -> Store:
+        """Room for the working columns. Those of small data are made once for every rho."""
+        fold = self.columns.fold
+        n_rows, width = len(fold.train) + len(fold.test), int(self.starts[-1])
+        if width * n_rows > _SMALL:
+            return Store(self.sources, n_rows)
+        key = ("store", *map(id, self.sources))
+        return self.columns.kept(key, lambda: Store(self.sources, n_rows, complete=True))
+
     def variables(self, view: int, feature: np.ndarray, output: np.ndarray) -> Variables:
         penalty, source = list(self.penalties.values())[view], self.sources[view]
         limits = np.empty((4, len(feature)))
@@ -110,6 +122,12 @@ class Problem:
     def places(self, variables: Variables) -> np.ndarray:
         """Each variable's feature among all side by side; intercepts come after the last."""
         return self.starts[variables.view] + variables.feature
+
+    def spread(self, variables: Variables, betas: np.ndarray) -> np.ndarray:
+        """Rows of coefficients as (rows, outputs, places)."""
+        spread = np.zeros((len(betas), self.n_outputs, self.starts[-1] + 1))
+        spread[:, variables.output, self.places(variables)] = betas
+        return spread
 
     def coefficients(self, variables: Variables, betas: np.ndarray) -> "Coefficients":
         """Rows of standardised coefficients, turned into those of the raw columns."""

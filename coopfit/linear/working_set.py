@@ -16,6 +16,9 @@ class Point(NamedTuple):
     link: np.ndarray
     residual: np.ndarray
 
+    def at_step(self, step: int) -> "Point":
+        return Point(self.f[step], self.link[step], self.residual[step])
+
 
 class WorkingSet:
     """A growing set of variables with their columns. Nothing ever leaves it."""
@@ -24,35 +27,24 @@ class WorkingSet:
         self.problem, fold = problem, problem.columns.fold
         self.n_train = len(fold.train)
         self.variables = problem.unscreened()
-        self.columns = np.ones((1, self.n_train + len(fold.test)))
-        self._known = {int(problem.starts[-1]): 0}
-        self.column = np.empty(0, np.int64)
+        self._store = problem.store()
         self._constant, self._n_constant = np.empty((0, 0)), 0
-        self._fetch(self.variables)
+        self._fetch()
 
     def __len__(self) -> int:
-        return len(self.variables)
+        return len(self.column)
 
-    def extend(self, new: Variables) -> None:
-        self.variables = Variables.join([self.variables, new])
-        self._fetch(new)
+    @property
+    def columns(self) -> np.ndarray:
+        return self._store.columns
 
-    def _fetch(self, new: Variables) -> None:
-        problem, known = self.problem, self._known
-        places = problem.places(new).tolist()
-        unknown, used = np.array(sorted(set(places) - known.keys()), int), len(known)
-        known.update(zip(unknown.tolist(), range(used, used + len(unknown)), strict=True))
-        if len(known) > len(self.columns):
-            larger = np.empty((len(known) + max(64, len(known) // 4), self.columns.shape[1]))
-            larger[:used] = self.columns[:used]
-            self.columns = larger
-        ends = np.searchsorted(unknown, problem.starts)
-        for view, source in enumerate(problem.sources):
-            first, last = ends[view : view + 2]
-            if last > first:
-                features = unknown[first:last] - problem.starts[view]
-                self.columns[used + first : used + last] = source.take(features)
-        self.column = np.concatenate([self.column, np.array([known[p] for p in places], int)])
+    def extend(self, new: list[Variables]) -> None:
+        self.variables = Variables.join([self.variables, *new])
+        self._fetch()
+
+    def _fetch(self) -> None:
+        problem = self.problem
+        self.column = self._store.rows_of(problem.places(self.variables))
         self.slot = self.variables.view * problem.n_outputs + self.variables.output
         if problem.pairs is not None:
             every, output = problem.places(self.variables), self.variables.output
@@ -117,11 +109,11 @@ class WorkingSet:
         """The new variables' rows of the part of the Hessian that does not depend on `beta`."""
         objective, view, output = self.problem.objective, self.variables.view, self.variables.output
         agreement, quadratic = objective.agreement, objective.loss.quadratic
-        own = self.columns[self.column[new], : self.n_train]
-        every = self.columns[: len(self._known), : self.n_train]
+        every = self.columns[self.column, : self.n_train]
+        own = every[new]
 
         def cross(weight: np.ndarray) -> np.ndarray:
-            return ((own * weight) @ every.T).take(self.column, axis=1)
+            return (own * weight) @ every.T
 
         if agreement.active and objective.plain:  # one Gram matrix gives every term
             rows = cross(agreement.weight)

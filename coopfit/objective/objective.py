@@ -85,6 +85,16 @@ class Objective:
         """Every row is labelled and has every view."""
         return self.reach is None and self.n_labelled == len(self.agreement.weight)
 
+    @cached_property
+    def padded(self) -> tuple[np.ndarray, ...]:
+        """For every slot and row: the reach, the agreement's curvature and weight. Then rho."""
+        agreement, slots = self.agreement, len(self.agreement.rho) + 1
+        rows, rho = np.zeros((3, slots, len(agreement.weight))), np.zeros((slots, slots))
+        rows[0, :, : self.n_labelled] = 1 if self.reach is None else self.reach
+        rows[1:, :-1] = agreement.curvature, agreement.weight * agreement.present
+        rho[:-1, :-1] = agreement.rho
+        return *rows, rho
+
     def link(self, f: np.ndarray, intercept: np.ndarray) -> np.ndarray:
         f = f[..., : self.n_labelled]
         if self.reach is not None:

@@ -10,6 +10,10 @@ from coopfit.learners.linear import LinearLearner
 from coopfit.selection.candidates import Candidate, Curve
 from coopfit.selection.judge import Judge
 
+# Chosen on simulations with other seeds than those reported, and the same for all data.
+_RIDGE, _ANCHOR_SHARE, _DOUBT = 8.0, 0.4, 4.0
+_NEGLIGIBLE = 1e-3
+
 
 def alone(learners: dict[str, Any]) -> list[Candidate]:
     """Each view on its own."""
@@ -19,7 +23,7 @@ def alone(learners: dict[str, Any]) -> list[Candidate]:
 def rivals(grid: list[Candidate]) -> list[Candidate]:
     """The candidates that join the rho grid in a blend."""
     first = grid[0]
-    few = [grid[i] for i in sorted({0, 2 * len(grid) // 3})]
+    few = [grid[i] for i in sorted({0, 4 * len(grid) // 5})]
     singles = alone(first.learners) if len(first.views) > 1 else []
     favouring = [
         replace(each, name=f"favouring {view}", favoured=view)
@@ -52,6 +56,10 @@ class Stack:
         ]
         self.size = len(curves)
         self._null = float(self.shares @ self.deviances(np.zeros(self.size))) or 1.0
+        #: What a relative gain in deviance is worth: the samples, or for Cox the null deviance,
+        #: most of which no model could remove.
+        held_out = len(np.unique(np.concatenate([judge.fold.test for judge in judges])))
+        self.information = held_out * (self._null if judges[0].partial else 1.0)
 
     def _links(self, weights: np.ndarray) -> list[np.ndarray]:
         pairs = zip(self.judges, self.gains, strict=True)
@@ -70,12 +78,27 @@ class Stack:
         return shares @ self.deviances(weights), shares @ slopes
 
 
-def stacked_weights(stack: Stack) -> np.ndarray:
-    """Plain stacking, as in late fusion. The bound keeps separable classes finite."""
+def stacked_weights(stack: Stack, ridge: float = 0.0) -> np.ndarray:
+    """Non-negative stacking; late fusion has no ridge. The bound keeps separable classes finite."""
+
+    def penalised(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = stack.value_and_gradient(weights)
+        return value + ridge * weights @ weights, gradient + 2 * ridge * weights
+
     start, bounds = np.full(stack.size, 1 / stack.size), [(0, 3)] * stack.size
-    options = {"ftol": 1e-12, "gtol": 1e-8}
-    return minimize(stack.value_and_gradient, start, jac=True, bounds=bounds, options=options).x
+    options = {"ftol": 1e-13, "gtol": 1e-8}
+    return minimize(penalised, start, jac=True, bounds=bounds, options=options).x
 
 
-def blend_weights(stack: Stack) -> np.ndarray:
-    return stacked_weights(stack)
+def blend_weights(stack: Stack, anchor: int) -> np.ndarray:
+    """Stacking, shrunk three ways: by a ridge, towards the `anchor`, and towards the null model.
+
+    The anchor is the candidate that select="min" takes. The last step asks how far the blend's
+    deviance lies below the null's, in units where a useless feature gains about 1: choosing
+    among many candidates gains a few such units on noise alone.
+    """
+    weights = (1 - _ANCHOR_SHARE) * stacked_weights(stack, _RIDGE / stack.information)
+    weights[anchor] += _ANCHOR_SHARE
+    evidence = stack.information * max(1 - stack.value_and_gradient(weights)[0], 0.0)
+    weights *= evidence**2 / (evidence**2 + _DOUBT**2)
+    return np.where(weights > _NEGLIGIBLE, weights, 0.0)

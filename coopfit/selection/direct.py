@@ -7,12 +7,11 @@ import numpy as np
 
 from coopfit.backfit.blocks import fitted_linear
 from coopfit.backfit.monitor import history_row
-from coopfit.backfit.terms import LinearTerm, Term
+from coopfit.backfit.terms import LinearTerm, Prepared, Term
 from coopfit.data.samples import Fold
-from coopfit.linear.active_set import penalty_value
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import Grid, alpha_grid, has_turned_up
-from coopfit.linear.paths import Path, ScreenedPath, coefficients, descend, open_path
+from coopfit.linear.paths import Path, coefficients, descend, last_penalty, open_path
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Problem, paired_hessian
 from coopfit.linear.result import LinearPath
@@ -79,7 +78,7 @@ class DirectSearch:
             may_end = grid.automatic and judges[0].metric is None
             if may_end and has_turned_up(errors[:, 0], weights, len(grid.alphas)):
                 break
-        tried = Grid(grid.alphas[: len(links)], grid.common[: len(links)])
+        tried = Grid(grid.alphas[: len(links)], grid.common[: len(links)], grid.automatic)
         curve = Curve(candidate, errors, weights, tried)
         curve.links = list(links[curve.best])
         return curve
@@ -94,32 +93,25 @@ class DirectSearch:
 
     def fit(self, candidate: Candidate, grid: Grid, step: int) -> Fit:
         started, settings, fold = time.perf_counter(), self.settings, self.whole.fold
-        path = ScreenedPath(self.problem(candidate, self.penalties(candidate)), 1e-3, 20)
-        for _ in descend([path], grid.alphas[: step : max(step // 10, 1)]):
+        problem, alphas = self.problem(candidate, self.penalties(candidate)), grid.alphas[step]
+        path = open_path(problem, settings.tol, settings.max_iter)
+        for _ in descend([path], grid.alphas[: step : max(step // 20, 1)]):
             pass
-        path.restart(min(settings.tol, _FINAL_TOL), settings.max_iter)
-        alphas = grid.alphas[step]
-        f = np.asarray(next(descend([path], alphas[None]))[0].train)[0]
+        path.polish(min(settings.tol, _FINAL_TOL))
+        next(descend([path], alphas[None]))
         solution = coefficients(path)
         coef, intercept = solution.at(0), solution.intercept.T
-        f[-1] = 0
         terms: list[Term] = [LinearTerm(view, view, coef[view]) for view in coef]
+        data = {view: Prepared.of(fold, view)._replace(clip=False) for view in coef}
+        f = np.array([term.predict(data, fold.train) for term in terms])
+        f = np.concatenate([f, 0 * f[:1]])
         learners = {
             view: fitted_linear(learner, fold, {view: coef[view]}, alpha)
             for (view, learner), alpha in zip(candidate.learners.items(), alphas, strict=True)
         }
-        history = [history_row(1, _parts(path, alphas), dict.fromkeys(coef, 0.0), started)]
+        parts = problem.objective.parts(f, problem.objective.link(f, intercept))
+        parts["penalty"] = last_penalty(path, alphas)
+        history = [history_row(1, parts, dict.fromkeys(coef, 0.0), started)]
         reason = "converged" if path.converged else "max_iter"
         alpha = None if np.isnan(grid.common[step]) else float(grid.common[step])
         return Fit(candidate, intercept, terms, f, learners, history, reason, "direct", alpha)
-
-
-def _parts(path: ScreenedPath, alphas: np.ndarray) -> dict[str, float]:
-    """The parts of the objective at the path's solution; paired features count as penalty."""
-    work, beta = path.work, path.minimiser.beta
-    beta = np.pad(beta, (0, len(work) - len(beta)))
-    point = work.at(beta)
-    parts = path.problem.objective.parts(point.f[..., : work.n_train], point.link)
-    paired = work.value(beta, point) - sum(parts.values())
-    elastic_net = penalty_value(beta, path.variables.limits_at(alphas[None])[0])
-    return {**parts, "penalty": elastic_net + paired}

@@ -1,7 +1,7 @@
 """The search: cross-validate the candidates, choose among them, and fit to all samples."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -70,6 +70,8 @@ class Search:
         if len(candidates) == 1 and select in ("min", "1se") and not self._tunes(candidates[0]):
             return Choice([(1.0, self._fit(candidates[0]))], self._results([], {}))
         curves = self.curves(candidates)
+        if select != "stack":
+            curves = self._with_longer_winner(curves)
         if adaptive:
             curves = in_threads(self._adapted, curves, self.settings.n_jobs)
         if select in ("blend", "stack"):
@@ -79,6 +81,14 @@ class Search:
         if curve.grid is not None and len(curve.grid.common) > 1:
             fit.path = self.direct.trace(curve.candidate, curve.grid)[1]
         return Choice([(1.0, fit)], self._results(curves, {curve: step}))
+
+    def _with_longer_winner(self, curves: list[Curve]) -> list[Curve]:
+        """If the best alpha is the last of coopfit's own path, follow that path further."""
+        winner, step = _least(curves)
+        if winner.grid is None or not winner.grid.automatic or step < len(winner.mean) - 1:
+            return curves
+        longer = replace(winner.candidate, grid=winner.grid.longer())
+        return [self.curves([longer])[0] if curve is winner else curve for curve in curves]
 
     def _adapted(self, curve: Curve) -> Curve:
         """In backfitting each linear learner tunes its own alpha anyway."""
@@ -97,9 +107,11 @@ class Search:
 
     def _blend(self, curves: list[Curve], candidates: list[Candidate], select: str) -> Choice:
         if select == "blend":
+            anchor = curves.index(_least(curves)[0])
             curves = curves + self.curves(rivals(candidates))
-        weigh = blend_weights if select == "blend" else stacked_weights
-        weights = weigh(Stack(curves, self.judges))
+            weights = blend_weights(Stack(curves, self.judges), anchor)
+        else:
+            weights = stacked_weights(Stack(curves, self.judges))
         used = {curve: w for curve, w in zip(curves, weights, strict=True) if w > 0}
         members = [(float(w), self._fit(c.candidate, c, c.best)) for c, w in used.items()]
         table = pd.DataFrame(

@@ -76,7 +76,7 @@ def _remove(factor: np.ndarray, size: int, gone: int, carry: np.ndarray) -> None
             row[c], rest[c] = cos * a + sin * b, cos * b - sin * a
 
 
-@compiled("i8(f8[:, ::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], i8[::1], i8, f8)")
+@compiled
 def minimise(
     hessian: np.ndarray,
     gradient: np.ndarray,

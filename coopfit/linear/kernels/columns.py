@@ -6,7 +6,7 @@ from coopfit.linear.kernels.compilation import compiled
 from coopfit.linear.kernels.vectors import add_multiple
 
 
-@compiled("void(f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], f8[:, :, ::1])")
+@compiled
 def contribute(
     columns: np.ndarray, column: np.ndarray, slot: np.ndarray, betas: np.ndarray, out: np.ndarray
 ) -> None:
@@ -17,7 +17,7 @@ def contribute(
                 add_multiple(out[t, slot[j]], betas[t, j], columns[column[j]])
 
 
-@compiled("f8[::1](f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], b1)")
+@compiled
 def correlate(
     columns: np.ndarray, column: np.ndarray, slot: np.ndarray, rows: np.ndarray, squared: bool
 ) -> np.ndarray:
@@ -31,7 +31,7 @@ def correlate(
     return products
 
 
-@compiled("Tuple((i8, f8[::1]))(f8[:, ::1], f8[::1], f8[::1], f8)")
+@compiled
 def pressures(
     gradients: np.ndarray, per_unit: np.ndarray, alphas: np.ndarray, horizon: float
 ) -> tuple[int, np.ndarray]:

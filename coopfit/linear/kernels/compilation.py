@@ -1,9 +1,8 @@
 """Compiling a kernel on first use, once per installation, and saying so."""
 
 import sys
-import threading
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache
 from typing import Any
 
 import numba
@@ -15,57 +14,42 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
 }
-_LOCK = threading.Lock()
-
 _INLINED: dict[str, Any] = {
     "forceinline": True,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+_KERNELS: dict[Any, str] = {}
 
 inlined: Callable[..., Any] = numba.njit(**_INLINED, **_OPTIONS)
 
 
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile at the first call, or load the result of an earlier process.
+
+    Give it C-ordered arrays of fixed types: each other kind would be compiled anew.
+    """
+    try:
+        kernel, when = numba.njit(cache=True, **_OPTIONS)(function), "once per installation"
+    except RuntimeError:  # neither the installation nor the user's cache is writable
+        kernel = numba.njit(**_OPTIONS)(function)
+        when = "in every process until NUMBA_CACHE_DIR names a writable folder"
+    _KERNELS[kernel] = when
+    return kernel
+
+
 @cache
-def _announce(cached: bool) -> None:
-    when = (
-        "once per installation"
-        if cached
-        else "in every process until NUMBA_CACHE_DIR names a writable folder"
-    )
+def _announce(when: str) -> None:
     print(f"coopfit: compiling its solver (about 10 s, {when})", file=sys.stderr)
 
 
 class _Announcer(event.Listener):
-    def __init__(self, cached: bool) -> None:
-        self.cached = cached
-
     def on_start(self, event: Any) -> None:
-        _announce(self.cached)
+        if when := _KERNELS.get(event.data["dispatcher"]):
+            _announce(when)
 
     def on_end(self, event: Any) -> None:
         pass
 
 
-def compiled(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Compile for one signature at the first call, or load the result of an earlier process."""
-
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        @cache
-        def kernel() -> Any:
-            try:
-                dispatcher, cached = numba.njit(cache=True, **_OPTIONS)(function), True
-            except RuntimeError:  # neither the installation nor the user's cache is writable
-                dispatcher, cached = numba.njit(**_OPTIONS)(function), False
-            with _LOCK, event.install_listener("numba:compile", _Announcer(cached)):
-                dispatcher.compile(signature)
-            dispatcher.disable_compile()
-            return dispatcher
-
-        @wraps(function)
-        def call(*arguments: Any) -> Any:
-            return kernel()(*arguments)
-
-        return call
-
-    return decorate
+event.register("numba:compile", _Announcer())

@@ -1,9 +1,124 @@
-"""Accelerated coordinate descent."""
+"""Accelerated coordinate descent on the objective's quadratic model, without its Hessian.
+
+The `state` (views + 2, outputs, rows) holds how far each contribution has moved from where the
+model was taken, and last what those moves add to the loss's derivative. It is linear in `beta`,
+so both can be extrapolated together at no cost.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from coopfit.linear.kernels.compilation import compiled, inlined
 from coopfit.linear.kernels.vectors import add_multiple
+
+#: The share of the last move along the path by which the next solution is first guessed.
+ONWARD = 0.9
+_MOST_SWEEPS = 20_000
+
+
+class Curvature(NamedTuple):
+    """The objective's second derivatives, row by row."""
+
+    columns: np.ndarray
+    #: Rows of index, column, view and output, sorted by the last two.
+    variables: np.ndarray
+    #: Per variable, the Hessian's diagonal and a constant added to the gradient.
+    diagonal: np.ndarray
+    pull: np.ndarray
+    #: (outputs, rows): the loss's Hessian has the diagonal `loss`, and else `-coupling coupling'`.
+    loss: np.ndarray
+    coupling: np.ndarray
+    #: (views + 1, rows): each view's reach, its curvature in the agreement, and its weight there.
+    reach: np.ndarray
+    agreement: np.ndarray
+    weight: np.ndarray
+    rho: np.ndarray
+    #: The paired features' Hessian, as a sparse matrix by rows.
+    pair_starts: np.ndarray
+    pair_others: np.ndarray
+    pair_weights: np.ndarray
+
+
+@inlined
+def _open(
+    model: Curvature,
+    residual: np.ndarray,
+    state: np.ndarray,
+    view: int,
+    output: int,
+    work: np.ndarray,
+) -> None:
+    """Fill `work` with one contribution's slope (twice) and its curvature."""
+    reach, agreement, weight = model.reach[view], model.agreement[view], model.weight[view]
+    slope, before, own, loss = work[0], work[1], work[2], model.loss[output]
+    start, moved, from_loss = residual[view, output], state[view, output], state[-1, output]
+    for i in range(slope.size):
+        before[i] = 0.0
+    for other in range(len(model.rho)):
+        add_multiple(before, model.rho[view, other], state[other, output])
+    for i in range(slope.size):
+        slope[i] = (
+            start[i] + reach[i] * from_loss[i] + agreement[i] * moved[i] - weight[i] * before[i]
+        )
+    for i in range(slope.size):
+        before[i], own[i] = slope[i], reach[i] * reach[i] * loss[i] + agreement[i]
+
+
+@inlined
+def _close(model: Curvature, state: np.ndarray, view: int, output: int, work: np.ndarray) -> None:
+    """Pass on the contribution's change, which is that of its slope over its curvature."""
+    slope, change, own, reach = work[0], work[1], work[2], model.reach[view]
+    for i in range(slope.size):
+        change[i] = (slope[i] - change[i]) / (own[i] + 1e-300)
+    add_multiple(state[view, output], 1.0, change)
+    for other in range(state.shape[1]):
+        from_loss, same = state[-1, other], other == output
+        left, right = model.loss[other] if same else model.coupling[other], model.coupling[output]
+        for i in range(slope.size):
+            from_loss[i] += (left[i] if same else -left[i] * right[i]) * reach[i] * change[i]
+
+
+@inlined
+def _sweep(
+    model: Curvature,
+    residual: np.ndarray,
+    limits: np.ndarray,
+    beta: np.ndarray,
+    state: np.ndarray,
+    work: np.ndarray,
+    everyone: bool,
+) -> None:
+    """One pass over every variable, or over those that are not zero."""
+    columns, variables, slope, own, place = model.columns, model.variables, work[0], work[2], 0
+    starts, others, weights = model.pair_starts, model.pair_others, model.pair_weights
+    diagonal, pull = model.diagonal, model.pull
+    while place < beta.size:
+        view, output, step, last = variables[2, place], variables[3, place], 0.0, 0
+        _open(model, residual, state, view, output, work)
+        while place < beta.size and variables[2, place] == view and variables[3, place] == output:
+            j, column = variables[0, place], variables[1, place]
+            place += 1
+            if beta[j] == 0 and not everyone:
+                continue
+            gradient = pull[j]
+            if step == 0:
+                for i in range(slope.size):
+                    gradient += slope[i] * columns[column, i]
+            else:  # the last step reaches the slope in the pass that finds this gradient
+                for i in range(slope.size):
+                    updated = slope[i] + step * own[i] * columns[last, i]
+                    slope[i] = updated
+                    gradient += updated * columns[column, i]
+            for entry in range(starts[j], starts[j + 1]):
+                gradient += weights[entry] * beta[others[entry]]
+            new = diagonal[j] * beta[j] - gradient
+            new -= min(max(new, -limits[0, j]), limits[0, j])
+            new = min(max(new / (diagonal[j] + limits[1, j] + 1e-300), limits[2, j]), limits[3, j])
+            step, beta[j], last = new - beta[j], new, column
+        for i in range(slope.size):
+            slope[i] += step * own[i] * columns[last, i]
+        _close(model, state, view, output, work)
 
 
 @inlined
@@ -12,103 +127,49 @@ def _carry_on(now: np.ndarray, earlier: np.ndarray, momentum: float) -> None:
         now[i], earlier[i] = now[i] + momentum * (now[i] - earlier[i]), now[i]
 
 
-@compiled(
-    "i8(f8[:, ::1], i8[:, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1],"
-    " f8[:, ::1], i8[::1], i8[::1], f8[::1], f8, i8)"
-)
+@compiled
 def coordinate_descent(
-    columns: np.ndarray,
-    variables: np.ndarray,
-    terms: np.ndarray,
-    beta: np.ndarray,
+    model: Curvature,
     residual: np.ndarray,
-    by_output: np.ndarray,
-    by_view: np.ndarray,
-    rho: np.ndarray,
-    pair_starts: np.ndarray,
-    pair_others: np.ndarray,
-    pair_weights: np.ndarray,
-    slack: float,
-    max_sweeps: int,
-) -> int:
-    """Minimise the objective's quadratic model at `beta`, in place, without its Hessian.
+    limits: np.ndarray,
+    slacks: np.ndarray,
+    path: np.ndarray,
+    solutions: np.ndarray,
+) -> bool:
+    """Minimise at each of `limits` (steps, l1 l2 lower upper, variables), into `solutions`.
 
-    `variables` has the rows index, column, view and output, sorted by the last two. `terms` has
-    the rows l1, l2, lower, upper, curvature and a constant pull. `residual` is the derivative in
-    each contribution. Row by row, the loss's Hessian has the diagonal `by_output[0]` and else
-    `-q q'` with `q = by_output[1]`; `by_view` holds each view's reach, its curvature in the
-    agreement, and its weight there. The paired features' Hessian is a sparse matrix by rows.
-    Returns the number of sweeps.
+    `residual` is the derivative in each contribution. `path` has two rows of `beta` followed by
+    the flat state: the point of that residual, and the solution before it. Returns whether
+    every step met its slack.
     """
-    n_views, n_outputs, n = residual.shape
-    # How far each contribution has moved, and then what that adds to the loss's derivative.
-    state, earlier = np.zeros((n_views + 1, n_outputs, n)), np.zeros((n_views + 1, n_outputs, n))
-    moved, from_loss = state[:n_views], state[n_views]
-    earlier_beta, run, previous, least = beta.copy(), 0, np.inf, np.inf
-    scratch = np.empty((3, n))
-    slope, before, own = scratch[0], scratch[1], scratch[2]
-    everyone = True
-    for sweep in range(max_sweeps):
-        largest, onward, energy, place = 0.0, 0.0, 0.0, 0
-        while place < beta.size:
-            view, output = variables[2, place], variables[3, place]
-            reach, mine, loss = by_view[0, view], moved[view, output], by_output[0, output]
-            for i in range(n):
-                slope[i] = 0.0
-            for other in range(n_views):
-                add_multiple(slope, rho[view, other], moved[other, output])
-            for i in range(n):
-                agreement = by_view[1, view, i] * mine[i] - by_view[2, view, i] * slope[i]
-                slope[i] = residual[view, output, i] + reach[i] * from_loss[output, i] + agreement
-                before[i], own[i] = slope[i], reach[i] * reach[i] * loss[i] + by_view[1, view, i]
-
-            # Each coordinate's step reaches the slope in the pass that finds the next gradient.
-            step, last = 0.0, 0
-            while (
-                place < beta.size and variables[2, place] == view and variables[3, place] == output
-            ):
-                j, column = variables[0, place], variables[1, place]
-                place += 1
-                if beta[j] == 0 and not everyone:
-                    continue
-                gradient = terms[5, j]
-                if step == 0:
-                    for i in range(n):
-                        gradient += slope[i] * columns[column, i]
-                else:
-                    for i in range(n):
-                        updated = slope[i] + step * own[i] * columns[last, i]
-                        slope[i] = updated
-                        gradient += updated * columns[column, i]
-                for entry in range(pair_starts[j], pair_starts[j + 1]):
-                    gradient += pair_weights[entry] * beta[pair_others[entry]]
-                pull = terms[4, j] * beta[j] - gradient
-                pull -= min(max(pull, -terms[0, j]), terms[0, j])
-                new = pull / (terms[4, j] + terms[1, j] + 1e-300)
-                new = min(max(new, terms[2, j]), terms[3, j])
-                step, beta[j], last = new - beta[j], new, column
-                energy += step * step * terms[4, j]
-                onward += step * terms[4, j] * (new - earlier_beta[j])
-                largest = max(largest, abs(step) * (terms[4, j] + terms[1, j]))
-
-            for i in range(n):  # the slope changed by `own` times the change of the contribution
-                change = (slope[i] - before[i]) / (own[i] + 1e-300) + step * columns[last, i]
-                mine[i] += change
-                before[i] = reach[i] * change
-                from_loss[output, i] += loss[i] * before[i]
-            for other in range(n_outputs):
-                if other != output:
-                    for i in range(n):
-                        shared = by_output[1, output, i] * by_output[1, other, i]
-                        from_loss[other, i] -= shared * before[i]
-        if everyone and largest <= slack:
-            return sweep + 1
-        everyone = largest <= slack
-        # Nesterov's momentum halves the sweeps. On its own it can diverge, so it starts from
-        # rest again unless the steps go its way, are shrinking, and are near the smallest yet.
-        helps = onward > 0 and energy < min(previous, 10 * least) and not everyone
-        run, previous, least = run + 1 if helps else 1, energy, min(least, energy)
-        momentum = min((run - 1) / (run + 2), 0.9)
-        _carry_on(beta, earlier_beta, momentum)
-        _carry_on(state.ravel(), earlier.ravel(), momentum)
-    return max_sweeps
+    size, (slots, outputs, n) = limits.shape[2], residual.shape
+    point, diagonal, converged = path[0], model.diagonal, True
+    beta, state = point[:size], point[size:].reshape((slots + 1, outputs, n))
+    earlier, start, work = np.empty(point.size), np.empty(size), np.empty((3, n))
+    for t in range(len(limits)):
+        _carry_on(point, path[1], ONWARD)
+        for i in range(point.size):
+            earlier[i] = point[i]
+        everyone, done, run, previous, least = True, False, 0, np.inf, np.inf
+        for _ in range(_MOST_SWEEPS):
+            for j in range(size):
+                start[j] = beta[j]
+            _sweep(model, residual, limits[t], beta, state, work, everyone)
+            unsolved, energy, along = 0, 0.0, 0.0
+            for j in range(size):
+                step = beta[j] - start[j]
+                unsolved += abs(step) * (diagonal[j] + limits[t, 1, j]) > slacks[t]
+                energy += diagonal[j] * step * step
+                along += diagonal[j] * step * (beta[j] - earlier[j])
+            done, everyone = everyone and unsolved == 0, unsolved == 0
+            if done:
+                break
+            # Nesterov's momentum halves the sweeps. On its own it can diverge, so it starts from
+            # rest again unless the steps go its way, are shrinking, and are near the smallest yet.
+            helps = along > 0 and energy < min(previous, 10 * least) and not everyone
+            run, previous, least = run + 1 if helps else 1, energy, min(least, energy)
+            _carry_on(point, earlier, min((run - 1) / (run + 2), 0.9))
+        converged = converged and done
+        for j in range(size):
+            solutions[t, j] = beta[j]
+    return converged
