@@ -137,7 +137,8 @@ class Store:
     ) -> None:
         self._sources, self._starts = sources, np.cumsum([0, *(each.size for each in sources)])
         self._row = np.full(self._starts[-1] + 1, -1)
-        self.columns, self._row[-1], self._used = np.ones((1, n_rows)), 0, 1
+        self.columns, self.n_rows, self._row[-1], self._used = _aligned(1, n_rows), n_rows, 0, 1
+        self.columns[0] = 1
         if complete:  # it then never changes, so threads can share it
             self.rows_of(np.arange(self._starts[-1]))
 
@@ -150,9 +151,7 @@ class Store:
         self._used += len(new)
         self._row[new] = np.arange(used, self._used)
         if self._used > len(self.columns):
-            larger = np.empty(
-                (min(self._used * 3 // 2 + 64, len(self._row)), self.columns.shape[1])
-            )
+            larger = _aligned(min(self._used * 3 // 2 + 64, len(self._row)), self.n_rows)
             larger[:used] = self.columns[:used]
             self.columns = larger
         ends = np.searchsorted(new, self._starts)
@@ -160,8 +159,17 @@ class Store:
             self._sources, self._starts, ends, ends[1:], strict=False
         ):
             if last > first:
-                self.columns[used + first : used + last] = source.take(new[first:last] - start)
+                made = source.take(new[first:last] - start)
+                self.columns[used + first : used + last, : self.n_rows] = made
         return self._row[places]
+
+
+def _aligned(count: int, length: int) -> np.ndarray:
+    """Room for `count` columns, each padded so as to begin on a cache line."""
+    length += -length % 8
+    room = np.empty(count * length + 8)
+    first = -room.ctypes.data % 64 // 8
+    return room[first : first + count * length].reshape(count, length)
 
 
 class FoldColumns:

@@ -9,7 +9,8 @@ from coopfit.linear.working_set import Point, WorkingSet
 _GOLDEN = 0.6180339887498949  # its multiples, modulo 1, scatter neighbours
 
 
-def curvature_at(work: WorkingSet, link: np.ndarray) -> Curvature:
+def curvature_at(work: WorkingSet, link: np.ndarray, known: np.ndarray | None = None) -> Curvature:
+    """`known` is the Hessian's diagonal for the first variables, if that still holds."""
     objective, variables, size = work.problem.objective, work.variables, len(work)
     by_output, n = np.zeros((2, len(link), work.n_train)), objective.n_labelled
     by_output[0, :, :n], by_output[1, :, :n] = (
@@ -18,7 +19,9 @@ def curvature_at(work: WorkingSet, link: np.ndarray) -> Curvature:
     )
     reach, agreement, weight, rho = objective.padded
     own = (reach[:, None] ** 2 * by_output[0] + agreement[:, None]).reshape(-1, work.n_train)
-    diagonal, pull = correlate(work.columns, work.column, work.slot, own, True), np.zeros(size)
+    known = np.empty(0) if known is None or work.problem.pairs is not None else known
+    new = correlate(work.columns, work.column[len(known) :], work.slot[len(known) :], own, True)
+    diagonal, pull = np.concatenate([known, new]), np.zeros(size)
     pairs = np.zeros(size + 1, np.int64), np.empty(0, np.int64), np.empty(0)
     if work.problem.pairs is not None:
         diagonal, pull = diagonal + work.pairs.diagonal(), pull + work.pull()

@@ -23,6 +23,7 @@ class Minimiser:
     def __init__(self, work: WorkingSet, tol: float, max_iter: int) -> None:
         self.work, self.tol, self.max_iter, self.converged = work, tol, max_iter, True
         self._active_set, self._hessian = ActiveSet(), np.empty((0, 0))
+        self._diagonal: np.ndarray | None = None
         self.move_to(np.zeros(len(work)))
 
     def move_to(self, beta: np.ndarray) -> None:
@@ -33,6 +34,7 @@ class Minimiser:
     def refresh(self, same_hessian: bool) -> None:
         """Go on from the current solution, under the working set's present problem."""
         if not same_hessian:
+            self._diagonal = None
             self.work.forget_hessian()
             self._active_set.forget()
         self.beta = _padded(self.beta, len(self.work))
@@ -43,7 +45,7 @@ class Minimiser:
         """The solution for each row of `limits`, and its evaluation."""
         work, descent = self.work, self._prefers_descent()
         self.beta = _padded(self.beta, len(work))
-        model = curvature_at(work, self._point.link) if descent else None
+        model = curvature_at(work, self._point.link, self._diagonal) if descent else None
         if descent and self._hessian.size:
             self._active_set, self._hessian = ActiveSet(), np.empty((0, 0))
             work.forget_hessian()
@@ -58,10 +60,10 @@ class Minimiser:
         if model is None:
             betas = self._exactly(limits)
         else:
-            betas, converged = descend_from(
-                model, now, self._before, limits, self._tolerances(limits)
-            )
-            self.converged &= converged
+            # A sweep's largest step overstates what is left after it by about this factor.
+            slacks = 2.5 * self._tolerances(limits)
+            betas, converged = descend_from(model, now, self._before, limits, slacks)
+            self.converged, self._diagonal = self.converged and converged, model.diagonal
         points = work.at(betas)
         self._before = (betas[-2], points.at_step(-2)) if len(betas) > 1 else now
         self.beta, self._point = betas[-1].copy(), points.at_step(-1)

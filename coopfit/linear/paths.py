@@ -200,7 +200,8 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
 def descend(paths: Sequence[Path], alphas: np.ndarray) -> Iterator[list[Stretch]]:
     """Advance the paths of one problem's folds together; yield each stretch of all of them."""
     # The first steps have few variables, so a check costs more there than a step done twice.
-    starts = [start for start in range(0, len(alphas), _STRIDE) if start != _STRIDE]
+    stride = _STRIDE if isinstance(paths[0], ScreenedPath) else 2 * _STRIDE
+    starts = [start for start in range(0, len(alphas), stride) if start != _STRIDE]
     for start, end in pairwise([*starts, len(alphas)]):
         steps, horizon = alphas[start:end], alphas[: end + _STRIDE][-1]
         for path in paths:

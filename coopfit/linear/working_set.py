@@ -56,7 +56,7 @@ class WorkingSet:
         """Evaluate one `beta`, or one per row where the loss is quadratic."""
         objective, outputs = self.problem.objective, self.problem.n_outputs
         betas, slots = np.atleast_2d(beta), len(self.problem.sources) + 1
-        f = np.zeros((len(betas), slots * outputs, self.columns.shape[1]))
+        f = np.zeros((len(betas), slots * outputs, self._store.n_rows))
         contribute(self.columns, self.column, self.slot, betas, f)
         f = f.reshape(*beta.shape[:-1], slots, outputs, -1)
         link = objective.link(f, objective.null.intercept)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopfit.linear.kernels.compilation import compiled
-from coopfit.linear.kernels.vectors import add_multiple
+from coopfit.linear.kernels.vectors import add_multiple, dot
 
 
 @compiled
@@ -25,9 +25,9 @@ def correlate(
     products = np.empty(column.size)
     for j in range(column.size):
         row, values, total = rows[slot[j]], columns[column[j]], 0.0
-        for i in range(row.size):
-            total += row[i] * (values[i] * values[i] if squared else values[i])
-        products[j] = total
+        for i in range(row.size if squared else 0):
+            total += row[i] * values[i] * values[i]
+        products[j] = total if squared else dot(row, values)
     return products
 
 

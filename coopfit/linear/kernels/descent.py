@@ -51,12 +51,13 @@ def _open(
 ) -> None:
     """Fill `work` with one contribution's slope (twice) and its curvature."""
     reach, agreement, weight = model.reach[view], model.agreement[view], model.weight[view]
-    slope, before, own, loss = work[0], work[1], work[2], model.loss[output]
+    loss = model.loss[output]
+    slope, before, own = work[0, : loss.size], work[1], work[2]
     start, moved, from_loss = residual[view, output], state[view, output], state[-1, output]
     for i in range(slope.size):
         before[i] = 0.0
     for other in range(len(model.rho)):
-        add_multiple(before, model.rho[view, other], state[other, output])
+        add_multiple(before[: loss.size], model.rho[view, other], state[other, output])
     for i in range(slope.size):
         slope[i] = (
             start[i] + reach[i] * from_loss[i] + agreement[i] * moved[i] - weight[i] * before[i]
@@ -68,7 +69,7 @@ def _open(
 @inlined
 def _close(model: Curvature, state: np.ndarray, view: int, output: int, work: np.ndarray) -> None:
     """Pass on the contribution's change, which is that of its slope over its curvature."""
-    slope, change, own, reach = work[0], work[1], work[2], model.reach[view]
+    slope, change, own, reach = work[0, : state.shape[2]], work[1], work[2], model.reach[view]
     for i in range(slope.size):
         change[i] = (slope[i] - change[i]) / (own[i] + 1e-300)
     add_multiple(state[view, output], 1.0, change)
@@ -90,7 +91,8 @@ def _sweep(
     everyone: bool,
 ) -> None:
     """One pass over every variable, or over those that are not zero."""
-    columns, variables, slope, own, place = model.columns, model.variables, work[0], work[2], 0
+    columns, variables, place = model.columns, model.variables, 0
+    slope, own = work[0, : state.shape[2]], work[2]
     starts, others, weights = model.pair_starts, model.pair_others, model.pair_weights
     diagonal, pull = model.diagonal, model.pull
     while place < beta.size:
@@ -101,7 +103,7 @@ def _sweep(
             place += 1
             if beta[j] == 0 and not everyone:
                 continue
-            gradient = pull[j]
+            gradient, inverse = pull[j], 1 / (diagonal[j] + limits[1, j] + 1e-300)
             if step == 0:
                 for i in range(slope.size):
                     gradient += slope[i] * columns[column, i]
@@ -114,7 +116,7 @@ def _sweep(
                 gradient += weights[entry] * beta[others[entry]]
             new = diagonal[j] * beta[j] - gradient
             new -= min(max(new, -limits[0, j]), limits[0, j])
-            new = min(max(new / (diagonal[j] + limits[1, j] + 1e-300), limits[2, j]), limits[3, j])
+            new = min(max(new * inverse, limits[2, j]), limits[3, j])
             step, beta[j], last = new - beta[j], new, column
         for i in range(slope.size):
             slope[i] += step * own[i] * columns[last, i]
@@ -145,7 +147,7 @@ def coordinate_descent(
     size, (slots, outputs, n) = limits.shape[2], residual.shape
     point, diagonal, converged = path[0], model.diagonal, True
     beta, state = point[:size], point[size:].reshape((slots + 1, outputs, n))
-    earlier, start, work = np.empty(point.size), np.empty(size), np.empty((3, n))
+    earlier, start, work = np.empty(point.size), np.empty(size), np.empty((3, n + -n % 8))
     for t in range(len(limits)):
         _carry_on(point, path[1], ONWARD)
         for i in range(point.size):
