@@ -23,6 +23,7 @@ class Backfit:
         slots, n_rows = objective.agreement.present.shape
         self.f = np.zeros((slots + 1, len(self.intercept), n_rows))
         self._responses: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        self._curvatures: dict[int, np.ndarray] = {}
         self._scale = objective.null.residual_scale / np.sqrt(objective.null.curvature)
         for block in blocks.values():
             block.restart()
@@ -69,6 +70,11 @@ class Backfit:
         """g and h: the objective's first and second derivative in the block's contribution."""
         objective, loss = self.objective, self.objective.loss
         link = objective.link(self.f, self.intercept)
+        g = objective.gradient(self.f, link)[block.slot]
+        # The contribution is centred after the fit, and g is projected to match.
+        g -= g.sum(axis=1, keepdims=True) * block.centring
+        if loss.quadratic and block.slot in self._curvatures:
+            return g, self._curvatures[block.slot]
         curvature = loss.curvature(link)
         if not loss.quadratic:
             floor = _LEAST_CURVATURE * objective.null.curvature * loss.weight
@@ -77,9 +83,8 @@ class Backfit:
         h = objective.curvature(block.slot, curvature)
         if not block.takes_weights:
             h = (h > 0) * h.max()
-        g = objective.gradient(self.f, link)[block.slot]
-        # The contribution is centred after the fit, and g is projected to match.
-        return g - g.sum(axis=1, keepdims=True) * block.centring, h
+        self._curvatures[block.slot] = h
+        return g, h
 
     def _update(self, name: str, block: Block) -> float:
         """Refit one block, and return its root mean square change over the null residual's."""

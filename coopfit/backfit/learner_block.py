@@ -67,14 +67,12 @@ class LearnerBlock:
             target, weight = (each.astype(np.float32).astype(float) for each in (target, weight))
         problems = [(target.T, weight.T)] if self.together else zip(target, weight, strict=True)
         outputs = [each.step(*pair) for each, pair in zip(self.learners, problems, strict=True)]
-        if sum(map(np.size, outputs)) != target.size or not all(
-            np.isfinite(o).all() for o in outputs
-        ):
+        whole = sum(map(np.size, outputs)) == target.size
+        if not whole or not np.isfinite(values := stacked(outputs, len(self.rows))).all():
             raise InputError(
                 f"view {self.name!r}: {self.kind} did not return a finite value for each of its "
                 f"{len(self.rows)} rows. coopfit.testing.check_learner can show why."
             )
-        values = stacked(outputs, len(self.rows))
         self.centre = values @ self.centring[self.rows, None]
         contribution[:, self.rows] = values - self.centre
         return contribution

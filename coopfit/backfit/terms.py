@@ -115,4 +115,4 @@ Term = LinearTerm | LearnerTerm
 
 def stacked(outputs: list[Any], n: int) -> np.ndarray:
     """What one or several learners returned for n rows, as (outputs, rows)."""
-    return np.vstack([np.asarray(output, dtype=float).reshape(n, -1).T for output in outputs])
+    return np.concatenate([np.asarray(output, dtype=float).reshape(n, -1).T for output in outputs])

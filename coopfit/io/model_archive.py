@@ -143,7 +143,7 @@ class Unpacker:
             )
 
     def _learner(self, record: dict[str, Any]) -> Any:
-        if getattr(registry._offer(record["name"]).load(), "runs_user_code", False):
+        if registry.runs_user_code(record["name"]):
             self._require_trust(f"a {record['name']} learner, which imports a module by name")
         learner = registry.learner(record["name"], **record["options"])
         if record["state"] is not None:

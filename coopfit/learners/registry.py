@@ -98,6 +98,11 @@ def name_of(instance: object) -> str | None:
     return None
 
 
+def runs_user_code(name: str) -> bool:
+    """Whether this learner's options name code to import. No learner is made to find out."""
+    return bool(getattr(_offer(name).load(), "runs_user_code", False))
+
+
 def catalogue() -> list[Listing]:
     """A row for each learner of each plugin, and one for each plugin that failed to load."""
     plugins = _plugins()

@@ -37,7 +37,7 @@ class ScreenedPath:
         self.problem, self.work = problem, WorkingSet(problem)
         self.minimiser = Minimiser(self.work, tol, max_iter)
         self.betas: list[np.ndarray] = []
-        #: Per screened view, the alpha below which some variable would leave zero at the first step.
+        #: Per screened view, the alpha at which a variable would leave zero, at the first step.
         self.entry: dict[int, float] = {}
         self.screened = [
             view

@@ -20,8 +20,8 @@ def alone(learners: dict[str, Any]) -> list[Candidate]:
     return [Candidate(f"only {view}", 0.0, {view: each}) for view, each in learners.items()]
 
 
-def rivals(grid: list[Candidate]) -> list[Candidate]:
-    """The candidates that join the rho grid in a blend."""
+def rivals(grid: list[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
+    """What joins the rho grid in a blend: the single views, and all the other candidates."""
     first = grid[0]
     few = [grid[i] for i in sorted({0, 4 * len(grid) // 5})]
     singles = alone(first.learners) if len(first.views) > 1 else []
@@ -31,7 +31,7 @@ def rivals(grid: list[Candidate]) -> list[Candidate]:
         for view in (first.views if first.linear else first.views[1:])
     ]
     dense = [_dense(each) for each in [*few, *singles] if each.linear]
-    return [*favouring, *singles, *filter(None, dense)]
+    return singles, [*favouring, *filter(None, dense)]
 
 
 def _dense(candidate: Candidate) -> Candidate | None:
@@ -90,15 +90,14 @@ def stacked_weights(stack: Stack, ridge: float = 0.0) -> np.ndarray:
     return minimize(penalised, start, jac=True, bounds=bounds, options=options).x
 
 
-def blend_weights(stack: Stack, anchor: int) -> np.ndarray:
-    """Stacking, shrunk three ways: by a ridge, towards the `anchor`, and towards the null model.
+def blend_weights(stack: Stack, anchors: list[int]) -> np.ndarray:
+    """Stacking, shrunk three ways: by a ridge, towards the `anchors`, and towards the null model.
 
-    The anchor is the candidate that select="min" takes. The last step asks how far the blend's
-    deviance lies below the null's, in units where a useless feature gains about 1: choosing
-    among many candidates gains a few such units on noise alone.
+    The last step asks how far the blend's deviance lies below the null's, in units where a
+    useless feature gains about 1: choosing among many candidates gains a few on noise alone.
     """
     weights = (1 - _ANCHOR_SHARE) * stacked_weights(stack, _RIDGE / stack.information)
-    weights[anchor] += _ANCHOR_SHARE
-    evidence = stack.information * max(1 - stack.value_and_gradient(weights)[0], 0.0)
-    weights *= evidence**2 / (evidence**2 + _DOUBT**2)
+    np.add.at(weights, anchors, _ANCHOR_SHARE / len(anchors))
+    evidence = stack.information * (1 - stack.value_and_gradient(weights)[0])
+    weights *= 1 - (_DOUBT / max(evidence, _DOUBT)) ** 2
     return np.where(weights > _NEGLIGIBLE, weights, 0.0)

@@ -91,13 +91,13 @@ class DirectSearch:
             pass
         return path, LinearPath._of(self.whole.fold, grid.common, coefficients(path))
 
-    def fit(self, candidate: Candidate, grid: Grid, step: int) -> Fit:
+    def fit(self, candidate: Candidate, grid: Grid, step: int, polished: bool) -> Fit:
         started, settings, fold = time.perf_counter(), self.settings, self.whole.fold
         problem, alphas = self.problem(candidate, self.penalties(candidate)), grid.alphas[step]
         path = open_path(problem, settings.tol, settings.max_iter)
         for _ in descend([path], grid.alphas[: step : max(step // 20, 1)]):
             pass
-        path.polish(min(settings.tol, _FINAL_TOL))
+        path.polish(min(settings.tol, _FINAL_TOL) if polished else settings.tol)
         next(descend([path], alphas[None]))
         solution = coefficients(path)
         coef, intercept = solution.at(0), solution.intercept.T

@@ -99,21 +99,28 @@ class Search:
             return not all(p.fixed for p in self.direct.penalties(candidate).values())
         return candidate.grows
 
-    def _fit(self, candidate: Candidate, curve: Curve | None = None, step: int = 0) -> Fit:
+    def _fit(
+        self, candidate: Candidate, curve: Curve | None = None, step: int = 0, polished: bool = True
+    ) -> Fit:
         if not self.is_direct(candidate):
             return backfitting.fit(candidate, self.whole, self.settings, step)
         grid = curve.grid if curve and curve.grid else self.direct.grid(candidate)
-        return self.direct.fit(candidate, grid, step)
+        return self.direct.fit(candidate, grid, step, polished)
 
     def _blend(self, curves: list[Curve], candidates: list[Candidate], select: str) -> Choice:
         if select == "blend":
-            anchor = curves.index(_least(curves)[0])
-            curves = curves + self.curves(rivals(candidates))
-            weights = blend_weights(Stack(curves, self.judges), anchor)
+            singles, others = rivals(candidates)
+            curves = curves + self.curves([*singles, *others])
+            # What select="min" takes, and what it would if single views also stood for choice.
+            fields = curves[: len(candidates)], curves[: len(candidates) + len(singles)]
+            anchors = [curves.index(_least(field)[0]) for field in fields]
+            weights = blend_weights(Stack(curves, self.judges), anchors)
         else:
             weights = stacked_weights(Stack(curves, self.judges))
         used = {curve: w for curve, w in zip(curves, weights, strict=True) if w > 0}
-        members = [(float(w), self._fit(c.candidate, c, c.best)) for c, w in used.items()]
+        members = [
+            (float(w), self._fit(c.candidate, c, c.best, polished=False)) for c, w in used.items()
+        ]
         table = pd.DataFrame(
             [(c.candidate.name, c.candidate.rho, used.get(c, 0.0)) for c in curves],
             columns=["candidate", "rho", "weight"],
