@@ -1,0 +1,65 @@
+"""The models kept from each format version. `python tests/stored_models.py` writes this version's.
+
+Files of a released version are never written again: they stand for what users have stored.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from oracle import FAMILIES, estimator, link_of
+from torch import nn
+
+from coopfit import learner
+from coopfit.io.model_file import VERSION
+from coopfit.simulate import factor_model
+
+_TREES, _NETWORK = {"n_estimators": 4}, {"epochs_per_sweep": 2}
+LEARNERS = {
+    **{name: {} for name in ("lasso", "elastic_net", "ridge", "linear", "gam", "autoregressive")},
+    **dict.fromkeys(("random_forest", "extra_trees", "lightgbm", "xgboost"), _TREES),
+    "mlp": _NETWORK | {"hidden": [4]},
+    "cnn": _NETWORK | {"filters": [2], "hidden": [4]},
+    "rnn": _NETWORK | {"hidden": 3},
+    "torch_module": _NETWORK | {"module": nn.Linear.__module__ + ":Linear"},
+}
+LEARNERS["torch_module"]["module_kwargs"] = {"in_features": 16, "out_features": 1}
+
+
+def folder(version):
+    return Path(__file__).parent / "io" / f"models_v{version}"
+
+
+def views_for(name, rows):
+    """A view for the learner, and a clinical one with text, an empty cell and an absent sample."""
+    rows = np.array(rows)
+    clinical = pd.DataFrame(
+        {"age": np.abs(rows[:, 16]), "site": np.where(rows[:, 17] > 0, "a", "b")}
+    )
+    clinical.iloc[0, 0] = clinical.iloc[1] = np.nan
+    return {
+        "own": rows[:, :16].reshape((-1, 4, 4) if name == "cnn" else (-1, 16)),
+        "clinical": clinical,
+    }
+
+
+def fitted(name, family):
+    """A small model, and new rows for `views_for`."""
+    data = factor_model(60, (16, 2), (3, 3), 9, family, n_test=4, factors=2)
+    rows, new = (np.hstack(list(X.values())).round(3) for X in (data.X, data.X_test))
+    learners = {"own": learner(name, **LEARNERS[name]), "clinical": learner("lasso", alpha=0.01)}
+    options = {"preprocess": {"clinical": {"transform": "log"}}, "max_iter": 3, "cv": 2}
+    return estimator(family, learners, rho=0.1, **options).fit(views_for(name, rows), data.y), new
+
+
+if __name__ == "__main__":
+    expected = {}
+    folder(VERSION).mkdir()
+    for name in LEARNERS:
+        for family in FAMILIES:
+            model, new = fitted(name, family)
+            model.save(folder(VERSION) / f"{name}-{family}.coopfit")
+            link = link_of(model, views_for(name, new))
+            expected[f"{name}-{family}"] = {"rows": new.tolist(), "link": link.tolist()}
+    (folder(VERSION) / "expected.json").write_text(json.dumps(expected))
