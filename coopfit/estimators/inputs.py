@@ -31,6 +31,11 @@ def is_table(X: Any) -> bool:
 
 def checked_table(estimator: Any, X: Any, *, reset: bool) -> Any:
     """A frame, an AnnData or an array, with scikit-learn's checks and attributes."""
+    if isinstance(X, list | tuple) and any(np.ndim(entry) > 1 for entry in X[:2]):
+        raise InputError(
+            "X is a list of tables. If these are views, give it as a dict by name, such as "
+            "{'rna': rna, 'protein': protein}; if they are images, as one array."
+        )
     if hasattr(X, "to_pandas"):
         X = X.to_pandas()
     if isinstance(X, pd.DataFrame) or hasattr(X, "obs_names"):

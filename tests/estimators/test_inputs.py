@@ -91,6 +91,13 @@ def test_a_faulty_view_is_named_with_the_cause(change, message):
         CooperativeRegressor(**FIXED).fit(X | {"view2": change(X["view2"])}, y)
 
 
+@pytest.mark.parametrize("second", ["view1", "view2"])
+def test_a_list_of_views_is_told_to_name_them(second):
+    X, y = frames()
+    with pytest.raises(InputError, match="give it as a dict by name"):
+        CooperativeRegressor().fit([X["view1"], X[second]], y)
+
+
 def test_an_order_that_could_be_read_two_ways_is_refused():
     X, y = frames()
     with pytest.raises(InputError, match="y has no sample IDs"):
