@@ -1,6 +1,6 @@
 """The simulation studies of docs/results.md, as Markdown tables.
 
-python benchmarks/studies.py [linear] [sparsity] [images] [nonlinear] [interactions]
+python benchmarks/studies.py [linear] [sparsity] [images] [agreement] [nonlinear] [interactions]
 """
 
 import sys
@@ -19,7 +19,7 @@ from coopfit import CooperativeClassifier, CooperativeRegressor, learner, linear
 from coopfit.estimators.baselines import fit_baseline
 from coopfit.simulate import factor_model, images_and_omics
 
-SEEDS, N_TEST = range(10), 2000
+SEEDS, N_TEST, IMAGE_RHOS = range(10), 2000, (0, 1, 9)
 #: n, features, loadings and SNR.
 LINEAR = {
     "Figure 3A: t = 2, 2; SNR 1.8": (200, (500, 500), (2, 2), 1.8),
@@ -104,17 +104,39 @@ def sparsity() -> None:
     print_table(["rho", *(f"l1 norm {norm}" for norm in norms)], rows)
 
 
+def image_options(seed: int) -> dict[str, Any]:
+    split = [(np.arange(200), np.arange(200, 400))]
+    cnn = learner("cnn", filters=[32], hidden=32)
+    return {"learners": {"images": cnn}, "cv": split, "random_state": seed}
+
+
 def image_study(snr: float, seed: int) -> dict[str, float]:
     data = images_and_omics(400, snr, N_TEST, seed)
-    cnn = learner("cnn", filters=[32], hidden=32)
-    split = [(np.arange(200), np.arange(200, 400))]
-    model = CooperativeClassifier({"images": cnn}, rho=[0, 0.5, 3], cv=split, random_state=seed)
+    model = CooperativeClassifier(rho=[0, 0.5, 3], **image_options(seed))
     methods = ["late_fusion", "cooperative", "blend"]
     return errors(model, data.X, data.y, lambda m: 1 - m.score(data.X_test, data.y_test), methods)
 
 
 def images() -> None:
     report("test error rate", {f"SNR {snr}": partial(image_study, snr) for snr in (1, 6)}, 3)
+
+
+def agreement_study(seed: int) -> list[list[float]]:
+    """With the paper's squared error on 0 and 1: the error rate of the sum and of each part."""
+    warnings.simplefilter("ignore")
+    data, rows = images_and_omics(400, 1, N_TEST, seed), []
+    for rho in IMAGE_RHOS:
+        model = CooperativeRegressor(rho=rho, **image_options(seed)).fit(data.X, data.y)
+        parts = model.predict_views(data.X_test)
+        scores = sum(parts.values()) + data.y.mean() - 0.5, parts["images"], parts["omics"]
+        rows.append([np.mean((score > 0) != data.y_test) for score in scores])
+    return rows
+
+
+def agreement() -> None:
+    rates = np.array(Parallel(-1)(map(delayed(agreement_study), SEEDS))).transpose(1, 2, 0)
+    rows = [[rho, *(mean_and_se(r, 3) for r in rates[k])] for k, rho in enumerate(IMAGE_RHOS)]
+    print_table(["rho", "model", "its image part", "its omics part"], rows)
 
 
 def flexible_study(signal_of: Callable, n: int, options: dict, seed: int) -> dict[str, float]:
@@ -153,7 +175,9 @@ def interactions() -> None:
         return (u, v), 2 * u[0] * v[0] + u[1] + v[1]
 
     studies = {
-        f"n = {n}, {name}": partial(flexible_study, product, n, {"rho": [0, 0.3, 0.7], "joint": joint})
+        f"n = {n}, {name}": partial(
+            flexible_study, product, n, {"rho": [0, 0.3, 0.7], "joint": joint}
+        )
         for n in (300, 1000)
         for name, joint in {"no joint learner": None, "LightGBM joint": "lightgbm"}.items()
     }
@@ -161,6 +185,8 @@ def interactions() -> None:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (linear, sparsity, images, nonlinear, interactions)}
+    sections = {
+        f.__name__: f for f in (linear, sparsity, images, agreement, nonlinear, interactions)
+    }
     for section in sys.argv[1:] or sections:
         sections[section]()
