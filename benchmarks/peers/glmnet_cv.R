@@ -44,6 +44,7 @@ if (arguments[2] == "gaussian") {
 } else {
   if (arguments[2] == "cox") y <- cbind(time = y, status = read("event"))
   fit <- cv.glmnet(X, y, family = arguments[2], foldid = fold + 1)
-  result <- c(min(fit$cvm), 0)
+  per_sample <- if (arguments[2] == "cox") mean(y[, "status"]) else 1  # glmnet's is per event
+  result <- c(min(fit$cvm) * per_sample, 0)
 }
 writeBin(c(proc.time()[["elapsed"]] - started, result), file.path(arguments[1], "result"))

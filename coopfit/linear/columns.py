@@ -40,8 +40,9 @@ class Standardised:
             block = values[:, features].tocsr()[rows].toarray()
         elif len(rows) / len(values) < len(features) / self.size:
             block = values[rows][:, features]
-        else:
-            block = values[:, features][rows]
+        else:  # `take` is several times faster than indexing, but copies a view not in C order
+            taken = values.take(features, 1) if values.flags.c_contiguous else values[:, features]
+            block = taken[rows]
         block = block.astype(float, copy=False)
         if self.matrix.has_nan:
             block = np.where(np.isnan(block), learned.fill[features], block)

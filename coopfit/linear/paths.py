@@ -9,9 +9,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from coopfit.linear.active_set import ActiveSet, penalty_value
-from coopfit.linear.columns import Standardised, products
+from coopfit.linear.columns import products
 from coopfit.linear.kernels.columns import pressures
 from coopfit.linear.minimisers import EXACT, Minimiser
 from coopfit.linear.problem import Coefficients, Problem, Variables
@@ -211,12 +212,19 @@ def descend(paths: Sequence[Path], alphas: np.ndarray) -> Iterator[list[Stretch]
             for path in pending:
                 path.propose()
             for view in pending[0].screened:
-                sources: list[Standardised] = [path.problem.standardised[view] for path in pending]
-                results = products(sources, [path.residuals(view) for path in pending])
-                for path, product in zip(pending, results, strict=True):
-                    path.inspect(view, product)
+                _inspect(pending, view)
             pending = [path for path in pending if not path.accept()]
         yield [path.stretch() for path in paths]
+
+
+def _inspect(paths: list[ScreenedPath], view: int) -> None:
+    # Folds share a pass over a dense view. With a sparse one that would only cost memory.
+    apart = sparse.issparse(paths[0].problem.standardised[view].matrix.values)
+    for batch in ([path] for path in paths) if apart else [paths]:
+        sources = [path.problem.standardised[view] for path in batch]
+        results = products(sources, [path.residuals(view) for path in batch])
+        for path, product in zip(batch, results, strict=True):
+            path.inspect(view, product)
 
 
 def _betas(path: Path) -> np.ndarray:
