@@ -130,7 +130,8 @@ class Minimiser:
                     self._hessian = work.hessian(self._point.link)
                     self._active_set.forget()
                 self._active_set.minimise(self._hessian, gradient, self.beta, limits, tolerance / 4)
-            ceiling = value + 1e-13 * abs(value)
+            # Near a perfect fit the loss is a small difference of terms the size of the response.
+            ceiling = value + 1e-13 * (abs(value) + work.problem.objective.loss.response.max())
             for _ in range(40):
                 self._point = work.at(self.beta)
                 value = work.value(self.beta, self._point) + penalty_value(self.beta, limits)

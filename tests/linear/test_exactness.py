@@ -251,3 +251,10 @@ def test_alphas_come_back_in_the_order_given():
     )
     assert list(mixed.alphas) == [0.1, 0.3, 0.01]
     assert_allclose(mixed.coef, falling.coef[[1, 0, 2]])
+
+
+def test_a_nearly_perfect_fit_is_not_mistaken_for_one_that_failed_to_converge():
+    X = np.repeat([[1.0, 3], [2, 1], [3, 3], [4, 1]], 4, axis=0)
+    model = estimator("binomial", cv=3).fit(X, X[:, 1] == 1)
+    assert model.alpha_ < 1e-5
+    assert model.converged_
