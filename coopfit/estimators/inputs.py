@@ -86,6 +86,14 @@ def split_table(table: Any, layout: Mapping[str, np.ndarray]) -> Views:
     )
 
 
+def _training_views(estimator: Any, X: Any) -> Views:
+    """X as `Views`; one table is split by the `views` of the estimator, which stays as it is."""
+    if not is_table(X):
+        return X if isinstance(X, Views) else Views(X)
+    table = checked_table(estimator.__sklearn_clone__(), X, reset=True)
+    return split_table(table, table_layout(table, estimator.views))
+
+
 def by_sample(values: Any, ids: pd.Index | None, n: int, what: str) -> Any:
     """Values for n samples: matched by ID if both sides have IDs, else by position."""
     own = sample_ids(values)
@@ -141,10 +149,7 @@ def gather(
         raise InputError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
-    views = X if isinstance(X, Views) else None if is_table(X) else Views(X)
-    if views is None:
-        table = checked_table(estimator.__sklearn_clone__(), X, reset=True)
-        views = split_table(table, table_layout(table, estimator.views))
+    views = _training_views(estimator, X)
     if getattr(getattr(y, "dtype", None), "names", None) or isinstance(y, dict):
         y = survival_frame(y)
     ids, rows, y_ids = views.ids, np.arange(len(views)), sample_ids(y)
@@ -186,11 +191,7 @@ def _find_unlabelled_groups(estimator: Any, given: dict[str, Any]) -> None:
     """Turn `unlabeled` into `Views`, and align its groups, which `groups` may hold by ID."""
     if "unlabeled" not in given:
         return
-    views = given["unlabeled"]
-    if is_table(views):
-        table = checked_table(estimator.__sklearn_clone__(), views, reset=True)
-        views = split_table(table, table_layout(table, estimator.views))
-    views = given["unlabeled"] = views if isinstance(views, Views) else Views(views)
+    views = given["unlabeled"] = _training_views(estimator, given["unlabeled"])
     groups, known = given.get("unlabeled_groups"), sample_ids(given.get("groups"))
     if groups is None and known is not None and views.ids is not None:
         groups = given["groups"] if views.ids.isin(known).all() else None

@@ -1,14 +1,12 @@
 """The folder a run writes to: whole files only, and none replaced unasked."""
 
 import json
-import os
-import uuid
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from coopfit.errors import InputError, listed
+from coopfit.io.atomic import replacing
 
 FORMAT_VERSION = 1
 MARKER = "run.json"
@@ -27,22 +25,15 @@ OUTPUTS = (
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Write under a temporary name and rename, so that no reader meets half a file."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        with replacing(path) as partial:
+            partial.write_bytes(content)
     except OSError as error:
         raise InputError(
             f"{path} could not be written: {error.strerror}. "
             "Choose a folder that you can write to and that has room."
         ) from error
-    finally:
-        with suppress(OSError):
-            partial.unlink()
 
 
 def refuse_to_replace_inputs(outputs: list[Path], inputs: list[Path]) -> None:

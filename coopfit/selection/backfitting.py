@@ -18,7 +18,7 @@ from coopfit.linear.problem import paired_hessian
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.folds import make_folds
-from coopfit.selection.judge import Judge
+from coopfit.selection.judge import Judge, shares
 from coopfit.selection.workers import in_processes
 
 _INNER_FOLDS = 5
@@ -102,12 +102,11 @@ def _validate(candidates: list[Candidate], settings: Settings, judge: Judge) -> 
 def curves(candidates: list[Candidate], judges: list[Judge], settings: Settings) -> list[Curve]:
     task = partial(_validate, candidates, replace(settings, callback=None))
     by_fold, results = in_processes(task, judges, settings.n_jobs), []
-    weights = np.array([judge.weight for judge in judges])
     for candidate, *links in zip(candidates, *by_fold, strict=True):
         # A fold that ended early stays at its last sweep.
         steps = [np.minimum(np.arange(max(map(len, links))), len(each) - 1) for each in links]
         errors = [j.errors(each)[:, s] for j, each, s in zip(judges, links, steps, strict=True)]
-        curve = Curve(candidate, np.array(errors), weights / weights.sum())
+        curve = Curve(candidate, np.array(errors), shares(judges))
         curve.links = [each[min(curve.best, len(each) - 1)] for each in links]
         results.append(curve)
     return results

@@ -17,7 +17,7 @@ from coopfit.linear.problem import Problem, paired_hessian
 from coopfit.linear.result import LinearPath
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
-from coopfit.selection.judge import Judge
+from coopfit.selection.judge import Judge, shares
 from coopfit.selection.workers import in_threads
 
 _DISFAVOUR = 1.5  # how much more the other views are penalised than a favoured one
@@ -68,8 +68,7 @@ class DirectSearch:
             open_path(self.problem(candidate, penalties, judge), settings.tol, settings.max_iter)
             for judge in judges
         ]
-        weights = np.array([judge.weight for judge in judges])
-        weights /= weights.sum()
+        weights = shares(judges)
         errors, links = np.empty((len(judges), 2, 0)), []
         for stretches in descend(paths, grid.alphas):
             new = [j.link(candidate.views, *s) for j, s in zip(judges, stretches, strict=True)]

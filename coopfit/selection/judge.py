@@ -72,3 +72,9 @@ class Judge:
         outcome, links = samples.outcome.take(test), (links + self.offset)[..., : len(test)]
         scores = np.array([self.metric(outcome, link, samples.weight[test]) for link in links])
         return np.array([deviance, scores if self.metric.lower_is_better else -scores])
+
+
+def shares(judges: list[Judge]) -> np.ndarray:
+    """Each fold's share of the held-out weight."""
+    weights = np.array([judge.weight for judge in judges])
+    return weights / weights.sum()
