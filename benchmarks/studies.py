@@ -16,7 +16,7 @@ from sklearn.base import clone
 from tables import mean_and_se, print_table
 
 from coopfit import CooperativeClassifier, CooperativeRegressor, learner, linear_path
-from coopfit.estimators.baselines import fit_baseline
+from coopfit.comparison.baselines import fit_baseline
 from coopfit.simulate import factor_model, images_and_omics
 
 SEEDS, N_TEST, IMAGE_RHOS = range(10), 2000, (0, 1, 9)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from coopfit.comparison.compare import compare as compare
     from coopfit.data.views import Views as Views
     from coopfit.errors import DataWarning as DataWarning
     from coopfit.errors import InputError as InputError
@@ -17,13 +18,12 @@ if TYPE_CHECKING:
     from coopfit.estimators.path import linear_path as linear_path
     from coopfit.estimators.regressor import CooperativeRegressor as CooperativeRegressor
     from coopfit.estimators.survival import CooperativeSurvival as CooperativeSurvival
-    from coopfit.experiment.comparison import compare as compare
-    from coopfit.io.model_file import load as load
     from coopfit.learners.hooks import hookimpl as hookimpl
     from coopfit.learners.linear import LinearLearner as LinearLearner
     from coopfit.learners.protocols import FitContext as FitContext
     from coopfit.learners.protocols import StepwiseLearner as StepwiseLearner
     from coopfit.learners.registry import learner as learner
+    from coopfit.model.file import load as load
 
 _HOMES = {
     "CooperativeClassifier": "estimators.classifier",
@@ -35,11 +35,11 @@ _HOMES = {
     "LinearLearner": "learners.linear",
     "StepwiseLearner": "learners.protocols",
     "Views": "data.views",
-    "compare": "experiment.comparison",
+    "compare": "comparison.compare",
     "hookimpl": "learners.hooks",
     "learner": "learners.registry",
     "linear_path": "estimators.path",
-    "load": "io.model_file",
+    "load": "model.file",
 }
 __all__ = list(_HOMES)
 

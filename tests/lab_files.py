@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from coopfit.experiment.dataset import load_dataset
-from coopfit.experiment.spec import load_spec
-from coopfit.io.samples import Clues
+from coopfit.config.load import load_spec
+from coopfit.dataset.load import load_dataset
+from coopfit.io.layout import Clues
 from coopfit.io.source import ViewOptions
 from coopfit.io.view_file import ViewFile
 

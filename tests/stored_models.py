@@ -12,7 +12,7 @@ from oracle import FAMILIES, estimator, link_of
 from torch import nn
 
 from coopfit import learner
-from coopfit.io.model_file import VERSION
+from coopfit.model.file import VERSION
 from coopfit.simulate import factor_model
 
 _TREES, _NETWORK = {"n_estimators": 4}, {"epochs_per_sweep": 2}

@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.base import clone
 
 from coopfit.backfit.terms import LinearTerm, Prepared, Term
-from coopfit.data.samples import Fold
+from coopfit.data.training_set import Fold
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.least_squares import LeastSquares, Splits
 from coopfit.linear.paths import latest

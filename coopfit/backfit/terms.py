@@ -9,7 +9,7 @@ from scipy import sparse
 
 from coopfit.data.encoding import Encoder, Matrix
 from coopfit.data.preparation import Preparation
-from coopfit.data.samples import Fold
+from coopfit.data.training_set import Fold
 
 #: The name under which the joint learner's contribution is reported.
 JOINT = "joint"

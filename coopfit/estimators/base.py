@@ -14,12 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from coopfit.backfit.terms import JOINT
 from coopfit.data.outcome import Outcome, offsets
-from coopfit.data.samples import Samples
+from coopfit.data.training_set import Samples
 from coopfit.data.views import Views
 from coopfit.errors import InputError
 from coopfit.estimators import inputs, nested, options, training
-from coopfit.estimators.model import Model
 from coopfit.learners.linear import LinearLearner, by_feature
+from coopfit.model.fitted import Model
 from coopfit.selection.metrics import Metric, metric
 from coopfit.selection.search import Choice
 
@@ -239,5 +239,5 @@ class Cooperative(BaseEstimator):
         """Write the model to a file that `coopfit.load` opens, in this and later releases."""
         check_is_fitted(self)
         # By name: the file format sits in a layer above the estimators.
-        write: Callable[..., None] = import_module("coopfit.io.model_file").save
+        write: Callable[..., None] = import_module("coopfit.model.file").save
         write(self, path)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.outcome import Outcome, finite_numbers, one_column, survival_outcome
-from coopfit.data.samples import Samples
+from coopfit.data.training_set import Samples
 from coopfit.errors import InputError, listed
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.inputs import by_sample

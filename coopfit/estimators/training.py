@@ -9,11 +9,11 @@ import pandas as pd
 
 from coopfit.data.leakage import outcome_copies
 from coopfit.data.outcome import Outcome, one_column
-from coopfit.data.samples import Samples
+from coopfit.data.training_set import Samples
 from coopfit.data.views import Views
 from coopfit.errors import DataWarning, InputError
 from coopfit.estimators import options
-from coopfit.estimators.model import Model
+from coopfit.model.fitted import Model
 from coopfit.selection.folds import make_folds
 from coopfit.selection.search import Choice, Search
 from coopfit.selection.workers import one_thread

@@ -11,7 +11,7 @@ from coopfit.data.alignment import distinct_names
 from coopfit.data.views import View
 from coopfit.errors import InputError, did_you_mean, listed
 from coopfit.io.grid import Grid
-from coopfit.io.samples import Table
+from coopfit.io.layout import Table
 from coopfit.io.source import Source
 from coopfit.io.text import clean
 

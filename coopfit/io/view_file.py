@@ -14,11 +14,10 @@ from scipy import sparse
 from coopfit.data.alignment import refuse_repeated
 from coopfit.data.views import View
 from coopfit.errors import InputError, listed
-from coopfit.io import arrays, omics
 from coopfit.io.features import as_view, kept_apart, matching
-from coopfit.io.formats import format_of, read_grid
+from coopfit.io.formats import arrays, format_of, omics, read_grid
 from coopfit.io.grid import Grid
-from coopfit.io.samples import Clues, Table, labels, locate
+from coopfit.io.layout import Clues, Table, labels, locate
 from coopfit.io.source import Source, TableOptions, ViewOptions
 
 #: Options about one file's layout. A later file of the same view may be laid out otherwise.

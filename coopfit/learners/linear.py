@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from coopfit.data.encoding import Encoder
 from coopfit.data.outcome import numeric_outcome
-from coopfit.data.samples import Samples
+from coopfit.data.training_set import Samples
 from coopfit.data.views import Views
 from coopfit.linear.least_squares import LeastSquares
 from coopfit.linear.penalty import Penalty, check_penalty

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coopfit.data.samples import Fold
+from coopfit.data.training_set import Fold
 
 _CELLS = 2**20  # the most cells in a temporary copy of part of a view
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coopfit.data.samples import Fold
+from coopfit.data.training_set import Fold
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import alpha_grid, has_turned_up
 from coopfit.linear.paths import ScreenedPath, Stretch, coefficients, descend, last_penalty

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from coopfit.data.encoding import Encoder
 from coopfit.data.preparation import Preparation
-from coopfit.data.samples import Fold
+from coopfit.data.training_set import Fold
 from coopfit.linear.problem import Coefficients
 
 

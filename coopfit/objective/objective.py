@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coopfit.data.samples import Fold
+from coopfit.data.training_set import Fold
 from coopfit.objective.agreement import Agreement, Ties, reach
 from coopfit.objective.families import mean_loss
 from coopfit.objective.losses import Loss

@@ -10,7 +10,7 @@ from coopfit.backfit.engine import Backfit
 from coopfit.backfit.learner_block import LearnerBlock
 from coopfit.backfit.monitor import Monitor
 from coopfit.backfit.terms import JOINT
-from coopfit.data.samples import Fold, Samples
+from coopfit.data.training_set import Fold, Samples
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.least_squares import Splits

@@ -8,7 +8,7 @@ import numpy as np
 from coopfit.backfit.blocks import fitted_linear
 from coopfit.backfit.monitor import history_row
 from coopfit.backfit.terms import LinearTerm, Prepared, Term
-from coopfit.data.samples import Fold
+from coopfit.data.training_set import Fold
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import Grid, alpha_grid, has_turned_up
 from coopfit.linear.paths import Path, coefficients, descend, last_penalty, open_path

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coopfit.data.samples import Fold
+from coopfit.data.training_set import Fold
 from coopfit.objective.agreement import covariance, infer_absent
 from coopfit.objective.families import mean_loss
 from coopfit.objective.objective import NullModel

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from coopfit.data.samples import Samples
+from coopfit.data.training_set import Samples
 from coopfit.errors import InputError
 from coopfit.linear.least_squares import Splits
 from coopfit.selection import backfitting

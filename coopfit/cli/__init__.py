@@ -1,0 +1,172 @@
+"""The `coopfit` command. Each command imports what it needs, so that `--help` is quick."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from coopfit import __version__
+from coopfit.errors import InputError
+
+# Without rich's help formatter, which takes longer to import than all the rest.
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Config = Annotated[Path, Argument(metavar="CONFIG", help="The experiment's YAML file.")]
+Data = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Where the config's paths start. By default, its own folder."),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what --out holds already.")]
+
+
+class Filling(StrEnum):
+    error = "error"
+    zero = "zero"
+    mean = "mean"
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"coopfit {__version__}")
+        raise typer.Exit
+
+
+@app.callback(no_args_is_help=True)
+def coopfit(
+    context: typer.Context,
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Cooperative learning: predict an outcome from several views of the same samples."""
+    from coopfit.cli import terminal
+
+    context.with_resource(terminal.tidy_warnings())
+
+
+@app.command("run")
+def run_command(
+    config: Config,
+    data: Data = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The run folder. By default, runs/NAME.")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Worker processes; -1 for one per core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Fit on this Dask scheduler's workers.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Compare methods, fit the model and write a report.
+
+    If it is interrupted, the same command goes on where it stopped.
+    """
+    from coopfit.cli import run
+
+    run.run(config, data, out, jobs, scheduler, overwrite)
+
+
+@app.command("predict")
+def predict_command(
+    model: Annotated[Path, Argument(metavar="MODEL", help="A model file or a run folder.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The CSV file to write.")],
+    view: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=FILE", help="Once per view. One that is left out is inferred."),
+    ] = None,
+    absent_columns: Annotated[
+        Filling | None, Option(help="How to fill columns that the model uses and a file lacks.")
+    ] = None,
+    offset: Annotated[
+        str | None, Option(metavar="COLUMN=FILE", help="Offsets, on the scale of the link.")
+    ] = None,
+    time: Annotated[
+        list[float] | None, Option(metavar="T", help="Add the probability of surviving past T.")
+    ] = None,
+    strata: Annotated[
+        str | None, Option(metavar="COLUMN=FILE", help="Each sample's stratum, for --time.")
+    ] = None,
+    trust: Annotated[
+        bool, Option("--trust", help="Load a pickled custom learner, which can run any code.")
+    ] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Apply a saved model to new samples."""
+    from coopfit.cli import predict
+
+    predict.predict(
+        model,
+        view or [],
+        out,
+        trust=trust,
+        absent_columns=absent_columns and absent_columns.value,
+        offset=offset,
+        strata=strata,
+        times=time,
+        overwrite=overwrite,
+    )
+
+
+@app.command("check")
+def check_command(config: Config, data: Data = None) -> None:
+    """Read and align the data, without fitting."""
+    from coopfit.cli import check, terminal
+
+    check.check(config, data, terminal.console())
+
+
+@app.command("init")
+def init_command(
+    files: Annotated[
+        list[Path], Argument(metavar="FILES...", help="The outcome and the views, or their folder.")
+    ],
+    out: Annotated[Path, Option(metavar="FILE", help="The config to write.")] = Path(
+        "coopfit.yaml"
+    ),
+    outcome: Annotated[
+        Path | None, Option(metavar="FILE", help="The file with the outcome, if not guessed.")
+    ] = None,
+    column: Annotated[
+        str | None, Option(metavar="NAME", help="The outcome's column, if not guessed.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented config for some files."""
+    from coopfit.cli import init, terminal
+
+    written = init.write_config(files, out, overwrite, outcome=outcome, column=column)
+    terminal.say(f"Wrote {written}. Read it through, then: coopfit check {written}")
+
+
+@app.command("learners")
+def learners_command() -> None:
+    """List the learners and their options."""
+    from coopfit.cli import terminal
+
+    terminal.show_learners()
+
+
+@app.command("schema")
+def schema_command() -> None:
+    """Print the config's JSON Schema, for editors."""
+    import json
+
+    from coopfit.config.load import Spec
+
+    typer.echo(json.dumps(Spec.model_json_schema(), indent=2))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 on success, 2 for a mistake in the input, and 130 on Ctrl-C."""
+    try:
+        app(arguments, prog_name="coopfit")
+    except (InputError, OSError) as error:
+        from coopfit.cli import terminal
+
+        terminal.say(error, "error: ", "bold red", stderr=True)
+        sys.exit(2)

@@ -1,0 +1,100 @@
+"""`coopfit predict`: a saved model applied to new files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.cli import terminal
+from coopfit.comparison.predictions import prediction_table
+from coopfit.data.views import Views
+from coopfit.dataset.load import load_column, load_views
+from coopfit.errors import InputError, did_you_mean, listed
+from coopfit.io.export import csv_bytes
+from coopfit.model.file import load
+from coopfit.report.run_folder import MODEL, refuse_to_replace_inputs, write_atomically
+
+
+def predict(
+    model_file: Path,
+    views: list[str],
+    out: Path,
+    *,
+    trust: bool = False,
+    absent_columns: str | None = None,
+    offset: str | None = None,
+    strata: str | None = None,
+    times: list[float] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a row per sample. Views are given as NAME=FILE; offset and strata as COLUMN=FILE."""
+    model_file = model_file / MODEL if model_file.is_dir() else model_file
+    model = load(model_file, trust=trust)
+    if absent_columns is not None:
+        model.absent_columns = absent_columns
+    paths = _view_files(views, list(model.feature_names_))
+    flags = {"offset": offset, "strata": strata}
+    columns = {flag: _pair(text, f"--{flag}", "COLUMN") for flag, text in flags.items() if text}
+    _check_flags(model, columns, times)
+    inputs = [model_file, *paths.values(), *(path for _, path in columns.values())]
+    refuse_to_replace_inputs([out], inputs)
+    X = load_views(paths, model._provenance, model.feature_names_)
+    values = {
+        flag: load_column(path, column, X.ids, numeric=flag == "offset")
+        for flag, (column, path) in columns.items()
+    }
+    try:
+        table = prediction_table(model, X, values.get("offset"), list(model.feature_names_))
+    except InputError as error:
+        raise InputError(str(error).replace("`absent_columns`", "--absent-columns")) from error
+    if times:
+        table = table.join(_survival(model, X, times, values))
+    _write(out, csv_bytes(table), overwrite)
+    terminal.show_predicted(table, out)
+
+
+def _pair(text: str, flag: str, what: str) -> tuple[str, Path]:
+    name, _, file = text.partition("=")
+    if not name or not file:
+        raise InputError(f"{flag} {text}: write it as {flag} {what}=FILE.")
+    return name, Path(file).expanduser()
+
+
+def _view_files(views: list[str], known: list[str]) -> dict[str, Path]:
+    if not views:
+        raise InputError(f"Give --view NAME=FILE for the model's views: {listed(known, 20)}.")
+    paths = {}
+    for text in views:
+        name, path = _pair(text, "--view", "NAME")
+        if name not in known:
+            raise InputError(f"The model has no view {name!r}. {did_you_mean(name, known)}")
+        if name in paths:
+            raise InputError(f"--view {name} is given twice. Give each view one file.")
+        paths[name] = path
+    return paths
+
+
+def _check_flags(model: Any, columns: dict[str, Any], times: list[float] | None) -> None:
+    if (times or "strata" in columns) and model.family_ != "cox":
+        raise InputError("--time and --strata are for survival models. Leave them out.")
+    if not all(0 <= time < np.inf for time in times or []):
+        raise InputError("--time takes a time of 0 or more, in the unit used in training.")
+    if "strata" in columns and not times:
+        raise InputError("--strata changes only survival probabilities. Add --time T to get them.")
+    if times and model._strata is not None and "strata" not in columns:
+        raise InputError("The model has a baseline hazard per stratum. Add --strata COLUMN=FILE.")
+
+
+def _survival(model: Any, X: Views, times: list[float], values: dict[str, Any]) -> pd.DataFrame:
+    times = sorted(set(times))
+    curves = model.predict_survival(X, times=times, **values)
+    return pd.DataFrame(np.asarray(curves), columns=[f"survival_{time:.12g}" for time in times])
+
+
+def _write(out: Path, content: bytes, overwrite: bool) -> None:
+    if out.exists() and not out.is_file():
+        raise InputError(f"{out} is not a file. Give --out a name such as predictions.csv.")
+    if out.exists() and not overwrite and out.read_bytes() not in (b"", content):
+        raise InputError(f"{out} exists already. Choose another --out, or add --overwrite.")
+    write_atomically(out, content)

@@ -1,0 +1,210 @@
+"""`coopfit run`: from a config file to a folder of results."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.cli import terminal
+from coopfit.comparison import importance
+from coopfit.comparison.compare import Comparison, Plan, assemble, make_plan, with_outcomes
+from coopfit.comparison.final_fit import FinalFit, edge_warnings
+from coopfit.comparison.methods import Lineup, choose
+from coopfit.comparison.splits import Fold, Study, outer_folds, prepare
+from coopfit.comparison.tasks.cache import Record, Store, fingerprint
+from coopfit.comparison.tasks.executor import Executor, study_key
+from coopfit.comparison.tasks.task import Unit, noting_warnings
+from coopfit.config.load import Spec, load_spec
+from coopfit.dataset.build_estimator import build_estimator
+from coopfit.dataset.load import Dataset, load_dataset
+from coopfit.dataset.preflight import foreseeable
+from coopfit.errors import InputError
+from coopfit.report import html
+from coopfit.report.results import Results
+from coopfit.report.run_folder import RunFolder
+
+
+@dataclass
+class _Work:
+    """The fits of a run. The final model is also the one that predicts the test set."""
+
+    study: Study
+    own: str
+    final: Unit
+    plans: dict[str, tuple[Lineup, Plan]]
+
+    @property
+    def units(self) -> list[Unit]:
+        plans = [plan for _, plan in self.plans.values()]
+        return [self.final, *(unit for plan in plans for units in plan.values() for unit in units)]
+
+
+def run(
+    config: Path,
+    data_dir: Path | None = None,
+    out: Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Compare the methods, fit the final model, write the results and print a summary."""
+    if jobs == 0:
+        raise InputError("--jobs 0 would do nothing. Give 1 or more, or -1 for every core.")
+    with noting_warnings() as notes:
+        try:
+            spec = load_spec(config, data_dir)
+            dataset = load_dataset(spec)
+            terminal.say("\n".join(dataset.summary()))
+            notes += foreseeable(spec, dataset)
+            work = _lay_out(spec, dataset)
+        finally:  # a warning may explain the error
+            for note in notes:
+                terminal.warn(note)
+    inputs = {str(path): _checksum(path) for path in dataset.files}
+    identities = [unit.identity(work.study) for unit in work.units]
+    key = fingerprint(study_key(work.study), identities, spec.name)
+    folder = RunFolder(out or Path("runs", _folder_name(spec.name)), key, overwrite)
+    folder.claim([config, *dataset.files])
+    with terminal.progress(folder.path) as progress:
+        n_jobs = jobs or work.study.estimator.n_jobs
+        executor = Executor(n_jobs, scheduler, Store(folder.units), progress)
+        records = executor.run(work.study, work.units)
+    results = _results(spec, dataset, work, records, notes, inputs)
+    written = folder.publish(results.files() | {"report.html": html.render(results).encode()})
+    terminal.show_results(results, folder.path, written)
+
+
+def _lay_out(spec: Spec, dataset: Dataset) -> _Work:
+    test = dataset.test and (dataset.test.X, dataset.test.y, dataset.test.fit_params)
+    given = dataset.X, dataset.y, dataset.fit_params, test
+    study = prepare(build_estimator(spec), *given, keep_order=dataset.folds is not None)
+    evaluate = spec.evaluate
+    lineup = choose(study.estimator, study.train.X, evaluate.methods if evaluate else [])
+    permute = evaluate.importance if evaluate else True
+    folds = _folds(spec, dataset, study)
+    provenance = json.dumps(dataset.provenance)
+    final = Unit(lineup.recipes[lineup.own], None, True, permute and not folds, provenance)
+    plans = {"folds": (lineup, make_plan(lineup, folds, permute))} if folds else {}
+    if study.test is not None and study.test.y is not None:
+        tested = lineup.for_test_set(study.test.X)
+        plans["test"] = tested, make_plan(tested, [None], permute) | {lineup.own: [final]}
+    return _Work(study, lineup.own, final, plans)
+
+
+def _folds(spec: Spec, dataset: Dataset, study: Study) -> list[Fold]:
+    if not spec.evaluate or spec.evaluate.folds == 0:
+        return []
+    folds: Any = spec.evaluate.folds
+    if dataset.folds is not None:
+        labels = np.asarray(dataset.folds)
+        masks = [labels == label for label in np.unique(labels)]
+        folds = [(np.flatnonzero(~mask), np.flatnonzero(mask)) for mask in masks]
+    return outer_folds(study, folds, spec.evaluate.repeats)
+
+
+def _results(
+    spec: Spec,
+    dataset: Dataset,
+    work: _Work,
+    records: dict[Unit, Record],
+    notes: list[str],
+    inputs: dict[str, str],
+) -> Results:
+    study, record = work.study, records[work.final]
+    family = study.train.outcome.family
+    positive = str(dataset.positive) if family == "binomial" else None
+    flipped = positive is not None and positive == str(study.train.outcome.labels[0])
+    final = FinalFit(record, -1 if flipped else 1)
+    made, failures = _comparisons(work, records, positive)
+    edges = edge_warnings(final.cv_results_, record.facts["has_joint"])
+    sources = {"data": notes, "final model": record.facts["warnings"] + edges + failures}
+    test_predictions = None
+    if study.test is not None:
+        rows = np.arange(len(study.test.X))
+        test_predictions = with_outcomes(study.test, rows, record.tables["predictions"])
+    return Results(
+        name=spec.name,
+        method=work.own,
+        family=family,
+        X=study.train.X,
+        final=final,
+        by_folds=made.get("folds"),
+        by_test_set=made.get("test"),
+        predictions=_predictions(work, record, made.get("folds")),
+        test_predictions=test_predictions,
+        features=_features(work, records, positive, final.sign),
+        warnings=_warnings(sources, made),
+        data_summary=dataset.summary(),
+        overlap=dataset.overlap,
+        positive=positive,
+        config=_resolved(spec, study.estimator),
+        inputs=inputs,
+    )
+
+
+def _comparisons(
+    work: _Work, records: dict[Unit, Record], positive: str | None
+) -> tuple[dict[str, Comparison], list[str]]:
+    """Held-out samples that cannot be scored are no reason to withhold the model."""
+    made, failures = {}, []
+    for how, (lineup, plan) in work.plans.items():
+        try:
+            made[how] = replace(assemble(work.study, lineup, plan, records), positive=positive)
+        except InputError as error:
+            failures.append(f"{how}: {error}")
+    return made, failures
+
+
+def _predictions(work: _Work, final: Record, by_folds: Comparison | None) -> pd.DataFrame:
+    if by_folds is None:
+        train = work.study.train
+        fitted = with_outcomes(train, np.arange(len(train.X)), final.tables["fitted"])
+        return fitted.assign(repeat=np.nan, fold=np.nan, held_out=False)
+    own = by_folds.predictions[by_folds.predictions["method"] == work.own]
+    return own.drop(columns="method").assign(held_out=True)
+
+
+def _features(
+    work: _Work, records: dict[Unit, Record], positive: str | None, sign: int
+) -> pd.DataFrame:
+    units = work.plans["folds"][1][work.own] if "folds" in work.plans else []
+    folds = [records[unit].tables["features"] for unit in units]
+    table = importance.across_fits(folds, records[work.final].tables["features"])
+    table = table.reindex(columns=importance.COLUMNS + importance.COEFFICIENTS)
+    if positive is not None:
+        signed = ["coefficient", "standardised"]
+        table[signed] = sign * table[signed] + 0.0  # adding zero turns -0.0 into 0.0
+        table["class"] = pd.Series(positive, table.index).where(table["coefficient"].abs() > 0)
+    return table
+
+
+def _warnings(sources: dict[str, list[str]], made: dict[str, Comparison]) -> pd.DataFrame:
+    rows = [(message, source) for source, messages in sources.items() for message in messages]
+    for how, comparison in made.items():
+        for message, fits, methods in comparison.warnings.to_numpy():
+            rows.append((message, f"{how}: {methods} (fits: {fits})" if fits else how))
+    return pd.DataFrame(rows, columns=["message", "source"]).drop_duplicates("message")
+
+
+def _resolved(spec: Spec, estimator: Any) -> dict[str, Any]:
+    """The config with the estimator's defaults written out."""
+    config = spec.model_dump(mode="json", exclude_none=True)
+    for name, default in type(estimator)().get_params(deep=False).items():
+        if name in type(spec.model).model_fields and default is not None:
+            config["model"].setdefault(name, default)
+    return config
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _folder_name(name: str) -> str:
+    """The name as one harmless part of a path."""
+    kept = "".join(letter if letter.isalnum() or letter in "-_." else "-" for letter in name)
+    return kept.strip(".-")[:60] or "run"

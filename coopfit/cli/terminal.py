@@ -1,0 +1,127 @@
+"""What the commands print. Nothing printed is read as markup."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from coopfit.report.results import Results
+
+
+def console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def say(message: object, label: str = "", style: str = "", stderr: bool = False) -> None:
+    """One message on unbroken lines, so that paths in it can be copied."""
+    text = Text.assemble((label, style), harmless(message))
+    console(stderr).print(text, soft_wrap=True)
+
+
+def warn(message: object) -> None:
+    say(message, "warning: ", "yellow", stderr=True)
+
+
+@contextmanager
+def tidy_warnings() -> Iterator[None]:
+    """Show each warning once, as a plain line without Python's file name and source."""
+    shown = set()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            warn(message)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def progress(folder: Path) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; in a log, a line for each tenth of the work."""
+    screen = console(stderr=True)
+    columns = ("Fitting", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    bar = Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal)
+    task, counts = bar.add_task(""), list[int]()
+
+    def advance(done: int, total: int) -> None:
+        if done and not counts:
+            say(f"{done} of {total} fits are stored in {folder} already.", stderr=True)
+        elif counts and not screen.is_terminal and 10 * done // total > 10 * counts[-1] // total:
+            say(f"{done} of {total} fits done.", stderr=True)
+        counts.append(done)
+        bar.update(task, completed=done, total=total)
+
+    try:
+        with bar:
+            yield advance
+    except KeyboardInterrupt:
+        say(
+            f"Finished fits are kept in {folder}. The same command goes on from there.", stderr=True
+        )
+        raise
+
+
+def show_results(results: "Results", folder: Path, written: list[str]) -> None:
+    sources = results.warnings["source"]
+    for message in results.warnings.loc[sources == "final model", "message"]:
+        warn(message)
+    if others := (~sources.isin(["data", "final model"])).sum():
+        warn(f"The report lists {others} more from the comparison.")
+    for how, comparison in results.comparisons.items():
+        say(f"\n{results.heading(how)} (mean ± standard error)")
+        table = comparison.table()
+        _print_table([table.index.name, *table.columns], table.reset_index().to_numpy())
+        for method, reason in comparison.left_out.items():
+            say(f"Left out {method}: {reason}")
+        console().print(Text(harmless(comparison.finding)))
+    if not results.comparisons:
+        say(results.finding)
+    say(f"\nFinal model: {results.final.describe()}")
+    if written:
+        say(f"Wrote to {folder}: {', '.join(written)}")
+    else:
+        say(f"{folder} holds these results already; nothing was changed.")
+
+
+def show_predicted(table: "pd.DataFrame", out: Path) -> None:
+    say(f"Wrote {len(table)} predictions to {out}.")
+    if inferred := (table["inferred_views"] != "").sum():
+        say(f"{inferred} of them rest on an inferred view: see the column inferred_views.")
+
+
+def show_learners() -> None:
+    from coopfit.learners.registry import catalogue
+
+    rows = []
+    for name, origin, options, available, reason in catalogue():
+        settings = ", ".join(f"{option}={default!r}" for option, default in options.items())
+        details = "\n".join(part for part in (reason, settings) if part)
+        rows.append((name, origin, "yes" if available else "no", details))
+    _print_table(["learner", "origin", "available", "options"], rows)
+
+
+def _print_table(header: list[Any], rows: Any) -> None:
+    table = Table(box=None, pad_edge=False)
+    for name in header:
+        table.add_column(
+            Text(str(name)), overflow="fold", no_wrap=name not in ("method", "options")
+        )
+    for row in rows:
+        table.add_row(*(Text(harmless(cell)) for cell in row))
+    console().print(table)
+
+
+def harmless(text: object) -> str:
+    """Control characters from a file would otherwise steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))

@@ -1,0 +1,1 @@
+"""The estimator against its baselines, on the same held-out samples."""

@@ -1,0 +1,268 @@
+"""`compare`: the estimator against its baselines, all on the same held-out samples."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, field, fields
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.comparison import importance as ranking
+from coopfit.comparison.methods import Lineup, choose
+from coopfit.comparison.predictions import sample_names
+from coopfit.comparison.scores import Difference, HeldOut, Scores, headline, score_all
+from coopfit.comparison.splits import Cohort, Fold, Study, outer_folds, prepare, warn_of_shared
+from coopfit.comparison.tasks.cache import Record, Store
+from coopfit.comparison.tasks.executor import Executor
+from coopfit.comparison.tasks.task import Unit
+from coopfit.comparison.verdict import describe, metric_label, with_error
+from coopfit.errors import InputError
+
+#: Each method's units, in the order of the folds.
+Plan = dict[str, list[Unit]]
+
+
+@dataclass(repr=False, eq=False)
+class Comparison:
+    """What `compare` found.
+
+    Attributes:
+        finding: the result in a few plain sentences.
+        method: the row that is the estimator as it was given.
+        metric: the metric that `finding` rests on.
+        metrics: method, metric, mean, se.
+        differences: by how much `method` is better than each other one, with 95% intervals.
+        contributions: by how much it is better than itself without each view.
+        features: each view's features by rank, and the share of folds that selected them.
+        predictions: every method's held-out predictions.
+        fits: what each fit chose, and the time it took.
+        blend: the mean weight of each candidate of the blend; empty if there is no blend.
+        warnings: each warning, the number of fits that raised it, and their methods.
+        left_out: the reason for each method that could not apply.
+    """
+
+    finding: str
+    method: str
+    metric: str
+    family: str
+    lower_is_better: dict[str, bool]
+    metrics: pd.DataFrame
+    differences: pd.DataFrame
+    contributions: pd.DataFrame
+    features: pd.DataFrame
+    predictions: pd.DataFrame
+    fits: pd.DataFrame
+    blend: pd.DataFrame
+    warnings: pd.DataFrame
+    left_out: dict[str, str] = field(default_factory=dict)
+    positive: str | None = None
+
+    def table(self) -> pd.DataFrame:
+        """The methods side by side for reading, each cell "mean ± standard error"."""
+        cells = [with_error(mean, se) for mean, se in self.metrics[["mean", "se"]].to_numpy()]
+        table = self.metrics.assign(cell=cells).pivot(index="method", columns="metric")["cell"]
+        table = table.loc[self.metrics["method"].unique(), list(self.lower_is_better)]
+        return table.rename_axis(columns=None)
+
+    def __repr__(self) -> str:
+        return f"{self.finding}\n\n{self.table().rename_axis(index=None).to_string()}"
+
+
+def compare(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    folds: Any = None,
+    repeats: int = 1,
+    test: tuple[Any, ...] | None = None,
+    methods: Iterable[str] | None = None,
+    importance: bool = True,
+    n_jobs: int | None = None,
+    store: str | PathLike[str] | None = None,
+    **fit_params: Any,
+) -> Comparison:
+    """Compare an estimator with the null model, each view alone, and early and late fusion.
+
+    Every method is tuned anew inside each outer fold, with the estimator's learners and settings.
+
+    Args:
+        estimator: a cooperative estimator. Its `random_state` also seeds the folds.
+        X, y: as for `fit`.
+        folds: the outer folds: a number (5 by default), a splitter, or (train, test) indices.
+        repeats: how often to draw a number of folds anew.
+        test: in place of folds, `(X_test, y_test)`, or `(X_test, y_test, {"offset": ...})` with
+            its own `offset`, `strata`, `groups` or `sample_weight`.
+        methods: any of "single_views", "only:<view>", "early_fusion", "late_fusion",
+            "cooperative", "adaptive", "blend" and "contributions". By default all but "adaptive"
+            and "blend". The null model and the estimator itself are always run.
+        importance: rank features that have no coefficient by permutation.
+        n_jobs: worker processes. Inside `joblib.parallel_config("dask")` the cluster is used.
+        store: a folder that keeps finished fits, so that a second call does only what is left.
+        **fit_params: `groups`, `sample_weight`, `offset`, `strata`, `unlabeled` and
+            `unlabeled_groups`, as for `fit`.
+    """
+    if test is not None:
+        if folds is not None or repeats != 1:
+            raise InputError("Give `test`, or `folds` and `repeats`. Call twice to get both.")
+        if not isinstance(test, tuple | list) or len(test) not in (2, 3) or test[1] is None:
+            raise InputError("Give `test` as a pair: (X_test, y_test).")
+        test = (*test, {})[:3]
+    folds = 5 if folds is None else folds
+    study = prepare(estimator, X, y, fit_params, test, keep_order=not isinstance(folds, Integral))
+    lineup = choose(study.estimator, study.train.X, methods)
+    if study.test is not None:
+        lineup = lineup.for_test_set(study.test.X)
+        groups = [samples.params.get("groups") for samples in (study.train, study.test)]
+        warn_of_shared(study.train.X, groups[0], study.test.X, groups[1])
+    plan = make_plan(lineup, [None] if test else outer_folds(study, folds, repeats), importance)
+    executor = Executor(n_jobs, store=None if store is None else Store(Path(store)))
+    records = executor.run(study, [unit for units in plan.values() for unit in units])
+    comparison = assemble(study, lineup, plan, records)
+    if len(comparison.warnings):
+        first, more = comparison.warnings["message"].iloc[0], len(comparison.warnings) - 1
+        rest = f" ({more} more in the comparison's `warnings`.)" if more else ""
+        warnings.warn(first + rest, stacklevel=2)
+    return comparison
+
+
+def make_plan(lineup: Lineup, folds: Iterable[Fold | None], permute: bool) -> Plan:
+    """The units of each method; the estimator's own, which take longest, come first."""
+    plan = {lineup.own: [Unit(lineup.recipes[lineup.own], fold, True, permute) for fold in folds]}
+    for method, recipe in lineup.recipes.items():
+        plan.setdefault(method, [Unit(recipe, fold) for fold in folds])
+    return plan
+
+
+def assemble(study: Study, lineup: Lineup, plan: Plan, records: dict[Unit, Record]) -> Comparison:
+    """Turn finished units into tables."""
+    done = {method: [records[unit] for unit in plan[method]] for method in lineup.recipes}
+    folds = [unit.fold for unit in plan["null"]]
+    source = study.test if study.test and folds == [None] else study.train
+    parts = [np.arange(len(source.X)) if fold is None else fold.test for fold in folds]
+    family = source.outcome.family
+    scores = score_all(_held_out(source, parts, folds, done), family, study.seed)
+    if not scores:
+        raise InputError("No metric is defined on the held-out samples: too few, or no events.")
+    metric = headline(list(scores), family, study.estimator.scoring)
+    own, shown = lineup.own, lineup.shown
+    refits = {name: name.removeprefix("without:") for name in done if name not in shown}
+    features = [record.tables["features"] for record in done[own]]
+    return Comparison(
+        finding=describe(scores[metric], metric, own, shown),
+        method=own,
+        metric=metric,
+        family=family,
+        lower_is_better={name: found.lower_is_better for name, found in scores.items()},
+        metrics=_metrics(scores, shown),
+        differences=_differences(scores, own, {m: m for m in shown if m != own}, "method"),
+        contributions=_differences(scores, own, refits, "view"),
+        features=ranking.across_fits(*(([], features[0]) if folds == [None] else (features, None))),
+        predictions=_predictions(source, parts, folds, {method: done[method] for method in shown}),
+        fits=_fits(folds, done),
+        blend=_blend(done.get("blend", [])),
+        warnings=_warnings(plan, records, scores),
+        left_out=lineup.left_out,
+        positive=str(source.outcome.labels[1]) if family == "binomial" else None,
+    )
+
+
+def with_outcomes(samples: Cohort, rows: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
+    """The predictions of some rows, after their IDs and observed outcomes."""
+    known = pd.DataFrame({"sample_id": sample_names(samples.X)[rows]})
+    if isinstance(samples.y, pd.DataFrame):
+        known["time"] = samples.y["time"].to_numpy()[rows]
+        known["event"] = samples.y["event"].to_numpy(int)[rows]
+    elif samples.y is not None:
+        known["observed"] = np.asarray(samples.y)[rows]
+    return known.join(table)
+
+
+def _held_out(
+    source: Cohort, parts: list[np.ndarray], folds: list[Fold | None], done: dict[str, list[Record]]
+) -> HeldOut:
+    rows, n = np.concatenate(parts), len(source.X)
+    links = {
+        method: np.vstack([record.tables["link"].to_numpy() for record in records]).T
+        for method, records in done.items()
+    }
+    trained = sum(len(fold.train) for fold in folds if fold)
+    return HeldOut(
+        outcome=source.outcome.take(rows),
+        links=links,
+        weight=np.asarray(source.params.get("sample_weight", np.ones(n)), float)[rows],
+        fold=np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
+        subject=pd.factorize(source.params.get("groups", np.arange(n)))[0][rows],
+        share=len(rows) / trained if trained else 0.0,
+        baseline=links["null"] - source.params.get("offset", np.zeros(n))[rows].T,
+    )
+
+
+def _metrics(scores: dict[str, Scores], methods: list[str]) -> pd.DataFrame:
+    rows = [(m, name, s.mean(m), s.se(m)) for m in methods for name, s in scores.items()]
+    return pd.DataFrame(rows, columns=["method", "metric", "mean", "se"])
+
+
+def _differences(
+    scores: dict[str, Scores], own: str, others: dict[str, str], column: str
+) -> pd.DataFrame:
+    rows = [
+        (shown, name, *astuple(found.difference(own, other)))
+        for other, shown in others.items()
+        for name, found in scores.items()
+    ]
+    return pd.DataFrame(rows, columns=[column, "metric", *(f.name for f in fields(Difference))])
+
+
+def _place(fold: Fold | None) -> dict[str, int]:
+    return {"repeat": fold.repeat, "fold": fold.number} if fold else {"repeat": 1, "fold": 1}
+
+
+def _predictions(
+    source: Cohort, parts: list[np.ndarray], folds: list[Fold | None], done: dict[str, list[Record]]
+) -> pd.DataFrame:
+    tables = [
+        with_outcomes(source, rows, record.tables["predictions"])
+        .assign(method=method, **_place(fold))
+        .set_axis(rows)
+        for method, records in done.items()
+        for rows, fold, record in zip(parts, folds, records, strict=True)
+    ]
+    by_fit = pd.concat(tables).groupby(["method", "repeat"], sort=False)
+    return pd.concat([table.sort_index() for _, table in by_fit], ignore_index=True)
+
+
+def _fits(folds: list[Fold | None], done: dict[str, list[Record]]) -> pd.DataFrame:
+    rows = [
+        {"method": method, **_place(fold), **record.facts}
+        for method, records in done.items()
+        for fold, record in zip(folds, records, strict=True)
+    ]
+    columns = ["method", "repeat", "fold", "rho", "alpha", "n_selected", "converged", "seconds"]
+    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[3:6], float))
+
+
+def _blend(records: list[Record]) -> pd.DataFrame:
+    if not records:
+        return pd.DataFrame(columns=["candidate", "rho", "weight"])
+    stacked = pd.concat([record.tables["blend"] for record in records])
+    weights = stacked.groupby(["candidate", "rho"], dropna=False)["weight"].sum() / len(records)
+    return weights.sort_values(ascending=False, kind="stable").reset_index()
+
+
+def _warnings(plan: Plan, records: dict[Unit, Record], scores: dict[str, Scores]) -> pd.DataFrame:
+    raised: dict[str, dict[Unit, str]] = {
+        f"The {metric_label(name)} {found.note}.": {}
+        for name, found in scores.items()
+        if found.note
+    }
+    for method, units in plan.items():
+        for unit in units:
+            for message in records[unit].facts["warnings"]:
+                raised.setdefault(message, {}).setdefault(unit, method)
+    rows = [(text, len(by), ", ".join(dict.fromkeys(by.values()))) for text, by in raised.items()]
+    return pd.DataFrame(rows, columns=["message", "fits", "methods"])

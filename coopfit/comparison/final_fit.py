@@ -1,0 +1,124 @@
+"""What a run keeps of the model fitted to all samples, so that reporting needs no refit."""
+
+import json
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.comparison.tasks.cache import Record
+from coopfit.data.views import Views
+
+_FACTS = ("scoring_", "solver_", "stop_reason_")
+_ENDINGS = {
+    "plateau": "stopped on a plateau",
+    "chosen_sweeps": "ran the number of sweeps that cross-validation chose",
+    "max_iter": "reached max_iter without converging",
+}
+
+
+def keep(model: Any, X: Views, provenance: str, record: Record) -> None:
+    """Add the model's file and diagnostics to its record."""
+    model._provenance = json.loads(provenance)
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(Path(folder, "model.coopfit"))
+        record.model = Path(folder, "model.coopfit").read_bytes()
+    record.facts |= {name: np.asarray(getattr(model, name)).tolist() for name in _FACTS}
+    record.facts["has_joint"] = model.joint is not None
+    parts = model.predict_views(X)
+    record.tables["views"] = pd.DataFrame({v: np.ravel(parts[v]) for v in X.names if v in parts})
+    record.tables["cv_results"], record.tables["history"] = model.cv_results_, model.history_
+    if (path := model.path_) is not None:
+        coef = np.reshape(path.coef, (len(path.alphas), len(path.views), -1))
+        coef = coef * np.asarray(path.scales)[:, None]
+        feature, klass = np.nonzero(coef.any(axis=0))
+        lines = pd.DataFrame(coef[:, feature, klass].T).rename(columns=str)
+        record.tables["path"] = lines.assign(view=np.asarray(path.views, object)[feature])
+        record.facts["alphas"] = np.asarray(path.alphas).tolist()
+
+
+@dataclass(frozen=True)
+class FinalFit:
+    """A kept record, under the attribute names by which the plots read a fitted model."""
+
+    record: Record
+    #: -1 where the user's positive class is the one that the model codes as 0.
+    sign: int = 1
+
+    def describe(self) -> str:
+        """What was chosen, and how the fit ended."""
+        facts = self.record.facts
+        parts = [f"rho {facts['rho']:.3g}"]
+        if self.blend_ is not None:
+            used = (self.blend_["weight"] > 0).sum()
+            parts = [f"a blend of {used} of {len(self.blend_)} candidates", f"mean {parts[0]}"]
+        if self.alpha_ is not None:
+            parts.append(f"alpha {self.alpha_:.3g}")
+        if facts["n_selected"] is not None:
+            parts.append(f"features selected in linear views: {facts['n_selected']}")
+        ending = _ENDINGS.get(facts["stop_reason_"], facts["stop_reason_"])
+        return f"{', '.join(parts)}. The {facts['solver_']} solver {ending}."
+
+    @property
+    def cv_results_(self) -> pd.DataFrame:
+        return self.record.tables["cv_results"]
+
+    @property
+    def history_(self) -> pd.DataFrame:
+        return self.record.tables["history"]
+
+    @property
+    def blend_(self) -> pd.DataFrame | None:
+        return self.record.tables.get("blend")
+
+    @property
+    def scoring_(self) -> str:
+        return self.record.facts["scoring_"]
+
+    @property
+    def alpha_(self) -> float | None:
+        return self.record.facts["alpha"]
+
+    @property
+    def path_(self) -> Any:
+        if (lines := self.record.tables.get("path")) is None:
+            return None
+        return SimpleNamespace(
+            alphas=np.array(self.record.facts["alphas"]),
+            coef=self.sign * lines.drop(columns="view").to_numpy().T,
+            views=list(lines["view"]),
+            scales=np.ones(len(lines)),
+        )
+
+
+def edge_warnings(cv_results: pd.DataFrame, has_joint: bool) -> list[str]:
+    """Say where the search stopped at the end of a grid, beyond which a better value may lie."""
+    if cv_results["chosen"].sum() != 1:
+        return []
+    chosen = cv_results[cv_results["chosen"]].iloc[0]
+    rhos, found = cv_results["rho"], []
+    curve = cv_results[rhos == chosen["rho"]]
+    alphas, sweeps = curve["alpha"], curve["sweeps"]
+
+    def at_edge(name: str, end: str, advice: str) -> None:
+        value = f"{chosen[name]:.3g}"
+        found.append(f"The chosen {name}, {value}, is at the edge of its grid: the {end}. {advice}")
+
+    if alphas.nunique() > 1 and chosen["alpha"] == alphas.max():
+        # Next to no features are in, so every rho gives much the same fit.
+        at_edge("alpha", "largest", "The features may carry little signal.")
+        return found
+    # Rho cannot go below 0, nor above 1 with a joint learner.
+    if rhos.nunique() > 1 and chosen["rho"] == rhos.max() and not (has_joint and rhos.max() >= 1):
+        at_edge("rho", "largest", "Add larger values to `rho`.")
+    if rhos.nunique() > 1 and chosen["rho"] == rhos.min() > 0:
+        at_edge("rho", "smallest", "Add smaller values to `rho`, down to 0.")
+    if alphas.nunique() > 1 and chosen["alpha"] == alphas.min() > 0:
+        at_edge("alpha", "smallest", "Give the learner a list of smaller `alpha` values.")
+    if sweeps.nunique() > 1 and chosen["sweeps"] == sweeps.max():
+        at_edge("sweeps", "largest", "Raise `max_iter` or the learning rate.")
+    return found

@@ -1,0 +1,183 @@
+"""Which features a fit relies on: standardised coefficients, or the cost of scrambling one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from coopfit.comparison.splits import Cohort
+from coopfit.data.views import View, Views
+from coopfit.selection.metrics import metric
+
+COLUMNS = ["view", "feature", "measure", "importance", "selected", "rank"]
+COEFFICIENTS = ["coefficient", "standardised", "class"]
+
+#: The most blocks of columns that one round scrambles.
+_BLOCKS = 96
+#: The cells that one prediction call gets, and the share of them that one copy of the rows may be.
+_CELLS, _COPY = 4_000_000, 8
+
+
+def of_fit(model: Any, train: Cohort, held_out: Cohort, permute: bool, seed: int) -> pd.DataFrame:
+    """A row per feature of one fit. Pixels and time steps are not scrambled one by one."""
+    tables = [pd.DataFrame({"view": [], "feature": [], "measure": []}, dtype=object)]
+    for name in train.X.names:
+        linear = _coefficients(model, name) if name in model.coef_ else None
+        table = linear
+        # With a joint learner, a linear view's coefficients tell only part of its effect.
+        scrambled = linear is None or model.joint is not None
+        if permute and scrambled and train.X._views[name].values.ndim == 2:
+            table = _permutation(model, name, train, held_out, seed)
+            if table is not None and linear is not None:
+                table = table.merge(linear.drop(columns=["measure", "importance"]), how="left")
+        if (table := linear if table is None else table) is not None:
+            tables.append(table.assign(view=name))
+    table = pd.concat(tables, ignore_index=True)
+    return table if "importance" in table else table.assign(importance=np.nan)
+
+
+def across_fits(folds: list[pd.DataFrame], final: pd.DataFrame | None) -> pd.DataFrame:
+    """Features ranked in each view, with the share of folds in which each mattered.
+
+    Coefficients are those of the final fit if there is one, else means over the folds.
+    """
+    keys = ["view", "feature", "measure"]
+    stacked = pd.concat(folds or [final], ignore_index=True)
+    fits = stacked.assign(selected=stacked["importance"] > 0).groupby(keys, sort=False)
+    # A feature that a fold's filter dropped has no row there, and counts as zero.
+    signed = final is None and "coefficient" in stacked and "class" not in stacked
+    averaged = ["importance", "selected", *(["coefficient", "standardised"] if signed else [])]
+    table = (fits[averaged].sum(min_count=1) / max(len(folds), 1)).reset_index()
+    if not folds:
+        table["selected"] = np.nan
+    if final is not None:
+        table = _with_final(table, final, keys)
+    order = {view: at for at, view in enumerate(stacked["view"].unique())}
+    table = table.sort_values(["importance", "selected", "feature"], ascending=[False, False, True])
+    table = table.sort_values("view", key=lambda views: views.map(order), kind="stable")
+    table["rank"] = table.groupby("view").cumcount() + 1
+    return table[[name for name in COLUMNS + COEFFICIENTS if name in table]].reset_index(drop=True)
+
+
+def _with_final(table: pd.DataFrame, final: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    counted = table["selected"].notna().any()
+    by_folds = set(table.loc[table["measure"] == "permutation", "view"])
+    final = final.assign(measure=final["measure"].mask(final["view"].isin(by_folds), "permutation"))
+    table = table.merge(final.rename(columns={"importance": "final"}), on=keys, how="outer")
+    linear = table["measure"] == "coefficient"
+    table["importance"] = table["importance"].mask(linear, table["final"]).fillna(0.0)
+    for name in {"coefficient", "standardised"} & set(table):
+        table[name] = table[name].mask(linear & table[name].isna(), 0.0)
+    return table.assign(selected=table["selected"].fillna(0.0)) if counted else table
+
+
+def _coefficients(model: Any, view: str) -> pd.DataFrame:
+    coef = np.asarray(model.coef_[view])
+    table = pd.DataFrame({"feature": list(map(str, model.feature_names_[view]))}, dtype=object)
+    if coef.ndim == 2:
+        strongest = np.abs(coef).argmax(axis=1)
+        coef = coef[np.arange(len(coef)), strongest]
+        table["class"] = np.where(coef != 0, model.classes_.astype(str)[strongest], None)
+    standardised = coef * np.asarray(model.feature_scales_[view])
+    return table.assign(
+        measure="coefficient",
+        importance=np.abs(standardised),
+        coefficient=coef,
+        standardised=standardised,
+    )
+
+
+def _permutation(
+    model: Any, name: str, train: Cohort, held_out: Cohort, seed: int
+) -> pd.DataFrame | None:
+    view = train.X._views[name]
+    names = view.columns or [str(column) for column in range(view.values.shape[1])]
+    # Sorted by name, so that the order of a file's columns changes nothing.
+    columns = pd.Index(names).get_indexer(model._used_columns(name))
+    cost = _scrambler(model, name, train, held_out, np.random.default_rng(seed))
+    if cost is None:
+        return None
+    importance = np.zeros(len(names))
+    if len(columns):
+        found, costs = screen(columns, cost)
+        importance[found] = costs
+    return pd.DataFrame({"feature": names, "measure": "permutation", "importance": importance})
+
+
+def screen(
+    columns: np.ndarray, cost: Callable[[list[np.ndarray]], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The costliest columns and their costs, in a number of trials that grows as log(columns).
+
+    Columns are scrambled in blocks, and the costliest third of the blocks is split again.
+    """
+    while len(columns) > 2 * _BLOCKS:
+        # Dealt out in turn, so that neighbours, which are often alike, do not share a block.
+        blocks = [columns[start::_BLOCKS] for start in range(_BLOCKS)]
+        costliest = np.argsort(-cost(blocks), kind="stable")[: _BLOCKS // 3]
+        columns = np.concatenate([blocks[at] for at in costliest])
+    return columns, cost(list(columns[:, None]))
+
+
+def _scrambler(
+    model: Any, name: str, train: Cohort, held_out: Cohort, rng: np.random.Generator
+) -> Callable[[list[np.ndarray]], np.ndarray] | None:
+    """The rise in held-out loss when a block of columns gets the values of random training rows.
+
+    Drawing from the training rows is a permutation test that works in a fold of any size.
+    """
+    rows = np.flatnonzero(held_out.X._views[name].present())
+    donors = np.flatnonzero(train.X._views[name].present())
+    if not len(rows) or not len(donors):
+        return None
+    # Without a joint learner, the other views' contributions stay as they are.
+    moving = [name] if model.joint is None else train.X.names
+    width = sum(int(np.prod(train.X._views[view].values.shape[1:])) for view in moving)
+    most = int(np.clip(_CELLS // (_COPY * width), 20, 200))
+    rows = np.tile(rng.permutation(rows)[:most], max(1, min(most, 80) // len(rows)))
+    part, per_call = held_out.take(rows), max(1, _CELLS // (len(rows) * width))
+    views = {view: replace(part.X._views[view], ids=None) for view in moving}
+    own = _cells(views[name])
+    drawn = _cells(train.X._views[name].take(rng.choice(donors, len(rows))))
+    measure = metric("mse" if model.family_ == "gaussian" else "deviance", model.family_)
+
+    def moved(views: dict[str, View]) -> np.ndarray:
+        parts = model.predict_views(Views(views))
+        return np.atleast_2d(
+            np.transpose(parts[name] if model.joint is None else sum(parts.values()))
+        )
+
+    rest = model._link(part.X, offset=part.params.get("offset")) - moved(views)
+
+    def losses(blocks: list[np.ndarray]) -> list[float]:
+        copies = np.tile(np.arange(len(rows)), len(blocks))
+        values = own[copies]
+        for at, block in enumerate(blocks):
+            values[at * len(rows) : (at + 1) * len(rows), block] = drawn[:, block]
+        stacked = {key: view.take(copies) for key, view in views.items() if key != name}
+        changes = moved(stacked | {name: _holding(views[name], values)})
+        links = (train.full_link(model, rest + f) for f in np.split(changes, len(blocks), axis=1))
+        return [measure(part.outcome, link, part.params.get("sample_weight")) for link in links]
+
+    (intact,) = losses([np.array([], int)])
+
+    def cost(blocks: list[np.ndarray]) -> np.ndarray:
+        calls = [losses(blocks[at : at + per_call]) for at in range(0, len(blocks), per_call)]
+        rise = np.concatenate(calls) - intact
+        return np.where(np.abs(rise) > 1e-10 * abs(intact), rise, 0.0)
+
+    return cost if np.isfinite(intact) else None
+
+
+def _cells(view: View) -> np.ndarray:
+    return view.values.toarray() if sparse.issparse(view.values) else np.asarray(view.values)
+
+
+def _holding(like: View, cells: np.ndarray) -> View:
+    values: Any = sparse.csr_array(cells) if sparse.issparse(like.values) else cells
+    if isinstance(like.values, pd.DataFrame):
+        values = pd.DataFrame(cells, columns=like.values.columns).astype(like.values.dtypes)
+    return View(values, columns=like.columns)

@@ -1,0 +1,117 @@
+"""Carry out units of work: here, in worker processes or on a cluster, and never twice."""
+
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+
+from coopfit.comparison.splits import Study
+from coopfit.comparison.tasks import dask_client
+from coopfit.comparison.tasks.cache import Record, Store, fingerprint, own_code, versions
+from coopfit.comparison.tasks.task import Unit, perform
+from coopfit.errors import InputError
+
+Finished = Generator[tuple[int, bytes], None, None]
+
+
+@dataclass(frozen=True)
+class Executor:
+    """Where units run and where they are kept.
+
+    Attributes:
+        progress: told how many units are done and how many there are; first, of the stored ones.
+    """
+
+    n_jobs: int | None = None
+    scheduler: str | None = None
+    store: Store | None = None
+    progress: Callable[[int, int], None] = lambda done, total: None
+
+    def run(self, study: Study, units: list[Unit]) -> dict[Unit, Record]:
+        units = list(dict.fromkeys(units))
+        keys = self._keys(study, units)
+        stored = {unit: self.store.get(keys[unit]) for unit in units} if self.store else {}
+        records = {unit: record for unit, record in stored.items() if record is not None}
+        pending = [unit for unit in units if unit not in records]
+        self.progress(len(records), len(units))
+        if not pending:
+            return records
+        with closing(self._finish(study, pending)) as finished:
+            for position, content in finished:
+                if self.store:
+                    self.store.put(keys[pending[position]], content)
+                records[pending[position]] = Record.from_bytes(content)
+                self.progress(len(records), len(units))
+        return records
+
+    def _keys(self, study: Study, units: list[Unit]) -> dict[Unit, str]:
+        if self.store is None:
+            return {}
+        common = study_key(study)
+        return {unit: fingerprint(common, unit.identity(study)) for unit in units}
+
+    def _finish(self, study: Study, units: list[Unit]) -> Finished:
+        if self.scheduler:
+            with dask_client.connect(self.scheduler) as client:
+                yield from dask_client.finish(client, study, units)
+        elif (client := dask_client.joblib_client()) is not None:
+            yield from dask_client.finish(client, study, units)
+        elif len(units) > 1 and joblib.effective_n_jobs(self.n_jobs) > 1:
+            yield from _in_processes(study, units, self.n_jobs)
+        else:
+            n_jobs = self.n_jobs or study.estimator.n_jobs
+            yield from ((at, perform(study, unit, n_jobs)) for at, unit in enumerate(units))
+
+
+def study_key(study: Study) -> str:
+    """A digest of the training data, the estimator's settings and the versions."""
+    settings = study.estimator.get_params(deep=False)
+    # The first changes no fit, and the others are part of each unit's recipe.
+    for name in ("n_jobs", "select", "adaptive"):
+        settings.pop(name, None)
+    kind = type(study.estimator).__name__
+    return fingerprint(versions(), kind, settings, own_code(settings), study.train.content())
+
+
+def _numbered(position: int, study: Study, unit: Unit) -> tuple[int, bytes]:
+    return position, perform(study, unit, n_jobs=1)
+
+
+def _in_processes(study: Study, units: list[Unit], n_jobs: int | None) -> Finished:
+    # Without memory maps a learner may write to its input, as it may in the parent.
+    parallel = joblib.Parallel(
+        n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
+    )
+    with _deaf_children():
+        finished = parallel(joblib.delayed(_numbered)(at, study, u) for at, u in enumerate(units))
+    try:
+        for result in finished:  # noqa: UP028 - `yield from` would close it before the filter
+            yield result
+    except BrokenProcessPool as error:
+        raise InputError(
+            "A worker process died, most often for want of memory. Use fewer jobs; "
+            "fits that were stored are not done again."
+        ) from error
+    finally:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # joblib tells of the tasks that it cancels
+            finished.close()
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Processes started here inherit an ignored Ctrl-C, so only the parent answers it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous: Any = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,122 @@
+"""A unit of work: one method fitted to one set of training rows, and all that is kept of it."""
+
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.comparison import final_fit, importance
+from coopfit.comparison.methods import Recipe, label
+from coopfit.comparison.predictions import prediction_table
+from coopfit.comparison.splits import Cohort, Fold, Study
+from coopfit.comparison.tasks.cache import Record
+from coopfit.errors import InputError
+from coopfit.selection.workers import one_thread
+
+# Warning filters and thread limits belong to the process, so its threads take turns.
+_TURN = threading.RLock()
+_FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One fit.
+
+    Attributes:
+        fold: None trains on all samples and holds out the test set, if there is one.
+        ranks: also rank the features.
+        permutes: rank those without a coefficient too, by permutation.
+        provenance: JSON for the model file. If given, the model and its diagnostics are kept.
+    """
+
+    recipe: Recipe
+    fold: Fold | None
+    ranks: bool = False
+    permutes: bool = False
+    provenance: str | None = None
+
+    def identity(self, study: Study) -> Any:
+        """What decides the result, besides the training data, the estimator and the versions."""
+        test = study.test and study.test.content()
+        rows = (self.fold.train, self.fold.test) if self.fold else test
+        return self.recipe, rows, self.ranks, self.permutes, self.provenance
+
+    def __str__(self) -> str:
+        method = label(self.recipe.baseline) if self.recipe.baseline else "the model"
+        if self.fold is None:
+            return f"{method} on all samples"
+        return f"{method} in outer fold {self.fold.number} of repeat {self.fold.repeat}"
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Collect each distinct warning of the block in a list, and show none."""
+    notes: list[str] = []
+
+    def note(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        if not issubclass(category, _FOR_DEVELOPERS) and str(message) not in notes:
+            notes.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = note
+        yield notes
+
+
+def perform(study: Study, unit: Unit, n_jobs: int | None) -> bytes:
+    """Do the work and return its record. One BLAS thread keeps sums in one order everywhere."""
+    with _TURN, one_thread(), noting_warnings() as notes:
+        started = time.perf_counter()
+        try:
+            record = _fit_and_predict(study, unit, n_jobs)
+        except InputError as error:
+            raise InputError(f"{error}\n(While fitting {unit}.)") from error
+    record.facts |= {"warnings": notes, "seconds": time.perf_counter() - started}
+    return record.to_bytes()
+
+
+def _fit_and_predict(study: Study, unit: Unit, n_jobs: int | None) -> Record:
+    train, held_out = study.split(unit.fold)
+    model = unit.recipe.fit(study.estimator, train.X, train.y, train.params, n_jobs)
+    record = Record(_facts(model, unit.recipe))
+    if held_out is not None:
+        offset = held_out.params.get("offset")
+        link = train.full_link(model, model._link(held_out.X, offset=offset))
+        record.tables["link"] = pd.DataFrame(link.T).rename(columns=str)
+        record.tables["predictions"] = _predictions(model, unit.recipe, held_out, train)
+    if unit.recipe.baseline is None and model.blend_ is not None:
+        record.tables["blend"] = model.blend_
+    if unit.ranks:
+        judged = held_out if unit.fold and held_out else train
+        ranked = importance.of_fit(model, train, judged, unit.permutes, study.seed)
+        record.tables["features"] = ranked
+    if unit.provenance is not None:
+        record.tables["fitted"] = _predictions(model, unit.recipe, train, train)
+        model.set_params(n_jobs=None)  # this run's worker count is no part of the model
+        final_fit.keep(model, train.X, unit.provenance, record)
+    return record
+
+
+def _predictions(model: Any, recipe: Recipe, samples: Cohort, train: Cohort) -> pd.DataFrame:
+    offset, views = samples.params.get("offset"), recipe.views(train.X.names)
+    return prediction_table(model, samples.X, offset, views, train.classes).drop(
+        columns="sample_id"
+    )
+
+
+def _facts(model: Any, recipe: Recipe) -> dict[str, Any]:
+    if recipe.baseline == "null":
+        return {}
+    coefs = [np.reshape(coef, (len(coef), -1)) for coef in model.coef_.values() if len(coef)]
+    return {
+        "rho": float(model.rho_) if recipe.baseline is None else None,
+        "alpha": None if model.alpha_ is None else float(model.alpha_),
+        "n_selected": sum(int(coef.any(axis=1).sum()) for coef in coefs) if coefs else None,
+        "converged": bool(model.converged_),
+    }

@@ -1,0 +1,92 @@
+"""What a comparison found, in plain words.
+
+Claims are about the model that the user set up, which was fixed before any result was seen.
+"Better than every view" needs each of its intervals to exclude zero, so it needs no correction.
+A method singled out afterwards is judged on intervals widened for all that were looked at.
+"""
+
+from coopfit.comparison.methods import label
+from coopfit.comparison.scores import Scores
+
+METRIC_LABELS = {
+    "mse": "mean squared error",
+    "relative_mse": "MSE over variance",
+    "mae": "mean absolute error",
+    "auc": "AUC",
+    "balanced_accuracy": "balanced accuracy",
+}
+
+
+def metric_label(name: str) -> str:
+    return METRIC_LABELS.get(name, name)
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A few significant digits, without an exponent for everyday sizes."""
+    if 10**digits - 1 <= abs(value) < 1e7:
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}".rstrip(".") if value else "0"
+
+
+def with_error(mean: float, se: float) -> str:
+    return f"{figure(mean)} ± {figure(se, 2)}"
+
+
+def describe(scores: Scores, metric: str, own: str, methods: list[str]) -> str:
+    """A few sentences: whether the model predicts at all, and whether fusion helped."""
+    others = [method for method in methods if method not in (own, "null")]
+    subject = "The blend" if own == "blend" else f"The {own} model"
+    versus = f"{metric_label(metric)} {_pair(scores, own, 'null')}"
+    gain = scores.difference(own, "null")
+    if gain.low > 0:
+        opening = f"{subject} predicted better than the null model ({versus})"
+        views = _against_views(scores, own, [m for m in others if m.startswith("only:")])
+        rivals = _against_rivals(scores, own, [m for m in others if not m.startswith("only:")])
+        return f"{opening}{views}.{rivals}"
+    verdict = "was worse than" if gain.high < 0 else "was not clearly better than"
+    opening = f"{subject} {verdict} the null model ({versus})."
+    if gain.improvement > 0:
+        reach = f"{figure(gain.low)} to {figure(gain.high)}"
+        opening += f" The 95% interval of its lead runs from {reach}."
+    winners = [m for m in others if scores.difference(m, "null", tests=len(others)).low > 0]
+    if not winners:
+        return f"No method clearly beat the null model. {opening}" if others else opening
+    best = _best(scores, winners)
+    return (
+        f"{opening} Picked afterwards from {len(others)} other methods, {label(best)} "
+        f"({figure(scores.mean(best))}) did beat it, allowing for that choice."
+    )
+
+
+def _against_views(scores: Scores, own: str, views: list[str]) -> str:
+    if not views:
+        return ""
+    best = _best(scores, views)
+    named = f"{label(best)}: {figure(scores.mean(best))}"
+    named = f"best of {len(views)}, {named}" if len(views) > 1 else named
+    if all(scores.difference(own, view).low > 0 for view in views):
+        return f", and combining the views helped: it beat every single view tried ({named})"
+    if scores.difference(own, best, tests=len(views)).high < 0:
+        return f", but combining the views did not help: one view alone did better ({named})"
+    if scores.difference(own, best).improvement > 0:
+        return f"; it was ahead of each single view ({named}), but the lead may be chance"
+    return f", but combining the views did not help: one view alone did as well ({named})"
+
+
+def _against_rivals(scores: Scores, own: str, rivals: list[str]) -> str:
+    verdicts: dict[str, list[str]] = {}
+    for rival in rivals:
+        gain = scores.difference(own, rival, tests=len(rivals))
+        verdict = "not clearly different from"
+        verdict = "better than" if gain.low > 0 else "worse than" if gain.high < 0 else verdict
+        verdicts.setdefault(verdict, []).append(f"{label(rival)} ({figure(scores.mean(rival))})")
+    clauses = [f"{verdict} {' and '.join(names)}" for verdict, names in verdicts.items()]
+    return f" It was {', and '.join(clauses)}." if clauses else ""
+
+
+def _best(scores: Scores, methods: list[str]) -> str:
+    return (min if scores.lower_is_better else max)(methods, key=scores.mean)
+
+
+def _pair(scores: Scores, method: str, other: str) -> str:
+    return f"{figure(scores.mean(method))} against {figure(scores.mean(other))}"

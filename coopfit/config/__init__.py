@@ -1,0 +1,1 @@
+"""The YAML config: its keys, its reader and its error messages."""

@@ -1,0 +1,96 @@
+"""Data that needs no files: sets that scikit-learn bundles, and the simulators."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError, validate_call
+
+from coopfit.config.schema import Call, OutcomeType
+from coopfit.data import simulators
+from coopfit.data.views import Views
+from coopfit.errors import InputError, did_you_mean
+
+_TYPES: dict[str, OutcomeType] = {"gaussian": "regression", "poisson": "count", "cox": "survival"}
+_SERUM = {"s1": "cholesterol", "s2": "ldl", "s3": "hdl", "s4": "cholesterol_over_hdl"}
+_SERUM |= {"s5": "log_triglycerides", "s6": "glucose"}
+
+
+@dataclass(frozen=True)
+class Example:
+    """Views and an outcome, matched by position."""
+
+    views: dict[str, Any]
+    y: Any
+    type: OutcomeType
+    outcome: str
+    positive: Any = None
+    test: "Example | None" = field(default=None)
+
+    def X(self, names: list[str], prefix: str) -> Views:
+        """The named views, with sample IDs that sort in their order."""
+        count = len(self.y)
+        ids = [f"{prefix}{row:0{len(str(count))}d}" for row in range(1, count + 1)]
+        return Views({name: self.views[name] for name in names}, ids=ids)
+
+
+def _diabetes() -> Example:
+    from sklearn.datasets import load_diabetes
+
+    table, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    serum = table[list(_SERUM)].rename(columns=_SERUM)
+    views = {"body": table[["age", "sex", "bmi", "bp"]], "serum": serum}
+    return Example(views, y.to_numpy(), "regression", "progression")
+
+
+def _breast_cancer() -> Example:
+    from sklearn.datasets import load_breast_cancer
+
+    data = load_breast_cancer(as_frame=True)
+    views = {name: data.data.filter(like=name) for name in ("mean", "error", "worst")}
+    y = data.target_names[data.target].astype(object)
+    return Example(views, y, "classification", "diagnosis", "malignant")
+
+
+_MAKERS: dict[str, Callable[..., Any]] = {
+    "diabetes": _diabetes,
+    "breast_cancer": _breast_cancer,
+    "factor_model": simulators.factor_model,
+    "images_and_omics": simulators.images_and_omics,
+}
+
+
+def make(call: Call, seed: int = 0) -> Example:
+    """The example that a config names. A simulator follows the config's seed unless given one."""
+    if call.name not in _MAKERS:
+        raise InputError(f"there is no example {call.name!r}. {did_you_mean(call.name, _MAKERS)}")
+    maker, options = _MAKERS[call.name], call.options
+    known = inspect.signature(maker).parameters
+    for option in options.keys() - known.keys():
+        hint = did_you_mean(option, known) if known else "It takes no options."
+        raise InputError(f"example {call.name!r} has no option {option!r}. {hint}")
+    if not known:
+        return maker()
+    try:
+        drawn = validate_call(maker)(**{"random_state": seed} | options)
+    except ValidationError as failure:
+        found = failure.errors()[0]
+        raise InputError(f"example option {found['loc'][0]!r}: {found['msg']}.") from None
+    except (ValueError, MemoryError) as failure:
+        raise InputError(f"example {call.name!r} cannot be drawn: {failure}") from None
+    family = options.get("family", "gaussian") if "family" in known else "binomial"
+    kind, positive = _TYPES.get(family, "classification"), 1 if family == "binomial" else None
+
+    def part(views: dict[str, np.ndarray], y: Any, test: Example | None = None) -> Example:
+        y = y.astype({"event": int}) if isinstance(y, pd.DataFrame) else y
+        return Example(views, y, kind, "outcome", positive, test)
+
+    return part(drawn.X, drawn.y, part(drawn.X_test, drawn.y_test) if len(drawn.y_test) else None)
+
+
+def view_names(call: Call) -> list[str]:
+    """The views that an example offers."""
+    return list(make(call).views)

@@ -1,0 +1,182 @@
+"""`Spec`: an experiment as its YAML config describes it."""
+
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Discriminator, Field, Tag, ValidationError, field_validator
+
+from coopfit.config import examples
+from coopfit.config.messages import explained
+from coopfit.config.schema import Call, Evaluate, Model, Outcome, TestSet, View
+from coopfit.config.yaml import Document, Place, read_yaml, typed
+from coopfit.errors import InputError, did_you_mean
+from coopfit.io.source import Section, ViewOptions
+from coopfit.learners.registry import learner
+
+
+class Spec(Section):
+    """A coopfit experiment."""
+
+    name: str = "experiment"
+    """The title of the report. Default: the config's file name."""
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    """The seed of the folds and the learners."""
+    example: Call | None = None
+    """Bundled or simulated data, in place of files."""
+    outcome: Outcome | None = None
+    views: Annotated[dict[str, View], Field(min_length=1)]
+    """The views, by name."""
+    samples: Literal["all", "complete"] = "all"
+    """Whether to keep samples that lack a view."""
+    unlabeled: bool = False
+    """Let samples without an outcome enter the agreement term."""
+    model: Model = Field(default_factory=Model)
+    evaluate: Annotated[
+        Annotated[Literal[False], Tag("<off>")] | Annotated[Evaluate, Tag("<mapping>")],
+        Discriminator(lambda value: "<off>" if value is False else "<mapping>"),
+    ] = Field(default_factory=Evaluate)
+    """How methods are compared; false only fits."""
+    test: TestSet | None = None
+
+    @field_validator("evaluate", "model", mode="before")
+    @classmethod
+    def _empty_means_defaults(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            value = typed(value)
+        return {} if value is None or value is True else value
+
+    @field_validator("views", mode="before")
+    @classmethod
+    def _bare_views(cls, views: Any) -> Any:
+        if not isinstance(views, dict):
+            return views
+        return {name: {} if view is None else view for name, view in views.items()}
+
+
+def load_spec(path: str | Path, data_dir: str | Path | None = None) -> Spec:
+    """Read and validate a config. Its paths start from `data_dir`, or from its own folder."""
+    path = Path(path)
+    document = read_yaml(path)
+    if not isinstance(document.content, dict):
+        raise document.error(
+            (), "a config needs the keys `outcome` and `views`. `coopfit init FILES...` writes one."
+        )
+    try:
+        spec = Spec.model_validate({"name": path.stem} | document.content)
+    except ValidationError as failure:
+        raise explained(document, Spec, failure) from None
+    if data_dir is not None and not Path(data_dir).is_dir():
+        raise InputError(f"--data: there is no folder {data_dir}.")
+    _resolve_paths(spec, Path(data_dir or path.parent))
+    for place, message in (*_data_faults(spec), *_view_name_faults(spec), *_option_faults(spec)):
+        raise document.error(place, message)
+    _check_learners(spec, document)
+    return spec
+
+
+def _resolve_paths(section: Any, folder: Path) -> None:
+    if isinstance(section, dict):
+        for part in section.values():
+            _resolve_paths(part, folder)
+    elif isinstance(section, Section):
+        for key, value in section:
+            if isinstance(value, Path):
+                written = os.path.expanduser(str(value).replace("\\", "/"))
+                setattr(section, key, folder.resolve() / written)
+            else:
+                _resolve_paths(value, folder)
+
+
+def _data_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
+    """The data comes from files or from an example, never both."""
+    if spec.example is None:
+        if spec.outcome is None:
+            yield (), "the key `outcome` is missing. It names the file and column to predict."
+        for name, view in spec.views.items():
+            if view.path is None:
+                yield ("views", name), "the key `path` is missing."
+        return
+    for key in ("outcome", "test", "unlabeled"):
+        if getattr(spec, key):
+            yield (key,), "this does not apply to an `example`, which brings its own data."
+    for name, view in spec.views.items():
+        for key in sorted(view.model_fields_set & {"path", *ViewOptions.model_fields}):
+            yield ("views", name, key), "this applies to files, not to an `example`."
+    try:
+        offered = examples.view_names(spec.example)
+    except InputError as error:
+        yield ("example",), str(error)
+        return
+    for name in spec.views:
+        if name not in offered:
+            yield ("views", name), f"the example has no such view. {did_you_mean(name, offered)}"
+
+
+def _view_name_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
+    uses: list[tuple[Place, str]] = []
+    if spec.test is not None:
+        uses += [(("test", "views", name), name) for name in spec.test.views]
+    for key in ("pair_weights", "paired"):
+        seen = set()
+        for position, pair in enumerate(getattr(spec.model, key) or ()):
+            place: Place = ("model", key, position, "views")
+            uses += [(place, name) for name in pair.views]
+            if len(views := frozenset(pair.views)) == 1 or views in seen:
+                yield place, "name two different views, and each pair once."
+            seen.add(views)
+    for place, name in uses:
+        if name not in spec.views:
+            yield place, f"there is no view {name!r}. {did_you_mean(name, spec.views)}"
+
+
+def _option_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
+    rho = spec.model.rho
+    rhos = rho if isinstance(rho, list) else [rho] if isinstance(rho, float) else []
+    if spec.model.joint is not None and max(rhos, default=0) > 1:
+        yield ("model", "rho"), "with a `joint` learner, rho must be from 0 to 1."
+    if spec.evaluate is False:
+        return
+    simulated_test = spec.example and spec.example.options.get("n_test")
+    if spec.evaluate.folds == 0 and not (simulated_test or (spec.test and spec.test.outcome)):
+        yield ("evaluate", "folds"), "0 needs a `test` set with an outcome to evaluate on."
+    if spec.example and not isinstance(spec.evaluate.folds, int):
+        yield ("evaluate", "folds"), "an `example` has no fold labels. Give a number."
+    if spec.evaluate.methods:
+        from coopfit.comparison.methods import NAMES
+
+        known = [*NAMES, *(f"only:{name}" for name in spec.views)]
+        for position, method in enumerate(spec.evaluate.methods):
+            if method not in known:
+                hint = did_you_mean(method, known)
+                yield ("evaluate", "methods", position), f"there is no method {method!r}. {hint}"
+
+
+def _check_learners(spec: Spec, document: Document) -> None:
+    calls: dict[Place, Call | None] = {
+        ("views", name, "learner"): view.learner for name, view in spec.views.items()
+    }
+    calls |= {("model", "learners"): spec.model.learners, ("model", "joint"): spec.model.joint}
+    for place, call in calls.items():
+        if call is None:
+            continue
+        _allow_imports(call, document.path.resolve().parent)
+        try:
+            learner(call.name, **call.options)
+        except (ValueError, TypeError) as error:
+            named = [(str(error).find(key), key) for key in call.options if key in str(error)]
+            raise document.error((*place, min(named)[1] if named else "name"), str(error)) from None
+
+
+def _allow_imports(call: Call, folder: Path) -> None:
+    """Let an option such as `module: nets:Net` find nets.py beside the config."""
+    for value in call.options.values():
+        if isinstance(value, str) and (":" in value or "." in value):
+            top = value.replace(":", ".").partition(".")[0]
+            here = top.isidentifier() and (
+                (folder / f"{top}.py").is_file() or (folder / top).is_dir()
+            )
+            if here and str(folder) not in sys.path:
+                sys.path.append(str(folder))  # last, so that no installed module is shadowed

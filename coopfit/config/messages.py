@@ -1,0 +1,134 @@
+"""Pydantic's findings as messages with a line, a cause and a mend."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from coopfit.config.yaml import Document, Place
+from coopfit.errors import InputError, did_you_mean
+
+_MOST = 5
+#: Arguments of the estimator that a config gives elsewhere.
+_ELSEWHERE = {
+    "random_state": "Use `seed`, at the top level.",
+    "n_jobs": "Use --jobs on the command line.",
+    "family": "Use `type` under `outcome`.",
+    "sample_weight": "Use `weights` under `outcome`.",
+}
+_WANTED = {
+    "float": "a number",
+    "finite": "a finite number",
+    "int": "a whole number",
+    "bool": "true or false",
+    "string": "one name or word",
+    "path": "a path",
+    "list": "a list, such as [a, b]",
+    "tuple": "a pair, such as [a, b]",
+    "dict": "keys and values, such as `name: value`",
+    "model": "keys and values, such as `name: value`",
+    "union": "a number or a list",
+}
+
+
+def explained(document: Document, root: type[BaseModel], failure: ValidationError) -> InputError:
+    """One error for the first few findings, in the order of their lines."""
+    findings: list[Any] = failure.errors()
+    # A misspelt key also shows as a missing one.
+    misspelt = {found["loc"][:-1] for found in findings if found["type"] == "extra_forbidden"}
+    messages = [
+        str(document.error(_place(found), _message(root, found)))
+        for found in findings
+        if found["type"] != "missing" or found["loc"][:-1] not in misspelt
+    ]
+    messages.sort(key=lambda text: [int(line) for line in re.findall(r", line (\d+):", text)[:1]])
+    rest = [f"... and {len(messages) - _MOST} more."] if len(messages) > _MOST else []
+    return InputError("\n".join(messages[:_MOST] + rest))
+
+
+def _place(found: Mapping[str, Any]) -> Place:
+    return tuple(step for step in found["loc"] if not re.fullmatch("<[a-z]+>", str(step)))
+
+
+def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _sections_in(part)
+
+
+def _section_at(section: type[BaseModel], place: Place) -> type[BaseModel]:
+    steps = list(place)
+    while steps:
+        field = section.model_fields.get(str(steps.pop(0)))
+        if field is not None:
+            section = next(_sections_in(field.annotation), section)
+            if getattr(field.annotation, "__origin__", None) is dict:
+                steps = steps[1:]  # a view's name, which may equal a key
+    return section
+
+
+def _homes(section: type[BaseModel], key: str, above: str = "") -> Iterator[str]:
+    """The places, shallowest first, where a key is known."""
+    if key in section.model_fields:
+        yield f"under `{above}`" if above else "at the top level"
+    for name, field in section.model_fields.items():
+        suffix = ".NAME" if getattr(field.annotation, "__origin__", None) is dict else ""
+        for inner in _sections_in(field.annotation):
+            yield from _homes(inner, key, f"{above}.{name}{suffix}".lstrip("."))
+
+
+def _unknown_key(root: type[BaseModel], place: Place) -> str:
+    key = str(place[-1])
+    hint = did_you_mean(key, _section_at(root, place[:-1]).model_fields)
+    home = min(_homes(root, key), key=lambda where: where.count("."), default=None)
+    if ":" in key:
+        hint = "Put a space after the colon."
+    elif key.isdigit():
+        hint = "Write decimals with a point, and lists in brackets."
+    elif key in _ELSEWHERE:
+        hint = _ELSEWHERE[key]
+    elif home:
+        hint = f"It belongs {home}. " + (
+            hint if hint.startswith("Did") else "Check its indentation."
+        )
+    elif len(place) == 3 and place[0] == "views" and not hint.startswith("Did"):
+        hint = (
+            f"A learner's option goes with its name: `learner: {{name: ..., {key}: ...}}`. {hint}"
+        )
+    return f"unknown key {key!r}. {hint}"
+
+
+def _message(root: type[BaseModel], found: Mapping[str, Any]) -> str:
+    kind, given = found["type"], found["input"]
+    if kind == "extra_forbidden":
+        return _unknown_key(root, _place(found))
+    if kind == "missing":
+        key = found["loc"][-1]
+        return f"the key `{key}` is missing." if isinstance(key, str) else "give a pair: [a, b]."
+    if kind == "value_error":
+        return str(found["ctx"]["error"])
+    if kind == "literal_error":
+        choices = re.findall("'([^']*)'", found["ctx"]["expected"])
+        return f"{_shown(given)} is not a choice here. {did_you_mean(given, choices)}"
+    if kind in ("too_short", "too_long"):
+        return f"{found['msg'].replace(' after validation', '').lower()}."
+    wanted = _WANTED.get(kind.partition("_")[0]) or found["msg"].removeprefix("Input should be ")
+    return f"expected {wanted}, not {_shown(given)}.{_typing_hint(given)}"
+
+
+def _shown(given: Any) -> str:
+    if isinstance(given, dict | list):
+        return "a list" if isinstance(given, list) else "keys and values"
+    return "an empty value" if given is None else repr(str(given)[:60])
+
+
+def _typing_hint(given: Any) -> str:
+    if not isinstance(given, str):
+        return ""
+    if re.fullmatch(r"-?\d+,\d+", given):
+        return f" Write {given.replace(',', '.')}."
+    if re.match(r"[A-Za-z_]+:\S", given):
+        return " Put a space after the colon."
+    return " A list goes in brackets: [a, b]." if "," in given else ""

@@ -1,0 +1,1 @@
+"""From a config to aligned data and an estimator."""

@@ -1,0 +1,77 @@
+"""The estimator that a spec describes."""
+
+import warnings
+from typing import Any
+
+import coopfit
+from coopfit.config import examples
+from coopfit.config.load import Spec
+from coopfit.config.schema import Call, OutcomeType
+from coopfit.dataset import labels
+from coopfit.dataset import outcome as outcome_file
+from coopfit.errors import DataWarning, InputError, did_you_mean
+
+_ONLY_FOR = {"class_weight": "classification", "ties": "survival"}
+
+
+def build_estimator(spec: Spec, n_jobs: int | None = None) -> Any:
+    """An unfitted estimator. The outcome's file is read if the type or the classes are needed."""
+    model = spec.model
+    kind, classes = _outcome(spec)
+    arguments = {key: value for key, value in model if value is not None}
+    for key, needed in _ONLY_FOR.items():
+        if key in arguments and kind != needed:
+            raise InputError(f"model.{key} applies to {needed} only, and the outcome is {kind}.")
+    default = model.learners or Call(name="lasso")
+    views = spec.views.items()
+    arguments["learners"] = {name: _learner(view.learner or default) for name, view in views}
+    if model.joint is not None:
+        arguments["joint"] = _learner(model.joint)
+    if model.pair_weights is not None:
+        arguments["pair_weights"] = {pair.views: pair.weight for pair in model.pair_weights}
+    if model.paired is not None:
+        arguments["paired"] = {pair.views: pair.columns for pair in model.paired}
+    if isinstance(model.class_weight, dict):
+        arguments["class_weight"] = _class_weight(model.class_weight, classes)
+    steps = {name: view.preprocess for name, view in views if view.preprocess}
+    if steps:
+        arguments["preprocess"] = {n: s.model_dump(exclude_none=True) for n, s in steps.items()}
+    if any(view.absent_columns != "error" for _, view in views):
+        arguments["absent_columns"] = {name: view.absent_columns for name, view in views}
+    arguments |= {"n_jobs": n_jobs, "random_state": spec.seed}
+    if kind == "classification":
+        return coopfit.CooperativeClassifier(**arguments)
+    if kind == "survival":
+        return coopfit.CooperativeSurvival(**arguments)
+    family = "poisson" if kind == "count" else "gaussian"
+    return coopfit.CooperativeRegressor(family=family, **arguments)
+
+
+def _learner(call: Call) -> Any:
+    return coopfit.learner(call.name, **call.options) if call.options else call.name
+
+
+def _outcome(spec: Spec) -> tuple[OutcomeType, list[Any]]:
+    """The outcome's type, and its classes if they are given weights."""
+    outcome, weighted = spec.outcome, isinstance(spec.model.class_weight, dict)
+    found: Any
+    if outcome is None:
+        found = examples.make(spec.example or Call(name=""), spec.seed)
+    elif outcome.time is not None:
+        return "survival", []
+    elif outcome.type is not None and not weighted:
+        return outcome.type, []
+    else:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # load_dataset gives them
+            found = outcome_file.read_alone(outcome)
+    return found.type, sorted(set(found.y.tolist())) if found.type == "classification" else []
+
+
+def _class_weight(weights: dict[str, float], classes: list[Any]) -> dict[Any, float]:
+    by_key = {labels.key(label): label for label in classes}
+    for name in weights:
+        if labels.key(name) not in by_key:
+            hint = did_you_mean(name, classes)
+            raise InputError(f"model.class_weight: there is no class {name!r}. {hint}")
+    return {by_key[labels.key(name)]: weight for name, weight in weights.items()}

@@ -1,0 +1,225 @@
+"""`Dataset`: everything that a spec names, read and aligned by sample ID."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.comparison.splits import warn_of_shared
+from coopfit.config import examples
+from coopfit.config.load import Spec
+from coopfit.config.schema import Column, OutcomeType
+from coopfit.data.alignment import check_overlap
+from coopfit.data.views import View, Views
+from coopfit.dataset import outcome as outcome_file
+from coopfit.dataset import overview
+from coopfit.dataset.files import SampleSet, read_test, read_training
+from coopfit.dataset.outcome import Target
+from coopfit.errors import DataWarning, InputError, listed
+from coopfit.io.formats import arrays
+from coopfit.io.layout import Clues
+from coopfit.io.source import Section, Source, TableOptions, ViewOptions
+from coopfit.io.view_file import read_like
+
+_FIT_PARAMETERS = {"groups": "groups", "weights": "sample_weight"}
+_FIT_PARAMETERS |= {"offset": "offset", "strata": "strata"}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Samples sorted by ID. `y`, `folds` and the arrays in `fit_params` follow the rows of `X`.
+
+    Attributes:
+        positive: the positive one of two classes, or the spelling of the event.
+        provenance: how the outcome and each view were read, as JSON values.
+    """
+
+    X: Views
+    y: Any
+    type: OutcomeType
+    overlap: pd.DataFrame
+    positive: Any = None
+    fit_params: dict[str, Any] = field(default_factory=dict)
+    folds: np.ndarray | None = None
+    test: "Dataset | None" = None
+    files: list[Path] = field(default_factory=list)
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    def summary(self) -> list[str]:
+        """What was found, in plain sentences."""
+        return overview.sentences(self)
+
+
+def load_dataset(spec: Spec) -> Dataset:
+    """Read and align a spec's data. Whatever is left out is told in a `DataWarning`."""
+    if spec.example is not None:
+        return _from_example(spec, examples.make(spec.example, spec.seed))
+    found = read_training(spec)
+    dataset = _aligned(found, spec.samples == "complete")
+    test = None
+    if spec.test is not None:
+        held_out = read_test(spec.test, found)
+        test = _aligned(held_out, complete=False)
+        groups = [part.fit_params.get("groups") for part in (dataset, test)]
+        warn_of_shared(dataset.X, groups[0], test.X, groups[1])
+    if spec.unlabeled:
+        dataset.fit_params.update(_unlabeled(found, test, spec.samples == "complete"))
+    return replace(dataset, test=test, files=list(dict.fromkeys(_files(spec))))
+
+
+def _from_example(spec: Spec, example: examples.Example, prefix: str = "sample") -> Dataset:
+    X = example.X(list(spec.views), prefix)
+    overlap = overview.overlap(X._views, {}, X.ids, X.ids)
+    test = _from_example(spec, example.test, "test") if example.test else None
+    y = example.y.set_axis(X.ids) if isinstance(example.y, pd.DataFrame) else example.y
+    outcome = {"name": example.outcome, "type": example.type, "positive": example.positive}
+    return Dataset(
+        X, y, example.type, overlap, example.positive, test=test,
+        provenance={"outcome": outcome},
+    )  # fmt: skip
+
+
+def _joined(views: Mapping[str, View], ids: pd.Index) -> Views:
+    rows = {name: view.ids.get_indexer(ids) for name, view in views.items() if view.ids is not None}
+    return Views({name: replace(views[name].take(rows[name]), ids=ids) for name in views})
+
+
+def _presence(views: Mapping[str, View]) -> pd.DataFrame:
+    """Which sample has which view, sorted by ID."""
+    has = {name: pd.Series(view.present(), view.ids) for name, view in views.items()}
+    present = pd.DataFrame(has).eq(True).sort_index()
+    return present[present.any(axis=1)]
+
+
+def _note(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _aligned(found: SampleSet, complete: bool) -> Dataset:
+    present, target = _presence(found.views), found.target
+    ids = present.index if target is None else _usable(present, target, found, complete)
+    columns = {
+        key: outcome_file.values_for(values, ids, key, path)
+        for key, (values, path) in found.columns.items()
+    }
+    y: Any = None
+    if target is not None:
+        y = target.y.loc[ids]
+        y = y if isinstance(y, pd.DataFrame) else y.to_numpy()
+    known = target or found.trained
+    outcome = {key: getattr(known, key) for key in ("name", "type", "positive")}
+    labelled = ids[:0] if target is None else target.y.index
+    return Dataset(
+        _joined(found.views, ids),
+        y,
+        outcome["type"],
+        overview.overlap(found.views, found.records, labelled, ids),
+        outcome["positive"],
+        {name: columns[key] for key, name in _FIT_PARAMETERS.items() if key in columns},
+        columns.get("folds"),
+        provenance={"outcome": outcome, "views": found.records},
+    )
+
+
+def _usable(present: pd.DataFrame, target: Target, found: SampleSet, complete: bool) -> pd.Index:
+    """The samples that have an outcome and enough views."""
+    labelled, where = target.y.index, found.outcome_source
+    if len(viewless := labelled[~labelled.isin(present.index)]):
+        _note(
+            f"{where}: {len(viewless)} sample(s) are in no view and left out: {listed(viewless)}."
+        )
+    known = present.index.isin(labelled)
+    if not known.all() and not found.unlabeled:
+        mend = "" if found.trained else " `unlabeled: true` lets them inform the agreement."
+        _note(
+            f"{where}: {(~known).sum()} sample(s) of the views have no outcome and are left out: "
+            f"{listed(present.index[~known])}.{mend}"
+        )
+    present = present[known]
+    if empty := [name for name in present if not present[name].any()]:
+        raise InputError(f"{where}: no sample with an outcome has a value in view {listed(empty)}.")
+    whole = present.all(axis=1)
+    if complete and not whole.any():
+        raise InputError("`samples: complete` leaves no sample: none has every view. Remove it.")
+    if complete and not whole.all():
+        lacking = present.index[~whole]
+        _note(f"`samples: complete` leaves out {len(lacking)} sample(s): {listed(lacking)}.")
+    return present.index[whole] if complete else present.index
+
+
+def _unlabeled(found: SampleSet, test: Dataset | None, complete: bool) -> dict[str, Any]:
+    """The samples without an outcome, but none that is, or might be, of a held-out subject."""
+    present = _presence(found.views)
+    ids = present.index[present.all(axis=1)] if complete else present.index
+    ids = ids[~ids.isin(found.target.y.index if found.target else [])]
+    held_out = ids.isin(test.X.ids if test else [])
+    groups = found.columns["groups"][0] if "groups" in found.columns else None
+    if groups is not None:
+        if len(unknown := ids[~ids.isin(groups.index)]):
+            _note(
+                f"`unlabeled`: {len(unknown)} sample(s) have no `groups` value and are left out, "
+                f"as they might be of a held-out subject: {listed(unknown)}. List their subjects."
+            )
+        if test is not None and "groups" not in test.fit_params:
+            subjects = groups[groups.index.isin(test.X.ids)]
+            if len(subjects) < len(test.X):
+                _note(
+                    "`unlabeled`: the test set has no `groups`, so samples of its subjects cannot "
+                    "be kept out of training. Give `groups` under `test.outcome`."
+                )
+        else:
+            subjects = test.fit_params["groups"] if test else []
+        held_out |= groups.reindex(ids).isin(subjects).to_numpy()
+    if held_out.any():
+        _note(f"`unlabeled`: samples of test subjects are left out: {listed(ids[held_out])}.")
+    ids = ids[~held_out & (True if groups is None else ids.isin(groups.index))]
+    if not len(ids):
+        _note("`unlabeled` is on, but there is no usable sample without an outcome.")
+        return {}
+    subject = {} if groups is None else {"unlabeled_groups": groups.loc[ids].to_numpy()}
+    return {"unlabeled": _joined(found.views, ids), **subject}
+
+
+def _files(section: Any) -> Iterator[Path]:
+    if isinstance(section, dict):
+        for part in section.values():
+            yield from _files(part)
+    elif isinstance(section, Section):
+        path = getattr(section, "path", None)
+        if path is not None:
+            yield from arrays.image_files(path) if path.is_dir() else [path]
+            if isinstance(section, ViewOptions) and (ids := arrays.ids_file(path, section)):
+                yield ids
+        yield from _files(dict(section))
+
+
+def load_views(
+    paths: Mapping[str, Path], provenance: Mapping[str, Any], feature_names: Mapping[str, Any]
+) -> Views:
+    """New samples for a fitted model, read as its training files were."""
+    views: dict[str, View] = {}
+    for name, path in paths.items():
+        record = provenance.get("views", {}).get(name, {})
+        ids = {id_ for view in views.values() if view.ids is not None for id_ in view.ids}
+        clues = Clues(ids, features=set(map(str, feature_names.get(name, ()))))
+        views[name] = read_like(name, Path(path), record, clues, {}, "view")
+    if any(view.ids is None for view in views.values()) and len(views) > 1:
+        _note(
+            "an array without sample IDs is matched with the other views by position. "
+            "List its IDs, one a line, in NAME.ids.txt beside NAME.npy."
+        )
+    return Views(views)
+
+
+def load_column(path: Path, column: str, ids: pd.Index, numeric: bool) -> np.ndarray:
+    """The offset (`numeric`) or the strata of new samples."""
+    key = "offset" if numeric else "strata"
+    source = Source(Path(path), TableOptions(), key)
+    table = outcome_file.read_table(source, [column], set(ids))
+    check_overlap(table.ids, ids, str(source), "the views")
+    values = outcome_file.read_column(Column(column=column), key, table)
+    return outcome_file.values_for(values, ids, key, source.path)

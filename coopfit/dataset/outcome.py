@@ -1,0 +1,225 @@
+"""Reading the outcome, and the columns that go with it: groups, weights, offset, strata, folds."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.config.schema import Column, Outcome, OutcomeType
+from coopfit.data.alignment import check_overlap
+from coopfit.dataset import labels
+from coopfit.errors import listed
+from coopfit.io.features import stray_cells
+from coopfit.io.formats import read_grid
+from coopfit.io.grid import Grid
+from coopfit.io.layout import Clues, Table, locate
+from coopfit.io.source import Source
+
+#: Fewer distinct whole numbers than this may be classes, counts or a score.
+_PLAINLY_MANY = 15
+
+
+@dataclass(frozen=True)
+class Target:
+    """The outcome of the samples that have one, indexed by ID.
+
+    Attributes:
+        levels: the level that each label's `labels.key` stands for, so a test set is coded alike.
+        rest: the class of all other labels, where one class is set against the rest.
+    """
+
+    y: Any
+    type: OutcomeType
+    name: str
+    positive: Any = None
+    levels: dict[str, Any] = field(default_factory=dict)
+    rest: str | None = None
+
+
+def read_table(source: Source, used: Collection[str], ids: Collection[str]) -> Table:
+    """A table with samples in rows, whose `used` columns are not its IDs."""
+    return locate(read_grid(source), Clues(ids, features=used), "samples_in_rows")
+
+
+def outcome_columns(outcome: Any) -> list[str]:
+    """The names under `column`, `time` and `event`."""
+    return [name for name in (outcome.column, outcome.time, outcome.event) if name is not None]
+
+
+def numbers_of(table: Table, name: str, key: str, negative: bool = True) -> pd.Series:
+    """A column's numbers by sample ID, without the missing ones."""
+    grid, column = table.grid, table.grid.position(name, key)
+    if grid.wordy[:, column].any():
+        raise stray_cells(table, [column], f"; `{key}` must hold numbers")
+    values = pd.Series(grid.values[:, column].astype(float), table.ids)[~grid.missing[:, column]]
+    if not negative and len(below := values[values < 0]):
+        raise grid.source.error(
+            f"column {name!r} (`{key}`) cannot be negative, but is {below.iloc[0]:g} in row "
+            f"{below.index[0]!r}. Correct it, or list the value under `missing`."
+        )
+    return values
+
+
+def labels_of(table: Table, name: str, key: str) -> pd.Series:
+    """A column's labels by sample ID, without the missing ones."""
+    if name == table.id_name and name not in table.grid.names:
+        return pd.Series(list(table.ids), table.ids, object)
+    grid, column = table.grid, table.grid.position(name, key)
+    cells = pd.Series(grid.text(column), table.ids, object)[~grid.missing[:, column]]
+    return pd.Series(labels.merged(grid.source, name, list(cells)), cells.index, object)
+
+
+def only_column(table: Table, others: Collection[str] = ()) -> str:
+    """The outcome's column where the config names none."""
+    names = [name for name in table.grid.names if name not in others]
+    if len(names) != 1:
+        raise table.grid.source.error(
+            f"say which `column` to predict, or `time` and `event`. It has {listed(names, 20)}."
+        )
+    return names[0]
+
+
+def outcome_type(grid: Grid, name: str, positive: str | None = None) -> OutcomeType:
+    """The type of an outcome column, where its values leave no doubt."""
+    column = grid.position(name, "column")
+    filled = ~grid.missing[:, column]
+    values = grid.values[filled & ~grid.wordy[:, column], column]
+    distinct = np.unique(values)
+    if not filled.any():
+        raise grid.source.error(f"column {name!r} is empty.")
+    if positive is not None:
+        return "classification"
+    if (distinct % 1).any() and len(distinct) > 2:
+        return "regression"
+    if len(distinct) >= _PLAINLY_MANY:
+        return "regression"
+    words = filled.sum() - len(values)
+    if words >= len(values) or (len(distinct) <= 2 and not words):
+        return "classification"
+    found = sorted(set(np.array(grid.text(column))[filled].tolist()), key=lambda s: (len(s), s))
+    raise grid.source.error(
+        f"column {name!r} holds {listed(found, 10)}, which may be classes, counts or a score. "
+        "Set `type` under `outcome` to classification, count or regression."
+    )
+
+
+def read_target(table: Table, outcome: Outcome, trained: Target | None = None) -> Target:
+    """The outcome, coded like `trained` if that is given."""
+    if outcome.time is not None and outcome.event is not None:
+        return _survival(table, outcome.time, outcome.event, outcome.positive, trained)
+    name = outcome.column or only_column(table, beside_outcome(outcome))
+    kind = trained.type if trained else outcome.type
+    kind = kind or outcome_type(table.grid, name, outcome.positive)
+    if kind == "classification":
+        found = labels_of(table, name, "column")
+        return (
+            _classes_like(table, found, trained)
+            if trained
+            else _classes(table, found, name, outcome)
+        )
+    return Target(numbers_of(table, name, "column", negative=kind != "count"), kind, name)
+
+
+def read_alone(outcome: Outcome) -> Target:
+    """The outcome by row number, for when the views, which help to find its IDs, are not read."""
+    source = Source(outcome.path, outcome, "outcome")
+    if outcome.column is None or outcome.orientation == "features_in_rows":
+        return read_target(read_table(source, outcome_columns(outcome), ()), outcome)
+    grid = read_grid(source)
+    return read_target(Table(grid, pd.RangeIndex(1, len(grid) + 1), ""), outcome)
+
+
+def beside_outcome(outcome: Outcome) -> list[str]:
+    """The columns of the outcome's own file that serve as groups, weights, offset or strata."""
+    given = (outcome.groups, outcome.weights, outcome.offset, outcome.strata)
+    return [one.column for one in given if one and one.path in (None, outcome.path)]
+
+
+def _classes(table: Table, found: pd.Series, name: str, outcome: Outcome) -> Target:
+    source = table.grid.source
+    levels: dict[str, Any] = {labels.key(label): label for label in found.unique()}
+    if all(key.lstrip("-").isdecimal() for key in levels):
+        levels = {key: int(key) for key in levels}
+    classes = sorted(levels.values())
+    if len(classes) < 2 or len(classes) > max(len(found) / 2, 10):
+        raise source.error(
+            f"column {name!r} has {len(classes)} distinct label(s) in {len(found)} samples: "
+            f"{listed(classes)}. Classes need at least two labels, each in several samples. "
+            "Check `column`, `type` and `decimal`."
+        )
+    positive = rest = None
+    if outcome.positive is not None:
+        positive = labels.level_named(source, name, classes, outcome.positive)
+        if len(classes) > 2:
+            positive, rest = str(positive), f"not {positive}"
+            levels = {labels.key(positive): positive}
+    elif len(classes) == 2:
+        positive = labels.positive_class(classes)
+    elif all(labels.meaning(label) is not None for label in classes):
+        source.warn(
+            f"column {name!r} has the classes {listed(classes)}. If some mean the same, "
+            "spell them alike."
+        )
+    return _classes_like(table, found, Target(None, "classification", name, positive, levels, rest))
+
+
+def _classes_like(table: Table, found: pd.Series, coding: Target) -> Target:
+    coded = [coding.levels.get(labels.key(label), coding.rest) for label in found]
+    if unknown := sorted({label for label, code in zip(found, coded, strict=True) if code is None}):
+        raise table.grid.source.error(
+            f"it has the label {listed(unknown)}, but the training classes are "
+            f"{listed(coding.levels.values(), 10)}. Spell it alike, or list it under `missing`."
+        )
+    y = pd.Series(coded, found.index, int if all(isinstance(c, int) for c in coded) else object)
+    return Target(y, coding.type, coding.name, coding.positive, coding.levels, coding.rest)
+
+
+def _survival(
+    table: Table, time: str, event: str, wanted: str | None, trained: Target | None
+) -> Target:
+    times = numbers_of(table, time, "time", negative=False)
+    found = labels_of(table, event, "event")
+    spellings = sorted(found.unique())
+    levels = dict(trained.levels) if trained else {}
+    if not all(labels.key(label) in levels for label in spellings):
+        events = labels.event_levels(table.grid.source, event, spellings, wanted)
+        levels = {labels.key(label): int(label in events) for label in spellings}
+    happened = found.map(lambda label: levels[labels.key(label)])
+    y = pd.concat({"time": times, "event": happened}, axis=1, join="inner").astype({"event": int})
+    if trained is None and not y["event"].any():
+        raise table.grid.source.error(
+            f"no sample has an event: column {event!r} holds {listed(spellings)}. "
+            "Name the event's level with `positive`."
+        )
+    positive = ", ".join(label for label in spellings if levels[labels.key(label)])
+    return Target(y, "survival", f"{time}, {event}", positive, levels)
+
+
+def read_column(reference: Column, key: str, outcome: Table) -> pd.Series:
+    """The groups, weights, offset, strata or fold labels, by sample ID."""
+    table = outcome
+    if reference.path is not None:
+        source = Source(reference.path, reference, f"`{key}`")
+        table = read_table(source, [reference.column], set(outcome.ids))
+        check_overlap(table.ids, outcome.ids, str(source), outcome.grid.source.path.name)
+    if key in ("weights", "offset"):
+        return numbers_of(table, reference.column, key, negative=key == "offset")
+    return labels_of(table, reference.column, key)
+
+
+def values_for(column: pd.Series, ids: pd.Index, key: str, path: Path) -> np.ndarray:
+    """A column's value for each of these samples, all of which must have one."""
+    if len(lacking := ids[~ids.isin(column.index)]):
+        raise Source(path, Column(column=key), f"`{key}`").error(
+            f"{len(lacking)} sample(s) have no value: {listed(lacking)}. Fill them in."
+        )
+    return column.loc[ids].to_numpy()
+
+
+def has_column(source: Source, name: str) -> bool:
+    """Whether a table has a column of this name, filled in every row."""
+    grid = read_grid(source)
+    return name in grid.names and not grid.missing[:, grid.names.index(name)].any()

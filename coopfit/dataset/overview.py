@@ -1,0 +1,89 @@
+"""What a data set holds, as a table and as sentences."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from coopfit.data.views import View
+from coopfit.errors import listed
+
+if TYPE_CHECKING:
+    from coopfit.dataset.load import Dataset
+
+
+def overlap(
+    views: Mapping[str, View], records: Mapping[str, Any], labelled: Any, used: Any
+) -> pd.DataFrame:
+    """For each view: its samples, how many have an outcome, and how many in use lack it."""
+    rows = {}
+    for name, view in views.items():
+        present = view.present()
+        ids = pd.Index(view.ids)[present]
+        with_outcome = int(ids.isin(labelled).sum())
+        rows[name] = {
+            "file": records.get(name, {}).get("file", ""),
+            "features": " x ".join(map(str, view.values.shape[1:])),
+            "samples": len(ids),
+            "with_outcome": with_outcome,
+            "without_outcome": len(ids) - with_outcome,
+            "lacking": int((~used.isin(ids)).sum()),
+            "empty_cells": int(_empty_cells(view.values)[present].sum()),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("view")
+
+
+def _empty_cells(values: Any) -> np.ndarray:
+    """The number of empty cells in each row."""
+    if sparse.issparse(values):
+        rows = np.searchsorted(values.indptr, np.flatnonzero(np.isnan(values.data)), "right") - 1
+        return np.bincount(rows, minlength=values.shape[0])
+    return np.asarray(pd.isna(values)).reshape(len(values), -1).sum(axis=1)
+
+
+def _outcome(data: "Dataset") -> str:
+    y = data.y
+    if y is None:
+        return "no outcome"
+    if data.type == "survival":
+        events = int(y["event"].sum())
+        level = "" if data.positive is None else f" (the event is {data.positive!r})"
+        times = f"times from {y['time'].min():g} to {y['time'].max():g}"
+        return f"{events} events{level}, {len(y) - events} censored, {times}"
+    if data.type == "classification":
+        counts = pd.Series(y).value_counts().sort_index()
+        classes = ", ".join(f"{count} of {str(label)!r}" for label, count in counts.items())
+        positive = f"; the positive class is {str(data.positive)!r}"
+        return classes if data.positive is None else classes + positive
+    return f"mean {np.mean(y):.4g}, from {np.min(y):.4g} to {np.max(y):.4g}"
+
+
+def sentences(data: "Dataset") -> list[str]:
+    """The outcome, the samples, and whatever was decided in reading the views."""
+    given = data.fit_params
+    groups = f" in {len(set(given['groups']))} groups" if "groups" in given else ""
+    complete = int(data.X.present.all(axis=1).sum())
+    having = "all" if complete == len(data.X) else complete
+    lines = [
+        f"Outcome {data.provenance['outcome']['name']!r} ({data.type}): {_outcome(data)}.",
+        f"{len(data.X)} samples{groups}; {having} have every view.",
+    ]
+    if "unlabeled" in given:
+        lines.append(f"{len(given['unlabeled'])} samples without an outcome inform the agreement.")
+    for name, record in data.provenance.get("views", {}).items():
+        if record.get("transposed"):
+            lines.append(f"View {name!r} has its features in rows, named by {record['id_name']!r}.")
+        for key, phrase in (
+            ("annotation", "leaves out the annotation columns"),
+            ("reserved", "leaves out the columns that `outcome` names:"),
+            ("categorical", "has categories in"),
+        ):
+            if record.get(key):
+                lines.append(f"View {name!r} {phrase} {listed(record[key], 10)}.")
+    if data.test is not None:
+        absent = [name for name in data.X.names if name not in data.test.X.names]
+        without = f" without view {listed(absent)}" if absent else ""
+        lines.append(f"Test set of {len(data.test.X)} samples{without}: {_outcome(data.test)}.")
+    return lines

@@ -1,1 +1,0 @@
-"""Experiments declared in YAML: the spec, the runner, the comparison and the report."""

@@ -1,1 +1,0 @@
-"""The matplotlib functions behind `coopfit.plot` and the report."""

@@ -1,0 +1,191 @@
+"""Saving and loading fitted estimators. docs/model-files.md describes the format.
+
+The names written here are the format's. They must stay when the code's own names change.
+"""
+
+import json
+import zipfile
+import zlib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import coopfit
+from coopfit.backfit.terms import Feed, LearnerTerm, LinearTerm, Term
+from coopfit.data.encoding import Encoder
+from coopfit.data.preparation import Preparation, Preprocessing
+from coopfit.errors import InputError
+from coopfit.estimators.base import Cooperative
+from coopfit.estimators.classifier import CooperativeClassifier
+from coopfit.estimators.regressor import CooperativeRegressor
+from coopfit.estimators.survival import CooperativeSurvival
+from coopfit.io.atomic import replacing
+from coopfit.linear.result import LinearPath
+from coopfit.model.archive import DOCUMENT, Packer, Unpacker, Unstorable
+from coopfit.model.fitted import Model
+
+FORMAT, VERSION = "coopfit-model", 1
+_KINDS: dict[str, type[Cooperative]] = {
+    "regressor": CooperativeRegressor,
+    "classifier": CooperativeClassifier,
+    "survival": CooperativeSurvival,
+}
+_ATTRIBUTES = (
+    *("family_", "rho_", "alpha_", "scoring_", "solver_", "cv_results_", "blend_", "history_"),
+    *("n_iter_", "converged_", "stop_reason_", "classes_", "n_features_in_", "feature_names_in_"),
+    *("_layout", "_needs_offset", "_provenance", "_strata", "_baselines"),
+)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, MemoryError, RuntimeError)
+_NONSENSE = (LookupError, TypeError, ValueError, AttributeError)
+
+
+def save(estimator: Cooperative, path: str | PathLike[str]) -> None:
+    packer, model, path = Packer(), estimator._model, Path(path)
+    stored: dict[int, int] = {}
+    learners: list[Any] = []
+
+    def refer(learner: Any) -> Any:
+        """A fitted learner's place in the file's list of them, which holds each once."""
+        if isinstance(learner, list):
+            return [refer(each) for each in learner]
+        if learner is not None and id(learner) not in stored:
+            stored[id(learner)] = len(learners)
+            learners.append(packer.learner(learner, fitted=True))
+        return stored.get(id(learner))
+
+    attributes = vars(estimator)
+    content = {
+        "attributes": {name: attributes[name] for name in _ATTRIBUTES if name in attributes},
+        "views": [_view_record(model, view) for view in model.encoders],
+        "intercept": model.intercept,
+        "moments": model.moments,
+        "terms": [_term_record(term, refer) for term in model.terms],
+        "shown": {name: refer(learner) for name, learner in estimator.learners_.items()},
+        "path": estimator.path_ and _path_record(estimator.path_),
+    }
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "coopfit": coopfit.__version__,
+        "kind": next(kind for kind, cls in _KINDS.items() if isinstance(estimator, cls)),
+        "options": _options(estimator, packer),
+        "learners": learners,
+        **packer.pack(content),
+    }
+    try:
+        with replacing(path) as partial:
+            packer.write(document, partial)
+    except OSError as error:
+        raise InputError(
+            f"{path}: the model cannot be written there ({error.strerror})."
+        ) from error
+
+
+def load(path: str | PathLike[str], trust: bool = False) -> Any:
+    """Open a model that `save` wrote, in this or an earlier release.
+
+    Args:
+        trust: allow a custom learner stored as a pickle, or a torch module named by its import
+            path. Either runs code, so say True only for files whose maker you trust.
+    """
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _restore(Unpacker(archive, trust).unpack(_document(archive)))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except OSError as error:
+        raise InputError(f"{path}: the model file cannot be read ({error.strerror}).") from error
+    except (*_DAMAGE, *_NONSENSE) as error:
+        raise InputError(
+            f"{path} is not a coopfit model file, or is truncated or damaged "
+            f"({type(error).__name__}: {error}). Copy it again, or save the model again."
+        ) from error
+
+
+def _document(archive: zipfile.ZipFile) -> dict[str, Any]:
+    document = json.loads(archive.read(DOCUMENT)) if DOCUMENT in archive.namelist() else None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError("this is not a coopfit model file. Give one that `save` wrote.")
+    if document["version"] > VERSION:
+        raise InputError(
+            f"it has format version {document['version']}, from a newer coopfit "
+            f"({document.get('coopfit')}); this one reads up to version {VERSION}. Upgrade coopfit."
+        )
+    return document
+
+
+def _options(estimator: Cooperative, packer: Packer) -> dict[str, Any]:
+    """Those that are data. Prediction needs no callback, splitter, scorer or generator."""
+    options = {}
+    for name, value in estimator.get_params(deep=False).items():
+        try:
+            options[name] = packer.pack(value)
+        except Unstorable:
+            continue
+    return options
+
+
+def _view_record(model: Model, view: str) -> dict[str, Any]:
+    encoder = model.encoders[view]
+    return {
+        "name": view,
+        "shape": encoder.shape,
+        "columns": encoder.columns,
+        "levels": encoder.levels,
+        "preprocess": vars(encoder.options),
+        "learned": vars(model.preparations[view]),
+    }
+
+
+def _term_record(term: Term, refer: Any) -> dict[str, Any]:
+    if isinstance(term, LinearTerm):
+        return {"slot": term.slot, "view": term.view, "coef": term.coef}
+    return {
+        "slot": term.slot,
+        "columns": term.feed.columns,
+        "form": term.feed.form,
+        "learners": refer(term.learners),
+        "centre": term.centre,
+        "weight": term.weight,
+    }
+
+
+def _path_record(path: LinearPath) -> dict[str, Any]:
+    views = list(dict.fromkeys(path.views))
+    return {
+        "alphas": path.alphas,
+        "intercept": path.intercept,
+        "views": views,
+        "coef": path._sparse,
+    }
+
+
+def _restore(document: dict[str, Any]) -> Cooperative:
+    def learner(place: Any) -> Any:
+        if isinstance(place, list):
+            return [learner(each) for each in place]
+        return None if place is None else document["learners"][place]
+
+    def term(record: dict[str, Any]) -> Term:
+        if "coef" in record:
+            return LinearTerm(record["slot"], record["view"], record["coef"])
+        feed, learners = Feed(record["columns"], record["form"]), learner(record["learners"])
+        return LearnerTerm(record["slot"], feed, learners, record["centre"], record["weight"])
+
+    views = {view["name"]: view for view in document["views"]}
+    encoders = {
+        name: Encoder(name, v["shape"], v["columns"], Preprocessing(**v["preprocess"]), v["levels"])
+        for name, v in views.items()
+    }
+    learned = {name: Preparation(**view["learned"]) for name, view in views.items()}
+    terms = [term(record) for record in document["terms"]]
+    estimator = _KINDS[document["kind"]](**document["options"])
+    for name in document["attributes"].keys() & _ATTRIBUTES:
+        setattr(estimator, name, document["attributes"][name])
+    estimator.learners_ = {name: learner(place) for name, place in document["shown"].items()}
+    estimator.path_ = None
+    if path := document["path"]:
+        on_path = [(encoders[view], learned[view]) for view in path["views"]]
+        estimator.path_ = LinearPath._over(on_path, path["alphas"], path["intercept"], path["coef"])
+    estimator._adopt(Model(encoders, learned, document["intercept"], terms, document["moments"]))
+    return estimator

@@ -1,0 +1,87 @@
+"""Plots of a comparison's tables."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from coopfit.comparison.methods import label
+from coopfit.comparison.verdict import metric_label
+from coopfit.errors import InputError, did_you_mean
+from coopfit.plot.canvas import ACCENT, MUTED, WARM, axes, name_rows, note
+
+
+def methods(comparison: Any, metric: str | None = None, ax: Axes | None = None) -> Axes:
+    """Each method's held-out score with its standard error."""
+    metric = _known(comparison, metric)
+    ax, table = axes(ax), comparison.metrics[comparison.metrics["metric"] == metric]
+    for row, (method, mean, se) in enumerate(table[["method", "mean", "se"]].to_numpy()):
+        colour = ACCENT if method == comparison.method else MUTED
+        ax.errorbar(mean, row, xerr=se, fmt="o", color=colour, capsize=3)
+        if method == comparison.method:
+            ax.axvline(mean, color=ACCENT, ls=":", lw=1)
+    name_rows(ax, [label(method) for method in table["method"]])
+    better = "lower" if comparison.lower_is_better[metric] else "higher"
+    ax.set_xlabel(f"{metric_label(metric)} ({better} is better)")
+    return ax
+
+
+def differences(comparison: Any, metric: str | None = None, ax: Axes | None = None) -> Axes:
+    """By how much the model is better than each other method, with 95% intervals."""
+    metric = _known(comparison, metric)
+    table = comparison.differences[comparison.differences["metric"] == metric]
+    names = [label(method) for method in table["method"]]
+    return _intervals(axes(ax), table, names, f"improvement in {metric_label(metric)}")
+
+
+def contributions(comparison: Any, metric: str | None = None, ax: Axes | None = None) -> Axes:
+    """What is lost when the model is fitted without each view, with 95% intervals."""
+    metric = _known(comparison, metric)
+    table = comparison.contributions[comparison.contributions["metric"] == metric]
+    if table.empty:
+        return note(axes(ax), "No view was left out in turn.")
+    return _intervals(axes(ax), table, list(table["view"]), f"gain in {metric_label(metric)}")
+
+
+def features(table: Any, view: str, top: int = 12, ax: Axes | None = None) -> Axes:
+    """A view's leading features, from a comparison or from a table like its `features`."""
+    ax, table = axes(ax), getattr(table, "features", table)
+    several_classes = "class" in table and table["class"].nunique() > 1
+    if not (table["view"] == view).any():
+        return note(ax, "This view has no ranked features.")
+    table = table[(table["view"] == view) & (table["importance"] > 0)].head(top)
+    if table.empty:
+        return note(ax, "No feature was selected.")
+    linear = table["measure"].iloc[0] == "coefficient"
+    signed = linear and "standardised" in table
+    values = table["standardised" if signed else "importance"]
+    ax.barh(range(len(table)), values, 0.7, color=[WARM if v < 0 else ACCENT for v in values])
+    ax.axvline(0, color="black", lw=0.6)
+    names = table["feature"]
+    if several_classes and signed:
+        names = names + (" (" + table["class"] + ")").fillna("")
+    name_rows(ax, list(names))
+    ax.set_ylim(max(len(table), 4) - 0.4, -0.6)
+    remarks = ["" if pd.isna(share) else f"{share:.0%}" for share in table["selected"]]
+    for row, remark in enumerate(remarks):
+        ax.text(1.02, row, remark, transform=ax.get_yaxis_transform(), va="center", color=MUTED)
+    size = "standardised coefficient" if signed else "mean |standardised coefficient|"
+    ax.set_xlabel(size if linear else "permutation importance")
+    return ax
+
+
+def _intervals(ax: Axes, table: pd.DataFrame, names: list[str], xlabel: str) -> Axes:
+    for row, (gain, low, high) in enumerate(table[["improvement", "low", "high"]].to_numpy()):
+        colour = ACCENT if low > 0 else WARM if high < 0 else MUTED
+        ax.errorbar(gain, row, xerr=(high - low) / 2, fmt="o", color=colour, capsize=3)
+    ax.axvline(0, color="black", lw=0.6)
+    name_rows(ax, names)
+    ax.set_xlabel(xlabel)
+    return ax
+
+
+def _known(comparison: Any, metric: str | None) -> str:
+    if metric is not None and metric not in comparison.lower_is_better:
+        advice = did_you_mean(metric, comparison.lower_is_better)
+        raise InputError(f"The comparison has no metric {metric!r}. {advice}")
+    return metric or comparison.metric

@@ -1,0 +1,160 @@
+"""Plots of one fitted model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+
+from coopfit.comparison.verdict import metric_label
+from coopfit.data.views import Views
+from coopfit.plot.canvas import (
+    ACCENT,
+    WARM,
+    alpha_axis,
+    axes,
+    colours,
+    legend,
+    name_rows,
+    note,
+    plain,
+)
+
+
+def cv_error(model: Any, ax: Axes | None = None) -> Axes:
+    """The inner cross-validation score over rho, and over alpha or sweeps if they were tuned."""
+    ax, table = axes(ax), model.cv_results_
+    if table.empty:
+        return note(ax, "Nothing was tuned.")
+    # A blend has other candidates beside the plain grid, which comes first.
+    table = table[table["candidate"] == table["candidate"].iloc[0]]
+    inner = [name for name in ("alpha", "sweeps") if table[name].nunique() > 1]
+    along = inner[0] if inner else "rho"
+    if inner:
+        curves = list(table.groupby("rho"))
+        for at, (rho, curve) in enumerate(curves):
+            colour = colormaps["viridis"](0.9 * at / max(len(curves) - 1, 1))
+            curve = curve.sort_values(along)
+            ax.plot(curve[along], curve["mean"], color=colour, label=f"{rho:.3g}")
+        legend(ax, "rho", most_inside=0)
+    else:
+        table = table.sort_values("rho")
+        ax.errorbar(table["rho"], table["mean"], table["se"], color=ACCENT, marker="o", capsize=2)
+    chosen = table[table["chosen"] & (model.blend_ is None)]
+    ax.errorbar(chosen[along], chosen["mean"], chosen["se"], fmt="o", color=WARM, zorder=3)
+    ax.set(xlabel=along, ylabel=metric_label(model.scoring_))
+    if along == "alpha":
+        alpha_axis(ax)
+    return ax
+
+
+def convergence(model: Any, ax: Axes | None = None) -> Axes:
+    """The objective and its parts after each sweep of the final fit."""
+    ax, history = axes(ax), model.history_
+    if len(history) < 2:
+        return note(ax, "The fit took a single step.")
+    for part in ("objective", "loss", "agreement", "joint", "penalty"):
+        if part == "objective" or history[part].fillna(0).any():
+            style: dict[str, Any] = {"color": "black", "lw": 2} if part == "objective" else {}
+            ax.plot(history["sweep"], history[part], label=part, **style)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="sweep", ylabel="objective and its parts")
+    legend(ax)
+    return ax
+
+
+def coefficient_path(model: Any, ax: Axes | None = None) -> Axes:
+    """Standardised coefficients over alpha, coloured by view. Takes a model or a `linear_path`."""
+    ax, path = axes(ax), getattr(model, "path_", model)
+    if path is None:
+        return note(ax, "Only the direct solver has a coefficient path.")
+    coef = np.asarray(path.coef).reshape(len(path.alphas), len(path.views), -1)
+    coef = coef * np.asarray(path.scales)[:, None]
+    if len(path.alphas) < 2 or not coef.any():
+        return note(ax, "Alpha was fixed." if coef.any() else "No feature was selected.")
+    palette = colours(path.views)
+    for (view, colour), name in zip(palette.items(), plain(palette, 22), strict=True):
+        lines = coef[:, np.asarray(path.views) == view].reshape(len(coef), -1).T
+        lines = lines[np.argsort(-np.abs(lines).max(axis=1))[:200]]
+        segments = [np.column_stack([path.alphas, line]) for line in lines if line.any()]
+        ax.add_collection(LineCollection(segments, colors=[colour], lw=0.9, label=name))
+    if getattr(model, "alpha_", None):
+        ax.axvline(model.alpha_, color="black", ls=":", lw=1)
+    ax.set_ylabel("standardised coefficient")
+    alpha_axis(ax)
+    legend(ax, most_inside=0)
+    return ax
+
+
+def blend(model: Any, ax: Axes | None = None) -> Axes:
+    """The weights of a blend's candidates, 15 at most. Takes a model or `comparison.blend`."""
+    ax, table = axes(ax), getattr(model, "blend_", model)
+    if table is None:
+        return note(ax, "The model is not a blend.")
+    table = table[table["weight"] > 0].sort_values("weight", ascending=False).head(15)
+    if table.empty:
+        return note(ax, "No candidate has any weight.")
+    ax.barh(range(len(table)), table["weight"], color=ACCENT)
+    name_rows(ax, [candidate_label(*row) for row in table[["candidate", "rho"]].to_numpy()])
+    ax.set_xlabel("weight")
+    return ax
+
+
+def candidate_label(candidate: str, rho: float) -> str:
+    return f"{candidate}, rho {rho:.3g}" if rho > 0 else str(candidate)
+
+
+def agreement(contributions: Mapping[str, Any], ax: Axes | None = None) -> Axes:
+    """How the views' contributions, `model.predict_views(X)`, go together.
+
+    Two views give a scatter plot, and more give their correlations.
+    """
+    ax = axes(ax)
+    table = pd.DataFrame({view: np.ravel(values) for view, values in contributions.items()})
+    varies = table.max() > table.min()
+    if varies.sum() < 2:
+        return note(ax, "Fewer than two views contribute.")
+    correlation = table.loc[:, varies].corr().reindex(index=table.columns, columns=table.columns)
+    if table.shape[1] == 2:
+        first, second = table.columns
+        ax.scatter(table[first], table[second], s=12, alpha=0.6, lw=0, rasterized=len(table) > 2000)
+        ax.axline((0, 0), slope=1, color="black", ls=":", lw=1)
+        xlabel, ylabel = plain(table.columns)
+        ax.set(xlabel=xlabel, ylabel=ylabel)
+        ax.set_title(f"correlation {correlation.iloc[0, 1]:.2f}", fontsize="medium")
+        return ax
+    ax.pcolormesh(
+        *[np.arange(table.shape[1])] * 2, correlation.to_numpy(), cmap="RdBu", vmin=-1, vmax=1
+    )
+    for (row, column), value in np.ndenumerate(correlation.to_numpy()):
+        text = "-" if np.isnan(value) else f"{value:.2f}"
+        colour = "white" if abs(value) > 0.6 else "black"
+        size = "small" if table.shape[1] < 8 else "xx-small"
+        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=size)
+    names = plain(table.columns, 22)
+    ax.set_yticks(range(len(names)), names)
+    ax.set_xticks(range(len(names)), names, rotation=35, ha="right", rotation_mode="anchor")
+    ax.invert_yaxis()
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def overlap(X: Any, ax: Axes | None = None) -> Axes:
+    """Which samples have which views, with the samples sorted by their pattern."""
+    ax, present = axes(ax), Views(X).present
+    patterns, counts = np.unique(~present.to_numpy(), axis=0, return_counts=True)
+    starts = np.cumsum(counts) - counts
+    palette = colours(present.columns)
+    for row, view in enumerate(present.columns):
+        has = ~patterns[:, row]
+        spans = list(zip(starts[has], counts[has], strict=True))
+        ax.broken_barh(spans, (row - 0.35, 0.7), facecolor=palette[view], antialiased=False)
+        ax.text(len(present) * 1.01, row, str(present[view].sum()), va="center")
+    name_rows(ax, list(present.columns))
+    ax.set(xlim=(0, len(present) * 1.1), xlabel="samples")
+    return ax

@@ -1,0 +1,111 @@
+"""Plots of held-out predictions. Each takes a comparison, and shows its own method by default."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy import stats
+from sklearn.metrics import auc, roc_curve
+
+from coopfit.comparison.predictions import PROBABILITY
+from coopfit.errors import InputError, did_you_mean
+from coopfit.plot.canvas import ACCENT, MUTED, WARM, axes, colours, legend, note, plain
+
+
+def predicted(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """Predicted against observed, for a continuous or count outcome."""
+    table = _predictions(comparison, method, ("gaussian", "poisson"))
+    ax, inferred = axes(ax), table["inferred_views"] != ""
+    style: dict[str, Any] = {"s": 14, "alpha": 0.6, "lw": 0, "rasterized": len(table) > 2000}
+    ax.scatter("observed", "prediction", data=table[~inferred], color=ACCENT, label="", **style)
+    if inferred.any():
+        lacking = table[inferred]
+        ax.scatter(
+            "observed", "prediction", data=lacking, color=WARM, label="lacks a view", **style
+        )
+        legend(ax)
+    ends = [table["observed"].min(), table["observed"].max()]
+    ax.plot(ends, ends, color="black", ls=":", lw=1)
+    ax.set(xlabel="observed", ylabel="predicted")
+    return ax
+
+
+def roc(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """The ROC curve; with more than two classes, of each class against the rest."""
+    classes, ax = _classes(comparison, method), axes(ax)
+    for name, truth, probability, colour in classes:
+        if 0 < truth.sum() < len(truth):
+            false, true, _ = roc_curve(truth, probability)
+            ax.plot(false, true, color=colour, label=f"{name}: {auc(false, true):.2f}")
+    if not ax.lines:
+        return note(ax, "All samples are of one class.")
+    ax.plot([0, 1], [0, 1], color="black", ls=":", lw=1)
+    ax.set(xlabel="false positive rate", ylabel="true positive rate")
+    legend(ax, "AUC")
+    return ax
+
+
+def calibration(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """The observed share of a class against its predicted probability, in bins of equal size."""
+    classes, ax = _classes(comparison, method), axes(ax)
+    for name, truth, probability, colour in classes:
+        edges = np.quantile(probability, np.linspace(0, 1, np.clip(len(truth) // 15, 2, 10) + 1))
+        bins = np.searchsorted(edges[1:-1], probability)
+        means = pd.DataFrame({"x": probability, "y": truth}).groupby(bins).mean()
+        ax.plot(means["x"], means["y"], "o-", color=colour, ms=4, label=name)
+    ax.plot([0, 1], [0, 1], color="black", ls=":", lw=1)
+    ax.set(xlabel="predicted probability", ylabel="observed share")
+    legend(ax)
+    return ax
+
+
+def survival(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """Kaplan-Meier curves of the samples by their predicted risk: halves, or thirds from 60 on."""
+    table, ax = _predictions(comparison, method, ("cox",)), axes(ax)
+    names = {"low": ACCENT, "middle": MUTED, "high": WARM}
+    if len(table) < 60:
+        del names["middle"]
+    # Risks of different fits have different spreads, so each is ranked in its own fold.
+    by_fit = table.groupby("fold")["prediction"]
+    small = by_fit.size().median() < len(names)
+    size = len(table) if small else by_fit.transform("size")
+    place = ((table["prediction"] if small else by_fit).rank() - 0.5) / size
+    group = (place * len(names)).astype(int)
+    for at, part in table.groupby(group):
+        name = list(names)[at] if group.nunique() > 1 else "equal"
+        times, ended = part["time"].to_numpy(float), part["event"].to_numpy(bool)
+        curve = stats.ecdf(stats.CensoredData.right_censored(times, ~ended)).sf
+        colour, text = names.get(name, MUTED), f"{name} risk ({len(part)})"
+        x, y = np.r_[0, curve.quantiles], np.r_[1, curve.probabilities]
+        ax.step(x, y, where="post", color=colour, label=text)
+        ax.plot(times[~ended], curve.evaluate(times[~ended]), "|", color=colour, ms=6)
+    ax.set(xlabel="time", ylabel="share without the event", ylim=(0, 1.03), xlim=(0, None))
+    legend(ax)
+    return ax
+
+
+def _predictions(comparison: Any, method: str | None, families: tuple[str, ...]) -> pd.DataFrame:
+    """The first repeat alone, so that each sample is drawn once."""
+    table, method = comparison.predictions, method or comparison.method
+    if comparison.family not in families:
+        raise InputError(
+            f"This plot is for {' and '.join(families)} outcomes, not {comparison.family} ones."
+        )
+    if method not in set(table["method"]):
+        advice = did_you_mean(method, table["method"].unique())
+        raise InputError(f"The comparison has no method {method!r}. {advice}")
+    return table[(table["method"] == method) & (table["repeat"] == 1)]
+
+
+def _classes(comparison: Any, method: str | None) -> list[tuple[str, Any, Any, Any]]:
+    """For each class to draw: its label, its samples, its probability and its colour."""
+    table = _predictions(comparison, method, ("binomial", "multinomial"))
+    names = [name.removeprefix(PROBABILITY) for name in table if name.startswith(PROBABILITY)]
+    names = [comparison.positive] if len(names) == 2 else names
+    observed = table["observed"].astype(str).to_numpy()
+    palette = colours(names)
+    return [
+        (shown, observed == name, table[PROBABILITY + name].to_numpy(), palette[name])
+        for name, shown in zip(names, plain(names, 22), strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""What a run leaves behind: its results, its page and its folder."""

@@ -1,0 +1,171 @@
+"""One self-contained HTML page on a run."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib.style
+import pandas as pd
+import yaml
+from matplotlib.figure import Figure
+
+from coopfit.comparison.compare import Comparison
+from coopfit.comparison.methods import label
+from coopfit.comparison.tasks.cache import versions
+from coopfit.comparison.verdict import figure, metric_label
+from coopfit.plot import comparisons, fits, predictions
+from coopfit.report.results import Results
+
+# Text stays text, so that the browser's fonts show any script; the salt fixes the SVG's ids.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "coopfit", "font.size": 9}
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    source: str
+
+
+def render(results: Results) -> str:
+    """The page. Each plot is an image of its own, in which no name can act on the page."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        pictures = {
+            "methods": {how: _methods(made) for how, made in results.comparisons.items()},
+            "predictions": _predictions(results),
+            "views": _views(results),
+            "tuning": _tuning(results),
+            "features": _features(results),
+            "samples": [_overlap(results)],
+        }
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"label": label, "figure": figure, "metric": metric_label}
+    template = files(__package__).joinpath("report.html.j2").read_text("utf-8")
+    return environment.from_string(template).render(
+        results=results,
+        pictures=pictures,
+        config=yaml.safe_dump(results.config, sort_keys=False, allow_unicode=True),
+        versions=versions(),
+    )
+
+
+def _picture(
+    title: str, caption: str, draw: Callable[..., Any], rows: int | None = None
+) -> Picture:
+    height = 3.2 if rows is None else max(1.5, 0.8 + 0.23 * rows)
+    canvas, svg = Figure((5.2, height), layout="constrained"), io.BytesIO()
+    if not draw(ax=canvas.subplots()).axison:  # only a note on why there is nothing to draw
+        canvas.set_figheight(0.4)
+    canvas.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    encoded = base64.b64encode(svg.getvalue()).decode()
+    return Picture(title, caption, f"data:image/svg+xml;base64,{encoded}")
+
+
+def _methods(comparison: Comparison) -> list[Picture]:
+    rows = comparison.metrics["method"].nunique()
+    return [
+        _picture(
+            "Held-out score",
+            "Bars are one standard error.",
+            partial(comparisons.methods, comparison),
+            rows,
+        ),
+        _picture(
+            f"Lead of {label(comparison.method)} over each method",
+            "Paired 95% intervals. One that crosses zero shows no clear difference.",
+            partial(comparisons.differences, comparison),
+            rows,
+        ),
+    ]
+
+
+def _predictions(results: Results) -> list[Picture]:
+    by_family: dict[str, dict[str, Callable[..., Any]]] = {
+        "gaussian": {"Predicted against observed": predictions.predicted},
+        "binomial": {"ROC": predictions.roc, "Calibration": predictions.calibration},
+        "cox": {"Survival by predicted risk": predictions.survival},
+    }
+    by_family |= {"poisson": by_family["gaussian"], "multinomial": by_family["binomial"]}
+    captions = {"folds": "Each sample as predicted by a fit that did not see it."}
+    return [
+        _picture(
+            title + (", test set" if how == "test" else ""),
+            captions.get(how, "As predicted by the final model."),
+            partial(draw, comparison),
+        )
+        for how, comparison in results.comparisons.items()
+        for title, draw in by_family[results.family].items()
+    ]
+
+
+def _views(results: Results) -> list[Picture]:
+    parts = results.final.record.tables["views"]
+    if len(results.X.names) == 1:
+        return []
+    pictures = [
+        _picture(
+            "What is lost without each view" + (", test set" if how == "test" else ""),
+            "The model against itself refitted without the view, with 95% intervals. "
+            "A view that others can stand in for shows little gain.",
+            partial(comparisons.contributions, comparison),
+            len(results.X.names),
+        )
+        for how, comparison in results.comparisons.items()
+        if len(comparison.contributions)
+    ]
+    caption = "The views' contributions to the final model, on the training samples."
+    draw = partial(fits.agreement, dict(parts.items()))
+    return [*pictures, _picture("Agreement between the views", caption, draw)]
+
+
+def _tuning(results: Results) -> list[Picture]:
+    final = results.final
+    chosen = "The red point is the chosen setting, with its standard error. " * (
+        final.blend_ is None
+    )
+    pictures = [
+        _picture(
+            "Inner cross-validation",
+            f"{chosen}These scores chose the model, so they flatter it.",
+            partial(fits.cv_error, final),
+        )
+    ]
+    if final.path_ is not None:
+        caption = "At the chosen rho. The dotted line is the chosen alpha."
+        pictures.append(
+            _picture("Coefficient path", caption, partial(fits.coefficient_path, final))
+        )
+    if len(final.history_) > 1:
+        caption = "Sweeps over the views in the final fit."
+        pictures.append(_picture("Convergence", caption, partial(fits.convergence, final)))
+    blend, caption = final.blend_, "In the final model; results.json has the full names."
+    if blend is None and results.comparisons:
+        blend = next(iter(results.comparisons.values())).blend
+        caption = "The mean over the fits of the comparison's blend."
+    if blend is not None and len(blend):
+        rows = min((blend["weight"] > 0).sum(), 15)
+        pictures.append(_picture("Weights of the blend", caption, partial(fits.blend, blend), rows))
+    return pictures
+
+
+def _features(results: Results) -> list[tuple[str, Picture, pd.DataFrame]]:
+    found = []
+    for view in results.X.names:
+        table = results.features[results.features["view"] == view]
+        leading = table[table["importance"] > 0].head(30)
+        draw = partial(comparisons.features, results.features, view)
+        found.append((view, _picture(view, "", draw, min(len(leading), 12)), leading))
+    return found
+
+
+def _overlap(results: Results) -> Picture:
+    caption = "Where a sample lacks a view, that view's contribution is inferred from the others."
+    draw = partial(fits.overlap, results.X)
+    return _picture("Samples in each view", caption, draw, len(results.X.names))

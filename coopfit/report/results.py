@@ -1,0 +1,137 @@
+"""The results of a run, and the tables and JSON that are written from them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from coopfit.comparison.compare import Comparison
+from coopfit.comparison.final_fit import FinalFit
+from coopfit.comparison.tasks.cache import versions
+from coopfit.data.views import Views
+from coopfit.io.export import csv_bytes, json_bytes
+from coopfit.report.run_folder import FORMAT_VERSION, MODEL
+
+
+@dataclass
+class Results:
+    """All that a run found. The JSON, the report and the terminal's summary are views of it.
+
+    Attributes:
+        by_folds, by_test_set: the comparisons that were made.
+        predictions: of the training samples: out of fold if there were folds, else fitted.
+        inputs: the SHA-256 of each file that was read.
+        warnings: message and source, those of the data and of the final model first.
+    """
+
+    name: str
+    method: str
+    family: str
+    X: Views
+    final: FinalFit
+    by_folds: Comparison | None
+    by_test_set: Comparison | None
+    predictions: pd.DataFrame
+    test_predictions: pd.DataFrame | None
+    features: pd.DataFrame
+    warnings: pd.DataFrame
+    data_summary: list[str]
+    overlap: pd.DataFrame
+    positive: str | None
+    config: dict[str, Any]
+    inputs: dict[str, str]
+
+    @property
+    def comparisons(self) -> dict[str, Comparison]:
+        """By how they were made. The first is the one that the headline comes from."""
+        made = {"folds": self.by_folds, "test": self.by_test_set}
+        return {how: comparison for how, comparison in made.items() if comparison is not None}
+
+    @property
+    def finding(self) -> str:
+        if not self.comparisons:
+            return "The model was fitted but not evaluated, so how well it predicts is not known."
+        findings = [comparison.finding for comparison in self.comparisons.values()]
+        if len(findings) == 1:
+            return findings[0]
+        # Both, since a test set may overturn what the folds showed.
+        folds, test = (text[0].lower() + text[1:] for text in findings)
+        return f"In cross-validation, {folds}\nOn the test set, {test}"
+
+    def heading(self, how: str) -> str:
+        """How one of the comparisons was made."""
+        comparison = self.comparisons[how]
+        own = comparison.predictions[comparison.predictions["method"] == "null"]
+        if how == "test":
+            return f"Test set: {len(own)} samples"
+        repeats = own["repeat"].max()
+        repeated = f", repeated {repeats} times" if repeats > 1 else ""
+        return f"Nested cross-validation: {own['fold'].max()} folds{repeated}"
+
+    def files(self) -> dict[str, bytes]:
+        """The content of every output but the report."""
+        tables = {
+            "predictions.csv": self.predictions,
+            "test_predictions.csv": self.test_predictions,
+            "features.csv": self.features,
+        }
+        if self.comparisons:
+            parts = [made.predictions.assign(split=how) for how, made in self.comparisons.items()]
+            tables["all_predictions.csv"] = pd.concat(parts)
+        files = {name: csv_bytes(table) for name, table in tables.items() if table is not None}
+        return files | {MODEL: self.final.record.model, "results.json": json_bytes(self._json())}
+
+    def _json(self) -> dict[str, Any]:
+        facts = self.final.record.facts
+        how, first = next(iter(self.comparisons.items()), (None, None))
+        test = None
+        if self.test_predictions is not None:
+            test = {"n_samples": len(self.test_predictions), **_comparison(self.by_test_set)}
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": self.name,
+            "family": self.family,
+            "positive": self.positive,
+            "n_samples": len(self.X),
+            "method": self.method,
+            "rho": facts["rho"],
+            "alpha": facts["alpha"],
+            "solver": facts["solver_"],
+            "converged": facts["converged"],
+            "stop_reason": facts["stop_reason_"],
+            "blend": self.final.blend_,
+            "evaluation": how,
+            **_comparison(first),
+            "finding": self.finding,
+            "test": test,
+            "views": self.overlap.to_dict("index"),
+            "warnings": self.warnings,
+            "config": self.config,
+            "versions": versions(),
+            "inputs": self.inputs,
+        }
+
+
+def _comparison(comparison: Comparison | None) -> dict[str, Any]:
+    if comparison is None:
+        empty: dict[str, Any] = {"finding": None, "metric": None, "fits": []}
+        return empty | {key: {} for key in ("metrics", "differences", "contributions", "left_out")}
+    return {
+        "finding": comparison.finding,
+        "metric": comparison.metric,
+        "metrics": _nested(comparison.metrics),
+        "differences": _nested(comparison.differences),
+        "contributions": _nested(comparison.contributions),
+        "left_out": comparison.left_out,
+        # Without the times, equal runs write equal files.
+        "fits": comparison.fits.drop(columns="seconds"),
+    }
+
+
+def _nested(table: pd.DataFrame) -> dict[str, Any]:
+    """{first column: {metric: {the other columns}}}"""
+    key = table.columns[0]
+    return {
+        str(name): part.drop(columns=key).set_index("metric").to_dict("index")
+        for name, part in table.groupby(key, sort=False)
+    }

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from coopfit.comparison.scores import Scores
+from coopfit.comparison.verdict import describe, figure
+
+
+def scores_of(errors):
+    """Independent folds, each a row of `errors`."""
+    values = np.column_stack(list(errors.values()))
+    folds = len(values)
+    return Scores(list(errors), True, values.mean(0), values, np.ones(folds), 1 / folds, folds - 1)
+
+
+def finding(rng, noise=0.01, **means):
+    errors = {m.replace("only_", "only:"): rng.normal(mean, noise, 10) for m, mean in means.items()}
+    return describe(scores_of(errors), "mse", "cooperative", list(errors))
+
+
+@pytest.mark.parametrize(
+    ("means", "words"),
+    [
+        ({"cooperative": 0.3, "only_a": 0.5, "only_b": 0.6}, "combining the views helped"),
+        ({"cooperative": 0.5, "only_a": 0.3, "only_b": 0.9}, "did better (best of 2, a alone"),
+        ({"cooperative": 0.5, "early_fusion": 0.3}, "worse than early fusion"),
+        ({"cooperative": 1.2, "only_a": 1.1}, "No method clearly beat the null model."),
+        ({"cooperative": 1.2, "only_a": 0.5, "only_b": 1}, "Picked afterwards from 2"),
+    ],
+)
+def test_the_sentence_follows_the_scores(means, words):
+    assert words in finding(np.random.default_rng(0), null=1, **means)
+
+
+def test_among_twenty_useless_methods_a_winner_is_seldom_named():
+    rng = np.random.default_rng(0)
+    means = dict.fromkeys(["null", "cooperative", *(f"only_{at}" for at in range(20))], 1)
+    assert np.mean(["did beat" in finding(rng, 0.1, **means) for _ in range(200)]) < 0.06
+
+
+def test_a_steady_difference_in_the_last_digits_is_no_difference():
+    errors = np.linspace(1, 2, 5)
+    scores = scores_of({"null": errors, "cooperative": errors - 1e-14})
+    assert scores.difference("cooperative", "null").p_value == 1
+
+
+def test_figures_read_plainly():
+    values = [0, 0.26049, 2.5, 99.96, 999.7, 3012.4, -0.0031]
+    assert list(map(figure, values)) == ["0", "0.260", "2.50", "100", "1,000", "3,012", "-0.00310"]

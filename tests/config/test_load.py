@@ -1,0 +1,195 @@
+import re
+import sys
+from pathlib import Path
+
+import pytest
+from lab_files import write
+
+from coopfit import InputError
+from coopfit.config.load import Spec, load_spec
+from coopfit.dataset.build_estimator import build_estimator
+from coopfit.io import limits
+
+BASE = """\
+outcome:
+  path: y.csv
+  column: y
+  type: regression
+views:
+  a: a.csv
+  b:
+    path: b.csv
+"""
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+@pytest.fixture
+def spec_of(tmp_path):
+    return lambda text, data=None: load_spec(write(tmp_path / "c.yaml", text), data)
+
+
+def test_the_model_section_becomes_the_estimators_arguments(spec_of):
+    spec = spec_of(
+        BASE.replace("regression", "count")
+        + """\
+    learner: {name: random_forest, n_estimators: 30}
+    preprocess: {transform: log, top_variance: 5}
+    absent_columns: zero
+model:
+  learners: ridge
+  rho: [0, 1e-1]
+  tol: 1e-3
+  clip: no
+  cv: 010
+  joint: lightgbm
+  pair_weights: {views: [a, b], weight: 2}
+  paired: [{views: [a, b], columns: [[01, no]]}]
+seed: 7
+"""
+    )
+    found = build_estimator(spec, n_jobs=2).get_params(deep=False)
+    expected = {
+        "family": "poisson",
+        "rho": [0, 0.1],
+        "tol": 0.001,
+        "clip": False,
+        "cv": 10,
+        "joint": "lightgbm",
+        "pair_weights": {("a", "b"): 2},
+        "paired": {("a", "b"): [("01", "no")]},
+        "preprocess": {"b": {"transform": "log", "top_variance": 5}},
+        "absent_columns": {"a": "error", "b": "zero"},
+        "random_state": 7,
+        "n_jobs": 2,
+    }
+    assert {key: found[key] for key in expected} == expected
+    assert (found["learners"]["a"], found["learners"]["b"].n_estimators) == ("ridge", 30)
+
+
+@pytest.mark.parametrize("name", ["no", "on", "010", "10:30", "1e3", "1.10", "2020-01-02", "NA"])
+def test_a_name_keeps_its_spelling(spec_of, name):
+    spec = spec_of(BASE.replace("column: y", f"column: {name}").replace("  a:", f"  {name}:"))
+    assert spec.outcome.column == name and name in spec.views
+
+
+def test_a_learners_options_are_typed_as_people_mean_them(spec_of):
+    learner = "    learner: {name: lasso, alpha: 1e-3, penalty_factor: {no: 0, 010: 010}}\n"
+    options = spec_of(BASE + learner).views["b"].learner.options
+    assert options == {"alpha": 0.001, "penalty_factor": {"no": 0, "010": 10}}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BASE.replace("  ", "\t"),
+        BASE.replace(": ", ":\t").replace("\n", "\t# note\n"),
+        BASE.replace("  ", "\xa0 "),
+        BASE.replace("y.csv", "\u201cy.csv\u201d"),
+        BASE.replace("\n", "\r\n").encode("utf-16"),
+        "---\n" + BASE + "model:\nevaluate: yes\n---\n",
+        BASE.replace("a: a.csv", "a: &one {path: a.csv}") + "    <<: *one\n",
+    ],
+)
+def test_yaml_as_people_type_it_gives_the_same_spec(spec_of, text):
+    assert spec_of(text).model_dump() == spec_of(BASE).model_dump()
+
+
+@pytest.mark.parametrize("path", [r"new\table.csv", r'"new\table.csv"', r'"new\\table.csv"'])
+def test_a_windows_path_is_a_path(spec_of, tmp_path, path):
+    spec = spec_of(BASE.replace("a.csv", path))
+    assert spec.views["a"].path == tmp_path / "new" / "table.csv"
+
+
+def test_paths_start_from_the_data_folder_if_there_is_one(spec_of, tmp_path):
+    (tmp_path / "data").mkdir()
+    assert spec_of(BASE, tmp_path / "data").outcome.path == tmp_path / "data" / "y.csv"
+    with pytest.raises(InputError, match="--data"):
+        spec_of(BASE, tmp_path / "none")
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ("modle: {}", "line 9: .*Did you mean 'model'"),
+        ("    lerner: lasso", "line 9: views.b.lerner: .*Did you mean 'learner'"),
+        ("    learner: laso", "line 9: .*Did you mean 'lasso'"),
+        ("    learner:\n      name: lasso\n      alpah: 1", "line 11: .*Did you mean 'alpha'"),
+        ("    learner: {name: random_forest, n_estimators: many}", "line 9: .*n_estimators"),
+        ("    n_estimators: 5", "line 9: .*learner's option"),
+        ("    preprocess: {transform: lg}", "line 9: .*Did you mean 'log'"),
+        ("    encoding: hex", "line 9: .*no text encoding"),
+        ("    path: c.csv", "line 9: the key 'path' is also on line 8"),
+        ("\tlearner: lasso", "line 9: .*tab"),
+        ("  c: {pth: c.csv}", "line 9: .*Did you mean 'path'"),
+        ("  c: {learner: lasso}", "line 9: .*`path` is missing"),
+        ("rho: 1", "line 9: .*belongs under `model`"),
+        ("model: {random_state: 1}", "line 9: .*`seed`"),
+        ("model: {cv:5}", "line 9: .*space after the colon"),
+        ("model:\n  rho: 0,5", "line 10: model.rho: .*Write 0.5"),
+        ("model:\n  rho: [0, 0,5, 1]", "line 10: .*Write 0.5"),
+        ("model:\n  rho: 0, 1", "line 10: .*brackets"),
+        ("model:\n  rho:\n    - 0\n    - -1", "line 12: .*greater than or equal to 0"),
+        ("model: {rho: nan}", "line 9: .*'auto'"),
+        ("model: {rho: [0, 1}", "line 9: .*not valid YAML"),
+        ("model: {rho: 2, joint: lasso}", "line 9: .*from 0 to 1"),
+        ("model: {pair_weights: [{views: [a, bb], weight: 1}]}", "line 9: .*Did you mean 'b'"),
+        ("evaluate: {folds: 1}", "line 9: .*at least 2"),
+        ("evaluate: {folds: 0}", "line 9: .*`test`"),
+        ("evaluate: {methods: [null, blnd]}", "line 9: .*Did you mean 'blend'"),
+        ("test: {views: {c: c.csv}}", "line 9: .*no view 'c'"),
+        ("example: diabetes", "line 1: .*brings its own data"),
+        ("seed: !!python/name:os.getcwd ''", "line 9: tags"),
+        ("seed: &a [*a]", "line 9: .*nested deeper"),
+        ("seed: " + "[" * 5000, "line 9: .*nested deeper"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_a_mistake_gets_its_line_and_a_mend(spec_of, extra, message):
+    with pytest.raises(InputError, match=f"^c.yaml, {message}"):
+        spec_of(BASE + extra + "\n")
+
+
+def test_aliases_may_not_multiply_without_end(spec_of, monkeypatch):
+    monkeypatch.setattr(limits, "YAML_VALUES", 5000)
+    levels = "".join(f"k{n + 1}: &k{n + 1} [{', '.join([f'*k{n}'] * 9)}]\n" for n in range(12))
+    with pytest.raises(InputError, match="aliases"):
+        spec_of("k0: &k0 x\n" + levels)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "coopfit init"),
+        ("views: {a: a.csv}", "`outcome` is missing"),
+        ("outcome: {path: y.csv, time: t}\nviews: {a: a.csv}", "both `time` and `event`"),
+        ("example: diabetis\nviews: {body: }", "Did you mean 'diabetes'"),
+        ("example: diabetes\nviews: {bodi: }", "Did you mean 'body'"),
+        ("example: {name: factor_model, n: few}\nviews: {view1: }", "option 'n'"),
+    ],
+)
+def test_a_config_must_say_where_its_data_is(spec_of, text, message):
+    with pytest.raises(InputError, match=message):
+        spec_of(text)
+
+
+def test_a_module_beside_the_config_can_be_imported(spec_of, tmp_path, monkeypatch):
+    pytest.importorskip("torch")
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    write(tmp_path / "lab_nets.py", "NAME = 'found'")
+    spec_of(BASE + "    learner: {name: torch_module, module: lab_nets:Net}\n")
+    assert __import__("lab_nets").NAME == "found"
+
+
+def test_every_key_is_documented():
+    schema = Spec.model_json_schema()
+    keys = {key for part in [schema, *schema["$defs"].values()] for key in part["properties"]}
+    rows = re.findall(r"(?m)^\| (`.*?`) \|", (DOCS / "yaml.md").read_text(encoding="utf-8"))
+    assert len(keys) > 50
+    assert keys - set(re.findall(r"`(\w+)`", " ".join(rows))) == set()
+
+
+def test_the_whole_configs_in_the_docs_load(spec_of):
+    blocks = re.findall(r"(?s)```yaml\n(.*?)```", (DOCS / "yaml.md").read_text(encoding="utf-8"))
+    specs = [spec_of(block) for block in blocks if re.search("(?m)^views:", block)]
+    assert specs[0].outcome.groups.column == "Id"
+    assert specs[0].views["cytof"].learner.options == {"n_estimators": 300}

@@ -1,0 +1,143 @@
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from oracle import FAMILIES, estimator, link_of, small
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import KFold
+from stored_models import LEARNERS, fitted, folder, views_for
+
+from coopfit import CooperativeRegressor, InputError, learner, load
+from coopfit.learners import registry
+from coopfit.model.file import VERSION
+
+pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning", "ignore:The fit did not")
+
+PREDICT = """
+import json, sys, coopfit, oracle, stored_models
+links = {}
+for path, (name, rows) in json.load(sys.stdin).items():
+    model = coopfit.load(path, trust=name == "torch_module")
+    links[path] = oracle.link_of(model, stored_models.views_for(name, rows)).tolist()
+print(json.dumps(links))
+"""
+
+
+def test_every_built_in_learner_and_family_predicts_the_same_in_a_new_process(tmp_path):
+    built_in = {row.name for row in registry.catalogue() if row.origin == "coopfit"}
+    assert built_in - {"boosting"} == set(LEARNERS)
+    jobs, expected = {}, {}
+    for name in LEARNERS:
+        for family in FAMILIES:
+            (model, new), path = fitted(name, family), str(tmp_path / f"{name}-{family}")
+            model.save(path)
+            jobs[path] = name, new.tolist()
+            expected[path] = link_of(model, views_for(name, new)).tolist()
+    env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    command = [sys.executable, "-c", PREDICT]
+    done = subprocess.run(command, input=json.dumps(jobs), capture_output=True, text=True, env=env)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout) == expected
+
+
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_files_of_every_format_version_open_and_predict_what_they_did(version):
+    expected = json.loads((folder(version) / "expected.json").read_text())
+    assert len(expected) >= 14 * len(FAMILIES)
+    for key, case in expected.items():
+        name = key.partition("-")[0]
+        model = load(folder(version) / f"{key}.coopfit", trust=name == "torch_module")
+        assert_allclose(link_of(model, views_for(name, case["rows"])), case["link"], 1e-4, 1e-5)
+
+
+@pytest.mark.parametrize("select", ["min", "blend"])
+@pytest.mark.parametrize("family", ["gaussian", "multinomial", "cox"])
+def test_a_loaded_model_is_whole(family, select, tmp_path):
+    data, strata = small(family), {"strata": np.arange(70) % 2} if family == "cox" else {}
+    y = np.array(["b", "a", "c"], dtype=object)[data.y] if family == "multinomial" else data.y
+    options = {"pair_weights": {("view1", "view2"): 2}, "rho": [0, 0.5], "select": select, "cv": 3}
+    model = estimator(family, {"view1": learner("ridge", upper=np.inf)}, **options)
+    model.fit(data.X, y, **strata).save(tmp_path / "m")
+    loaded = load(tmp_path / "m")
+    assert vars(loaded).keys() == vars(model).keys()
+    assert repr(loaded) == repr(model)
+    for table in ("cv_results_", "history_", *(["blend_"] if select == "blend" else [])):
+        pd.testing.assert_frame_equal(getattr(loaded, table), getattr(model, table))
+    assert_array_equal(loaded.predict(data.X_test), model.predict(data.X_test))
+    assert_array_equal(loaded.learners_["view1"].coef_, model.coef_["view1"])
+    if select == "min":
+        assert_array_equal(loaded.path_.coef, model.path_.coef)
+    if strata:
+        curves = [each.predict_survival(data.X, **strata) for each in (loaded, model)]
+        pd.testing.assert_frame_equal(*curves)
+
+
+def test_a_model_of_one_table_with_a_splitter_and_a_callback_saves(tmp_path):
+    data = small()
+    table = pd.DataFrame(data.X["view1"]).add_prefix("c")
+    views = {"a": slice(0, 2), "b": ["c2", "c5"]}
+    model = CooperativeRegressor("gam", rho=0.5, views=views, cv=KFold(2), callback=lambda _: None)
+    model.fit(table, data.y).save(tmp_path / "m")
+    assert_array_equal(load(tmp_path / "m").predict(table), model.predict(table))
+
+
+def test_no_code_from_a_file_runs_unless_it_is_trusted(tmp_path):
+    data, marker = small(), tmp_path / "ran"
+
+    class Marking(Ridge):
+        def __setstate__(self, state):
+            marker.touch()
+            super().__setstate__(state)
+
+    model = CooperativeRegressor({"view1": Marking()}, rho=1).fit(data.X, data.y)
+    model.save(tmp_path / "m")
+    with pytest.raises(InputError, match="custom learner Marking.*trust=True"):
+        load(tmp_path / "m")
+    with pytest.raises(InputError, match="imports a module by name"):
+        load(folder(1) / "torch_module-gaussian.coopfit")
+    assert not marker.exists()
+    assert_array_equal(load(tmp_path / "m", trust=True).predict(data.X), model.predict(data.X))
+    assert marker.exists()
+
+
+def rewritten(source, target, **changes):
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
+        for name in old.namelist():
+            content = old.read(name)
+            new.writestr(
+                name, json.dumps(json.loads(content) | changes) if name == "model.json" else content
+            )
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda good, bad: bad.write_bytes(good.read_bytes()[:-200]), "truncated or damaged"),
+        (lambda good, bad: bad.write_bytes(b""), "not a coopfit model file"),
+        (lambda good, bad: zipfile.ZipFile(bad, "w").close(), "not a coopfit model file"),
+        (lambda good, bad: rewritten(good, bad, terms=[{}]), "truncated or damaged"),
+        (lambda good, bad: rewritten(good, bad, version=VERSION + 1), "Upgrade coopfit"),
+        (lambda good, bad: None, "No such file"),
+    ],
+)
+def test_a_spoilt_file_is_named_with_the_cause(spoil, message, tmp_path):
+    spoil(folder(1) / "lasso-gaussian.coopfit", tmp_path / "bad.coopfit")
+    with pytest.raises(InputError, match=f"bad.coopfit.*{message}"):
+        load(tmp_path / "bad.coopfit")
+
+
+def test_a_failed_save_leaves_the_earlier_file(tmp_path):
+    data, path = small(), tmp_path / "m"
+    model = CooperativeRegressor(Ridge(), rho=1).fit(data.X, data.y)
+    path.write_text("earlier")
+    model.learners_["view1"].stream = (line for line in "unpicklable")
+    with pytest.raises(InputError, match="Ridge cannot be saved"):
+        model.save(path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
