@@ -47,7 +47,7 @@ class Block(Protocol):
 
 
 @dataclass
-class Site:
+class BlockData:
     """Where a block works. `view` is None for the joint learner, which reads all `inputs`."""
 
     fold: Fold
@@ -58,7 +58,7 @@ class Site:
     split: Callable[[np.ndarray], Splits]
 
     @cached_property
-    def data(self) -> dict[str, Prepared]:
+    def prepared(self) -> dict[str, Prepared]:
         return {view: Prepared.of(self.fold, view) for view in self.inputs}
 
 
@@ -76,16 +76,16 @@ class LinearBlock:
 
     grows, convex, takes_weights = False, True, True
 
-    def __init__(self, site: Site, learner: LinearLearner, pairing: Pairing | None = None) -> None:
-        self.site, self.learner, self.pairing = site, learner, pairing
-        self.slot, self.centring = site.slot, site.fold.centring(site.view)
-        encoders, pairs = site.fold.samples.encoders, None
-        penalties: dict[str, Penalty] = {v: learner._penalty(encoders[v]) for v in site.inputs}
+    def __init__(self, data: BlockData, learner: LinearLearner, pairing: Pairing | None = None) -> None:
+        self.data, self.learner, self.pairing = data, learner, pairing
+        self.slot, self.centring = data.slot, data.fold.centring(data.view)
+        encoders, pairs = data.fold.samples.encoders, None
+        penalties: dict[str, Penalty] = {v: learner._penalty(encoders[v]) for v in data.inputs}
         if pairing is not None:
-            self._places = pairing.places[site.inputs[0]]
+            self._places = pairing.places[data.inputs[0]]
             own = np.r_[self._places, -1]
             pairs, self._coupling = pairing.hessian[own][:, own], pairing.hessian[:, own]
-        self.solver = LeastSquares(site.fold, penalties, lambda: site.split(site.fold.train), pairs)
+        self.solver = LeastSquares(data.fold, penalties, lambda: data.split(data.fold.train), pairs)
         self._tunings = 1 if all(p.fixed for p in penalties.values()) else _TUNING_SWEEPS
 
     def restart(self) -> None:
@@ -97,12 +97,12 @@ class LinearBlock:
         if self._updates < self._tunings:
             self.solver.tune(target, weight)
         self._updates += 1
-        self._stretch = self.solver.solve(target, weight, self._pull())
+        self._segment = self.solver.solve(target, weight, self._outside_gradient())
         if self.pairing is not None:
             self.pairing.beta[:, self._places] = latest(self.solver.path)[:, :-1]
-        return np.asarray(self._stretch.train)[0, :-1].sum(axis=0)
+        return np.asarray(self._segment.train)[0, :-1].sum(axis=0)
 
-    def _pull(self) -> np.ndarray | None:
+    def _outside_gradient(self) -> np.ndarray | None:
         """The gradient that paired features of other views put on this view's."""
         if self.pairing is None:
             return None
@@ -111,15 +111,15 @@ class LinearBlock:
         return others @ self._coupling
 
     def held_out(self) -> np.ndarray:
-        return self._stretch.held_out[0, :-1].sum(axis=0)
+        return self._segment.held_out[0, :-1].sum(axis=0)
 
     def penalty(self) -> float:
-        return self.solver.penalty(self._pull())
+        return self.solver.penalty(self._outside_gradient())
 
     def finish(self) -> tuple[list[Term], Any]:
         coef = self.solver.coefficients().at(0)
-        terms: list[Term] = [LinearTerm(self.site.view, view, coef[view]) for view in coef]
-        return terms, fitted_linear(self.learner, self.site.fold, coef, self.solver.alphas[0])
+        terms: list[Term] = [LinearTerm(self.data.view, view, coef[view]) for view in coef]
+        return terms, fitted_linear(self.learner, self.data.fold, coef, self.solver.alphas[0])
 
 
 def fitted_linear(

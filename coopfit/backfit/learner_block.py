@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from coopfit.backfit.blocks import Site
-from coopfit.backfit.terms import JOINT, Feed, LearnerTerm, Term, stacked
+from coopfit.backfit.blocks import BlockData
+from coopfit.backfit.terms import JOINT, LearnerInput, LearnerTerm, Term, stacked
 from coopfit.errors import InputError
 from coopfit.learners.adapters import Refitted, seeded, weight_keyword
 from coopfit.learners.protocols import FitContext, Penalised, StepwiseLearner
@@ -17,35 +17,35 @@ _TABLE_LIBRARIES = ("sklearn.", "lightgbm.", "xgboost.")
 class LearnerBlock:
     """One learner, or one per class, on the rows that have its view."""
 
-    def __init__(self, site: Site, learner: Any, seed: int) -> None:
-        self.site, self.slot, self.centring = site, site.slot, site.fold.centring(site.view)
-        fold, samples, stepwise = site.fold, site.fold.samples, isinstance(learner, StepwiseLearner)
+    def __init__(self, data: BlockData, learner: Any, seed: int) -> None:
+        self.data, self.slot, self.centring = data, data.slot, data.fold.centring(data.view)
+        fold, samples, stepwise = data.fold, data.fold.samples, isinstance(learner, StepwiseLearner)
         self.grows, self.convex = stepwise and learner.grows, isinstance(learner, Penalised)
         self.takes_weights = stepwise or weight_keyword(learner) is not None
         # Trees break ties by the target's last bits, which depend on the order of other views'
         # columns. Rounding hides those bits from learners that make no claim to be exact.
         self.rounds = stepwise and not self.convex
-        self.name, self.kind = site.view or JOINT, type(learner).__name__
+        self.name, self.kind = data.view or JOINT, type(learner).__name__
         if not self.takes_weights and np.ptp(samples.weight[samples.weight > 0]):
             raise InputError(
                 f"view {self.name!r}: {self.kind}.fit takes no sample_weight, and the samples' "
                 "weights differ. Choose a learner that takes weights, or leave them out."
             )
-        self.n_outputs, self.feed = samples.outcome.n_outputs, _feed(site, learner)
-        if site.view is None:
+        self.n_outputs, self.learner_input = samples.outcome.n_outputs, _input_for(data, learner)
+        if data.view is None:
             self.rows, self.test = np.arange(len(fold.labelled)), np.arange(len(fold.test))
         else:
-            present = samples.matrices[site.view].present
+            present = samples.matrices[data.view].present
             self.rows, self.test = map(np.flatnonzero, (present[fold.train], present[fold.test]))
         self.learners: list[Any] = []
-        if len(self.rows) < 2 or not sum(map(len, self.feed.columns.values())):
+        if len(self.rows) < 2 or not sum(map(len, self.learner_input.columns.values())):
             return  # nothing to learn from, so the contribution stays zero
         self.together = self.n_outputs > 1 and stepwise and learner.multi_output
         rows = fold.train[self.rows]
-        X = self.feed(site.data, rows)
-        self.X_test = self.feed(site.data, fold.test[self.test]) if len(self.test) else None
+        X = self.learner_input(data.prepared, rows)
+        self.X_test = self.learner_input(data.prepared, fold.test[self.test]) if len(self.test) else None
         groups = None if samples.groups is None else samples.groups[rows]
-        context = FitContext(site.split(rows), groups, self.X_test)
+        context = FitContext(data.split(rows), groups, self.X_test)
         for output in range(1 if self.together else self.n_outputs):
             copy = seeded(learner, seed, f"{self.name}/{output}")
             self.learners.append(copy if stepwise else Refitted(copy))
@@ -78,7 +78,7 @@ class LearnerBlock:
         return contribution
 
     def held_out(self) -> np.ndarray:
-        contribution = np.zeros((self.n_outputs, len(self.site.fold.test)))
+        contribution = np.zeros((self.n_outputs, len(self.data.fold.test)))
         if self.learners and len(self.test):
             outputs = [learner.predict_held_out(self.X_test) for learner in self.learners]
             contribution[:, self.test] = stacked(outputs, len(self.test)) - self.centre
@@ -95,28 +95,28 @@ class LearnerBlock:
             learner.finish()
         if not (fitted := self._fitted()):
             return [], None
-        term = LearnerTerm(self.site.view, self.feed, fitted, self.centre)
+        term = LearnerTerm(self.data.view, self.learner_input, fitted, self.centre)
         return [term], fitted[0] if len(fitted) == 1 else fitted
 
 
-def _feed(site: Site, learner: Any) -> Feed:
+def _input_for(data: BlockData, learner: Any) -> LearnerInput:
     """The columns and the form that suit this learner."""
     in_order = getattr(learner, "ordered_columns", True)
     columns = {}
-    for view, (encoder, _, learned, _) in site.data.items():
+    for view, (encoder, _, learned, _) in data.prepared.items():
         keep = learned.keep if encoder.options.filters else np.ones(encoder.n_features, bool)
         if encoder.levels and not isinstance(learner, Pipeline):
             # A level that only held-out rows have must not show as a column.
             keep = keep & ((learned.scale > 0) | ~np.isin(encoder.sources, list(encoder.levels)))
         order = np.arange(encoder.n_features) if in_order else encoder.by_name
         columns[view] = order[keep[order]]
-    encoders = [view.encoder for view in site.data.values()]
+    encoders = [view.encoder for view in data.prepared.values()]
     wants_shape = getattr(
         learner, "keeps_shape", not type(learner).__module__.startswith(_TABLE_LIBRARIES)
     )
     if wants_shape and len(encoders) == 1 and len(encoders[0].shape) > 1:
-        return Feed(columns, "shaped")
-    dense = all(isinstance(view.matrix.values, np.ndarray) for view in site.data.values())
+        return LearnerInput(columns, "shaped")
+    dense = all(isinstance(view.matrix.values, np.ndarray) for view in data.prepared.values())
     if isinstance(learner, Pipeline) and dense and all(encoder.columns for encoder in encoders):
-        return Feed(columns, "frame")  # its steps may pick columns by name
-    return Feed(columns, "any" if getattr(learner, "accepts_sparse", True) else "dense")
+        return LearnerInput(columns, "frame")  # its steps may pick columns by name
+    return LearnerInput(columns, "any" if getattr(learner, "accepts_sparse", True) else "dense")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 _PATIENCE = 3
-_WOBBLE = 1e-3  # a change above this, on a plateau, is the learners' own noise
+_NOISY_CHANGE = 1e-3  # a change above this, on a plateau, is the learners' own noise
 
 
 @dataclass
@@ -67,8 +67,8 @@ class Monitor:
 
     @property
     def wants_best_back(self) -> bool:
-        wobbling = self.history[-1]["change"] > _WOBBLE
-        return self.reason == "plateau" and wobbling and not self.at_best
+        noisy = self.history[-1]["change"] > _NOISY_CHANGE
+        return self.reason == "plateau" and noisy and not self.at_best
 
 
 def history_row(

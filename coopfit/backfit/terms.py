@@ -41,7 +41,7 @@ class Prepared(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Feed:
+class LearnerInput:
     """Which columns a learner is given, and in what form: 'dense', 'any', 'shaped' or 'frame'."""
 
     columns: dict[str, np.ndarray]
@@ -92,20 +92,20 @@ class LearnerTerm:
     """`weight * (learners' output - centre)`: one learner for all outputs, or one for each."""
 
     slot: str | None
-    feed: Feed
+    learner_input: LearnerInput
     learners: list[Any]
     centre: np.ndarray
     weight: float = 1.0
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
-        return self.feed.columns
+        return self.learner_input.columns
 
     def times(self, weight: float) -> "LearnerTerm":
         return replace(self, weight=weight * self.weight)
 
     def predict(self, data: dict[str, Prepared], rows: np.ndarray) -> np.ndarray:
-        X = self.feed(data, rows)
+        X = self.learner_input(data, rows)
         values = stacked([learner.predict(X) for learner in self.learners], len(rows))
         return self.weight * (values - self.centre)
 

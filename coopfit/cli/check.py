@@ -13,7 +13,7 @@ from coopfit.config.load import load_spec
 from coopfit.data.leakage import outcome_copies
 from coopfit.dataset.build_estimator import build_estimator
 from coopfit.dataset.load import Dataset, load_dataset
-from coopfit.dataset.preflight import foreseeable
+from coopfit.dataset.preflight import preflight
 from coopfit.errors import DataWarning
 
 
@@ -28,7 +28,7 @@ def check(config: Path, data_dir: Path | None = None, console: Console | None = 
             dataset = load_dataset(spec)
             show(dataset, console)
             notes = outcome_copies(dataset.X, dataset.y)
-            notes += foreseeable(spec, dataset)
+            notes += preflight(spec, dataset)
             build_estimator(spec)
         finally:  # an earlier warning may explain the error
             heard = [str(note.message) for note in caught if note.category is DataWarning]

@@ -13,15 +13,15 @@ from coopfit.cli import terminal
 from coopfit.comparison import importance
 from coopfit.comparison.compare import Comparison, Plan, assemble, make_plan, with_outcomes
 from coopfit.comparison.final_fit import FinalFit, edge_warnings
-from coopfit.comparison.methods import Lineup, choose
-from coopfit.comparison.splits import Fold, Study, outer_folds, prepare
-from coopfit.comparison.tasks.cache import Record, Store, fingerprint
+from coopfit.comparison.methods import MethodSet, choose
+from coopfit.comparison.splits import OuterFold, Study, outer_folds, prepare
+from coopfit.comparison.tasks.cache import Record, Cache, fingerprint
 from coopfit.comparison.tasks.executor import Executor, study_key
-from coopfit.comparison.tasks.task import Unit, noting_warnings
+from coopfit.comparison.tasks.task import Task, noting_warnings
 from coopfit.config.load import Spec, load_spec
 from coopfit.dataset.build_estimator import build_estimator
 from coopfit.dataset.load import Dataset, load_dataset
-from coopfit.dataset.preflight import foreseeable
+from coopfit.dataset.preflight import preflight
 from coopfit.errors import InputError
 from coopfit.report import html
 from coopfit.report.results import Results
@@ -34,13 +34,13 @@ class _Work:
 
     study: Study
     own: str
-    final: Unit
-    plans: dict[str, tuple[Lineup, Plan]]
+    final: Task
+    plans: dict[str, tuple[MethodSet, Plan]]
 
     @property
-    def units(self) -> list[Unit]:
+    def tasks(self) -> list[Task]:
         plans = [plan for _, plan in self.plans.values()]
-        return [self.final, *(unit for plan in plans for units in plan.values() for unit in units)]
+        return [self.final, *(task for plan in plans for tasks in plan.values() for task in tasks)]
 
 
 def run(
@@ -59,20 +59,20 @@ def run(
             spec = load_spec(config, data_dir)
             dataset = load_dataset(spec)
             terminal.say("\n".join(dataset.summary()))
-            notes += foreseeable(spec, dataset)
+            notes += preflight(spec, dataset)
             work = _lay_out(spec, dataset)
         finally:  # a warning may explain the error
             for note in notes:
                 terminal.warn(note)
     inputs = {str(path): _checksum(path) for path in dataset.files}
-    identities = [unit.identity(work.study) for unit in work.units]
+    identities = [task.identity(work.study) for task in work.tasks]
     key = fingerprint(study_key(work.study), identities, spec.name)
     folder = RunFolder(out or Path("runs", _folder_name(spec.name)), key, overwrite)
     folder.claim([config, *dataset.files])
     with terminal.progress(folder.path) as progress:
         n_jobs = jobs or work.study.estimator.n_jobs
-        executor = Executor(n_jobs, scheduler, Store(folder.units), progress)
-        records = executor.run(work.study, work.units)
+        executor = Executor(n_jobs, scheduler, Cache(folder.cache), progress)
+        records = executor.run(work.study, work.tasks)
     results = _results(spec, dataset, work, records, notes, inputs)
     written = folder.publish(results.files() | {"report.html": html.render(results).encode()})
     terminal.show_results(results, folder.path, written)
@@ -83,19 +83,19 @@ def _lay_out(spec: Spec, dataset: Dataset) -> _Work:
     given = dataset.X, dataset.y, dataset.fit_params, test
     study = prepare(build_estimator(spec), *given, keep_order=dataset.folds is not None)
     evaluate = spec.evaluate
-    lineup = choose(study.estimator, study.train.X, evaluate.methods if evaluate else [])
+    method_set = choose(study.estimator, study.train.X, evaluate.methods if evaluate else [])
     permute = evaluate.importance if evaluate else True
     folds = _folds(spec, dataset, study)
     provenance = json.dumps(dataset.provenance)
-    final = Unit(lineup.recipes[lineup.own], None, True, permute and not folds, provenance)
-    plans = {"folds": (lineup, make_plan(lineup, folds, permute))} if folds else {}
+    final = Task(method_set.recipes[method_set.own], None, True, permute and not folds, provenance)
+    plans = {"folds": (method_set, make_plan(method_set, folds, permute))} if folds else {}
     if study.test is not None and study.test.y is not None:
-        tested = lineup.for_test_set(study.test.X)
-        plans["test"] = tested, make_plan(tested, [None], permute) | {lineup.own: [final]}
-    return _Work(study, lineup.own, final, plans)
+        tested = method_set.for_test_set(study.test.X)
+        plans["test"] = tested, make_plan(tested, [None], permute) | {method_set.own: [final]}
+    return _Work(study, method_set.own, final, plans)
 
 
-def _folds(spec: Spec, dataset: Dataset, study: Study) -> list[Fold]:
+def _folds(spec: Spec, dataset: Dataset, study: Study) -> list[OuterFold]:
     if not spec.evaluate or spec.evaluate.folds == 0:
         return []
     folds: Any = spec.evaluate.folds
@@ -110,7 +110,7 @@ def _results(
     spec: Spec,
     dataset: Dataset,
     work: _Work,
-    records: dict[Unit, Record],
+    records: dict[Task, Record],
     notes: list[str],
     inputs: dict[str, str],
 ) -> Results:
@@ -147,13 +147,13 @@ def _results(
 
 
 def _comparisons(
-    work: _Work, records: dict[Unit, Record], positive: str | None
+    work: _Work, records: dict[Task, Record], positive: str | None
 ) -> tuple[dict[str, Comparison], list[str]]:
     """Held-out samples that cannot be scored are no reason to withhold the model."""
     made, failures = {}, []
-    for how, (lineup, plan) in work.plans.items():
+    for how, (method_set, plan) in work.plans.items():
         try:
-            made[how] = replace(assemble(work.study, lineup, plan, records), positive=positive)
+            made[how] = replace(assemble(work.study, method_set, plan, records), positive=positive)
         except InputError as error:
             failures.append(f"{how}: {error}")
     return made, failures
@@ -169,10 +169,10 @@ def _predictions(work: _Work, final: Record, by_folds: Comparison | None) -> pd.
 
 
 def _features(
-    work: _Work, records: dict[Unit, Record], positive: str | None, sign: int
+    work: _Work, records: dict[Task, Record], positive: str | None, sign: int
 ) -> pd.DataFrame:
-    units = work.plans["folds"][1][work.own] if "folds" in work.plans else []
-    folds = [records[unit].tables["features"] for unit in units]
+    tasks = work.plans["folds"][1][work.own] if "folds" in work.plans else []
+    folds = [records[task].tables["features"] for task in tasks]
     table = importance.across_fits(folds, records[work.final].tables["features"])
     table = table.reindex(columns=importance.COLUMNS + importance.COEFFICIENTS)
     if positive is not None:

@@ -12,18 +12,18 @@ import numpy as np
 import pandas as pd
 
 from coopfit.comparison import importance as ranking
-from coopfit.comparison.methods import Lineup, choose
+from coopfit.comparison.methods import MethodSet, choose
 from coopfit.comparison.predictions import sample_names
 from coopfit.comparison.scores import Difference, HeldOut, Scores, headline, score_all
-from coopfit.comparison.splits import Cohort, Fold, Study, outer_folds, prepare, warn_of_shared
-from coopfit.comparison.tasks.cache import Record, Store
+from coopfit.comparison.splits import Cohort, OuterFold, Study, outer_folds, prepare, warn_of_shared
+from coopfit.comparison.tasks.cache import Record, Cache
 from coopfit.comparison.tasks.executor import Executor
-from coopfit.comparison.tasks.task import Unit
+from coopfit.comparison.tasks.task import Task
 from coopfit.comparison.verdict import describe, metric_label, with_error
 from coopfit.errors import InputError
 
-#: Each method's units, in the order of the folds.
-Plan = dict[str, list[Unit]]
+#: Each method's tasks, in the order of the folds.
+Plan = dict[str, list[Task]]
 
 
 @dataclass(repr=False, eq=False)
@@ -114,15 +114,15 @@ def compare(
         test = (*test, {})[:3]
     folds = 5 if folds is None else folds
     study = prepare(estimator, X, y, fit_params, test, keep_order=not isinstance(folds, Integral))
-    lineup = choose(study.estimator, study.train.X, methods)
+    method_set = choose(study.estimator, study.train.X, methods)
     if study.test is not None:
-        lineup = lineup.for_test_set(study.test.X)
+        method_set = method_set.for_test_set(study.test.X)
         groups = [samples.params.get("groups") for samples in (study.train, study.test)]
         warn_of_shared(study.train.X, groups[0], study.test.X, groups[1])
-    plan = make_plan(lineup, [None] if test else outer_folds(study, folds, repeats), importance)
-    executor = Executor(n_jobs, store=None if store is None else Store(Path(store)))
-    records = executor.run(study, [unit for units in plan.values() for unit in units])
-    comparison = assemble(study, lineup, plan, records)
+    plan = make_plan(method_set, [None] if test else outer_folds(study, folds, repeats), importance)
+    executor = Executor(n_jobs, cache=None if store is None else Cache(Path(store)))
+    records = executor.run(study, [task for tasks in plan.values() for task in tasks])
+    comparison = assemble(study, method_set, plan, records)
     if len(comparison.warnings):
         first, more = comparison.warnings["message"].iloc[0], len(comparison.warnings) - 1
         rest = f" ({more} more in the comparison's `warnings`.)" if more else ""
@@ -130,18 +130,18 @@ def compare(
     return comparison
 
 
-def make_plan(lineup: Lineup, folds: Iterable[Fold | None], permute: bool) -> Plan:
-    """The units of each method; the estimator's own, which take longest, come first."""
-    plan = {lineup.own: [Unit(lineup.recipes[lineup.own], fold, True, permute) for fold in folds]}
-    for method, recipe in lineup.recipes.items():
-        plan.setdefault(method, [Unit(recipe, fold) for fold in folds])
+def make_plan(method_set: MethodSet, folds: Iterable[OuterFold | None], permute: bool) -> Plan:
+    """The tasks of each method; the estimator's own, which take longest, come first."""
+    plan = {method_set.own: [Task(method_set.recipes[method_set.own], fold, True, permute) for fold in folds]}
+    for method, recipe in method_set.recipes.items():
+        plan.setdefault(method, [Task(recipe, fold) for fold in folds])
     return plan
 
 
-def assemble(study: Study, lineup: Lineup, plan: Plan, records: dict[Unit, Record]) -> Comparison:
-    """Turn finished units into tables."""
-    done = {method: [records[unit] for unit in plan[method]] for method in lineup.recipes}
-    folds = [unit.fold for unit in plan["null"]]
+def assemble(study: Study, method_set: MethodSet, plan: Plan, records: dict[Task, Record]) -> Comparison:
+    """Turn finished tasks into tables."""
+    done = {method: [records[task] for task in plan[method]] for method in method_set.recipes}
+    folds = [task.fold for task in plan["null"]]
     source = study.test if study.test and folds == [None] else study.train
     parts = [np.arange(len(source.X)) if fold is None else fold.test for fold in folds]
     family = source.outcome.family
@@ -149,7 +149,7 @@ def assemble(study: Study, lineup: Lineup, plan: Plan, records: dict[Unit, Recor
     if not scores:
         raise InputError("No metric is defined on the held-out samples: too few, or no events.")
     metric = headline(list(scores), family, study.estimator.scoring)
-    own, shown = lineup.own, lineup.shown
+    own, shown = method_set.own, method_set.shown
     refits = {name: name.removeprefix("without:") for name in done if name not in shown}
     features = [record.tables["features"] for record in done[own]]
     return Comparison(
@@ -166,7 +166,7 @@ def assemble(study: Study, lineup: Lineup, plan: Plan, records: dict[Unit, Recor
         fits=_fits(folds, done),
         blend=_blend(done.get("blend", [])),
         warnings=_warnings(plan, records, scores),
-        left_out=lineup.left_out,
+        left_out=method_set.left_out,
         positive=str(source.outcome.labels[1]) if family == "binomial" else None,
     )
 
@@ -183,7 +183,7 @@ def with_outcomes(samples: Cohort, rows: np.ndarray, table: pd.DataFrame) -> pd.
 
 
 def _held_out(
-    source: Cohort, parts: list[np.ndarray], folds: list[Fold | None], done: dict[str, list[Record]]
+    source: Cohort, parts: list[np.ndarray], folds: list[OuterFold | None], done: dict[str, list[Record]]
 ) -> HeldOut:
     rows, n = np.concatenate(parts), len(source.X)
     links = {
@@ -218,12 +218,12 @@ def _differences(
     return pd.DataFrame(rows, columns=[column, "metric", *(f.name for f in fields(Difference))])
 
 
-def _place(fold: Fold | None) -> dict[str, int]:
+def _place(fold: OuterFold | None) -> dict[str, int]:
     return {"repeat": fold.repeat, "fold": fold.number} if fold else {"repeat": 1, "fold": 1}
 
 
 def _predictions(
-    source: Cohort, parts: list[np.ndarray], folds: list[Fold | None], done: dict[str, list[Record]]
+    source: Cohort, parts: list[np.ndarray], folds: list[OuterFold | None], done: dict[str, list[Record]]
 ) -> pd.DataFrame:
     tables = [
         with_outcomes(source, rows, record.tables["predictions"])
@@ -236,7 +236,7 @@ def _predictions(
     return pd.concat([table.sort_index() for _, table in by_fit], ignore_index=True)
 
 
-def _fits(folds: list[Fold | None], done: dict[str, list[Record]]) -> pd.DataFrame:
+def _fits(folds: list[OuterFold | None], done: dict[str, list[Record]]) -> pd.DataFrame:
     rows = [
         {"method": method, **_place(fold), **record.facts}
         for method, records in done.items()
@@ -254,15 +254,15 @@ def _blend(records: list[Record]) -> pd.DataFrame:
     return weights.sort_values(ascending=False, kind="stable").reset_index()
 
 
-def _warnings(plan: Plan, records: dict[Unit, Record], scores: dict[str, Scores]) -> pd.DataFrame:
-    raised: dict[str, dict[Unit, str]] = {
+def _warnings(plan: Plan, records: dict[Task, Record], scores: dict[str, Scores]) -> pd.DataFrame:
+    raised: dict[str, dict[Task, str]] = {
         f"The {metric_label(name)} {found.note}.": {}
         for name, found in scores.items()
         if found.note
     }
-    for method, units in plan.items():
-        for unit in units:
-            for message in records[unit].facts["warnings"]:
-                raised.setdefault(message, {}).setdefault(unit, method)
+    for method, tasks in plan.items():
+        for task in tasks:
+            for message in records[task].facts["warnings"]:
+                raised.setdefault(message, {}).setdefault(task, method)
     rows = [(text, len(by), ", ".join(dict.fromkeys(by.values()))) for text, by in raised.items()]
     return pd.DataFrame(rows, columns=["message", "fits", "methods"])

@@ -40,7 +40,7 @@ class Recipe:
 
 
 @dataclass
-class Lineup:
+class MethodSet:
     """The methods of a comparison.
 
     Attributes:
@@ -58,7 +58,7 @@ class Lineup:
         """The methods that are rows of the comparison."""
         return [name for name in self.recipes if not name.startswith("without:")]
 
-    def for_test_set(self, test: Views) -> "Lineup":
+    def for_test_set(self, test: Views) -> "MethodSet":
         """Without the methods that need a view which no test sample has."""
         had = {view for view, anywhere in test.present.any().items() if anywhere}
         left_out = dict(self.left_out)
@@ -69,24 +69,24 @@ class Lineup:
             elif kind == "without" and had == {view}:
                 left_out[name] = f"the test set has no view but {view!r}"
         kept = {name: recipe for name, recipe in self.recipes.items() if name not in left_out}
-        return Lineup(self.own, kept, left_out)
+        return MethodSet(self.own, kept, left_out)
 
 
-def choose(estimator: Any, X: Views, methods: Iterable[str | None] | None) -> Lineup:
+def choose(estimator: Any, X: Views, methods: Iterable[str | None] | None) -> MethodSet:
     """The methods asked for. The null model and the estimator itself are always among them."""
     own = "blend" if estimator.select == "blend" else "cooperative"
     own = "adaptive" if estimator.adaptive and own != "blend" else own
     asked = {*_expanded(DEFAULT if methods is None else methods, X.names), "null", own}
     recipes = _recipes(estimator, X.names, own)
-    lineup = Lineup(own, {})
+    method_set = MethodSet(own, {})
     for name, recipe in recipes.items():
         if name not in asked:
             continue
         if reason := _obstacle(estimator, name, recipe, X):
-            lineup.left_out[name] = reason
+            method_set.left_out[name] = reason
         else:
-            lineup.recipes[name] = recipe
-    return lineup
+            method_set.recipes[name] = recipe
+    return method_set
 
 
 def label(method: str) -> str:

@@ -91,9 +91,9 @@ class Scores:
         # Equal fits reached by different routes differ in their last digits, and steadily so.
         if abs(gain) + se <= _ROUNDING * abs(self.mean(method)):
             return Difference(0.0, 0.0, 0.0, 0.0, 1.0)
-        reach = se * float(stats.t.isf((1 - LEVEL) / (2 * tests), self.degrees))
+        half_width = se * float(stats.t.isf((1 - LEVEL) / (2 * tests), self.degrees))
         p_value = 2 * float(stats.t.sf(abs(gain) / se, self.degrees)) if se else 0.0
-        return Difference(gain, se, gain - reach, gain + reach, p_value)
+        return Difference(gain, se, gain - half_width, gain + half_width, p_value)
 
     def _se(self, values: np.ndarray) -> float:
         return float(np.sqrt(self.factor * np.cov(values, aweights=self.weight)))

@@ -74,7 +74,7 @@ class Cohort:
 
 
 @dataclass(frozen=True, eq=False)
-class Fold:
+class OuterFold:
     """One outer split. Repeats and folds are numbered from 1."""
 
     repeat: int
@@ -85,7 +85,7 @@ class Fold:
 
 @dataclass(frozen=True)
 class Study:
-    """All that a worker needs besides the unit: the estimator and the samples."""
+    """All that a worker needs besides the task: the estimator and the samples."""
 
     estimator: Any
     train: Cohort
@@ -95,7 +95,7 @@ class Study:
     def seed(self) -> int:
         return int(self.estimator.random_state) % 2**32
 
-    def split(self, fold: Fold | None) -> tuple[Cohort, Cohort | None]:
+    def split(self, fold: OuterFold | None) -> tuple[Cohort, Cohort | None]:
         """The training and held-out samples of a fold; for None, all samples and the test set."""
         if fold is None:
             return self.train if self.test is None else self.train.blind_to(self.test), self.test
@@ -119,7 +119,7 @@ def prepare(
     return Study(estimator, train, None if test is None else _test_set(estimator, train, *test))
 
 
-def outer_folds(study: Study, folds: Any, repeats: int) -> list[Fold]:
+def outer_folds(study: Study, folds: Any, repeats: int) -> list[OuterFold]:
     """The outer splits, which keep groups whole and spread classes or events evenly."""
     if not isinstance(repeats, Integral) or repeats < 1:
         raise InputError(f"repeats is {repeats!r}. Give a whole number, 1 or more.")
@@ -155,20 +155,20 @@ def _seed_of(seed: int, repeat: int) -> int:
     return int(np.random.SeedSequence([seed, repeat]).generate_state(1)[0])
 
 
-def _numbered(splits: list[tuple[np.ndarray, np.ndarray]]) -> list[Fold]:
+def _numbered(splits: list[tuple[np.ndarray, np.ndarray]]) -> list[OuterFold]:
     """A new repeat begins where a sample is held out a second time."""
-    folds: list[Fold] = []
+    folds: list[OuterFold] = []
     repeat, number, seen = 1, 0, set[int]()
     for train, test in splits:
         if not seen.isdisjoint(test):
             repeat, number, seen = repeat + 1, 0, set()
         number += 1
         seen.update(test)
-        folds.append(Fold(repeat, number, np.asarray(train), np.asarray(test)))
+        folds.append(OuterFold(repeat, number, np.asarray(train), np.asarray(test)))
     return folds
 
 
-def _check_classes(fold: Fold, samples: Cohort) -> None:
+def _check_classes(fold: OuterFold, samples: Cohort) -> None:
     if samples.classes is None:
         return
     unseen = np.setdiff1d(samples.classes, samples.y[fold.train])

@@ -46,8 +46,8 @@ def describe(scores: Scores, metric: str, own: str, methods: list[str]) -> str:
     verdict = "was worse than" if gain.high < 0 else "was not clearly better than"
     opening = f"{subject} {verdict} the null model ({versus})."
     if gain.improvement > 0:
-        reach = f"{figure(gain.low)} to {figure(gain.high)}"
-        opening += f" The 95% interval of its lead runs from {reach}."
+        interval = f"{figure(gain.low)} to {figure(gain.high)}"
+        opening += f" The 95% interval of its lead runs from {interval}."
     winners = [m for m in others if scores.difference(m, "null", tests=len(others)).low > 0]
     if not winners:
         return f"No method clearly beat the null model. {opening}" if others else opening

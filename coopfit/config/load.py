@@ -10,7 +10,7 @@ from pydantic import Discriminator, Field, Tag, ValidationError, field_validator
 
 from coopfit.config import examples
 from coopfit.config.messages import explained
-from coopfit.config.schema import Call, Evaluate, Model, Outcome, TestSet, View
+from coopfit.config.schema import Call, Evaluate, ModelSection, OutcomeSection, TestSet, ViewSection
 from coopfit.config.yaml import Document, Place, read_yaml, typed
 from coopfit.errors import InputError, did_you_mean
 from coopfit.io.source import Section, ViewOptions
@@ -26,14 +26,14 @@ class Spec(Section):
     """The seed of the folds and the learners."""
     example: Call | None = None
     """Bundled or simulated data, in place of files."""
-    outcome: Outcome | None = None
-    views: Annotated[dict[str, View], Field(min_length=1)]
+    outcome: OutcomeSection | None = None
+    views: Annotated[dict[str, ViewSection], Field(min_length=1)]
     """The views, by name."""
     samples: Literal["all", "complete"] = "all"
     """Whether to keep samples that lack a view."""
     unlabeled: bool = False
     """Let samples without an outcome enter the agreement term."""
-    model: Model = Field(default_factory=Model)
+    model: ModelSection = Field(default_factory=ModelSection)
     evaluate: Annotated[
         Annotated[Literal[False], Tag("<off>")] | Annotated[Evaluate, Tag("<mapping>")],
         Discriminator(lambda value: "<off>" if value is False else "<mapping>"),

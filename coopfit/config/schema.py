@@ -91,7 +91,7 @@ class TestOutcome(TableOptions, Abbreviated):
     """Survival: groups that each have their own baseline hazard."""
 
 
-class Outcome(TestOutcome):
+class OutcomeSection(TestOutcome):
     """What to predict."""
 
     type: OutcomeType | None = None
@@ -138,7 +138,7 @@ class TestView(ViewOptions, Abbreviated):
     """A table, an array or a folder of images."""
 
 
-class View(ViewOptions, Abbreviated):
+class ViewSection(ViewOptions, Abbreviated):
     """One kind of measurement, and the learner that fits it."""
 
     main_key = "path"
@@ -179,7 +179,7 @@ def _number_or_column(value: Any) -> str:
     return "<number>" if _form(value) in ("<number>", "<list>") else "<mapping>"
 
 
-class Model(Section):
+class ModelSection(Section):
     """The estimator's arguments. Whatever is left out keeps the estimator's default."""
 
     learners: Call | None = None

@@ -15,7 +15,7 @@ from coopfit.errors import InputError, did_you_mean
 
 
 @dataclass
-class Samples:
+class TrainingSet:
     """The labelled rows come first and the unlabelled ones after them.
 
     `outcome` and `offset` (outputs, rows) cover the labelled rows; all else covers every row.
@@ -39,7 +39,7 @@ class Samples:
         sample_weight: Any = None,
         offset: Any = None,
         preprocess: Mapping[str, Any] | None = None,
-    ) -> "Samples":
+    ) -> "TrainingSet":
         """Encode labelled samples. Everything given must be aligned with the views' rows."""
         n, given = len(outcome), views._views
         if n < 2:
@@ -89,9 +89,9 @@ class Samples:
 
 @dataclass
 class Fold:
-    """Rows to learn from and rows to hold out, as indices into the shared `Samples`."""
+    """Rows to learn from and rows to hold out, as indices into the shared `TrainingSet`."""
 
-    samples: Samples
+    samples: TrainingSet
     labelled: np.ndarray
     unlabelled: np.ndarray
     test: np.ndarray

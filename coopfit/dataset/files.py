@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from coopfit.config.load import Spec
-from coopfit.config.schema import Column, Outcome, TestSet
+from coopfit.config.schema import Column, OutcomeSection, TestSet
 from coopfit.data.alignment import check_overlap
 from coopfit.data.views import View
 from coopfit.dataset import outcome as outcome_file
@@ -21,7 +21,7 @@ _COLUMN_KEYS = ("groups", "weights", "offset", "strata")
 
 
 @dataclass
-class SampleSet:
+class StudyFiles:
     """One set of samples, each part indexed by its own sample IDs.
 
     Attributes:
@@ -30,7 +30,7 @@ class SampleSet:
         trained: for a test set, the training outcome.
     """
 
-    outcome: Outcome
+    outcome: OutcomeSection
     views: dict[str, View] = field(default_factory=dict)
     records: dict[str, dict[str, Any]] = field(default_factory=dict)
     target: Target | None = None
@@ -40,12 +40,12 @@ class SampleSet:
     unlabeled: bool = False
 
 
-def read_training(spec: Spec) -> SampleSet:
+def read_training(spec: Spec) -> StudyFiles:
     """Read the outcome and the views."""
     paths = {name: view.path for name, view in spec.views.items() if view.path is not None}
     if spec.outcome is None or len(paths) < len(spec.views):
         raise InputError("A spec needs an `outcome`, and a `path` for each view.")
-    found = SampleSet(spec.outcome, unlabeled=spec.unlabeled)
+    found = StudyFiles(spec.outcome, unlabeled=spec.unlabeled)
     references = {key: getattr(spec.outcome, key) for key in _COLUMN_KEYS}
     if spec.evaluate and isinstance(spec.evaluate.folds, Column):
         references["folds"] = spec.evaluate.folds
@@ -66,7 +66,7 @@ def read_training(spec: Spec) -> SampleSet:
 
 
 def _read_outcome(
-    found: SampleSet, role: str, references: dict[str, Column | None], labels: set[str]
+    found: StudyFiles, role: str, references: dict[str, Column | None], labels: set[str]
 ) -> tuple[Table, Target]:
     outcome = found.outcome
     found.outcome_source = Source(outcome.path, outcome, role)
@@ -97,9 +97,9 @@ def _matched(view: View, source: Source, outcome: Table) -> View:
     return replace(view, ids=outcome.ids)
 
 
-def read_test(test: TestSet, training: SampleSet) -> SampleSet:
+def read_test(test: TestSet, training: StudyFiles) -> StudyFiles:
     """Read the test set like the training set."""
-    found = SampleSet(training.outcome, trained=training.target)
+    found = StudyFiles(training.outcome, trained=training.target)
     sources = {}
     for name, given in test.views.items():
         own = given.model_dump(include=given.model_fields_set & set(ViewOptions.model_fields))
@@ -118,7 +118,7 @@ def read_test(test: TestSet, training: SampleSet) -> SampleSet:
     return found
 
 
-def _test_outcome(test: TestSet, training: SampleSet) -> Outcome:
+def _test_outcome(test: TestSet, training: StudyFiles) -> OutcomeSection:
     """The test outcome's own keys, over those of training that name its columns."""
     given, trained = test.outcome, training.outcome
     own = {key: getattr(given, key) for key in given.model_fields_set} if given else {}
@@ -128,7 +128,7 @@ def _test_outcome(test: TestSet, training: SampleSet) -> Outcome:
     for key in ("offset", "strata"):
         if reference := getattr(trained, key):
             like[key] = Column(column=reference.column)
-    outcome = Outcome.model_construct(**like | own)
+    outcome = OutcomeSection.model_construct(**like | own)
     if outcome.groups is None and trained.groups is not None and trained.groups.path is None:
         source = Source(outcome.path, outcome, "test outcome")
         if outcome_file.has_column(source, trained.groups.column):
@@ -136,7 +136,7 @@ def _test_outcome(test: TestSet, training: SampleSet) -> Outcome:
     return outcome
 
 
-def _without_outcome(found: SampleSet, sources: dict[str, Source], named: list[pd.Index]) -> None:
+def _without_outcome(found: StudyFiles, sources: dict[str, Source], named: list[pd.Index]) -> None:
     for key in ("offset", "strata"):
         if getattr(found.outcome, key):
             raise InputError(

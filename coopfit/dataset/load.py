@@ -17,7 +17,7 @@ from coopfit.data.alignment import check_overlap
 from coopfit.data.views import View, Views
 from coopfit.dataset import outcome as outcome_file
 from coopfit.dataset import overview
-from coopfit.dataset.files import SampleSet, read_test, read_training
+from coopfit.dataset.files import StudyFiles, read_test, read_training
 from coopfit.dataset.outcome import Target
 from coopfit.errors import DataWarning, InputError, listed
 from coopfit.io.formats import arrays
@@ -99,7 +99,7 @@ def _note(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=3)
 
 
-def _aligned(found: SampleSet, complete: bool) -> Dataset:
+def _aligned(found: StudyFiles, complete: bool) -> Dataset:
     present, target = _presence(found.views), found.target
     ids = present.index if target is None else _usable(present, target, found, complete)
     columns = {
@@ -125,7 +125,7 @@ def _aligned(found: SampleSet, complete: bool) -> Dataset:
     )
 
 
-def _usable(present: pd.DataFrame, target: Target, found: SampleSet, complete: bool) -> pd.Index:
+def _usable(present: pd.DataFrame, target: Target, found: StudyFiles, complete: bool) -> pd.Index:
     """The samples that have an outcome and enough views."""
     labelled, where = target.y.index, found.outcome_source
     if len(viewless := labelled[~labelled.isin(present.index)]):
@@ -151,7 +151,7 @@ def _usable(present: pd.DataFrame, target: Target, found: SampleSet, complete: b
     return present.index[whole] if complete else present.index
 
 
-def _unlabeled(found: SampleSet, test: Dataset | None, complete: bool) -> dict[str, Any]:
+def _unlabeled(found: StudyFiles, test: Dataset | None, complete: bool) -> dict[str, Any]:
     """The samples without an outcome, but none that is, or might be, of a held-out subject."""
     present = _presence(found.views)
     ids = present.index[present.all(axis=1)] if complete else present.index

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coopfit.config.schema import Column, Outcome, OutcomeType
+from coopfit.config.schema import Column, OutcomeSection, OutcomeType
 from coopfit.data.alignment import check_overlap
 from coopfit.dataset import labels
 from coopfit.errors import listed
@@ -106,7 +106,7 @@ def outcome_type(grid: Grid, name: str, positive: str | None = None) -> OutcomeT
     )
 
 
-def read_target(table: Table, outcome: Outcome, trained: Target | None = None) -> Target:
+def read_target(table: Table, outcome: OutcomeSection, trained: Target | None = None) -> Target:
     """The outcome, coded like `trained` if that is given."""
     if outcome.time is not None and outcome.event is not None:
         return _survival(table, outcome.time, outcome.event, outcome.positive, trained)
@@ -123,7 +123,7 @@ def read_target(table: Table, outcome: Outcome, trained: Target | None = None) -
     return Target(numbers_of(table, name, "column", negative=kind != "count"), kind, name)
 
 
-def read_alone(outcome: Outcome) -> Target:
+def read_alone(outcome: OutcomeSection) -> Target:
     """The outcome by row number, for when the views, which help to find its IDs, are not read."""
     source = Source(outcome.path, outcome, "outcome")
     if outcome.column is None or outcome.orientation == "features_in_rows":
@@ -132,13 +132,13 @@ def read_alone(outcome: Outcome) -> Target:
     return read_target(Table(grid, pd.RangeIndex(1, len(grid) + 1), ""), outcome)
 
 
-def beside_outcome(outcome: Outcome) -> list[str]:
+def beside_outcome(outcome: OutcomeSection) -> list[str]:
     """The columns of the outcome's own file that serve as groups, weights, offset or strata."""
     given = (outcome.groups, outcome.weights, outcome.offset, outcome.strata)
     return [one.column for one in given if one and one.path in (None, outcome.path)]
 
 
-def _classes(table: Table, found: pd.Series, name: str, outcome: Outcome) -> Target:
+def _classes(table: Table, found: pd.Series, name: str, outcome: OutcomeSection) -> Target:
     source = table.grid.source
     levels: dict[str, Any] = {labels.key(label): label for label in found.unique()}
     if all(key.lstrip("-").isdecimal() for key in levels):

@@ -8,7 +8,7 @@ from coopfit.dataset.load import Dataset
 from coopfit.errors import InputError, did_you_mean, listed
 
 
-def foreseeable(spec: Spec, dataset: Dataset) -> list[str]:
+def preflight(spec: Spec, dataset: Dataset) -> list[str]:
     """Raise for what is sure to stop a run, and return notes on what may."""
     _check_folds(spec, dataset)
     _check_paired(spec, dataset)

@@ -14,12 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from coopfit.backfit.terms import JOINT
 from coopfit.data.outcome import Outcome, offsets
-from coopfit.data.training_set import Samples
+from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
 from coopfit.errors import InputError
-from coopfit.estimators import inputs, nested, options, training
+from coopfit.estimators import inputs, nested_params, options, training
 from coopfit.learners.linear import LinearLearner, by_feature
-from coopfit.model.fitted import Model
+from coopfit.model.fitted import FittedModel
 from coopfit.selection.metrics import Metric, metric
 from coopfit.selection.search import Choice
 
@@ -51,15 +51,15 @@ class Cooperative(BaseEstimator):
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The options; with `deep`, also each learner's, as `learners__rna__alpha`."""
         params = super().get_params(deep)
-        return params | nested.learner_params(self.learners) if deep else params
+        return params | nested_params.learner_params(self.learners) if deep else params
 
     def set_params(self, **params: Any) -> Self:
         """Set options, also those of a learner that was given by name."""
-        inner = {key: params.pop(key) for key in list(params) if key.startswith(nested.PREFIXES)}
+        inner = {key: params.pop(key) for key in list(params) if key.startswith(nested_params.PREFIXES)}
         super().set_params(**params)
         for key, value in sorted(inner.items(), key=lambda item: item[0].count("__")):
             option, _, rest = key.partition("__")
-            setattr(self, option, nested.with_param(getattr(self, option), rest, value, option))
+            setattr(self, option, nested_params.with_param(getattr(self, option), rest, value, option))
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -78,7 +78,7 @@ class Cooperative(BaseEstimator):
         """The outcome to train on. A subclass may also amend the fit's parameters."""
         return self._outcome(y, given.get("strata"))
 
-    def _after_fit(self, samples: Samples, link: np.ndarray) -> None:
+    def _after_fit(self, samples: TrainingSet, link: np.ndarray) -> None:
         """Learn what a subclass needs from the link on the training rows."""
 
     def fit(
@@ -153,7 +153,7 @@ class Cooperative(BaseEstimator):
         if not self.converged_:
             self.stop_reason_ = "max_iter"
 
-    def _adopt(self, model: Model) -> None:
+    def _adopt(self, model: FittedModel) -> None:
         """The attributes that follow from the model."""
         self._model = model
         coef = {

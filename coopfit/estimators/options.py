@@ -13,7 +13,7 @@ from coopfit.errors import InputError, did_you_mean, listed
 from coopfit.learners.adapters import resolve
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.penalty import strengths
-from coopfit.objective.agreement import Ties
+from coopfit.objective.agreement import AgreementOptions
 from coopfit.selection.candidates import Candidate, Settings
 
 _PAPER_RHOS = (0, 0.2, 0.4, 0.6, 0.8, 1, 3, 5, 9)
@@ -66,7 +66,7 @@ def settings_of(estimator: Any, encoders: dict[str, Encoder]) -> Settings:
     if not isinstance(seed, Integral):
         seed = check_random_state(seed).randint(2**31)
     return Settings(
-        ties_of(encoders, estimator.pair_weights, estimator.paired, estimator.rho_paired),
+        agreement_of(encoders, estimator.pair_weights, estimator.paired, estimator.rho_paired),
         float(tol),
         int(max_iter),
         int(seed) % 2**32,
@@ -88,7 +88,7 @@ def one_strength(value: Any, what: str) -> float:
     return float(value)
 
 
-def ties_of(encoders: dict[str, Encoder], pair_weights: Any, paired: Any, rho_paired: Any) -> Ties:
+def agreement_of(encoders: dict[str, Encoder], pair_weights: Any, paired: Any, rho_paired: Any) -> AgreementOptions:
     weights = {
         frozenset(views): one_strength(weight, f"The pair weight of {listed(views)}")
         for views, weight in _by_pair("pair_weights", pair_weights, encoders).items()
@@ -97,7 +97,7 @@ def ties_of(encoders: dict[str, Encoder], pair_weights: Any, paired: Any, rho_pa
         views: _paired_columns([encoders[view] for view in views], pairs)
         for views, pairs in _by_pair("paired", paired, encoders).items()
     }
-    return Ties(weights, columns, one_strength(rho_paired, "rho_paired"))
+    return AgreementOptions(weights, columns, one_strength(rho_paired, "rho_paired"))
 
 
 def _by_pair(option: str, value: Any, views: Iterable[str]) -> dict[tuple[str, str], Any]:
@@ -145,7 +145,7 @@ def rho_grid(
             f"view {listed(flexible)} is not linear" if flexible else "there is a joint learner"
         )
         raise InputError(f"solver='direct' cannot be used: {culprit}. Use solver='auto'.")
-    if unfit := [view for pair in settings.ties.paired for view in pair if view in flexible]:
+    if unfit := [view for pair in settings.agreement.paired for view in pair if view in flexible]:
         raise InputError(
             f"`paired` ties coefficients, so view {unfit[0]!r} needs a linear learner."
         )

@@ -15,7 +15,7 @@ from coopfit.estimators.inputs import gather
 from coopfit.estimators.regressor import CooperativeRegressor
 from coopfit.estimators.training import samples_of
 from coopfit.learners.linear import LinearLearner
-from coopfit.linear.grid import Grid
+from coopfit.linear.grid import AlphaGrid
 from coopfit.linear.penalty import strengths
 from coopfit.linear.result import LinearPath
 from coopfit.selection.candidates import Candidate, Settings
@@ -76,7 +76,7 @@ def linear_path(
     }
     candidate = Candidate("path", options.one_strength(rho, "rho"), learners)
     options.check_limits(tol, max_iter)
-    tied = options.ties_of(samples.encoders, pair_weights, paired, rho_paired)
+    tied = options.agreement_of(samples.encoders, pair_weights, paired, rho_paired)
     with one_thread():
         search = DirectSearch(samples.fold(), Settings(tied, tol, max_iter, seed=0))
         wanted = None if alphas is None else strengths(alphas, "alphas")
@@ -89,12 +89,12 @@ def linear_path(
     return result if wanted is None else _in_order(result, np.argsort(np.argsort(-wanted)))
 
 
-def _grid(search: DirectSearch, candidate: Candidate, alphas: np.ndarray | None) -> Grid:
+def _grid(search: DirectSearch, candidate: Candidate, alphas: np.ndarray | None) -> AlphaGrid:
     if alphas is None:
         grid = search.grid(candidate)
         return grid._replace(common=np.nan_to_num(grid.common))
     falling = -np.sort(-alphas)
-    return Grid(np.outer(falling, np.ones(len(candidate.views))), falling)
+    return AlphaGrid(np.outer(falling, np.ones(len(candidate.views))), falling)
 
 
 def _in_order(path: LinearPath, steps: np.ndarray) -> LinearPath:

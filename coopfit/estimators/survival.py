@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.outcome import Outcome, finite_numbers, one_column, survival_outcome
-from coopfit.data.training_set import Samples
+from coopfit.data.training_set import TrainingSet
 from coopfit.errors import InputError, listed
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.inputs import by_sample
@@ -74,7 +74,7 @@ class CooperativeSurvival(Cooperative):
     def _outcome(self, y: Any, strata: Any = None) -> Outcome:
         return survival_outcome(y, strata, self.ties)
 
-    def _after_fit(self, samples: Samples, link: np.ndarray) -> None:
+    def _after_fit(self, samples: TrainingSet, link: np.ndarray) -> None:
         rows, labels = (
             np.flatnonzero(samples.weight[: len(samples.outcome)]),
             samples.outcome.labels,

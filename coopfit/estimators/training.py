@@ -9,11 +9,11 @@ import pandas as pd
 
 from coopfit.data.leakage import outcome_copies
 from coopfit.data.outcome import Outcome, one_column
-from coopfit.data.training_set import Samples
+from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
 from coopfit.errors import DataWarning, InputError
 from coopfit.estimators import options
-from coopfit.model.fitted import Model
+from coopfit.model.fitted import FittedModel
 from coopfit.selection.folds import make_folds
 from coopfit.selection.search import Choice, Search
 from coopfit.selection.workers import one_thread
@@ -30,9 +30,9 @@ def cooperative(estimator: Any, learners: dict[str, Any], search: Search) -> Cho
 
 def samples_of(
     estimator: Any, views: Views, outcome: Outcome, y: Any, given: dict[str, Any]
-) -> Samples:
+) -> TrainingSet:
     preprocess = options.by_view("preprocess", estimator.preprocess, views.names)
-    samples = Samples.of(
+    samples = TrainingSet.of(
         views, outcome, given.get("sample_weight"), given.get("offset"), preprocess
     )
     samples.clip = bool(estimator.clip)
@@ -65,7 +65,7 @@ def _unlabelled_subjects(given: dict[str, Any], n: int) -> np.ndarray:
     return np.array([f"\0unlabelled {row}" for row in range(n)], dtype=object)
 
 
-def train(estimator: Any, samples: Samples, plan: Plan) -> tuple[Model, np.ndarray, Choice]:
+def train(estimator: Any, samples: TrainingSet, plan: Plan) -> tuple[FittedModel, np.ndarray, Choice]:
     """The model, its link on the training rows, and how it was chosen."""
     learners = options.learners_of(estimator.learners, list(samples.encoders))
     settings, outcome = options.settings_of(estimator, samples.encoders), samples.outcome
@@ -80,7 +80,7 @@ def train(estimator: Any, samples: Samples, plan: Plan) -> tuple[Model, np.ndarr
     with one_thread():
         search = Search(samples, split, None if by_deviance else metric, settings)
         choice = plan(estimator, learners, search)
-        return *Model.of(search.whole, search.direct.null.intercept, choice.members), choice
+        return *FittedModel.of(search.whole, search.direct.null.intercept, choice.members), choice
 
 
 def warn_of_missing_offset() -> None:

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from coopfit.data.encoding import Encoder
 from coopfit.data.outcome import numeric_outcome
-from coopfit.data.training_set import Samples
+from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
 from coopfit.linear.least_squares import LeastSquares
 from coopfit.linear.penalty import Penalty, check_penalty
@@ -66,7 +66,7 @@ class LinearLearner(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the learner on its own. A tuned alpha comes from five random folds."""
-        samples = Samples.of(Views({"X": X}), numeric_outcome(y, "gaussian"), sample_weight)
+        samples = TrainingSet.of(Views({"X": X}), numeric_outcome(y, "gaussian"), sample_weight)
         fold = samples.fold()
         folds = KFold(min(5, len(fold.train)), shuffle=True, random_state=0)
         penalties = {"X": self._penalty(samples.encoders["X"])}

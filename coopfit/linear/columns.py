@@ -130,7 +130,7 @@ class Rotated:
         return self.view.raw(self.view.usable, betas * self.shrink)
 
 
-class Store:
+class ColumnCache:
     """The columns asked for so far, by their place among all; the last place is the intercept's."""
 
     def __init__(

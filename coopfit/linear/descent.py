@@ -17,14 +17,14 @@ def curvature_at(work: WorkingSet, link: np.ndarray, known: np.ndarray | None = 
         objective.loss.curvature(link),
         objective.loss.coupling(link),
     )
-    reach, agreement, weight, rho = objective.padded
-    own = (reach[:, None] ** 2 * by_output[0] + agreement[:, None]).reshape(-1, work.n_train)
+    multiplicity, agreement, weight, rho = objective.padded
+    own = (multiplicity[:, None] ** 2 * by_output[0] + agreement[:, None]).reshape(-1, work.n_train)
     known = np.empty(0) if known is None or work.problem.pairs is not None else known
     new = correlate(work.columns, work.column[len(known) :], work.slot[len(known) :], own, True)
-    diagonal, pull = np.concatenate([known, new]), np.zeros(size)
+    diagonal, paired_gradient = np.concatenate([known, new]), np.zeros(size)
     pairs = np.zeros(size + 1, np.int64), np.empty(0, np.int64), np.empty(0)
     if work.problem.pairs is not None:
-        diagonal, pull = diagonal + work.pairs.diagonal(), pull + work.pull()
+        diagonal, paired_gradient = diagonal + work.pairs.diagonal(), paired_gradient + work.paired_gradient()
         pairs = (
             work.pairs.indptr.astype(np.int64),
             work.pairs.indices.astype(np.int64),
@@ -35,7 +35,7 @@ def curvature_at(work: WorkingSet, link: np.ndarray, known: np.ndarray | None = 
     listed = np.array([order, work.column[order], variables.view[order], variables.output[order]])
     loss, coupling = by_output
     return Curvature(
-        work.columns, listed, diagonal, pull, loss, coupling, reach, agreement, weight, rho, *pairs
+        work.columns, listed, diagonal, paired_gradient, loss, coupling, multiplicity, agreement, weight, rho, *pairs
     )
 
 

@@ -12,7 +12,7 @@ _STEPS, _RIDGE_STEPS = 100, 25  # ridge's error curve is smooth, and each of its
 _INFINITE = 1e30
 
 
-class Grid(NamedTuple):
+class AlphaGrid(NamedTuple):
     """`alphas` is (steps, views). `common` labels each step; it is NaN if every alpha is fixed."""
 
     alphas: np.ndarray
@@ -20,12 +20,12 @@ class Grid(NamedTuple):
     #: coopfit chose the steps, so it may also leave out the last ones.
     automatic: bool = False
 
-    def longer(self) -> "Grid":
+    def longer(self) -> "AlphaGrid":
         """Half as many steps again, at the same spacing."""
         further = (self.common[1] / self.common[0]) ** np.arange(1, len(self.common) // 2 + 1)
         more = self.alphas[-1] * np.where(self.alphas[0] != self.alphas[1], further[:, None], 1)
         common = np.r_[self.common, self.common[-1] * further]
-        return Grid(np.vstack([self.alphas, more]), common, automatic=True)
+        return AlphaGrid(np.vstack([self.alphas, more]), common, automatic=True)
 
 
 def entry_alphas(problem: Problem, alphas: np.ndarray) -> np.ndarray:
@@ -35,7 +35,7 @@ def entry_alphas(problem: Problem, alphas: np.ndarray) -> np.ndarray:
     return np.array([path.entry.get(view, 0.0) for view in range(len(alphas))])
 
 
-def alpha_grid(problem: Problem) -> Grid:
+def alpha_grid(problem: Problem) -> AlphaGrid:
     """The user's alphas, or a path down from the alpha at which every tuned view is zero."""
     penalties = list(problem.penalties.values())
     fixed = np.array(
@@ -43,11 +43,11 @@ def alpha_grid(problem: Problem) -> Grid:
     )
     tuned, scale = np.isnan(fixed), np.array([p.scale for p in penalties])
     if not tuned.any():
-        return Grid(fixed[None], np.array([np.nan]))
+        return AlphaGrid(fixed[None], np.array([np.nan]))
     if given := [-np.sort(-p.alphas) for p in penalties if p.alphas is not None and not p.fixed]:
         if any(not np.array_equal(each, given[0]) for each in given):
             raise InputError("The views' lists of alphas differ. Give each the same list.")
-        return Grid(np.where(tuned, np.outer(given[0], scale), fixed), given[0])
+        return AlphaGrid(np.where(tuned, np.outer(given[0], scale), fixed), given[0])
 
     null, n = problem.objective.null, len(problem.columns.fold.labelled)
     widths = np.array([max(len(view.usable), 1) for view in problem.standardised])
@@ -64,7 +64,7 @@ def alpha_grid(problem: Problem) -> Grid:
         scale = np.where(
             ridge, scale * null.curvature * np.maximum(100 * widths / n, 10) / top, scale
         )
-    return Grid(np.where(tuned, np.outer(common, scale), fixed), common, automatic=True)
+    return AlphaGrid(np.where(tuned, np.outer(common, scale), fixed), common, automatic=True)
 
 
 def has_turned_up(errors: np.ndarray, weights: np.ndarray, steps: int) -> bool:

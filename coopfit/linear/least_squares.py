@@ -9,7 +9,7 @@ import numpy as np
 from coopfit.data.training_set import Fold
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import alpha_grid, has_turned_up
-from coopfit.linear.paths import ScreenedPath, Stretch, coefficients, descend, last_penalty
+from coopfit.linear.paths import ScreenedPath, Segment, coefficients, descend, last_penalty
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Coefficients, Problem
 from coopfit.objective.agreement import Agreement
@@ -64,10 +64,10 @@ class LeastSquares:
                 problem = self._problem(columns, target[:, train], share)
                 paths.append(ScreenedPath(problem, 1e-4, _MAX_ITER))
             even = np.full(len(paths), 1 / len(paths))
-            for stretches in descend(paths, grid.alphas):
+            for segments in descend(paths, grid.alphas):
                 new = [
-                    Gaussian(target[:, test], weight[:, test]).value(stretch.held_out.sum(axis=1))
-                    for stretch, (_, _, test) in zip(stretches, self._inner, strict=True)
+                    Gaussian(target[:, test], weight[:, test]).value(segment.held_out.sum(axis=1))
+                    for segment, (_, _, test) in zip(segments, self._inner, strict=True)
                 ]
                 errors = np.hstack([errors, new])
                 if grid.automatic and has_turned_up(errors, even, len(grid.alphas)):
@@ -75,10 +75,10 @@ class LeastSquares:
             best = int(errors.sum(axis=0).argmin())
         self.alphas = grid.alphas[best]
 
-    def solve(self, target: np.ndarray, weight: np.ndarray, pull: Any = None) -> Stretch:
+    def solve(self, target: np.ndarray, weight: np.ndarray, paired_gradient: Any = None) -> Segment:
         """The solution at `alphas`, starting from the last one."""
         problem = self._problem(self.columns, target, weight)
-        problem.pairs, problem.pull = self.pairs, pull
+        problem.pairs, problem.paired_gradient = self.pairs, paired_gradient
         if self._path is None:
             self._path = ScreenedPath(problem, _TOL, _MAX_ITER)
         else:
@@ -91,9 +91,9 @@ class LeastSquares:
             raise RuntimeError("solve() has not been called")
         return self._path
 
-    def penalty(self, pull: Any = None) -> float:
-        """The penalty, with half of what it shares with the features that `pull` now."""
-        self.path.problem.pull = pull
+    def penalty(self, paired_gradient: Any = None) -> float:
+        """The penalty, with half of what it shares with paired features of other views."""
+        self.path.problem.paired_gradient = paired_gradient
         return last_penalty(self.path, self.alphas)
 
     def coefficients(self) -> Coefficients:

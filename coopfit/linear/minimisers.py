@@ -8,7 +8,7 @@ import numpy as np
 
 from coopfit.linear.active_set import ActiveSet, penalty_value, violation
 from coopfit.linear.descent import curvature_at, descend_from
-from coopfit.linear.kernels.descent import ONWARD, Curvature
+from coopfit.linear.kernels.descent import EXTRAPOLATION, Curvature
 from coopfit.linear.working_set import Point, WorkingSet
 
 #: The active-set method solves to this share of the residual scale, whatever the tolerance.
@@ -97,7 +97,7 @@ class Minimiser:
 
     def _guess(self, limits: np.ndarray) -> None:
         """Start from where the last two solutions point, but carry no variable across zero."""
-        ahead = self.beta + ONWARD * (self.beta - _padded(self._before[0], len(self.beta)))
+        ahead = self.beta + EXTRAPOLATION * (self.beta - _padded(self._before[0], len(self.beta)))
         ahead[ahead * self.beta <= 0] = 0
         self.beta = np.minimum(np.maximum(ahead, limits[2]), limits[3])
         self._point = self.work.at(self.beta)

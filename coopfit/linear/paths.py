@@ -13,17 +13,17 @@ from scipy import sparse
 
 from coopfit.linear.active_set import ActiveSet, penalty_value
 from coopfit.linear.columns import products
-from coopfit.linear.kernels.columns import pressures
+from coopfit.linear.kernels.columns import kkt_ratios
 from coopfit.linear.minimisers import EXACT, Minimiser
 from coopfit.linear.problem import Coefficients, Problem, Variables
 from coopfit.linear.working_set import WorkingSet
 
 _STRIDE = 5  # steps solved between two checks
-_NEAR = 0.9  # a variable whose pressure is forecast above this joins the working set
+_NEAR = 0.9  # a variable whose KKT ratio is forecast above this joins the working set
 _MOST_FOR_GRAM = 2000
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """Contributions (steps, views + 1, outputs, rows); the last slot is the intercept."""
 
     held_out: np.ndarray
@@ -66,21 +66,21 @@ class ScreenedPath:
         self.betas = []
 
     def begin(self, alphas: np.ndarray, horizon: np.ndarray) -> None:
-        """Take on some steps. `horizon` holds the alphas at which the next stretch will end."""
+        """Take on some steps. `horizon` holds the alphas at which the next segment will end."""
         self._alphas, self._horizon = alphas, horizon
         self._contributions: list[np.ndarray] = []
 
     def propose(self) -> None:
         """Solve the remaining steps on the working set."""
         self._proposed, self._point = self.minimiser.solve(self.variables.limits_at(self._alphas))
-        self._sound = len(self._alphas)
+        self._n_optimal = len(self._alphas)
         self._wanted: list[tuple[np.ndarray, ...]] = []
 
     def residuals(self, view: int) -> np.ndarray:
         return self._point.residual[:, view].reshape(-1, self.work.n_train)
 
     def inspect(self, view: int, product: np.ndarray) -> None:
-        """Compare a view's gradients with its penalty; a pressure above 1 is a violation."""
+        """Compare a view's gradients with its penalty; a KKT ratio above 1 is a violation."""
         problem, variables, alphas = self.problem, self.variables, self._alphas[:, view]
         penalty, source = list(problem.penalties.values())[view], problem.standardised[view]
         product = product.reshape(len(alphas), problem.n_outputs, -1)
@@ -88,52 +88,52 @@ class ScreenedPath:
             span = slice(*problem.starts[view : view + 2])
             product += self._paired_gradient()[..., span] * source.preparation.scale
         per_unit = (source.inverse_scale * penalty.inverse_l1)[None].repeat(problem.n_outputs, 0)
-        if penalty.bounded:  # a variable held at 0 by a bound feels no pull across it
+        if penalty.bounded:  # a variable held at 0 by a bound cannot cross it
             product *= np.where(product > 0, penalty.lower < 0, penalty.upper > 0)
         if not self.betas:
             self.entry[view] = np.abs(product[0] * per_unit).max()
         own = variables.view == view
         per_unit[variables.output[own], variables.feature[own]] = 0
         product, per_unit = product.reshape(len(alphas), -1), per_unit.ravel()
-        sound, pressure = pressures(product, per_unit, alphas.copy(), self._horizon[view])
-        self._sound, near = min(self._sound, sound), np.flatnonzero(pressure > _NEAR)
+        n_optimal, kkt_ratio = kkt_ratios(product, per_unit, alphas.copy(), self._horizon[view])
+        self._n_optimal, near = min(self._n_optimal, n_optimal), np.flatnonzero(kkt_ratio > _NEAR)
         self._wanted.append(
-            (pressure[near], np.full(len(near), view), *np.divmod(near, source.size))
+            (kkt_ratio[near], np.full(len(near), view), *np.divmod(near, source.size))
         )
 
     def _paired_gradient(self) -> np.ndarray:
         betas = self.problem.spread(self.variables, self._proposed)
         gradient = betas.reshape(-1, betas.shape[-1]) @ self.problem.pairs
-        return gradient.reshape(betas.shape) + _pull(self.problem)
+        return gradient.reshape(betas.shape) + _outside_gradient(self.problem)
 
     def accept(self) -> bool:
         """Keep the steps before the first violation, and admit variables. True if all are kept."""
-        sound, steps = self._sound, len(self._alphas)
-        self.betas += list(self._proposed[:sound])
-        self._contributions.append(self._point.f[:sound])
-        self._alphas = self._alphas[sound:]
-        if sound < steps - 1:
-            self.minimiser.move_to(self._proposed[sound])
+        n_optimal, steps = self._n_optimal, len(self._alphas)
+        self.betas += list(self._proposed[:n_optimal])
+        self._contributions.append(self._point.f[:n_optimal])
+        self._alphas = self._alphas[n_optimal:]
+        if n_optimal < steps - 1:
+            self.minimiser.move_to(self._proposed[n_optimal])
         if self._wanted:
             self._admit(*map(np.concatenate, zip(*self._wanted, strict=True)))
-        return sound == steps
+        return n_optimal == steps
 
     def _admit(
-        self, pressure: np.ndarray, view: np.ndarray, output: np.ndarray, feature: np.ndarray
+        self, kkt_ratio: np.ndarray, view: np.ndarray, output: np.ndarray, feature: np.ndarray
     ) -> None:
         active = int(np.count_nonzero(self.minimiser.beta))
         most = 40 + active // 2
-        # By pressure, not by position, so that the order of the columns cannot matter.
-        chosen = np.argsort(-pressure.astype(np.float32), kind="stable")[:most]
+        # By ratio, not by position, so that the order of the columns cannot matter.
+        chosen = np.argsort(-kkt_ratio.astype(np.float32), kind="stable")[:most]
         parts = [chosen[view[chosen] == each] for each in self.screened]
         new = [self.problem.variables(view[p[0]], feature[p], output[p]) for p in parts if len(p)]
         if new:
             self.work.extend(new)
 
-    def stretch(self) -> Stretch:
+    def segment(self) -> Segment:
         f = np.concatenate(self._contributions)
         f[:, -1] += self.problem.objective.null.intercept
-        return Stretch(f[..., self.work.n_train :], f[..., : self.work.n_train])
+        return Segment(f[..., self.work.n_train :], f[..., : self.work.n_train])
 
 
 class GramPath:
@@ -173,7 +173,7 @@ class GramPath:
             self._active_set.minimise(self._hessian, self._gradient, self._beta, limits, slack)
             self.betas.append(self._beta.copy())
 
-    def stretch(self) -> Stretch:
+    def segment(self) -> Segment:
         betas, n_views = np.array(self.betas[-self._steps :]), len(self.problem.penalties)
         f = np.empty((len(betas), n_views + 1, 1, self._held_out.shape[1]))
         f[:, -1] = self.problem.objective.null.intercept
@@ -181,7 +181,7 @@ class GramPath:
         for view in range(n_views):
             own = slice(*ends[view : view + 2])
             f[:, view, 0] = betas[:, own] @ self._held_out[own]
-        return Stretch(f, None)
+        return Segment(f, None)
 
 
 Path = ScreenedPath | GramPath
@@ -198,8 +198,8 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
     return ScreenedPath(problem, tol, max_iter)
 
 
-def descend(paths: Sequence[Path], alphas: np.ndarray) -> Iterator[list[Stretch]]:
-    """Advance the paths of one problem's folds together; yield each stretch of all of them."""
+def descend(paths: Sequence[Path], alphas: np.ndarray) -> Iterator[list[Segment]]:
+    """Advance the paths of one problem's folds together; yield each segment of all of them."""
     # The first steps have few variables, so a check costs more there than a step done twice.
     stride = _STRIDE if isinstance(paths[0], ScreenedPath) else 2 * _STRIDE
     starts = [start for start in range(0, len(alphas), stride) if start != _STRIDE]
@@ -214,7 +214,7 @@ def descend(paths: Sequence[Path], alphas: np.ndarray) -> Iterator[list[Stretch]
             for view in pending[0].screened:
                 _inspect(pending, view)
             pending = [path for path in pending if not path.accept()]
-        yield [path.stretch() for path in paths]
+        yield [path.segment() for path in paths]
 
 
 def _inspect(paths: list[ScreenedPath], view: int) -> None:
@@ -250,9 +250,9 @@ def last_penalty(path: Path, alphas: np.ndarray) -> float:
     penalty = penalty_value(_betas(path)[-1], path.variables.limits_at(alphas[None])[0])
     if path.problem.pairs is not None:
         beta = latest(path)
-        penalty += np.vdot(beta, beta @ path.problem.pairs + _pull(path.problem)) / 2
+        penalty += np.vdot(beta, beta @ path.problem.pairs + _outside_gradient(path.problem)) / 2
     return penalty
 
 
-def _pull(problem: Problem) -> np.ndarray | float:
-    return 0.0 if problem.pull is None else problem.pull
+def _outside_gradient(problem: Problem) -> np.ndarray | float:
+    return 0.0 if problem.paired_gradient is None else problem.paired_gradient

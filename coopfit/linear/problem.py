@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.columns import FoldColumns, Rotated, Standardised, Store
+from coopfit.linear.columns import FoldColumns, Rotated, Standardised, ColumnCache
 from coopfit.linear.penalty import Penalty
-from coopfit.objective.agreement import Ties
+from coopfit.objective.agreement import AgreementOptions
 from coopfit.objective.objective import Objective
 
 _SMALL = 500_000  # cells
@@ -52,7 +52,7 @@ class Problem:
     #: The Hessian of the paired features' term, over all features side by side, or None.
     pairs: Any = None
     #: (outputs, features): a constant added to the gradient, by features paired from outside.
-    pull: np.ndarray | None = None
+    paired_gradient: np.ndarray | None = None
 
     @property
     def n_outputs(self) -> int:
@@ -78,14 +78,14 @@ class Problem:
         """Where each view's features begin when all stand side by side."""
         return np.cumsum([0, *(source.size for source in self.sources)])
 
-    def store(self) -> Store:
+    def column_cache(self) -> ColumnCache:
         """Room for the working columns. Those of small data are made once for every rho."""
         fold = self.columns.fold
         n_rows, width = len(fold.train) + len(fold.test), int(self.starts[-1])
         if width * n_rows > _SMALL:
-            return Store(self.sources, n_rows)
-        key = ("store", *map(id, self.sources))
-        return self.columns.kept(key, lambda: Store(self.sources, n_rows, complete=True))
+            return ColumnCache(self.sources, n_rows)
+        key = ("column_cache", *map(id, self.sources))
+        return self.columns.kept(key, lambda: ColumnCache(self.sources, n_rows, complete=True))
 
     def variables(self, view: int, feature: np.ndarray, output: np.ndarray) -> Variables:
         penalty, source = list(self.penalties.values())[view], self.sources[view]
@@ -158,13 +158,13 @@ class Coefficients:
         return {view: coef[rows].toarray() for view, coef in self.coef.items()}
 
 
-def paired_hessian(columns: FoldColumns, views: list[str], ties: Ties) -> Any:
+def paired_hessian(columns: FoldColumns, views: list[str], agreement: AgreementOptions) -> Any:
     """The Hessian of `rho_paired / 2 * mean_i (x_ij b_j - z_ik b_k)^2` over all pairs, or None.
 
     It has a last row and column of zeros, for the intercept.
     """
-    paired = {key: pairs for key, pairs in ties.paired.items() if set(key) <= set(views)}
-    if not paired or not ties.rho_paired:
+    paired = {key: pairs for key, pairs in agreement.paired.items() if set(key) <= set(views)}
+    if not paired or not agreement.rho_paired:
         return None
     fold = columns.fold
     starts = np.cumsum([0, *(columns.standardised(view).size for view in views)])
@@ -172,7 +172,7 @@ def paired_hessian(columns: FoldColumns, views: list[str], ties: Ties) -> Any:
     for key, pairs in paired.items():
         weight = fold.samples.weight[fold.train]
         weight = (
-            ties.rho_paired * weight / weight.sum() * fold.present(list(key), fold.train).all(0)
+            agreement.rho_paired * weight / weight.sum() * fold.present(list(key), fold.train).all(0)
         )
         x, z = (columns.standardised(key[i]).block(pairs[:, i], fold.train) for i in (0, 1))
         j, k = (starts[views.index(key[i])] + pairs[:, i] for i in (0, 1))

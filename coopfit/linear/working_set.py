@@ -27,7 +27,7 @@ class WorkingSet:
         self.problem, fold = problem, problem.columns.fold
         self.n_train = len(fold.train)
         self.variables = problem.unscreened()
-        self._store = problem.store()
+        self._cache = problem.column_cache()
         self._constant, self._n_constant = np.empty((0, 0)), 0
         self._fetch()
 
@@ -36,7 +36,7 @@ class WorkingSet:
 
     @property
     def columns(self) -> np.ndarray:
-        return self._store.columns
+        return self._cache.columns
 
     def extend(self, new: list[Variables]) -> None:
         self.variables = Variables.join([self.variables, *new])
@@ -44,7 +44,7 @@ class WorkingSet:
 
     def _fetch(self) -> None:
         problem = self.problem
-        self.column = self._store.rows_of(problem.places(self.variables))
+        self.column = self._cache.rows_of(problem.places(self.variables))
         self.slot = self.variables.view * problem.n_outputs + self.variables.output
         if problem.pairs is not None:
             every, output = problem.places(self.variables), self.variables.output
@@ -56,7 +56,7 @@ class WorkingSet:
         """Evaluate one `beta`, or one per row where the loss is quadratic."""
         objective, outputs = self.problem.objective, self.problem.n_outputs
         betas, slots = np.atleast_2d(beta), len(self.problem.sources) + 1
-        f = np.zeros((len(betas), slots * outputs, self._store.n_rows))
+        f = np.zeros((len(betas), slots * outputs, self._cache.n_rows))
         contribute(self.columns, self.column, self.slot, betas, f)
         f = f.reshape(*beta.shape[:-1], slots, outputs, -1)
         link = objective.link(f, objective.null.intercept)
@@ -66,27 +66,27 @@ class WorkingSet:
         rows = point.residual.reshape(-1, self.n_train)
         gradient = correlate(self.columns, self.column, self.slot, rows, False)
         if self.problem.pairs is not None:
-            gradient += self.pairs @ beta + self.pull()
+            gradient += self.pairs @ beta + self.paired_gradient()
         return gradient
 
     def value(self, beta: np.ndarray, point: Point) -> float:
         """The objective without the elastic net."""
         value = sum(self.problem.objective.parts(point.f[..., : self.n_train], point.link).values())
         if self.problem.pairs is not None:
-            value += beta @ (self.pairs @ beta / 2 + self.pull())
+            value += beta @ (self.pairs @ beta / 2 + self.paired_gradient())
         return value
 
-    def pull(self) -> np.ndarray | float:
+    def paired_gradient(self) -> np.ndarray | float:
         problem, variables = self.problem, self.variables
-        pull = problem.pull
-        return 0.0 if pull is None else pull[variables.output, problem.places(variables)]
+        paired_gradient = problem.paired_gradient
+        return 0.0 if paired_gradient is None else paired_gradient[variables.output, problem.places(variables)]
 
     def _in_loss(self, chosen: slice = slice(None)) -> np.ndarray:
         """The variables' columns as the loss sees them."""
         objective = self.problem.objective
         columns = self.columns[self.column[chosen], : objective.n_labelled]
-        if objective.reach is not None:
-            columns *= objective.reach[self.variables.view[chosen]]
+        if objective.multiplicity is not None:
+            columns *= objective.multiplicity[self.variables.view[chosen]]
         return columns
 
     def hessian(self, link: np.ndarray) -> np.ndarray:

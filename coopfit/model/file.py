@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import coopfit
-from coopfit.backfit.terms import Feed, LearnerTerm, LinearTerm, Term
+from coopfit.backfit.terms import LearnerInput, LearnerTerm, LinearTerm, Term
 from coopfit.data.encoding import Encoder
 from coopfit.data.preparation import Preparation, Preprocessing
 from coopfit.errors import InputError
@@ -22,7 +22,7 @@ from coopfit.estimators.survival import CooperativeSurvival
 from coopfit.io.atomic import replacing
 from coopfit.linear.result import LinearPath
 from coopfit.model.archive import DOCUMENT, Packer, Unpacker, Unstorable
-from coopfit.model.fitted import Model
+from coopfit.model.fitted import FittedModel
 
 FORMAT, VERSION = "coopfit-model", 1
 _KINDS: dict[str, type[Cooperative]] = {
@@ -125,7 +125,7 @@ def _options(estimator: Cooperative, packer: Packer) -> dict[str, Any]:
     return options
 
 
-def _view_record(model: Model, view: str) -> dict[str, Any]:
+def _view_record(model: FittedModel, view: str) -> dict[str, Any]:
     encoder = model.encoders[view]
     return {
         "name": view,
@@ -142,8 +142,8 @@ def _term_record(term: Term, refer: Any) -> dict[str, Any]:
         return {"slot": term.slot, "view": term.view, "coef": term.coef}
     return {
         "slot": term.slot,
-        "columns": term.feed.columns,
-        "form": term.feed.form,
+        "columns": term.learner_input.columns,
+        "form": term.learner_input.form,
         "learners": refer(term.learners),
         "centre": term.centre,
         "weight": term.weight,
@@ -169,8 +169,8 @@ def _restore(document: dict[str, Any]) -> Cooperative:
     def term(record: dict[str, Any]) -> Term:
         if "coef" in record:
             return LinearTerm(record["slot"], record["view"], record["coef"])
-        feed, learners = Feed(record["columns"], record["form"]), learner(record["learners"])
-        return LearnerTerm(record["slot"], feed, learners, record["centre"], record["weight"])
+        learner_input, learners = LearnerInput(record["columns"], record["form"]), learner(record["learners"])
+        return LearnerTerm(record["slot"], learner_input, learners, record["centre"], record["weight"])
 
     views = {view["name"]: view for view in document["views"]}
     encoders = {
@@ -187,5 +187,5 @@ def _restore(document: dict[str, Any]) -> Cooperative:
     if path := document["path"]:
         on_path = [(encoders[view], learned[view]) for view in path["views"]]
         estimator.path_ = LinearPath._over(on_path, path["alphas"], path["intercept"], path["coef"])
-    estimator._adopt(Model(encoders, learned, document["intercept"], terms, document["moments"]))
+    estimator._adopt(FittedModel(encoders, learned, document["intercept"], terms, document["moments"]))
     return estimator

@@ -16,7 +16,7 @@ from coopfit.selection.candidates import Fit
 
 
 @dataclass
-class Model:
+class FittedModel:
     """Contributions are (views + 1, outputs, rows): the views by name, then the joint learner."""
 
     encoders: dict[str, Encoder]
@@ -29,7 +29,7 @@ class Model:
     @classmethod
     def of(
         cls, whole: Fold, null_intercept: np.ndarray, members: list[tuple[float, Fit]]
-    ) -> tuple["Model", np.ndarray]:
+    ) -> tuple["FittedModel", np.ndarray]:
         """The weighted sum of some fits, and its link on the labelled training rows."""
         encoders, views = whole.samples.encoders, sorted(whole.samples.encoders)
         f = np.zeros((len(views) + 1, len(null_intercept), len(whole.train)))

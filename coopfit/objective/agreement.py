@@ -6,7 +6,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Ties:
+class AgreementOptions:
     """The user's weights per pair of views, and paired features as column positions."""
 
     pair_weights: dict[frozenset[str], float] = field(default_factory=dict)
@@ -39,7 +39,7 @@ class Agreement:
         return self.curvature[:, None] * f - self._reached * others
 
 
-def reach(pair_weights: np.ndarray, present: np.ndarray, strength: float) -> np.ndarray:
+def multiplicity(pair_weights: np.ndarray, present: np.ndarray, strength: float) -> np.ndarray:
     """How many times each present contribution counts in a training sample's prediction.
 
     An absent contribution is taken as `strength` times the mean of those it should agree with.

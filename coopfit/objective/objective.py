@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from coopfit.data.training_set import Fold
-from coopfit.objective.agreement import Agreement, Ties, reach
+from coopfit.objective.agreement import Agreement, AgreementOptions, multiplicity
 from coopfit.objective.families import mean_loss
 from coopfit.objective.losses import Loss
 
@@ -56,19 +56,19 @@ class Objective:
     null: NullModel
     agreement: Agreement
     #: (views + 1, labelled rows), or None when every labelled row has every view.
-    reach: np.ndarray | None = None
+    multiplicity: np.ndarray | None = None
     #: rho / (1 - rho), the weight of the joint learner's own term.
     joint_weight: float = 0.0
 
     @classmethod
     def of(
-        cls, fold: Fold, null: NullModel, views: list[str], rho: float, ties: Ties
+        cls, fold: Fold, null: NullModel, views: list[str], rho: float, agreement: AgreementOptions
     ) -> "Objective":
         weight, present = fold.samples.weight[fold.train], fold.present(views, fold.train)
-        pair_weights, labelled = ties.weights(views), present[:, : len(fold.labelled)]
+        pair_weights, labelled = agreement.weights(views), present[:, : len(fold.labelled)]
         counts = None
         if not labelled.all():
-            counts = reach(pair_weights, labelled, min(1.0, rho / null.curvature))
+            counts = multiplicity(pair_weights, labelled, min(1.0, rho / null.curvature))
             counts = np.vstack([counts, np.ones(len(fold.labelled))])
         return cls(null, Agreement(rho * pair_weights, weight / weight.sum(), present), counts)
 
@@ -83,22 +83,22 @@ class Objective:
     @property
     def plain(self) -> bool:
         """Every row is labelled and has every view."""
-        return self.reach is None and self.n_labelled == len(self.agreement.weight)
+        return self.multiplicity is None and self.n_labelled == len(self.agreement.weight)
 
     @cached_property
     def padded(self) -> tuple[np.ndarray, ...]:
-        """For every slot and row: the reach, the agreement's curvature and weight. Then rho."""
+        """By slot and row the multiplicity and the agreement's curvature and weight; then rho."""
         agreement, slots = self.agreement, len(self.agreement.rho) + 1
         rows, rho = np.zeros((3, slots, len(agreement.weight))), np.zeros((slots, slots))
-        rows[0, :, : self.n_labelled] = 1 if self.reach is None else self.reach
+        rows[0, :, : self.n_labelled] = 1 if self.multiplicity is None else self.multiplicity
         rows[1:, :-1] = agreement.curvature, agreement.weight * agreement.present
         rho[:-1, :-1] = agreement.rho
         return *rows, rho
 
     def link(self, f: np.ndarray, intercept: np.ndarray) -> np.ndarray:
         f = f[..., : self.n_labelled]
-        if self.reach is not None:
-            f = f * self.reach[:, None]
+        if self.multiplicity is not None:
+            f = f * self.multiplicity[:, None]
         return f.sum(axis=-3) + (self.null.offset + intercept)
 
     def parts(self, f: np.ndarray, link: np.ndarray) -> dict[str, float]:
@@ -115,7 +115,7 @@ class Objective:
         """The derivative in each contribution, shaped like `f`."""
         n, gradient = self.n_labelled, np.zeros(f.shape)
         slope = self.loss.gradient(link)[..., None, :, :]
-        gradient[..., :n] = slope if self.reach is None else slope * self.reach[:, None]
+        gradient[..., :n] = slope if self.multiplicity is None else slope * self.multiplicity[:, None]
         if self.agreement.active:
             gradient[..., :-1, :, :] += self.agreement.gradient(f[..., :-1, :, :])
         if self.joint_weight:
@@ -126,7 +126,7 @@ class Objective:
         """The second derivative in one contribution, row by row, given the loss's own."""
         n = self.n_labelled
         curvature = np.zeros((len(loss_curvature), len(self.agreement.weight)))
-        curvature[:, :n] = loss_curvature * (1 if self.reach is None else self.reach[slot] ** 2)
+        curvature[:, :n] = loss_curvature * (1 if self.multiplicity is None else self.multiplicity[slot] ** 2)
         if slot < len(self.agreement.rho):
             curvature += self.agreement.curvature[slot]
         else:

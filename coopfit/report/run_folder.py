@@ -52,7 +52,7 @@ class RunFolder:
     overwrite: bool = False
 
     @property
-    def units(self) -> Path:
+    def cache(self) -> Path:
         return self.path / "units"
 
     def claim(self, inputs: list[Path]) -> None:
@@ -61,7 +61,7 @@ class RunFolder:
             raise InputError(f"{self.path} is a file. Give --out a folder.")
         refuse_to_replace_inputs([self.path / name for name in (*OUTPUTS, MARKER)], inputs)
         self._refuse_other_results()
-        write_atomically(self.units / ".gitignore", b"*\n")
+        write_atomically(self.cache / ".gitignore", b"*\n")
 
     def publish(self, files: dict[str, bytes]) -> list[str]:
         """Write the outputs that this run has not written before, and name them."""

@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopfit.linear.grid import Grid, alpha_grid, entry_alphas
+from coopfit.linear.grid import AlphaGrid, alpha_grid, entry_alphas
 from coopfit.selection.candidates import Curve
 from coopfit.selection.direct import DirectSearch
-from coopfit.selection.judge import Judge
+from coopfit.selection.scorer import FoldScorer
 
 _ROUNDS = 2
 _THINNING = 3  # one view's axis takes every third alpha of a path
 
 
-def adapt(search: DirectSearch, common: Curve, judges: list[Judge]) -> Curve:
+def adapt(search: DirectSearch, common: Curve, scorers: list[FoldScorer]) -> Curve:
     """From the curve with a common alpha, a curve whose alphas differ by view."""
     candidate = common.candidate
     penalties = search.penalties(candidate)
@@ -32,10 +32,10 @@ def adapt(search: DirectSearch, common: Curve, judges: list[Judge]) -> Curve:
         }
         grid = alpha_grid(search.problem(candidate, held))
         every = _THINNING if grid.automatic else 1
-        axis = Grid(grid.alphas[::every].copy(), grid.common[::every], grid.automatic)
+        axis = AlphaGrid(grid.alphas[::every].copy(), grid.common[::every], grid.automatic)
         if grid.automatic:  # the first step leaves the view out in every fold
             axis.alphas[0, view] *= 10
-        return search.curves([replace(candidate, grid=axis)], judges)[0]
+        return search.curves([replace(candidate, grid=axis)], scorers)[0]
 
     alphas, rank = common.grid.alphas[common.best], common.rank(common.best)
     # The view that would enter last goes first: it is the likeliest to be noise.
@@ -49,5 +49,5 @@ def adapt(search: DirectSearch, common: Curve, judges: list[Judge]) -> Curve:
     steps = 1.05 ** np.arange(30, -16, -1)
     scaled = np.tile(alphas, (len(steps), 1))
     scaled[:, tuned] *= steps[:, None]
-    grid = Grid(scaled, scaled[:, tuned].min(axis=1))
-    return search.curves([replace(candidate, name="adaptive", grid=grid)], judges)[0]
+    grid = AlphaGrid(scaled, scaled[:, tuned].min(axis=1))
+    return search.curves([replace(candidate, name="adaptive", grid=grid)], scorers)[0]

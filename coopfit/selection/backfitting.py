@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from coopfit.backfit.blocks import Block, LinearBlock, Pairing, Site
+from coopfit.backfit.blocks import Block, LinearBlock, Pairing, BlockData
 from coopfit.backfit.engine import Backfit
 from coopfit.backfit.learner_block import LearnerBlock
 from coopfit.backfit.monitor import Monitor
 from coopfit.backfit.terms import JOINT
-from coopfit.data.training_set import Fold, Samples
+from coopfit.data.training_set import Fold, TrainingSet
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.least_squares import Splits
@@ -18,14 +18,14 @@ from coopfit.linear.problem import paired_hessian
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.folds import make_folds
-from coopfit.selection.judge import Judge, shares
+from coopfit.selection.scorer import FoldScorer, shares
 from coopfit.selection.workers import in_processes
 
 _INNER_FOLDS = 5
 _PATIENCE = 12  # sweeps past a fold's best, and a third as many again as it took to get there
 
 
-def _inner_folds(samples: Samples, seed: int, rows: np.ndarray) -> Splits:
+def _inner_folds(samples: TrainingSet, seed: int, rows: np.ndarray) -> Splits:
     classes = samples.outcome.classes
     if classes is not None:  # unlabelled rows form a class of their own
         classes = np.r_[classes, np.full(len(samples.weight) - len(classes), -1)][rows]
@@ -33,7 +33,7 @@ def _inner_folds(samples: Samples, seed: int, rows: np.ndarray) -> Splits:
     return make_folds(_INNER_FOLDS, len(rows), classes=classes, groups=groups, seed=seed)
 
 
-class _Workbench:
+class _FoldBlocks:
     """One fold's blocks, which keep their bins, bases and trees from one rho to the next."""
 
     def __init__(self, fold: Fold, null: NullModel, settings: Settings) -> None:
@@ -44,21 +44,21 @@ class _Workbench:
         fold, seed, views = self.fold, self.settings.seed, candidate.views
         split, pairing = partial(_inner_folds, fold.samples, seed), self._pairing(candidate)
         blocks: dict[str, Block] = {}
-        jobs = [(Site(fold, m, v, [v], split), candidate.learners[v]) for m, v in enumerate(views)]
+        jobs = [(BlockData(fold, m, v, [v], split), candidate.learners[v]) for m, v in enumerate(views)]
         if candidate.joint is not None:
-            site = Site(fold, len(views), None, list(candidate.joint_inputs), split)
-            jobs.append((site, candidate.joint))
-        for site, learner in jobs:
-            blocks[site.view or JOINT] = (
-                LinearBlock(site, learner, pairing if site.view else None)
+            data = BlockData(fold, len(views), None, list(candidate.joint_inputs), split)
+            jobs.append((data, candidate.joint))
+        for data, learner in jobs:
+            blocks[data.view or JOINT] = (
+                LinearBlock(data, learner, pairing if data.view else None)
                 if isinstance(learner, LinearLearner)
-                else LearnerBlock(site, learner, seed)
+                else LearnerBlock(data, learner, seed)
             )
         return blocks
 
     def _pairing(self, candidate: Candidate) -> Pairing | None:
         views = [v for v, each in candidate.learners.items() if isinstance(each, LinearLearner)]
-        hessian = paired_hessian(FoldColumns(self.fold), views, self.settings.ties)
+        hessian = paired_hessian(FoldColumns(self.fold), views, self.settings.agreement)
         if hessian is None:
             return None
         ends = np.cumsum([self.fold.samples.encoders[view].n_features for view in views])
@@ -70,7 +70,7 @@ class _Workbench:
         if (key := (candidate.views, [id(each) for each in learners])) != self._key:
             self._key, self._blocks = key, self._build(candidate)
         rho, settings = candidate.rho, self.settings
-        objective = Objective.of(self.fold, self.null, candidate.views, rho, settings.ties)
+        objective = Objective.of(self.fold, self.null, candidate.views, rho, settings.agreement)
         blocks = dict(sorted(self._blocks.items(), key=lambda item: item[0] != candidate.favoured))
         if candidate.joint is not None and rho < 1:
             objective.joint_weight = rho / (1 - rho)
@@ -80,18 +80,18 @@ class _Workbench:
         return Backfit(objective, blocks), Monitor(settings.tol, settings.max_iter, noisy=noisy)
 
 
-def _validate(candidates: list[Candidate], settings: Settings, judge: Judge) -> list[np.ndarray]:
+def _validate(candidates: list[Candidate], settings: Settings, scorer: FoldScorer) -> list[np.ndarray]:
     """Per candidate, the fold's link after each sweep, or after the last if nothing grows."""
-    bench, results = _Workbench(judge.fold, judge.null, settings), []
+    blocks, results = _FoldBlocks(scorer.fold, scorer.null, settings), []
     for candidate in candidates:
-        fit, monitor = bench.start(candidate)
+        fit, monitor = blocks.start(candidate)
         links, best, least = [], 0, np.inf
         for sweep in fit.sweeps(monitor):
             if not candidate.grows and not monitor.reason:
                 continue
-            held_out = fit.held_out(len(judge.fold.test))
-            links.append(judge.link(candidate.views, held_out, fit.f) + fit.intercept)
-            if (deviance := float(judge.deviance(links[-1]))) < least:
+            held_out = fit.held_out(len(scorer.fold.test))
+            links.append(scorer.link(candidate.views, held_out, fit.f) + fit.intercept)
+            if (deviance := float(scorer.deviance(links[-1]))) < least:
                 best, least = sweep, deviance
             if sweep >= best + _PATIENCE + best // 3:
                 break
@@ -99,21 +99,21 @@ def _validate(candidates: list[Candidate], settings: Settings, judge: Judge) -> 
     return results
 
 
-def curves(candidates: list[Candidate], judges: list[Judge], settings: Settings) -> list[Curve]:
+def curves(candidates: list[Candidate], scorers: list[FoldScorer], settings: Settings) -> list[Curve]:
     task = partial(_validate, candidates, replace(settings, callback=None))
-    by_fold, results = in_processes(task, judges, settings.n_jobs), []
+    by_fold, results = in_processes(task, scorers, settings.n_jobs), []
     for candidate, *links in zip(candidates, *by_fold, strict=True):
         # A fold that ended early stays at its last sweep.
         steps = [np.minimum(np.arange(max(map(len, links))), len(each) - 1) for each in links]
-        errors = [j.errors(each)[:, s] for j, each, s in zip(judges, links, steps, strict=True)]
-        curve = Curve(candidate, np.array(errors), shares(judges))
+        errors = [j.errors(each)[:, s] for j, each, s in zip(scorers, links, steps, strict=True)]
+        curve = Curve(candidate, np.array(errors), shares(scorers))
         curve.links = [each[min(curve.best, len(each) - 1)] for each in links]
         results.append(curve)
     return results
 
 
 def fit(candidate: Candidate, whole: Fold, settings: Settings, step: int) -> Fit:
-    backfit, monitor = _Workbench(whole, NullModel.of(whole), settings).start(candidate)
+    backfit, monitor = _FoldBlocks(whole, NullModel.of(whole), settings).start(candidate)
     monitor.callback, monitor.sweeps = settings.callback, step + 1 if candidate.grows else None
     for _ in backfit.sweeps(monitor):
         pass

@@ -8,10 +8,10 @@ from scipy.optimize import minimize
 
 from coopfit.learners.linear import LinearLearner
 from coopfit.selection.candidates import Candidate, Curve
-from coopfit.selection.judge import Judge
+from coopfit.selection.scorer import FoldScorer
 
 # Chosen on simulations with other seeds than those reported, and the same for all data.
-_RIDGE, _ANCHOR_SHARE, _DOUBT = 8.0, 0.4, 4.0
+_RIDGE, _ANCHOR_SHARE, _CHANCE_GAIN = 8.0, 0.4, 4.0
 _NEGLIGIBLE = 1e-3
 
 
@@ -20,7 +20,7 @@ def alone(learners: dict[str, Any]) -> list[Candidate]:
     return [Candidate(f"only {view}", 0.0, {view: each}) for view, each in learners.items()]
 
 
-def rivals(grid: list[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
+def extra_candidates(grid: list[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
     """What joins the rho grid in a blend: the single views, and all the other candidates."""
     first = grid[0]
     few = [grid[i] for i in sorted({0, 4 * len(grid) // 5})]
@@ -48,31 +48,31 @@ def _dense(candidate: Candidate) -> Candidate | None:
 class Stack:
     """The CV deviance of `null + sum_c weight_c (candidate_c - null)`, relative to the null's."""
 
-    def __init__(self, curves: list[Curve], judges: list[Judge]) -> None:
-        self.judges, self.shares = judges, curves[0].weights
+    def __init__(self, curves: list[Curve], scorers: list[FoldScorer]) -> None:
+        self.scorers, self.shares = scorers, curves[0].weights
         self.gains = [
-            np.array([curve.links[k] for curve in curves]) - judge.null_link
-            for k, judge in enumerate(judges)
+            np.array([curve.links[k] for curve in curves]) - scorer.null_link
+            for k, scorer in enumerate(scorers)
         ]
         self.size = len(curves)
         self._null = float(self.shares @ self.deviances(np.zeros(self.size))) or 1.0
         #: What a relative gain in deviance is worth: the samples, or for Cox the null deviance,
         #: most of which no model could remove.
-        held_out = len(np.unique(np.concatenate([judge.fold.test for judge in judges])))
-        self.information = held_out * (self._null if judges[0].partial else 1.0)
+        held_out = len(np.unique(np.concatenate([scorer.fold.test for scorer in scorers])))
+        self.information = held_out * (self._null if scorers[0].partial else 1.0)
 
     def _links(self, weights: np.ndarray) -> list[np.ndarray]:
-        pairs = zip(self.judges, self.gains, strict=True)
-        return [judge.null_link + np.tensordot(weights, gain, 1) for judge, gain in pairs]
+        pairs = zip(self.scorers, self.gains, strict=True)
+        return [scorer.null_link + np.tensordot(weights, gain, 1) for scorer, gain in pairs]
 
     def deviances(self, weights: np.ndarray) -> np.ndarray:
-        pairs = zip(self.judges, self._links(weights), strict=True)
-        return np.array([judge.deviance(link) for judge, link in pairs])
+        pairs = zip(self.scorers, self._links(weights), strict=True)
+        return np.array([scorer.deviance(link) for scorer, link in pairs])
 
     def value_and_gradient(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
         slopes = [
-            np.tensordot(gain, judge.gradient(link), 2)
-            for judge, gain, link in zip(self.judges, self.gains, self._links(weights), strict=True)
+            np.tensordot(gain, scorer.gradient(link), 2)
+            for scorer, gain, link in zip(self.scorers, self.gains, self._links(weights), strict=True)
         ]
         shares = self.shares / self._null
         return shares @ self.deviances(weights), shares @ slopes
@@ -99,5 +99,5 @@ def blend_weights(stack: Stack, anchors: list[int]) -> np.ndarray:
     weights = (1 - _ANCHOR_SHARE) * stacked_weights(stack, _RIDGE / stack.information)
     np.add.at(weights, anchors, _ANCHOR_SHARE / len(anchors))
     evidence = stack.information * (1 - stack.value_and_gradient(weights)[0])
-    weights *= 1 - (_DOUBT / max(evidence, _DOUBT)) ** 2
+    weights *= 1 - (_CHANCE_GAIN / max(evidence, _CHANCE_GAIN)) ** 2
     return np.where(weights > _NEGLIGIBLE, weights, 0.0)

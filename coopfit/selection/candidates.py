@@ -10,16 +10,16 @@ import numpy as np
 from coopfit.backfit.terms import Term
 from coopfit.errors import InputError
 from coopfit.learners.linear import LinearLearner
-from coopfit.linear.grid import Grid, standard_error
+from coopfit.linear.grid import AlphaGrid, standard_error
 from coopfit.linear.result import LinearPath
-from coopfit.objective.agreement import Ties
+from coopfit.objective.agreement import AgreementOptions
 
 
 @dataclass(frozen=True)
 class Settings:
     """What all candidates of one search share."""
 
-    ties: Ties
+    agreement: AgreementOptions
     tol: float
     max_iter: int
     seed: int
@@ -42,7 +42,7 @@ class Candidate:
     #: This view is penalised less than the others or, in backfitting, is fitted first.
     favoured: str | None = None
     #: The direct solver's alphas, where they are not the usual path.
-    grid: Grid | None = None
+    grid: AlphaGrid | None = None
 
     @property
     def views(self) -> list[str]:
@@ -69,8 +69,8 @@ class Curve:
     candidate: Candidate
     errors: np.ndarray
     weights: np.ndarray
-    grid: Grid | None = None
-    #: Per fold, the `Judge`'s link at the best step.
+    grid: AlphaGrid | None = None
+    #: Per fold, the `FoldScorer`'s link at the best step.
     links: list[np.ndarray] = field(default_factory=list)
 
     @cached_property

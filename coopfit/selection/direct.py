@@ -10,17 +10,17 @@ from coopfit.backfit.monitor import history_row
 from coopfit.backfit.terms import LinearTerm, Prepared, Term
 from coopfit.data.training_set import Fold
 from coopfit.linear.columns import FoldColumns
-from coopfit.linear.grid import Grid, alpha_grid, has_turned_up
+from coopfit.linear.grid import AlphaGrid, alpha_grid, has_turned_up
 from coopfit.linear.paths import Path, coefficients, descend, last_penalty, open_path
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Problem, paired_hessian
 from coopfit.linear.result import LinearPath
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
-from coopfit.selection.judge import Judge, shares
+from coopfit.selection.scorer import FoldScorer, shares
 from coopfit.selection.workers import in_threads
 
-_DISFAVOUR = 1.5  # how much more the other views are penalised than a favoured one
+_PENALTY_RATIO = 1.5  # how much more the other views are penalised than a favoured one
 _FINAL_TOL = 1e-9  # the chosen solution is polished: it is one of thousands
 
 
@@ -29,60 +29,60 @@ class DirectSearch:
 
     def __init__(self, whole: Fold, settings: Settings) -> None:
         self.settings, self.whole, self.null = settings, FoldColumns(whole), NullModel.of(whole)
-        self._folds: dict[Judge, FoldColumns] = {}
+        self._folds: dict[FoldScorer, FoldColumns] = {}
 
     def penalties(self, candidate: Candidate) -> dict[str, Penalty]:
         encoders, favoured = self.whole.fold.samples.encoders, candidate.favoured
         return {
             view: replace(
                 learner._penalty(encoders[view]),
-                scale=1.0 if favoured in (None, view) else _DISFAVOUR,
+                scale=1.0 if favoured in (None, view) else _PENALTY_RATIO,
             )
             for view, learner in candidate.learners.items()
         }
 
     def problem(
-        self, candidate: Candidate, penalties: dict[str, Penalty], judge: Judge | None = None
+        self, candidate: Candidate, penalties: dict[str, Penalty], scorer: FoldScorer | None = None
     ) -> Problem:
-        columns, null = (self._folds[judge], judge.null) if judge else (self.whole, self.null)
-        views, ties = candidate.views, self.settings.ties
-        objective = Objective.of(columns.fold, null, views, candidate.rho, ties)
-        pairs = columns.kept(("pairs", *views), lambda: paired_hessian(columns, views, ties))
+        columns, null = (self._folds[scorer], scorer.null) if scorer else (self.whole, self.null)
+        views, agreement = candidate.views, self.settings.agreement
+        objective = Objective.of(columns.fold, null, views, candidate.rho, agreement)
+        pairs = columns.kept(("pairs", *views), lambda: paired_hessian(columns, views, agreement))
         return Problem(columns, objective, penalties, pairs)
 
-    def grid(self, candidate: Candidate) -> Grid:
+    def grid(self, candidate: Candidate) -> AlphaGrid:
         return candidate.grid or alpha_grid(self.problem(candidate, self.penalties(candidate)))
 
-    def curves(self, candidates: list[Candidate], judges: list[Judge]) -> list[Curve]:
+    def curves(self, candidates: list[Candidate], scorers: list[FoldScorer]) -> list[Curve]:
         views, n_jobs = {view for each in candidates for view in each.views}, self.settings.n_jobs
-        for judge in judges:
-            self._folds.setdefault(judge, FoldColumns(judge.fold, self.whole))
+        for scorer in scorers:
+            self._folds.setdefault(scorer, FoldColumns(scorer.fold, self.whole))
         every = [self.whole, *self._folds.values()]
         in_threads(lambda fold: [fold.standardised(view) for view in views], every, n_jobs)
         # A larger rho takes longer, so starting with those evens out the workers' loads.
-        return in_threads(lambda each: self._curve(each, judges), candidates[::-1], n_jobs)[::-1]
+        return in_threads(lambda each: self._curve(each, scorers), candidates[::-1], n_jobs)[::-1]
 
-    def _curve(self, candidate: Candidate, judges: list[Judge]) -> Curve:
+    def _curve(self, candidate: Candidate, scorers: list[FoldScorer]) -> Curve:
         settings, penalties, grid = self.settings, self.penalties(candidate), self.grid(candidate)
         paths = [
-            open_path(self.problem(candidate, penalties, judge), settings.tol, settings.max_iter)
-            for judge in judges
+            open_path(self.problem(candidate, penalties, scorer), settings.tol, settings.max_iter)
+            for scorer in scorers
         ]
-        weights = shares(judges)
-        errors, links = np.empty((len(judges), 2, 0)), []
-        for stretches in descend(paths, grid.alphas):
-            new = [j.link(candidate.views, *s) for j, s in zip(judges, stretches, strict=True)]
-            errors = np.dstack([errors, [j.errors(n) for j, n in zip(judges, new, strict=True)]])
+        weights = shares(scorers)
+        errors, links = np.empty((len(scorers), 2, 0)), []
+        for segments in descend(paths, grid.alphas):
+            new = [j.link(candidate.views, *s) for j, s in zip(scorers, segments, strict=True)]
+            errors = np.dstack([errors, [j.errors(n) for j, n in zip(scorers, new, strict=True)]])
             links += list(zip(*new, strict=True))
-            may_end = grid.automatic and judges[0].metric is None
+            may_end = grid.automatic and scorers[0].metric is None
             if may_end and has_turned_up(errors[:, 0], weights, len(grid.alphas)):
                 break
-        tried = Grid(grid.alphas[: len(links)], grid.common[: len(links)], grid.automatic)
+        tried = AlphaGrid(grid.alphas[: len(links)], grid.common[: len(links)], grid.automatic)
         curve = Curve(candidate, errors, weights, tried)
         curve.links = list(links[curve.best])
         return curve
 
-    def trace(self, candidate: Candidate, grid: Grid) -> tuple[Path, LinearPath]:
+    def trace(self, candidate: Candidate, grid: AlphaGrid) -> tuple[Path, LinearPath]:
         """The solutions on all samples, along the grid."""
         problem = self.problem(candidate, self.penalties(candidate))
         path = open_path(problem, self.settings.tol, self.settings.max_iter)
@@ -90,7 +90,7 @@ class DirectSearch:
             pass
         return path, LinearPath._of(self.whole.fold, grid.common, coefficients(path))
 
-    def fit(self, candidate: Candidate, grid: Grid, step: int, polished: bool) -> Fit:
+    def fit(self, candidate: Candidate, grid: AlphaGrid, step: int, polished: bool) -> Fit:
         started, settings, fold = time.perf_counter(), self.settings, self.whole.fold
         problem, alphas = self.problem(candidate, self.penalties(candidate)), grid.alphas[step]
         path = open_path(problem, settings.tol, settings.max_iter)

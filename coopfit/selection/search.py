@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from coopfit.data.training_set import Samples
+from coopfit.data.training_set import TrainingSet
 from coopfit.errors import InputError
 from coopfit.linear.least_squares import Splits
 from coopfit.selection import backfitting
 from coopfit.selection.adaptive import adapt
-from coopfit.selection.blend import Stack, blend_weights, rivals, stacked_weights
+from coopfit.selection.blend import Stack, blend_weights, extra_candidates, stacked_weights
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.direct import DirectSearch
-from coopfit.selection.judge import Judge
+from coopfit.selection.scorer import FoldScorer
 from coopfit.selection.metrics import Metric
 from coopfit.selection.workers import in_threads
 
@@ -36,7 +36,7 @@ class Search:
 
     def __init__(
         self,
-        samples: Samples,
+        samples: TrainingSet,
         split: Callable[[], Splits],
         metric: Metric | None,
         settings: Settings,
@@ -46,12 +46,12 @@ class Search:
         self.direct = DirectSearch(self.whole, settings)
 
     @cached_property
-    def judges(self) -> list[Judge]:
+    def scorers(self) -> list[FoldScorer]:
         folds = [self.samples.fold(*pair) for pair in self.split()]
-        judges = [Judge(f, self.metric) for f in folds if len(f.test) and len(f.labelled)]
-        if not judges:
+        scorers = [FoldScorer(f, self.metric) for f in folds if len(f.test) and len(f.labelled)]
+        if not scorers:
             raise InputError("No fold has both training and test samples of positive weight.")
-        return judges
+        return scorers
 
     def is_direct(self, candidate: Candidate) -> bool:
         return candidate.linear and self.settings.solver != "backfit"
@@ -59,8 +59,8 @@ class Search:
     def curves(self, candidates: list[Candidate]) -> list[Curve]:
         direct = [each for each in candidates if self.is_direct(each)]
         others = [each for each in candidates if each not in direct]
-        curves = self.direct.curves(direct, self.judges) if direct else []
-        curves += backfitting.curves(others, self.judges, self.settings) if others else []
+        curves = self.direct.curves(direct, self.scorers) if direct else []
+        curves += backfitting.curves(others, self.scorers, self.settings) if others else []
         return sorted(curves, key=lambda curve: candidates.index(curve.candidate))
 
     def choose(self, candidates: list[Candidate], select: str, adaptive: bool = False) -> Choice:
@@ -92,7 +92,7 @@ class Search:
 
     def _adapted(self, curve: Curve) -> Curve:
         """In backfitting each linear learner tunes its own alpha anyway."""
-        return adapt(self.direct, curve, self.judges) if curve.grid else curve
+        return adapt(self.direct, curve, self.scorers) if curve.grid else curve
 
     def _tunes(self, candidate: Candidate) -> bool:
         if self.is_direct(candidate):
@@ -109,14 +109,14 @@ class Search:
 
     def _blend(self, curves: list[Curve], candidates: list[Candidate], select: str) -> Choice:
         if select == "blend":
-            singles, others = rivals(candidates)
+            singles, others = extra_candidates(candidates)
             curves = curves + self.curves([*singles, *others])
             # What select="min" takes, and what it would if single views also stood for choice.
             fields = curves[: len(candidates)], curves[: len(candidates) + len(singles)]
             anchors = [curves.index(_least(field)[0]) for field in fields]
-            weights = blend_weights(Stack(curves, self.judges), anchors)
+            weights = blend_weights(Stack(curves, self.scorers), anchors)
         else:
-            weights = stacked_weights(Stack(curves, self.judges))
+            weights = stacked_weights(Stack(curves, self.scorers))
         used = {curve: w for curve, w in zip(curves, weights, strict=True) if w > 0}
         members = [
             (float(w), self._fit(c.candidate, c, c.best, polished=False)) for c, w in used.items()

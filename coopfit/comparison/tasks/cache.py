@@ -1,4 +1,4 @@
-"""Finished units of work on disk, and the keys they are found by.
+"""Finished tasks on disk, and the keys they are found by.
 
 A record is a zip of JSON and Parquet members. Reading one runs no code from the file.
 """
@@ -61,7 +61,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Store:
+class Cache:
     """A folder with one record per key."""
 
     folder: Path

@@ -1,4 +1,4 @@
-"""Run units of work on a Dask cluster."""
+"""Run tasks on a Dask cluster."""
 
 import logging
 import uuid
@@ -11,7 +11,7 @@ from typing import Any
 from joblib.parallel import get_active_backend
 
 from coopfit.comparison.splits import Study
-from coopfit.comparison.tasks.task import Unit
+from coopfit.comparison.tasks.task import Task
 from coopfit.errors import InputError
 
 _AGAIN = "Fits that were stored are not done again."
@@ -50,9 +50,9 @@ def connect(address: str) -> Iterator[Any]:
 
 
 def finish(
-    client: Any, study: Study, units: list[Unit]
+    client: Any, study: Study, tasks: list[Task]
 ) -> Generator[tuple[int, bytes], None, None]:
-    """Each unit's position and record, as they finish. Dask reruns those of a lost worker."""
+    """Each task's position and record, as they finish. Dask reruns those of a lost worker."""
     from distributed import KilledWorker, as_completed
 
     from coopfit.comparison.tasks.dask_worker import Delivery, perform_delivered
@@ -67,8 +67,8 @@ def finish(
     futures: dict[Any, int] = {}
     try:
         _deliver(client, Delivery(study), name)
-        for at, unit in enumerate(units):
-            futures[client.submit(perform_delivered, name, unit, key=(name, at), priority=-at)] = at
+        for at, task in enumerate(tasks):
+            futures[client.submit(perform_delivered, name, task, key=(name, at), priority=-at)] = at
         for future in as_completed(futures, loop=client.loop):
             content = future.result()
             at = futures.pop(future)

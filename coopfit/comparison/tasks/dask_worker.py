@@ -7,7 +7,7 @@ from distributed import WorkerPlugin, get_worker
 
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks.cache import versions
-from coopfit.comparison.tasks.task import Unit, perform
+from coopfit.comparison.tasks.task import Task, perform
 from coopfit.errors import InputError
 
 
@@ -37,8 +37,8 @@ class Delivery(WorkerPlugin):
             ) from error
 
 
-def perform_delivered(name: str, unit: Unit) -> bytes:
+def perform_delivered(name: str, task: Task) -> bytes:
     delivery = get_worker().plugins.get(name)
     if not isinstance(delivery, Delivery):
         raise InputError("A Dask worker did not receive the data. Is coopfit installed there?")
-    return perform(delivery.study, unit, n_jobs=1)
+    return perform(delivery.study, task, n_jobs=1)

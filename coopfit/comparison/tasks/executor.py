@@ -1,4 +1,4 @@
-"""Carry out units of work: here, in worker processes or on a cluster, and never twice."""
+"""Carry out tasks: here, in worker processes or on a cluster, and never twice."""
 
 import signal
 import threading
@@ -13,8 +13,8 @@ import joblib
 
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks import dask_client
-from coopfit.comparison.tasks.cache import Record, Store, fingerprint, own_code, versions
-from coopfit.comparison.tasks.task import Unit, perform
+from coopfit.comparison.tasks.cache import Record, Cache, fingerprint, own_code, versions
+from coopfit.comparison.tasks.task import Task, perform
 from coopfit.errors import InputError
 
 Finished = Generator[tuple[int, bytes], None, None]
@@ -22,74 +22,74 @@ Finished = Generator[tuple[int, bytes], None, None]
 
 @dataclass(frozen=True)
 class Executor:
-    """Where units run and where they are kept.
+    """Where tasks run and where they are kept.
 
     Attributes:
-        progress: told how many units are done and how many there are; first, of the stored ones.
+        progress: told how many tasks are done and how many there are; first, of the stored ones.
     """
 
     n_jobs: int | None = None
     scheduler: str | None = None
-    store: Store | None = None
+    cache: Cache | None = None
     progress: Callable[[int, int], None] = lambda done, total: None
 
-    def run(self, study: Study, units: list[Unit]) -> dict[Unit, Record]:
-        units = list(dict.fromkeys(units))
-        keys = self._keys(study, units)
-        stored = {unit: self.store.get(keys[unit]) for unit in units} if self.store else {}
-        records = {unit: record for unit, record in stored.items() if record is not None}
-        pending = [unit for unit in units if unit not in records]
-        self.progress(len(records), len(units))
+    def run(self, study: Study, tasks: list[Task]) -> dict[Task, Record]:
+        tasks = list(dict.fromkeys(tasks))
+        keys = self._keys(study, tasks)
+        stored = {task: self.cache.get(keys[task]) for task in tasks} if self.cache else {}
+        records = {task: record for task, record in stored.items() if record is not None}
+        pending = [task for task in tasks if task not in records]
+        self.progress(len(records), len(tasks))
         if not pending:
             return records
         with closing(self._finish(study, pending)) as finished:
             for position, content in finished:
-                if self.store:
-                    self.store.put(keys[pending[position]], content)
+                if self.cache:
+                    self.cache.put(keys[pending[position]], content)
                 records[pending[position]] = Record.from_bytes(content)
-                self.progress(len(records), len(units))
+                self.progress(len(records), len(tasks))
         return records
 
-    def _keys(self, study: Study, units: list[Unit]) -> dict[Unit, str]:
-        if self.store is None:
+    def _keys(self, study: Study, tasks: list[Task]) -> dict[Task, str]:
+        if self.cache is None:
             return {}
         common = study_key(study)
-        return {unit: fingerprint(common, unit.identity(study)) for unit in units}
+        return {task: fingerprint(common, task.identity(study)) for task in tasks}
 
-    def _finish(self, study: Study, units: list[Unit]) -> Finished:
+    def _finish(self, study: Study, tasks: list[Task]) -> Finished:
         if self.scheduler:
             with dask_client.connect(self.scheduler) as client:
-                yield from dask_client.finish(client, study, units)
+                yield from dask_client.finish(client, study, tasks)
         elif (client := dask_client.joblib_client()) is not None:
-            yield from dask_client.finish(client, study, units)
-        elif len(units) > 1 and joblib.effective_n_jobs(self.n_jobs) > 1:
-            yield from _in_processes(study, units, self.n_jobs)
+            yield from dask_client.finish(client, study, tasks)
+        elif len(tasks) > 1 and joblib.effective_n_jobs(self.n_jobs) > 1:
+            yield from _in_processes(study, tasks, self.n_jobs)
         else:
             n_jobs = self.n_jobs or study.estimator.n_jobs
-            yield from ((at, perform(study, unit, n_jobs)) for at, unit in enumerate(units))
+            yield from ((at, perform(study, task, n_jobs)) for at, task in enumerate(tasks))
 
 
 def study_key(study: Study) -> str:
     """A digest of the training data, the estimator's settings and the versions."""
     settings = study.estimator.get_params(deep=False)
-    # The first changes no fit, and the others are part of each unit's recipe.
+    # The first changes no fit, and the others are part of each task's recipe.
     for name in ("n_jobs", "select", "adaptive"):
         settings.pop(name, None)
     kind = type(study.estimator).__name__
     return fingerprint(versions(), kind, settings, own_code(settings), study.train.content())
 
 
-def _numbered(position: int, study: Study, unit: Unit) -> tuple[int, bytes]:
-    return position, perform(study, unit, n_jobs=1)
+def _numbered(position: int, study: Study, task: Task) -> tuple[int, bytes]:
+    return position, perform(study, task, n_jobs=1)
 
 
-def _in_processes(study: Study, units: list[Unit], n_jobs: int | None) -> Finished:
+def _in_processes(study: Study, tasks: list[Task], n_jobs: int | None) -> Finished:
     # Without memory maps a learner may write to its input, as it may in the parent.
     parallel = joblib.Parallel(
         n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
     )
     with _deaf_children():
-        finished = parallel(joblib.delayed(_numbered)(at, study, u) for at, u in enumerate(units))
+        finished = parallel(joblib.delayed(_numbered)(at, study, u) for at, u in enumerate(tasks))
     try:
         for result in finished:  # noqa: UP028 - `yield from` would close it before the filter
             yield result

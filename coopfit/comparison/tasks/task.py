@@ -1,4 +1,4 @@
-"""A unit of work: one method fitted to one set of training rows, and all that is kept of it."""
+"""A task: one method fitted to one set of training rows, and all that is kept of it."""
 
 import threading
 import time
@@ -14,7 +14,7 @@ import pandas as pd
 from coopfit.comparison import final_fit, importance
 from coopfit.comparison.methods import Recipe, label
 from coopfit.comparison.predictions import prediction_table
-from coopfit.comparison.splits import Cohort, Fold, Study
+from coopfit.comparison.splits import Cohort, OuterFold, Study
 from coopfit.comparison.tasks.cache import Record
 from coopfit.errors import InputError
 from coopfit.selection.workers import one_thread
@@ -25,7 +25,7 @@ _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning,
 
 
 @dataclass(frozen=True)
-class Unit:
+class Task:
     """One fit.
 
     Attributes:
@@ -36,7 +36,7 @@ class Unit:
     """
 
     recipe: Recipe
-    fold: Fold | None
+    fold: OuterFold | None
     ranks: bool = False
     permutes: bool = False
     provenance: str | None = None
@@ -69,37 +69,37 @@ def noting_warnings() -> Iterator[list[str]]:
         yield notes
 
 
-def perform(study: Study, unit: Unit, n_jobs: int | None) -> bytes:
+def perform(study: Study, task: Task, n_jobs: int | None) -> bytes:
     """Do the work and return its record. One BLAS thread keeps sums in one order everywhere."""
     with _TURN, one_thread(), noting_warnings() as notes:
         started = time.perf_counter()
         try:
-            record = _fit_and_predict(study, unit, n_jobs)
+            record = _fit_and_predict(study, task, n_jobs)
         except InputError as error:
-            raise InputError(f"{error}\n(While fitting {unit}.)") from error
+            raise InputError(f"{error}\n(While fitting {task}.)") from error
     record.facts |= {"warnings": notes, "seconds": time.perf_counter() - started}
     return record.to_bytes()
 
 
-def _fit_and_predict(study: Study, unit: Unit, n_jobs: int | None) -> Record:
-    train, held_out = study.split(unit.fold)
-    model = unit.recipe.fit(study.estimator, train.X, train.y, train.params, n_jobs)
-    record = Record(_facts(model, unit.recipe))
+def _fit_and_predict(study: Study, task: Task, n_jobs: int | None) -> Record:
+    train, held_out = study.split(task.fold)
+    model = task.recipe.fit(study.estimator, train.X, train.y, train.params, n_jobs)
+    record = Record(_facts(model, task.recipe))
     if held_out is not None:
         offset = held_out.params.get("offset")
         link = train.full_link(model, model._link(held_out.X, offset=offset))
         record.tables["link"] = pd.DataFrame(link.T).rename(columns=str)
-        record.tables["predictions"] = _predictions(model, unit.recipe, held_out, train)
-    if unit.recipe.baseline is None and model.blend_ is not None:
+        record.tables["predictions"] = _predictions(model, task.recipe, held_out, train)
+    if task.recipe.baseline is None and model.blend_ is not None:
         record.tables["blend"] = model.blend_
-    if unit.ranks:
-        judged = held_out if unit.fold and held_out else train
-        ranked = importance.of_fit(model, train, judged, unit.permutes, study.seed)
+    if task.ranks:
+        judged = held_out if task.fold and held_out else train
+        ranked = importance.of_fit(model, train, judged, task.permutes, study.seed)
         record.tables["features"] = ranked
-    if unit.provenance is not None:
-        record.tables["fitted"] = _predictions(model, unit.recipe, train, train)
+    if task.provenance is not None:
+        record.tables["fitted"] = _predictions(model, task.recipe, train, train)
         model.set_params(n_jobs=None)  # this run's worker count is no part of the model
-        final_fit.keep(model, train.X, unit.provenance, record)
+        final_fit.keep(model, train.X, task.provenance, record)
     return record
 
 

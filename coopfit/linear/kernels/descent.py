@@ -13,7 +13,7 @@ from coopfit.linear.kernels.compilation import compiled, inlined
 from coopfit.linear.kernels.vectors import add_multiple
 
 #: The share of the last move along the path by which the next solution is first guessed.
-ONWARD = 0.9
+EXTRAPOLATION = 0.9
 _MOST_SWEEPS = 20_000
 
 
@@ -25,12 +25,12 @@ class Curvature(NamedTuple):
     variables: np.ndarray
     #: Per variable, the Hessian's diagonal and a constant added to the gradient.
     diagonal: np.ndarray
-    pull: np.ndarray
+    paired_gradient: np.ndarray
     #: (outputs, rows): the loss's Hessian has the diagonal `loss`, and else `-coupling coupling'`.
     loss: np.ndarray
     coupling: np.ndarray
-    #: (views + 1, rows): each view's reach, its curvature in the agreement, and its weight there.
-    reach: np.ndarray
+    #: (views + 1, rows): each view's multiplicity, and its curvature and weight in the agreement.
+    multiplicity: np.ndarray
     agreement: np.ndarray
     weight: np.ndarray
     rho: np.ndarray
@@ -50,7 +50,7 @@ def _open(
     work: np.ndarray,
 ) -> None:
     """Fill `work` with one contribution's slope (twice) and its curvature."""
-    reach, agreement, weight = model.reach[view], model.agreement[view], model.weight[view]
+    multiplicity, agreement, weight = model.multiplicity[view], model.agreement[view], model.weight[view]
     loss = model.loss[output]
     slope, before, own = work[0, : loss.size], work[1], work[2]
     start, moved, from_loss = residual[view, output], state[view, output], state[-1, output]
@@ -60,16 +60,16 @@ def _open(
         add_multiple(before[: loss.size], model.rho[view, other], state[other, output])
     for i in range(slope.size):
         slope[i] = (
-            start[i] + reach[i] * from_loss[i] + agreement[i] * moved[i] - weight[i] * before[i]
+            start[i] + multiplicity[i] * from_loss[i] + agreement[i] * moved[i] - weight[i] * before[i]
         )
     for i in range(slope.size):
-        before[i], own[i] = slope[i], reach[i] * reach[i] * loss[i] + agreement[i]
+        before[i], own[i] = slope[i], multiplicity[i] * multiplicity[i] * loss[i] + agreement[i]
 
 
 @inlined
 def _close(model: Curvature, state: np.ndarray, view: int, output: int, work: np.ndarray) -> None:
     """Pass on the contribution's change, which is that of its slope over its curvature."""
-    slope, change, own, reach = work[0, : state.shape[2]], work[1], work[2], model.reach[view]
+    slope, change, own, multiplicity = work[0, : state.shape[2]], work[1], work[2], model.multiplicity[view]
     for i in range(slope.size):
         change[i] = (slope[i] - change[i]) / (own[i] + 1e-300)
     add_multiple(state[view, output], 1.0, change)
@@ -77,7 +77,7 @@ def _close(model: Curvature, state: np.ndarray, view: int, output: int, work: np
         from_loss, same = state[-1, other], other == output
         left, right = model.loss[other] if same else model.coupling[other], model.coupling[output]
         for i in range(slope.size):
-            from_loss[i] += (left[i] if same else -left[i] * right[i]) * reach[i] * change[i]
+            from_loss[i] += (left[i] if same else -left[i] * right[i]) * multiplicity[i] * change[i]
 
 
 @inlined
@@ -94,7 +94,7 @@ def _sweep(
     columns, variables, place = model.columns, model.variables, 0
     slope, own = work[0, : state.shape[2]], work[2]
     starts, others, weights = model.pair_starts, model.pair_others, model.pair_weights
-    diagonal, pull = model.diagonal, model.pull
+    diagonal, paired_gradient = model.diagonal, model.paired_gradient
     while place < beta.size:
         view, output, step, last = variables[2, place], variables[3, place], 0.0, 0
         _open(model, residual, state, view, output, work)
@@ -103,7 +103,7 @@ def _sweep(
             place += 1
             if beta[j] == 0 and not everyone:
                 continue
-            gradient, inverse = pull[j], 1 / (diagonal[j] + limits[1, j] + 1e-300)
+            gradient, inverse = paired_gradient[j], 1 / (diagonal[j] + limits[1, j] + 1e-300)
             if step == 0:
                 for i in range(slope.size):
                     gradient += slope[i] * columns[column, i]
@@ -149,7 +149,7 @@ def coordinate_descent(
     beta, state = point[:size], point[size:].reshape((slots + 1, outputs, n))
     earlier, start, work = np.empty(point.size), np.empty(size), np.empty((3, n + -n % 8))
     for t in range(len(limits)):
-        _carry_on(point, path[1], ONWARD)
+        _carry_on(point, path[1], EXTRAPOLATION)
         for i in range(point.size):
             earlier[i] = point[i]
         everyone, done, run, previous, least = True, False, 0, np.inf, np.inf

@@ -11,7 +11,7 @@ from coopfit.objective.objective import NullModel
 from coopfit.selection.metrics import Metric
 
 
-class Judge:
+class FoldScorer:
     """Links are (..., outputs, `rows`), without the offset.
 
     A partial likelihood of a few samples alone says little, so for Cox `rows` are the held-out
@@ -74,7 +74,7 @@ class Judge:
         return np.array([deviance, scores if self.metric.lower_is_better else -scores])
 
 
-def shares(judges: list[Judge]) -> np.ndarray:
+def shares(scorers: list[FoldScorer]) -> np.ndarray:
     """Each fold's share of the held-out weight."""
-    weights = np.array([judge.weight for judge in judges])
+    weights = np.array([scorer.weight for scorer in scorers])
     return weights / weights.sum()
