@@ -1,0 +1,92 @@
+"""The sixteen real prediction problems: their files, their outer folds and their error."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit import CooperativeClassifier, CooperativeRegressor, CooperativeSurvival
+
+FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "benchmark"
+_FAMILIES = {
+    "regression": "gaussian",
+    "binary": "binomial",
+    "multiclass": "multinomial",
+    "survival": "cox",
+}
+
+
+@dataclass(frozen=True)
+class RealSet:
+    """Views by name, and a table of `y` or `time` and `event`, `fold`, and perhaps `group`."""
+
+    name: str
+    family: str
+    X: dict[str, pd.DataFrame]
+    outcome: pd.DataFrame
+
+    @property
+    def y(self) -> Any:
+        return self.outcome[["time", "event"]] if self.family == "cox" else self.outcome["y"]
+
+    @property
+    def groups(self) -> pd.Series | None:
+        return self.outcome.get("group")
+
+    def take(self, rows: Any) -> "RealSet":
+        outcome = self.outcome[rows]
+        return replace(
+            self, X={v: x.loc[outcome.index] for v, x in self.X.items()}, outcome=outcome
+        )
+
+    def splits(self) -> Iterator[tuple["RealSet", "RealSet"]]:
+        """The training and the held-out samples of each outer fold."""
+        fold = self.outcome["fold"]
+        return ((self.take(fold != k), self.take(fold == k)) for k in np.unique(fold))
+
+    def estimator(self, *learners: Any, **options: Any) -> Any:
+        options = {"cv": 5} | options
+        if self.family == "cox":
+            return CooperativeSurvival(*learners, **options)
+        if self.family in ("binomial", "multinomial"):
+            return CooperativeClassifier(*learners, **options)
+        return CooperativeRegressor(*learners, family=self.family, **options)
+
+    def loss(self, model: Any, whole: "RealSet") -> np.ndarray:
+        """The numerator and denominator of the error, to be summed over held-out folds.
+
+        The error is 1 for knowing nothing: squared error over the total sum of squares, on 0/1
+        columns for classes, and 2 (1 - C) for survival.
+        """
+        if self.family == "cox":
+            time, event = self.y["time"].to_numpy(), self.y["event"].to_numpy(bool)
+            risk = model.predict(self.X)
+            outlives = (time > time[:, None]) | ((time == time[:, None]) & ~event)
+            pairs = event[:, None] & outlives
+            return np.array([np.sum(pairs * (1 - np.sign(risk[:, None] - risk))), pairs.sum()])
+        if self.family == "gaussian":
+            truth, centre, predicted = self.y.to_numpy(), whole.y.mean(), model.predict(self.X)
+        else:
+            truth = self.y.to_numpy()[:, None] == model.classes_
+            centre = np.mean(whole.y.to_numpy()[:, None] == model.classes_, axis=0)
+            predicted = model.predict_proba(self.X)
+        return np.array([np.sum((truth - predicted) ** 2), np.sum((truth - centre) ** 2)])
+
+
+def names(folder: Path = FOLDER) -> list[str]:
+    return sorted(file.parent.name for file in folder.glob("*/meta.json"))
+
+
+def read(name: str, folder: Path = FOLDER) -> RealSet:
+    meta = json.loads((folder / name / "meta.json").read_text())
+    tables = {
+        part: pd.read_csv(folder / name / f"{part}.csv", index_col=0).rename(index=str)
+        for part in (*meta["views"], "outcome")
+    }
+    outcome = tables.pop("outcome")
+    X = {view: table.reindex(outcome.index) for view, table in tables.items()}
+    return RealSet(name, _FAMILIES[meta["kind"]], X, outcome)
