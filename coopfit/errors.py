@@ -26,3 +26,10 @@ def did_you_mean(word: object, choices: Iterable[object]) -> str:
     if near := get_close_matches(str(word).lower(), by_lower_case, n=1):
         return f"Did you mean {by_lower_case[near[0]]!r}?"
     return f"Choose from {listed(names, most=20)}."
+
+
+def one_of(option: str, value: object, choices: Iterable[str]) -> str:
+    """The value of an option that takes one of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{option}={value!r} is unknown. {did_you_mean(value, choices)}")
+    return value

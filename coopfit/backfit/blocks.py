@@ -14,10 +14,9 @@ from sklearn.base import clone
 
 from coopfit.backfit.terms import LinearTerm, Prepared, Term
 from coopfit.data.training_set import Fold
-from coopfit.learners.linear import LinearLearner
+from coopfit.learners.linear import LinearLearner, penalty_of, set_fit
 from coopfit.linear.least_squares import LeastSquares, Splits
 from coopfit.linear.paths import latest
-from coopfit.linear.penalty import Penalty
 
 _TUNING_SWEEPS = 2  # after these, alpha holds still, or the objective would move
 
@@ -26,9 +25,11 @@ class Block(Protocol):
     #: Its place among the contributions, and the weights that centre it.
     slot: int
     centring: np.ndarray
-    #: Each update adds to the last. It minimises a convex problem. It can weigh rows unequally.
+    #: Each update adds to the last one.
     grows: bool
+    #: An update minimises a convex problem, so the sweeps converge.
     convex: bool
+    #: The learner can weigh rows unequally.
     takes_weights: bool
 
     def restart(self) -> None:
@@ -48,7 +49,7 @@ class Block(Protocol):
 
 @dataclass
 class BlockData:
-    """Where a block works. `view` is None for the joint learner, which reads all `inputs`."""
+    """A block's rows and views. The joint learner has no `view`, and reads all `inputs`."""
 
     fold: Fold
     slot: int
@@ -74,13 +75,16 @@ class Pairing:
 class LinearBlock:
     """An elastic net, fitted exactly by the direct solver's machinery."""
 
-    grows, convex, takes_weights = False, True, True
+    grows = False
+    convex = takes_weights = True
 
-    def __init__(self, data: BlockData, learner: LinearLearner, pairing: Pairing | None = None) -> None:
+    def __init__(
+        self, data: BlockData, learner: LinearLearner, pairing: Pairing | None = None
+    ) -> None:
         self.data, self.learner, self.pairing = data, learner, pairing
         self.slot, self.centring = data.slot, data.fold.centring(data.view)
         encoders, pairs = data.fold.samples.encoders, None
-        penalties: dict[str, Penalty] = {v: learner._penalty(encoders[v]) for v in data.inputs}
+        penalties = {v: penalty_of(learner, encoders[v]) for v in data.inputs}
         if pairing is not None:
             self._places = pairing.places[data.inputs[0]]
             own = np.r_[self._places, -1]
@@ -127,4 +131,6 @@ def fitted_linear(
 ) -> LinearLearner:
     """A copy of the learner that predicts the centred contribution of these views."""
     centre = np.sum([coef[view] @ fold.preparation(view).mean for view in coef], axis=0)
-    return clone(learner)._set_fit(np.hstack(list(coef.values())), -centre, alpha)
+    fitted = clone(learner)
+    set_fit(fitted, np.hstack(list(coef.values())), -centre, alpha)
+    return fitted

@@ -9,9 +9,11 @@ from coopfit.backfit.monitor import Monitor
 from coopfit.objective.objective import Objective
 
 # Where a loss is nearly flat, -g/h is wild. Raising h there moves no fixed point.
-_LARGEST_STEP, _LEAST_CURVATURE = 5.0, 0.01
+_LARGEST_STEP = 5.0  # on the link scale: enough to take a probability from 0.5 to 0.99
+_LEAST_CURVATURE = 0.01  # of the null model's, so that no row's weight vanishes
 # A step lowers the objective if the curvature along it is under twice that assumed.
 _SAFE_CURVATURE = 1.6
+_MOST_HALVINGS = 8  # a step cut to 1/256 is lost in a learner's own noise
 
 
 class Backfit:
@@ -61,7 +63,7 @@ class Backfit:
         objective = self.objective
         # Under squared error, centred contributions leave the mean residual at zero.
         if not objective.loss.has_intercept or (
-            objective.loss.quadratic and objective.reach is None
+            objective.loss.quadratic and objective.multiplicity is None
         ):
             return objective.null.intercept
         return start + objective.loss.intercept_step(objective.link(f, start))
@@ -90,7 +92,7 @@ class Backfit:
         """Refit one block, and return its root mean square change over the null residual's."""
         g, h = self._derivatives(block)
         old, trial, intercept = self.f[block.slot], self.f.copy(), self.intercept
-        for _ in range(8):
+        for _ in range(_MOST_HALVINGS):
             self._responses[name] = old - g / (h + (h == 0)), h
             trial[block.slot] = block.update(*self._responses[name])
             step = trial[block.slot] - old

@@ -43,7 +43,9 @@ class LearnerBlock:
         self.together = self.n_outputs > 1 and stepwise and learner.multi_output
         rows = fold.train[self.rows]
         X = self.learner_input(data.prepared, rows)
-        self.X_test = self.learner_input(data.prepared, fold.test[self.test]) if len(self.test) else None
+        self.X_test = (
+            self.learner_input(data.prepared, fold.test[self.test]) if len(self.test) else None
+        )
         groups = None if samples.groups is None else samples.groups[rows]
         context = FitContext(data.split(rows), groups, self.X_test)
         for output in range(1 if self.together else self.n_outputs):

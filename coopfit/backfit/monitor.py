@@ -5,7 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-_PATIENCE = 3
+_PATIENCE = 3  # sweeps; one or two without progress are common while a noisy learner settles
+# On a plateau the objective gains less than this many times `tol`, relative to its first value.
+_LEAST_GAIN = 10
+# Sweeps count as settling if the change falls by 15% over `_PATIENCE` of them, which is well past
+# a forest's own jitter. Whoever asks for a tighter `tol` waits, in proportion, for slower ones.
+_LEAST_FALL = 0.15
+_DEFAULT_TOL = 1e-4
 _NOISY_CHANGE = 1e-3  # a change above this, on a plateau, is the learners' own noise
 
 
@@ -56,10 +62,9 @@ class Monitor:
             return min(record[key] for record in records)
 
         gain = least(before, "objective") - least(recent, "objective")
-        settling = least(recent, "change") < (1 - min(0.15, 1500 * self.tol)) * least(
-            before, "change"
-        )
-        return gain <= 10 * self.tol * abs(before[0]["objective"]) and not settling
+        fall = _LEAST_FALL * min(1.0, self.tol / _DEFAULT_TOL)
+        settling = least(recent, "change") < (1 - fall) * least(before, "change")
+        return gain <= _LEAST_GAIN * self.tol * abs(before[0]["objective"]) and not settling
 
     @property
     def at_best(self) -> bool:

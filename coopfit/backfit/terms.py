@@ -31,8 +31,11 @@ class Prepared(NamedTuple):
     def table(self, rows: np.ndarray, columns: np.ndarray) -> Any:
         """Filled values; a sample that lacks the view gets the fillers."""
         values, present = self.matrix.values, self.matrix.present[rows]
-        everyone = np.array_equal(rows, np.arange(values.shape[0]))
-        table = self.preparation.apply(values if everyone else values[rows], columns, self.clip)
+        if not np.array_equal(rows, np.arange(values.shape[0])):
+            values = values[rows]
+        if not np.array_equal(columns, np.arange(values.shape[1])):
+            values = values[:, columns]
+        table = self.preparation.apply(values, columns, self.clip)
         if present.all():
             return table
         if sparse.issparse(table):

@@ -11,9 +11,11 @@ from coopfit.comparison.predictions import prediction_table
 from coopfit.data.views import Views
 from coopfit.dataset.load import load_column, load_views
 from coopfit.errors import InputError, did_you_mean, listed
+from coopfit.estimators.internals import model_of
+from coopfit.estimators.load import load
+from coopfit.io.atomic import write_atomically
 from coopfit.io.export import csv_bytes
-from coopfit.model.file import load
-from coopfit.report.run_folder import MODEL, refuse_to_replace_inputs, write_atomically
+from coopfit.report.run_folder import MODEL, refuse_to_replace_inputs
 
 
 def predict(
@@ -30,7 +32,7 @@ def predict(
 ) -> None:
     """Write a row per sample. Views are given as NAME=FILE; offset and strata as COLUMN=FILE."""
     model_file = model_file / MODEL if model_file.is_dir() else model_file
-    model = load(model_file, trust=trust)
+    model: Any = load(model_file, trust=trust)
     if absent_columns is not None:
         model.absent_columns = absent_columns
     paths = _view_files(views, list(model.feature_names_))
@@ -39,7 +41,7 @@ def predict(
     _check_flags(model, columns, times)
     inputs = [model_file, *paths.values(), *(path for _, path in columns.values())]
     refuse_to_replace_inputs([out], inputs)
-    X = load_views(paths, model._provenance, model.feature_names_)
+    X = load_views(paths, model_of(model).provenance, model.feature_names_)
     values = {
         flag: load_column(path, column, X.ids, numeric=flag == "offset")
         for flag, (column, path) in columns.items()
@@ -76,13 +78,13 @@ def _view_files(views: list[str], known: list[str]) -> dict[str, Path]:
 
 
 def _check_flags(model: Any, columns: dict[str, Any], times: list[float] | None) -> None:
-    if (times or "strata" in columns) and model.family_ != "cox":
+    if (times or "strata" in columns) and not hasattr(model, "predict_survival"):
         raise InputError("--time and --strata are for survival models. Leave them out.")
     if not all(0 <= time < np.inf for time in times or []):
         raise InputError("--time takes a time of 0 or more, in the unit used in training.")
     if "strata" in columns and not times:
         raise InputError("--strata changes only survival probabilities. Add --time T to get them.")
-    if times and model._strata is not None and "strata" not in columns:
+    if times and model_of(model).strata is not None and "strata" not in columns:
         raise InputError("The model has a baseline hazard per stratum. Add --strata COLUMN=FILE.")
 
 

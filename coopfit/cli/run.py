@@ -15,7 +15,7 @@ from coopfit.comparison.compare import Comparison, Plan, assemble, make_plan, wi
 from coopfit.comparison.final_fit import FinalFit, edge_warnings
 from coopfit.comparison.methods import MethodSet, choose
 from coopfit.comparison.splits import OuterFold, Study, outer_folds, prepare
-from coopfit.comparison.tasks.cache import Record, Cache, fingerprint
+from coopfit.comparison.tasks.cache import Cache, Record, fingerprint
 from coopfit.comparison.tasks.executor import Executor, study_key
 from coopfit.comparison.tasks.task import Task, noting_warnings
 from coopfit.config.load import Spec, load_spec
@@ -116,7 +116,7 @@ def _results(
 ) -> Results:
     study, record = work.study, records[work.final]
     family = study.train.outcome.family
-    positive = str(dataset.positive) if family == "binomial" else None
+    positive = str(dataset.positive) if study.train.outcome.n_classes == 2 else None
     flipped = positive is not None and positive == str(study.train.outcome.labels[0])
     final = FinalFit(record, -1 if flipped else 1)
     made, failures = _comparisons(work, records, positive)

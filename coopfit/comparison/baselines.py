@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from sklearn.base import clone
-
-from coopfit.data.views import Views
-from coopfit.estimators import options, training
+from coopfit.data.views import Views, stored
+from coopfit.estimators import internals, options, training
 from coopfit.learners.linear import LinearLearner
 from coopfit.selection.blend import alone
 from coopfit.selection.candidates import Candidate
@@ -21,7 +19,7 @@ def fit_baseline(estimator: Any, method: str, X: Any, y: Any, **fit_params: Any)
     """
     name, _, view = method.partition(":")
     plan = partial(_PLANS[name], view) if view else _PLANS[name]
-    return clone(estimator)._fit(X, y, plan, **fit_params)
+    return internals.fit_by(internals.variant(estimator), plan, X, y, fit_params)
 
 
 def why_not(estimator: Any, method: str, X: Views) -> str | None:
@@ -29,7 +27,7 @@ def why_not(estimator: Any, method: str, X: Views) -> str | None:
     if method != "early_fusion":
         return None
     learners = options.learners_of(estimator.learners, X.names)
-    for name, view in X._views.items():
+    for name, view in stored(X).items():
         if len(view.values.shape) > 2 or getattr(learners[name], "ordered_columns", False):
             return f"view {name!r} is an image or a series, which cannot be joined to a table"
     return None

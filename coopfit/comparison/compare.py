@@ -15,11 +15,12 @@ from coopfit.comparison import importance as ranking
 from coopfit.comparison.methods import MethodSet, choose
 from coopfit.comparison.predictions import sample_names
 from coopfit.comparison.scores import Difference, HeldOut, Scores, headline, score_all
-from coopfit.comparison.splits import Cohort, OuterFold, Study, outer_folds, prepare, warn_of_shared
-from coopfit.comparison.tasks.cache import Record, Cache
+from coopfit.comparison.splits import OuterFold, Study, outer_folds, prepare, warn_of_shared
+from coopfit.comparison.tasks.cache import Cache, Record
 from coopfit.comparison.tasks.executor import Executor
 from coopfit.comparison.tasks.task import Task
 from coopfit.comparison.verdict import describe, metric_label, with_error
+from coopfit.data.samples import Samples
 from coopfit.errors import InputError
 
 #: Each method's tasks, in the order of the folds.
@@ -117,8 +118,7 @@ def compare(
     method_set = choose(study.estimator, study.train.X, methods)
     if study.test is not None:
         method_set = method_set.for_test_set(study.test.X)
-        groups = [samples.params.get("groups") for samples in (study.train, study.test)]
-        warn_of_shared(study.train.X, groups[0], study.test.X, groups[1])
+        warn_of_shared(study.train, study.test)
     plan = make_plan(method_set, [None] if test else outer_folds(study, folds, repeats), importance)
     executor = Executor(n_jobs, cache=None if store is None else Cache(Path(store)))
     records = executor.run(study, [task for tasks in plan.values() for task in tasks])
@@ -132,13 +132,19 @@ def compare(
 
 def make_plan(method_set: MethodSet, folds: Iterable[OuterFold | None], permute: bool) -> Plan:
     """The tasks of each method; the estimator's own, which take longest, come first."""
-    plan = {method_set.own: [Task(method_set.recipes[method_set.own], fold, True, permute) for fold in folds]}
+    plan = {
+        method_set.own: [
+            Task(method_set.recipes[method_set.own], fold, True, permute) for fold in folds
+        ]
+    }
     for method, recipe in method_set.recipes.items():
         plan.setdefault(method, [Task(recipe, fold) for fold in folds])
     return plan
 
 
-def assemble(study: Study, method_set: MethodSet, plan: Plan, records: dict[Task, Record]) -> Comparison:
+def assemble(
+    study: Study, method_set: MethodSet, plan: Plan, records: dict[Task, Record]
+) -> Comparison:
     """Turn finished tasks into tables."""
     done = {method: [records[task] for task in plan[method]] for method in method_set.recipes}
     folds = [task.fold for task in plan["null"]]
@@ -167,11 +173,11 @@ def assemble(study: Study, method_set: MethodSet, plan: Plan, records: dict[Task
         blend=_blend(done.get("blend", [])),
         warnings=_warnings(plan, records, scores),
         left_out=method_set.left_out,
-        positive=str(source.outcome.labels[1]) if family == "binomial" else None,
+        positive=str(source.outcome.labels[1]) if source.outcome.n_classes == 2 else None,
     )
 
 
-def with_outcomes(samples: Cohort, rows: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
+def with_outcomes(samples: Samples, rows: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
     """The predictions of some rows, after their IDs and observed outcomes."""
     known = pd.DataFrame({"sample_id": sample_names(samples.X)[rows]})
     if isinstance(samples.y, pd.DataFrame):
@@ -183,7 +189,10 @@ def with_outcomes(samples: Cohort, rows: np.ndarray, table: pd.DataFrame) -> pd.
 
 
 def _held_out(
-    source: Cohort, parts: list[np.ndarray], folds: list[OuterFold | None], done: dict[str, list[Record]]
+    source: Samples,
+    parts: list[np.ndarray],
+    folds: list[OuterFold | None],
+    done: dict[str, list[Record]],
 ) -> HeldOut:
     rows, n = np.concatenate(parts), len(source.X)
     links = {
@@ -194,11 +203,11 @@ def _held_out(
     return HeldOut(
         outcome=source.outcome.take(rows),
         links=links,
-        weight=np.asarray(source.params.get("sample_weight", np.ones(n)), float)[rows],
+        weight=np.asarray(source.fit_params.get("sample_weight", np.ones(n)), float)[rows],
         fold=np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
-        subject=pd.factorize(source.params.get("groups", np.arange(n)))[0][rows],
+        subject=pd.factorize(source.fit_params.get("groups", np.arange(n)))[0][rows],
         share=len(rows) / trained if trained else 0.0,
-        baseline=links["null"] - source.params.get("offset", np.zeros(n))[rows].T,
+        baseline=links["null"] - source.fit_params.get("offset", np.zeros(n))[rows].T,
     )
 
 
@@ -223,7 +232,10 @@ def _place(fold: OuterFold | None) -> dict[str, int]:
 
 
 def _predictions(
-    source: Cohort, parts: list[np.ndarray], folds: list[OuterFold | None], done: dict[str, list[Record]]
+    source: Samples,
+    parts: list[np.ndarray],
+    folds: list[OuterFold | None],
+    done: dict[str, list[Record]],
 ) -> pd.DataFrame:
     tables = [
         with_outcomes(source, rows, record.tables["predictions"])

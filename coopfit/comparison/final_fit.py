@@ -12,6 +12,7 @@ import pandas as pd
 
 from coopfit.comparison.tasks.cache import Record
 from coopfit.data.views import Views
+from coopfit.estimators.internals import model_of
 
 _FACTS = ("scoring_", "solver_", "stop_reason_")
 _ENDINGS = {
@@ -23,7 +24,7 @@ _ENDINGS = {
 
 def keep(model: Any, X: Views, provenance: str, record: Record) -> None:
     """Add the model's file and diagnostics to its record."""
-    model._provenance = json.loads(provenance)
+    model_of(model).provenance = json.loads(provenance)
     with tempfile.TemporaryDirectory() as folder:
         model.save(Path(folder, "model.coopfit"))
         record.model = Path(folder, "model.coopfit").read_bytes()

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from coopfit.comparison.splits import Cohort
-from coopfit.data.views import View, Views
+from coopfit.comparison.predictions import full_link
+from coopfit.data.samples import Samples
+from coopfit.data.views import View, Views, stored
+from coopfit.estimators import internals
 from coopfit.selection.metrics import metric
 
 COLUMNS = ["view", "feature", "measure", "importance", "selected", "rank"]
@@ -21,7 +23,7 @@ _BLOCKS = 96
 _CELLS, _COPY = 4_000_000, 8
 
 
-def of_fit(model: Any, train: Cohort, held_out: Cohort, permute: bool, seed: int) -> pd.DataFrame:
+def of_fit(model: Any, train: Samples, held_out: Samples, permute: bool, seed: int) -> pd.DataFrame:
     """A row per feature of one fit. Pixels and time steps are not scrambled one by one."""
     tables = [pd.DataFrame({"view": [], "feature": [], "measure": []}, dtype=object)]
     for name in train.X.names:
@@ -29,7 +31,7 @@ def of_fit(model: Any, train: Cohort, held_out: Cohort, permute: bool, seed: int
         table = linear
         # With a joint learner, a linear view's coefficients tell only part of its effect.
         scrambled = linear is None or model.joint is not None
-        if permute and scrambled and train.X._views[name].values.ndim == 2:
+        if permute and scrambled and stored(train.X)[name].values.ndim == 2:
             table = _permutation(model, name, train, held_out, seed)
             if table is not None and linear is not None:
                 table = table.merge(linear.drop(columns=["measure", "importance"]), how="left")
@@ -91,12 +93,12 @@ def _coefficients(model: Any, view: str) -> pd.DataFrame:
 
 
 def _permutation(
-    model: Any, name: str, train: Cohort, held_out: Cohort, seed: int
+    model: Any, name: str, train: Samples, held_out: Samples, seed: int
 ) -> pd.DataFrame | None:
-    view = train.X._views[name]
+    view = stored(train.X)[name]
     names = view.columns or [str(column) for column in range(view.values.shape[1])]
     # Sorted by name, so that the order of a file's columns changes nothing.
-    columns = pd.Index(names).get_indexer(model._used_columns(name))
+    columns = pd.Index(names).get_indexer(sorted(internals.model_of(model).used_columns(name)))
     cost = _scrambler(model, name, train, held_out, np.random.default_rng(seed))
     if cost is None:
         return None
@@ -123,26 +125,26 @@ def screen(
 
 
 def _scrambler(
-    model: Any, name: str, train: Cohort, held_out: Cohort, rng: np.random.Generator
+    model: Any, name: str, train: Samples, held_out: Samples, rng: np.random.Generator
 ) -> Callable[[list[np.ndarray]], np.ndarray] | None:
     """The rise in held-out loss when a block of columns gets the values of random training rows.
 
     Drawing from the training rows is a permutation test that works in a fold of any size.
     """
-    rows = np.flatnonzero(held_out.X._views[name].present())
-    donors = np.flatnonzero(train.X._views[name].present())
+    rows = np.flatnonzero(stored(held_out.X)[name].present())
+    donors = np.flatnonzero(stored(train.X)[name].present())
     if not len(rows) or not len(donors):
         return None
     # Without a joint learner, the other views' contributions stay as they are.
     moving = [name] if model.joint is None else train.X.names
-    width = sum(int(np.prod(train.X._views[view].values.shape[1:])) for view in moving)
+    width = sum(int(np.prod(stored(train.X)[view].values.shape[1:])) for view in moving)
     most = int(np.clip(_CELLS // (_COPY * width), 20, 200))
     rows = np.tile(rng.permutation(rows)[:most], max(1, min(most, 80) // len(rows)))
     part, per_call = held_out.take(rows), max(1, _CELLS // (len(rows) * width))
-    views = {view: replace(part.X._views[view], ids=None) for view in moving}
+    views = {view: replace(stored(part.X)[view], ids=None) for view in moving}
     own = _cells(views[name])
-    drawn = _cells(train.X._views[name].take(rng.choice(donors, len(rows))))
-    measure = metric("mse" if model.family_ == "gaussian" else "deviance", model.family_)
+    drawn = _cells(stored(train.X)[name].take(rng.choice(donors, len(rows))))
+    measure = metric(None, model.family_)
 
     def moved(views: dict[str, View]) -> np.ndarray:
         parts = model.predict_views(Views(views))
@@ -150,7 +152,7 @@ def _scrambler(
             np.transpose(parts[name] if model.joint is None else sum(parts.values()))
         )
 
-    rest = model._link(part.X, offset=part.params.get("offset")) - moved(views)
+    rest = internals.link_of(model, part) - moved(views)
 
     def losses(blocks: list[np.ndarray]) -> list[float]:
         copies = np.tile(np.arange(len(rows)), len(blocks))
@@ -159,8 +161,8 @@ def _scrambler(
             values[at * len(rows) : (at + 1) * len(rows), block] = drawn[:, block]
         stacked = {key: view.take(copies) for key, view in views.items() if key != name}
         changes = moved(stacked | {name: _holding(views[name], values)})
-        links = (train.full_link(model, rest + f) for f in np.split(changes, len(blocks), axis=1))
-        return [measure(part.outcome, link, part.params.get("sample_weight")) for link in links]
+        links = (full_link(model, train, rest + f) for f in np.split(changes, len(blocks), axis=1))
+        return [measure(part.outcome, link, part.fit_params.get("sample_weight")) for link in links]
 
     (intact,) = losses([np.array([], int)])
 

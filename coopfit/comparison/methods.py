@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sklearn.base import clone
-
 from coopfit.comparison.baselines import fit_baseline, why_not
+from coopfit.data.samples import Samples
 from coopfit.data.views import Views
 from coopfit.errors import InputError, did_you_mean
+from coopfit.estimators import internals
 
 DEFAULT = ("null", "single_views", "early_fusion", "late_fusion", "cooperative", "contributions")
 NAMES = (*DEFAULT, "adaptive", "blend")
@@ -29,14 +29,13 @@ class Recipe:
             return [name for name in names if name != view]
         return {"null": [], "only": [view]}.get(kind, names)
 
-    def fit(
-        self, estimator: Any, X: Views, y: Any, params: dict[str, Any], n_jobs: int | None
-    ) -> Any:
-        estimator = clone(estimator)
-        estimator.set_params(select=self.select, adaptive=self.adaptive, n_jobs=n_jobs)
+    def fit(self, estimator: Any, samples: Samples, n_jobs: int | None) -> Any:
+        estimator = internals.variant(
+            estimator, select=self.select, adaptive=self.adaptive, n_jobs=n_jobs
+        )
         if self.baseline is None:
-            return estimator.fit(X, y, **params)
-        return fit_baseline(estimator, self.baseline, X, y, **params)
+            return estimator.fit(samples.X, samples.y, **samples.fit_params)
+        return fit_baseline(estimator, self.baseline, samples.X, samples.y, **samples.fit_params)
 
 
 @dataclass

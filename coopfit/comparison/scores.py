@@ -7,12 +7,12 @@ import numpy as np
 from scipy import stats
 
 from coopfit.data.outcome import Outcome
-from coopfit.selection.metrics import METRICS, metric
+from coopfit.objective.families import FAMILIES
+from coopfit.selection.metrics import metric
 
 RESAMPLES = 200
 LEVEL = 0.95
 _ROUNDING = 1e-9
-_HEADLINE = {"gaussian": "mse", "cox": "concordance"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class HeldOut:
         weight = self.weight[rows]
         measure, outcome = metric(name, family), self.outcome.take(rows)
         # These would have a value, but not that of the metric: one is 0, one is plain accuracy.
-        lone = family == "cox" and len(rows) < 2
+        lone = outcome.event is not None and len(rows) < 2
         if lone or (
             name == "balanced_accuracy" and set(outcome.values) != set(self.outcome.values)
         ):
@@ -102,7 +102,7 @@ class Scores:
 def score_all(held_out: HeldOut, family: str, seed: int) -> dict[str, Scores]:
     """Every metric of the family that the held-out outcomes define."""
     found: dict[str, Scores] = {}
-    for name in METRICS[family]:
+    for name in FAMILIES[family].metrics:
         if name == "relative_mse":
             scores = _over_variance(found.get("mse"), held_out)
         else:
@@ -114,7 +114,7 @@ def score_all(held_out: HeldOut, family: str, seed: int) -> dict[str, Scores]:
 
 def headline(available: list[str], family: str, scoring: Any) -> str:
     """The metric that conclusions rest on: the one the model was tuned for, if it has a name."""
-    wishes = (scoring, _HEADLINE.get(family, "deviance"), *available)
+    wishes = (scoring, FAMILIES[family].headline, *available)
     return next(name for name in wishes if isinstance(name, str) and name in available)
 
 

@@ -3,74 +3,27 @@
 import re
 import warnings
 from collections.abc import Iterable
-from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_softmax
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.model_selection import PredefinedSplit
 from sklearn.utils import check_random_state
 
-from coopfit.data.outcome import Outcome, class_outcome, require_information
-from coopfit.data.views import Views
+from coopfit.comparison.predictions import class_labels
+from coopfit.data.samples import PER_SAMPLE, UNLABELED, Samples, related
+from coopfit.data.views import Views, from_stored, stored
 from coopfit.errors import DataWarning, InputError, did_you_mean, listed
+from coopfit.estimators import internals
+from coopfit.estimators.base import Cooperative
 from coopfit.estimators.inputs import gather
 from coopfit.learners.registry import learner
+from coopfit.objective.families import FAMILIES
+from coopfit.objective.families.classes import class_outcome
 from coopfit.selection.folds import make_folds
-
-_PER_ROW = ("sample_weight", "groups", "offset", "strata")
-_UNLABELED = ("unlabeled", "unlabeled_groups")
-
-
-@dataclass(frozen=True)
-class Cohort:
-    """Samples aligned by position: views, outcome if known, and the parameters of `fit`."""
-
-    X: Views
-    y: Any
-    params: dict[str, Any]
-    outcome: Any = None
-
-    @property
-    def classes(self) -> np.ndarray | None:
-        """The class labels of the whole study, also those that these samples lack."""
-        return self.outcome.labels if self.outcome.n_classes else None
-
-    def take(self, rows: np.ndarray) -> "Cohort":
-        params = {k: v[rows] if k in _PER_ROW else v for k, v in self.params.items()}
-        timed = isinstance(self.y, pd.DataFrame)
-        # Row numbers left in the index would be taken for sample IDs.
-        y = self.y.iloc[rows].reset_index(drop=True) if timed else self.y[rows]
-        return Cohort(self.X[rows], y, params, self.outcome.take(rows))
-
-    def blind_to(self, held_out: "Cohort") -> "Cohort":
-        """Without the unlabelled rows of the held-out samples and subjects."""
-        if (unlabeled := self.params.get("unlabeled")) is None:
-            return self
-        groups = self.params.get("unlabeled_groups")
-        keep = ~_among(unlabeled.ids, held_out.X.ids, len(unlabeled))
-        keep &= ~_among(groups, held_out.params.get("groups"), len(unlabeled))
-        params = {k: v for k, v in self.params.items() if k not in _UNLABELED}
-        if keep.any():
-            params |= {k: v[keep] for k, v in self.params.items() if k in _UNLABELED}
-        return replace(self, params=params)
-
-    def full_link(self, model: Any, link: np.ndarray) -> np.ndarray:
-        """The link over all classes. One that the fit never saw counts as half a sample."""
-        if self.classes is None or len(model.classes_) == len(self.classes):
-            return link
-        scores = np.vstack([np.zeros_like(link), link]) if len(link) == 1 else link
-        full = np.full((len(self.classes), link.shape[1]), np.log(0.5 / len(self.X)))
-        full[pd.Index(self.classes).get_indexer(model.classes_)] = log_softmax(scores, axis=0)
-        return full
-
-    def content(self) -> Any:
-        """What a fingerprint must cover."""
-        return self.X._views, self.y, self.params
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +41,14 @@ class Study:
     """All that a worker needs besides the task: the estimator and the samples."""
 
     estimator: Any
-    train: Cohort
-    test: Cohort | None = None
+    train: Samples
+    test: Samples | None = None
 
     @property
     def seed(self) -> int:
         return int(self.estimator.random_state) % 2**32
 
-    def split(self, fold: OuterFold | None) -> tuple[Cohort, Cohort | None]:
+    def split(self, fold: OuterFold | None) -> tuple[Samples, Samples | None]:
         """The training and held-out samples of a fold; for None, all samples and the test set."""
         if fold is None:
             return self.train if self.test is None else self.train.blind_to(self.test), self.test
@@ -108,9 +61,9 @@ def prepare(
 ) -> Study:
     """Align everything. `test` is None or (X, y, parameters), where y may be None."""
     estimator = _portable(estimator)
-    X, y, params = _gathered(estimator, X, y, params, reorder=not keep_order)
-    train = Cohort(X, y, params, _outcome(estimator, y, params, None))
-    require_information(train.outcome)
+    train = _coded(estimator, _gathered(estimator, X, y, params, by_id=not keep_order))
+    FAMILIES[train.outcome.family].require_information(train.outcome)
+    params = train.fit_params
     if "groups" in params and "unlabeled" in params and "unlabeled_groups" not in params:
         raise InputError(
             "With `groups`, unlabelled samples need `unlabeled_groups`: otherwise the rows of a "
@@ -136,7 +89,7 @@ def outer_folds(study: Study, folds: Any, repeats: int) -> list[OuterFold]:
             "give fixed outer folds as `folds`."
         )
     train = study.train
-    classes, groups = train.outcome.classes, train.params.get("groups")
+    classes, groups = train.outcome.classes, train.groups
     splits = []
     try:
         for repeat in range(repeats):
@@ -168,11 +121,11 @@ def _numbered(splits: list[tuple[np.ndarray, np.ndarray]]) -> list[OuterFold]:
     return folds
 
 
-def _check_classes(fold: OuterFold, samples: Cohort) -> None:
-    if samples.classes is None:
+def _check_classes(fold: OuterFold, samples: Samples) -> None:
+    if (classes := class_labels(samples)) is None:
         return
-    unseen = np.setdiff1d(samples.classes, samples.y[fold.train])
-    if len(samples.classes) - len(unseen) < 2:
+    unseen = np.setdiff1d(classes, samples.y[fold.train])
+    if len(classes) - len(unseen) < 2:
         raise InputError(
             f"outer fold {fold.number} holds out all of class {listed(unseen)}, which leaves one "
             "class to train on. That class needs samples in at least two folds."
@@ -184,7 +137,7 @@ def _check_classes(fold: OuterFold, samples: Cohort) -> None:
 
 def _portable(estimator: Any) -> Any:
     """A copy that any worker can fit alike: learners in place of names, and a whole seed."""
-    if not hasattr(estimator, "_outcome"):
+    if not isinstance(estimator, Cooperative):
         raise InputError(
             f"A {type(estimator).__name__} cannot be compared. Give a CooperativeRegressor, "
             "CooperativeClassifier or CooperativeSurvival."
@@ -195,66 +148,59 @@ def _portable(estimator: Any) -> Any:
             return {view: resolved(value) for view, value in setting.items()}
         return learner(setting) if isinstance(setting, str) else setting
 
-    made = clone(estimator)
-    made.set_params(learners=resolved(made.learners), joint=resolved(made.joint))
+    made = internals.variant(estimator)
+    made.learners, made.joint = resolved(made.learners), resolved(made.joint)
     if not isinstance(made.random_state, Integral):
-        made.set_params(random_state=int(check_random_state(made.random_state).randint(2**31)))
+        made.random_state = int(check_random_state(made.random_state).randint(2**31))
     return made
 
 
-def _gathered(
-    estimator: Any, X: Any, y: Any, params: dict[str, Any], reorder: bool
-) -> tuple[Views, Any, dict[str, Any]]:
+def _gathered(estimator: Any, X: Any, y: Any, params: dict[str, Any], by_id: bool) -> Samples:
     params = {name: value for name, value in params.items() if value is not None}
-    for name in params.keys() - {*_PER_ROW, *_UNLABELED}:
-        advice = did_you_mean(name, _PER_ROW + _UNLABELED)
+    for name in params.keys() - {*PER_SAMPLE, *UNLABELED}:
+        advice = did_you_mean(name, PER_SAMPLE + UNLABELED)
         raise InputError(f"`fit` has no parameter {name!r}. {advice}")
-    X, y, params = gather(estimator, X, y, reorder=reorder, **params)
-    return _compact(X), _compact(y), {name: _compact(value) for name, value in params.items()}
+    by_id = by_id and isinstance(estimator.cv, Integral)
+    given = gather(X, y, params, estimator.views, sort_by_id=by_id)
+    params = {name: _compact(value) for name, value in given.fit_params.items()}
+    return Samples(_compact(given.X), _compact(given.y), params)
 
 
 def _compact(data: Any) -> Any:
     """Arrays in one memory layout, which sending to a worker keeps: it sets the order of sums."""
     if isinstance(data, Views):
-        compact = copy(data)
-        views = {name: replace(v, values=_compact(v.values)) for name, v in data._views.items()}
-        compact._set(views, data.ids)
-        return compact
+        views = {name: replace(v, values=_compact(v.values)) for name, v in stored(data).items()}
+        return from_stored(views, data.ids)
     return np.ascontiguousarray(data) if isinstance(data, np.ndarray) else data
 
 
-def _outcome(estimator: Any, y: Any, params: dict[str, Any], classes: np.ndarray | None) -> Outcome:
+def _coded(estimator: Any, samples: Samples, classes: np.ndarray | None = None) -> Samples:
     if is_classifier(estimator):
-        return class_outcome(y, classes)
-    return estimator._outcome(y, params.get("strata"))
+        return replace(samples, outcome=class_outcome(samples.y, classes))
+    return replace(samples, outcome=internals.outcome_of(estimator, samples))
 
 
-def _test_set(estimator: Any, train: Cohort, X: Any, y: Any, params: dict[str, Any]) -> Cohort:
+def _test_set(estimator: Any, train: Samples, X: Any, y: Any, params: dict[str, Any]) -> Samples:
     for name in ("offset", "strata") if y is not None else ("offset",):
-        if name in train.params and params.get(name) is None:
+        if name in train.fit_params and params.get(name) is None:
             raise InputError(f"The model is fitted with `{name}`, so the test set needs it too.")
     if y is None:
-        return Cohort(_compact(X), None, params)
-    X, y, params = _gathered(estimator, X, y, params, reorder=False)
+        return Samples(_compact(X), None, params)
+    test = _gathered(estimator, X, y, params, by_id=False)
     try:
-        return Cohort(X, y, params, _outcome(estimator, y, params, train.classes))
+        return _coded(estimator, test, class_labels(train))
     except InputError as error:
         raise InputError(f"In the test set: {error}") from error
 
 
-def warn_of_shared(X: Views, groups: Any, X_test: Views, test_groups: Any) -> None:
+def warn_of_shared(train: Samples, test: Samples) -> None:
     """Warn if the test set seems to hold samples or subjects of the training set."""
-    for what, ours, theirs in [("sample ID", X_test.ids, X.ids), ("group", test_groups, groups)]:
-        if (both := _among(ours, theirs, len(X_test))).any():
+    labels = {"sample ID": (test.X.ids, train.X.ids), "group": (test.groups, train.groups)}
+    for what, (ours, theirs) in labels.items():
+        if (both := related(len(test.X), (ours,), (theirs,))).any():
             shared = pd.unique(np.asarray(ours)[both])
             message = (
                 f"the test set shares {len(shared)} {what}(s) with training: {listed(shared)}. "
                 "If they are the same subjects, the test scores are too good."
             )
             warnings.warn(message, DataWarning, stacklevel=3)
-
-
-def _among(labels: Any, others: Any, size: int) -> np.ndarray:
-    if labels is None or others is None:
-        return np.zeros(size, bool)
-    return pd.Index(labels).astype(str).isin(pd.Index(others).astype(str))

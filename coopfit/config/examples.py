@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError, validate_call
 
-from coopfit.config.schema import Call, OutcomeType
+from coopfit.config.schema import Call
 from coopfit.data import simulators
 from coopfit.data.views import Views
 from coopfit.errors import InputError, did_you_mean
+from coopfit.objective.families import FAMILIES
+from coopfit.objective.family import Kind
 
-_TYPES: dict[str, OutcomeType] = {"gaussian": "regression", "poisson": "count", "cox": "survival"}
 _SERUM = {"s1": "cholesterol", "s2": "ldl", "s3": "hdl", "s4": "cholesterol_over_hdl"}
 _SERUM |= {"s5": "log_triglycerides", "s6": "glucose"}
 
@@ -25,7 +26,7 @@ class Example:
 
     views: dict[str, Any]
     y: Any
-    type: OutcomeType
+    type: Kind
     outcome: str
     positive: Any = None
     test: "Example | None" = field(default=None)
@@ -82,7 +83,8 @@ def make(call: Call, seed: int = 0) -> Example:
     except (ValueError, MemoryError) as failure:
         raise InputError(f"example {call.name!r} cannot be drawn: {failure}") from None
     family = options.get("family", "gaussian") if "family" in known else "binomial"
-    kind, positive = _TYPES.get(family, "classification"), 1 if family == "binomial" else None
+    kind = FAMILIES[family].kind
+    positive = 1 if family == "binomial" else None
 
     def part(views: dict[str, np.ndarray], y: Any, test: Example | None = None) -> Example:
         y = y.astype({"event": int}) if isinstance(y, pd.DataFrame) else y

@@ -18,8 +18,7 @@ from pydantic import (
 
 from coopfit.config.yaml import typed
 from coopfit.io.source import Names, Section, TableOptions, ViewOptions, as_list
-
-OutcomeType = Literal["regression", "classification", "count", "survival"]
+from coopfit.objective.family import Kind
 
 
 class Abbreviated(Section):
@@ -94,7 +93,7 @@ class TestOutcome(TableOptions, Abbreviated):
 class OutcomeSection(TestOutcome):
     """What to predict."""
 
-    type: OutcomeType | None = None
+    type: Kind | None = None
     """Default: told from the values, where they leave no doubt."""
     positive: str | None = None
     """The positive class, or the level of `event` that is the event."""

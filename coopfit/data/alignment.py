@@ -1,12 +1,13 @@
 """Matching samples by ID, and explaining why IDs that should match do not."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
-from coopfit.errors import InputError, listed
+from coopfit.errors import DataWarning, InputError, listed
 
 _MANGLINGS: list[tuple[Callable[[str], str], str]] = [
     (lambda id_: id_.strip(), "They differ in the spaces around them."),
@@ -22,6 +23,26 @@ _MANGLINGS: list[tuple[Callable[[str], str], str]] = [
     ),
     (lambda id_: re.sub(r"\.0$", "", id_), "One side was written as decimal numbers."),
 ]
+
+
+def positions(wanted: pd.Index, among: pd.Index) -> np.ndarray:
+    """Where each wanted ID stands among the others, or -1. The number 7 matches the text '7'."""
+    if wanted.inferred_type != among.inferred_type:
+        wanted, among = wanted.astype(str), among.astype(str)
+    return among.get_indexer(wanted)
+
+
+def warn_of_unmatched(labelled: pd.Index, viewed: pd.Index, where: str, mend: str | None) -> None:
+    """Name the samples that have an outcome and no view, and those with views and no outcome.
+
+    `mend` says how to put the latter to use; with None they are in use, and go unmentioned.
+    """
+    if len(ids := labelled[positions(labelled, viewed) < 0]):
+        message = f"{where}: {len(ids)} sample(s) are in no view and left out: {listed(ids)}."
+        warnings.warn(message, DataWarning, stacklevel=5)
+    if mend is not None and len(ids := viewed[positions(viewed, labelled) < 0]):
+        message = f"{where}: {len(ids)} sample(s) of the views have no outcome and are left out"
+        warnings.warn(f"{message}: {listed(ids)}.{mend}", DataWarning, stacklevel=5)
 
 
 def refuse_repeated(ids: pd.Index, owner: str) -> None:

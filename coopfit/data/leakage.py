@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from coopfit.data.outcome import survival_frame
-from coopfit.data.views import View, Views
+from coopfit.data.views import View, Views, stored
 from coopfit.errors import listed
 
 _FEWEST_SAMPLES = 20  # among fewer, a sparse feature can equal the outcome by chance
@@ -20,7 +20,7 @@ def outcome_copies(views: Views, y: Any) -> list[str]:
         y = survival_frame(y)
     targets = [column.to_numpy() for _, column in pd.DataFrame(y).items()]
     messages = []
-    for name, view in views._views.items():
+    for name, view in stored(views).items():
         if len(view.values.shape) != 2:
             continue
         copies = sorted({j for target in targets for j in _copies(view, target)})

@@ -1,14 +1,14 @@
-"""The outcome of each family, checked and coded as numbers."""
+"""An outcome coded as numbers, and the checks that the families share."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from coopfit.errors import InputError, did_you_mean, listed
+from coopfit.errors import InputError, listed
 
-FAMILIES = ("gaussian", "poisson", "binomial", "multinomial", "cox")
+FamilyName = Literal["gaussian", "poisson", "binomial", "multinomial", "cox"]
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,11 @@ class Outcome:
     ties: str = "efron"
     #: The labels that the codes of the classes, or of the strata, stand for.
     labels: np.ndarray | None = None
+    #: The number of linear predictors per sample.
+    n_outputs: int = 1
 
     def __len__(self) -> int:
         return len(self.values)
-
-    @property
-    def n_outputs(self) -> int:
-        """The number of linear predictors per sample."""
-        return self.n_classes if self.family == "multinomial" else 1
 
     @property
     def classes(self) -> np.ndarray | None:
@@ -94,20 +91,8 @@ def offsets(offset: Any, n_outputs: int, n: int) -> np.ndarray:
     return np.array([finite_numbers(column, "offset") for column in columns])
 
 
-def numeric_outcome(y: Any, family: str) -> Outcome:
-    """A continuous outcome or counts."""
-    if family not in FAMILIES[:2]:
-        raise InputError(
-            f"family={family!r} is not a family for numbers. {did_you_mean(family, FAMILIES[:2])} "
-            "Classes need CooperativeClassifier, and survival times CooperativeSurvival."
-        )
-    if family == "gaussian":
-        return Outcome(family, finite_numbers(y, "y"))
-    return Outcome(family, finite_numbers(y, "A count in y", negative=False))
-
-
-def class_outcome(y: Any, labels: np.ndarray | None = None) -> Outcome:
-    """Classes, coded by their place among `labels`, or among the sorted labels of `y`."""
+def class_codes(y: Any, labels: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's place among the labels, and those labels: by default y's own, sorted."""
     values = one_column(y, "y")
     if labels is None:
         try:
@@ -122,8 +107,7 @@ def class_outcome(y: Any, labels: np.ndarray | None = None) -> Outcome:
             f"y holds {listed(pd.unique(values[codes < 0]))}, "
             f"but the model was trained on the classes {listed(labels, 10)}."
         )
-    family = "multinomial" if len(labels) > 2 else "binomial"
-    return Outcome(family, codes, len(labels), labels=labels)
+    return codes, labels
 
 
 def survival_frame(y: Any) -> pd.DataFrame:
@@ -140,47 +124,3 @@ def survival_frame(y: Any) -> pd.DataFrame:
             f"or scikit-survival's structured array. y has {found}."
         )
     return frame[["time", "event"]]
-
-
-def survival_outcome(y: Any, strata: Any = None, ties: str = "efron") -> Outcome:
-    """Right-censored survival times."""
-    if ties not in ("efron", "breslow"):
-        raise InputError(f"ties={ties!r} is unknown. {did_you_mean(ties, ['efron', 'breslow'])}")
-    frame = survival_frame(y)
-    time = finite_numbers(frame["time"], "The survival time", negative=False)
-    event = one_column(frame["event"], "The event")
-    if not set(event) <= {0, 1}:
-        raise InputError(
-            f"The event must be 1 or True, and 0 or False if censored. It has {listed(set(event))}."
-        )
-    codes = labels = None
-    if strata is not None:
-        codes, labels = pd.factorize(one_column(strata, "strata"), sort=True)
-    return Outcome("cox", time, event=event.astype(bool), strata=codes, ties=ties, labels=labels)
-
-
-def outcome_of(y: Any, family: str, strata: Any, ties: str) -> Outcome:
-    """The outcome for a family given by name."""
-    if family not in FAMILIES:
-        raise InputError(f"family={family!r} is unknown. {did_you_mean(family, FAMILIES)}")
-    if family == "cox":
-        return survival_outcome(y, strata, ties)
-    if strata is not None:
-        raise InputError(f"`strata` belong to family='cox', and not to {family!r}.")
-    if family in FAMILIES[:2]:
-        return numeric_outcome(y, family)
-    outcome = class_outcome(y)
-    if family == "binomial" and outcome.n_classes > 2:
-        raise InputError(f"y has {outcome.n_classes} classes. Use family='multinomial'.")
-    return replace(outcome, family=family)
-
-
-def require_information(outcome: Outcome) -> None:
-    """Raise if nothing can be learned from the outcome."""
-    if outcome.n_classes and len(present := np.unique(outcome.values)) < 2:
-        label = listed(np.asarray(outcome.labels)[present])
-        raise InputError(f"y has only one class, {label}. At least two are needed.")
-    if outcome.event is not None and not outcome.event.any():
-        raise InputError("There are no events: every time is censored. Is the event coded as 1?")
-    if outcome.family == "poisson" and not outcome.values.any():
-        raise InputError("Every count in y is 0, so there is no rate to estimate.")

@@ -98,9 +98,7 @@ class Preparation:
         return cls(fill, mean, scale, low - margin, high + margin, keep)
 
     def apply(self, values: Any, columns: np.ndarray, clip: bool) -> Any:
-        """The given columns, filled and perhaps held in range. Dtype and sparsity stay."""
-        whole = np.array_equal(columns, np.arange(values.shape[1]))
-        values = values if whole else values[:, columns]
+        """Values of the given columns, filled and perhaps held in range. Sparsity stays."""
         if values.dtype.kind != "f":
             values = values.astype(np.result_type(values.dtype, np.float32))
         low, high = (limit[columns].astype(values.dtype) for limit in (self.low, self.high))
@@ -108,6 +106,13 @@ class Preparation:
             values = sparse.csr_array(values, copy=clip)
             if clip:
                 values.data = np.clip(values.data, low[values.indices], high[values.indices])
+                # Where 0 itself is out of range, the cells that are not stored move too.
+                zero = np.clip(0, low, high)
+                moved = np.flatnonzero(zero)
+                row, column = np.nonzero(values[:, moved].toarray() == 0)
+                values += sparse.csr_array(
+                    (zero[moved[column]], (row, moved[column])), values.shape
+                )
             return values
         if (empty := np.isnan(values)).any():
             values = np.where(empty, self.fill[columns].astype(values.dtype), values)

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from coopfit.data.outcome import FAMILIES
-from coopfit.errors import InputError, did_you_mean
+from coopfit.data.outcome import FamilyName
+from coopfit.errors import InputError, one_of
 
 _COEFFICIENT = 8.0  # of each latent factor in the outcome
 
@@ -31,7 +31,7 @@ def factor_model(
     features: Sequence[int] = (500, 500),
     loadings: Sequence[float] = (2, 2),
     snr: float = 1.8,
-    family: str = "gaussian",
+    family: FamilyName = "gaussian",
     n_test: int = 0,
     random_state: int = 0,
     factors: int = 30,
@@ -52,8 +52,7 @@ def factor_model(
     """
     if len(features) != len(loadings):
         raise InputError(f"{len(features)} `features` need as many `loadings`, one for each view.")
-    if family not in FAMILIES:
-        raise InputError(f"family={family!r} is unknown. {did_you_mean(family, FAMILIES)}")
+    one_of("family", family, get_args(FamilyName))
     factors = min(factors, *features)
 
     def draw(size: int, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], Any, np.ndarray]:
@@ -63,11 +62,8 @@ def factor_model(
             f"view{m}": _view(latent, width, loading, rng)
             for m, (width, loading) in enumerate(zip(features, loadings, strict=True), 1)
         }
-        return (
-            views,
-            score if family == "gaussian" else _observe(score / scale, family, rng),
-            signal,
-        )
+        y = score if family == "gaussian" else _observe(score / scale, family, rng)
+        return views, y, signal
 
     training, test = np.random.default_rng(random_state).spawn(2)
     return Simulation(*draw(n, training), *draw(n_test, test))

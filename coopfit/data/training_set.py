@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from coopfit.data.encoding import Encoder, Matrix
-from coopfit.data.outcome import Outcome, finite_numbers, offsets, require_information
+from coopfit.data.outcome import Outcome, finite_numbers, offsets
 from coopfit.data.preparation import Preparation, Preprocessing
-from coopfit.data.views import Views
+from coopfit.data.samples import Samples, related
+from coopfit.data.views import Views, stored
 from coopfit.errors import InputError, did_you_mean
 
 
@@ -32,24 +33,16 @@ class TrainingSet:
     clip: bool = True
 
     @classmethod
-    def of(
-        cls,
-        views: Views,
-        outcome: Outcome,
-        sample_weight: Any = None,
-        offset: Any = None,
-        preprocess: Mapping[str, Any] | None = None,
-    ) -> "TrainingSet":
-        """Encode labelled samples. Everything given must be aligned with the views' rows."""
-        n, given = len(outcome), views._views
+    def of(cls, samples: Samples, preprocess: Mapping[str, Any] | None = None) -> "TrainingSet":
+        """Encode the labelled samples."""
+        given, outcome, n = stored(samples.X), samples.outcome, len(samples.X)
         if n < 2:
             raise InputError(f"There is only {n} sample; a fit needs at least 2.")
         weight = np.ones(n)
-        if sample_weight is not None:
+        if (sample_weight := samples.fit_params.get("sample_weight")) is not None:
             weight = finite_numbers(sample_weight, "sample_weight", negative=False)
             if not weight.any():
                 raise InputError("Every sample_weight is zero. At least one must be positive.")
-        require_information(outcome.take(np.flatnonzero(weight)))
         options = {name: Preprocessing.of(name, (preprocess or {}).get(name)) for name in given}
         encoders = {name: Encoder.of(name, view, options[name]) for name, view in given.items()}
         matrices = {name: encoders[name].encode(view) for name, view in given.items()}
@@ -58,7 +51,8 @@ class TrainingSet:
                 raise InputError(
                     f"view {name!r} has no values for any labelled sample. Leave it out."
                 )
-        return cls(encoders, matrices, outcome, weight, offsets(offset, outcome.n_outputs, n))
+        offset = offsets(samples.fit_params.get("offset"), outcome.n_outputs, n)
+        return cls(encoders, matrices, outcome, weight, offset)
 
     def add_unlabelled(self, views: Views) -> None:
         """Append rows without an outcome, each weighing as much as the mean labelled one."""
@@ -68,11 +62,16 @@ class TrainingSet:
                 f"{did_you_mean(unknown[0], self.encoders)}"
             )
         for name, encoder in self.encoders.items():
-            view = views._views.get(name)
+            view = stored(views).get(name)
             rows = encoder.nothing(len(views)) if view is None else encoder.encode(view)
             self.matrices[name] = self.matrices[name].above(rows)
         typical = self.weight[self.weight > 0].mean()
         self.weight = np.r_[self.weight, np.full(len(views), typical)]
+
+    @property
+    def complete(self) -> bool:
+        """Every labelled sample has every view."""
+        return all(each.present[: len(self.outcome)].all() for each in self.matrices.values())
 
     def fold(self, train: np.ndarray | None = None, test: np.ndarray | None = None) -> "Fold":
         """A fold by its labelled rows; by default, every row in training."""
@@ -80,10 +79,11 @@ class TrainingSet:
         train = np.arange(n) if train is None else train
         test = np.arange(0) if test is None else test
         unlabelled = np.arange(n, len(self.weight))
-        if self.twins is not None:
-            unlabelled = unlabelled[~np.isin(self.twins, test)]
-        if self.groups is not None:
-            unlabelled = unlabelled[~np.isin(self.groups[unlabelled], self.groups[test])]
+        if len(unlabelled):
+            ours, theirs = (
+                None if self.groups is None else self.groups[rows] for rows in (unlabelled, test)
+            )
+            unlabelled = unlabelled[~related(len(unlabelled), (self.twins, ours), (test, theirs))]
         return Fold(self, train[self.weight[train] > 0], unlabelled, test[self.weight[test] > 0])
 
 

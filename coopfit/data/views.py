@@ -12,6 +12,7 @@ from scipy import sparse
 from coopfit.data.alignment import (
     check_overlap,
     distinct_names,
+    positions,
     refuse_repeated,
     refuse_shuffled_numbers,
 )
@@ -41,6 +42,10 @@ class View:
         values = values.iloc[rows] if isinstance(values, pd.DataFrame) else values[rows]
         measured = (rows >= 0) & (True if self.measured is None else self.measured[rows])
         return View(values, None, self.columns, None if measured.all() else measured)
+
+    def on(self, ids: pd.Index) -> "View":
+        """The view with a row for each of these sample IDs."""
+        return replace(self.take(positions(ids, pd.Index(self.ids))), ids=ids)
 
     def present(self) -> np.ndarray:
         """Which samples have this view: it has a row for them, with at least one value."""
@@ -146,7 +151,7 @@ def _join(views: dict[str, View]) -> tuple[dict[str, View], pd.Index | None, boo
         check_overlap(ids, rest, f"view {name!r}", "the rest of the data")
     first, *later = named.values()
     union = first.append(later).unique()
-    return {name: views[name].take(named[name].get_indexer(union)) for name in views}, union, False
+    return {name: view.on(union) for name, view in views.items()}, union, False
 
 
 class Views:
@@ -217,10 +222,12 @@ class Views:
         if isinstance(key, tuple):  # scikit-learn asks for X[rows, ...]
             key = key[0]
         rows = np.atleast_1d(np.arange(len(self))[key])
-        taken = Views.__new__(Views)
         ids = None if self.ids is None else self.ids[rows]
-        taken._set({name: view.take(rows) for name, view in self._views.items()}, ids)
-        return taken
+        return from_stored({name: view.take(rows) for name, view in self._views.items()}, ids)
+
+    def items(self) -> Iterator[tuple[str, Any]]:
+        """Each view's name and data, as `views[name]` gives it."""
+        return ((name, self._data_of(name)) for name in self._views)
 
     def _data_of(self, name: str) -> Any:
         if name not in self._views:
@@ -247,3 +254,20 @@ class Views:
             for name, view in self._views.items()
         )
         return f"Views({len(self)} samples; {sizes})"
+
+
+def stored(views: Views) -> dict[str, View]:
+    """The views as they are held, which users do not see."""
+    return views._views
+
+
+def from_stored(views: dict[str, View], ids: pd.Index | None) -> Views:
+    """`Views` of views that are aligned already."""
+    made = Views.__new__(Views)
+    made._set(views, ids)
+    return made
+
+
+def were_reordered(views: Views) -> bool:
+    """Whether the views listed their samples differently before they were joined."""
+    return not views._one_order

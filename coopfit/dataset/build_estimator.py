@@ -3,13 +3,18 @@
 import warnings
 from typing import Any
 
-import coopfit
 from coopfit.config import examples
 from coopfit.config.load import Spec
-from coopfit.config.schema import Call, OutcomeType
+from coopfit.config.schema import Call
 from coopfit.dataset import labels
 from coopfit.dataset import outcome as outcome_file
 from coopfit.errors import DataWarning, InputError, did_you_mean
+from coopfit.estimators.classifier import CooperativeClassifier
+from coopfit.estimators.regressor import CooperativeRegressor
+from coopfit.estimators.survival import CooperativeSurvival
+from coopfit.learners.registry import learner
+from coopfit.objective.families import names_of
+from coopfit.objective.family import Kind
 
 _ONLY_FOR = {"class_weight": "classification", "ties": "survival"}
 
@@ -40,18 +45,18 @@ def build_estimator(spec: Spec, n_jobs: int | None = None) -> Any:
         arguments["absent_columns"] = {name: view.absent_columns for name, view in views}
     arguments |= {"n_jobs": n_jobs, "random_state": spec.seed}
     if kind == "classification":
-        return coopfit.CooperativeClassifier(**arguments)
+        return CooperativeClassifier(**arguments)
     if kind == "survival":
-        return coopfit.CooperativeSurvival(**arguments)
-    family = "poisson" if kind == "count" else "gaussian"
-    return coopfit.CooperativeRegressor(family=family, **arguments)
+        return CooperativeSurvival(**arguments)
+    arguments["family"] = names_of(kind)[0]
+    return CooperativeRegressor(**arguments)
 
 
 def _learner(call: Call) -> Any:
-    return coopfit.learner(call.name, **call.options) if call.options else call.name
+    return learner(call.name, **call.options) if call.options else call.name
 
 
-def _outcome(spec: Spec) -> tuple[OutcomeType, list[Any]]:
+def _outcome(spec: Spec) -> tuple[Kind, list[Any]]:
     """The outcome's type, and its classes if they are given weights."""
     outcome, weighted = spec.outcome, isinstance(spec.model.class_weight, dict)
     found: Any

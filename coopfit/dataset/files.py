@@ -9,6 +9,7 @@ import pandas as pd
 from coopfit.config.load import Spec
 from coopfit.config.schema import Column, OutcomeSection, TestSet
 from coopfit.data.alignment import check_overlap
+from coopfit.data.samples import PER_SAMPLE
 from coopfit.data.views import View
 from coopfit.dataset import outcome as outcome_file
 from coopfit.dataset.outcome import Target
@@ -17,12 +18,13 @@ from coopfit.io.layout import Clues, Table
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.view_file import ViewFile, read_like
 
-_COLUMN_KEYS = ("groups", "weights", "offset", "strata")
+#: The key under `outcome` for each per-sample argument of `fit`.
+COLUMN_KEYS = {name: name for name in PER_SAMPLE} | {"sample_weight": "weights"}
 
 
 @dataclass
 class StudyFiles:
-    """One set of samples, each part indexed by its own sample IDs.
+    """The files of a training set or test set as read, each with its own sample IDs.
 
     Attributes:
         records: how each view was read.
@@ -46,7 +48,7 @@ def read_training(spec: Spec) -> StudyFiles:
     if spec.outcome is None or len(paths) < len(spec.views):
         raise InputError("A spec needs an `outcome`, and a `path` for each view.")
     found = StudyFiles(spec.outcome, unlabeled=spec.unlabeled)
-    references = {key: getattr(spec.outcome, key) for key in _COLUMN_KEYS}
+    references = {key: getattr(spec.outcome, key) for key in COLUMN_KEYS.values()}
     if spec.evaluate and isinstance(spec.evaluate.folds, Column):
         references["folds"] = spec.evaluate.folds
     files = {name: ViewFile.open(name, path, spec.views[name]) for name, path in paths.items()}
@@ -112,7 +114,7 @@ def read_test(test: TestSet, training: StudyFiles) -> StudyFiles:
         _without_outcome(found, sources, named)
         return found
     found.outcome = _test_outcome(test, training)
-    references = {key: getattr(found.outcome, key) for key in _COLUMN_KEYS}
+    references = {key: getattr(found.outcome, key) for key in COLUMN_KEYS.values()}
     table, _ = _read_outcome(found, "test outcome", references, set().union(*named))
     found.views = {name: _matched(found.views[name], sources[name], table) for name in sources}
     return found

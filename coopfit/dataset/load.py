@@ -12,42 +12,44 @@ import pandas as pd
 from coopfit.comparison.splits import warn_of_shared
 from coopfit.config import examples
 from coopfit.config.load import Spec
-from coopfit.config.schema import Column, OutcomeType
-from coopfit.data.alignment import check_overlap
-from coopfit.data.views import View, Views
+from coopfit.config.schema import Column
+from coopfit.data.alignment import check_overlap, warn_of_unmatched
+from coopfit.data.samples import Samples, related
+from coopfit.data.views import View, Views, stored
 from coopfit.dataset import outcome as outcome_file
 from coopfit.dataset import overview
-from coopfit.dataset.files import StudyFiles, read_test, read_training
+from coopfit.dataset.files import COLUMN_KEYS, StudyFiles, read_test, read_training
 from coopfit.dataset.outcome import Target
 from coopfit.errors import DataWarning, InputError, listed
 from coopfit.io.formats import arrays
 from coopfit.io.layout import Clues
 from coopfit.io.source import Section, Source, TableOptions, ViewOptions
 from coopfit.io.view_file import read_like
-
-_FIT_PARAMETERS = {"groups": "groups", "weights": "sample_weight"}
-_FIT_PARAMETERS |= {"offset": "offset", "strata": "strata"}
+from coopfit.objective.family import Kind
 
 
-@dataclass(frozen=True)
-class Dataset:
+@dataclass(frozen=True, kw_only=True)
+class Dataset(Samples):
     """Samples sorted by ID. `y`, `folds` and the arrays in `fit_params` follow the rows of `X`.
 
     Attributes:
-        positive: the positive one of two classes, or the spelling of the event.
         provenance: how the outcome and each view were read, as JSON values.
     """
 
-    X: Views
-    y: Any
-    type: OutcomeType
     overlap: pd.DataFrame
-    positive: Any = None
-    fit_params: dict[str, Any] = field(default_factory=dict)
     folds: np.ndarray | None = None
     test: "Dataset | None" = None
     files: list[Path] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def type(self) -> Kind:
+        return self.provenance["outcome"]["type"]
+
+    @property
+    def positive(self) -> Any:
+        """The positive one of two classes, or the spelling of the event."""
+        return self.provenance["outcome"]["positive"]
 
     def summary(self) -> list[str]:
         """What was found, in plain sentences."""
@@ -64,8 +66,7 @@ def load_dataset(spec: Spec) -> Dataset:
     if spec.test is not None:
         held_out = read_test(spec.test, found)
         test = _aligned(held_out, complete=False)
-        groups = [part.fit_params.get("groups") for part in (dataset, test)]
-        warn_of_shared(dataset.X, groups[0], test.X, groups[1])
+        warn_of_shared(dataset, test)
     if spec.unlabeled:
         dataset.fit_params.update(_unlabeled(found, test, spec.samples == "complete"))
     return replace(dataset, test=test, files=list(dict.fromkeys(_files(spec))))
@@ -73,19 +74,15 @@ def load_dataset(spec: Spec) -> Dataset:
 
 def _from_example(spec: Spec, example: examples.Example, prefix: str = "sample") -> Dataset:
     X = example.X(list(spec.views), prefix)
-    overlap = overview.overlap(X._views, {}, X.ids, X.ids)
+    overlap = overview.overlap(stored(X), {}, X.ids, X.ids)
     test = _from_example(spec, example.test, "test") if example.test else None
     y = example.y.set_axis(X.ids) if isinstance(example.y, pd.DataFrame) else example.y
     outcome = {"name": example.outcome, "type": example.type, "positive": example.positive}
-    return Dataset(
-        X, y, example.type, overlap, example.positive, test=test,
-        provenance={"outcome": outcome},
-    )  # fmt: skip
+    return Dataset(X, y, overlap=overlap, test=test, provenance={"outcome": outcome})
 
 
 def _joined(views: Mapping[str, View], ids: pd.Index) -> Views:
-    rows = {name: view.ids.get_indexer(ids) for name, view in views.items() if view.ids is not None}
-    return Views({name: replace(views[name].take(rows[name]), ids=ids) for name in views})
+    return Views({name: view.on(ids) for name, view in views.items()})
 
 
 def _presence(views: Mapping[str, View]) -> pd.DataFrame:
@@ -116,11 +113,9 @@ def _aligned(found: StudyFiles, complete: bool) -> Dataset:
     return Dataset(
         _joined(found.views, ids),
         y,
-        outcome["type"],
-        overview.overlap(found.views, found.records, labelled, ids),
-        outcome["positive"],
-        {name: columns[key] for key, name in _FIT_PARAMETERS.items() if key in columns},
-        columns.get("folds"),
+        {name: columns[key] for name, key in COLUMN_KEYS.items() if key in columns},
+        overlap=overview.overlap(found.views, found.records, labelled, ids),
+        folds=columns.get("folds"),
         provenance={"outcome": outcome, "views": found.records},
     )
 
@@ -128,18 +123,9 @@ def _aligned(found: StudyFiles, complete: bool) -> Dataset:
 def _usable(present: pd.DataFrame, target: Target, found: StudyFiles, complete: bool) -> pd.Index:
     """The samples that have an outcome and enough views."""
     labelled, where = target.y.index, found.outcome_source
-    if len(viewless := labelled[~labelled.isin(present.index)]):
-        _note(
-            f"{where}: {len(viewless)} sample(s) are in no view and left out: {listed(viewless)}."
-        )
-    known = present.index.isin(labelled)
-    if not known.all() and not found.unlabeled:
-        mend = "" if found.trained else " `unlabeled: true` lets them inform the agreement."
-        _note(
-            f"{where}: {(~known).sum()} sample(s) of the views have no outcome and are left out: "
-            f"{listed(present.index[~known])}.{mend}"
-        )
-    present = present[known]
+    mend = "" if found.trained else " `unlabeled: true` lets them inform the agreement."
+    warn_of_unmatched(labelled, present.index, str(where), None if found.unlabeled else mend)
+    present = present[present.index.isin(labelled)]
     if empty := [name for name in present if not present[name].any()]:
         raise InputError(f"{where}: no sample with an outcome has a value in view {listed(empty)}.")
     whole = present.all(axis=1)
@@ -156,7 +142,7 @@ def _unlabeled(found: StudyFiles, test: Dataset | None, complete: bool) -> dict[
     present = _presence(found.views)
     ids = present.index[present.all(axis=1)] if complete else present.index
     ids = ids[~ids.isin(found.target.y.index if found.target else [])]
-    held_out = ids.isin(test.X.ids if test else [])
+    subjects = test and test.groups
     groups = found.columns["groups"][0] if "groups" in found.columns else None
     if groups is not None:
         if len(unknown := ids[~ids.isin(groups.index)]):
@@ -171,9 +157,8 @@ def _unlabeled(found: StudyFiles, test: Dataset | None, complete: bool) -> dict[
                     "`unlabeled`: the test set has no `groups`, so samples of its subjects cannot "
                     "be kept out of training. Give `groups` under `test.outcome`."
                 )
-        else:
-            subjects = test.fit_params["groups"] if test else []
-        held_out |= groups.reindex(ids).isin(subjects).to_numpy()
+    ours = ids, None if groups is None else groups.astype(object).reindex(ids)
+    held_out = related(len(ids), ours, (test and test.X.ids, subjects))
     if held_out.any():
         _note(f"`unlabeled`: samples of test subjects are left out: {listed(ids[held_out])}.")
     ids = ids[~held_out & (True if groups is None else ids.isin(groups.index))]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coopfit.config.schema import Column, OutcomeSection, OutcomeType
+from coopfit.config.schema import Column, OutcomeSection
 from coopfit.data.alignment import check_overlap
 from coopfit.dataset import labels
 from coopfit.errors import listed
@@ -17,6 +17,7 @@ from coopfit.io.formats import read_grid
 from coopfit.io.grid import Grid
 from coopfit.io.layout import Clues, Table, locate
 from coopfit.io.source import Source
+from coopfit.objective.family import Kind
 
 #: Fewer distinct whole numbers than this may be classes, counts or a score.
 _PLAINLY_MANY = 15
@@ -32,7 +33,7 @@ class Target:
     """
 
     y: Any
-    type: OutcomeType
+    type: Kind
     name: str
     positive: Any = None
     levels: dict[str, Any] = field(default_factory=dict)
@@ -82,7 +83,7 @@ def only_column(table: Table, others: Collection[str] = ()) -> str:
     return names[0]
 
 
-def outcome_type(grid: Grid, name: str, positive: str | None = None) -> OutcomeType:
+def outcome_type(grid: Grid, name: str, positive: str | None = None) -> Kind:
     """The type of an outcome column, where its values leave no doubt."""
     column = grid.position(name, "column")
     filled = ~grid.missing[:, column]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.config.load import Spec
+from coopfit.data.views import stored
 from coopfit.dataset.load import Dataset
 from coopfit.errors import InputError, did_you_mean, listed
 
@@ -36,7 +37,7 @@ def _check_folds(spec: Spec, dataset: Dataset) -> None:
 def _check_paired(spec: Spec, dataset: Dataset) -> None:
     for pair in spec.model.paired or ():
         for side, view in enumerate(pair.views):
-            names = dataset.X._views[view].columns or []
+            names = stored(dataset.X)[view].columns or []
             for name in sorted({columns[side] for columns in pair.columns} - set(names)):
                 if names:
                     hint = did_you_mean(name, names)
@@ -45,9 +46,9 @@ def _check_paired(spec: Spec, dataset: Dataset) -> None:
 
 def _absent_columns(spec: Spec, dataset: Dataset) -> list[str]:
     notes = []
-    for name, view in dataset.test.X._views.items() if dataset.test else ():
+    for name, view in stored(dataset.test.X).items() if dataset.test else ():
         here = set(view.columns or ())
-        absent = [column for column in dataset.X._views[name].columns or () if column not in here]
+        absent = [column for column in stored(dataset.X)[name].columns or () if column not in here]
         if absent and spec.views[name].absent_columns == "error":
             notes.append(
                 f"test view {name!r} lacks {len(absent)} column(s) of training: {listed(absent)}. "

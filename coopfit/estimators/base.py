@@ -2,23 +2,28 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from importlib import import_module
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from numbers import Integral
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from coopfit.backfit.terms import JOINT
 from coopfit.data.outcome import Outcome, offsets
+from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
-from coopfit.errors import InputError
-from coopfit.estimators import inputs, nested_params, options, training
-from coopfit.learners.linear import LinearLearner, by_feature
+from coopfit.errors import DataWarning, InputError, one_of
+from coopfit.estimators import inputs, nested_params, options, training, types
+from coopfit.learners.linear import LinearLearner, by_feature, set_fit
+from coopfit.learners.protocols import Learner
+from coopfit.linear.result import LinearPath
+from coopfit.model.file import ATTRIBUTES, Saved, write
 from coopfit.model.fitted import FittedModel
 from coopfit.selection.metrics import Metric, metric
 from coopfit.selection.search import Choice
@@ -30,23 +35,54 @@ _ADVICE = {
 }
 
 
-class Cooperative(BaseEstimator):
-    """The options and attributes are described in docs/api.md."""
+class _Fitted:
+    """The fitted attributes, apart from the options so that `__init__` does not take them."""
+
+    family_: str
+    rho_: float
+    alpha_: float | None
+    coef_: dict[str, np.ndarray]
+    intercept_: Any
+    feature_names_: dict[str, list[str]]
+    feature_scales_: dict[str, np.ndarray]
+    cv_results_: pd.DataFrame
+    history_: pd.DataFrame
+    blend_: pd.DataFrame | None
+    path_: LinearPath | None
+    learners_: dict[str, Any]
+    _model: FittedModel
+
+
+@dataclass(eq=False, repr=False)
+class Cooperative(_Fitted, BaseEstimator):
+    """The options that the three estimators share, and their fit."""
 
     # Without `groups`, inner folds would split a subject's samples without a word.
     __metadata_request__fit: ClassVar = {"groups": True}
+    #: Its name in a model file.
+    _kind: ClassVar[str]
 
-    learners: Any
-    joint: Any
-    scoring: Any
-    clip: bool
-    absent_columns: Any
-    views: Any
-    max_iter: int
-
-    def _store(self, given: dict[str, Any]) -> None:
-        for name in self._get_param_names():
-            setattr(self, name, given[name])
+    learners: types.Learners = "lasso"
+    _: KW_ONLY
+    rho: types.Numbers | Literal["auto"] = "auto"
+    joint: str | Learner | None = None
+    select: Literal["min", "1se", "blend"] = "min"
+    solver: Literal["auto", "direct", "backfit"] = "auto"
+    cv: types.Folds = 10
+    scoring: types.Scoring | None = None
+    adaptive: bool = False
+    pair_weights: types.PairWeights | None = None
+    paired: types.Paired | None = None
+    rho_paired: float = 1.0
+    preprocess: Mapping[str, Mapping[str, Any]] | None = None
+    clip: bool = True
+    absent_columns: types.Filling | Mapping[str, str] = "error"
+    tol: float = 1e-4
+    max_iter: int = 500
+    callback: Callable[[dict[str, Any]], Any] | None = None
+    views: types.Columns | None = None
+    n_jobs: int | None = None
+    random_state: int | np.random.RandomState | None = 0
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The options; with `deep`, also each learner's, as `learners__rna__alpha`."""
@@ -55,11 +91,15 @@ class Cooperative(BaseEstimator):
 
     def set_params(self, **params: Any) -> Self:
         """Set options, also those of a learner that was given by name."""
-        inner = {key: params.pop(key) for key in list(params) if key.startswith(nested_params.PREFIXES)}
+        inner = {
+            key: params.pop(key) for key in list(params) if key.startswith(nested_params.PREFIXES)
+        }
         super().set_params(**params)
         for key, value in sorted(inner.items(), key=lambda item: item[0].count("__")):
             option, _, rest = key.partition("__")
-            setattr(self, option, nested_params.with_param(getattr(self, option), rest, value, option))
+            setattr(
+                self, option, nested_params.with_param(getattr(self, option), rest, value, option)
+            )
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -71,25 +111,25 @@ class Cooperative(BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")
 
-    def _outcome(self, y: Any, strata: Any = None) -> Outcome:
+    def _outcome(self, samples: Samples) -> Outcome:
         raise NotImplementedError
 
-    def _training_outcome(self, y: Any, given: dict[str, Any]) -> Outcome:
-        """The outcome to train on. A subclass may also amend the fit's parameters."""
-        return self._outcome(y, given.get("strata"))
+    def _coded(self, samples: Samples) -> Samples:
+        """The samples with the outcome to train on. A subclass may also amend their weights."""
+        return replace(samples, outcome=self._outcome(samples))
 
-    def _after_fit(self, samples: TrainingSet, link: np.ndarray) -> None:
+    def _after_fit(self, model: FittedModel, samples: TrainingSet, link: np.ndarray) -> None:
         """Learn what a subclass needs from the link on the training rows."""
 
     def fit(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
-        groups: Any = None,
-        offset: Any = None,
-        unlabeled: Any = None,
-        unlabeled_groups: Any = None,
+        X: types.Data,
+        y: types.Values,
+        sample_weight: types.Values | None = None,
+        groups: types.Values | None = None,
+        offset: types.Values | None = None,
+        unlabeled: types.Data | None = None,
+        unlabeled_groups: types.Values | None = None,
     ) -> Self:
         """Choose the settings by cross-validation, and fit to all samples.
 
@@ -103,25 +143,27 @@ class Cooperative(BaseEstimator):
             unlabeled_groups: their subjects, so that they are held out with them.
         """
         given = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
-        return self._fit(X, y, **given, unlabeled=unlabeled, unlabeled_groups=unlabeled_groups)
+        unlabelled = {"unlabeled": unlabeled, "unlabeled_groups": unlabeled_groups}
+        return self._fit(X, y, given | unlabelled)
 
     def _fit(
-        self, X: Any, y: Any, plan: training.Plan = training.cooperative, **given: Any
+        self, X: Any, y: Any, fit_params: dict[str, Any], plan: training.Plan = training.cooperative
     ) -> Self:
         for name in [name for name in vars(self) if name.endswith("_") or name == "_model"]:
             delattr(self, name)
-        self._layout = None
+        layout = None
         if inputs.is_table(X):
-            X = inputs.checked_table(self, X, reset=True)
-            self._layout = inputs.table_layout(X, self.views)
-        views, y, given = inputs.gather(self, X, y, **given)
-        self._absent_columns(views.names)
-        outcome = self._training_outcome(y, given)
-        samples = training.samples_of(self, views, outcome, y, given)
-        self.family_, self._needs_offset = outcome.family, "offset" in given
-        self._provenance: dict[str, Any] = {}
+            X = self._checked_table(X, reset=True)
+            layout = inputs.table_layout(X, self.views)
+        labelled = inputs.gather(
+            X, y, fit_params, self.views, sort_by_id=isinstance(self.cv, Integral)
+        )
+        self._absent_columns(labelled.X.names)
+        samples = training.training_set(self._coded(labelled), self.preprocess, self.clip)
+        self.family_ = samples.outcome.family
         model, link, choice = training.train(self, samples, plan)
-        self._after_fit(samples, link)
+        model.layout, model.needs_offset = layout, "offset" in labelled.fit_params
+        self._after_fit(model, samples, link)
         self._record(choice)
         self._adopt(model)
         if not self.converged_:
@@ -137,11 +179,8 @@ class Cooperative(BaseEstimator):
         members = sorted(choice.members, key=lambda member: -member[0])
         weights, fits = np.array([w for w, _ in members]), [fit for _, fit in members]
         single = fits[0] if fits and choice.blend is None else None
-        self.scoring_, self.cv_results_, self.blend_ = (
-            self._metric.name,
-            choice.results,
-            choice.blend,
-        )
+        self.scoring_ = self._metric.name
+        self.cv_results_, self.blend_ = choice.results, choice.blend
         self.rho_ = float(weights @ [fit.candidate.rho for fit in fits] / (weights.sum() or 1))
         self.alpha_, self.path_ = (single.alpha, single.path) if single else (None, None)
         self.history_ = pd.DataFrame(fits[0].history if fits else None)
@@ -165,7 +204,7 @@ class Cooperative(BaseEstimator):
         centres = {view: coef[view] @ model.preparations[view].mean for view in coef}
         for view in coef.keys() & self.learners_.keys():
             if (learner := self.learners_[view]) is not None:
-                learner._set_fit(coef[view], -centres[view], learner.alpha_)
+                set_fit(learner, coef[view], -centres[view], learner.alpha_)
         self.coef_ = {view: by_feature(each) for view, each in coef.items()}
         self.intercept_ = by_feature(model.intercept[:, 0] - sum(centres.values()))
         self.feature_names_ = {view: each.features for view, each in model.encoders.items()}
@@ -175,24 +214,32 @@ class Cooperative(BaseEstimator):
     def _metric(self) -> Metric:
         return metric(self.scoring, self.family_)
 
-    def _used_columns(self, view: str) -> list[str]:
-        return sorted(self._model.used_columns(view))
-
     def _absent_columns(self, views: list[str]) -> dict[str, str]:
-        rules = dict.fromkeys(views, self.absent_columns)
+        rules: dict[str, Any] = dict.fromkeys(views, self.absent_columns)
         if isinstance(self.absent_columns, Mapping):
             given = options.by_view("absent_columns", self.absent_columns, views)
             rules = dict.fromkeys(views, "error") | given
-        choices = ("error", "zero", "mean")
-        return {v: options.one_of("absent_columns", rule, choices) for v, rule in rules.items()}
+        choices = get_args(types.Filling)
+        return {v: one_of("absent_columns", rule, choices) for v, rule in rules.items()}
+
+    def _checked_table(self, X: Any, *, reset: bool) -> Any:
+        """One table, with scikit-learn's checks and attributes. Named columns match by name."""
+        table = inputs.checked_table(X)
+        if not inputs.has_labels(table):
+            validate_data(self, table, reset=reset, skip_check_array=True)
+        elif reset:
+            self.n_features_in_: int = table.shape[1]
+            if all(isinstance(name, str) for name in getattr(table, "columns", [0])):
+                self.feature_names_in_ = np.asarray(table.columns, dtype=object)
+        return table
 
     def _as_views(self, X: Any) -> Views:
         check_is_fitted(self)
         if not inputs.is_table(X):
             return X if isinstance(X, Views) else Views(X)
-        encoders, table = self._model.encoders, inputs.checked_table(self, X, reset=False)
+        encoders, table = self._model.encoders, self._checked_table(X, reset=False)
         names = getattr(table, "columns", getattr(table, "var_names", None))
-        layout = self._layout
+        layout = self._model.layout
         if len(encoders) == 1 and self.views is None:
             layout = dict.fromkeys(encoders, np.arange(table.shape[1]))
         elif layout is None:
@@ -210,15 +257,16 @@ class Cooperative(BaseEstimator):
     def _link(self, X: Any, offset: Any = None) -> np.ndarray:
         """The linear predictor, (outputs, samples)."""
         views = self._as_views(X)
-        if offset is None and self._needs_offset:
-            training.warn_of_missing_offset()
+        if offset is None and self._model.needs_offset:
+            message = "The model was trained with an offset and none was given now, so 0 is used."
+            warnings.warn(message, DataWarning, stacklevel=3)
         if offset is not None:
             offset = inputs.by_sample(offset, views.ids, len(views), "offset")
         intercept = self._model.intercept
         known = intercept + offsets(offset, len(intercept), len(views))
         return self._contributions(views).sum(axis=0) + known
 
-    def predict_views(self, X: Any) -> dict[str, np.ndarray]:
+    def predict_views(self, X: types.Data) -> dict[str, np.ndarray]:
         """Each view's centred contribution to the linear predictor, and the joint learner's.
 
         Where a sample lacks a view (see `Views.present`), its contribution is inferred.
@@ -229,15 +277,20 @@ class Cooperative(BaseEstimator):
             slots[JOINT] = -1
         return {name: by_feature(f[slot]) for name, slot in slots.items()}
 
-    def _scored(self, X: Any, y: Any, sample_weight: Any) -> tuple[Views, Any, Any]:
-        """For `score`: the views, y and weights aligned as in `fit`."""
-        views = self._as_views(X)
-        views, y, given = inputs.gather(self, views, y, reorder=False, sample_weight=sample_weight)
-        return views, y, given.get("sample_weight")
+    def _scored(self, X: Any, y: Any, sample_weight: Any) -> tuple[Samples, Any]:
+        """For `score`: the samples aligned as in `fit`, and their weights."""
+        samples = inputs.gather(self._as_views(X), y, {"sample_weight": sample_weight})
+        return samples, samples.fit_params.get("sample_weight")
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to a file that `coopfit.load` opens, in this and later releases."""
         check_is_fitted(self)
-        # By name: the file format sits in a layer above the estimators.
-        write: Callable[..., None] = import_module("coopfit.model.file").save
-        write(self, path)
+        attributes = {name: getattr(self, name) for name in ATTRIBUTES if hasattr(self, name)}
+        fitted = attributes, self._model, self.learners_, self.path_
+        write(Saved(self._kind, option_values(self), *fitted), path)
+
+
+def option_values(estimator: Cooperative) -> dict[str, Any]:
+    """coopfit's own options, whichever a subclass adds or leaves out of its `__init__`."""
+    own = next(cls for cls in type(estimator).__mro__ if "_kind" in vars(cls))
+    return {option.name: getattr(estimator, option.name) for option in fields(own)}

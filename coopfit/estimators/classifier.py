@@ -2,23 +2,27 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import column_or_1d
 
-from coopfit.data.outcome import Outcome, class_outcome, finite_numbers
-from coopfit.errors import DataWarning, InputError, did_you_mean, listed
+from coopfit.data.outcome import finite_numbers
+from coopfit.data.samples import Samples
+from coopfit.errors import DataWarning, InputError, did_you_mean, listed, one_of
+from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
-from coopfit.estimators.options import one_of, one_strength
+from coopfit.estimators.options import one_strength
 from coopfit.learners.linear import by_feature
-from coopfit.objective.families import probabilities
+from coopfit.objective.families.classes import class_outcome, probabilities
 
 _FEWEST_PER_CLASS = 3
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class CooperativeClassifier(ClassifierMixin, Cooperative):
     """Predict a class from several views: binomial for two labels, multinomial for more.
 
@@ -26,39 +30,11 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
     dict by label) in the place of `family`.
     """
 
-    class_weight: Any
+    _kind: ClassVar[str] = "classifier"
+    class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
 
-    def __init__(
-        self,
-        learners: Any = "lasso",
-        *,
-        rho: Any = "auto",
-        joint: Any = None,
-        select: str = "min",
-        solver: str = "auto",
-        cv: Any = 10,
-        scoring: Any = None,
-        class_weight: Any = None,
-        adaptive: bool = False,
-        pair_weights: Any = None,
-        paired: Any = None,
-        rho_paired: float = 1.0,
-        preprocess: Any = None,
-        clip: bool = True,
-        absent_columns: Any = "error",
-        tol: float = 1e-4,
-        max_iter: int = 500,
-        callback: Any = None,
-        views: Any = None,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-    ) -> None:
-        self._store(locals())
-
-    def _outcome(self, y: Any, strata: Any = None) -> Outcome:
-        return class_outcome(y, self.classes_)
-
-    def _training_outcome(self, y: Any, given: dict[str, Any]) -> Outcome:
+    def _coded(self, samples: Samples) -> Samples:
+        y, given = samples.y, dict(samples.fit_params)
         outcome = class_outcome(column_or_1d(y, warn=True) if np.shape(y)[1:] == (1,) else y)
         labels = self.classes_ = np.asarray(outcome.labels)
         if labels.dtype.kind in "fc" and (finite_numbers(labels, "y") % 1).any():
@@ -77,7 +53,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             weight = finite_numbers(given.get("sample_weight", np.ones(len(y))), "sample_weight")
             totals = np.bincount(outcome.values, weight)
             given["sample_weight"] = weight * self._class_weights(totals)[outcome.values]
-        return outcome
+        return Samples(samples.X, y, given, outcome)
 
     def _class_weights(self, totals: np.ndarray) -> np.ndarray:
         if not isinstance(self.class_weight, Mapping):
@@ -92,20 +68,22 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             [one_strength(self.class_weight.get(k, 1), "A class_weight") for k in labels]
         )
 
-    def decision_function(self, X: Any, offset: Any = None) -> np.ndarray:
+    def decision_function(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The log odds of `classes_[1]`; or, with more classes, a score for each."""
         return by_feature(self._link(X, offset))
 
-    def predict_proba(self, X: Any, offset: Any = None) -> np.ndarray:
+    def predict_proba(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The probability of each of `classes_`."""
         return probabilities(self._link(X, offset))
 
-    def predict(self, X: Any, offset: Any = None) -> np.ndarray:
+    def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The likeliest label, for the samples in the order of `Views(X).ids`."""
         likeliest = self.predict_proba(X, offset).argmax(axis=1)
         return self.classes_[likeliest]
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(
+        self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None
+    ) -> float:
         """Accuracy."""
-        views, y, weight = self._scored(X, y, sample_weight)
-        return accuracy_score(y, self.predict(views), sample_weight=weight)
+        samples, weight = self._scored(X, y, sample_weight)
+        return accuracy_score(samples.y, self.predict(samples.X), sample_weight=weight)

@@ -1,26 +1,26 @@
-"""The door: whatever the user passes becomes `Views`, and arrays aligned with its rows."""
+"""Where data comes in: whatever the user passes becomes aligned `Samples`."""
 
-import warnings
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_array
 
 from coopfit.data.alignment import (
     check_overlap,
     natural_order,
+    positions,
     refuse_repeated,
     refuse_shuffled_numbers,
+    warn_of_unmatched,
 )
 from coopfit.data.outcome import survival_frame
-from coopfit.data.views import Views, sample_ids
-from coopfit.errors import DataWarning, InputError, did_you_mean, listed
+from coopfit.data.samples import PER_SAMPLE, Samples
+from coopfit.data.views import Views, sample_ids, stored, were_reordered
+from coopfit.errors import InputError, did_you_mean, listed
 
 SINGLE_VIEW = "X"
-_PER_SAMPLE = ("sample_weight", "groups", "offset", "strata")
 
 
 def is_table(X: Any) -> bool:
@@ -29,8 +29,8 @@ def is_table(X: Any) -> bool:
     return hasattr(X, "tocsr") or not (isinstance(X, Views | Mapping) or is_mudata)
 
 
-def checked_table(estimator: Any, X: Any, *, reset: bool) -> Any:
-    """A frame, an AnnData or an array, with scikit-learn's checks and attributes."""
+def checked_table(X: Any) -> Any:
+    """A frame or an AnnData as it is, and anything else as an array or a sparse matrix."""
     if isinstance(X, list | tuple) and any(np.ndim(entry) > 1 for entry in X[:2]):
         raise InputError(
             "X is a list of tables. If these are views, give it as a dict by name, such as "
@@ -38,14 +38,13 @@ def checked_table(estimator: Any, X: Any, *, reset: bool) -> Any:
         )
     if hasattr(X, "to_pandas"):
         X = X.to_pandas()
-    if isinstance(X, pd.DataFrame) or hasattr(X, "obs_names"):
-        if reset:
-            estimator.n_features_in_ = X.shape[1]
-            if all(isinstance(name, str) for name in getattr(X, "columns", [0])):
-                estimator.feature_names_in_ = np.asarray(X.columns, dtype=object)
+    if has_labels(X):
         return X
-    options = {"accept_sparse": "csr", "allow_nd": True, "ensure_all_finite": False}
-    return validate_data(estimator, X, reset=reset, dtype=None, **options)
+    return check_array(X, "csr", dtype=None, allow_nd=True, ensure_all_finite=False)
+
+
+def has_labels(table: Any) -> bool:
+    return isinstance(table, pd.DataFrame) or hasattr(table, "obs_names")
 
 
 def table_layout(table: Any, views: Mapping[str, Any] | None) -> dict[str, np.ndarray]:
@@ -86,12 +85,12 @@ def split_table(table: Any, layout: Mapping[str, np.ndarray]) -> Views:
     )
 
 
-def _training_views(estimator: Any, X: Any) -> Views:
-    """X as `Views`; one table is split by the `views` of the estimator, which stays as it is."""
+def _training_views(X: Any, columns: Mapping[str, Any] | None) -> Views:
+    """X as `Views`; one table is split by each view's `columns`."""
     if not is_table(X):
         return X if isinstance(X, Views) else Views(X)
-    table = checked_table(estimator.__sklearn_clone__(), X, reset=True)
-    return split_table(table, table_layout(table, estimator.views))
+    table = checked_table(X)
+    return split_table(table, table_layout(table, columns))
 
 
 def by_sample(values: Any, ids: pd.Index | None, n: int, what: str) -> Any:
@@ -99,7 +98,7 @@ def by_sample(values: Any, ids: pd.Index | None, n: int, what: str) -> Any:
     own = sample_ids(values)
     if own is not None and ids is not None and not own.equals(ids):
         refuse_repeated(own, what)
-        places = _places(ids, own)
+        places = positions(ids, own)
         if (places < 0).any():
             check_overlap(own, ids, what, "X")
             raise InputError(f"{what} has no value for the samples {listed(ids[places < 0])}.")
@@ -112,44 +111,33 @@ def by_sample(values: Any, ids: pd.Index | None, n: int, what: str) -> Any:
     return values
 
 
-def _places(wanted: pd.Index, among: pd.Index) -> np.ndarray:
-    if wanted.inferred_type != among.inferred_type:
-        wanted, among = wanted.astype(str), among.astype(str)
-    return among.get_indexer(wanted)
-
-
 def _rows_of_outcome(views: Views, y_ids: pd.Index) -> np.ndarray:
     """For each outcome its row in the views, or -1. Says which samples go unused."""
     ids = pd.Index(views.ids)
     refuse_repeated(y_ids, "y")
     refuse_repeated(ids, "X")
-    for name, view in views._views.items():
+    for name, view in stored(views).items():
         check_overlap(ids[view.present()].astype(str), y_ids.astype(str), f"view {name!r}", "y")
-    rows = _places(y_ids, ids)
-    notes = {
-        "have an outcome but no view": y_ids[rows < 0],
-        "have no outcome (`unlabeled=` can use them)": ids.delete(rows[rows >= 0]),
-    }
-    for why, unused in notes.items():
-        if len(unused):
-            message = f"{len(unused)} samples {why} and are left out: {listed(unused)}."
-            warnings.warn(message, DataWarning, stacklevel=4)
-    return rows
+    warn_of_unmatched(y_ids, ids, "y", " `unlabeled=` can use them.")
+    return positions(y_ids, ids)
 
 
 def gather(
-    estimator: Any, X: Any, y: Any, *, reorder: bool = True, **fit_params: Any
-) -> tuple[Views, Any, dict[str, Any]]:
+    X: Any,
+    y: Any,
+    fit_params: Mapping[str, Any],
+    columns: Mapping[str, Any] | None = None,
+    *,
+    sort_by_id: bool = False,
+) -> Samples:
     """Everything aligned by position. Arrays follow the order of y.
 
-    With `reorder`, samples that have IDs are sorted by them if coopfit draws the folds, so that
-    the order of the rows cannot matter.
+    `columns` splits an X that is one table. Where coopfit draws the folds, `sort_by_id` keeps
+    the order of the rows from mattering.
     """
     if y is None:
-        raise InputError(
-            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
-        )
-    views = _training_views(estimator, X)
+        raise InputError("coopfit requires y to be passed, but the target y is None.")
+    views = _training_views(X, columns)
     if getattr(getattr(y, "dtype", None), "names", None) or isinstance(y, dict):
         y = survival_frame(y)
     ids, rows, y_ids = views.ids, np.arange(len(views)), sample_ids(y)
@@ -159,10 +147,10 @@ def gather(
     else:
         _refuse_unclear_order(X, views, y)
     given = {key: value for key, value in fit_params.items() if value is not None}
-    _find_unlabelled_groups(estimator, given)
-    aligned = {key: given[key] for key in _PER_SAMPLE if key in given} | {"y": y}
+    _find_unlabelled_groups(given, columns)
+    aligned = {key: given[key] for key in PER_SAMPLE if key in given} | {"y": y}
     kept = np.flatnonzero(rows >= 0)
-    if reorder and ids is not None and isinstance(estimator.cv, Integral):
+    if sort_by_id and ids is not None:
         kept = kept[natural_order(ids[kept])]
     for key, values in aligned.items():
         if ids is not None and sample_ids(values) is not None and not values.index.equals(ids):
@@ -172,11 +160,11 @@ def gather(
             values = values.iloc[kept] if hasattr(values, "iloc") else values[kept]
         survival = key == "y" and isinstance(values, pd.DataFrame) and values.shape[1] > 1
         given[key] = values.reset_index(drop=True) if survival else np.asarray(values)
-    return views[rows[kept]], given.pop("y"), given
+    return Samples(views[rows[kept]], given.pop("y"), given)
 
 
 def _refuse_unclear_order(X: Any, views: Views, y: Any) -> None:
-    if not views._one_order and not isinstance(X, Views):
+    if were_reordered(views) and not isinstance(X, Views):
         raise InputError(
             "The views list their samples differently, and y has no sample IDs to tell which "
             "order it follows. Give y as a series or frame indexed by sample ID."
@@ -187,11 +175,11 @@ def _refuse_unclear_order(X: Any, views: Views, y: Any) -> None:
         refuse_shuffled_numbers(sample_ids(y), len(views), "y", "X")
 
 
-def _find_unlabelled_groups(estimator: Any, given: dict[str, Any]) -> None:
+def _find_unlabelled_groups(given: dict[str, Any], columns: Mapping[str, Any] | None) -> None:
     """Turn `unlabeled` into `Views`, and align its groups, which `groups` may hold by ID."""
     if "unlabeled" not in given:
         return
-    views = given["unlabeled"] = _training_views(estimator, given["unlabeled"])
+    views = given["unlabeled"] = _training_views(given["unlabeled"], columns)
     groups, known = given.get("unlabeled_groups"), sample_ids(given.get("groups"))
     if groups is None and known is not None and views.ids is not None:
         groups = given["groups"] if views.ids.isin(known).all() else None

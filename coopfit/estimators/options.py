@@ -9,7 +9,7 @@ from sklearn.utils import check_random_state
 
 from coopfit.backfit.terms import JOINT
 from coopfit.data.encoding import Encoder
-from coopfit.errors import InputError, did_you_mean, listed
+from coopfit.errors import InputError, did_you_mean, listed, one_of
 from coopfit.learners.adapters import resolve
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.penalty import strengths
@@ -18,12 +18,6 @@ from coopfit.selection.candidates import Candidate, Settings
 
 _PAPER_RHOS = (0, 0.2, 0.4, 0.6, 0.8, 1, 3, 5, 9)
 _BACKFIT_RHOS = (0, 0.2, 0.5, 1, 3, 9)  # fewer, since each is a fit of its own
-
-
-def one_of(option: str, value: Any, choices: Iterable[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{option}={value!r} is unknown. {did_you_mean(value, choices)}")
-    return value
 
 
 def by_view(option: str, value: Any, views: Iterable[str]) -> dict[str, Any]:
@@ -88,7 +82,9 @@ def one_strength(value: Any, what: str) -> float:
     return float(value)
 
 
-def agreement_of(encoders: dict[str, Encoder], pair_weights: Any, paired: Any, rho_paired: Any) -> AgreementOptions:
+def agreement_of(
+    encoders: dict[str, Encoder], pair_weights: Any, paired: Any, rho_paired: Any
+) -> AgreementOptions:
     weights = {
         frozenset(views): one_strength(weight, f"The pair weight of {listed(views)}")
         for views, weight in _by_pair("pair_weights", pair_weights, encoders).items()

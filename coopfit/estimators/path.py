@@ -8,41 +8,42 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from coopfit.data.outcome import outcome_of
-from coopfit.errors import InputError
-from coopfit.estimators import options
+from coopfit.data.outcome import FamilyName, Outcome
+from coopfit.data.samples import Samples
+from coopfit.errors import InputError, one_of
+from coopfit.estimators import options, types
 from coopfit.estimators.inputs import gather
-from coopfit.estimators.regressor import CooperativeRegressor
-from coopfit.estimators.training import samples_of
+from coopfit.estimators.training import training_set
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.grid import AlphaGrid
 from coopfit.linear.penalty import strengths
-from coopfit.linear.result import LinearPath
+from coopfit.linear.result import LinearPath, in_order
+from coopfit.objective.families import FAMILIES
 from coopfit.selection.candidates import Candidate, Settings
 from coopfit.selection.direct import DirectSearch
 from coopfit.selection.workers import one_thread
 
 
 def linear_path(
-    X: Any,
-    y: Any,
+    X: types.Data,
+    y: types.Values,
     rho: float = 0.5,
-    alphas: Any = None,
-    family: str = "gaussian",
+    alphas: types.Numbers | None = None,
+    family: FamilyName = "gaussian",
     l1_ratio: float = 1.0,
-    sample_weight: Any = None,
+    sample_weight: types.Values | None = None,
     *,
-    offset: Any = None,
-    penalty_factor: Any = 1.0,
-    lower: Any = None,
-    upper: Any = None,
-    pair_weights: Any = None,
-    paired: Any = None,
+    offset: types.Values | None = None,
+    penalty_factor: types.Numbers | Mapping[str, Any] = 1.0,
+    lower: types.Numbers | Mapping[str, Any] | None = None,
+    upper: types.Numbers | Mapping[str, Any] | None = None,
+    pair_weights: types.PairWeights | None = None,
+    paired: types.Paired | None = None,
     rho_paired: float = 1.0,
-    unlabeled: Any = None,
-    strata: Any = None,
-    ties: str = "efron",
-    views: Any = None,
+    unlabeled: types.Data | None = None,
+    strata: types.Values | None = None,
+    ties: types.Ties = "efron",
+    views: types.Columns | None = None,
     tol: float = 1e-9,
     max_iter: int = 500,
 ) -> LinearPath:
@@ -63,10 +64,9 @@ def linear_path(
     >>> path.coef.shape, bool(path.coef[0].any())
     ((100, 100), False)
     """
-    door = CooperativeRegressor(views=views)
     given = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
-    X, y, given = gather(door, X, y, reorder=False, unlabeled=unlabeled, **given)
-    samples = samples_of(door, X, outcome_of(y, family, given.get("strata"), ties), y, given)
+    labelled = gather(X, y, given | {"unlabeled": unlabeled}, views)
+    samples = training_set(replace(labelled, outcome=_outcome(labelled, family, ties)))
     widths = {view: encoder.n_features for view, encoder in samples.encoders.items()}
     factor = _split("penalty_factor", penalty_factor, widths)
     lower, upper = _split("lower", lower, widths), _split("upper", upper, widths)
@@ -86,7 +86,16 @@ def linear_path(
             f"The path did not converge within max_iter={max_iter}. Raise it, or the least alpha."
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return result if wanted is None else _in_order(result, np.argsort(np.argsort(-wanted)))
+    return result if wanted is None else in_order(result, np.argsort(np.argsort(-wanted)))
+
+
+def _outcome(samples: Samples, name: str, ties: str) -> Outcome:
+    family, strata = FAMILIES[one_of("family", name, FAMILIES)], samples.fit_params.get("strata")
+    if family.kind == "survival":
+        return family.outcome(samples.y, strata, ties)
+    if strata is not None:
+        raise InputError(f"`strata` belong to survival times, and not to family={name!r}.")
+    return family.outcome(samples.y)
 
 
 def _grid(search: DirectSearch, candidate: Candidate, alphas: np.ndarray | None) -> AlphaGrid:
@@ -95,12 +104,6 @@ def _grid(search: DirectSearch, candidate: Candidate, alphas: np.ndarray | None)
         return grid._replace(common=np.nan_to_num(grid.common))
     falling = -np.sort(-alphas)
     return AlphaGrid(np.outer(falling, np.ones(len(candidate.views))), falling)
-
-
-def _in_order(path: LinearPath, steps: np.ndarray) -> LinearPath:
-    rows = np.arange(path._sparse.shape[0]).reshape(len(steps), -1)[steps].ravel()
-    alphas, intercept = path.alphas[steps], path.intercept[steps]
-    return replace(path, alphas=alphas, intercept=intercept, _sparse=path._sparse[rows])
 
 
 def _split(option: str, value: Any, widths: dict[str, int]) -> dict[str, Any]:

@@ -1,17 +1,22 @@
 """Cooperative learning for numbers and counts."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import column_or_1d
 
-from coopfit.data.outcome import Outcome, numeric_outcome
+from coopfit.data.outcome import Outcome
+from coopfit.data.samples import Samples
+from coopfit.errors import InputError, did_you_mean
+from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
-from coopfit.objective.families import LOSSES
+from coopfit.objective.families import FAMILIES, names_of
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class CooperativeRegressor(RegressorMixin, Cooperative):
     """Predict a number, or with `family="poisson"` a count, from several views.
 
@@ -42,50 +47,32 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
     ((5,), (40,))
     """
 
-    family: str
+    _kind: ClassVar[str] = "regressor"
+    family: Literal["gaussian", "poisson"] = "gaussian"
 
-    def __init__(
-        self,
-        learners: Any = "lasso",
-        *,
-        rho: Any = "auto",
-        joint: Any = None,
-        select: str = "min",
-        solver: str = "auto",
-        cv: Any = 10,
-        scoring: Any = None,
-        family: str = "gaussian",
-        adaptive: bool = False,
-        pair_weights: Any = None,
-        paired: Any = None,
-        rho_paired: float = 1.0,
-        preprocess: Any = None,
-        clip: bool = True,
-        absent_columns: Any = "error",
-        tol: float = 1e-4,
-        max_iter: int = 500,
-        callback: Any = None,
-        views: Any = None,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-    ) -> None:
-        self._store(locals())
+    def _outcome(self, samples: Samples) -> Outcome:
+        if self.family not in (known := names_of("regression", "count")):
+            raise InputError(
+                f"family={self.family!r} is not a family for numbers. "
+                f"{did_you_mean(self.family, known)} "
+                "Classes need CooperativeClassifier, and survival times CooperativeSurvival."
+            )
+        y = column_or_1d(samples.y, warn=True) if np.shape(samples.y)[1:] == (1,) else samples.y
+        return FAMILIES[self.family].outcome(y)
 
-    def _outcome(self, y: Any, strata: Any = None) -> Outcome:
-        column = np.shape(y)[1:] == (1,)
-        return numeric_outcome(column_or_1d(y, warn=True) if column else y, self.family)
-
-    def predict(self, X: Any, offset: Any = None) -> np.ndarray:
+    def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The expected outcome, for the samples in the order of `Views(X).ids`."""
         link = self._link(X, offset)
-        return LOSSES[self.family_].mean(link)[0]
+        return FAMILIES[self.family_].loss.mean(link)[0]
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(
+        self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None
+    ) -> float:
         """R squared."""
-        views, y, weight = self._scored(X, y, sample_weight)
-        return r2_score(y, self.predict(views), sample_weight=weight)
+        samples, weight = self._scored(X, y, sample_weight)
+        return r2_score(samples.y, self.predict(samples.X), sample_weight=weight)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.family == "poisson"
+        tags.target_tags.positive_only = self.family in names_of("count")
         return tags

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.leakage import outcome_copies
-from coopfit.data.outcome import Outcome, one_column
+from coopfit.data.outcome import one_column
+from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
-from coopfit.data.views import Views
-from coopfit.errors import DataWarning, InputError
+from coopfit.errors import DataWarning, InputError, one_of
 from coopfit.estimators import options
 from coopfit.model.fitted import FittedModel
+from coopfit.objective.families import FAMILIES
 from coopfit.selection.folds import make_folds
 from coopfit.selection.search import Choice, Search
 from coopfit.selection.workers import one_thread
@@ -23,20 +24,18 @@ Plan = Callable[[Any, dict[str, Any], Search], Choice]
 
 
 def cooperative(estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
-    select = options.one_of("select", estimator.select, ("min", "1se", "blend"))
+    select = one_of("select", estimator.select, ("min", "1se", "blend"))
     grid = options.rho_grid(estimator, learners, search.settings, search.direct.null.curvature)
     return search.choose(grid, select, estimator.adaptive)
 
 
-def samples_of(
-    estimator: Any, views: Views, outcome: Outcome, y: Any, given: dict[str, Any]
-) -> TrainingSet:
-    preprocess = options.by_view("preprocess", estimator.preprocess, views.names)
-    samples = TrainingSet.of(
-        views, outcome, given.get("sample_weight"), given.get("offset"), preprocess
-    )
-    samples.clip = bool(estimator.clip)
-    for message in outcome_copies(views, y):
+def training_set(labelled: Samples, preprocess: Any = None, clip: bool = True) -> TrainingSet:
+    """Encode the samples, with the unlabelled ones among their `fit_params`."""
+    views, outcome, given = labelled.X, labelled.outcome, labelled.fit_params
+    samples = TrainingSet.of(labelled, options.by_view("preprocess", preprocess, views.names))
+    FAMILIES[outcome.family].require_information(outcome.take(np.flatnonzero(samples.weight)))
+    samples.clip = bool(clip)
+    for message in outcome_copies(views, labelled.y):
         warnings.warn(message, DataWarning, stacklevel=4)
     groups, unlabelled = given.get("groups"), given.get("unlabeled")
     subjects = None if groups is None else one_column(groups, "groups")
@@ -65,13 +64,15 @@ def _unlabelled_subjects(given: dict[str, Any], n: int) -> np.ndarray:
     return np.array([f"\0unlabelled {row}" for row in range(n)], dtype=object)
 
 
-def train(estimator: Any, samples: TrainingSet, plan: Plan) -> tuple[FittedModel, np.ndarray, Choice]:
+def train(
+    estimator: Any, samples: TrainingSet, plan: Plan
+) -> tuple[FittedModel, np.ndarray, Choice]:
     """The model, its link on the training rows, and how it was chosen."""
     learners = options.learners_of(estimator.learners, list(samples.encoders))
     settings, outcome = options.settings_of(estimator, samples.encoders), samples.outcome
     groups = None if samples.groups is None else samples.groups[: len(outcome)]
     metric = estimator._metric
-    by_deviance = metric.name == "deviance" or (metric.name, outcome.family) == ("mse", "gaussian")
+    by_deviance = metric.name in ("deviance", FAMILIES[outcome.family].deviance)
 
     def split() -> list[tuple[np.ndarray, np.ndarray]]:
         n, classes = len(outcome), outcome.classes
@@ -81,8 +82,3 @@ def train(estimator: Any, samples: TrainingSet, plan: Plan) -> tuple[FittedModel
         search = Search(samples, split, None if by_deviance else metric, settings)
         choice = plan(estimator, learners, search)
         return *FittedModel.of(search.whole, search.direct.null.intercept, choice.members), choice
-
-
-def warn_of_missing_offset() -> None:
-    message = "The model was trained with an offset and none was given now, so 0 is used."
-    warnings.warn(message, DataWarning, stacklevel=4)

@@ -8,11 +8,12 @@ from sklearn.model_selection import KFold
 from sklearn.utils.validation import check_is_fitted
 
 from coopfit.data.encoding import Encoder
-from coopfit.data.outcome import numeric_outcome
+from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
 from coopfit.linear.least_squares import LeastSquares
 from coopfit.linear.penalty import Penalty, check_penalty
+from coopfit.objective.families.gaussian import GAUSSIAN
 
 
 class LinearLearner(RegressorMixin, BaseEstimator):
@@ -48,16 +49,6 @@ class LinearLearner(RegressorMixin, BaseEstimator):
         """Raise an `InputError` for options that no data could suit."""
         check_penalty("a linear learner", self.alpha, self.l1_ratio)
 
-    def _penalty(self, view: Encoder) -> Penalty:
-        options = self.alpha, self.l1_ratio, self.penalty_factor, self.lower, self.upper
-        return Penalty.of(view, *options)
-
-    def _set_fit(self, coef: np.ndarray, intercept: np.ndarray, alpha: float) -> Self:
-        """Take raw coefficients (outputs, features) and their intercepts."""
-        self.coef_, self.intercept_ = by_feature(coef), by_feature(intercept)
-        self.alpha_ = float(alpha)
-        return self
-
     def get_state(self) -> dict[str, Any]:
         return {"coef": self.coef_, "intercept": self.intercept_, "alpha": self.alpha_}
 
@@ -66,10 +57,11 @@ class LinearLearner(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the learner on its own. A tuned alpha comes from five random folds."""
-        samples = TrainingSet.of(Views({"X": X}), numeric_outcome(y, "gaussian"), sample_weight)
+        given = Samples(Views({"X": X}), y, {"sample_weight": sample_weight}, GAUSSIAN.outcome(y))
+        samples = TrainingSet.of(given)
         fold = samples.fold()
         folds = KFold(min(5, len(fold.train)), shuffle=True, random_state=0)
-        penalties = {"X": self._penalty(samples.encoders["X"])}
+        penalties = {"X": penalty_of(self, samples.encoders["X"])}
         solver = LeastSquares(fold, penalties, lambda: list(folds.split(fold.train)))
         problem = samples.outcome.values[None, fold.train], fold.centring(None)[None]
         solver.tune(*problem)
@@ -77,13 +69,25 @@ class LinearLearner(RegressorMixin, BaseEstimator):
         solution = solver.coefficients()
         coef = solution.at(0)["X"]
         intercept = solution.intercept[0] - coef @ fold.preparation("X").mean
-        return self._set_fit(coef, intercept, solver.alphas[0])
+        set_fit(self, coef, intercept, solver.alphas[0])
+        return self
 
     def predict(self, X: Any) -> np.ndarray:
         """`X @ coef_ + intercept_`, for columns in the training order."""
         check_is_fitted(self)
         table = X if hasattr(X, "tocsr") else np.reshape(np.asarray(X), (len(X), -1))
         return table @ self.coef_ + self.intercept_
+
+
+def penalty_of(learner: LinearLearner, view: Encoder) -> Penalty:
+    options = learner.alpha, learner.l1_ratio, learner.penalty_factor, learner.lower, learner.upper
+    return Penalty.of(view, *options)
+
+
+def set_fit(learner: LinearLearner, coef: np.ndarray, intercept: np.ndarray, alpha: float) -> None:
+    """Give the learner raw coefficients (outputs, features) and their intercepts."""
+    learner.coef_, learner.intercept_ = by_feature(coef), by_feature(intercept)
+    learner.alpha_ = float(alpha)
 
 
 def by_feature(array: np.ndarray) -> Any:

@@ -12,6 +12,12 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import KFold
 
 
+class Learner(Protocol):
+    def fit(self, *args: Any, **kwargs: Any) -> Any: ...
+
+    def predict(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
 @runtime_checkable
 class OutOfBag(Protocol):
     """After `fit`, values for the training rows that did not see their own target."""

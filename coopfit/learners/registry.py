@@ -72,6 +72,21 @@ class _Plugins:
 def learner(name: str, /, **options: Any) -> Any:
     """Make an unfitted learner from its registered name and its options.
 
+    Parameters
+    ----------
+    name : str
+        A built-in learner or one of a plugin. `coopfit learners` lists them all.
+    **options
+        The learner's own options, which are checked at once.
+
+    Returns
+    -------
+    learner
+        An object to give to an estimator as `learners` or `joint`.
+
+    Examples
+    --------
+    >>> from coopfit import learner
     >>> learner("random_forest", n_estimators=300)
     RandomForest(n_estimators=300)
     """

@@ -33,8 +33,8 @@ class Standardised:
     def usable(self) -> np.ndarray:
         return np.flatnonzero(self.inverse_scale)
 
-    def block(self, features: np.ndarray, rows: np.ndarray, n_held_out: int = 0) -> np.ndarray:
-        """(rows, features). The last `n_held_out` rows are new ones, and are held in range."""
+    def block(self, features: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """(rows, features)."""
         learned, values = self.preparation, self.matrix.by_column
         if sparse.issparse(values):
             block = values[:, features].tocsr()[rows].toarray()
@@ -43,20 +43,25 @@ class Standardised:
         else:  # `take` is several times faster than indexing, but copies a view not in C order
             taken = values.take(features, 1) if values.flags.c_contiguous else values[:, features]
             block = taken[rows]
-        block = block.astype(float, copy=False)
-        if self.matrix.has_nan:
-            block = np.where(np.isnan(block), learned.fill[features], block)
-        if n_held_out and self.clip:
-            new = block[-n_held_out:]
-            np.maximum(np.minimum(new, learned.high[features]), learned.low[features], out=new)
+        block = learned.apply(block.astype(float, copy=False), features, self.clip)
         block -= learned.mean[features]
         block *= self.inverse_scale[features]
         block[~self.matrix.present[rows]] = 0
         return block
 
+    @cached_property
+    def clipping(self) -> Any:
+        """What holding them in range adds to the unlabelled rows: sparse (rows, features)."""
+        rows, features, parts = self.fold.unlabelled, np.arange(self.size), []
+        for span in _spans(len(rows), self.size):
+            values = self.matrix.values[rows[span]].astype(float)
+            held, free = (self.preparation.apply(values, features, clip) for clip in (True, False))
+            parts.append(sparse.csr_array(held - free))
+        return sparse.vstack(parts, format="csr")
+
     def take(self, features: np.ndarray) -> np.ndarray:
         """(features, rows): the training rows, then the held-out ones."""
-        return self.block(features, self.rows, len(self.fold.test)).T
+        return self.block(features, self.rows).T
 
     def raw(self, features: np.ndarray, betas: np.ndarray) -> Any:
         """Rows of coefficients on `features`, as a sparse matrix on the raw columns' scale."""
@@ -89,9 +94,11 @@ def products(views: list[Standardised], residuals: list[np.ndarray]) -> list[np.
         for span in _spans(*observed.shape[::-1]):
             product[:, span] = stacked @ observed[:, span].astype(float)
     results = np.split(product, ends[:-1])
-    if missing is not None:
-        for view, result, rows in zip(views, results, np.split(stacked, ends[:-1]), strict=True):
+    for view, result, rows in zip(views, results, np.split(stacked, ends[:-1]), strict=True):
+        if missing is not None:
             result += (rows @ missing) * view.preparation.fill
+        if view.clip and len(view.fold.unlabelled):
+            result += rows[:, view.fold.unlabelled] @ view.clipping
     return results
 
 
@@ -194,10 +201,10 @@ class FoldColumns:
         key = ("rotated", view, factor.tobytes())
         return self.kept(key, lambda: Rotated(self.standardised(view), factor))
 
-    def block(self, views: tuple[str, ...], rows: np.ndarray, n_held_out: int = 0) -> np.ndarray:
+    def block(self, views: tuple[str, ...], rows: np.ndarray) -> np.ndarray:
         """All columns of the views side by side."""
         sources = map(self.standardised, views)
-        return np.hstack([view.block(np.arange(view.size), rows, n_held_out) for view in sources])
+        return np.hstack([view.block(np.arange(view.size), rows) for view in sources])
 
     def gram(self, views: tuple[str, ...]) -> np.ndarray:
         """The weighted mean of `x x'` over the labelled rows, which must have every view."""

@@ -24,7 +24,10 @@ def curvature_at(work: WorkingSet, link: np.ndarray, known: np.ndarray | None = 
     diagonal, paired_gradient = np.concatenate([known, new]), np.zeros(size)
     pairs = np.zeros(size + 1, np.int64), np.empty(0, np.int64), np.empty(0)
     if work.problem.pairs is not None:
-        diagonal, paired_gradient = diagonal + work.pairs.diagonal(), paired_gradient + work.paired_gradient()
+        diagonal, paired_gradient = (
+            diagonal + work.pairs.diagonal(),
+            paired_gradient + work.paired_gradient(),
+        )
         pairs = (
             work.pairs.indptr.astype(np.int64),
             work.pairs.indices.astype(np.int64),
@@ -35,7 +38,17 @@ def curvature_at(work: WorkingSet, link: np.ndarray, known: np.ndarray | None = 
     listed = np.array([order, work.column[order], variables.view[order], variables.output[order]])
     loss, coupling = by_output
     return Curvature(
-        work.columns, listed, diagonal, paired_gradient, loss, coupling, multiplicity, agreement, weight, rho, *pairs
+        work.columns,
+        listed,
+        diagonal,
+        paired_gradient,
+        loss,
+        coupling,
+        multiplicity,
+        agreement,
+        weight,
+        rho,
+        *pairs,
     )
 
 

@@ -13,7 +13,7 @@ from coopfit.linear.paths import ScreenedPath, Segment, coefficients, descend, l
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Coefficients, Problem
 from coopfit.objective.agreement import Agreement
-from coopfit.objective.losses import Gaussian
+from coopfit.objective.families.gaussian import Gaussian
 from coopfit.objective.objective import NullModel, Objective
 
 Splits = list[tuple[np.ndarray, np.ndarray]]

@@ -30,6 +30,10 @@ class Segment(NamedTuple):
     #: None for squared error on complete rows, where nothing needs it.
     train: np.ndarray | None
 
+    def at(self, step: int) -> "Segment":
+        """One step, without the others' memory."""
+        return Segment(*(None if f is None else f[step].copy() for f in self))  # type: ignore[arg-type]
+
 
 class ScreenedPath:
     """A path on a working set that grows as the optimality conditions demand."""
@@ -154,7 +158,7 @@ class GramPath:
         self._gradient = columns.kept(("gradient", views), self._null_gradient)[places]
         test = columns.fold.test
         self._held_out = columns.kept(
-            ("held out", views), lambda: columns.block(views, test, len(test)).T[places]
+            ("held out", views), lambda: columns.block(views, test).T[places]
         )
         self._beta, self._active_set = np.zeros(len(places)), ActiveSet()
         self.betas: list[np.ndarray] = []
@@ -191,8 +195,7 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
     """The cheaper kind of path for an objective built by `Objective.of`."""
     fold, objective = problem.columns.fold, problem.objective
     width = sum(view.size for view in problem.standardised)
-    everyone = np.arange(len(fold.samples.outcome))
-    complete = objective.plain and fold.present(list(problem.penalties), everyone).all()
+    complete = objective.plain and fold.samples.complete
     if objective.loss.quadratic and complete and 0 < width <= min(len(fold.train), _MOST_FOR_GRAM):
         return GramPath(problem)
     return ScreenedPath(problem, tol, max_iter)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.columns import FoldColumns, Rotated, Standardised, ColumnCache
+from coopfit.linear.columns import ColumnCache, FoldColumns, Rotated, Standardised
 from coopfit.linear.penalty import Penalty
 from coopfit.objective.agreement import AgreementOptions
 from coopfit.objective.objective import Objective
@@ -172,7 +172,10 @@ def paired_hessian(columns: FoldColumns, views: list[str], agreement: AgreementO
     for key, pairs in paired.items():
         weight = fold.samples.weight[fold.train]
         weight = (
-            agreement.rho_paired * weight / weight.sum() * fold.present(list(key), fold.train).all(0)
+            agreement.rho_paired
+            * weight
+            / weight.sum()
+            * fold.present(list(key), fold.train).all(0)
         )
         x, z = (columns.standardised(key[i]).block(pairs[:, i], fold.train) for i in (0, 1))
         j, k = (starts[views.index(key[i])] + pairs[:, i] for i in (0, 1))

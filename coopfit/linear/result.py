@@ -1,6 +1,6 @@
 """A path of linear solutions, as users see it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,32 +31,39 @@ class LinearPath:
     scales: np.ndarray = field(repr=False)
     _sparse: Any = field(repr=False)
 
-    @classmethod
-    def _of(cls, fold: Fold, alphas: np.ndarray, solutions: Coefficients) -> "LinearPath":
-        names = [view for view in fold.samples.encoders if view in solutions.coef]
-        views = [(fold.samples.encoders[view], fold.preparation(view)) for view in names]
-        coef = sparse.hstack([solutions.coef[view] for view in names], format="csr")
-        centre = coef @ np.concatenate([learned.mean for _, learned in views])
-        intercept = solutions.intercept - centre.reshape(len(alphas), -1)
-        if intercept.shape[1] == 1:
-            return cls._over(views, alphas, intercept[:, 0], coef)
-        return cls._over(views, alphas, intercept - intercept.mean(axis=1, keepdims=True), coef)
-
-    @classmethod
-    def _over(
-        cls,
-        views: list[tuple[Encoder, Preparation]],
-        alphas: np.ndarray,
-        intercept: np.ndarray,
-        coef: Any,
-    ) -> "LinearPath":
-        names = np.array([encoder.name for encoder, _ in views], dtype=object)
-        owners = np.repeat(names, [encoder.n_features for encoder, _ in views])
-        features = [name for encoder, _ in views for name in encoder.features]
-        scales = np.concatenate([learned.scale for _, learned in views])
-        return cls(alphas, intercept, owners, features, scales, coef)
-
     @cached_property
     def coef(self) -> np.ndarray:
         coef = self._sparse.toarray().reshape(len(self.alphas), -1, len(self.features))
         return coef[:, 0] if self.intercept.ndim == 1 else coef.transpose(0, 2, 1)
+
+
+def fitted_path(fold: Fold, alphas: np.ndarray, solutions: Coefficients) -> LinearPath:
+    names = [view for view in fold.samples.encoders if view in solutions.coef]
+    views = [(fold.samples.encoders[view], fold.preparation(view)) for view in names]
+    coef = sparse.hstack([solutions.coef[view] for view in names], format="csr")
+    centre = coef @ np.concatenate([learned.mean for _, learned in views])
+    intercept = solutions.intercept - centre.reshape(len(alphas), -1)
+    if intercept.shape[1] == 1:
+        return path_over(views, alphas, intercept[:, 0], coef)
+    return path_over(views, alphas, intercept - intercept.mean(axis=1, keepdims=True), coef)
+
+
+def path_over(
+    views: list[tuple[Encoder, Preparation]], alphas: np.ndarray, intercept: np.ndarray, coef: Any
+) -> LinearPath:
+    """From raw coefficients as a sparse (alphas * outputs, features)."""
+    names = np.array([encoder.name for encoder, _ in views], dtype=object)
+    owners = np.repeat(names, [encoder.n_features for encoder, _ in views])
+    features = [name for encoder, _ in views for name in encoder.features]
+    scales = np.concatenate([learned.scale for _, learned in views])
+    return LinearPath(alphas, intercept, owners, features, scales, coef)
+
+
+def sparse_coef(path: LinearPath) -> Any:
+    return path._sparse
+
+
+def in_order(path: LinearPath, steps: np.ndarray) -> LinearPath:
+    rows = np.arange(path._sparse.shape[0]).reshape(len(steps), -1)[steps].ravel()
+    alphas, intercept = path.alphas[steps], path.intercept[steps]
+    return replace(path, alphas=alphas, intercept=intercept, _sparse=path._sparse[rows])

@@ -79,7 +79,11 @@ class WorkingSet:
     def paired_gradient(self) -> np.ndarray | float:
         problem, variables = self.problem, self.variables
         paired_gradient = problem.paired_gradient
-        return 0.0 if paired_gradient is None else paired_gradient[variables.output, problem.places(variables)]
+        return (
+            0.0
+            if paired_gradient is None
+            else paired_gradient[variables.output, problem.places(variables)]
+        )
 
     def _in_loss(self, chosen: slice = slice(None)) -> np.ndarray:
         """The variables' columns as the loss sees them."""

@@ -1,4 +1,4 @@
-"""Saving and loading fitted estimators. docs/model-files.md describes the format.
+"""Writing and reading a model file. docs/model-files.md describes the format.
 
 The names written here are the format's. They must stay when the code's own names change.
 """
@@ -6,41 +6,49 @@ The names written here are the format's. They must stay when the code's own name
 import json
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import coopfit
+from coopfit import __version__
 from coopfit.backfit.terms import LearnerInput, LearnerTerm, LinearTerm, Term
 from coopfit.data.encoding import Encoder
 from coopfit.data.preparation import Preparation, Preprocessing
 from coopfit.errors import InputError
-from coopfit.estimators.base import Cooperative
-from coopfit.estimators.classifier import CooperativeClassifier
-from coopfit.estimators.regressor import CooperativeRegressor
-from coopfit.estimators.survival import CooperativeSurvival
 from coopfit.io.atomic import replacing
-from coopfit.linear.result import LinearPath
+from coopfit.linear.result import LinearPath, path_over, sparse_coef
 from coopfit.model.archive import DOCUMENT, Packer, Unpacker, Unstorable
 from coopfit.model.fitted import FittedModel
 
 FORMAT, VERSION = "coopfit-model", 1
-_KINDS: dict[str, type[Cooperative]] = {
-    "regressor": CooperativeRegressor,
-    "classifier": CooperativeClassifier,
-    "survival": CooperativeSurvival,
-}
-_ATTRIBUTES = (
+#: The fitted attributes that are stored as they are.
+ATTRIBUTES = (
     *("family_", "rho_", "alpha_", "scoring_", "solver_", "cv_results_", "blend_", "history_"),
     *("n_iter_", "converged_", "stop_reason_", "classes_", "n_features_in_", "feature_names_in_"),
-    *("_layout", "_needs_offset", "_provenance", "_strata", "_baselines"),
 )
+#: The model's fields that stand among those attributes, under the name `_field`.
+_FIELDS = ("layout", "needs_offset", "provenance", "strata", "baselines")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, MemoryError, RuntimeError)
 _NONSENSE = (LookupError, TypeError, ValueError, AttributeError)
 
 
-def save(estimator: Cooperative, path: str | PathLike[str]) -> None:
-    packer, model, path = Packer(), estimator._model, Path(path)
+@dataclass
+class Saved:
+    """What a model file holds. `kind` is 'regressor', 'classifier' or 'survival'."""
+
+    kind: str
+    options: dict[str, Any]
+    attributes: dict[str, Any]
+    model: FittedModel
+    learners: dict[str, Any]
+    path: LinearPath | None
+
+
+def write(saved: Saved, path: str | PathLike[str]) -> None:
+    packer, model = Packer(), saved.model
     stored: dict[int, int] = {}
     learners: list[Any] = []
 
@@ -53,27 +61,26 @@ def save(estimator: Cooperative, path: str | PathLike[str]) -> None:
             learners.append(packer.learner(learner, fitted=True))
         return stored.get(id(learner))
 
-    attributes = vars(estimator)
     content = {
-        "attributes": {name: attributes[name] for name in _ATTRIBUTES if name in attributes},
+        "attributes": saved.attributes | {f"_{name}": getattr(model, name) for name in _FIELDS},
         "views": [_view_record(model, view) for view in model.encoders],
         "intercept": model.intercept,
         "moments": model.moments,
         "terms": [_term_record(term, refer) for term in model.terms],
-        "shown": {name: refer(learner) for name, learner in estimator.learners_.items()},
-        "path": estimator.path_ and _path_record(estimator.path_),
+        "shown": {name: refer(learner) for name, learner in saved.learners.items()},
+        "path": saved.path and _path_record(saved.path),
     }
     document = {
         "format": FORMAT,
         "version": VERSION,
-        "coopfit": coopfit.__version__,
-        "kind": next(kind for kind, cls in _KINDS.items() if isinstance(estimator, cls)),
-        "options": _options(estimator, packer),
+        "coopfit": __version__,
+        "kind": saved.kind,
+        "options": _options(saved.options, packer),
         "learners": learners,
         **packer.pack(content),
     }
     try:
-        with replacing(path) as partial:
+        with replacing(Path(path)) as partial:
             packer.write(document, partial)
     except OSError as error:
         raise InputError(
@@ -81,16 +88,12 @@ def save(estimator: Cooperative, path: str | PathLike[str]) -> None:
         ) from error
 
 
-def load(path: str | PathLike[str], trust: bool = False) -> Any:
-    """Open a model that `save` wrote, in this or an earlier release.
-
-    Args:
-        trust: allow a custom learner stored as a pickle, or a torch module named by its import
-            path. Either runs code, so say True only for files whose maker you trust.
-    """
+@contextmanager
+def reading(path: str | PathLike[str], trust: bool) -> Iterator[Saved]:
+    """The file's content. Whatever goes wrong in the block is blamed on the file, too."""
     try:
         with zipfile.ZipFile(path) as archive:
-            return _restore(Unpacker(archive, trust).unpack(_document(archive)))
+            yield _restore(Unpacker(archive, trust).unpack(_document(archive)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except OSError as error:
@@ -114,10 +117,10 @@ def _document(archive: zipfile.ZipFile) -> dict[str, Any]:
     return document
 
 
-def _options(estimator: Cooperative, packer: Packer) -> dict[str, Any]:
+def _options(given: dict[str, Any], packer: Packer) -> dict[str, Any]:
     """Those that are data. Prediction needs no callback, splitter, scorer or generator."""
     options = {}
-    for name, value in estimator.get_params(deep=False).items():
+    for name, value in given.items():
         try:
             options[name] = packer.pack(value)
         except Unstorable:
@@ -151,16 +154,11 @@ def _term_record(term: Term, refer: Any) -> dict[str, Any]:
 
 
 def _path_record(path: LinearPath) -> dict[str, Any]:
-    views = list(dict.fromkeys(path.views))
-    return {
-        "alphas": path.alphas,
-        "intercept": path.intercept,
-        "views": views,
-        "coef": path._sparse,
-    }
+    views, coef = list(dict.fromkeys(path.views)), sparse_coef(path)
+    return {"alphas": path.alphas, "intercept": path.intercept, "views": views, "coef": coef}
 
 
-def _restore(document: dict[str, Any]) -> Cooperative:
+def _restore(document: dict[str, Any]) -> Saved:
     def learner(place: Any) -> Any:
         if isinstance(place, list):
             return [learner(each) for each in place]
@@ -169,8 +167,13 @@ def _restore(document: dict[str, Any]) -> Cooperative:
     def term(record: dict[str, Any]) -> Term:
         if "coef" in record:
             return LinearTerm(record["slot"], record["view"], record["coef"])
-        learner_input, learners = LearnerInput(record["columns"], record["form"]), learner(record["learners"])
-        return LearnerTerm(record["slot"], learner_input, learners, record["centre"], record["weight"])
+        learner_input, learners = (
+            LearnerInput(record["columns"], record["form"]),
+            learner(record["learners"]),
+        )
+        return LearnerTerm(
+            record["slot"], learner_input, learners, record["centre"], record["weight"]
+        )
 
     views = {view["name"]: view for view in document["views"]}
     encoders = {
@@ -179,13 +182,14 @@ def _restore(document: dict[str, Any]) -> Cooperative:
     }
     learned = {name: Preparation(**view["learned"]) for name, view in views.items()}
     terms = [term(record) for record in document["terms"]]
-    estimator = _KINDS[document["kind"]](**document["options"])
-    for name in document["attributes"].keys() & _ATTRIBUTES:
-        setattr(estimator, name, document["attributes"][name])
-    estimator.learners_ = {name: learner(place) for name, place in document["shown"].items()}
-    estimator.path_ = None
+    found = document["attributes"]
+    extras = {name: found[f"_{name}"] for name in _FIELDS if f"_{name}" in found}
+    model = FittedModel(
+        encoders, learned, document["intercept"], terms, document["moments"], **extras
+    )
     if path := document["path"]:
         on_path = [(encoders[view], learned[view]) for view in path["views"]]
-        estimator.path_ = LinearPath._over(on_path, path["alphas"], path["intercept"], path["coef"])
-    estimator._adopt(FittedModel(encoders, learned, document["intercept"], terms, document["moments"]))
-    return estimator
+        path = path_over(on_path, path["alphas"], path["intercept"], path["coef"])
+    attributes = {name: found[name] for name in ATTRIBUTES if name in found}
+    shown = {name: learner(place) for name, place in document["shown"].items()}
+    return Saved(document["kind"], document["options"], attributes, model, shown, path)

@@ -1,7 +1,8 @@
 """A fitted model: all that prediction needs, whichever solver found it."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, Term
 from coopfit.data.encoding import Encoder
 from coopfit.data.preparation import Preparation
 from coopfit.data.training_set import Fold
-from coopfit.data.views import Views
+from coopfit.data.views import Views, stored
 from coopfit.errors import DataWarning, InputError, listed
-from coopfit.objective.agreement import covariance, infer_absent
+from coopfit.objective.absent import covariance, infer_absent
 from coopfit.selection.candidates import Fit
 
 
@@ -25,6 +26,15 @@ class FittedModel:
     terms: list[Term]
     #: The covariance of the views' training contributions, from which absent ones are inferred.
     moments: np.ndarray
+    #: Each view's columns, if X was one table.
+    layout: dict[str, np.ndarray] | None = None
+    needs_offset: bool = False
+    #: How the training files were read, so that new ones are read alike.
+    provenance: dict[str, Any] = field(default_factory=dict)
+    #: Survival: the labels of the strata, if any.
+    strata: list[str] | None = None
+    #: Survival: per stratum, a row of event times over a row of log cumulative hazards.
+    baselines: list[np.ndarray] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -44,8 +54,8 @@ class FittedModel:
             centres = sum(np.mean(term.coef @ preparations[term.view].mean) for term in linear)
             intercept -= intercept.mean() - centres
         present = whole.present(views, whole.train)
-        moments = covariance(f[:-1], present, whole.samples.weight[whole.train])
-        link = infer_absent(f[:-1], present, moments).sum(axis=0) + f[-1] + intercept
+        moments = covariance(f, present, whole.samples.weight[whole.train])
+        link = infer_absent(f, present, moments).sum(axis=0) + intercept
         model = cls(encoders, preparations, intercept, _merged(terms), moments)
         return model, link[:, : len(whole.labelled)]
 
@@ -81,12 +91,10 @@ class FittedModel:
             rows = np.flatnonzero(present.any(axis=0) if term.slot is None else present[slot])
             if len(rows):
                 f[slot][:, rows] += term.predict(data, rows)
-        if not present.all():
-            f[:-1] = infer_absent(f[:-1], present, self.moments)
-        return f
+        return infer_absent(f, present, self.moments)
 
     def _prepared(self, X: Views, clip: bool, absent: dict[str, str]) -> dict[str, Prepared]:
-        given, data, wild = X._views, {}, []
+        given, data, wild = stored(X), {}, []
         lacking = [view for view in self.encoders if view not in given]
         if lacking and (unknown := [view for view in given if view not in self.encoders]):
             raise InputError(

@@ -10,12 +10,13 @@ from sklearn.metrics import auc, roc_curve
 
 from coopfit.comparison.predictions import PROBABILITY
 from coopfit.errors import InputError, did_you_mean
+from coopfit.objective.families import names_of
 from coopfit.plot.canvas import ACCENT, MUTED, WARM, axes, colours, legend, note, plain
 
 
 def predicted(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
     """Predicted against observed, for a continuous or count outcome."""
-    table = _predictions(comparison, method, ("gaussian", "poisson"))
+    table = _predictions(comparison, method, names_of("regression", "count"))
     ax, inferred = axes(ax), table["inferred_views"] != ""
     style: dict[str, Any] = {"s": 14, "alpha": 0.6, "lw": 0, "rasterized": len(table) > 2000}
     ax.scatter("observed", "prediction", data=table[~inferred], color=ACCENT, label="", **style)
@@ -62,7 +63,7 @@ def calibration(comparison: Any, method: str | None = None, ax: Axes | None = No
 
 def survival(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
     """Kaplan-Meier curves of the samples by their predicted risk: halves, or thirds from 60 on."""
-    table, ax = _predictions(comparison, method, ("cox",)), axes(ax)
+    table, ax = _predictions(comparison, method, names_of("survival")), axes(ax)
     names = {"low": ACCENT, "middle": MUTED, "high": WARM}
     if len(table) < 60:
         del names["middle"]
@@ -85,7 +86,7 @@ def survival(comparison: Any, method: str | None = None, ax: Axes | None = None)
     return ax
 
 
-def _predictions(comparison: Any, method: str | None, families: tuple[str, ...]) -> pd.DataFrame:
+def _predictions(comparison: Any, method: str | None, families: list[str]) -> pd.DataFrame:
     """The first repeat alone, so that each sample is drawn once."""
     table, method = comparison.predictions, method or comparison.method
     if comparison.family not in families:
@@ -100,7 +101,7 @@ def _predictions(comparison: Any, method: str | None, families: tuple[str, ...])
 
 def _classes(comparison: Any, method: str | None) -> list[tuple[str, Any, Any, Any]]:
     """For each class to draw: its label, its samples, its probability and its colour."""
-    table = _predictions(comparison, method, ("binomial", "multinomial"))
+    table = _predictions(comparison, method, names_of("classification"))
     names = [name.removeprefix(PROBABILITY) for name in table if name.startswith(PROBABILITY)]
     names = [comparison.positive] if len(names) == 2 else names
     observed = table["observed"].astype(str).to_numpy()

@@ -87,12 +87,12 @@ def _methods(comparison: Comparison) -> list[Picture]:
 
 
 def _predictions(results: Results) -> list[Picture]:
-    by_family: dict[str, dict[str, Callable[..., Any]]] = {
-        "gaussian": {"Predicted against observed": predictions.predicted},
-        "binomial": {"ROC": predictions.roc, "Calibration": predictions.calibration},
-        "cox": {"Survival by predicted risk": predictions.survival},
+    by_kind: dict[str, dict[str, Callable[..., Any]]] = {
+        "regression": {"Predicted against observed": predictions.predicted},
+        "classification": {"ROC": predictions.roc, "Calibration": predictions.calibration},
+        "survival": {"Survival by predicted risk": predictions.survival},
     }
-    by_family |= {"poisson": by_family["gaussian"], "multinomial": by_family["binomial"]}
+    by_kind["count"] = by_kind["regression"]
     captions = {"folds": "Each sample as predicted by a fit that did not see it."}
     return [
         _picture(
@@ -101,7 +101,7 @@ def _predictions(results: Results) -> list[Picture]:
             partial(draw, comparison),
         )
         for how, comparison in results.comparisons.items()
-        for title, draw in by_family[results.family].items()
+        for title, draw in by_kind[results.kind].items()
     ]
 
 

@@ -10,6 +10,7 @@ from coopfit.comparison.final_fit import FinalFit
 from coopfit.comparison.tasks.cache import versions
 from coopfit.data.views import Views
 from coopfit.io.export import csv_bytes, json_bytes
+from coopfit.objective.families import FAMILIES
 from coopfit.report.run_folder import FORMAT_VERSION, MODEL
 
 
@@ -40,6 +41,10 @@ class Results:
     positive: str | None
     config: dict[str, Any]
     inputs: dict[str, str]
+
+    @property
+    def kind(self) -> str:
+        return FAMILIES[self.family].kind
 
     @property
     def comparisons(self) -> dict[str, Comparison]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from coopfit.errors import InputError, listed
-from coopfit.io.atomic import replacing
+from coopfit.io.atomic import write_atomically
 
 FORMAT_VERSION = 1
 MARKER = "run.json"
@@ -21,19 +21,6 @@ OUTPUTS = (
     "report.html",
     "results.json",
 )
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Write under a temporary name and rename, so that no reader meets half a file."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as partial:
-            partial.write_bytes(content)
-    except OSError as error:
-        raise InputError(
-            f"{path} could not be written: {error.strerror}. "
-            "Choose a folder that you can write to and that has room."
-        ) from error
 
 
 def refuse_to_replace_inputs(outputs: list[Path], inputs: list[Path]) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from coopfit.backfit.blocks import Block, LinearBlock, Pairing, BlockData
+from coopfit.backfit.blocks import Block, BlockData, LinearBlock, Pairing
 from coopfit.backfit.engine import Backfit
 from coopfit.backfit.learner_block import LearnerBlock
 from coopfit.backfit.monitor import Monitor
@@ -14,6 +14,7 @@ from coopfit.data.training_set import Fold, TrainingSet
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.least_squares import Splits
+from coopfit.linear.paths import Segment
 from coopfit.linear.problem import paired_hessian
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
@@ -44,7 +45,9 @@ class _FoldBlocks:
         fold, seed, views = self.fold, self.settings.seed, candidate.views
         split, pairing = partial(_inner_folds, fold.samples, seed), self._pairing(candidate)
         blocks: dict[str, Block] = {}
-        jobs = [(BlockData(fold, m, v, [v], split), candidate.learners[v]) for m, v in enumerate(views)]
+        jobs = [
+            (BlockData(fold, m, v, [v], split), candidate.learners[v]) for m, v in enumerate(views)
+        ]
         if candidate.joint is not None:
             data = BlockData(fold, len(views), None, list(candidate.joint_inputs), split)
             jobs.append((data, candidate.joint))
@@ -80,34 +83,45 @@ class _FoldBlocks:
         return Backfit(objective, blocks), Monitor(settings.tol, settings.max_iter, noisy=noisy)
 
 
-def _validate(candidates: list[Candidate], settings: Settings, scorer: FoldScorer) -> list[np.ndarray]:
-    """Per candidate, the fold's link after each sweep, or after the last if nothing grows."""
+def _validate(
+    candidates: list[Candidate], settings: Settings, scorer: FoldScorer
+) -> list[list[Segment]]:
+    """Per candidate, the contributions after each sweep, or after the last if nothing grows."""
     blocks, results = _FoldBlocks(scorer.fold, scorer.null, settings), []
     for candidate in candidates:
         fit, monitor = blocks.start(candidate)
-        links, best, least = [], 0, np.inf
+        steps, best, least = [], 0, np.inf
         for sweep in fit.sweeps(monitor):
             if not candidate.grows and not monitor.reason:
                 continue
-            held_out = fit.held_out(len(scorer.fold.test))
-            links.append(scorer.link(candidate.views, held_out, fit.f) + fit.intercept)
-            if (deviance := float(scorer.deviance(links[-1]))) < least:
+            steps.append(Segment(fit.held_out(len(scorer.fold.test)), fit.f.copy()))
+            for f in steps[-1]:
+                f[-1] += fit.intercept  # type: ignore[index]
+            if (
+                deviance := float(scorer.deviance(scorer.link(candidate.views, steps[-1])))
+            ) < least:
                 best, least = sweep, deviance
             if sweep >= best + _PATIENCE + best // 3:
                 break
-        results.append(np.array(links))
+        results.append(steps)
     return results
 
 
-def curves(candidates: list[Candidate], scorers: list[FoldScorer], settings: Settings) -> list[Curve]:
+def curves(
+    candidates: list[Candidate], scorers: list[FoldScorer], settings: Settings
+) -> list[Curve]:
     task = partial(_validate, candidates, replace(settings, callback=None))
     by_fold, results = in_processes(task, scorers, settings.n_jobs), []
-    for candidate, *links in zip(candidates, *by_fold, strict=True):
+    for candidate, *folds in zip(candidates, *by_fold, strict=True):
+        links = [
+            np.array([scorer.link(candidate.views, step) for step in each])
+            for scorer, each in zip(scorers, folds, strict=True)
+        ]
         # A fold that ended early stays at its last sweep.
         steps = [np.minimum(np.arange(max(map(len, links))), len(each) - 1) for each in links]
         errors = [j.errors(each)[:, s] for j, each, s in zip(scorers, links, steps, strict=True)]
         curve = Curve(candidate, np.array(errors), shares(scorers))
-        curve.links = [each[min(curve.best, len(each) - 1)] for each in links]
+        curve.contributions = [each[min(curve.best, len(each) - 1)] for each in folds]
         results.append(curve)
     return results
 

@@ -7,12 +7,16 @@ import numpy as np
 from scipy.optimize import minimize
 
 from coopfit.learners.linear import LinearLearner
+from coopfit.linear.paths import Segment
 from coopfit.selection.candidates import Candidate, Curve
 from coopfit.selection.scorer import FoldScorer
 
 # Chosen on simulations with other seeds than those reported, and the same for all data.
-_RIDGE, _ANCHOR_SHARE, _CHANCE_GAIN = 8.0, 0.4, 4.0
-_NEGLIGIBLE = 1e-3
+_RIDGE = 8.0
+_ANCHOR_SHARE = 0.4
+_CHANCE_GAIN = 4.0  # in deviance: about what the best of many candidates gains on noise
+_NEGLIGIBLE = 1e-3  # a candidate with less weight is not worth its final fit
+_INFERENCE_ROUNDS = 5
 
 
 def alone(learners: dict[str, Any]) -> list[Candidate]:
@@ -50,16 +54,34 @@ class Stack:
 
     def __init__(self, curves: list[Curve], scorers: list[FoldScorer]) -> None:
         self.scorers, self.shares = scorers, curves[0].weights
-        self.gains = [
-            np.array([curve.links[k] for curve in curves]) - scorer.null_link
-            for k, scorer in enumerate(scorers)
-        ]
-        self.size = len(curves)
+        self.size, self.training_set = len(curves), scorers[0].fold.samples
+        self._views = sorted(self.training_set.encoders)
+        self._contributions = [self._side_by_side(curves, k) for k in range(len(scorers))]
+        self.infer_for(np.ones(self.size))
         self._null = float(self.shares @ self.deviances(np.zeros(self.size))) or 1.0
         #: What a relative gain in deviance is worth: the samples, or for Cox the null deviance,
         #: most of which no model could remove.
         held_out = len(np.unique(np.concatenate([scorer.fold.test for scorer in scorers])))
         self.information = held_out * (self._null if scorers[0].partial else 1.0)
+
+    def _side_by_side(self, curves: list[Curve], fold: int) -> Segment:
+        """A fold's contributions by candidate, with a slot for every view."""
+        parts: list[Any] = []
+        for given in zip(*(curve.contributions[fold] for curve in curves), strict=True):
+            if any(f is None for f in given):
+                parts.append(None)
+                continue
+            parts.append(np.zeros((self.size, len(self._views) + 1, *given[0].shape[1:])))
+            for slots, curve, f in zip(parts[-1], curves, given, strict=True):
+                slots[[*map(self._views.index, curve.candidate.views), -1]] = f
+        return Segment(*parts)
+
+    def infer_for(self, weights: np.ndarray) -> None:
+        """Infer absent views as the model with these weights will: from the candidates' sum."""
+        self.gains = []
+        for scorer, each in zip(self.scorers, self._contributions, strict=True):
+            blended = None if each.train is None else np.tensordot(weights, each.train, 1)
+            self.gains.append(scorer.link(self._views, each, blended) - scorer.null_link)
 
     def _links(self, weights: np.ndarray) -> list[np.ndarray]:
         pairs = zip(self.scorers, self.gains, strict=True)
@@ -72,7 +94,9 @@ class Stack:
     def value_and_gradient(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
         slopes = [
             np.tensordot(gain, scorer.gradient(link), 2)
-            for scorer, gain, link in zip(self.scorers, self.gains, self._links(weights), strict=True)
+            for scorer, gain, link in zip(
+                self.scorers, self.gains, self._links(weights), strict=True
+            )
         ]
         shares = self.shares / self._null
         return shares @ self.deviances(weights), shares @ slopes
@@ -85,9 +109,13 @@ def stacked_weights(stack: Stack, ridge: float = 0.0) -> np.ndarray:
         value, gradient = stack.value_and_gradient(weights)
         return value + ridge * weights @ weights, gradient + 2 * ridge * weights
 
-    start, bounds = np.full(stack.size, 1 / stack.size), [(0, 3)] * stack.size
+    weights, bounds = np.full(stack.size, 1 / stack.size), [(0, 3)] * stack.size
     options = {"ftol": 1e-13, "gtol": 1e-8}
-    return minimize(penalised, start, jac=True, bounds=bounds, options=options).x
+    # How absent views are inferred depends on the weights, so the two take turns.
+    for _ in range(1 if stack.training_set.complete else _INFERENCE_ROUNDS):
+        weights = minimize(penalised, weights, jac=True, bounds=bounds, options=options).x
+        stack.infer_for(weights)
+    return weights
 
 
 def blend_weights(stack: Stack, anchors: list[int]) -> np.ndarray:
@@ -98,6 +126,7 @@ def blend_weights(stack: Stack, anchors: list[int]) -> np.ndarray:
     """
     weights = (1 - _ANCHOR_SHARE) * stacked_weights(stack, _RIDGE / stack.information)
     np.add.at(weights, anchors, _ANCHOR_SHARE / len(anchors))
+    stack.infer_for(weights)
     evidence = stack.information * (1 - stack.value_and_gradient(weights)[0])
     weights *= 1 - (_CHANCE_GAIN / max(evidence, _CHANCE_GAIN)) ** 2
     return np.where(weights > _NEGLIGIBLE, weights, 0.0)

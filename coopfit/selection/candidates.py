@@ -11,6 +11,7 @@ from coopfit.backfit.terms import Term
 from coopfit.errors import InputError
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.grid import AlphaGrid, standard_error
+from coopfit.linear.paths import Segment
 from coopfit.linear.result import LinearPath
 from coopfit.objective.agreement import AgreementOptions
 
@@ -70,8 +71,8 @@ class Curve:
     errors: np.ndarray
     weights: np.ndarray
     grid: AlphaGrid | None = None
-    #: Per fold, the `FoldScorer`'s link at the best step.
-    links: list[np.ndarray] = field(default_factory=list)
+    #: Per fold, the contributions at the best step.
+    contributions: list[Segment] = field(default_factory=list)
 
     @cached_property
     def _defined(self) -> tuple[np.ndarray, np.ndarray]:

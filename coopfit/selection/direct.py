@@ -9,12 +9,13 @@ from coopfit.backfit.blocks import fitted_linear
 from coopfit.backfit.monitor import history_row
 from coopfit.backfit.terms import LinearTerm, Prepared, Term
 from coopfit.data.training_set import Fold
+from coopfit.learners.linear import penalty_of
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import AlphaGrid, alpha_grid, has_turned_up
 from coopfit.linear.paths import Path, coefficients, descend, last_penalty, open_path
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Problem, paired_hessian
-from coopfit.linear.result import LinearPath
+from coopfit.linear.result import LinearPath, fitted_path
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.scorer import FoldScorer, shares
@@ -35,7 +36,7 @@ class DirectSearch:
         encoders, favoured = self.whole.fold.samples.encoders, candidate.favoured
         return {
             view: replace(
-                learner._penalty(encoders[view]),
+                penalty_of(learner, encoders[view]),
                 scale=1.0 if favoured in (None, view) else _PENALTY_RATIO,
             )
             for view, learner in candidate.learners.items()
@@ -69,17 +70,19 @@ class DirectSearch:
             for scorer in scorers
         ]
         weights = shares(scorers)
-        errors, links = np.empty((len(scorers), 2, 0)), []
+        curve = Curve(candidate, np.empty((len(scorers), 2, 0)), weights)
         for segments in descend(paths, grid.alphas):
-            new = [j.link(candidate.views, *s) for j, s in zip(scorers, segments, strict=True)]
-            errors = np.dstack([errors, [j.errors(n) for j, n in zip(scorers, new, strict=True)]])
-            links += list(zip(*new, strict=True))
+            pairs = zip(scorers, segments, strict=True)
+            new = [scorer.errors(scorer.link(candidate.views, each)) for scorer, each in pairs]
+            done = curve.errors.shape[2]
+            curve = replace(curve, errors=np.dstack([curve.errors, new]))
+            if curve.best >= done:
+                curve.contributions = [each.at(curve.best - done) for each in segments]
             may_end = grid.automatic and scorers[0].metric is None
-            if may_end and has_turned_up(errors[:, 0], weights, len(grid.alphas)):
+            if may_end and has_turned_up(curve.errors[:, 0], weights, len(grid.alphas)):
                 break
-        tried = AlphaGrid(grid.alphas[: len(links)], grid.common[: len(links)], grid.automatic)
-        curve = Curve(candidate, errors, weights, tried)
-        curve.links = list(links[curve.best])
+        tried = slice(len(curve.mean))
+        curve.grid = AlphaGrid(grid.alphas[tried], grid.common[tried], grid.automatic)
         return curve
 
     def trace(self, candidate: Candidate, grid: AlphaGrid) -> tuple[Path, LinearPath]:
@@ -88,7 +91,7 @@ class DirectSearch:
         path = open_path(problem, self.settings.tol, self.settings.max_iter)
         for _ in descend([path], grid.alphas):
             pass
-        return path, LinearPath._of(self.whole.fold, grid.common, coefficients(path))
+        return path, fitted_path(self.whole.fold, grid.common, coefficients(path))
 
     def fit(self, candidate: Candidate, grid: AlphaGrid, step: int, polished: bool) -> Fit:
         started, settings, fold = time.perf_counter(), self.settings, self.whole.fold
@@ -101,7 +104,7 @@ class DirectSearch:
         solution = coefficients(path)
         coef, intercept = solution.at(0), solution.intercept.T
         terms: list[Term] = [LinearTerm(view, view, coef[view]) for view in coef]
-        data = {view: Prepared.of(fold, view)._replace(clip=False) for view in coef}
+        data = {view: Prepared.of(fold, view) for view in coef}
         f = np.array([term.predict(data, fold.train) for term in terms])
         f = np.concatenate([f, 0 * f[:1]])
         learners = {

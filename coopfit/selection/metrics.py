@@ -13,16 +13,8 @@ from sklearn.metrics import get_scorer, get_scorer_names
 from coopfit.data.outcome import Outcome
 from coopfit.errors import InputError, did_you_mean
 from coopfit.learners.linear import by_feature
-from coopfit.objective.families import LOSSES, mean_loss, probabilities
-
-_FOR_CLASSES = ("deviance", "accuracy", "balanced_accuracy", "auc")
-METRICS = {
-    "gaussian": ("mse", "relative_mse", "mae"),
-    "poisson": ("deviance", "mse", "mae"),
-    "binomial": _FOR_CLASSES,
-    "multinomial": _FOR_CLASSES,
-    "cox": ("deviance", "concordance"),
-}
+from coopfit.objective.families import FAMILIES, mean_loss
+from coopfit.objective.families.classes import probabilities
 
 
 @dataclass(frozen=True)
@@ -39,24 +31,25 @@ class Metric:
 
 def metric(scoring: Any, family: str) -> Metric:
     """One of our metrics by name, or a scikit-learn scorer or its name. None is the deviance."""
+    record = FAMILIES[family]
     if scoring is None:
-        scoring = METRICS[family][0]
+        scoring = record.deviance
     if callable(scoring):
         name = getattr(getattr(scoring, "_score_func", scoring), "__name__", "score")
         return Metric(name, False, partial(_scored, scoring))
     name = str(scoring).lower()
-    if name in (*METRICS[family], "deviance"):
+    if name in (*record.metrics, "deviance"):
         return Metric(name, *_OURS[name])
-    if scoring in get_scorer_names() and family != "cox" and name not in _OURS:
+    if scoring in get_scorer_names() and record.kind != "survival" and name not in _OURS:
         return Metric(scoring, False, partial(_scored, get_scorer(scoring)))
     raise InputError(
         f"scoring={scoring!r} is not a metric for a {family} outcome. "
-        f"{did_you_mean(scoring, METRICS[family])} A scikit-learn scorer also works."
+        f"{did_you_mean(scoring, record.metrics)} A scikit-learn scorer also works."
     )
 
 
 def _errors(outcome: Outcome, link: np.ndarray) -> np.ndarray:
-    return outcome.values - LOSSES[outcome.family].mean(link)[0]
+    return outcome.values - FAMILIES[outcome.family].loss.mean(link)[0]
 
 
 def _deviance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
@@ -162,7 +155,9 @@ def _scored(scorer: Any, outcome: Outcome, link: np.ndarray, weight: np.ndarray)
         )
         return scorer(_Means(), link.T, y, **weights)
     if outcome.labels is None:
-        return scorer(_Means(), LOSSES[outcome.family].mean(link).T, outcome.values, **weights)
+        return scorer(
+            _Means(), FAMILIES[outcome.family].loss.mean(link).T, outcome.values, **weights
+        )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

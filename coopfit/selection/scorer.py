@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from coopfit.data.training_set import Fold
-from coopfit.objective.agreement import covariance, infer_absent
+from coopfit.linear.paths import Segment
+from coopfit.objective.absent import covariance, infer_absent
 from coopfit.objective.families import mean_loss
 from coopfit.objective.objective import NullModel
 from coopfit.selection.metrics import Metric
@@ -35,17 +36,21 @@ class FoldScorer:
     def null_link(self) -> np.ndarray:
         return np.repeat(self.null.intercept, len(self.rows), axis=1)
 
-    def link(self, views: list[str], held_out: np.ndarray, train: np.ndarray | None) -> np.ndarray:
-        """The sum of the contributions, those of absent views inferred from the training ones."""
-        fold, f = self.fold, held_out
+    def link(
+        self, views: list[str], segment: Segment, like: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The sum of the contributions, with those of absent views inferred as a model would.
+
+        That is from the covariance of the training contributions, or of those in `like`.
+        """
+        fold, (f, train) = self.fold, segment
         present = fold.present(views, self.rows)
         if train is not None and self.partial:
-            f = np.concatenate([held_out, train[..., : len(fold.labelled)]], axis=-1)
-        if train is None or present.all():
-            return f.sum(axis=-3)
-        seen = fold.present(views, fold.train)
-        moments = covariance(train[..., :-1, :, :], seen, fold.samples.weight[fold.train])
-        return infer_absent(f[..., :-1, :, :], present, moments).sum(axis=-3) + f[..., -1, :, :]
+            f = np.concatenate([f, train[..., : len(fold.labelled)]], axis=-1)
+        if train is not None and not present.all():
+            seen, weight = fold.present(views, fold.train), fold.samples.weight[fold.train]
+            f = infer_absent(f, present, covariance(train if like is None else like, seen, weight))
+        return f.sum(axis=-3)
 
     def deviance(self, link: np.ndarray) -> np.ndarray:
         value = self._loss.value(link + self.offset)

@@ -15,8 +15,8 @@ from coopfit.selection.adaptive import adapt
 from coopfit.selection.blend import Stack, blend_weights, extra_candidates, stacked_weights
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.direct import DirectSearch
-from coopfit.selection.scorer import FoldScorer
 from coopfit.selection.metrics import Metric
+from coopfit.selection.scorer import FoldScorer
 from coopfit.selection.workers import in_threads
 
 _COLUMNS = ["candidate", "rho", "alpha", "sweeps", "mean", "se", "chosen"]

@@ -131,16 +131,18 @@ def test_no_row_of_a_held_out_subject_is_trained_on_with_or_without_a_label(seed
     assert [fold.repeat for fold in made] == list(np.repeat(np.arange(repeats) + 1, folds))
     for fold in made:
         train, held_out = study.split(fold)
-        subjects = set(held_out.params["groups"])
-        assert subjects.isdisjoint([*train.params["groups"], *train.params["unlabeled_groups"]])
-        assert len(train.params["unlabeled"]) == 30 - 2 * len(subjects)
+        subjects = set(held_out.fit_params["groups"])
+        assert subjects.isdisjoint(
+            [*train.fit_params["groups"], *train.fit_params["unlabeled_groups"]]
+        )
+        assert len(train.fit_params["unlabeled"]) == 30 - 2 * len(subjects)
 
 
 def test_an_unlabelled_copy_of_a_test_sample_is_dropped():
     (X, y), (X_test, y_test) = frames(), frames(n=20, seed=1)
     params = {"unlabeled": frames(n=30, seed=1)[0]}
     train, _ = prepare(least_squares(), X, y, params, (X_test, y_test, {}), False).split(None)
-    assert list(train.params["unlabeled"].ids) == [f"1{row:03d}" for row in range(20, 30)]
+    assert list(train.fit_params["unlabeled"].ids) == [f"1{row:03d}" for row in range(20, 30)]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -64,9 +64,9 @@ def test_samples_without_an_outcome_or_a_view_are_left_out_aloud():
     expected = CooperativeRegressor(**FIXED).fit(Views(X)[5:65], y[5:65]).predict(X)
     with pytest.warns(DataWarning) as caught:
         model = CooperativeRegressor(**FIXED).fit({k: v[5:] for k, v in X.items()}, y[:65])
-    assert [str(w.message)[:21] for w in caught] == [
-        "5 samples have an out",
-        "5 samples have no out",
+    assert [str(w.message)[:43] for w in caught] == [
+        "y: 5 sample(s) are in no view and left out:",
+        "y: 5 sample(s) of the views have no outcome",
     ]
     assert_allclose(model.predict(X), expected)
 

@@ -104,7 +104,7 @@ def test_what_is_guessed_or_left_out_is_told(tmp_path, content, warning):
         ("id,a\n", "holds no data"),
         (b"\x01\x00\x00\x00\x00\x07\x09", "not text"),
         (CLEAN.encode() + b"s\xe94,1,2\n", "line 5 is not UTF-8.*`encoding`"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (CLEAN + "s4,1", "line 5 .'s4'. has 2 cells, but the header has 3"),
         (CLEAN + "s4,1,2,3\n", "line 5 .'s4'. has 4 cells"),
         (CLEAN.replace("1200", '"1200'), "line 2 opens a quote"),

@@ -12,7 +12,8 @@ from coopfit.objective.families import mean_loss
 def test_gradient_and_hessian_are_the_numerical_derivatives(family, seed):
     rng, n = np.random.default_rng(seed), 12
     values = rng.integers(2 if family == "binomial" else 3, size=n)
-    outcome = Outcome(family, values, 3, np.arange(n) % 3 > 0, rng.integers(2, size=n))
+    event, strata = np.arange(n) % 3 > 0, rng.integers(2, size=n)
+    outcome = Outcome(family, values, 3, event, strata, n_outputs=1 + 2 * (family == "multinomial"))
     loss = mean_loss(outcome, rng.uniform(0.5, 2, n))
     link = rng.normal(size=(outcome.n_outputs, n))
     steps = 1e-5 * np.eye(link.size).reshape(-1, *link.shape)

@@ -4,7 +4,8 @@ import os
 import pytest
 
 from coopfit import InputError
-from coopfit.report.run_folder import RunFolder, write_atomically
+from coopfit.io.atomic import write_atomically
+from coopfit.report.run_folder import RunFolder
 
 FILES = {"predictions.csv": b"new", "results.json": b"{}"}
 

@@ -23,8 +23,10 @@ import joblib
 import pandas as pd
 
 from coopfit import __version__
+from coopfit.data.samples import Samples
+from coopfit.data.views import stored
 from coopfit.errors import InputError
-from coopfit.report.run_folder import write_atomically
+from coopfit.io.atomic import write_atomically
 
 _LIBRARIES = "numpy scipy pandas scikit-learn numba lightgbm xgboost xgboost-cpu torch"
 
@@ -88,6 +90,11 @@ def versions() -> dict[str, str]:
         except PackageNotFoundError:
             continue
     return found
+
+
+def content_of(samples: Samples) -> Any:
+    """What a fingerprint must cover of some samples."""
+    return stored(samples.X), samples.y, samples.fit_params
 
 
 def fingerprint(*parts: Any) -> str:

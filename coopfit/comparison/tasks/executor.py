@@ -13,7 +13,14 @@ import joblib
 
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks import dask_client
-from coopfit.comparison.tasks.cache import Record, Cache, fingerprint, own_code, versions
+from coopfit.comparison.tasks.cache import (
+    Cache,
+    Record,
+    content_of,
+    fingerprint,
+    own_code,
+    versions,
+)
 from coopfit.comparison.tasks.task import Task, perform
 from coopfit.errors import InputError
 
@@ -76,7 +83,7 @@ def study_key(study: Study) -> str:
     for name in ("n_jobs", "select", "adaptive"):
         settings.pop(name, None)
     kind = type(study.estimator).__name__
-    return fingerprint(versions(), kind, settings, own_code(settings), study.train.content())
+    return fingerprint(versions(), kind, settings, own_code(settings), content_of(study.train))
 
 
 def _numbered(position: int, study: Study, task: Task) -> tuple[int, bytes]:

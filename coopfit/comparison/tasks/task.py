@@ -13,10 +13,12 @@ import pandas as pd
 
 from coopfit.comparison import final_fit, importance
 from coopfit.comparison.methods import Recipe, label
-from coopfit.comparison.predictions import prediction_table
-from coopfit.comparison.splits import Cohort, OuterFold, Study
-from coopfit.comparison.tasks.cache import Record
+from coopfit.comparison.predictions import class_labels, full_link, prediction_table
+from coopfit.comparison.splits import OuterFold, Study
+from coopfit.comparison.tasks.cache import Record, content_of
+from coopfit.data.samples import Samples
 from coopfit.errors import InputError
+from coopfit.estimators import internals
 from coopfit.selection.workers import one_thread
 
 # Warning filters and thread limits belong to the process, so its threads take turns.
@@ -43,7 +45,7 @@ class Task:
 
     def identity(self, study: Study) -> Any:
         """What decides the result, besides the training data, the estimator and the versions."""
-        test = study.test and study.test.content()
+        test = study.test and content_of(study.test)
         rows = (self.fold.train, self.fold.test) if self.fold else test
         return self.recipe, rows, self.ranks, self.permutes, self.provenance
 
@@ -83,11 +85,10 @@ def perform(study: Study, task: Task, n_jobs: int | None) -> bytes:
 
 def _fit_and_predict(study: Study, task: Task, n_jobs: int | None) -> Record:
     train, held_out = study.split(task.fold)
-    model = task.recipe.fit(study.estimator, train.X, train.y, train.params, n_jobs)
+    model = task.recipe.fit(study.estimator, train, n_jobs)
     record = Record(_facts(model, task.recipe))
     if held_out is not None:
-        offset = held_out.params.get("offset")
-        link = train.full_link(model, model._link(held_out.X, offset=offset))
+        link = full_link(model, train, internals.link_of(model, held_out))
         record.tables["link"] = pd.DataFrame(link.T).rename(columns=str)
         record.tables["predictions"] = _predictions(model, task.recipe, held_out, train)
     if task.recipe.baseline is None and model.blend_ is not None:
@@ -98,14 +99,14 @@ def _fit_and_predict(study: Study, task: Task, n_jobs: int | None) -> Record:
         record.tables["features"] = ranked
     if task.provenance is not None:
         record.tables["fitted"] = _predictions(model, task.recipe, train, train)
-        model.set_params(n_jobs=None)  # this run's worker count is no part of the model
+        model.n_jobs = None  # this run's worker count is no part of the model
         final_fit.keep(model, train.X, task.provenance, record)
     return record
 
 
-def _predictions(model: Any, recipe: Recipe, samples: Cohort, train: Cohort) -> pd.DataFrame:
-    offset, views = samples.params.get("offset"), recipe.views(train.X.names)
-    return prediction_table(model, samples.X, offset, views, train.classes).drop(
+def _predictions(model: Any, recipe: Recipe, samples: Samples, train: Samples) -> pd.DataFrame:
+    offset, views = samples.fit_params.get("offset"), recipe.views(train.X.names)
+    return prediction_table(model, samples.X, offset, views, class_labels(train)).drop(
         columns="sample_id"
     )
 

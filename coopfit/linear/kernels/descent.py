@@ -50,7 +50,11 @@ def _open(
     work: np.ndarray,
 ) -> None:
     """Fill `work` with one contribution's slope (twice) and its curvature."""
-    multiplicity, agreement, weight = model.multiplicity[view], model.agreement[view], model.weight[view]
+    multiplicity, agreement, weight = (
+        model.multiplicity[view],
+        model.agreement[view],
+        model.weight[view],
+    )
     loss = model.loss[output]
     slope, before, own = work[0, : loss.size], work[1], work[2]
     start, moved, from_loss = residual[view, output], state[view, output], state[-1, output]
@@ -60,7 +64,10 @@ def _open(
         add_multiple(before[: loss.size], model.rho[view, other], state[other, output])
     for i in range(slope.size):
         slope[i] = (
-            start[i] + multiplicity[i] * from_loss[i] + agreement[i] * moved[i] - weight[i] * before[i]
+            start[i]
+            + multiplicity[i] * from_loss[i]
+            + agreement[i] * moved[i]
+            - weight[i] * before[i]
         )
     for i in range(slope.size):
         before[i], own[i] = slope[i], multiplicity[i] * multiplicity[i] * loss[i] + agreement[i]
@@ -69,7 +76,12 @@ def _open(
 @inlined
 def _close(model: Curvature, state: np.ndarray, view: int, output: int, work: np.ndarray) -> None:
     """Pass on the contribution's change, which is that of its slope over its curvature."""
-    slope, change, own, multiplicity = work[0, : state.shape[2]], work[1], work[2], model.multiplicity[view]
+    slope, change, own, multiplicity = (
+        work[0, : state.shape[2]],
+        work[1],
+        work[2],
+        model.multiplicity[view],
+    )
     for i in range(slope.size):
         change[i] = (slope[i] - change[i]) / (own[i] + 1e-300)
     add_multiple(state[view, output], 1.0, change)

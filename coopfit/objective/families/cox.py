@@ -1,9 +1,14 @@
 """The Cox partial likelihood, with weights, strata, and Efron's or Breslow's ties."""
 
-import numpy as np
+from typing import Any, Self
 
-from coopfit.data.outcome import Outcome
-from coopfit.objective.losses import Loss, Poisson
+import numpy as np
+import pandas as pd
+
+from coopfit.data.outcome import Outcome, finite_numbers, one_column, survival_frame
+from coopfit.errors import InputError, listed, one_of
+from coopfit.objective.families.poisson import Poisson
+from coopfit.objective.family import Family, Loss
 
 
 class _Stratum:
@@ -68,6 +73,10 @@ class Cox(Loss):
             for code in np.unique(codes[event & (weight > 0)])
         }
 
+    @classmethod
+    def of(cls, outcome: Outcome, weight: np.ndarray) -> Self:
+        return cls(outcome, weight)
+
     def value(self, link: np.ndarray) -> np.ndarray:
         value = np.zeros(link.shape[:-2])
         for stratum in self.strata.values():
@@ -104,3 +113,35 @@ class Cox(Loss):
             times = stratum.times[stratum.starts][::-1]
             curves[code] = times, np.log(cumulative) - link[0, stratum.rows].max()
         return curves
+
+
+def _survival_outcome(y: Any, strata: Any = None, ties: str = "efron") -> Outcome:
+    """Right-censored survival times."""
+    one_of("ties", ties, ("efron", "breslow"))
+    frame = survival_frame(y)
+    time = finite_numbers(frame["time"], "The survival time", negative=False)
+    event = one_column(frame["event"], "The event")
+    if not set(event) <= {0, 1}:
+        raise InputError(
+            f"The event must be 1 or True, and 0 or False if censored. It has {listed(set(event))}."
+        )
+    codes = labels = None
+    if strata is not None:
+        codes, labels = pd.factorize(one_column(strata, "strata"), sort=True)
+    return Outcome("cox", time, event=event.astype(bool), strata=codes, ties=ties, labels=labels)
+
+
+def _require_events(outcome: Outcome) -> None:
+    if not np.asarray(outcome.event).any():
+        raise InputError("There are no events: every time is censored. Is the event coded as 1?")
+
+
+COX = Family(
+    "cox",
+    "survival",
+    Cox,
+    outcome=_survival_outcome,
+    metrics=("deviance", "concordance"),
+    headline="concordance",
+    require_information=_require_events,
+)

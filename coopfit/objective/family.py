@@ -1,12 +1,17 @@
-"""The loss of each family: its value, gradient and curvature in the linear predictor.
+"""What a family of outcomes consists of. Each one is a file in `families`.
 
-A linear predictor `link` is (outputs, rows). Each result already carries the rows' weights.
+A linear predictor `link` is (outputs, rows). A loss's results already carry the rows' weights.
 """
 
-import numpy as np
-from scipy.special import expit, xlogy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, Self
 
-_LARGEST_LINK = 100.0  # exp() of a rate stays finite, squared too
+import numpy as np
+
+from coopfit.data.outcome import Outcome
+
+Kind = Literal["regression", "classification", "count", "survival"]
 
 
 class Loss:
@@ -18,6 +23,11 @@ class Loss:
 
     def __init__(self, response: np.ndarray, weight: np.ndarray) -> None:
         self.response, self.weight = response, weight
+
+    @classmethod
+    def of(cls, outcome: Outcome, weight: np.ndarray) -> Self:
+        """The outcome's loss, as a weighted mean over its rows."""
+        return cls(outcome.values[None].astype(float), weight / weight.sum())
 
     @staticmethod
     def mean(link: np.ndarray) -> np.ndarray:
@@ -78,63 +88,25 @@ class Loss:
         return step
 
 
-class Gaussian(Loss):
-    quadratic = True
+@dataclass(frozen=True)
+class Family:
+    """All that depends on the distribution of the outcome.
 
-    @staticmethod
-    def mean(link: np.ndarray) -> np.ndarray:
-        return link
+    Attributes:
+        kind: which estimator fits it, and which plots and config keys apply.
+        loss: its `mean` is the inverse of the link.
+        outcome: checks the user's y, and codes it as numbers.
+        metrics: those that are reported, by their names in `selection.metrics`.
+        deviance: the name under which its deviance is reported.
+        headline: the metric that a comparison's verdict rests on.
+        require_information: raises if nothing can be learned from an outcome.
+    """
 
-    def terms(self, link: np.ndarray) -> np.ndarray:
-        return 0.5 * (link - self.response) ** 2
-
-    def variance(self, mean: np.ndarray) -> np.ndarray:
-        return np.ones_like(mean)
-
-
-class Poisson(Loss):
-    @staticmethod
-    def mean(link: np.ndarray) -> np.ndarray:
-        return np.exp(np.minimum(link, _LARGEST_LINK))
-
-    def terms(self, link: np.ndarray) -> np.ndarray:
-        y = self.response
-        return self.mean(link) - y * (np.minimum(link, _LARGEST_LINK) + 1) + xlogy(y, y)
-
-    def variance(self, mean: np.ndarray) -> np.ndarray:
-        return mean
-
-    def intercept_step(self, link: np.ndarray) -> np.ndarray:
-        observed = max(float((self.weight * self.response).sum()), 1e-10)
-        return np.log(observed / self.curvature(link).sum(keepdims=True))
-
-
-class Binomial(Loss):
-    @staticmethod
-    def mean(link: np.ndarray) -> np.ndarray:
-        return expit(link)
-
-    def terms(self, link: np.ndarray) -> np.ndarray:
-        return np.logaddexp(0, link) - self.response * link
-
-
-class Multinomial(Loss):
-    """One output per class; `response` holds an indicator for each."""
-
-    @staticmethod
-    def mean(link: np.ndarray) -> np.ndarray:
-        odds = np.exp(link - link.max(axis=-2, keepdims=True))
-        return odds / odds.sum(axis=-2, keepdims=True)
-
-    def terms(self, link: np.ndarray) -> np.ndarray:
-        shifted = link - link.max(axis=-2, keepdims=True)
-        own = (self.response * shifted).sum(axis=-2, keepdims=True)
-        return np.log(np.exp(shifted).sum(axis=-2, keepdims=True)) - own
-
-    def coupling(self, link: np.ndarray) -> np.ndarray:
-        return self.mean(link) * np.sqrt(self.weight)
-
-    def hessian(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-        scaled = columns * self.coupling(link)[outputs]
-        within = super().hessian(link, columns, outputs)
-        return np.where(outputs[:, None] == outputs, within, -(scaled @ scaled.T))
+    name: str
+    kind: Kind
+    loss: type[Loss]
+    outcome: Callable[..., Outcome]
+    metrics: tuple[str, ...]
+    deviance: str = "deviance"
+    headline: str = "deviance"
+    require_information: Callable[[Outcome], None] = lambda outcome: None

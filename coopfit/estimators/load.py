@@ -1,0 +1,27 @@
+"""`load`: from a model file to the estimator of its kind."""
+
+from os import PathLike
+
+from coopfit.estimators.classifier import CooperativeClassifier
+from coopfit.estimators.regressor import CooperativeRegressor
+from coopfit.estimators.survival import CooperativeSurvival
+from coopfit.model.file import reading
+
+Estimator = CooperativeRegressor | CooperativeClassifier | CooperativeSurvival
+_CLASSES: list[type[Estimator]] = [CooperativeRegressor, CooperativeClassifier, CooperativeSurvival]
+
+
+def load(path: str | PathLike[str], trust: bool = False) -> Estimator:
+    """Open a model that `save` wrote, in this or an earlier release.
+
+    Args:
+        trust: allow a custom learner stored as a pickle, or a torch module named by its import
+            path. Either runs code, so say True only for files whose maker you trust.
+    """
+    with reading(path, trust) as saved:
+        estimator = {each._kind: each for each in _CLASSES}[saved.kind](**saved.options)
+        for name, value in saved.attributes.items():
+            setattr(estimator, name, value)
+        estimator.learners_, estimator.path_ = saved.learners, saved.path
+        estimator._adopt(saved.model)
+        return estimator

@@ -1,0 +1,63 @@
+"""The rules of docs/architecture.md that import-linter cannot hold."""
+
+import ast
+from collections import Counter
+from pathlib import Path
+
+SOURCE = Path(__file__).parents[1] / "coopfit"
+TREES = {file.relative_to(SOURCE): ast.parse(file.read_text()) for file in SOURCE.rglob("*.py")}
+OF_NAMED_TUPLES = {"_replace", "_asdict", "_fields"}
+
+
+def nodes(kind):
+    """Each node of the kind, with its file and its layer."""
+    for file, tree in TREES.items():
+        yield from ((file, file.parts[0], n) for n in ast.walk(tree) if isinstance(n, kind))
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def test_no_layer_uses_the_private_names_of_another():
+    own = {(layer, node.name) for _, layer, node in nodes(ast.FunctionDef)}
+    own |= {(layer, n.id) for _, layer, n in nodes(ast.Name) if isinstance(n.ctx, ast.Store)}
+    own |= {
+        (layer, node.attr)
+        for _, layer, node in nodes(ast.Attribute)
+        if isinstance(node.ctx, ast.Store) and getattr(node.value, "id", "") == "self"
+    }
+    foreign = [
+        f"{file}:{node.lineno} {node.attr}"
+        for file, layer, node in nodes(ast.Attribute)
+        if is_private(node.attr) and (layer, node.attr) not in own
+        if node.attr not in OF_NAMED_TUPLES
+    ]
+    foreign += [
+        f"{file}:{node.lineno} {name.name}"
+        for file, _, node in nodes(ast.ImportFrom)
+        for name in node.names
+        if node.module.startswith("coopfit") and is_private(name.name)
+    ]
+    assert not foreign
+
+
+def test_no_module_of_ours_is_imported_by_name():
+    by_name = [
+        f"{file}:{node.lineno}"
+        for file, _, node in nodes(ast.Call)
+        if ast.unparse(node.func).endswith(("import_module", "__import__"))
+        if "coopfit." in ast.unparse(node)
+    ]
+    assert not by_name
+
+
+def test_no_folder_has_more_than_eighteen_source_files():
+    plugins = (SOURCE.parent / "plugins").rglob("*.py")
+    sizes = Counter(file.parent for file in (*TREES, *plugins))
+    assert not {folder: size for folder, size in sizes.items() if size > 18}
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name for _, _, node in nodes(ast.ClassDef) if not is_private(node.name))
+    assert not [name for name, count in names.items() if count > 1]
