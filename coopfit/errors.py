@@ -5,11 +5,30 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A mistake in the data or the settings. The message names the cause and the mend."""
+    """A mistake in the data or the settings. The message names the cause and the mend.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> try:
+    ...     coopfit.Views({})
+    ... except coopfit.InputError as error:
+    ...     print(error)
+    Give the views as a dict with at least one entry: {'rna': table}.
+    """
 
 
 class DataWarning(UserWarning):
-    """Something in the data that coopfit worked around and that the user should know of."""
+    """Something in the data that coopfit worked around and that the user should know of.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import coopfit
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", coopfit.DataWarning)  # stop in place of working around
+    ...     views = coopfit.Views({"age": [61, 47]})
+    """
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:

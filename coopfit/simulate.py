@@ -1,5 +1,5 @@
 """Simulated multi-view data."""
 
-from coopfit.data.simulators import factor_model, images_and_omics
+from coopfit.data.simulators import Simulation, factor_model, images_and_omics
 
-__all__ = ["factor_model", "images_and_omics"]
+__all__ = ["Simulation", "factor_model", "images_and_omics"]

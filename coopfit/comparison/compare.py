@@ -22,6 +22,8 @@ from coopfit.comparison.tasks.task import Task
 from coopfit.comparison.verdict import describe, metric_label, with_error
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError
+from coopfit.estimators import types
+from coopfit.estimators.base import Cooperative
 
 #: Each method's tasks, in the order of the folds.
 Plan = dict[str, list[Task]]
@@ -29,21 +31,49 @@ Plan = dict[str, list[Task]]
 
 @dataclass(repr=False, eq=False)
 class Comparison:
-    """What `compare` found.
+    """What `compare` found. Printing it shows the finding and `table()`.
 
-    Attributes:
-        finding: the result in a few plain sentences.
-        method: the row that is the estimator as it was given.
-        metric: the metric that `finding` rests on.
-        metrics: method, metric, mean, se.
-        differences: by how much `method` is better than each other one, with 95% intervals.
-        contributions: by how much it is better than itself without each view.
-        features: each view's features by rank, and the share of folds that selected them.
-        predictions: every method's held-out predictions.
-        fits: what each fit chose, and the time it took.
-        blend: the mean weight of each candidate of the blend; empty if there is no blend.
-        warnings: each warning, the number of fits that raised it, and their methods.
-        left_out: the reason for each method that could not apply.
+    Attributes
+    ----------
+    finding : str
+        The result in a few plain sentences.
+    method : str
+        The row that is the estimator as it was given.
+    metric : str
+        The metric that `finding` rests on.
+    family : str
+        The family of the outcome.
+    lower_is_better : dict of bool
+        The direction of each metric.
+    metrics : DataFrame
+        The held-out scores: `method`, `metric`, `mean`, `se`.
+    differences : DataFrame
+        By how much `method` is better than each other one, with 95% intervals.
+    contributions : DataFrame
+        By how much it is better than itself without each view.
+    features : DataFrame
+        Each view's features by rank, and the share of folds that selected them.
+    predictions : DataFrame
+        Every method's held-out predictions.
+    fits : DataFrame
+        What each fit chose, and the time it took.
+    blend : DataFrame
+        The mean weight of each candidate of the blend; empty if there is no blend.
+    warnings : DataFrame
+        Each warning, the number of fits that raised it, and their methods.
+    left_out : dict of str
+        The reason for each method that could not apply.
+    positive : str or None
+        With two classes, the one whose probability is scored.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> comparison.metrics.columns.tolist()
+    ['method', 'metric', 'mean', 'se']
     """
 
     finding: str
@@ -63,7 +93,13 @@ class Comparison:
     positive: str | None = None
 
     def table(self) -> pd.DataFrame:
-        """The methods side by side for reading, each cell "mean ± standard error"."""
+        """The methods side by side, for reading.
+
+        Returns
+        -------
+        DataFrame
+            A row per method and a column per metric, each cell "mean ± standard error".
+        """
         cells = [with_error(mean, se) for mean, se in self.metrics[["mean", "se"]].to_numpy()]
         table = self.metrics.assign(cell=cells).pivot(index="method", columns="metric")["cell"]
         table = table.loc[self.metrics["method"].unique(), list(self.lower_is_better)]
@@ -74,11 +110,11 @@ class Comparison:
 
 
 def compare(
-    estimator: Any,
-    X: Any,
-    y: Any,
+    estimator: Cooperative,
+    X: types.Data,
+    y: types.Values,
     *,
-    folds: Any = None,
+    folds: types.Folds | None = None,
     repeats: int = 1,
     test: tuple[Any, ...] | None = None,
     methods: Iterable[str] | None = None,
@@ -91,21 +127,49 @@ def compare(
 
     Every method is tuned anew inside each outer fold, with the estimator's learners and settings.
 
-    Args:
-        estimator: a cooperative estimator. Its `random_state` also seeds the folds.
-        X, y: as for `fit`.
-        folds: the outer folds: a number (5 by default), a splitter, or (train, test) indices.
-        repeats: how often to draw a number of folds anew.
-        test: in place of folds, `(X_test, y_test)`, or `(X_test, y_test, {"offset": ...})` with
-            its own `offset`, `strata`, `groups` or `sample_weight`.
-        methods: any of "single_views", "only:<view>", "early_fusion", "late_fusion",
-            "cooperative", "adaptive", "blend" and "contributions". By default all but "adaptive"
-            and "blend". The null model and the estimator itself are always run.
-        importance: rank features that have no coefficient by permutation.
-        n_jobs: worker processes. Inside `joblib.parallel_config("dask")` the cluster is used.
-        store: a folder that keeps finished fits, so that a second call does only what is left.
-        **fit_params: `groups`, `sample_weight`, `offset`, `strata`, `unlabeled` and
-            `unlabeled_groups`, as for `fit`.
+    Parameters
+    ----------
+    estimator : CooperativeRegressor, CooperativeClassifier or CooperativeSurvival
+        The model to judge, which is left as it is. Its `random_state` also seeds the folds.
+    X : dict, Views, MuData or table
+        The views: a dict of arrays, sparse matrices, data frames or AnnData; or one table, which
+        the option `views` splits. Text columns become categories, and NaN is an empty cell.
+    y : array-like
+        The outcome, as for `fit`.
+    folds : int, splitter or list, default=None
+        The outer folds: their number (None is 5), a splitter, or `(train, test)` positions.
+    repeats : int, default=1
+        How often to draw a number of folds anew.
+    test : tuple, default=None
+        In place of folds, `(X_test, y_test)`, or `(X_test, y_test, {"offset": ...})` with its own
+        `offset`, `strata`, `groups` or `sample_weight`.
+    methods : list of str, default=None
+        Any of `single_views`, `only:VIEW`, `early_fusion`, `late_fusion`, `cooperative`,
+        `adaptive`, `blend` and `contributions`. None is all but `adaptive` and `blend`. The null
+        model and the estimator itself are always run.
+    importance : bool, default=True
+        Rank features that have no coefficient by permutation.
+    n_jobs : int, default=None
+        Worker processes. Inside `joblib.parallel_config("dask")` the cluster is used.
+    store : str or path, default=None
+        A folder that keeps finished fits, so that a second call does only what is left.
+    **fit_params : dict
+        `groups`, `sample_weight`, `offset`, `strata`, `unlabeled` and `unlabeled_groups`, as for
+        `fit`.
+
+    Returns
+    -------
+    Comparison
+        The finding in words, and the tables behind it.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> comparison.method, comparison.metric
+    ('cooperative', 'mse')
     """
     if test is not None:
         if folds is not None or repeats != 1:
@@ -132,11 +196,8 @@ def compare(
 
 def make_plan(method_set: MethodSet, folds: Iterable[OuterFold | None], permute: bool) -> Plan:
     """The tasks of each method; the estimator's own, which take longest, come first."""
-    plan = {
-        method_set.own: [
-            Task(method_set.recipes[method_set.own], fold, True, permute) for fold in folds
-        ]
-    }
+    own = method_set.recipes[method_set.own]
+    plan = {method_set.own: [Task(own, fold, True, permute) for fold in folds]}
     for method, recipe in method_set.recipes.items():
         plan.setdefault(method, [Task(recipe, fold) for fold in folds])
     return plan

@@ -16,7 +16,30 @@ _COEFFICIENT = 8.0  # of each latent factor in the outcome
 
 @dataclass(frozen=True)
 class Simulation:
-    """Training and test samples. `signal` is the outcome's score without its noise."""
+    """Simulated training and test samples.
+
+    Attributes
+    ----------
+    X : dict of ndarray
+        The views of the training samples.
+    y : ndarray or DataFrame
+        Their outcome; for survival, a frame of `time` and `event`.
+    signal : ndarray
+        The score behind their outcome, without its noise.
+    X_test : dict of ndarray
+        The views of the test samples.
+    y_test : ndarray or DataFrame
+        Their outcome.
+    signal_test : ndarray
+        Their score without its noise.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4), n_test=5)
+    >>> list(data.X), data.y.shape, data.y_test.shape
+    (['view1', 'view2'], (60,), (5,))
+    """
 
     X: dict[str, np.ndarray]
     y: Any
@@ -38,14 +61,34 @@ def factor_model(
 ) -> Simulation:
     """Views 'view1', 'view2', ... whose first columns share the factors that drive the outcome.
 
-    Args:
-        features: the number of columns of each view.
-        loadings: how strongly each view carries the factors (the paper's t); 0 gives noise.
-        snr: the variance of the signal over that of the noise in the score.
-        family: the score is the outcome ('gaussian'), is cut into two or three equal classes,
-            or, standardised, is the log rate of counts or the log hazard of survival times.
-        factors: the number of latent factors, at most the columns of the smallest view.
+    Parameters
+    ----------
+    n : int, default=200
+        The number of training samples.
+    features : list of int, default=(500, 500)
+        The number of columns of each view.
+    loadings : list of float, default=(2, 2)
+        How strongly each view carries the factors (the paper's t); 0 gives noise.
+    snr : float, default=1.8
+        The variance of the signal over that of the noise in the score.
+    family : {"gaussian", "poisson", "binomial", "multinomial", "cox"}, default="gaussian"
+        The score is the outcome (gaussian), is cut into two or three equal classes, or,
+        standardised, is the log rate of counts or the log hazard of survival times.
+    n_test : int, default=0
+        The number of test samples.
+    random_state : int, default=0
+        The seed.
+    factors : int, default=30
+        The number of latent factors, at most the columns of the smallest view.
 
+    Returns
+    -------
+    Simulation
+        The training and test samples.
+
+    Examples
+    --------
+    >>> from coopfit.simulate import factor_model
     >>> data = factor_model(50, features=(40, 60, 35), loadings=(2, 2, 0))
     >>> data.X["view3"].shape, data.y.shape
     ((50, 35), (50,))
@@ -76,6 +119,28 @@ def images_and_omics(
 
     An image is a random kite of noise. In a sick sample 1% of its pixels become spots, which
     are brighter the higher the score that also drives the omics.
+
+    Parameters
+    ----------
+    n : int, default=200
+        The number of training samples.
+    snr : float, default=1.0
+        The variance of the signal over that of the noise in the score.
+    n_test : int, default=0
+        The number of test samples.
+    random_state : int, default=0
+        The seed.
+
+    Returns
+    -------
+    Simulation
+        The training and test samples.
+
+    Examples
+    --------
+    >>> from coopfit.simulate import images_and_omics
+    >>> images_and_omics(10).X["images"].shape
+    (10, 32, 32)
     """
 
     def draw(size: int, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], Any, np.ndarray]:

@@ -1,9 +1,9 @@
 """`Views`: several views of the same samples, aligned row by row."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -154,6 +154,13 @@ def _join(views: dict[str, View]) -> tuple[dict[str, View], pd.Index | None, boo
     return {name: view.on(union) for name, view in views.items()}, union, False
 
 
+class HasViews(Protocol):
+    """A MuData."""
+
+    @property
+    def mod(self) -> Any: ...
+
+
 class Views:
     """Several views of the same samples, which can be indexed by row like one table.
 
@@ -161,16 +168,38 @@ class Views:
     samples that only later views have. Arrays are matched by position. A sample lacks a view
     when the view has no row for it, or a row of nothing but NaN.
 
-    Args:
-        data: a dict of arrays, sparse matrices, data frames or AnnData; or a MuData.
-        ids: sample IDs for the views that have none of their own.
+    `views["rna"]` gives one view's data, and `views[rows]` gives `Views` of some samples.
 
+    Parameters
+    ----------
+    data : dict or MuData
+        Arrays, sparse matrices, data frames or AnnData, by the name of the view.
+    ids : array-like, default=None
+        Sample IDs for the views that have none of their own.
+
+    Attributes
+    ----------
+    ids : Index or None
+        The sample IDs, if there are any.
+    names : list of str
+        The names of the views.
+    present : DataFrame
+        Which sample has which view.
+    shape : tuple
+        The number of samples alone, where scikit-learn looks for it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coopfit import Views
     >>> views = Views({"a": np.zeros((4, 2)), "images": np.zeros((4, 8, 8))})
     >>> len(views), len(views[:3]), views["images"].shape
     (4, 3, (4, 8, 8))
     """
 
-    def __init__(self, data: Any, ids: Any = None) -> None:
+    def __init__(
+        self, data: "Views | Mapping[Any, Any] | HasViews", ids: Collection[Any] | None = None
+    ) -> None:
         data = data._views if isinstance(data, Views) else data
         data = data.mod if hasattr(data, "mod") and hasattr(data, "obs_names") else data  # MuData
         if not isinstance(data, Mapping) or not data:
@@ -226,7 +255,22 @@ class Views:
         return from_stored({name: view.take(rows) for name, view in self._views.items()}, ids)
 
     def items(self) -> Iterator[tuple[str, Any]]:
-        """Each view's name and data, as `views[name]` gives it."""
+        """Each view's name and data, as a dict gives them.
+
+        Yields
+        ------
+        name : str
+            The name of a view.
+        data : ndarray, sparse array or DataFrame
+            `views[name]`: a row for every sample. Where a sample lacks the view its row is NaN, or
+            zero in a sparse view.
+
+        Examples
+        --------
+        >>> from coopfit import Views
+        >>> [(name, data.shape) for name, data in Views({"age": [61, 47]}).items()]
+        [('age', (2, 1))]
+        """
         return ((name, self._data_of(name)) for name in self._views)
 
     def _data_of(self, name: str) -> Any:

@@ -85,12 +85,34 @@ class Cooperative(_Fitted, BaseEstimator):
     random_state: int | np.random.RandomState | None = 0
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The options; with `deep`, also each learner's, as `learners__rna__alpha`."""
+        """The options by name.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Also give each learner's options, as `learners__rna__alpha`.
+
+        Returns
+        -------
+        dict
+            What `set_params` takes.
+        """
         params = super().get_params(deep)
         return params | nested_params.learner_params(self.learners) if deep else params
 
     def set_params(self, **params: Any) -> Self:
-        """Set options, also those of a learner that was given by name."""
+        """Set options, also those of a learner that was given by name.
+
+        Parameters
+        ----------
+        **params : dict
+            New values by the option's name, such as `rho=1` or `learners__rna__alpha=0.1`.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
         inner = {
             key: params.pop(key) for key in list(params) if key.startswith(nested_params.PREFIXES)
         }
@@ -133,14 +155,32 @@ class Cooperative(_Fitted, BaseEstimator):
     ) -> Self:
         """Choose the settings by cross-validation, and fit to all samples.
 
-        Args:
-            X: a dict of arrays or data frames, a `Views`, a MuData, or one table.
-            y: the outcome. With sample IDs on both sides it is joined to X by ID, as are the
-                other per-sample arguments; arrays follow the order of y.
-            groups: each sample's subject. No fold, however deeply nested, splits one.
-            offset: a known part of the linear predictor, such as the log of an exposure.
-            unlabeled: views of further samples without an outcome, for the agreement term.
-            unlabeled_groups: their subjects, so that they are held out with them.
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The views: a dict of arrays, sparse matrices, data frames or AnnData; or one table,
+            which the option `views` splits. Text columns become categories, and NaN is an empty
+            cell.
+        y : array-like
+            The outcome. With sample IDs on both sides it is joined to X by ID, as are the other
+            per-sample arguments. Arrays follow the order of y.
+        sample_weight : array-like, default=None
+            Each sample's weight.
+        groups : array-like, default=None
+            Each sample's subject. No fold at any depth splits one.
+        offset : array-like, default=None
+            A known part of the link, such as log exposure; a column per class for more than two.
+            Give it to `predict` too.
+        unlabeled : dict, Views, MuData or table, default=None
+            Views of samples without an outcome, for the agreement term.
+        unlabeled_groups : array-like, default=None
+            Their subjects, so that they are held out with them. A `groups` series that covers their
+            IDs serves too.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         given = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
         unlabelled = {"unlabeled": unlabeled, "unlabeled_groups": unlabeled_groups}
@@ -270,6 +310,16 @@ class Cooperative(_Fitted, BaseEstimator):
         """Each view's centred contribution to the linear predictor, and the joint learner's.
 
         Where a sample lacks a view (see `Views.present`), its contribution is inferred.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+
+        Returns
+        -------
+        dict of ndarray
+            By view, and as `"joint"`: (samples,), or (samples, classes) for more than two classes.
         """
         f = self._contributions(self._as_views(X))
         slots = {view: self._model.views.index(view) for view in self._model.encoders}
@@ -283,7 +333,15 @@ class Cooperative(_Fitted, BaseEstimator):
         return samples, samples.fit_params.get("sample_weight")
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the model to a file that `coopfit.load` opens, in this and later releases."""
+        """Write the model to a file that `coopfit.load` opens, in this and later releases.
+
+        A subclass is saved as the coopfit estimator that it derives from.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. See docs/model-files.md.
+        """
         check_is_fitted(self)
         attributes = {name: getattr(self, name) for name in ATTRIBUTES if hasattr(self, name)}
         fitted = attributes, self._model, self.learners_, self.path_

@@ -49,15 +49,60 @@ def linear_path(
 ) -> LinearPath:
     """Cooperative lasso, elastic net or ridge solutions for one rho, along a path of alphas.
 
-    Args:
-        alphas: the penalties, whose order the result keeps. By default 100, from where every
-            coefficient is zero down to 1/100 of that, or 1/10000 with more samples than features.
-        family: "gaussian", "poisson", "binomial", "multinomial" or "cox".
-        penalty_factor, lower, upper: one number, a list over all features side by side, or a
-            dict by view of what `LinearLearner` takes.
+    Parameters
+    ----------
+    X : dict, Views, MuData or table
+        The views: a dict of arrays, sparse matrices, data frames or AnnData; or one table, which
+        the option `views` splits. Text columns become categories, and NaN is an empty cell.
+    y : array-like
+        The outcome, as the estimator of the family takes it.
+    rho : float, default=0.5
+        The weight of agreement.
+    alphas : float or list of float, default=None
+        The penalties, whose order the result keeps. None is a path of 100, from where every
+        coefficient is zero down to 1/100 of that, or 1/10000 with more samples than features. Ridge
+        gets 25.
+    family : {"gaussian", "poisson", "binomial", "multinomial", "cox"}, default="gaussian"
+        The likelihood. With `"multinomial"`, `coef` gains an axis of sorted classes.
+    l1_ratio : float, default=1.0
+        The mix of the penalties: 1 is the lasso and 0 is ridge.
+    sample_weight : array-like, default=None
+        Each sample's weight.
+    offset : array-like, default=None
+        A known part of the link; a column per class for more than two.
+    penalty_factor : float, list or dict, default=1.0
+        Multiplies alpha. A number, a list over all features side by side, or a dict by view of the
+        forms in docs/learners.md#linear-learners.
+    lower : float, list or dict, default=None
+        Lower bounds on the raw coefficients, in the forms of `penalty_factor`.
+    upper : float, list or dict, default=None
+        Upper bounds, likewise.
+    pair_weights : dict, default=None
+        Multipliers of rho for pairs of views: `{("rna", "protein"): 2.0}`.
+    paired : dict, default=None
+        Features of linear views that should agree: `{("rna", "protein"): [("TP53", "p53")]}`.
+    rho_paired : float, default=1.0
+        The weight of the agreement of `paired` features.
+    unlabeled : dict, Views, MuData or table, default=None
+        Views of samples without an outcome, for the agreement term.
+    strata : array-like, default=None
+        Each sample's stratum, which has a baseline hazard of its own.
+    ties : {"efron", "breslow"}, default="efron"
+        How the partial likelihood treats events at the same time.
+    views : dict, default=None
+        For X as one table: each view's columns by name, position or slice.
+    tol : float, default=1e-09
+        The change below which the solver stops.
+    max_iter : int, default=500
+        The most Newton steps.
 
-    The other arguments are those of the estimators.
+    Returns
+    -------
+    LinearPath
+        A solution for each alpha.
 
+    Examples
+    --------
     >>> from coopfit.simulate import factor_model
     >>> data = factor_model(50, features=(40, 60))
     >>> path = linear_path(data.X, data.y, rho=1.0)

@@ -20,31 +20,117 @@ from coopfit.objective.families import FAMILIES, names_of
 class CooperativeRegressor(RegressorMixin, Cooperative):
     """Predict a number, or with `family="poisson"` a count, from several views.
 
-    Args:
-        learners: one learner for every view, or a dict by view. A learner is a registered name,
-            `coopfit.learner(name, ...)`, or any object with `fit` and `predict`.
-        rho: the weight of the agreement term. A list, or "auto", is cross-validated.
-        joint: a learner of all views together, for interactions between them.
-        select: "min", "1se", or "blend" for a weighted sum of many candidate fits.
-        solver: "direct" (linear learners only), "backfit", or "auto".
-        cv: a number of folds, a scikit-learn splitter, or a list of (train, test) indices.
-        scoring: what cross-validation optimises; by default the deviance.
-        adaptive: tune an alpha for each linear view, not one for all.
-        pair_weights: multipliers of rho, as `{("rna", "protein"): 2.0}`.
-        paired: features that should agree, as `{("rna", "protein"): [("TP53", "p53")]}`.
-        rho_paired: the weight of their agreement.
-        preprocess: by view, a transform, filters and a filler; learned within each fold.
-        clip: hold new values near the training range.
-        absent_columns: at prediction, "error", "zero" or "mean"; or a dict of these by view.
-        tol, max_iter: when the sweeps, or the direct solver's Newton steps, stop.
-        callback: called with each sweep's record in the final fit; True stops it.
-        views: for X as one table, each view's columns.
+    The views' predictions are added up, and a penalty on their differences, of weight `rho`,
+    makes them agree. At rho 0 this is early fusion, and at 1 a form of late fusion.
 
-    >>> from coopfit.simulate import factor_model
-    >>> data = factor_model(100, features=(40, 40), n_test=5)
-    >>> model = CooperativeRegressor(rho=[0, 1], cv=3).fit(data.X, data.y)
+    Parameters
+    ----------
+    learners : str, learner or dict, default="lasso"
+        One learner for all views, or a dict by view, in which an unnamed view gets the lasso. A
+        learner is a name, `coopfit.learner(name, **options)`, or any object with `fit` and
+        `predict`. See docs/learners.md.
+    rho : float, list of float or "auto", default="auto"
+        The weight of agreement. A number is fixed; a list or `"auto"` is cross-validated. See
+        docs/method.md#choosing-rho-and-alpha.
+    joint : str or learner, default=None
+        A learner of all views together, for interactions between them. It needs a rho of at most 1.
+    select : {"min", "1se", "blend"}, default="min"
+        Keep the fit with the best cross-validated score, a more penalised one within a standard
+        error of it, or a weighted sum of many candidate fits.
+    solver : {"auto", "direct", "backfit"}, default="auto"
+        `"direct"` solves all views at once and needs linear learners. `"backfit"` fits one view at
+        a time. `"auto"` is direct when every view is linear.
+    cv : int, splitter or list, default=10
+        The inner folds: their number, a scikit-learn splitter, or `(train, test)` positions.
+    scoring : str or callable, default=None
+        What cross-validation optimises. None is the deviance; or `mse`, `mae`, `auc`, `accuracy`,
+        `balanced_accuracy`, `concordance`; or a scikit-learn scorer or its name.
+    adaptive : bool, default=False
+        Tune an alpha for each linear view, in the place of one for all.
+    pair_weights : dict, default=None
+        Multipliers of rho for pairs of views: `{("rna", "protein"): 2.0}`.
+    paired : dict, default=None
+        Features of linear views that should agree: `{("rna", "protein"): [("TP53", "p53")]}`.
+    rho_paired : float, default=1.0
+        The weight of the agreement of `paired` features.
+    preprocess : dict, default=None
+        By view, a dict of the preprocessing keys in docs/yaml.md#views, learned within each fold.
+        Features tied at the `top_variance` cut all stay.
+    clip : bool, default=True
+        Hold wild new values near the training range. It can be changed after `fit`. See
+        docs/method.md#gaps-in-the-data.
+    absent_columns : {"error", "zero", "mean"} or dict, default="error"
+        What to do about columns that the model uses and new data lacks, for all views or by view.
+        It can be changed after `fit`.
+    tol : float, default=0.0001
+        The change below which the sweeps, or the direct solver's Newton steps, stop.
+    max_iter : int, default=500
+        The most sweeps, or Newton steps of the direct solver.
+    callback : callable, default=None
+        Called with each row of `history_` while the final model is backfitted. Returning True stops
+        it.
+    views : dict, default=None
+        For X as one table: each view's columns by name, position or slice.
+    n_jobs : int, default=None
+        Workers of one thread each, or -1 for all cores: threads over rho for the direct solver,
+        processes over folds for backfitting. It changes no result.
+    random_state : int, RandomState or None, default=0
+        Seeds the folds and the learners.
+    family : {"gaussian", "poisson"}, default="gaussian"
+        Squared error for numbers, or the Poisson likelihood with a log link for counts.
+
+    Attributes
+    ----------
+    rho_ : float
+        The chosen rho. For a blend, the weighted mean.
+    alpha_ : float or None
+        The chosen penalty; None unless one path was tuned. Each learner's own is
+        `learners_[view].alpha_`.
+    coef_ : dict of ndarray
+        By linear view, (features,) or (features, classes), on the scale of the columns before
+        standardising.
+    intercept_ : float or ndarray
+        If all views are linear, the link is `intercept_ + sum(X[view] @ coef_[view])`.
+    feature_names_ : dict of list of str
+        By view, the names that go with `coef_`. A category reads `sex=M`.
+    feature_scales_ : dict of ndarray
+        By linear view, the features' training SDs.
+    cv_results_ : DataFrame
+        A row per point tried: `candidate`, `rho`, `alpha`, `sweeps`, `mean`, `se`, `chosen`.
+    scoring_ : str
+        The name of the metric in `cv_results_`.
+    history_ : DataFrame
+        A row per sweep: `objective`, `loss`, `agreement`, `joint`, `penalty`, `change`,
+        `change_VIEW`, `seconds`. The direct solver has one.
+    converged_ : bool
+        False if the fit ran into `max_iter`.
+    stop_reason_ : str
+        How the fit ended. See docs/method.md#backfitting.
+    n_iter_ : int
+        The number of rows of `history_`.
+    learners_ : dict
+        The fitted learners by view; a list where each class has its own. They take preprocessed
+        columns.
+    blend_ : DataFrame or None
+        For a blend, each candidate's `weight`. `history_` and `learners_` describe the heaviest.
+    path_ : LinearPath or None
+        The direct solver's path at the chosen rho.
+    family_ : str
+        The family that was used.
+    solver_ : {"direct", "backfit"}
+        The solver that was used.
+    n_features_in_ : int
+        The number of columns, if X was one table.
+    feature_names_in_ : ndarray
+        The names of the columns, if X was one table with text for names.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4), n_test=5)
+    >>> model = coopfit.CooperativeRegressor(rho=[0, 1], cv=3).fit(data.X, data.y)
     >>> model.predict(data.X_test).shape, model.coef_["view1"].shape
-    ((5,), (40,))
+    ((5,), (4,))
     """
 
     _kind: ClassVar[str] = "regressor"
@@ -61,14 +147,42 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         return FAMILIES[self.family].outcome(y)
 
     def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
-        """The expected outcome, for the samples in the order of `Views(X).ids`."""
+        """The expected outcome.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+        offset : array-like, default=None
+            Their known part of the link, if the model was trained with one.
+
+        Returns
+        -------
+        ndarray of shape (samples,)
+            In the order of `Views(X).ids`.
+        """
         link = self._link(X, offset)
         return FAMILIES[self.family_].loss.mean(link)[0]
 
     def score(
         self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None
     ) -> float:
-        """R squared."""
+        """R squared of the predictions.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+        y : array-like
+            Their outcome, which is joined to X as in `fit`.
+        sample_weight : array-like, default=None
+            Each sample's weight.
+
+        Returns
+        -------
+        float
+            1 is perfect, and 0 is no better than the mean of y.
+        """
         samples, weight = self._scored(X, y, sample_weight)
         return r2_score(samples.y, self.predict(samples.X), sample_weight=weight)
 

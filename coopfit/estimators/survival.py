@@ -22,9 +22,118 @@ from coopfit.selection.metrics import metric
 class CooperativeSurvival(Cooperative):
     """Cox's proportional hazards model on several views.
 
-    y is a frame with the columns `time` and `event`, or scikit-survival's structured array. The
-    options are those of `CooperativeRegressor`, with `ties` ("efron" or "breslow") in the place
-    of `family`.
+    The views' log hazard ratios are added up, and a penalty on their differences, of weight
+    `rho`, makes them agree. y is a frame with the columns `time` and `event`, or
+    scikit-survival's structured array.
+
+    Parameters
+    ----------
+    learners : str, learner or dict, default="lasso"
+        One learner for all views, or a dict by view, in which an unnamed view gets the lasso. A
+        learner is a name, `coopfit.learner(name, **options)`, or any object with `fit` and
+        `predict`. See docs/learners.md.
+    rho : float, list of float or "auto", default="auto"
+        The weight of agreement. A number is fixed; a list or `"auto"` is cross-validated. See
+        docs/method.md#choosing-rho-and-alpha.
+    joint : str or learner, default=None
+        A learner of all views together, for interactions between them. It needs a rho of at most 1.
+    select : {"min", "1se", "blend"}, default="min"
+        Keep the fit with the best cross-validated score, a more penalised one within a standard
+        error of it, or a weighted sum of many candidate fits.
+    solver : {"auto", "direct", "backfit"}, default="auto"
+        `"direct"` solves all views at once and needs linear learners. `"backfit"` fits one view at
+        a time. `"auto"` is direct when every view is linear.
+    cv : int, splitter or list, default=10
+        The inner folds: their number, a scikit-learn splitter, or `(train, test)` positions.
+    scoring : str or callable, default=None
+        What cross-validation optimises. None is the deviance; or `mse`, `mae`, `auc`, `accuracy`,
+        `balanced_accuracy`, `concordance`; or a scikit-learn scorer or its name.
+    adaptive : bool, default=False
+        Tune an alpha for each linear view, in the place of one for all.
+    pair_weights : dict, default=None
+        Multipliers of rho for pairs of views: `{("rna", "protein"): 2.0}`.
+    paired : dict, default=None
+        Features of linear views that should agree: `{("rna", "protein"): [("TP53", "p53")]}`.
+    rho_paired : float, default=1.0
+        The weight of the agreement of `paired` features.
+    preprocess : dict, default=None
+        By view, a dict of the preprocessing keys in docs/yaml.md#views, learned within each fold.
+        Features tied at the `top_variance` cut all stay.
+    clip : bool, default=True
+        Hold wild new values near the training range. It can be changed after `fit`. See
+        docs/method.md#gaps-in-the-data.
+    absent_columns : {"error", "zero", "mean"} or dict, default="error"
+        What to do about columns that the model uses and new data lacks, for all views or by view.
+        It can be changed after `fit`.
+    tol : float, default=0.0001
+        The change below which the sweeps, or the direct solver's Newton steps, stop.
+    max_iter : int, default=500
+        The most sweeps, or Newton steps of the direct solver.
+    callback : callable, default=None
+        Called with each row of `history_` while the final model is backfitted. Returning True stops
+        it.
+    views : dict, default=None
+        For X as one table: each view's columns by name, position or slice.
+    n_jobs : int, default=None
+        Workers of one thread each, or -1 for all cores: threads over rho for the direct solver,
+        processes over folds for backfitting. It changes no result.
+    random_state : int, RandomState or None, default=0
+        Seeds the folds and the learners.
+    ties : {"efron", "breslow"}, default="efron"
+        How the partial likelihood treats events at the same time.
+
+    Attributes
+    ----------
+    rho_ : float
+        The chosen rho. For a blend, the weighted mean.
+    alpha_ : float or None
+        The chosen penalty; None unless one path was tuned. Each learner's own is
+        `learners_[view].alpha_`.
+    coef_ : dict of ndarray
+        By linear view, (features,) or (features, classes), on the scale of the columns before
+        standardising.
+    intercept_ : float or ndarray
+        If all views are linear, the link is `intercept_ + sum(X[view] @ coef_[view])`.
+    feature_names_ : dict of list of str
+        By view, the names that go with `coef_`. A category reads `sex=M`.
+    feature_scales_ : dict of ndarray
+        By linear view, the features' training SDs.
+    cv_results_ : DataFrame
+        A row per point tried: `candidate`, `rho`, `alpha`, `sweeps`, `mean`, `se`, `chosen`.
+    scoring_ : str
+        The name of the metric in `cv_results_`.
+    history_ : DataFrame
+        A row per sweep: `objective`, `loss`, `agreement`, `joint`, `penalty`, `change`,
+        `change_VIEW`, `seconds`. The direct solver has one.
+    converged_ : bool
+        False if the fit ran into `max_iter`.
+    stop_reason_ : str
+        How the fit ended. See docs/method.md#backfitting.
+    n_iter_ : int
+        The number of rows of `history_`.
+    learners_ : dict
+        The fitted learners by view; a list where each class has its own. They take preprocessed
+        columns.
+    blend_ : DataFrame or None
+        For a blend, each candidate's `weight`. `history_` and `learners_` describe the heaviest.
+    path_ : LinearPath or None
+        The direct solver's path at the chosen rho.
+    family_ : str
+        The family that was used.
+    solver_ : {"direct", "backfit"}
+        The solver that was used.
+    n_features_in_ : int
+        The number of columns, if X was one table.
+    feature_names_in_ : ndarray
+        The names of the columns, if X was one table with text for names.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4), family="cox", n_test=5)
+    >>> model = coopfit.CooperativeSurvival(rho=[0, 1], cv=3).fit(data.X, data.y)
+    >>> model.predict_survival(data.X_test, times=[0.5, 1.0]).shape
+    (5, 2)
     """
 
     _kind: ClassVar[str] = "survival"
@@ -41,7 +150,37 @@ class CooperativeSurvival(Cooperative):
         unlabeled_groups: types.Values | None = None,
         strata: types.Values | None = None,
     ) -> Self:
-        """As `CooperativeRegressor.fit`. Each of the `strata` has a baseline hazard of its own."""
+        """Choose the settings by cross-validation, and fit to all samples.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The views: a dict of arrays, sparse matrices, data frames or AnnData; or one table,
+            which the option `views` splits. Text columns become categories, and NaN is an empty
+            cell.
+        y : DataFrame or structured array
+            The columns `time` and `event`. With sample IDs on both sides it is joined to X by ID,
+            as are the other per-sample arguments. Arrays follow the order of y.
+        sample_weight : array-like, default=None
+            Each sample's weight.
+        groups : array-like, default=None
+            Each sample's subject. No fold at any depth splits one.
+        offset : array-like, default=None
+            A known part of the link, such as log exposure; a column per class for more than two.
+            Give it to `predict` too.
+        unlabeled : dict, Views, MuData or table, default=None
+            Views of samples without an outcome, for the agreement term.
+        unlabeled_groups : array-like, default=None
+            Their subjects, so that they are held out with them. A `groups` series that covers their
+            IDs serves too.
+        strata : array-like, default=None
+            Each sample's stratum, which has a baseline hazard of its own.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         given = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
         unlabelled = {"unlabeled": unlabeled, "unlabeled_groups": unlabeled_groups}
         return self._fit(X, y, given | unlabelled | {"strata": strata})
@@ -59,7 +198,20 @@ class CooperativeSurvival(Cooperative):
         model.baselines = [np.array(curves.get(code, ((), ()))) for code in codes]
 
     def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
-        """The risk score: the log hazard ratio against an average training sample."""
+        """The risk score: the log hazard ratio against an average training sample.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+        offset : array-like, default=None
+            Their known part of the link, if the model was trained with one.
+
+        Returns
+        -------
+        ndarray of shape (samples,)
+            In the order of `Views(X).ids`.
+        """
         return self._link(X, offset)[0]
 
     def predict_survival(
@@ -69,7 +221,24 @@ class CooperativeSurvival(Cooperative):
         strata: types.Values | None = None,
         offset: types.Values | None = None,
     ) -> pd.DataFrame:
-        """The probability of surviving past each time, by default the training event times."""
+        """The probability of surviving past each time.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+        times : float or list of float, default=None
+            None is the times of the training events.
+        strata : array-like, default=None
+            Each sample's stratum, if the model was trained with strata.
+        offset : array-like, default=None
+            Their known part of the link, if the model was trained with one.
+
+        Returns
+        -------
+        DataFrame
+            A row per sample and a column per time.
+        """
         views = self._as_views(X)
         risk, codes = self.predict(views, offset), np.zeros(len(views), int)
         if (strata is None) != (self._model.strata is None):
@@ -100,7 +269,22 @@ class CooperativeSurvival(Cooperative):
     def score(
         self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None
     ) -> float:
-        """Harrell's concordance."""
+        """Harrell's concordance of the risk scores.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+        y : array-like
+            Their outcome, which is joined to X as in `fit`.
+        sample_weight : array-like, default=None
+            Each sample's weight.
+
+        Returns
+        -------
+        float
+            1 is perfect, and 0.5 is chance.
+        """
         samples, weight = self._scored(X, y, sample_weight)
         concordance = metric("concordance", COX.name)
         return concordance(self._outcome(samples), self._link(samples.X), weight)

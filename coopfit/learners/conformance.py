@@ -21,12 +21,18 @@ _MOST_ERROR = 0.7
 def check_learner(learner: Any, *, shape: tuple[int, ...] | None = None) -> None:
     """Raise an `AssertionError` that lists every way in which a learner breaks the contract.
 
-    Args:
-        learner: an unfitted learner, its class, or its registered name.
-        shape: the shape of one sample, if the learner needs a particular one. The default is
-            `(4,)`, or `(4, 4)` for a learner that declares `keeps_shape`.
+    Parameters
+    ----------
+    learner : learner, class or str
+        An unfitted learner, its class, or its registered name.
+    shape : tuple of int, default=None
+        The shape of one sample, if the learner needs a particular one. None is `(4,)`, or `(4, 4)`
+        for a learner that declares `keeps_shape`.
 
+    Examples
+    --------
     >>> from sklearn.linear_model import Ridge
+    >>> from coopfit.testing import check_learner
     >>> check_learner(Ridge())
     """
     if isinstance(learner, str):

@@ -1,8 +1,11 @@
 """Learners that are an elastic net, which coopfit's own solver fits."""
 
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import KFold
 from sklearn.utils.validation import check_is_fitted
@@ -15,48 +18,94 @@ from coopfit.linear.least_squares import LeastSquares
 from coopfit.linear.penalty import Penalty, check_penalty
 from coopfit.objective.families.gaussian import GAUSSIAN
 
+ByColumn: TypeAlias = ArrayLike | Mapping[Any, float]
 
+
+@dataclass(eq=False, repr=False)
 class LinearLearner(RegressorMixin, BaseEstimator):
     """An elastic net on standardised columns. Views that all have one are solved together.
 
     A subclass may leave options out of `__init__` and fix them as class attributes.
 
-    Args:
-        alpha: the penalty's strength; a list to choose from; or None to tune it along a path.
-        l1_ratio: 1 is the lasso and 0 is ridge.
-        penalty_factor: multiplies alpha; 0 leaves a feature unpenalised. A number, a list with
-            an entry per column, or a dict by column name.
-        lower, upper: bounds on the raw coefficients, in the same forms. They must allow 0.
+    Parameters
+    ----------
+    alpha : float or list of float, default=None
+        The penalty's strength, or a list to choose from. None tunes it along a path.
+    l1_ratio : float, default=0.5
+        The mix of the penalties: 1 is the lasso and 0 is ridge.
+    penalty_factor : float, list or dict, default=1.0
+        Multiplies alpha; 0 leaves a feature unpenalised. A number, a list with an entry per column,
+        or a dict by column name.
+    lower : float, list or dict, default=None
+        Lower bounds on the raw coefficients, of at most 0. A number, a list with an entry per
+        column, or a dict by column name.
+    upper : float, list or dict, default=None
+        Upper bounds, of at least 0, in the same forms.
+
+    Attributes
+    ----------
+    coef_ : ndarray
+        (features,) or (features, classes), on the scale of the columns before standardising.
+    intercept_ : float or ndarray
+        The constant that goes with `coef_`.
+    alpha_ : float
+        The penalty that was used.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> coopfit.LinearLearner(alpha=0.1).fit(data.X["view1"], data.y).coef_.shape
+    (4,)
     """
 
-    penalty_factor: Any = 1.0
-
-    def __init__(
-        self,
-        alpha: Any = None,
-        l1_ratio: float = 0.5,
-        penalty_factor: Any = 1.0,
-        lower: Any = None,
-        upper: Any = None,
-    ) -> None:
-        self.alpha = alpha
-        self.l1_ratio = l1_ratio
-        self.penalty_factor = penalty_factor
-        self.lower = lower
-        self.upper = upper
+    alpha: float | Sequence[float] | np.ndarray | None = None
+    l1_ratio: float = 0.5
+    penalty_factor: ByColumn = 1.0
+    lower: ByColumn | None = None
+    upper: ByColumn | None = None
 
     def check_options(self) -> None:
         """Raise an `InputError` for options that no data could suit."""
         check_penalty("a linear learner", self.alpha, self.l1_ratio)
 
     def get_state(self) -> dict[str, Any]:
+        """The fit, for a model file.
+
+        Returns
+        -------
+        dict
+            What `set_state` takes.
+        """
         return {"coef": self.coef_, "intercept": self.intercept_, "alpha": self.alpha_}
 
     def set_state(self, state: dict[str, Any]) -> None:
+        """Restore a fit.
+
+        Parameters
+        ----------
+        state : dict
+            What `get_state` gave.
+        """
         self.coef_, self.intercept_, self.alpha_ = state["coef"], state["intercept"], state["alpha"]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the learner on its own. A tuned alpha comes from five random folds."""
+        """Fit the learner on its own. A tuned alpha comes from five random folds.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            The training rows.
+        y : array-like
+            The numbers to fit.
+        sample_weight : array-like, default=None
+            Each sample's weight.
+
+        Returns
+        -------
+        self
+            The fitted learner.
+        """
         given = Samples(Views({"X": X}), y, {"sample_weight": sample_weight}, GAUSSIAN.outcome(y))
         samples = TrainingSet.of(given)
         fold = samples.fold()
@@ -73,7 +122,18 @@ class LinearLearner(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """`X @ coef_ + intercept_`, for columns in the training order."""
+        """`X @ coef_ + intercept_`, for columns in the training order.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            Rows with the training columns, in their order.
+
+        Returns
+        -------
+        ndarray
+            The values at these rows.
+        """
         check_is_fitted(self)
         table = X if hasattr(X, "tocsr") else np.reshape(np.asarray(X), (len(X), -1))
         return table @ self.coef_ + self.intercept_

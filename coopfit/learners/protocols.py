@@ -48,10 +48,21 @@ class Storable(Protocol):
 class FitContext:
     """What a stepwise learner may know besides its training rows.
 
-    Attributes:
-        folds: `(train, test)` row indices for tuning or early stopping. They keep groups whole.
-        groups: an integer per row, the same for rows of one subject, or None.
-        held_out: the rows that `predict_held_out` is asked for, or None. Never learn from them.
+    Parameters
+    ----------
+    folds : list of tuple
+        `(train, test)` row indices for tuning or early stopping. They keep groups whole.
+    groups : ndarray, default=None
+        An integer per row, the same for rows of one subject.
+    held_out : array or sparse matrix, default=None
+        The rows that `predict_held_out` is asked for. Never learn from them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coopfit import FitContext
+    >>> FitContext(folds=[(np.arange(8), np.arange(8, 10))]).groups is None
+    True
     """
 
     folds: list[tuple[np.ndarray, np.ndarray]]
@@ -64,49 +75,131 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
 
     For each set of training rows the engine calls `start` once. For each rho it then calls
     `restart`, and `step` once per sweep. Before a model is kept it calls `finish`.
+
+    A subclass declares what it can do by the class attributes below. See docs/plugins.md.
+
+    Attributes
+    ----------
+    grows : bool
+        Each step adds to the fit, so cross-validation chooses the number of sweeps.
+    multi_output : bool
+        Targets and weights may be (rows, classes). Otherwise each class gets its own learner.
+    ordered_columns : bool
+        The order of the columns has a meaning. Otherwise named columns arrive sorted by name.
+    keeps_shape : bool
+        The view arrives with all its dimensions. Otherwise each sample is flattened to a row.
+    accepts_sparse : bool
+        A scipy sparse view may arrive as it is. Otherwise it is made dense.
+    steps_alone : int
+        The steps that `fit` takes when the learner is used on its own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coopfit import StepwiseLearner
+    >>> class Slope(StepwiseLearner):
+    ...     def start(self, X, context):
+    ...         self._x = X[:, 0]
+    ...
+    ...     def step(self, target, weight):
+    ...         self.slope_ = (weight * self._x) @ target / (weight @ self._x**2)
+    ...         return self.slope_ * self._x
+    ...
+    ...     def predict(self, X):
+    ...         return self.slope_ * X[:, 0]
+    >>> Slope().fit([[1.0], [2.0]], [3.0, 6.0]).predict(np.array([[3.0]]))
+    array([9.])
     """
 
-    #: Each step adds to the fit, so cross-validation chooses the number of sweeps.
     grows: ClassVar[bool] = False
-    #: Targets and weights may be (rows, classes). Otherwise each class gets its own learner.
     multi_output: ClassVar[bool] = False
-    #: The order of the columns has a meaning. Otherwise named columns arrive sorted by name.
     ordered_columns: ClassVar[bool] = False
-    #: The view arrives with all its dimensions. Otherwise each sample is flattened to a row.
     keeps_shape: ClassVar[bool] = False
-    #: A scipy sparse view may arrive as it is. Otherwise it is made dense.
     accepts_sparse: ClassVar[bool] = False
-    #: The steps that `fit` takes when the learner is used on its own.
     steps_alone: ClassVar[int] = 1
 
     def start(self, X: Any, context: FitContext) -> None:
-        """Do what depends on the rows alone (binning, a basis), and keep what `step` needs."""
+        """Do what depends on the rows alone (binning, a basis), and keep what `step` needs.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            The view's training rows, preprocessed.
+        context : FitContext
+            The inner folds, the groups and the held-out rows.
+        """
         raise NotImplementedError
 
     def restart(self) -> None:
         """Begin a new problem on the same rows. A learner that grows goes back to zero."""
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        """Move the whole fit towards `target`, and return its values on the training rows.
+        """Move the whole fit towards `target`.
 
-        The values may be out-of-bag ones. `weight` is the curvature of the objective in each
-        row and is not normalised; some of it may be zero.
+        Parameters
+        ----------
+        target : ndarray
+            The working response: (rows,), or (rows, classes) for a `multi_output` learner.
+        weight : ndarray
+            The curvature of the objective in each row. It is not normalised; some may be zero.
+
+        Returns
+        -------
+        ndarray
+            The fit's values on the training rows. They may be out-of-bag ones.
         """
         raise NotImplementedError
 
     def predict(self, X: Any) -> np.ndarray:
-        """The current fit at new rows."""
+        """The current fit at new rows.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            Rows with the training columns, in their order.
+
+        Returns
+        -------
+        ndarray
+            The values at these rows.
+        """
         raise NotImplementedError
 
     def predict_held_out(self, held_out: Any) -> np.ndarray:
-        """`predict(context.held_out)`. Override it to keep running totals between steps."""
+        """`predict(context.held_out)`. Override it to keep running totals between steps.
+
+        Parameters
+        ----------
+        held_out : array or sparse matrix
+            The rows that `start` got as `context.held_out`.
+
+        Returns
+        -------
+        ndarray
+            The values at these rows.
+        """
         return self.predict(held_out)
 
     def finish(self) -> None:
         """Let go of the training rows. Only `predict` and the saved state are used after it."""
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the learner on its own, outside the engine."""
+        """Fit the learner on its own, outside the engine.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            The training rows.
+        y : array-like
+            The numbers to fit.
+        sample_weight : array-like, default=None
+            Each sample's weight.
+
+        Returns
+        -------
+        self
+            The fitted learner.
+        """
         target = np.asarray(y, dtype=float)
         weight = np.ones(len(target)) if sample_weight is None else np.asarray(sample_weight, float)
         if target.ndim > weight.ndim:

@@ -15,13 +15,32 @@ from coopfit.linear.problem import Coefficients
 
 @dataclass(eq=False)
 class LinearPath:
-    """Solutions from the largest alpha down, with the views side by side.
+    """Linear solutions along a path of alphas, with the views side by side.
 
-    Attributes:
-        alphas: the penalty of each solution.
-        intercept: (alphas,), or (alphas, classes).
-        coef: (alphas, features) or (alphas, features, classes), on the raw columns' scale.
-        views, features, scales: each feature's view, name and training SD.
+    `linear_path` returns one, and a model that the direct solver fitted has one as `path_`.
+
+    Attributes
+    ----------
+    alphas : ndarray
+        The penalty of each solution: from the largest down, or in the order that was given.
+    intercept : ndarray
+        (alphas,), or (alphas, classes).
+    coef : ndarray
+        (alphas, features) or (alphas, features, classes), on the raw columns' scale.
+    views : ndarray
+        Each feature's view.
+    features : list of str
+        Each feature's name.
+    scales : ndarray
+        Each feature's training SD.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> path = coopfit.linear_path(data.X, data.y, alphas=[1.0, 0.1])
+    >>> path.coef[:, path.views == "view2"].shape
+    (2, 4)
     """
 
     alphas: np.ndarray

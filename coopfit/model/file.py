@@ -167,13 +167,9 @@ def _restore(document: dict[str, Any]) -> Saved:
     def term(record: dict[str, Any]) -> Term:
         if "coef" in record:
             return LinearTerm(record["slot"], record["view"], record["coef"])
-        learner_input, learners = (
-            LearnerInput(record["columns"], record["form"]),
-            learner(record["learners"]),
-        )
-        return LearnerTerm(
-            record["slot"], learner_input, learners, record["centre"], record["weight"]
-        )
+        given = LearnerInput(record["columns"], record["form"])
+        learners = learner(record["learners"])
+        return LearnerTerm(record["slot"], given, learners, record["centre"], record["weight"])
 
     views = {view["name"]: view for view in document["views"]}
     encoders = {

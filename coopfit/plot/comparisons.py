@@ -1,18 +1,40 @@
 """Plots of a comparison's tables."""
 
-from typing import Any
-
 import pandas as pd
 from matplotlib.axes import Axes
 
+from coopfit.comparison.compare import Comparison
 from coopfit.comparison.methods import label
 from coopfit.comparison.verdict import metric_label
 from coopfit.errors import InputError, did_you_mean
 from coopfit.plot.canvas import ACCENT, MUTED, WARM, axes, name_rows, note
 
 
-def methods(comparison: Any, metric: str | None = None, ax: Axes | None = None) -> Axes:
-    """Each method's held-out score with its standard error."""
+def methods(comparison: Comparison, metric: str | None = None, ax: Axes | None = None) -> Axes:
+    """Each method's held-out score with its standard error.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `coopfit.compare`.
+    metric : str, default=None
+        One of its metrics. None is the one that its finding rests on.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> ax = coopfit.plot.methods(comparison)
+    """
     metric = _known(comparison, metric)
     ax, table = axes(ax), comparison.metrics[comparison.metrics["metric"] == metric]
     for row, (method, mean, se) in enumerate(table[["method", "mean", "se"]].to_numpy()):
@@ -26,16 +48,64 @@ def methods(comparison: Any, metric: str | None = None, ax: Axes | None = None) 
     return ax
 
 
-def differences(comparison: Any, metric: str | None = None, ax: Axes | None = None) -> Axes:
-    """By how much the model is better than each other method, with 95% intervals."""
+def differences(comparison: Comparison, metric: str | None = None, ax: Axes | None = None) -> Axes:
+    """By how much the model is better than each other method, with 95% intervals.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `coopfit.compare`.
+    metric : str, default=None
+        One of its metrics. None is the one that its finding rests on.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> ax = coopfit.plot.differences(comparison)
+    """
     metric = _known(comparison, metric)
     table = comparison.differences[comparison.differences["metric"] == metric]
     names = [label(method) for method in table["method"]]
     return _intervals(axes(ax), table, names, f"improvement in {metric_label(metric)}")
 
 
-def contributions(comparison: Any, metric: str | None = None, ax: Axes | None = None) -> Axes:
-    """What is lost when the model is fitted without each view, with 95% intervals."""
+def contributions(
+    comparison: Comparison, metric: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """What is lost when the model is fitted without each view, with 95% intervals.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `coopfit.compare`.
+    metric : str, default=None
+        One of its metrics. None is the one that its finding rests on.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> ax = coopfit.plot.contributions(comparison)
+    """
     metric = _known(comparison, metric)
     table = comparison.contributions[comparison.contributions["metric"] == metric]
     if table.empty:
@@ -43,9 +113,37 @@ def contributions(comparison: Any, metric: str | None = None, ax: Axes | None = 
     return _intervals(axes(ax), table, list(table["view"]), f"gain in {metric_label(metric)}")
 
 
-def features(table: Any, view: str, top: int = 12, ax: Axes | None = None) -> Axes:
-    """A view's leading features, from a comparison or from a table like its `features`."""
-    ax, table = axes(ax), getattr(table, "features", table)
+def features(
+    table: Comparison | pd.DataFrame, view: str, top: int = 12, ax: Axes | None = None
+) -> Axes:
+    """A view's leading features, from a comparison or from a table like its `features`.
+
+    Parameters
+    ----------
+    table : Comparison or DataFrame
+        A comparison, or a table with the columns of its `features`.
+    view : str
+        The name of the view.
+    top : int, default=12
+        The most features to show.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> ax = coopfit.plot.features(comparison, "view1")
+    """
+    ax = axes(ax)
+    table = table.features if isinstance(table, Comparison) else table
     several_classes = "class" in table and table["class"].nunique() > 1
     if not (table["view"] == view).any():
         return note(ax, "This view has no ranked features.")
@@ -80,7 +178,7 @@ def _intervals(ax: Axes, table: pd.DataFrame, names: list[str], xlabel: str) -> 
     return ax
 
 
-def _known(comparison: Any, metric: str | None) -> str:
+def _known(comparison: Comparison, metric: str | None) -> str:
     if metric is not None and metric not in comparison.lower_is_better:
         advice = did_you_mean(metric, comparison.lower_is_better)
         raise InputError(f"The comparison has no metric {metric!r}. {advice}")

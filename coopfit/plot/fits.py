@@ -10,8 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from coopfit.comparison.final_fit import FinalFit
 from coopfit.comparison.verdict import metric_label
-from coopfit.data.views import Views
+from coopfit.data.views import HasViews, Views
+from coopfit.estimators.base import Cooperative
+from coopfit.linear.result import LinearPath
 from coopfit.plot.canvas import (
     ACCENT,
     WARM,
@@ -25,8 +28,28 @@ from coopfit.plot.canvas import (
 )
 
 
-def cv_error(model: Any, ax: Axes | None = None) -> Axes:
-    """The inner cross-validation score over rho, and over alpha or sweeps if they were tuned."""
+def cv_error(model: Cooperative | FinalFit, ax: Axes | None = None) -> Axes:
+    """The inner cross-validation score over rho, and over alpha or sweeps if they were tuned.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted cooperative estimator.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor(rho=[0, 1], cv=3).fit(data.X, data.y)
+    >>> ax = coopfit.plot.cv_error(model)
+    """
     ax, table = axes(ax), model.cv_results_
     if table.empty:
         return note(ax, "Nothing was tuned.")
@@ -52,8 +75,29 @@ def cv_error(model: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def convergence(model: Any, ax: Axes | None = None) -> Axes:
-    """The objective and its parts after each sweep of the final fit."""
+def convergence(model: Cooperative | FinalFit, ax: Axes | None = None) -> Axes:
+    """The objective and its parts after each sweep of the final fit.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted cooperative estimator.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor("linear", rho=0.5, solver="backfit")
+    >>> model = model.fit(data.X, data.y)
+    >>> ax = coopfit.plot.convergence(model)
+    """
     ax, history = axes(ax), model.history_
     if len(history) < 2:
         return note(ax, "The fit took a single step.")
@@ -67,9 +111,29 @@ def convergence(model: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def coefficient_path(model: Any, ax: Axes | None = None) -> Axes:
-    """Standardised coefficients over alpha, coloured by view. Takes a model or a `linear_path`."""
-    ax, path = axes(ax), getattr(model, "path_", model)
+def coefficient_path(model: Cooperative | FinalFit | LinearPath, ax: Axes | None = None) -> Axes:
+    """Standardised coefficients over alpha, coloured by view. Takes a model or a `linear_path`.
+
+    Parameters
+    ----------
+    model : estimator or LinearPath
+        A fitted cooperative estimator, or the result of `linear_path`.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> ax = coopfit.plot.coefficient_path(coopfit.linear_path(data.X, data.y))
+    """
+    ax = axes(ax)
+    path: Any = model if isinstance(model, LinearPath) else model.path_
     if path is None:
         return note(ax, "Only the direct solver has a coefficient path.")
     coef = np.asarray(path.coef).reshape(len(path.alphas), len(path.views), -1)
@@ -82,17 +146,38 @@ def coefficient_path(model: Any, ax: Axes | None = None) -> Axes:
         lines = lines[np.argsort(-np.abs(lines).max(axis=1))[:200]]
         segments = [np.column_stack([path.alphas, line]) for line in lines if line.any()]
         ax.add_collection(LineCollection(segments, colors=[colour], lw=0.9, label=name))
-    if getattr(model, "alpha_", None):
-        ax.axvline(model.alpha_, color="black", ls=":", lw=1)
+    if alpha := getattr(model, "alpha_", None):
+        ax.axvline(alpha, color="black", ls=":", lw=1)
     ax.set_ylabel("standardised coefficient")
     alpha_axis(ax)
     legend(ax, most_inside=0)
     return ax
 
 
-def blend(model: Any, ax: Axes | None = None) -> Axes:
-    """The weights of a blend's candidates, 15 at most. Takes a model or `comparison.blend`."""
-    ax, table = axes(ax), getattr(model, "blend_", model)
+def blend(model: Cooperative | FinalFit | pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The weights of a blend's candidates, 15 at most. Takes a model or `comparison.blend`.
+
+    Parameters
+    ----------
+    model : estimator or DataFrame
+        An estimator fitted with `select="blend"`, or the `blend` of a comparison.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor(rho=0.5, select="blend", cv=3).fit(data.X, data.y)
+    >>> ax = coopfit.plot.blend(model)
+    """
+    ax = axes(ax)
+    table = model if isinstance(model, pd.DataFrame) else model.blend_
     if table is None:
         return note(ax, "The model is not a blend.")
     table = table[table["weight"] > 0].sort_values("weight", ascending=False).head(15)
@@ -112,6 +197,25 @@ def agreement(contributions: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     """How the views' contributions, `model.predict_views(X)`, go together.
 
     Two views give a scatter plot, and more give their correlations.
+
+    Parameters
+    ----------
+    contributions : dict of ndarray
+        The contribution of each view to each sample.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor("linear", rho=0.5).fit(data.X, data.y)
+    >>> ax = coopfit.plot.agreement(model.predict_views(data.X))
     """
     ax = axes(ax)
     table = pd.DataFrame({view: np.ravel(values) for view, values in contributions.items()})
@@ -144,8 +248,28 @@ def agreement(contributions: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     return ax
 
 
-def overlap(X: Any, ax: Axes | None = None) -> Axes:
-    """Which samples have which views, with the samples sorted by their pattern."""
+def overlap(X: Views | Mapping[str, Any] | HasViews, ax: Axes | None = None) -> Axes:
+    """Which samples have which views, with the samples sorted by their pattern.
+
+    Parameters
+    ----------
+    X : dict, Views or MuData
+        The views.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> data.X["view2"][:10] = float("nan")
+    >>> ax = coopfit.plot.overlap(data.X)
+    """
     ax, present = axes(ax), Views(X).present
     patterns, counts = np.unique(~present.to_numpy(), axis=0, return_counts=True)
     starts = np.cumsum(counts) - counts

@@ -8,14 +8,38 @@ from matplotlib.axes import Axes
 from scipy import stats
 from sklearn.metrics import auc, roc_curve
 
+from coopfit.comparison.compare import Comparison
 from coopfit.comparison.predictions import PROBABILITY
 from coopfit.errors import InputError, did_you_mean
 from coopfit.objective.families import names_of
 from coopfit.plot.canvas import ACCENT, MUTED, WARM, axes, colours, legend, note, plain
 
 
-def predicted(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
-    """Predicted against observed, for a continuous or count outcome."""
+def predicted(comparison: Comparison, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """Predicted against observed, for a continuous or count outcome.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `coopfit.compare`.
+    method : str, default=None
+        One of its methods. None is the estimator as it was given.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> ax = coopfit.plot.predicted(comparison)
+    """
     table = _predictions(comparison, method, names_of("regression", "count"))
     ax, inferred = axes(ax), table["inferred_views"] != ""
     style: dict[str, Any] = {"s": 14, "alpha": 0.6, "lw": 0, "rasterized": len(table) > 2000}
@@ -32,8 +56,31 @@ def predicted(comparison: Any, method: str | None = None, ax: Axes | None = None
     return ax
 
 
-def roc(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
-    """The ROC curve; with more than two classes, of each class against the rest."""
+def roc(comparison: Comparison, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """The ROC curve; with more than two classes, of each class against the rest.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `coopfit.compare`.
+    method : str, default=None
+        One of its methods. None is the estimator as it was given.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4), family="binomial")
+    >>> model = coopfit.CooperativeClassifier("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> ax = coopfit.plot.roc(comparison)
+    """
     classes, ax = _classes(comparison, method), axes(ax)
     for name, truth, probability, colour in classes:
         if 0 < truth.sum() < len(truth):
@@ -47,8 +94,31 @@ def roc(comparison: Any, method: str | None = None, ax: Axes | None = None) -> A
     return ax
 
 
-def calibration(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
-    """The observed share of a class against its predicted probability, in bins of equal size."""
+def calibration(comparison: Comparison, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """The observed share of a class against its predicted probability, in bins of equal size.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `coopfit.compare`.
+    method : str, default=None
+        One of its methods. None is the estimator as it was given.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4), family="binomial")
+    >>> model = coopfit.CooperativeClassifier("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> ax = coopfit.plot.calibration(comparison)
+    """
     classes, ax = _classes(comparison, method), axes(ax)
     for name, truth, probability, colour in classes:
         edges = np.quantile(probability, np.linspace(0, 1, np.clip(len(truth) // 15, 2, 10) + 1))
@@ -61,8 +131,31 @@ def calibration(comparison: Any, method: str | None = None, ax: Axes | None = No
     return ax
 
 
-def survival(comparison: Any, method: str | None = None, ax: Axes | None = None) -> Axes:
-    """Kaplan-Meier curves of the samples by their predicted risk: halves, or thirds from 60 on."""
+def survival(comparison: Comparison, method: str | None = None, ax: Axes | None = None) -> Axes:
+    """Kaplan-Meier curves of the samples by their predicted risk: halves, or thirds from 60 on.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `coopfit.compare`.
+    method : str, default=None
+        One of its methods. None is the estimator as it was given.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4), family="cox")
+    >>> model = coopfit.CooperativeSurvival("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> ax = coopfit.plot.survival(comparison)
+    """
     table, ax = _predictions(comparison, method, names_of("survival")), axes(ax)
     names = {"low": ACCENT, "middle": MUTED, "high": WARM}
     if len(table) < 60:
@@ -86,7 +179,7 @@ def survival(comparison: Any, method: str | None = None, ax: Axes | None = None)
     return ax
 
 
-def _predictions(comparison: Any, method: str | None, families: list[str]) -> pd.DataFrame:
+def _predictions(comparison: Comparison, method: str | None, families: list[str]) -> pd.DataFrame:
     """The first repeat alone, so that each sample is drawn once."""
     table, method = comparison.predictions, method or comparison.method
     if comparison.family not in families:
@@ -99,7 +192,7 @@ def _predictions(comparison: Any, method: str | None, families: list[str]) -> pd
     return table[(table["method"] == method) & (table["repeat"] == 1)]
 
 
-def _classes(comparison: Any, method: str | None) -> list[tuple[str, Any, Any, Any]]:
+def _classes(comparison: Comparison, method: str | None) -> list[tuple[str, Any, Any, Any]]:
     """For each class to draw: its label, its samples, its probability and its colour."""
     table = _predictions(comparison, method, names_of("classification"))
     names = [name.removeprefix(PROBABILITY) for name in table if name.startswith(PROBABILITY)]

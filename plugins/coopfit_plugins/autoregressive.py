@@ -1,5 +1,6 @@
 """A light learner for views in which each sample is a time series."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -10,22 +11,38 @@ from coopfit_plugins.expansion import ExpansionLearner
 from coopfit_plugins.options import COUNT, NONE, POSITIVE
 from coopfit_plugins.scaling import centre_and_scale
 
-_SLOW_WAVES = 16
+_COSINES = 16  # of the lowest frequencies: they hold a series' trend, at any length
 
 
+@dataclass(eq=False, repr=False)
 class Autoregressive(ExpansionLearner):
     """Penalised regression on each series' latest values, slow course and own dynamics.
 
     The view is (samples, time) or (samples, time, channels), the oldest value first.
+
+    Parameters
+    ----------
+    order : int, default=4
+        The number of lags.
+    alpha : float, default=None
+        A fixed ridge penalty. None tunes one for each summary of the series.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> learner = coopfit.learner("autoregressive", order=2)
+    >>> learner.fit(data.X["view1"], data.y).predict(data.X["view1"]).shape
+    (60,)
     """
 
     keeps_shape = True
     ordered_columns = True
     _rules: ClassVar = {"order": COUNT, "alpha": POSITIVE | NONE}
 
-    def __init__(self, order: int = 4, *, alpha: float | None = None) -> None:
-        self.order = order
-        self.alpha = alpha
+    order: int = 4
+    _: KW_ONLY
+    alpha: float | None = None
 
     def _learn_basis(self, X: np.ndarray) -> np.ndarray:
         if X.ndim not in (2, 3):
@@ -49,7 +66,7 @@ class Autoregressive(ExpansionLearner):
         forecast = (coefficients * centred[..., ::-1][..., :order]).sum(axis=-1)
         parts = [
             series[..., -self.order :],
-            dct(series, norm="ortho")[..., :_SLOW_WAVES],
+            dct(series, norm="ortho")[..., :_COSINES],
             coefficients,
             np.stack([forecast, np.sqrt(variance), np.log(innovation + 1e-6)], axis=-1),
         ]

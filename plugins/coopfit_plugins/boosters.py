@@ -1,6 +1,7 @@
 """LightGBM and XGBoost as growing learners. Each library is imported on first use."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,8 +11,61 @@ from coopfit_plugins.boosting import Booster, default_bins, default_leaf_size, d
 from coopfit_plugins.options import COUNT, FLAG, NONE, NOT_NEGATIVE, whole
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class LightGBM(Booster):
-    """Boosted trees from LightGBM. The options are those of its `LGBMRegressor`."""
+    """Boosted trees from LightGBM. The options are those of its `LGBMRegressor`.
+
+    Parameters
+    ----------
+    n_estimators : int, default=None
+        A cap on the total of trees. Cross-validation may stop sooner.
+    learning_rate : float, default=0.05
+        The shrinkage of each tree.
+    trees_per_sweep : int, default=5
+        The trees added in a sweep. Raise it if the chosen sweeps reach `max_iter`.
+    max_depth : int, default=None
+        A limit on a tree's depth.
+    min_child_weight : float, default=None
+        The least weight in a leaf, where a row has 1 on average. None is LightGBM's default.
+    subsample : float, default=0.7
+        The share of rows for each tree.
+    colsample_bytree : float, default=0.8
+        The share of columns for each tree.
+    colsample_bynode : float, default=1.0
+        The share of those columns for each split.
+    reg_alpha : float, default=0.0
+        The l1 penalty on leaf values.
+    reg_lambda : float, default=1.0
+        The l2 penalty on leaf values.
+    max_bin : int, default=None
+        The most bins for a column. None is 63 under 5,000 rows, else 255.
+    random_state : int, default=None
+        None follows the model's seed and the view's name, or is 0 outside a model.
+    num_leaves : int, default=None
+        The most leaves. None is `sqrt(rows) / 3` within 4 to 63, or what a given `max_depth`
+        allows, up to 256.
+    min_child_samples : int, default=None
+        The fewest rows in a leaf. None is rows / 20, at most 20.
+    min_split_gain : float, default=0.0
+        The least gain of a split.
+    extra_trees : bool, default=False
+        Draw thresholds at random.
+
+    Attributes
+    ----------
+    n_estimators_ : int
+        The number of trees grown.
+    n_features_in_ : int
+        The number of training columns.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> learner = coopfit.learner("lightgbm", n_estimators=10)
+    >>> learner.fit(data.X["view1"], data.y).predict(data.X["view1"]).shape
+    (60,)
+    """
 
     requires: ClassVar = {"lightgbm": "lightgbm"}
     _rules: ClassVar = {
@@ -22,52 +76,11 @@ class LightGBM(Booster):
         "min_split_gain": NOT_NEGATIVE,
         "extra_trees": FLAG,
     }
-    _counted: int
-    _held_out_totals: np.ndarray
 
-    def __init__(
-        self,
-        n_estimators: int | None = None,
-        *,
-        learning_rate: float = 0.05,
-        trees_per_sweep: int = 5,
-        num_leaves: int | None = None,
-        max_depth: int | None = None,
-        min_child_samples: int | None = None,
-        min_child_weight: float | None = None,
-        min_split_gain: float = 0.0,
-        subsample: float = 0.7,
-        colsample_bytree: float = 0.8,
-        colsample_bynode: float = 1.0,
-        reg_alpha: float = 0.0,
-        reg_lambda: float = 1.0,
-        max_bin: int | None = None,
-        extra_trees: bool = False,
-        random_state: int | None = None,
-    ) -> None:
-        self.n_estimators = n_estimators
-        self.learning_rate = learning_rate
-        self.trees_per_sweep = trees_per_sweep
-        self.num_leaves = num_leaves
-        self.max_depth = max_depth
-        self.min_child_samples = min_child_samples
-        self.min_child_weight = min_child_weight
-        self.min_split_gain = min_split_gain
-        self.subsample = subsample
-        self.colsample_bytree = colsample_bytree
-        self.colsample_bynode = colsample_bynode
-        self.reg_alpha = reg_alpha
-        self.reg_lambda = reg_lambda
-        self.max_bin = max_bin
-        self.extra_trees = extra_trees
-        self.random_state = random_state
-
-    def predict_held_out(self, held_out: Any) -> np.ndarray:
-        grown = self._model.current_iteration() if self._model else 0
-        if grown > self._counted:
-            new = self._model.predict(self._held_out, self._counted, -1, num_threads=1)
-            self._held_out_totals, self._counted = self._held_out_totals + new, grown
-        return self._in_target_units(self._held_out_totals)
+    num_leaves: int | None = None
+    min_child_samples: int | None = None
+    min_split_gain: float = 0.0
+    extra_trees: bool = False
 
     def _defaults(self, rows: int) -> dict[str, Any]:
         depth = self.max_depth or 0
@@ -101,6 +114,13 @@ class LightGBM(Booster):
         self._counted = 0
         self._held_out_totals = np.zeros(0 if self._held_out is None else self._held_out.shape[0])
 
+    def predict_held_out(self, held_out: Any) -> np.ndarray:
+        grown = self._model.current_iteration() if self._model else 0
+        if grown > self._counted:
+            new = self._model.predict(self._held_out, self._counted, -1, num_threads=1)
+            self._held_out_totals, self._counted = self._held_out_totals + new, grown
+        return self._in_target_units(self._held_out_totals)
+
     def _add_trees(self, trees: int, goal: np.ndarray, weight: np.ndarray) -> np.ndarray:
         if self._model is None:
             return self._totals
@@ -132,8 +152,56 @@ class LightGBM(Booster):
         self._model = lightgbm.Booster(model_str=text.decode()) if text else None
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class XGBoost(Booster):
-    """Boosted trees from XGBoost. The options are those of its `XGBRegressor`."""
+    """Boosted trees from XGBoost. The options are those of its `XGBRegressor`.
+
+    Parameters
+    ----------
+    n_estimators : int, default=None
+        A cap on the total of trees. Cross-validation may stop sooner.
+    learning_rate : float, default=0.05
+        The shrinkage of each tree.
+    trees_per_sweep : int, default=5
+        The trees added in a sweep. Raise it if the chosen sweeps reach `max_iter`.
+    max_depth : int, default=None
+        A limit on a tree's depth. None is 2 at 100 rows, rising to 6 at 10,000.
+    min_child_weight : float, default=None
+        The least weight in a leaf, where a row has 1 on average. None is rows / 40, at most 10.
+    subsample : float, default=0.7
+        The share of rows for each tree.
+    colsample_bytree : float, default=0.8
+        The share of columns for each tree.
+    colsample_bynode : float, default=1.0
+        The share of those columns for each split.
+    reg_alpha : float, default=0.0
+        The l1 penalty on leaf values.
+    reg_lambda : float, default=1.0
+        The l2 penalty on leaf values.
+    max_bin : int, default=None
+        The most bins for a column. None is 63 under 5,000 rows, else 255.
+    random_state : int, default=None
+        None follows the model's seed and the view's name, or is 0 outside a model.
+    max_leaves : int, default=0
+        The most leaves; 0 is no limit.
+    gamma : float, default=0.0
+        The least gain of a split.
+
+    Attributes
+    ----------
+    n_estimators_ : int
+        The number of trees grown.
+    n_features_in_ : int
+        The number of training columns.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> learner = coopfit.learner("xgboost", n_estimators=10)
+    >>> learner.fit(data.X["view1"], data.y).predict(data.X["view1"]).shape
+    (60,)
+    """
 
     requires: ClassVar = {"xgboost": "coopfit[xgboost]"}
     _rules: ClassVar = {
@@ -143,38 +211,8 @@ class XGBoost(Booster):
         "gamma": NOT_NEGATIVE,
     }
 
-    def __init__(
-        self,
-        n_estimators: int | None = None,
-        *,
-        learning_rate: float = 0.05,
-        trees_per_sweep: int = 5,
-        max_depth: int | None = None,
-        max_leaves: int = 0,
-        min_child_weight: float | None = None,
-        gamma: float = 0.0,
-        subsample: float = 0.7,
-        colsample_bytree: float = 0.8,
-        colsample_bynode: float = 1.0,
-        reg_alpha: float = 0.0,
-        reg_lambda: float = 1.0,
-        max_bin: int | None = None,
-        random_state: int | None = None,
-    ) -> None:
-        self.n_estimators = n_estimators
-        self.learning_rate = learning_rate
-        self.trees_per_sweep = trees_per_sweep
-        self.max_depth = max_depth
-        self.max_leaves = max_leaves
-        self.min_child_weight = min_child_weight
-        self.gamma = gamma
-        self.subsample = subsample
-        self.colsample_bytree = colsample_bytree
-        self.colsample_bynode = colsample_bynode
-        self.reg_alpha = reg_alpha
-        self.reg_lambda = reg_lambda
-        self.max_bin = max_bin
-        self.random_state = random_state
+    max_leaves: int = 0
+    gamma: float = 0.0
 
     def predict_held_out(self, held_out: Any) -> np.ndarray:
         # The model keeps running totals for the matrices that it was made with.

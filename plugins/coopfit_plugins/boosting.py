@@ -1,6 +1,7 @@
 """Gradient boosting that bins the rows once and adds a few trees in each step."""
 
 import math
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,9 +20,10 @@ from coopfit_plugins.options import (
     whole,
 )
 
-_TREES_ALONE = 100
+_TREES_ALONE = 100  # outside a model nothing chooses the sweeps, so the libraries' default holds
 
 
+@dataclass(eq=False, repr=False)
 class Booster(CheckedLearner):
     """The steps, whatever library grows the trees.
 
@@ -44,9 +46,20 @@ class Booster(CheckedLearner):
         "max_bin": whole(2) | NONE,
         "random_state": SEED,
     }
-    n_estimators: int | None
-    trees_per_sweep: int
-    random_state: int | None
+
+    n_estimators: int | None = None
+    _: KW_ONLY
+    learning_rate: float = 0.05
+    trees_per_sweep: int = 5
+    max_depth: int | None = None
+    min_child_weight: float | None = None
+    subsample: float = 0.7
+    colsample_bytree: float = 0.8
+    colsample_bynode: float = 1.0
+    reg_alpha: float = 0.0
+    reg_lambda: float = 1.0
+    max_bin: int | None = None
+    random_state: int | None = None
 
     @property
     def steps_alone(self) -> int:  # type: ignore[override]

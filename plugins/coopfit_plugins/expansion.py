@@ -64,14 +64,14 @@ class ExpansionLearner(CheckedLearner):
         self._design = self._expand(X)
         self._folds = targets.first_folds(context, _ROWS_TO_TUNE_ON)
         self._held_out: np.ndarray | None = None
-        self._settling = targets.Settling()
+        self._schedule = targets.RelearningSchedule()
 
     def restart(self) -> None:
-        self._settling.restart()
+        self._schedule.restart()
         self._first_weight = 0.0
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        if self._settling.is_open(weight):
+        if self._schedule.is_open(weight):
             self._variance = self._prior_variance(target, weight)
             self._smoother = _Smoother(self._design, self._variance, weight)
         elif not np.array_equal(weight, self._smoother.weight):
@@ -93,7 +93,7 @@ class ExpansionLearner(CheckedLearner):
         return self._intercept + self._held_out @ self._coef
 
     def finish(self) -> None:
-        self._forget("_design", "_folds", "_held_out", "_smoother", "_settling")
+        self._forget("_design", "_folds", "_held_out", "_smoother", "_schedule")
 
     def get_state(self) -> dict[str, Any]:
         fit = {"intercept": self._intercept, "coef": self._coef, "penalty": self._penalty}
@@ -117,7 +117,7 @@ class ExpansionLearner(CheckedLearner):
             total = np.bincount(self._groups, self._variance) @ (1 / np.bincount(self._groups))
             most = _MOST_SIGNAL * len(weight) / self._first_weight
             return self._variance * (most / max(float(total), most))
-        if self._settling.has_moved(target, weight):
+        if self._schedule.has_moved(target, weight):
             self._tuned = tune(self._design, self._groups, target, weight, self._folds)
         return self._tuned / (weight.mean() or 1.0)
 

@@ -5,8 +5,8 @@ Later steps keep the splits and estimate the leaves again, which is two sparse p
 """
 
 import math
-from dataclasses import asdict
-from typing import Any, ClassVar
+from dataclasses import KW_ONLY, asdict, dataclass
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from scipy import sparse
@@ -20,14 +20,50 @@ from coopfit_plugins.options import COUNT, FRACTION, NONE, SEED, CheckedLearner,
 from coopfit_plugins.trees import Trees
 
 
+@dataclass(eq=False, repr=False)
 class RandomForest(CheckedLearner):
-    """A random forest. The options are those of scikit-learn's `RandomForestRegressor`."""
+    """A random forest. The options are those of scikit-learn's `RandomForestRegressor`.
+
+    Parameters
+    ----------
+    n_estimators : int, default=200
+        The number of trees. About 37% of them give each out-of-bag value.
+    max_features : int, float, {"auto", "sqrt", "log2"} or None, default="auto"
+        Features tried at a split: a count, a fraction, or None for all. `"auto"` is a third for a
+        random forest and all for extra trees.
+    min_samples_leaf : int, default=3
+        The fewest rows in a leaf.
+    min_samples_split : int, default=2
+        The fewest rows in a node that is split.
+    max_depth : int, default=None
+        A limit on a tree's depth.
+    max_leaf_nodes : int, default=None
+        A limit on a tree's leaves.
+    max_samples : int or float, default=None
+        Draws for each tree: a count of rows, or a fraction. None is as many as there are.
+    random_state : int, default=None
+        None follows the model's seed and the view's name, or is 0 outside a model.
+
+    Attributes
+    ----------
+    oob_prediction_ : ndarray
+        Each training row's value from the trees that did not draw it or its subject.
+    n_features_in_ : int
+        The number of training columns.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> learner = coopfit.learner("random_forest", n_estimators=10)
+    >>> learner.fit(data.X["view1"], data.y).predict(data.X["view1"]).shape
+    (60,)
+    """
 
     multi_output = True
     accepts_sparse = True
     _splitter = "best"
     _auto_features = 1 / 3
-    _held_out: sparse.csr_array | None
     _rules: ClassVar = {
         "n_estimators": COUNT,
         "max_features": COUNT | FRACTION | one_of("auto", "sqrt", "log2") | NONE,
@@ -39,26 +75,15 @@ class RandomForest(CheckedLearner):
         "random_state": SEED,
     }
 
-    def __init__(
-        self,
-        n_estimators: int = 200,
-        *,
-        max_features: float | str | None = "auto",
-        min_samples_leaf: int = 3,
-        min_samples_split: int = 2,
-        max_depth: int | None = None,
-        max_leaf_nodes: int | None = None,
-        max_samples: float | None = None,
-        random_state: int | None = None,
-    ) -> None:
-        self.n_estimators = n_estimators
-        self.max_features = max_features
-        self.min_samples_leaf = min_samples_leaf
-        self.min_samples_split = min_samples_split
-        self.max_depth = max_depth
-        self.max_leaf_nodes = max_leaf_nodes
-        self.max_samples = max_samples
-        self.random_state = random_state
+    n_estimators: int = 200
+    _: KW_ONLY
+    max_features: float | Literal["auto", "sqrt", "log2"] | None = "auto"
+    min_samples_leaf: int = 3
+    min_samples_split: int = 2
+    max_depth: int | None = None
+    max_leaf_nodes: int | None = None
+    max_samples: float | None = None
+    random_state: int | None = None
 
     def start(self, X: Any, context: FitContext) -> None:
         self.check_options()
@@ -68,16 +93,16 @@ class RandomForest(CheckedLearner):
         self._rows = in_units(X, self._units)
         self._columns = self._rows.tocsc() if sparse.issparse(X) else np.asfortranarray(self._rows)
         self._counts = self._bootstrap(X.shape[0], context.groups)
-        self._settling = targets.Settling()
+        self._schedule = targets.RelearningSchedule()
 
     def restart(self) -> None:
-        self._settling.restart()
+        self._schedule.restart()
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         self._flat = target.ndim == 1
         target, weight = target.reshape(len(target), -1), weight.reshape(len(weight), -1)
         self._level = targets.weighted_mean(target, weight)
-        regrow = self._settling.is_open(weight) and self._settling.has_moved(target, weight)
+        regrow = self._schedule.is_open(weight) and self._schedule.has_moved(target, weight)
         weight = weight / targets.typical(weight)
         pull = weight * (target - self._level)
         if regrow:
@@ -92,13 +117,8 @@ class RandomForest(CheckedLearner):
         self._check_shape(X, (self.n_features_in_,))
         return self._average(self._trees.membership(self._trees.leaves(X)))
 
-    def predict_held_out(self, held_out: Any) -> np.ndarray:
-        if self._held_out is None:
-            self._held_out = self._trees.membership(self._trees.leaves(as_matrix(held_out)))
-        return self._average(self._held_out)
-
     def finish(self) -> None:
-        self._forget("_rows", "_columns", "_counts", "_settling")
+        self._forget("_rows", "_columns", "_counts", "_schedule")
         self._forget("_in_bag", "_out_of_bag", "_held_out")
 
     def get_state(self) -> dict[str, Any]:
@@ -154,7 +174,12 @@ class RandomForest(CheckedLearner):
         leaves = np.column_stack([tree.apply(self._rows) for tree in grown]) + self._trees.roots
         self._in_bag = self._trees.membership(leaves, self._counts).T.tocsr()
         self._out_of_bag = self._trees.membership(leaves, self._counts == 0)
-        self._held_out = None
+        self._held_out: sparse.csr_array | None = None
+
+    def predict_held_out(self, held_out: Any) -> np.ndarray:
+        if self._held_out is None:
+            self._held_out = self._trees.membership(self._trees.leaves(as_matrix(held_out)))
+        return self._average(self._held_out)
 
     def _average(self, membership: sparse.csr_array) -> np.ndarray:
         """Sum over trees of the leaf's mean of weight * target, over that of its mean weight.
@@ -168,7 +193,43 @@ class RandomForest(CheckedLearner):
 
 
 class ExtraTrees(RandomForest):
-    """Extremely randomised trees, each grown on a bootstrap sample to have out-of-bag values."""
+    """Extremely randomised trees, each grown on a bootstrap sample to have out-of-bag values.
+
+    Parameters
+    ----------
+    n_estimators : int, default=200
+        The number of trees. About 37% of them give each out-of-bag value.
+    max_features : int, float, {"auto", "sqrt", "log2"} or None, default="auto"
+        Features tried at a split: a count, a fraction, or None for all. `"auto"` is a third for a
+        random forest and all for extra trees.
+    min_samples_leaf : int, default=3
+        The fewest rows in a leaf.
+    min_samples_split : int, default=2
+        The fewest rows in a node that is split.
+    max_depth : int, default=None
+        A limit on a tree's depth.
+    max_leaf_nodes : int, default=None
+        A limit on a tree's leaves.
+    max_samples : int or float, default=None
+        Draws for each tree: a count of rows, or a fraction. None is as many as there are.
+    random_state : int, default=None
+        None follows the model's seed and the view's name, or is 0 outside a model.
+
+    Attributes
+    ----------
+    oob_prediction_ : ndarray
+        Each training row's value from the trees that did not draw it or its subject.
+    n_features_in_ : int
+        The number of training columns.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> learner = coopfit.learner("extra_trees", n_estimators=10)
+    >>> learner.fit(data.X["view1"], data.y).predict(data.X["view1"]).shape
+    (60,)
+    """
 
     _splitter = "random"
     _auto_features = 1.0

@@ -1,5 +1,6 @@
 """An additive model with a penalised natural cubic spline for each feature."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -9,18 +10,34 @@ from coopfit_plugins.options import NONE, POSITIVE, whole
 from coopfit_plugins.scaling import centre_and_scale
 
 
+@dataclass(eq=False, repr=False)
 class GAM(ExpansionLearner):
     """A sum of smooth functions, one for each feature.
 
     Each is a line plus a curve, with a penalty on the line's slope and another on the curve's
     integrated squared second derivative, so a feature can become straight or drop out.
+
+    Parameters
+    ----------
+    n_splines : int, default=None
+        Knots for each feature. None is rows over features, held within 6 to 12.
+    alpha : float, default=None
+        A fixed ridge penalty for all features alike. None tunes the penalties of each.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> learner = coopfit.learner("gam", n_splines=5)
+    >>> learner.fit(data.X["view1"], data.y).predict(data.X["view1"]).shape
+    (60,)
     """
 
     _rules: ClassVar = {"n_splines": whole(3) | NONE, "alpha": POSITIVE | NONE}
 
-    def __init__(self, n_splines: int | None = None, *, alpha: float | None = None) -> None:
-        self.n_splines = n_splines
-        self.alpha = alpha
+    n_splines: int | None = None
+    _: KW_ONLY
+    alpha: float | None = None
 
     def _learn_basis(self, X: np.ndarray) -> np.ndarray:
         rows, features = X.shape

@@ -1,6 +1,7 @@
 """What all neural learners share: a few epochs in each step, early stopping, stored weights."""
 
 import math
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -21,12 +22,13 @@ from coopfit_plugins.options import (
 if TYPE_CHECKING:
     from coopfit_plugins.training import Network
 
-_VALIDATION_SHARE = 0.1
-_FEWEST_UPDATES = 10
-_MOST_UPDATES = 100
+_VALIDATION_SHARE = 0.1  # the least share of rows to stop early on, as in scikit-learn's MLP
+_FEWEST_UPDATES = 10  # per step: one epoch of a small view would hardly move the weights
+_MOST_UPDATES = 100  # per step: on a large view the other views must get their turn too
 _STORED = ("centre", "scale", "level", "unit", "flat")
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class NetworkLearner(CheckedLearner):
     """Weighted least squares by AdamW, on standardised inputs and a target in standard units."""
 
@@ -44,15 +46,16 @@ class NetworkLearner(CheckedLearner):
         "device": Rule(lambda v: isinstance(v, str), "a name such as 'cpu', 'cuda' or 'auto'"),
         "random_state": SEED,
     }
-    learning_rate: float
-    weight_decay: float
-    batch_size: int
-    epochs_per_sweep: int | None
-    early_stopping: bool
-    patience: int
-    device: str
-    random_state: int | None
-    _network: "Network | None" = None
+
+    learning_rate: float = 0.001
+    weight_decay: float = 0.1
+    batch_size: int = 64
+    epochs_per_sweep: int | None = None
+    early_stopping: bool = True
+    patience: int = 10
+    device: str = "cpu"
+    random_state: int | None = None
+    _network: "Network | None" = field(default=None, init=False)
 
     def start(self, X: Any, context: FitContext) -> None:
         self.check_options()

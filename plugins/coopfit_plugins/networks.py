@@ -2,8 +2,9 @@
 
 import copy
 import pkgutil
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from coopfit_plugins.network_learner import NetworkLearner
 from coopfit_plugins.options import BELOW_ONE, COUNT, FLAG, NONE, SIZES, Rule, one_of
 from coopfit_plugins.scaling import centre_and_scale
 
-_WIDE = 16
+_WIDE = 16  # columns; a wider view is scaled down to the total variance of this many
 _DENSE_RULES = {**NetworkLearner._rules, "hidden": SIZES, "dropout": BELOW_ONE}
 
 
@@ -20,35 +21,50 @@ def _sizes(option: int | Sequence[int]) -> list[int]:
     return np.atleast_1d(option).astype(int).tolist()
 
 
+@dataclass(eq=False, repr=False)
 class MLP(NetworkLearner):
-    """A multilayer perceptron."""
+    """A multilayer perceptron.
+
+    Parameters
+    ----------
+    hidden : int or list of int, default=(64, 32)
+        The sizes of the dense layers.
+    learning_rate : float, default=0.001
+        AdamW's step size.
+    weight_decay : float, default=0.1
+        AdamW's decay of the weights.
+    batch_size : int, default=64
+        The most rows in a mini-batch.
+    epochs_per_sweep : int, default=None
+        None is as many epochs as make 10 updates, and at most 100 updates.
+    early_stopping : bool, default=True
+        Keep an inner fold out of training, and go back to the weights that were best on it.
+    patience : int, default=10
+        The sweeps without a gain on that fold after which training stops.
+    device : str, default="cpu"
+        A PyTorch device, or `"auto"` for CUDA where there is one.
+    random_state : int, default=None
+        None follows the model's seed and the view's name, or is 0 outside a model.
+    dropout : float, default=0.0
+        The share of the dense layers' units that is dropped in training.
+
+    Attributes
+    ----------
+    stopped_early_ : bool
+        Whether early stopping ended the training.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> learner = coopfit.learner("mlp", hidden=[32], dropout=0.2)
+    >>> model = coopfit.CooperativeRegressor({"rna": learner}, rho=0.5)
+    """
 
     _rules: ClassVar = _DENSE_RULES
 
-    def __init__(
-        self,
-        hidden: int | Sequence[int] = (64, 32),
-        *,
-        dropout: float = 0.0,
-        learning_rate: float = 0.001,
-        weight_decay: float = 0.1,
-        batch_size: int = 64,
-        epochs_per_sweep: int | None = None,
-        early_stopping: bool = True,
-        patience: int = 10,
-        device: str = "cpu",
-        random_state: int | None = None,
-    ) -> None:
-        self.hidden = hidden
-        self.dropout = dropout
-        self.learning_rate = learning_rate
-        self.weight_decay = weight_decay
-        self.batch_size = batch_size
-        self.epochs_per_sweep = epochs_per_sweep
-        self.early_stopping = early_stopping
-        self.patience = patience
-        self.device = device
-        self.random_state = random_state
+    hidden: int | Sequence[int] = (64, 32)
+    _: KW_ONLY
+    dropout: float = 0.0
 
     def _standardisation(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         centre, scale = centre_and_scale(X)
@@ -61,8 +77,50 @@ class MLP(NetworkLearner):
         return dense(shape[0], _sizes(self.hidden), outputs, self.dropout)
 
 
+@dataclass(eq=False, repr=False)
 class CNN(NetworkLearner):
-    """A convolutional network for (samples, height, width), with channels first, last or absent."""
+    """A convolutional network for (samples, height, width), with channels first, last or absent.
+
+    Parameters
+    ----------
+    filters : int or list of int, default=(16, 32)
+        The channels of each convolution. Each is followed by a 2 x 2 pooling.
+    learning_rate : float, default=0.002
+        AdamW's step size.
+    weight_decay : float, default=0.1
+        AdamW's decay of the weights.
+    batch_size : int, default=32
+        The most rows in a mini-batch.
+    epochs_per_sweep : int, default=None
+        None is as many epochs as make 10 updates, and at most 100 updates.
+    early_stopping : bool, default=True
+        Keep an inner fold out of training, and go back to the weights that were best on it.
+    patience : int, default=10
+        The sweeps without a gain on that fold after which training stops.
+    device : str, default="cpu"
+        A PyTorch device, or `"auto"` for CUDA where there is one.
+    random_state : int, default=None
+        None follows the model's seed and the view's name, or is 0 outside a model.
+    kernel_size : int, default=3
+        The side of the convolutions' kernels.
+    hidden : int or list of int, default=64
+        The sizes of the dense layers.
+    channels : {"auto", "first", "last"}, default="auto"
+        The axis of channels. `"auto"` is the shorter of the two outer axes, the last if they tie.
+    dropout : float, default=0.0
+        The share of the dense layers' units that is dropped in training.
+
+    Attributes
+    ----------
+    stopped_early_ : bool
+        Whether early stopping ended the training.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> learner = coopfit.learner("cnn", filters=[8, 16])
+    >>> model = coopfit.CooperativeRegressor({"images": learner}, rho=0.5)
+    """
 
     keeps_shape = True
     ordered_columns = True
@@ -73,36 +131,14 @@ class CNN(NetworkLearner):
         "channels": one_of("auto", "first", "last"),
     }
 
-    def __init__(
-        self,
-        filters: int | Sequence[int] = (16, 32),
-        *,
-        kernel_size: int = 3,
-        hidden: int | Sequence[int] = 64,
-        channels: str = "auto",
-        dropout: float = 0.0,
-        learning_rate: float = 0.002,
-        weight_decay: float = 0.1,
-        batch_size: int = 32,
-        epochs_per_sweep: int | None = None,
-        early_stopping: bool = True,
-        patience: int = 10,
-        device: str = "cpu",
-        random_state: int | None = None,
-    ) -> None:
-        self.filters = filters
-        self.kernel_size = kernel_size
-        self.hidden = hidden
-        self.channels = channels
-        self.dropout = dropout
-        self.learning_rate = learning_rate
-        self.weight_decay = weight_decay
-        self.batch_size = batch_size
-        self.epochs_per_sweep = epochs_per_sweep
-        self.early_stopping = early_stopping
-        self.patience = patience
-        self.device = device
-        self.random_state = random_state
+    filters: int | Sequence[int] = (16, 32)
+    _: KW_ONLY
+    kernel_size: int = 3
+    hidden: int | Sequence[int] = 64
+    channels: Literal["auto", "first", "last"] = "auto"
+    dropout: float = 0.0
+    learning_rate: float = 0.002
+    batch_size: int = 32
 
     def _arrange(self, X: np.ndarray) -> np.ndarray:
         if X.ndim not in (3, 4):
@@ -127,8 +163,46 @@ class CNN(NetworkLearner):
         return nn.Sequential(body, dense(size, _sizes(self.hidden), outputs, self.dropout))
 
 
+@dataclass(eq=False, repr=False)
 class RNN(NetworkLearner):
-    """A recurrent network for (samples, time) or (samples, time, channels)."""
+    """A recurrent network for (samples, time) or (samples, time, channels).
+
+    Parameters
+    ----------
+    hidden : int, default=32
+        The size of the state.
+    learning_rate : float, default=0.01
+        AdamW's step size.
+    weight_decay : float, default=0.1
+        AdamW's decay of the weights.
+    batch_size : int, default=64
+        The most rows in a mini-batch.
+    epochs_per_sweep : int, default=None
+        None is as many epochs as make 10 updates, and at most 100 updates.
+    early_stopping : bool, default=True
+        Keep an inner fold out of training, and go back to the weights that were best on it.
+    patience : int, default=10
+        The sweeps without a gain on that fold after which training stops.
+    device : str, default="cpu"
+        A PyTorch device, or `"auto"` for CUDA where there is one.
+    random_state : int, default=None
+        None follows the model's seed and the view's name, or is 0 outside a model.
+    num_layers : int, default=1
+        The number of recurrent layers.
+    cell : {"lstm", "gru"}, default="lstm"
+        The kind of recurrent layer.
+
+    Attributes
+    ----------
+    stopped_early_ : bool
+        Whether early stopping ended the training.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> learner = coopfit.learner("rnn", cell="gru")
+    >>> model = coopfit.CooperativeRegressor({"series": learner}, rho=0.5)
+    """
 
     keeps_shape = True
     ordered_columns = True
@@ -139,32 +213,11 @@ class RNN(NetworkLearner):
         "cell": one_of("lstm", "gru"),
     }
 
-    def __init__(
-        self,
-        hidden: int = 32,
-        *,
-        num_layers: int = 1,
-        cell: str = "lstm",
-        learning_rate: float = 0.01,
-        weight_decay: float = 0.1,
-        batch_size: int = 64,
-        epochs_per_sweep: int | None = None,
-        early_stopping: bool = True,
-        patience: int = 10,
-        device: str = "cpu",
-        random_state: int | None = None,
-    ) -> None:
-        self.hidden = hidden
-        self.num_layers = num_layers
-        self.cell = cell
-        self.learning_rate = learning_rate
-        self.weight_decay = weight_decay
-        self.batch_size = batch_size
-        self.epochs_per_sweep = epochs_per_sweep
-        self.early_stopping = early_stopping
-        self.patience = patience
-        self.device = device
-        self.random_state = random_state
+    hidden: int = 32
+    _: KW_ONLY
+    num_layers: int = 1
+    cell: Literal["lstm", "gru"] = "lstm"
+    learning_rate: float = 0.01
 
     def _arrange(self, X: np.ndarray) -> np.ndarray:
         if X.ndim not in (2, 3):
@@ -187,10 +240,48 @@ class RNN(NetworkLearner):
         return nn.Sequential(body, dense(2 * self.hidden, [], outputs, dropout=0))
 
 
+@dataclass(eq=False, repr=False)
 class TorchModule(NetworkLearner):
     """The user's own `nn.Module`: an object, a class, or an import path `"package.module:Class"`.
 
     It gets float32 batches in the view's shape and returns one number for each sample.
+
+    Parameters
+    ----------
+    module : Module, class or str
+        A module, which is copied with its present weights; its class; or its import path.
+    learning_rate : float, default=0.005
+        AdamW's step size.
+    weight_decay : float, default=0.01
+        AdamW's decay of the weights.
+    batch_size : int, default=32
+        The most rows in a mini-batch.
+    epochs_per_sweep : int, default=None
+        None is as many epochs as make 10 updates, and at most 100 updates.
+    early_stopping : bool, default=True
+        Keep an inner fold out of training, and go back to the weights that were best on it.
+    patience : int, default=10
+        The sweeps without a gain on that fold after which training stops.
+    device : str, default="cpu"
+        A PyTorch device, or `"auto"` for CUDA where there is one.
+    random_state : int, default=None
+        None follows the model's seed and the view's name, or is 0 outside a model.
+    module_kwargs : dict, default=None
+        Arguments for the class.
+    standardize : bool, default=True
+        Standardise the input: by column for a table, else by one mean and SD.
+
+    Attributes
+    ----------
+    stopped_early_ : bool
+        Whether early stopping ended the training.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> sizes = {"in_features": 20, "out_features": 1}
+    >>> learner = coopfit.learner("torch_module", module="torch.nn:Linear", module_kwargs=sizes)
+    >>> model = coopfit.CooperativeRegressor({"rna": learner}, rho=0.5)
     """
 
     multi_output = False
@@ -208,38 +299,18 @@ class TorchModule(NetworkLearner):
         "standardize": FLAG,
     }
 
-    def __init__(
-        self,
-        module: Any,
-        *,
-        module_kwargs: Mapping[str, Any] | None = None,
-        standardize: bool = True,
-        learning_rate: float = 0.005,
-        weight_decay: float = 0.01,
-        batch_size: int = 32,
-        epochs_per_sweep: int | None = None,
-        early_stopping: bool = True,
-        patience: int = 10,
-        device: str = "cpu",
-        random_state: int | None = None,
-    ) -> None:
-        self.module = module
-        self.module_kwargs = module_kwargs
-        self.standardize = standardize
-        self.learning_rate = learning_rate
-        self.weight_decay = weight_decay
-        self.batch_size = batch_size
-        self.epochs_per_sweep = epochs_per_sweep
-        self.early_stopping = early_stopping
-        self.patience = patience
-        self.device = device
-        self.random_state = random_state
+    module: str | Callable[..., Any]
+    _: KW_ONLY
+    module_kwargs: Mapping[str, Any] | None = None
+    standardize: bool = True
+    learning_rate: float = 0.005
+    weight_decay: float = 0.01
+    batch_size: int = 32
 
     def _standardisation(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not self.standardize:
             return np.zeros(1), np.ones(1)
-        centre, scale = centre_and_scale(X if X.ndim == 2 else X.reshape(-1, 1))
-        return centre, scale
+        return centre_and_scale(X if X.ndim == 2 else X.reshape(-1, 1))
 
     def _draws_at_random(self) -> bool:
         return True

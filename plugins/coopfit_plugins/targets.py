@@ -27,7 +27,7 @@ def typical(weight: np.ndarray) -> float:
     return float(weight[weight > 0].mean()) if weight.any() else 1.0
 
 
-class Settling:
+class RelearningSchedule:
     """Decides when a learner learns the target's shape (splits, smoothness) anew.
 
     That happens only in the first sweeps after a restart, and only if the target has moved. From
