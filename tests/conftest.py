@@ -1,5 +1,7 @@
+from importlib.util import find_spec
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -14,3 +16,23 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real data sets are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def anndata_writes_text():
+    """Let the tests write .h5ad files with pandas 3, whose text anndata before 0.13 cannot store.
+
+    A later anndata needs Python 3.12. coopfit itself only reads such files.
+    """
+    if int(pd.__version__.split(".")[0]) < 3 or not find_spec("anndata"):
+        return
+    import h5py
+    from anndata._io.specs.registry import _REGISTRY, IOSpec
+
+    if (h5py.Group, pd.arrays.ArrowStringArray, frozenset()) not in _REGISTRY.write:
+
+        @_REGISTRY.register_write(
+            h5py.Group, pd.arrays.ArrowStringArray, IOSpec("string-array", "0.2.0")
+        )
+        def write_as_objects(group, key, text, *, _writer, dataset_kwargs):
+            _writer.write_elem(group, key, text.to_numpy(object), dataset_kwargs=dataset_kwargs)

@@ -1,5 +1,7 @@
 """Data as people have it: any order, gaps, text, and mistakes."""
 
+import warnings
+
 import anndata
 import mudata
 import numpy as np
@@ -52,7 +54,8 @@ def test_shuffling_rows_columns_and_views_changes_no_prediction(seed, family, fo
 
 def test_arrays_frames_and_mudata_give_one_fit():
     (X, y), data = frames(), small()
-    with mudata.set_options(pull_on_update=False):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # mudata 0.3 announces the ways of 0.4
         multi = mudata.MuData({k: anndata.AnnData(v.add_prefix(k)) for k, v in X.items()})
     expected = CooperativeRegressor(cv=3).fit(data.X, data.y).predict(data.X)
     for views in (X, multi):
