@@ -15,8 +15,9 @@ from coopfit.comparison.compare import Comparison, Plan, assemble, make_plan, wi
 from coopfit.comparison.final_fit import FinalFit, edge_warnings
 from coopfit.comparison.methods import MethodSet, choose
 from coopfit.comparison.splits import OuterFold, Study, outer_folds, prepare
-from coopfit.comparison.tasks.cache import Cache, Record, fingerprint
-from coopfit.comparison.tasks.executor import Executor, study_key
+from coopfit.comparison.tasks.cache import Cache, Record, versions
+from coopfit.comparison.tasks.executor import Executor
+from coopfit.comparison.tasks.keys import fingerprint, task_keys
 from coopfit.comparison.tasks.task import Task, noting_warnings
 from coopfit.config.load import Spec, load_spec
 from coopfit.dataset.build_estimator import build_estimator
@@ -65,9 +66,13 @@ def run(
             for note in notes:
                 terminal.warn(note)
     inputs = {str(path): _checksum(path) for path in dataset.files}
-    identities = [task.identity(work.study) for task in work.tasks]
-    key = fingerprint(study_key(work.study), identities, spec.name)
-    folder = RunFolder(out or Path("runs", _folder_name(spec.name)), key, overwrite)
+    key = fingerprint(list(task_keys(work.study, work.tasks).values()), spec.name)
+    settings = _resolved(spec, work.study.estimator)
+    origin = {"config": settings, "inputs": inputs, "versions": versions()}
+    folder = RunFolder(out or Path("runs", _folder_name(spec.name)), key, overwrite, origin)
+    if earlier := folder.finished_with():
+        terminal.show_earlier_results(folder.path, earlier, versions())
+        return
     folder.claim([config, *dataset.files])
     with terminal.progress(folder.path) as progress:
         n_jobs = jobs or work.study.estimator.n_jobs

@@ -94,6 +94,17 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
         say(f"{folder} holds these results already; nothing was changed.")
 
 
+def show_earlier_results(folder: Path, then: dict[str, str], now: dict[str, str]) -> None:
+    others = ", ".join(f"{name} {was}" for name, was in then.items() if was != now.get(name))
+    source = (
+        "another environment" if then.get("coopfit") == now["coopfit"] else "an earlier release"
+    )
+    say(
+        f"{folder} holds the results of this config and data from {source} "
+        f"({others or 'with fewer packages'}); nothing was changed. --overwrite makes them anew."
+    )
+
+
 def show_predicted(table: "pd.DataFrame", out: Path) -> None:
     say(f"Wrote {len(table)} predictions to {out}.")
     if inferred := (table["inferred_views"] != "").sum():

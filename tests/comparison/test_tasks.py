@@ -20,6 +20,7 @@ from sklearn.linear_model import LinearRegression
 from coopfit import InputError, compare, learner
 from coopfit.comparison.tasks import cache as store
 from coopfit.comparison.tasks import executor as execution
+from coopfit.comparison.tasks import keys
 
 FITS = 1 + 3 * 3 * 6  # the final model, and 3 folds x 3 repeats x 6 methods
 
@@ -109,22 +110,22 @@ def test_only_unchanged_work_comes_from_the_store(tmp_path, fits, monkeypatch):
     assert refits(sample_weight=np.arange(60)) == 4
     assert refits(least_squares(learners=learner("ridge", alpha=1))) == 4
     assert refits(least_squares(callback=bool)) == 4  # a callback may stop a fit early
-    monkeypatch.setattr(execution, "versions", lambda: store.versions() | {"numpy": "99"})
+    monkeypatch.setattr(keys, "versions", lambda: store.versions() | {"numpy": "99"})
     assert refits() == 4
 
 
 @pytest.mark.parametrize("by_name", [False, True])
 def test_editing_a_learner_of_your_own_changes_its_key(tmp_path, monkeypatch, by_name):
     monkeypatch.syspath_prepend(tmp_path)
-    keys = []
+    found = []
     for body in ("pass", "shrink = 0.5"):
         (tmp_path / "own_learner.py").write_text(f"class Own:\n    {body}\n")
         importlib.invalidate_caches()
         own = importlib.import_module("own_learner").Own()
         settings = {"learners": {"a": "own_learner:Own" if by_name else own}}
-        keys.append(store.fingerprint(settings, store.own_code(settings)))
+        found.append(keys.fingerprint(settings, keys.own_code(settings)))
         del sys.modules["own_learner"]
-    assert keys[0] != keys[1]
+    assert found[0] != found[1]
 
 
 def test_a_setting_without_a_lasting_identity_cannot_be_stored(tmp_path):

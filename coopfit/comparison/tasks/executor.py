@@ -13,14 +13,9 @@ import joblib
 
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks import dask_client
-from coopfit.comparison.tasks.cache import (
-    Cache,
-    Record,
-    content_of,
-    fingerprint,
-    own_code,
-    versions,
-)
+from coopfit.comparison.tasks.cache import Cache, Record
+from coopfit.comparison.tasks.earlier_keys import earlier_keys
+from coopfit.comparison.tasks.keys import task_keys
 from coopfit.comparison.tasks.task import Task, perform
 from coopfit.errors import InputError
 
@@ -42,9 +37,11 @@ class Executor:
 
     def run(self, study: Study, tasks: list[Task]) -> dict[Task, Record]:
         tasks = list(dict.fromkeys(tasks))
-        keys = self._keys(study, tasks)
-        stored = {task: self.cache.get(keys[task]) for task in tasks} if self.cache else {}
-        records = {task: record for task, record in stored.items() if record is not None}
+        keys = task_keys(study, tasks) if self.cache else {}
+        records = self._stored(keys)
+        if self.cache and any(self.cache.folder.glob("*.zip")):
+            for earlier in earlier_keys(study, [task for task in tasks if task not in records]):
+                records |= self._stored(earlier)
         pending = [task for task in tasks if task not in records]
         self.progress(len(records), len(tasks))
         if not pending:
@@ -57,11 +54,9 @@ class Executor:
                 self.progress(len(records), len(tasks))
         return records
 
-    def _keys(self, study: Study, tasks: list[Task]) -> dict[Task, str]:
-        if self.cache is None:
-            return {}
-        common = study_key(study)
-        return {task: fingerprint(common, task.identity(study)) for task in tasks}
+    def _stored(self, keys: dict[Task, str]) -> dict[Task, Record]:
+        found = {task: self.cache.get(key) for task, key in keys.items()} if self.cache else {}
+        return {task: record for task, record in found.items() if record is not None}
 
     def _finish(self, study: Study, tasks: list[Task]) -> Finished:
         if self.scheduler:
@@ -74,16 +69,6 @@ class Executor:
         else:
             n_jobs = self.n_jobs or study.estimator.n_jobs
             yield from ((at, perform(study, task, n_jobs)) for at, task in enumerate(tasks))
-
-
-def study_key(study: Study) -> str:
-    """A digest of the training data, the estimator's settings and the versions."""
-    settings = study.estimator.get_params(deep=False)
-    # The first changes no fit, and the others are part of each task's recipe.
-    for name in ("n_jobs", "select", "adaptive"):
-        settings.pop(name, None)
-    kind = type(study.estimator).__name__
-    return fingerprint(versions(), kind, settings, own_code(settings), content_of(study.train))
 
 
 def _numbered(position: int, study: Study, task: Task) -> tuple[int, bytes]:

@@ -15,7 +15,7 @@ from coopfit.comparison import final_fit, importance
 from coopfit.comparison.methods import Recipe, label
 from coopfit.comparison.predictions import class_labels, full_link, prediction_table
 from coopfit.comparison.splits import OuterFold, Study
-from coopfit.comparison.tasks.cache import Record, content_of
+from coopfit.comparison.tasks.cache import Record
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError
 from coopfit.estimators import internals
@@ -42,12 +42,6 @@ class Task:
     ranks: bool = False
     permutes: bool = False
     provenance: str | None = None
-
-    def identity(self, study: Study) -> Any:
-        """What decides the result, besides the training data, the estimator and the versions."""
-        test = study.test and content_of(study.test)
-        rows = (self.fold.train, self.fold.test) if self.fold else test
-        return self.recipe, rows, self.ranks, self.permutes, self.provenance
 
     def __str__(self) -> str:
         method = label(self.recipe.baseline) if self.recipe.baseline else "the model"

@@ -1,0 +1,45 @@
+"""Record what a release offers: its public interface, and run folders that it wrote.
+
+With that release first on PYTHONPATH:  python tests/promises/record_release.py NEW_FOLDER
+A recorded folder is never rewritten.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1]))
+
+from experiment_cases import coopfit, frames, write_study
+from public_interface import interface
+
+SMALL = {"model": {"rho": [0, 0.5], "cv": 2}, "evaluate": {"folds": 2, "methods": ["only:a"]}}
+LASSO = {"name": "lasso", "alpha": [0.3, 0.1]}
+STUDIES = {
+    "linear": {
+        "outcome": {"column": "status", "positive": "case", "weights": "time"},
+        "views": {
+            "a": {"path": "view0.csv", "learner": LASSO},
+            "b": {"path": "view1.csv", "learner": {"name": "ridge", "alpha": 0.5}},
+        },
+    },
+    "backfitted": {
+        "model": {"rho": 0.5, "cv": 2, "max_iter": 5},
+        "views": {
+            "a": {"path": "view0.csv", "learner": LASSO},
+            "b": {"path": "view1.csv", "learner": "gam"},
+        },
+    },
+}
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    folder.mkdir()
+    (folder / "interface.json").write_text(json.dumps(interface(), indent=0, sort_keys=True) + "\n")
+    X, y = frames(n=24, width=2)
+    X = {name: np.round(view, 2) for name, view in X.items()}
+    for name, changes in STUDIES.items():
+        config = write_study(folder / name, X, y.round(2), **SMALL | changes)
+        assert coopfit("run", config, "--out", folder / name / "run") == 0
