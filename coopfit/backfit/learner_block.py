@@ -43,9 +43,8 @@ class LearnerBlock:
         self.together = self.n_outputs > 1 and stepwise and learner.multi_output
         rows = fold.train[self.rows]
         X = self.learner_input(data.prepared, rows)
-        self.X_test = (
-            self.learner_input(data.prepared, fold.test[self.test]) if len(self.test) else None
-        )
+        held_out = fold.test[self.test]
+        self.X_test = self.learner_input(data.prepared, held_out) if len(held_out) else None
         groups = None if samples.groups is None else samples.groups[rows]
         context = FitContext(data.split(rows), groups, self.X_test)
         for output in range(1 if self.together else self.n_outputs):
@@ -113,9 +112,8 @@ def _input_for(data: BlockData, learner: Any) -> LearnerInput:
         order = np.arange(encoder.n_features) if in_order else encoder.by_name
         columns[view] = order[keep[order]]
     encoders = [view.encoder for view in data.prepared.values()]
-    wants_shape = getattr(
-        learner, "keeps_shape", not type(learner).__module__.startswith(_TABLE_LIBRARIES)
-    )
+    for_tables = type(learner).__module__.startswith(_TABLE_LIBRARIES)
+    wants_shape = getattr(learner, "keeps_shape", not for_tables)
     if wants_shape and len(encoders) == 1 and len(encoders[0].shape) > 1:
         return LearnerInput(columns, "shaped")
     dense = all(isinstance(view.matrix.values, np.ndarray) for view in data.prepared.values())

@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -42,13 +41,19 @@ def keep(model: Any, X: Views, provenance: str, record: Record) -> None:
         record.facts["alphas"] = np.asarray(path.alphas).tolist()
 
 
-@dataclass(frozen=True)
 class FinalFit:
-    """A kept record, under the attribute names by which the plots read a fitted model."""
+    """A kept record, under the attribute names by which the plots read a fitted model.
 
-    record: Record
-    #: -1 where the user's positive class is the one that the model codes as 0.
-    sign: int = 1
+    `sign` is -1 where the user's positive class is the one that the model codes as 0.
+    """
+
+    def __init__(self, record: Record, sign: int = 1) -> None:
+        self.record, self.sign = record, sign
+        self.cv_results_: pd.DataFrame = record.tables["cv_results"]
+        self.history_: pd.DataFrame = record.tables["history"]
+        self.blend_: pd.DataFrame | None = record.tables.get("blend")
+        self.scoring_: str = record.facts["scoring_"]
+        self.alpha_: float | None = record.facts["alpha"]
 
     def describe(self) -> str:
         """What was chosen, and how the fit ended."""
@@ -63,26 +68,6 @@ class FinalFit:
             parts.append(f"features selected in linear views: {facts['n_selected']}")
         ending = _ENDINGS.get(facts["stop_reason_"], facts["stop_reason_"])
         return f"{', '.join(parts)}. The {facts['solver_']} solver {ending}."
-
-    @property
-    def cv_results_(self) -> pd.DataFrame:
-        return self.record.tables["cv_results"]
-
-    @property
-    def history_(self) -> pd.DataFrame:
-        return self.record.tables["history"]
-
-    @property
-    def blend_(self) -> pd.DataFrame | None:
-        return self.record.tables.get("blend")
-
-    @property
-    def scoring_(self) -> str:
-        return self.record.facts["scoring_"]
-
-    @property
-    def alpha_(self) -> float | None:
-        return self.record.facts["alpha"]
 
     @property
     def path_(self) -> Any:

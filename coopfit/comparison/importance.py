@@ -148,9 +148,8 @@ def _scrambler(
 
     def moved(views: dict[str, View]) -> np.ndarray:
         parts = model.predict_views(Views(views))
-        return np.atleast_2d(
-            np.transpose(parts[name] if model.joint is None else sum(parts.values()))
-        )
+        link = parts[name] if model.joint is None else sum(parts.values())
+        return np.atleast_2d(np.transpose(link))
 
     rest = internals.link_of(model, part) - moved(views)
 

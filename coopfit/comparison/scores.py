@@ -10,7 +10,7 @@ from coopfit.data.outcome import Outcome
 from coopfit.objective.families import FAMILIES
 from coopfit.selection.metrics import metric
 
-RESAMPLES = 200
+RESAMPLES = 200  # enough for a standard error, which is all that the bootstrap is asked for
 LEVEL = 0.95
 _ROUNDING = 1e-9
 
@@ -41,9 +41,8 @@ class HeldOut:
         measure, outcome = metric(name, family), self.outcome.take(rows)
         # These would have a value, but not that of the metric: one is 0, one is plain accuracy.
         lone = outcome.event is not None and len(rows) < 2
-        if lone or (
-            name == "balanced_accuracy" and set(outcome.values) != set(self.outcome.values)
-        ):
+        lacking = name == "balanced_accuracy" and set(outcome.values) != set(self.outcome.values)
+        if lone or lacking:
             return np.full(len(self.links), np.nan)
         return np.array([measure(outcome, link[:, rows], weight) for link in self.links.values()])
 

@@ -11,7 +11,7 @@ from coopfit.data.views import View, Views, stored
 from coopfit.errors import listed
 
 _FEWEST_SAMPLES = 20  # among fewer, a sparse feature can equal the outcome by chance
-_FIRST_LOOK = 12
+_FIRST_LOOK = 12  # rows; hardly any column is collinear with the outcome on so many by chance
 
 
 def outcome_copies(views: Views, y: Any) -> list[str]:

@@ -1,7 +1,7 @@
 """What is learned about a view's columns from the training rows of one fold."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -34,8 +34,7 @@ class Preprocessing:
         given = {key: value for key, value in (options or {}).items() if value is not None}
         for key, value in given.items():
             if key not in _RULES:
-                known = [option.name for option in fields(cls)]
-                raise InputError(f"{where} has no option {key!r}. {did_you_mean(key, known)}")
+                raise InputError(f"{where} has no option {key!r}. {did_you_mean(key, _RULES)}")
             is_valid, wanted = _RULES[key]
             if not is_valid(value):
                 raise InputError(f"{where}: {key} must be {wanted}, not {value!r}.")
@@ -110,9 +109,8 @@ class Preparation:
                 zero = np.clip(0, low, high)
                 moved = np.flatnonzero(zero)
                 row, column = np.nonzero(values[:, moved].toarray() == 0)
-                values += sparse.csr_array(
-                    (zero[moved[column]], (row, moved[column])), values.shape
-                )
+                cells = row, moved[column]
+                values += sparse.csr_array((zero[moved[column]], cells), values.shape)
             return values
         if (empty := np.isnan(values)).any():
             values = np.where(empty, self.fill[columns].astype(values.dtype), values)

@@ -125,11 +125,8 @@ class Fold:
             matrix, weight = self.samples.matrices[view], self.centring(view)
             values, rows = matrix.values, self.train[weight > 0]
             if not len(rows):  # nothing to learn from: as if every cell were empty
-                values, rows, weight = (
-                    np.full((1, values.shape[1]), np.nan),
-                    np.arange(1),
-                    np.ones(1),
-                )
+                values = np.full((1, values.shape[1]), np.nan)
+                rows, weight = np.arange(1), np.ones(1)
             options = self.samples.encoders[view].options
             self._preparations[view] = Preparation.learn(values, rows, weight[weight > 0], options)
         return self._preparations[view]

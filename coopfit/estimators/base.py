@@ -113,15 +113,13 @@ class Cooperative(_Fitted, BaseEstimator):
         self
             The estimator.
         """
-        inner = {
-            key: params.pop(key) for key in list(params) if key.startswith(nested_params.PREFIXES)
-        }
+        nested = [key for key in params if key.startswith(nested_params.PREFIXES)]
+        inner = {key: params.pop(key) for key in nested}
         super().set_params(**params)
         for key, value in sorted(inner.items(), key=lambda item: item[0].count("__")):
             option, _, rest = key.partition("__")
-            setattr(
-                self, option, nested_params.with_param(getattr(self, option), rest, value, option)
-            )
+            changed = nested_params.with_param(getattr(self, option), rest, value, option)
+            setattr(self, option, changed)
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -227,10 +225,9 @@ class Cooperative(_Fitted, BaseEstimator):
         self.n_iter_ = len(self.history_)
         self.solver_ = "backfit" if any(fit.solver == "backfit" for fit in fits) else "direct"
         self.converged_ = all(fit.reason != "max_iter" for fit in fits)
-        self.stop_reason_ = fits[0].reason if fits else "converged"
+        reason = fits[0].reason if fits else "converged"
+        self.stop_reason_ = reason if self.converged_ else "max_iter"
         self.learners_ = {name: each for fit in fits[::-1] for name, each in fit.learners.items()}
-        if not self.converged_:
-            self.stop_reason_ = "max_iter"
 
     def _adopt(self, model: FittedModel) -> None:
         """The attributes that follow from the model."""

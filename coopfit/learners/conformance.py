@@ -15,7 +15,7 @@ from coopfit.learners.protocols import OutOfBag, Penalised, Storable
 from coopfit.learners.trial import Trial
 
 Breaches = Iterator[str]
-_MOST_ERROR = 0.7
+_MOST_ERROR = 0.7  # of the mean's error: lenient, since it tests the contract and not the skill
 
 
 def check_learner(learner: Any, *, shape: tuple[int, ...] | None = None) -> None:

@@ -9,7 +9,8 @@ from coopfit.learners.adapters import seeded, weight_keyword
 from coopfit.learners.protocols import FitContext, StepwiseLearner
 
 _ROWS, _NEW_ROWS = 160, 60
-_GROWING_STEPS, _SETTLING_STEPS = 15, 3
+_GROWING_STEPS = 15  # a learner that grows needs some steps to find the signal
+_REFITTING_STEPS = 3
 
 
 class Trial:
@@ -31,7 +32,7 @@ class Trial:
         self.y, self.y_new = y[:_ROWS], y[_ROWS:]
         self.noise = rng.standard_normal(_ROWS)
         self.weight = np.ones(_ROWS)
-        self.steps = _GROWING_STEPS if self.declares("grows") else _SETTLING_STEPS
+        self.steps = _GROWING_STEPS if self.declares("grows") else _REFITTING_STEPS
 
     def declares(self, ability: str) -> bool:
         return self.stepwise and bool(getattr(self.prototype, ability))

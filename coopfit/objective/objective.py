@@ -116,9 +116,9 @@ class Objective:
         """The derivative in each contribution, shaped like `f`."""
         n, gradient = self.n_labelled, np.zeros(f.shape)
         slope = self.loss.gradient(link)[..., None, :, :]
-        gradient[..., :n] = (
-            slope if self.multiplicity is None else slope * self.multiplicity[:, None]
-        )
+        gradient[..., :n] = slope
+        if self.multiplicity is not None:
+            gradient[..., :n] *= self.multiplicity[:, None]
         if self.agreement.active:
             gradient[..., :-1, :, :] += self.agreement.gradient(f[..., :-1, :, :])
         if self.joint_weight:
@@ -129,9 +129,8 @@ class Objective:
         """The second derivative in one contribution, row by row, given the loss's own."""
         n = self.n_labelled
         curvature = np.zeros((len(loss_curvature), len(self.agreement.weight)))
-        curvature[:, :n] = loss_curvature * (
-            1 if self.multiplicity is None else self.multiplicity[slot] ** 2
-        )
+        counts = 1 if self.multiplicity is None else self.multiplicity[slot]
+        curvature[:, :n] = loss_curvature * counts**2
         if slot < len(self.agreement.rho):
             curvature += self.agreement.curvature[slot]
         else:

@@ -1,14 +1,7 @@
 """The report's plots as matplotlib functions. Each takes an optional `ax`, and returns it."""
 
 from coopfit.plot.comparisons import contributions, differences, features, methods
-from coopfit.plot.fits import (
-    agreement,
-    blend,
-    coefficient_path,
-    convergence,
-    cv_error,
-    overlap,
-)
+from coopfit.plot.fits import agreement, blend, coefficient_path, convergence, cv_error, overlap
 from coopfit.plot.predictions import calibration, predicted, roc, survival
 
 __all__ = [

@@ -70,19 +70,12 @@ def _picture(
 
 def _methods(comparison: Comparison) -> list[Picture]:
     rows = comparison.metrics["method"].nunique()
+    scores = partial(comparisons.methods, comparison)
+    leads = partial(comparisons.differences, comparison)
+    caption = "Paired 95% intervals. One that crosses zero shows no clear difference."
     return [
-        _picture(
-            "Held-out score",
-            "Bars are one standard error.",
-            partial(comparisons.methods, comparison),
-            rows,
-        ),
-        _picture(
-            f"Lead of {label(comparison.method)} over each method",
-            "Paired 95% intervals. One that crosses zero shows no clear difference.",
-            partial(comparisons.differences, comparison),
-            rows,
-        ),
+        _picture("Held-out score", "Bars are one standard error.", scores, rows),
+        _picture(f"Lead of {label(comparison.method)} over each method", caption, leads, rows),
     ]
 
 
@@ -127,21 +120,14 @@ def _views(results: Results) -> list[Picture]:
 
 def _tuning(results: Results) -> list[Picture]:
     final = results.final
-    chosen = "The red point is the chosen setting, with its standard error. " * (
-        final.blend_ is None
-    )
-    pictures = [
-        _picture(
-            "Inner cross-validation",
-            f"{chosen}These scores chose the model, so they flatter it.",
-            partial(fits.cv_error, final),
-        )
-    ]
+    caption = "These scores chose the model, so they flatter it."
+    if final.blend_ is None:
+        caption = f"The red point is the chosen setting, with its standard error. {caption}"
+    pictures = [_picture("Inner cross-validation", caption, partial(fits.cv_error, final))]
     if final.path_ is not None:
         caption = "At the chosen rho. The dotted line is the chosen alpha."
-        pictures.append(
-            _picture("Coefficient path", caption, partial(fits.coefficient_path, final))
-        )
+        draw = partial(fits.coefficient_path, final)
+        pictures.append(_picture("Coefficient path", caption, draw))
     if len(final.history_) > 1:
         caption = "Sweeps over the views in the final fit."
         pictures.append(_picture("Convergence", caption, partial(fits.convergence, final)))

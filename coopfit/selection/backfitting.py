@@ -22,7 +22,7 @@ from coopfit.selection.folds import make_folds
 from coopfit.selection.scorer import FoldScorer, shares
 from coopfit.selection.workers import in_processes
 
-_INNER_FOLDS = 5
+_INNER_FOLDS = 5  # for a learner's own tuning, which is paid for in every outer fold
 _PATIENCE = 12  # sweeps past a fold's best, and a third as many again as it took to get there
 
 
@@ -97,9 +97,8 @@ def _validate(
             steps.append(Segment(fit.held_out(len(scorer.fold.test)), fit.f.copy()))
             for f in steps[-1]:
                 f[-1] += fit.intercept  # type: ignore[index]
-            if (
-                deviance := float(scorer.deviance(scorer.link(candidate.views, steps[-1])))
-            ) < least:
+            deviance = float(scorer.deviance(scorer.link(candidate.views, steps[-1])))
+            if deviance < least:
                 best, least = sweep, deviance
             if sweep >= best + _PATIENCE + best // 3:
                 break
@@ -119,7 +118,7 @@ def curves(
         ]
         # A fold that ended early stays at its last sweep.
         steps = [np.minimum(np.arange(max(map(len, links))), len(each) - 1) for each in links]
-        errors = [j.errors(each)[:, s] for j, each, s in zip(scorers, links, steps, strict=True)]
+        errors = [s.errors(each)[:, at] for s, each, at in zip(scorers, links, steps, strict=True)]
         curve = Curve(candidate, np.array(errors), shares(scorers))
         curve.contributions = [each[min(curve.best, len(each) - 1)] for each in folds]
         results.append(curve)

@@ -92,12 +92,8 @@ class Stack:
         return np.array([scorer.deviance(link) for scorer, link in pairs])
 
     def value_and_gradient(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        slopes = [
-            np.tensordot(gain, scorer.gradient(link), 2)
-            for scorer, gain, link in zip(
-                self.scorers, self.gains, self._links(weights), strict=True
-            )
-        ]
+        folds = zip(self.scorers, self.gains, self._links(weights), strict=True)
+        slopes = [np.tensordot(gain, scorer.gradient(link), 2) for scorer, gain, link in folds]
         shares = self.shares / self._null
         return shares @ self.deviances(weights), shares @ slopes
 

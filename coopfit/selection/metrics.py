@@ -148,22 +148,15 @@ class _Classes(ClassifierMixin, BaseEstimator):
 
 
 def _scored(scorer: Any, outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    weights = {"sample_weight": weight} if np.ptp(weight) else {}
+    score = partial(scorer, sample_weight=weight) if np.ptp(weight) else scorer
     if outcome.event is not None:
-        y = np.rec.fromarrays(
-            [outcome.event, outcome.values], dtype=[("event", "?"), ("time", "f8")]
-        )
-        return scorer(_Means(), link.T, y, **weights)
+        fields = [("event", "?"), ("time", "f8")]
+        return score(_Means(), link.T, np.rec.fromarrays([outcome.event, outcome.values], fields))
     if outcome.labels is None:
-        return scorer(
-            _Means(), FAMILIES[outcome.family].loss.mean(link).T, outcome.values, **weights
-        )
+        return score(_Means(), FAMILIES[outcome.family].loss.mean(link).T, outcome.values)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return scorer(
-                _Classes(outcome.labels), link.T, outcome.labels[outcome.values], **weights
-            )
+        with warnings.catch_warnings(action="ignore"):
+            return score(_Classes(outcome.labels), link.T, outcome.labels[outcome.values])
     except ValueError:
         if len(np.unique(outcome.values)) == outcome.n_classes:
             raise

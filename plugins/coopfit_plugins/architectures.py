@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import nn
 
-_LARGEST_MAP = 8
+_LARGEST_MAP = 8  # pixels a side, so that the dense layers do not grow with the image
 
 
 def dense(inputs: int, hidden: Sequence[int], outputs: int, dropout: float) -> nn.Sequential:

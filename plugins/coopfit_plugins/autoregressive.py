@@ -1,14 +1,13 @@
 """A light learner for views in which each sample is a time series."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.fft import dct
 
 from coopfit import InputError
 from coopfit_plugins.expansion import ExpansionLearner
-from coopfit_plugins.options import COUNT, NONE, POSITIVE
+from coopfit_plugins.options import Count, Positive
 from coopfit_plugins.scaling import centre_and_scale
 
 _COSINES = 16  # of the lowest frequencies: they hold a series' trend, at any length
@@ -38,11 +37,10 @@ class Autoregressive(ExpansionLearner):
 
     keeps_shape = True
     ordered_columns = True
-    _rules: ClassVar = {"order": COUNT, "alpha": POSITIVE | NONE}
 
-    order: int = 4
+    order: Count = 4
     _: KW_ONLY
-    alpha: float | None = None
+    alpha: Positive | None = None
 
     def _learn_basis(self, X: np.ndarray) -> np.ndarray:
         if X.ndim not in (2, 3):

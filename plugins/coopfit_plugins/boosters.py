@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from coopfit_plugins.boosting import Booster, default_bins, default_leaf_size, default_leaves
-from coopfit_plugins.options import COUNT, FLAG, NONE, NOT_NEGATIVE, whole
+from coopfit_plugins.options import Count, NotNegative, whole
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -68,18 +68,11 @@ class LightGBM(Booster):
     """
 
     requires: ClassVar = {"lightgbm": "lightgbm"}
-    _rules: ClassVar = {
-        **Booster._rules,
-        "num_leaves": whole(2) | NONE,
-        "max_depth": whole(-1) | NONE,
-        "min_child_samples": COUNT | NONE,
-        "min_split_gain": NOT_NEGATIVE,
-        "extra_trees": FLAG,
-    }
 
-    num_leaves: int | None = None
-    min_child_samples: int | None = None
-    min_split_gain: float = 0.0
+    max_depth: Annotated[int, whole(-1)] | None = None  # to LightGBM, -1 and 0 mean no limit
+    num_leaves: Annotated[int, whole(2)] | None = None
+    min_child_samples: Count | None = None
+    min_split_gain: NotNegative = 0.0
     extra_trees: bool = False
 
     def _defaults(self, rows: int) -> dict[str, Any]:
@@ -204,15 +197,9 @@ class XGBoost(Booster):
     """
 
     requires: ClassVar = {"xgboost": "coopfit[xgboost]"}
-    _rules: ClassVar = {
-        **Booster._rules,
-        "max_depth": COUNT | NONE,
-        "max_leaves": whole(0),
-        "gamma": NOT_NEGATIVE,
-    }
 
-    max_leaves: int = 0
-    gamma: float = 0.0
+    max_leaves: Annotated[int, whole(0)] = 0
+    gamma: NotNegative = 0.0
 
     def predict_held_out(self, held_out: Any) -> np.ndarray:
         # The model keeps running totals for the matrices that it was made with.

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -10,13 +10,12 @@ from coopfit import FitContext
 from coopfit_plugins import targets
 from coopfit_plugins.matrices import as_matrix
 from coopfit_plugins.options import (
-    COUNT,
-    FRACTION,
-    NONE,
-    NOT_NEGATIVE,
-    POSITIVE,
-    SEED,
     CheckedLearner,
+    Count,
+    Fraction,
+    NotNegative,
+    Positive,
+    Seed,
     whole,
 )
 
@@ -33,33 +32,20 @@ class Booster(CheckedLearner):
 
     grows = True
     accepts_sparse = True
-    _rules: ClassVar = {
-        "n_estimators": COUNT | NONE,
-        "learning_rate": POSITIVE,
-        "trees_per_sweep": COUNT,
-        "subsample": FRACTION,
-        "colsample_bytree": FRACTION,
-        "colsample_bynode": FRACTION,
-        "min_child_weight": NOT_NEGATIVE | NONE,
-        "reg_alpha": NOT_NEGATIVE,
-        "reg_lambda": NOT_NEGATIVE,
-        "max_bin": whole(2) | NONE,
-        "random_state": SEED,
-    }
 
-    n_estimators: int | None = None
+    n_estimators: Count | None = None
     _: KW_ONLY
-    learning_rate: float = 0.05
-    trees_per_sweep: int = 5
-    max_depth: int | None = None
-    min_child_weight: float | None = None
-    subsample: float = 0.7
-    colsample_bytree: float = 0.8
-    colsample_bynode: float = 1.0
-    reg_alpha: float = 0.0
-    reg_lambda: float = 1.0
-    max_bin: int | None = None
-    random_state: int | None = None
+    learning_rate: Positive = 0.05
+    trees_per_sweep: Count = 5
+    max_depth: Count | None = None
+    min_child_weight: NotNegative | None = None
+    subsample: Fraction = 0.7
+    colsample_bytree: Fraction = 0.8
+    colsample_bynode: Fraction = 1.0
+    reg_alpha: NotNegative = 0.0
+    reg_lambda: NotNegative = 1.0
+    max_bin: Annotated[int, whole(2)] | None = None
+    random_state: Seed | None = None
 
     @property
     def steps_alone(self) -> int:  # type: ignore[override]

@@ -10,8 +10,8 @@ from coopfit_plugins import targets
 from coopfit_plugins.options import CheckedLearner
 from coopfit_plugins.ridge_tuning import tune
 
-_ROWS_TO_TUNE_ON = 500
-_SATURATED = 0.6
+_ROWS_TO_TUNE_ON = 500  # held-out rows; each further fold costs a whole tuning
+_SATURATED = 0.6  # of the first curvature; see `_prior_variance` for this and the next
 _MOST_SIGNAL = 3.0
 
 

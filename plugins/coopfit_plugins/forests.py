@@ -6,7 +6,7 @@ Later steps keep the splits and estimate the leaves again, which is two sparse p
 
 import math
 from dataclasses import KW_ONLY, asdict, dataclass
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +16,7 @@ from sklearn.tree import DecisionTreeRegressor
 from coopfit import FitContext
 from coopfit_plugins import targets
 from coopfit_plugins.matrices import as_matrix, column_units, in_units
-from coopfit_plugins.options import COUNT, FRACTION, NONE, SEED, CheckedLearner, one_of, whole
+from coopfit_plugins.options import COUNT, CheckedLearner, Count, Fraction, Seed, whole
 from coopfit_plugins.trees import Trees
 
 
@@ -64,26 +64,16 @@ class RandomForest(CheckedLearner):
     accepts_sparse = True
     _splitter = "best"
     _auto_features = 1 / 3
-    _rules: ClassVar = {
-        "n_estimators": COUNT,
-        "max_features": COUNT | FRACTION | one_of("auto", "sqrt", "log2") | NONE,
-        "min_samples_leaf": COUNT,
-        "min_samples_split": whole(2),
-        "max_depth": COUNT | NONE,
-        "max_leaf_nodes": whole(2) | NONE,
-        "max_samples": COUNT | FRACTION | NONE,
-        "random_state": SEED,
-    }
 
-    n_estimators: int = 200
+    n_estimators: Count = 200
     _: KW_ONLY
-    max_features: float | Literal["auto", "sqrt", "log2"] | None = "auto"
-    min_samples_leaf: int = 3
-    min_samples_split: int = 2
-    max_depth: int | None = None
-    max_leaf_nodes: int | None = None
-    max_samples: float | None = None
-    random_state: int | None = None
+    max_features: Count | Fraction | Literal["auto", "sqrt", "log2"] | None = "auto"
+    min_samples_leaf: Count = 3
+    min_samples_split: Annotated[int, whole(2)] = 2
+    max_depth: Count | None = None
+    max_leaf_nodes: Annotated[int, whole(2)] | None = None
+    max_samples: Count | Fraction | None = None
+    random_state: Seed | None = None
 
     def start(self, X: Any, context: FitContext) -> None:
         self.check_options()

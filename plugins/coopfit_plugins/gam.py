@@ -1,12 +1,12 @@
 """An additive model with a penalised natural cubic spline for each feature."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import Annotated
 
 import numpy as np
 
 from coopfit_plugins.expansion import ExpansionLearner
-from coopfit_plugins.options import NONE, POSITIVE, whole
+from coopfit_plugins.options import Positive, whole
 from coopfit_plugins.scaling import centre_and_scale
 
 
@@ -33,11 +33,9 @@ class GAM(ExpansionLearner):
     (60,)
     """
 
-    _rules: ClassVar = {"n_splines": whole(3) | NONE, "alpha": POSITIVE | NONE}
-
-    n_splines: int | None = None
+    n_splines: Annotated[int, whole(3)] | None = None
     _: KW_ONLY
-    alpha: float | None = None
+    alpha: Positive | None = None
 
     def _learn_basis(self, X: np.ndarray) -> np.ndarray:
         rows, features = X.shape

@@ -2,22 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 
 from coopfit import FitContext, InputError
 from coopfit_plugins import targets
-from coopfit_plugins.options import (
-    COUNT,
-    FLAG,
-    NONE,
-    NOT_NEGATIVE,
-    POSITIVE,
-    SEED,
-    CheckedLearner,
-    Rule,
-)
+from coopfit_plugins.options import CheckedLearner, Count, NotNegative, Positive, Rule, Seed
 
 if TYPE_CHECKING:
     from coopfit_plugins.training import Network
@@ -25,6 +16,7 @@ if TYPE_CHECKING:
 _VALIDATION_SHARE = 0.1  # the least share of rows to stop early on, as in scikit-learn's MLP
 _FEWEST_UPDATES = 10  # per step: one epoch of a small view would hardly move the weights
 _MOST_UPDATES = 100  # per step: on a large view the other views must get their turn too
+_DEVICE = Rule(lambda v: isinstance(v, str), "a name such as 'cpu', 'cuda' or 'auto'")
 _STORED = ("centre", "scale", "level", "unit", "flat")
 
 
@@ -36,25 +28,15 @@ class NetworkLearner(CheckedLearner):
     multi_output = True
     steps_alone = 60
     requires: ClassVar = {"torch": "coopfit[torch]"}
-    _rules: ClassVar = {
-        "learning_rate": POSITIVE,
-        "weight_decay": NOT_NEGATIVE,
-        "batch_size": COUNT,
-        "epochs_per_sweep": COUNT | NONE,
-        "early_stopping": FLAG,
-        "patience": COUNT,
-        "device": Rule(lambda v: isinstance(v, str), "a name such as 'cpu', 'cuda' or 'auto'"),
-        "random_state": SEED,
-    }
 
-    learning_rate: float = 0.001
-    weight_decay: float = 0.1
-    batch_size: int = 64
-    epochs_per_sweep: int | None = None
+    learning_rate: Positive = 0.001
+    weight_decay: NotNegative = 0.1
+    batch_size: Count = 64
+    epochs_per_sweep: Count | None = None
     early_stopping: bool = True
-    patience: int = 10
-    device: str = "cpu"
-    random_state: int | None = None
+    patience: Count = 10
+    device: Annotated[str, _DEVICE] = "cpu"
+    random_state: Seed | None = None
     _network: "Network | None" = field(default=None, init=False)
 
     def start(self, X: Any, context: FitContext) -> None:
@@ -188,6 +170,7 @@ class NetworkLearner(CheckedLearner):
         return values[:, 0] if self._flat else values
 
     def _draws_at_random(self) -> bool:
+        """Whether training needs a seed. A module that does not declare its dropout may."""
         return getattr(self, "dropout", 1) > 0
 
     def _arrange(self, X: np.ndarray) -> np.ndarray:

@@ -4,17 +4,22 @@ import copy
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from coopfit import InputError
 from coopfit_plugins.network_learner import NetworkLearner
-from coopfit_plugins.options import BELOW_ONE, COUNT, FLAG, NONE, SIZES, Rule, one_of
+from coopfit_plugins.options import BelowOne, Count, NotNegative, Positive, Rule, Sizes
 from coopfit_plugins.scaling import centre_and_scale
 
 _WIDE = 16  # columns; a wider view is scaled down to the total variance of this many
-_DENSE_RULES = {**NetworkLearner._rules, "hidden": SIZES, "dropout": BELOW_ONE}
+# Checking options imports nothing, since they may come from a model file not yet trusted.
+_MODULE = Rule(
+    lambda v: isinstance(v, str) or callable(v),
+    "an nn.Module, its class, or an import path such as 'my_package.nets:Net'",
+)
+_ARGUMENTS = Rule(lambda v: isinstance(v, Mapping), "a dict of arguments")
 
 
 def _sizes(option: int | Sequence[int]) -> list[int]:
@@ -60,11 +65,9 @@ class MLP(NetworkLearner):
     >>> model = coopfit.CooperativeRegressor({"rna": learner}, rho=0.5)
     """
 
-    _rules: ClassVar = _DENSE_RULES
-
-    hidden: int | Sequence[int] = (64, 32)
+    hidden: Sizes = (64, 32)
     _: KW_ONLY
-    dropout: float = 0.0
+    dropout: BelowOne = 0.0
 
     def _standardisation(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         centre, scale = centre_and_scale(X)
@@ -124,21 +127,15 @@ class CNN(NetworkLearner):
 
     keeps_shape = True
     ordered_columns = True
-    _rules: ClassVar = {
-        **_DENSE_RULES,
-        "filters": SIZES,
-        "kernel_size": COUNT,
-        "channels": one_of("auto", "first", "last"),
-    }
 
-    filters: int | Sequence[int] = (16, 32)
+    filters: Sizes = (16, 32)
     _: KW_ONLY
-    kernel_size: int = 3
-    hidden: int | Sequence[int] = 64
+    kernel_size: Count = 3
+    hidden: Sizes = 64
     channels: Literal["auto", "first", "last"] = "auto"
-    dropout: float = 0.0
-    learning_rate: float = 0.002
-    batch_size: int = 32
+    dropout: BelowOne = 0.0
+    learning_rate: Positive = 0.002
+    batch_size: Count = 32
 
     def _arrange(self, X: np.ndarray) -> np.ndarray:
         if X.ndim not in (3, 4):
@@ -206,18 +203,12 @@ class RNN(NetworkLearner):
 
     keeps_shape = True
     ordered_columns = True
-    _rules: ClassVar = {
-        **NetworkLearner._rules,
-        "hidden": COUNT,
-        "num_layers": COUNT,
-        "cell": one_of("lstm", "gru"),
-    }
 
-    hidden: int = 32
+    hidden: Count = 32
     _: KW_ONLY
-    num_layers: int = 1
+    num_layers: Count = 1
     cell: Literal["lstm", "gru"] = "lstm"
-    learning_rate: float = 0.01
+    learning_rate: Positive = 0.01
 
     def _arrange(self, X: np.ndarray) -> np.ndarray:
         if X.ndim not in (2, 3):
@@ -288,32 +279,19 @@ class TorchModule(NetworkLearner):
     keeps_shape = True
     ordered_columns = True
     runs_user_code = True
-    # Checking options imports nothing, since they may come from a model file not yet trusted.
-    _rules: ClassVar = {
-        **NetworkLearner._rules,
-        "module": Rule(
-            lambda v: isinstance(v, str) or callable(v),
-            "an nn.Module, its class, or an import path such as 'my_package.nets:Net'",
-        ),
-        "module_kwargs": Rule(lambda v: isinstance(v, Mapping), "a dict of arguments") | NONE,
-        "standardize": FLAG,
-    }
 
-    module: str | Callable[..., Any]
+    module: Annotated[str | Callable[..., Any], _MODULE]
     _: KW_ONLY
-    module_kwargs: Mapping[str, Any] | None = None
+    module_kwargs: Annotated[Mapping[str, Any], _ARGUMENTS] | None = None
     standardize: bool = True
-    learning_rate: float = 0.005
-    weight_decay: float = 0.01
-    batch_size: int = 32
+    learning_rate: Positive = 0.005
+    weight_decay: NotNegative = 0.01
+    batch_size: Count = 32
 
     def _standardisation(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not self.standardize:
             return np.zeros(1), np.ones(1)
         return centre_and_scale(X if X.ndim == 2 else X.reshape(-1, 1))
-
-    def _draws_at_random(self) -> bool:
-        return True
 
     def _module(self, shape: tuple[int, ...], outputs: int) -> Any:
         from torch import nn

@@ -1,10 +1,12 @@
-"""Rules for the values of the built-in learners' options."""
+"""The types of the built-in learners' options, each with the rule for its values."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import reduce
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from operator import or_
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from coopfit import InputError, StepwiseLearner
 
@@ -31,35 +33,45 @@ def whole(least: int) -> Rule:
     )
 
 
-def one_of(*choices: str) -> Rule:
-    return Rule(lambda v: isinstance(v, str) and v in choices, " or ".join(map(repr, choices)))
-
-
 NONE = Rule(lambda v: v is None, "None")
 FLAG = Rule(lambda v: isinstance(v, bool), "true or false")
 COUNT = whole(1)
-POSITIVE = Rule(lambda v: _is_number(v) and v > 0, "a number above 0")
-NOT_NEGATIVE = Rule(lambda v: _is_number(v) and v >= 0, "a number of at least 0")
-FRACTION = Rule(lambda v: _is_number(v) and 0 < v <= 1, "a fraction in (0, 1]")
-BELOW_ONE = Rule(lambda v: _is_number(v) and 0 <= v < 1, "a fraction in [0, 1)")
-SIZES = Rule(
+_SIZES = Rule(
     lambda v: COUNT.passes(v) or (isinstance(v, list | tuple) and all(map(COUNT.passes, v))),
     "a size or a list of sizes, such as [64, 32]",
 )
-SEED = whole(0) | NONE
+
+Count = Annotated[int, COUNT]
+Seed = Annotated[int, whole(0)]
+Sizes = Annotated[int | Sequence[int], _SIZES]
+Positive = Annotated[float, Rule(lambda v: _is_number(v) and v > 0, "a number above 0")]
+NotNegative = Annotated[float, Rule(lambda v: _is_number(v) and v >= 0, "a number of at least 0")]
+Fraction = Annotated[float, Rule(lambda v: _is_number(v) and 0 < v <= 1, "a fraction in (0, 1]")]
+BelowOne = Annotated[float, Rule(lambda v: _is_number(v) and 0 <= v < 1, "a fraction in [0, 1)")]
 
 
+def _rule_of(kind: Any) -> Rule:
+    """The rule that a type spells out. A type that carries none lets any value pass."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Annotated and isinstance(parts[1], Rule):
+        return parts[1]
+    if origin is Literal:
+        return Rule(lambda v: isinstance(v, str) and v in parts, " or ".join(map(repr, parts)))
+    if origin is Union:
+        return reduce(or_, map(_rule_of, parts))
+    return {bool: FLAG, type(None): NONE}.get(kind, Rule(lambda v: True, "anything"))
+
+
+@dataclass(eq=False, repr=False)
 class CheckedLearner(StepwiseLearner):
-    """A learner whose options are held to its table of rules."""
-
-    _rules: ClassVar[dict[str, Rule]] = {}
+    """A learner whose options are held to the rules in their types."""
 
     def check_options(self) -> None:
-        for option, rule in self._rules.items():
-            value = getattr(self, option)
+        for option in fields(self):
+            rule, value = _rule_of(option.type), getattr(self, option.name)
             if not rule.passes(value):
                 raise InputError(
-                    f"{type(self).__name__}: {option} must be {rule.words}, not {value!r}."
+                    f"{type(self).__name__}: {option.name} must be {rule.words}, not {value!r}."
                 )
 
     def _forget(self, *names: str) -> None:

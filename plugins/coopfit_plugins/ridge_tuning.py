@@ -12,9 +12,9 @@ from coopfit_plugins.targets import weighted_mean
 
 # The prior variance of the fit is 1, so a penalty times the number of rows is noise over signal.
 _NOISE_RATIOS = np.logspace(3, -5, 25)
-_MOST_ROUNDS = 10
-_PATIENCE = 2
-_NEGLIGIBLE = 1e-4
+_MOST_ROUNDS = 10  # each costs an eigendecomposition in every fold
+_PATIENCE = 2  # rounds without a gain; one alone may be the noise of the held-out error
+_NEGLIGIBLE = 1e-4  # of the largest variance; dropping such a group shrinks the next round
 
 
 class _Problem:
@@ -26,10 +26,8 @@ class _Problem:
         self.centre = weight @ design / weight.sum()
         self.level = weighted_mean(target, weight)
         root = np.sqrt(weight / weight.sum())
-        self.rows, self.target = (
-            root[:, None] * (design - self.centre),
-            root * (target - self.level),
-        )
+        self.rows = root[:, None] * (design - self.centre)
+        self.target = root * (target - self.level)
         self.moment = self.rows.T @ self.target
         self.gram = self.rows.T @ self.rows if design.shape[1] <= len(design) else None
         self.groups = groups
@@ -45,14 +43,11 @@ class _Problem:
             self.spectrum, left = eigh(rows @ rows.T, driver="evd", check_finite=False)
             self.loadings, projected = rows.T @ left, left.T @ self.target
         else:
-            self.spectrum, right = eigh(
-                self._active_gram() * np.outer(scale, scale), driver="evd", check_finite=False
-            )
+            gram = self._active_gram() * np.outer(scale, scale)
+            self.spectrum, right = eigh(gram, driver="evd", check_finite=False)
             root = np.sqrt(np.maximum(self.spectrum, 1e-14))
-            self.loadings, projected = (
-                right * root,
-                (scale * self.moment[self.active]) @ right / root,
-            )
+            self.loadings = right * root
+            projected = (scale * self.moment[self.active]) @ right / root
         self.scaled = self.loadings @ (projected[:, None] / np.add.outer(self.spectrum, penalties))
         coefficients = np.zeros((len(self.groups), len(penalties)))
         coefficients[self.active] = scale[:, None] * self.scaled

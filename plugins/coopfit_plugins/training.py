@@ -11,7 +11,7 @@ from torch import nn
 from coopfit import InputError
 
 _RANDOM_STATE = threading.RLock()
-_VALUES_AT_ONCE = 2**17
+_VALUES_AT_ONCE = 2**17  # input values per forward pass, which bounds the memory of the activations
 
 
 def find_device(name: str) -> torch.device:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from coopfit import InputError
 
-_CELLS_AT_ONCE = 2_000_000
+_CELLS_AT_ONCE = 2_000_000  # bounds the memory of the dense rows and of the nodes under way
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,8 @@ class Trees:
         at_once = max(1, _CELLS_AT_ONCE // max(len(self.roots), X.shape[1]))
         for first in range(0, X.shape[0], at_once):
             rows = X[first : first + at_once]
-            found[first : first + at_once] = self._descend(
-                rows.toarray() if sparse.issparse(rows) else rows
-            )
+            dense = rows.toarray() if sparse.issparse(rows) else rows
+            found[first : first + at_once] = self._descend(dense)
         return found
 
     def _descend(self, X: np.ndarray) -> np.ndarray:
@@ -65,10 +64,8 @@ class Trees:
         moving = np.flatnonzero(self.left[nodes] >= 0)
         while len(moving):
             at = nodes[moving]
-            values = X[moving // len(self.roots), self.feature[at]]
-            nodes[moving] = at = np.where(
-                values <= self.threshold[at], self.left[at], self.right[at]
-            )
+            goes_left = X[moving // len(self.roots), self.feature[at]] <= self.threshold[at]
+            nodes[moving] = at = np.where(goes_left, self.left[at], self.right[at])
             moving = moving[self.left[at] >= 0]
         return nodes.reshape(len(X), -1)
 
