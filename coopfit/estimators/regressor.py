@@ -35,7 +35,7 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
     joint : str or learner, default=None
         A learner of all views together, for interactions between them. It needs a rho of at most 1.
     select : {"min", "1se", "blend"}, default="min"
-        Keep the fit with the best cross-validated score, a more penalised one within a standard
+        Keep the fit with the best cross-validated score, the simplest one within a standard
         error of it, or a weighted sum of many candidate fits.
     solver : {"auto", "direct", "backfit"}, default="auto"
         `"direct"` solves all views at once and needs linear learners. `"backfit"` fits one view at
