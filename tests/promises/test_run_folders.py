@@ -21,7 +21,8 @@ from coopfit.comparison.methods import Recipe
 from coopfit.comparison.splits import prepare
 from coopfit.comparison.tasks import cache, earlier_keys, executor
 from coopfit.comparison.tasks.task import Task
-from coopfit.config.load import load_spec
+from coopfit.config.load import Spec
+from coopfit.config.yaml import read_yaml
 from coopfit.data.views import View
 from coopfit.report.origin import only_versions_differ
 from coopfit.report.run_folder import OUTPUTS
@@ -195,7 +196,8 @@ def test_a_later_release_knows_the_folders_of_this_one(tmp_path, monkeypatch, ca
     "path", sorted(RECORDED.parents[2].glob("configs/*.yaml")), ids=lambda p: p.stem
 )
 def test_every_kind_of_config_is_recognised_from_its_json(path):
-    config = load_spec(path).model_dump(mode="json", exclude_none=True)
+    spec = Spec.model_validate(read_yaml(path).content)
+    config = spec.model_dump(mode="json", exclude_none=True)
     now = {"config": config, "inputs": {}, "versions": {"coopfit": "9.0"}}
     then = json.loads(json.dumps(now | {"versions": {"coopfit": "0.1.0"}}))
     assert only_versions_differ(then, now)
