@@ -12,7 +12,8 @@ from coopfit.selection.folds import make_folds
 @pytest.mark.parametrize("seed", range(5))
 def test_grouped_folds_spread_the_cases(seed):
     subjects = np.repeat(np.arange(40), 2)
-    case = subjects < 5
+    # Scattered, since the fault before scikit-learn 1.8 can spare cases that are neighbours.
+    case = np.isin(subjects, np.random.default_rng(seed).choice(40, 5, replace=False))
     folds = make_folds(5, 80, classes=case, groups=subjects, seed=seed)
     assert [case[test].sum() for _, test in folds] == [2] * 5
 
