@@ -3,15 +3,13 @@
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 
 from coopfit.backfit.blocks import BlockData
-from coopfit.backfit.terms import JOINT, LearnerInput, LearnerTerm, Term, stacked
+from coopfit.backfit.learner_input import input_for
+from coopfit.backfit.terms import JOINT, LearnerTerm, Term, stacked
 from coopfit.errors import InputError
 from coopfit.learners.adapters import Refitted, seeded, weight_keyword
 from coopfit.learners.protocols import FitContext, Penalised, StepwiseLearner
-
-_TABLE_LIBRARIES = ("sklearn.", "lightgbm.", "xgboost.")
 
 
 class LearnerBlock:
@@ -31,7 +29,7 @@ class LearnerBlock:
                 f"view {self.name!r}: {self.kind}.fit takes no sample_weight, and the samples' "
                 "weights differ. Choose a learner that takes weights, or leave them out."
             )
-        self.n_outputs, self.learner_input = samples.outcome.n_outputs, _input_for(data, learner)
+        self.n_outputs, self.learner_input = samples.outcome.n_outputs, input_for(data, learner)
         if data.view is None:
             self.rows, self.test = np.arange(len(fold.labelled)), np.arange(len(fold.test))
         else:
@@ -98,25 +96,3 @@ class LearnerBlock:
             return [], None
         term = LearnerTerm(self.data.view, self.learner_input, fitted, self.centre)
         return [term], fitted[0] if len(fitted) == 1 else fitted
-
-
-def _input_for(data: BlockData, learner: Any) -> LearnerInput:
-    """The columns and the form that suit this learner."""
-    in_order = getattr(learner, "ordered_columns", True)
-    columns = {}
-    for view, (encoder, _, learned, _) in data.prepared.items():
-        keep = learned.keep if encoder.options.filters else np.ones(encoder.n_features, bool)
-        if encoder.levels and not isinstance(learner, Pipeline):
-            # A level that only held-out rows have must not show as a column.
-            keep = keep & ((learned.scale > 0) | ~np.isin(encoder.sources, list(encoder.levels)))
-        order = np.arange(encoder.n_features) if in_order else encoder.by_name
-        columns[view] = order[keep[order]]
-    encoders = [view.encoder for view in data.prepared.values()]
-    for_tables = type(learner).__module__.startswith(_TABLE_LIBRARIES)
-    wants_shape = getattr(learner, "keeps_shape", not for_tables)
-    if wants_shape and len(encoders) == 1 and len(encoders[0].shape) > 1:
-        return LearnerInput(columns, "shaped")
-    dense = all(isinstance(view.matrix.values, np.ndarray) for view in data.prepared.values())
-    if isinstance(learner, Pipeline) and dense and all(encoder.columns for encoder in encoders):
-        return LearnerInput(columns, "frame")  # its steps may pick columns by name
-    return LearnerInput(columns, "any" if getattr(learner, "accepts_sparse", True) else "dense")

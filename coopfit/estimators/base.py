@@ -83,6 +83,7 @@ class Cooperative(_Fitted, BaseEstimator):
     views: types.Columns | None = None
     n_jobs: int | None = None
     random_state: int | np.random.RandomState | None = 0
+    verbose: bool = False
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The options by name.

@@ -123,7 +123,9 @@ def linear_path(
     options.check_limits(tol, max_iter)
     tied = options.agreement_of(samples.encoders, pair_weights, paired, rho_paired)
     with one_thread():
-        search = DirectSearch(samples.fold(), Settings(tied, tol, max_iter, seed=0))
+        search = DirectSearch(
+            samples.fold(), Settings(tied, tol, max_iter, seed=0, unit_free=False)
+        )
         wanted = None if alphas is None else strengths(alphas, "alphas")
         path, result = search.trace(candidate, _grid(search, candidate, wanted))
     if not path.converged:

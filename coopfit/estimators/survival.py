@@ -38,7 +38,7 @@ class CooperativeSurvival(Cooperative):
     joint : str or learner, default=None
         A learner of all views together, for interactions between them. It needs a rho of at most 1.
     select : {"min", "1se", "blend"}, default="min"
-        Keep the fit with the best cross-validated score, the simplest one within a standard
+        Keep the fit with the best cross-validated score, a more penalised one within a standard
         error of it, or a weighted sum of many candidate fits.
     solver : {"auto", "direct", "backfit"}, default="auto"
         `"direct"` solves all views at once and needs linear learners. `"backfit"` fits one view at
@@ -75,8 +75,8 @@ class CooperativeSurvival(Cooperative):
     views : dict, default=None
         For X as one table: each view's columns by name, position or slice.
     n_jobs : int, default=None
-        Workers of one thread each, or -1 for all cores: threads over rho for the direct solver,
-        processes over folds for backfitting. It changes no result.
+        Workers of one thread each, or -1 for all cores: threads for the direct solver, processes
+        for backfitting. It changes no result.
     random_state : int, RandomState or None, default=0
         Seeds the folds and the learners.
     ties : {"efron", "breslow"}, default="efron"

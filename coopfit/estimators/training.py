@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from coopfit.estimators import options
 from coopfit.model.fitted import FittedModel
 from coopfit.objective.families import FAMILIES
 from coopfit.selection.folds import make_folds
+from coopfit.selection.progress import progress_bar
 from coopfit.selection.search import Choice, Search
 from coopfit.selection.workers import one_thread
 
@@ -78,7 +80,12 @@ def train(
         n, classes = len(outcome), outcome.classes
         return make_folds(estimator.cv, n, classes=classes, groups=groups, seed=settings.seed)
 
-    with one_thread():
+    # Adaptive penalties may do best at another rho, and other metrics are too rough to bound.
+    prunes = isinstance(estimator.rho, str) and by_deviance and not estimator.adaptive
+    with one_thread(), progress_bar(estimator.verbose) as progress:
+        settings = replace(
+            settings, prunes=prunes, one_se=estimator.select == "1se", progress=progress
+        )
         search = Search(samples, split, None if by_deviance else metric, settings)
         choice = plan(estimator, learners, search)
         return *FittedModel.of(search.whole, search.direct.null.intercept, choice.members), choice

@@ -58,18 +58,6 @@ def grown(square: np.ndarray, needed: int, used: int) -> np.ndarray:
     """A square buffer of at least the needed size, with the used corner of this one."""
     if needed <= len(square):
         return square
-    larger = np.empty((needed + max(64, needed // 4),) * 2)
+    larger = np.empty((needed + max(64, needed // 3),) * 2)  # room to grow, so copies are few
     larger[:used, :used] = square[:used, :used]
     return larger
-
-
-def violation(gradient: np.ndarray, beta: np.ndarray, limits: np.ndarray) -> float:
-    """How far `beta` is from the optimality conditions: the length of a unit proximal step."""
-    l1, l2, lower, upper = limits
-    moved = beta - gradient - l2 * beta
-    moved -= np.minimum(np.maximum(moved, -l1), l1)
-    return np.abs(np.minimum(np.maximum(moved, lower), upper) - beta).max(initial=0)
-
-
-def penalty_value(beta: np.ndarray, limits: np.ndarray) -> float:
-    return limits[0] @ np.abs(beta) + limits[1] @ (beta * beta) / 2

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from coopfit.data.training_set import Fold
@@ -155,20 +156,19 @@ class ColumnCache:
         rows = self._row[places]
         if rows.min(initial=0) >= 0:
             return rows
-        new, used = np.unique(places[rows < 0]), self._used
+        # In the order asked for, so that a working set's columns lie in one run.
+        new, used = pd.unique(places[rows < 0]), self._used
         self._used += len(new)
         self._row[new] = np.arange(used, self._used)
         if self._used > len(self.columns):
             larger = _aligned(min(self._used * 3 // 2 + 64, len(self._row)), self.n_rows)
             larger[:used] = self.columns[:used]
             self.columns = larger
-        ends = np.searchsorted(new, self._starts)
-        for source, start, first, last in zip(
-            self._sources, self._starts, ends, ends[1:], strict=False
-        ):
-            if last > first:
-                made = source.take(new[first:last] - start)
-                self.columns[used + first : used + last, : self.n_rows] = made
+        owners = np.searchsorted(self._starts, new, side="right") - 1
+        for owner in np.unique(owners):
+            own = new[owners == owner]
+            made = self._sources[owner].take(own - self._starts[owner])
+            self.columns[self._row[own], : self.n_rows] = made
         return self._row[places]
 
 

@@ -1,6 +1,6 @@
 """Which alphas to try, and when a path has gone far enough."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from coopfit.errors import InputError
 from coopfit.linear.paths import ScreenedPath, descend
 from coopfit.linear.problem import Problem
 
-_STEPS, _RIDGE_STEPS = 100, 25  # ridge's error curve is smooth, and each of its steps costs more
-_INFINITE = 1e30
+_STEPS = 100  # as in glmnet
+_RIDGE_STEPS = 25  # ridge's error curve is smooth, and each of its steps costs more
+_INFINITE = 1e30  # an alpha that keeps a view out, and whose products stay finite
 
 
 class AlphaGrid(NamedTuple):
@@ -19,6 +20,9 @@ class AlphaGrid(NamedTuple):
     common: np.ndarray
     #: coopfit chose the steps, so it may also leave out the last ones.
     automatic: bool = False
+
+    def take(self, steps: Any) -> "AlphaGrid":
+        return AlphaGrid(self.alphas[steps], self.common[steps], self.automatic)
 
     def longer(self) -> "AlphaGrid":
         """Half as many steps again, at the same spacing."""

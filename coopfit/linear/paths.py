@@ -4,23 +4,27 @@
 product per view checks, for all folds at once, that no variable outside should have moved.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.active_set import ActiveSet, penalty_value
+from coopfit.linear.active_set import ActiveSet
 from coopfit.linear.columns import products
 from coopfit.linear.kernels.columns import kkt_ratios
+from coopfit.linear.kernels.penalty import penalty_value
 from coopfit.linear.minimisers import EXACT, Minimiser
 from coopfit.linear.problem import Coefficients, Problem, Variables
 from coopfit.linear.working_set import WorkingSet
 
 _STRIDE = 5  # steps solved between two checks
 _NEAR = 0.9  # a variable whose KKT ratio is forecast above this joins the working set
-_MOST_FOR_GRAM = 2000
+# The variables admitted at once, besides two for every three active ones. Of many correlated
+# violators only a few enter, and each of the others would slow every later step.
+_ADMITTED = 60
+_MOST_FOR_GRAM = 2000  # features; each fold keeps three such squares
 
 
 class Segment(NamedTuple):
@@ -35,6 +39,14 @@ class Segment(NamedTuple):
         return Segment(*(None if f is None else f[step].copy() for f in self))  # type: ignore[arg-type]
 
 
+class Solution(NamedTuple):
+    """One step of a path, from which that of a similar problem can start."""
+
+    variables: Variables
+    beta: np.ndarray
+    descent_is_slow: bool = False
+
+
 class ScreenedPath:
     """A path on a working set that grows as the optimality conditions demand."""
 
@@ -44,6 +56,8 @@ class ScreenedPath:
         self.betas: list[np.ndarray] = []
         #: Per screened view, the alpha at which a variable would leave zero, at the first step.
         self.entry: dict[int, float] = {}
+        #: Per screened view, the last alpha that was checked and the gradients there.
+        self._earlier: dict[int, tuple[float, np.ndarray]] = {}
         self.screened = [
             view
             for view, penalty in enumerate(problem.penalties.values())
@@ -61,6 +75,21 @@ class ScreenedPath:
     def polish(self, tol: float) -> None:
         """Forget the steps taken, and go on from the current solution at this tolerance."""
         self.minimiser.tol, self.minimiser.converged, self.betas = tol, True, []
+
+    def return_to(self, step: int) -> None:
+        """Go on from the solution of an earlier step."""
+        self.minimiser.move_to(self.betas[step])
+
+    def solution(self, step: int) -> Solution:
+        return Solution(self.variables, self.betas[step], self.minimiser.descent_is_slow)
+
+    def start_from(self, other: Solution) -> None:
+        """Before the first step. The other problem may differ in rho and in its alphas."""
+        shared = len(self.work)  # the unscreened variables come first in both
+        used = shared + np.flatnonzero(other.beta[shared:])
+        self.work.extend([other.variables.take(used)])
+        self.minimiser.descent_is_slow = other.descent_is_slow
+        self.minimiser.move_to(np.r_[other.beta[:shared], other.beta[used]])
 
     def retarget(self, problem: Problem) -> None:
         """Go on from the current solution with another squared-error problem on these columns."""
@@ -99,8 +128,17 @@ class ScreenedPath:
         own = variables.view == view
         per_unit[variables.output[own], variables.feature[own]] = 0
         product, per_unit = product.reshape(len(alphas), -1), per_unit.ravel()
-        n_optimal, kkt_ratio = kkt_ratios(product, per_unit, alphas.copy(), self._horizon[view])
-        self._n_optimal, near = min(self._n_optimal, n_optimal), np.flatnonzero(kkt_ratio > _NEAR)
+        # Gradients are nearly linear in alpha, so two of them forecast the next segment's.
+        alpha, earlier = self._earlier.get(view, (alphas[0], product[0]))
+        span, horizon = alphas[-1] - alpha, self._horizon[view]
+        onward = float(np.clip((horizon - alphas[-1]) / span, 0, 1)) if span else 0.0
+        n_optimal, kkt_ratio = kkt_ratios(
+            product, per_unit, alphas.copy(), earlier, onward, horizon if onward else alphas[-1]
+        )
+        if n_optimal == len(alphas):
+            self._earlier[view] = alphas[-1], product[-1].copy()
+        self._n_optimal = min(self._n_optimal, n_optimal)
+        near = np.flatnonzero(kkt_ratio > _NEAR)
         self._wanted.append(
             (kkt_ratio[near], np.full(len(near), view), *np.divmod(near, source.size))
         )
@@ -126,7 +164,7 @@ class ScreenedPath:
         self, kkt_ratio: np.ndarray, view: np.ndarray, output: np.ndarray, feature: np.ndarray
     ) -> None:
         active = int(np.count_nonzero(self.minimiser.beta))
-        most = 40 + active // 2
+        most = _ADMITTED + 2 * active // 3
         # By ratio, not by position, so that the order of the columns cannot matter.
         chosen = np.argsort(-kkt_ratio.astype(np.float32), kind="stable")[:most]
         parts = [chosen[view[chosen] == each] for each in self.screened]
@@ -155,7 +193,8 @@ class GramPath:
         self._hessian *= (problem.objective.agreement.laplacian + 1)[view].take(view, axis=1)
         if problem.pairs is not None:
             self._hessian += problem.pairs[places][:, places].toarray()
-        self._gradient = columns.kept(("gradient", views), self._null_gradient)[places]
+        self._at_zero = columns.kept(("gradient", views), self._null_gradient)[places]
+        self._gradient = self._at_zero.copy()
         test = columns.fold.test
         self._held_out = columns.kept(
             ("held out", views), lambda: columns.block(views, test).T[places]
@@ -165,6 +204,17 @@ class GramPath:
 
     def polish(self, tol: float) -> None:
         self.betas = []  # every step is exact already
+
+    def return_to(self, step: int) -> None:
+        self.start_from(self.solution(step))
+
+    def solution(self, step: int) -> Solution:
+        return Solution(self.variables, self.betas[step])
+
+    def start_from(self, other: Solution) -> None:
+        self._beta = other.beta.copy()
+        self._gradient = self._at_zero + self._hessian @ self._beta
+        self._active_set.forget()
 
     def _null_gradient(self) -> np.ndarray:
         null, views = self.problem.objective.null, self.problem.standardised
@@ -189,6 +239,7 @@ class GramPath:
 
 
 Path = ScreenedPath | GramPath
+Mapper = Callable[..., Iterable[Any]]
 
 
 def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
@@ -201,19 +252,25 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
     return ScreenedPath(problem, tol, max_iter)
 
 
-def descend(paths: Sequence[Path], alphas: np.ndarray) -> Iterator[list[Segment]]:
-    """Advance the paths of one problem's folds together; yield each segment of all of them."""
+def descend(
+    paths: Sequence[Path], alphas: np.ndarray, far_apart: bool = False, each: Mapper = map
+) -> Iterator[list[Segment]]:
+    """Advance the paths of one problem's folds together; yield each segment of all of them.
+
+    Steps that are `far_apart` each bring in many variables, and are checked one by one. `each`
+    may solve the folds side by side.
+    """
+    ahead = 1 if far_apart else _STRIDE
+    stride = ahead if isinstance(paths[0], ScreenedPath) else 2 * ahead
     # The first steps have few variables, so a check costs more there than a step done twice.
-    stride = _STRIDE if isinstance(paths[0], ScreenedPath) else 2 * _STRIDE
-    starts = [start for start in range(0, len(alphas), stride) if start != _STRIDE]
+    starts = [start for start in range(0, len(alphas), stride) if start != ahead]
     for start, end in pairwise([*starts, len(alphas)]):
-        steps, horizon = alphas[start:end], alphas[: end + _STRIDE][-1]
+        steps, horizon = alphas[start:end], alphas[: end + ahead][-1]
         for path in paths:
             path.begin(steps, horizon)
         pending = [path for path in paths if isinstance(path, ScreenedPath)]
         while pending:
-            for path in pending:
-                path.propose()
+            list(each(ScreenedPath.propose, pending))
             for view in pending[0].screened:
                 _inspect(pending, view)
             pending = [path for path in pending if not path.accept()]

@@ -27,6 +27,9 @@ class Penalty:
     lower: np.ndarray
     upper: np.ndarray
     scale: float = 1.0
+    #: The l2 part is divided by the outcome's SD, so that its balance with the l1 part does not
+    #: depend on the outcome's unit. That holds for a tuned elastic net.
+    unit_free: bool = False
 
     @classmethod
     def of(
@@ -44,7 +47,8 @@ class Penalty:
             raise InputError(f"{where}: bounds must allow 0, so lower <= 0 and upper >= 0.")
         if not factor.any() or (alphas is not None and not alphas.any()):
             alphas, factor = np.zeros(1), np.broadcast_to(0.0, factor.shape)
-        return cls(alphas, float(l1_ratio), factor, lower, upper)
+        unit_free = alphas is None and 0 < l1_ratio < 1
+        return cls(alphas, float(l1_ratio), factor, lower, upper, unit_free=unit_free)
 
     @property
     def fixed(self) -> bool:

@@ -10,9 +10,9 @@ from scipy import sparse
 from coopfit.linear.columns import ColumnCache, FoldColumns, Rotated, Standardised
 from coopfit.linear.penalty import Penalty
 from coopfit.objective.agreement import AgreementOptions
-from coopfit.objective.objective import Objective
+from coopfit.objective.objective import NullModel, Objective
 
-_SMALL = 500_000  # cells
+_SMALL = 500_000  # cells: 4 MB a fold, below which all columns are made at once
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,9 @@ class Variables:
     def join(parts: list["Variables"]) -> "Variables":
         fields = zip(*[vars(part).values() for part in parts], strict=True)
         return Variables(*[np.concatenate(field, axis=-1) for field in fields])
+
+    def take(self, chosen: np.ndarray) -> "Variables":
+        return Variables(*[field.take(chosen, axis=-1) for field in vars(self).values()])
 
     def limits_at(self, alphas: np.ndarray) -> np.ndarray:
         """(steps, 4, variables): `limits` at each row of `alphas`, which has a column per view."""
@@ -87,6 +90,12 @@ class Problem:
         key = ("column_cache", *map(id, self.sources))
         return self.columns.kept(key, lambda: ColumnCache(self.sources, n_rows, complete=True))
 
+    @cached_property
+    def _outcome_unit(self) -> float:
+        """The SD of a continuous outcome. The link of any other family has no unit."""
+        null = self.columns.kept("null", lambda: NullModel.of(self.columns.fold))
+        return null.residual_scale if null.loss.quadratic else 1.0
+
     def variables(self, view: int, feature: np.ndarray, output: np.ndarray) -> Variables:
         penalty, source = list(self.penalties.values())[view], self.sources[view]
         limits = np.empty((4, len(feature)))
@@ -96,6 +105,8 @@ class Problem:
         else:
             factor, scale = penalty.factor[feature], source.preparation.scale[feature]
             limits[0], limits[1] = factor * penalty.l1_ratio, factor * (1 - penalty.l1_ratio)
+            if penalty.unit_free:
+                limits[1] /= self._outcome_unit
             if penalty.bounded:
                 limits[2:] = penalty.lower[feature] * scale, penalty.upper[feature] * scale
         return Variables(np.full(len(feature), view), feature, output, limits)

@@ -1,10 +1,9 @@
-"""The problem restricted to the variables that may matter: values, gradients and Hessians."""
+"""The problem restricted to the variables that may matter: its values and gradients."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from coopfit.linear.active_set import grown
 from coopfit.linear.kernels.columns import contribute, correlate
 from coopfit.linear.problem import Problem, Variables
 
@@ -28,7 +27,6 @@ class WorkingSet:
         self.n_train = len(fold.train)
         self.variables = problem.unscreened()
         self._cache = problem.column_cache()
-        self._constant, self._n_constant = np.empty((0, 0)), 0
         self._fetch()
 
     def __len__(self) -> int:
@@ -71,7 +69,10 @@ class WorkingSet:
 
     def value(self, beta: np.ndarray, point: Point) -> float:
         """The objective without the elastic net."""
-        value = sum(self.problem.objective.parts(point.f[..., : self.n_train], point.link).values())
+        objective, f = self.problem.objective, point.f[:-1, :, : self.n_train]
+        value = float(objective.loss.value(point.link))
+        if objective.agreement.active:
+            value += np.vdot(f, objective.agreement.gradient(f)) / 2
         if self.problem.pairs is not None:
             value += beta @ (self.pairs @ beta / 2 + self.paired_gradient())
         return value
@@ -85,52 +86,8 @@ class WorkingSet:
             else paired_gradient[variables.output, problem.places(variables)]
         )
 
-    def _in_loss(self, chosen: slice = slice(None)) -> np.ndarray:
-        """The variables' columns as the loss sees them."""
-        objective = self.problem.objective
-        columns = self.columns[self.column[chosen], : objective.n_labelled]
-        if objective.multiplicity is not None:
-            columns *= objective.multiplicity[self.variables.view[chosen]]
-        return columns
-
-    def hessian(self, link: np.ndarray) -> np.ndarray:
-        """The Hessian, in the top left corner of the result."""
-        objective, old, size = self.problem.objective, self._n_constant, len(self)
-        if old < size:
-            self._constant, self._n_constant = grown(self._constant, size, old), size
-            rows = self._constant_rows(slice(old, size), link)
-            self._constant[old:size, :size], self._constant[:old, old:size] = rows, rows[:, :old].T
-        if objective.loss.quadratic:
-            return self._constant
-        hessian = objective.loss.hessian(link, self._in_loss(), self.variables.output)
-        hessian += self._constant[:size, :size]
-        return hessian
-
-    def forget_hessian(self) -> None:
-        self._constant, self._n_constant = np.empty((0, 0)), 0
-
-    def _constant_rows(self, new: slice, link: np.ndarray) -> np.ndarray:
-        """The new variables' rows of the part of the Hessian that does not depend on `beta`."""
-        objective, view, output = self.problem.objective, self.variables.view, self.variables.output
-        agreement, quadratic = objective.agreement, objective.loss.quadratic
-        every = self.columns[self.column, : self.n_train]
-        own = every[new]
-
-        def cross(weight: np.ndarray) -> np.ndarray:
-            return (own * weight) @ every.T
-
-        if agreement.active and objective.plain:  # one Gram matrix gives every term
-            rows = cross(agreement.weight)
-            rows *= (agreement.laplacian + quadratic).take(view[new], axis=0).take(view, axis=1)
-        elif quadratic:
-            curvature = objective.loss.curvature(link)[output[new]]
-            rows = (self._in_loss(new) * curvature) @ self._in_loss().T
-        else:
-            rows = np.zeros((len(own), len(self)))
-        if agreement.active and not objective.plain:
-            within = np.pad(agreement.curvature, ((0, 1), (0, 0)))[view[new]]
-            across = cross(agreement.weight) * agreement.laplacian[view[new]][:, view]
-            rows += np.where(view[new, None] == view, cross(within), across)
-        if self.problem.n_outputs > 1:
-            rows *= output[new, None] == output
-        return rows if self.problem.pairs is None else rows + self.pairs[new].toarray()
+    def columns_of(self, chosen: np.ndarray, n_rows: int) -> np.ndarray:
+        """The first rows of some variables' columns. It may be the cache itself: do not write."""
+        rows = self.column[chosen]
+        in_a_run = len(rows) and (np.diff(rows) == 1).all()
+        return self.columns[slice(rows[0], rows[-1] + 1) if in_a_run else rows, :n_rows]

@@ -28,6 +28,7 @@ class Agreement:
     def __init__(self, rho: np.ndarray, weight: np.ndarray, present: np.ndarray) -> None:
         self.rho, self.weight, self.present = rho, weight, present
         self.active = bool(rho.any())
+        self._complete = bool(present.all())
         self.curvature = weight * present * (rho @ present)
         #: The Hessian in one complete row's contributions, with zeros for the extra slot.
         self.laplacian = np.zeros((len(rho) + 1,) * 2)
@@ -35,5 +36,8 @@ class Agreement:
         self._present_weight = (weight * present)[:, None]
 
     def gradient(self, f: np.ndarray) -> np.ndarray:
+        if self._complete:
+            pulls = self.laplacian[:-1, :-1] @ f.reshape(*f.shape[:-2], -1)
+            return pulls.reshape(f.shape) * self.weight
         others = (self.rho @ f.reshape(*f.shape[:-2], -1)).reshape(f.shape)
         return self.curvature[:, None] * f - self._present_weight * others

@@ -56,18 +56,18 @@ class Loss:
         """q, where a row's second derivative in two different outputs is `-q_k q_l`."""
         return np.zeros(link.shape)
 
-    def hessian(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-        """The Hessian in the coefficients of `columns` (k, rows), each feeding one output."""
-        root = np.sqrt(self.curvature(link))
-        if len(root) == 1:
-            scaled = columns * root
-            return scaled @ scaled.T
-        hessian = np.zeros((len(columns), len(columns)))
-        for output, factor in enumerate(root):
-            own = np.flatnonzero(outputs == output)
-            scaled = columns[own] * factor
-            hessian[np.ix_(own, own)] = scaled @ scaled.T
-        return hessian
+    def hessian(
+        self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray, first: int = 0
+    ) -> np.ndarray:
+        """The Hessian's rows from `first` on, in the coefficients of `columns` (k, rows).
+
+        Each column feeds one of the outputs.
+        """
+        curvature = self.curvature(link)
+        if not np.ptp(outputs):
+            return weighted_gram(columns, curvature[outputs[0]], first)
+        rows = (columns[first:] * curvature[outputs[first:]]) @ columns.T
+        return rows * (outputs[first:, None] == outputs)
 
     def intercept_step(self, link: np.ndarray) -> np.ndarray:
         """What to add to each output's intercept to minimise the loss: (outputs, 1)."""
@@ -110,3 +110,11 @@ class Family:
     deviance: str = "deviance"
     headline: str = "deviance"
     require_information: Callable[[Outcome], None] = lambda outcome: None
+
+
+def weighted_gram(columns: np.ndarray, weight: np.ndarray, first: int = 0) -> np.ndarray:
+    """The rows of `columns @ diag(weight) @ columns.T` from `first` on."""
+    if first:
+        return (columns[first:] * weight) @ columns.T
+    scaled = columns * np.sqrt(weight)
+    return scaled @ scaled.T  # numpy sees the symmetry, and does half the work

@@ -87,14 +87,14 @@ class Objective:
         return self.multiplicity is None and self.n_labelled == len(self.agreement.weight)
 
     @cached_property
-    def padded(self) -> tuple[np.ndarray, ...]:
+    def padded(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """By slot and row the multiplicity and the agreement's curvature and weight; then rho."""
         agreement, slots = self.agreement, len(self.agreement.rho) + 1
         rows, rho = np.zeros((3, slots, len(agreement.weight))), np.zeros((slots, slots))
         rows[0, :, : self.n_labelled] = 1 if self.multiplicity is None else self.multiplicity
         rows[1:, :-1] = agreement.curvature, agreement.weight * agreement.present
         rho[:-1, :-1] = agreement.rho
-        return *rows, rho
+        return rows[0], rows[1], rows[2], rho
 
     def link(self, f: np.ndarray, intercept: np.ndarray) -> np.ndarray:
         f = f[..., : self.n_labelled]

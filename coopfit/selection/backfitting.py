@@ -125,6 +125,11 @@ def curves(
     return results
 
 
+def along_rho(grid: list[Candidate], scorers: list[FoldScorer], settings: Settings) -> list[Curve]:
+    """The curves of candidates that differ in rho alone."""
+    return curves(grid, scorers, settings)
+
+
 def fit(candidate: Candidate, whole: Fold, settings: Settings, step: int) -> Fit:
     backfit, monitor = _FoldBlocks(whole, NullModel.of(whole), settings).start(candidate)
     monitor.callback, monitor.sweeps = settings.callback, step + 1 if candidate.grows else None

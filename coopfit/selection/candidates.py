@@ -11,9 +11,10 @@ from coopfit.backfit.terms import Term
 from coopfit.errors import InputError
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.grid import AlphaGrid, standard_error
-from coopfit.linear.paths import Segment
+from coopfit.linear.paths import Segment, Solution
 from coopfit.linear.result import LinearPath
 from coopfit.objective.agreement import AgreementOptions
+from coopfit.selection.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,13 @@ class Settings:
     solver: str = "auto"
     n_jobs: Any = None
     callback: Callable[[dict[str, Any]], Any] | None = None
+    #: coopfit chose the rhos, and the deviance decides, so points that cannot win are left out.
+    prunes: bool = False
+    #: The simplest model within a standard error of the best is wanted.
+    one_se: bool = False
+    #: A tuned elastic net weighs its l2 part in units of the outcome; `linear_path`'s does not.
+    unit_free: bool = True
+    progress: Progress = field(default_factory=Progress)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +81,8 @@ class Curve:
     grid: AlphaGrid | None = None
     #: Per fold, the contributions at the best step.
     contributions: list[Segment] = field(default_factory=list)
+    #: Per fold, the direct solver's solution there.
+    solutions: list[Solution] = field(default_factory=list)
 
     @cached_property
     def _defined(self) -> tuple[np.ndarray, np.ndarray]:

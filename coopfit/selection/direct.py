@@ -12,17 +12,22 @@ from coopfit.data.training_set import Fold
 from coopfit.learners.linear import penalty_of
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import AlphaGrid, alpha_grid, has_turned_up
-from coopfit.linear.paths import Path, coefficients, descend, last_penalty, open_path
+from coopfit.linear.paths import Mapper, Path, coefficients, descend, last_penalty, open_path
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Problem, paired_hessian
 from coopfit.linear.result import LinearPath, fitted_path
 from coopfit.objective.objective import NullModel, Objective
+from coopfit.selection import pruning
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
-from coopfit.selection.scorer import FoldScorer, shares
-from coopfit.selection.workers import in_threads
+from coopfit.selection.scorer import FoldScorer
+from coopfit.selection.validation import Validation
+from coopfit.selection.workers import in_threads, thread_map
 
 _PENALTY_RATIO = 1.5  # how much more the other views are penalised than a favoured one
-_FINAL_TOL = 1e-9  # the chosen solution is polished: it is one of thousands
+_FINAL_TOL = 1e-11  # the chosen solution is polished: it is one of thousands
+_PROBES = (0, 1, 5, 7)  # of the automatic grid: rho = 0, 0.2, 1 and 5
+_RIDGE_STRIDE = 4  # its grid is the coarser one already
+_CELLS_FOR_THREADS = 10**6  # on less data, threads mostly wait for each other
 
 
 class DirectSearch:
@@ -33,14 +38,13 @@ class DirectSearch:
         self._folds: dict[FoldScorer, FoldColumns] = {}
 
     def penalties(self, candidate: Candidate) -> dict[str, Penalty]:
-        encoders, favoured = self.whole.fold.samples.encoders, candidate.favoured
-        return {
-            view: replace(
-                penalty_of(learner, encoders[view]),
-                scale=1.0 if favoured in (None, view) else _PENALTY_RATIO,
-            )
-            for view, learner in candidate.learners.items()
-        }
+        encoders, penalties = self.whole.fold.samples.encoders, {}
+        for view, learner in candidate.learners.items():
+            penalty = penalty_of(learner, encoders[view])
+            scale = 1.0 if candidate.favoured in (None, view) else _PENALTY_RATIO
+            unit_free = penalty.unit_free and self.settings.unit_free
+            penalties[view] = replace(penalty, scale=scale, unit_free=unit_free)
+        return penalties
 
     def problem(
         self, candidate: Candidate, penalties: dict[str, Penalty], scorer: FoldScorer | None = None
@@ -54,54 +58,134 @@ class DirectSearch:
     def grid(self, candidate: Candidate) -> AlphaGrid:
         return candidate.grid or alpha_grid(self.problem(candidate, self.penalties(candidate)))
 
-    def curves(self, candidates: list[Candidate], scorers: list[FoldScorer]) -> list[Curve]:
-        views, n_jobs = {view for each in candidates for view in each.views}, self.settings.n_jobs
+    def prunes(self, candidate: Candidate) -> bool:
+        """Whether coopfit chooses both the rhos and this candidate's alphas."""
+        alphas = [each.alphas for each in self.penalties(candidate).values() if not each.fixed]
+        automatic = bool(alphas) and all(each is None for each in alphas)
+        return self.settings.prunes and automatic and candidate.grid is None
+
+    def curves(
+        self,
+        candidates: list[Candidate],
+        scorers: list[FoldScorer],
+        near: list[Curve] | None = None,
+    ) -> list[Curve]:
+        """Every candidate's curve. One that is pruned starts from its like among those `near`."""
+
+        def curve(candidate: Candidate) -> Curve:
+            validation = self._validation(candidate, scorers)
+            if not self.prunes(candidate):
+                self._try_all(validation)
+            else:
+                like = _like(candidate, near or [])
+                self._scan(validation, like, wary=like is None)
+                if near is None:
+                    pruning.refine_alphas(validation, _stride(validation), None)
+            self.settings.progress.advance()
+            return validation.curve()
+
+        self._prepare(candidates, scorers)
+        self.settings.progress.expect(len(candidates))
+        # A larger rho takes longer, so starting with those evens out the workers' loads.
+        return in_threads(curve, candidates[::-1], self.settings.n_jobs)[::-1]
+
+    def pruned_curves(self, grid: list[Candidate], scorers: list[FoldScorer]) -> list[Curve]:
+        """The curves of those rhos of the automatic grid that could win, where they could."""
+        self._prepare(grid, scorers)
+        curves: dict[int, Curve] = {}
+        leader: Validation | None = None
+        progress, samples = self.settings.progress, self.whole.fold.samples
+        cells = len(samples.weight) * sum(each.n_features for each in samples.encoders.values())
+
+        def error_at(position: int, is_probe: bool) -> float:
+            nonlocal leader
+            validation = self._validation(grid[position], scorers, each)
+            nearest = min(curves, key=lambda other: abs(other - position), default=-1)
+            self._scan(validation, curves.get(nearest), wary=is_probe)
+            rival = leader.least if leader else np.inf
+            pruning.refine_alphas(validation, _stride(validation), rival)
+            curves[position] = validation.curve()
+            leader = validation if leader is None or validation.least < rival else leader
+            progress.advance()
+            return validation.least
+
+        progress.expect(len(grid))
+        with thread_map(self.settings.n_jobs if cells > _CELLS_FOR_THREADS else 1) as each:
+            pruning.search_rhos(len(grid), [p for p in _PROBES if p < len(grid)], error_at)
+            assert leader is not None
+            self._finish(leader)
+        progress.expect(len(curves) - len(grid))
+        curves[grid.index(leader.candidate)] = leader.curve()
+        return [curves[position] for position in sorted(curves)]
+
+    def _prepare(self, candidates: list[Candidate], scorers: list[FoldScorer]) -> None:
+        views = {view for each in candidates for view in each.views}
         for scorer in scorers:
             self._folds.setdefault(scorer, FoldColumns(scorer.fold, self.whole))
         every = [self.whole, *self._folds.values()]
-        in_threads(lambda fold: [fold.standardised(view) for view in views], every, n_jobs)
-        # A larger rho takes longer, so starting with those evens out the workers' loads.
-        return in_threads(lambda each: self._curve(each, scorers), candidates[::-1], n_jobs)[::-1]
+        in_threads(lambda fold: list(map(fold.standardised, views)), every, self.settings.n_jobs)
 
-    def _curve(self, candidate: Candidate, scorers: list[FoldScorer]) -> Curve:
-        settings, penalties, grid = self.settings, self.penalties(candidate), self.grid(candidate)
+    def _validation(
+        self, candidate: Candidate, scorers: list[FoldScorer], each: Mapper = map
+    ) -> Validation:
+        settings, penalties = self.settings, self.penalties(candidate)
+        settings.progress.show(f"{candidate.name}, rho {candidate.rho:g}")
         paths = [
             open_path(self.problem(candidate, penalties, scorer), settings.tol, settings.max_iter)
             for scorer in scorers
         ]
-        weights = shares(scorers)
-        curve = Curve(candidate, np.empty((len(scorers), 2, 0)), weights)
-        for segments in descend(paths, grid.alphas):
-            pairs = zip(scorers, segments, strict=True)
-            new = [scorer.errors(scorer.link(candidate.views, each)) for scorer, each in pairs]
-            done = curve.errors.shape[2]
-            curve = replace(curve, errors=np.dstack([curve.errors, new]))
-            if curve.best >= done:
-                curve.contributions = [each.at(curve.best - done) for each in segments]
-            may_end = grid.automatic and scorers[0].metric is None
-            if may_end and has_turned_up(curve.errors[:, 0], weights, len(grid.alphas)):
+        return Validation(candidate, self.grid(candidate), paths, scorers, each)
+
+    def _try_all(self, validation: Validation) -> None:
+        """Every alpha, but for the last ones of coopfit's own path if the deviance has turned."""
+        size = len(validation.grid.alphas)
+        may_end = validation.grid.automatic and validation.scorers[0].metric is None
+        for _ in validation.along(range(size)):
+            deviances = np.array(list(validation.errors.values()))[..., 0].T
+            if may_end and has_turned_up(deviances, validation.weights, size):
                 break
-        tried = slice(len(curve.mean))
-        curve.grid = AlphaGrid(grid.alphas[tried], grid.common[tried], grid.automatic)
-        return curve
+
+    def _scan(self, validation: Validation, like: Curve | None, wary: bool) -> None:
+        """The coarse pass, from the top of the path or from the best of a like candidate."""
+        first, stride, common = 0, _stride(validation), validation.grid.common
+        if like is not None and like.grid is not None:
+            validation.start_from(like.solutions)
+            nearest = np.abs(np.log(common / like.grid.common[like.best])).argmin()
+            first = min(int(nearest), len(common) - 1 - stride)
+        pruning.scan_alphas(validation, first, stride, wary)
+
+    def _finish(self, winner: Validation) -> None:
+        """Find the winner's very best alpha, also beyond the end of its path, and the 1se one."""
+        stride, last = _stride(winner), len(winner.grid.alphas) - 1
+        pruning.refine_alphas(winner, stride, None)
+        if winner.best == last:
+            winner.grid = winner.grid.longer()
+            pruning.scan_alphas(winner, last, stride, wary=False)
+            pruning.refine_alphas(winner, stride, None)
+        pruning.find_one_se(winner)
 
     def trace(self, candidate: Candidate, grid: AlphaGrid) -> tuple[Path, LinearPath]:
         """The solutions on all samples, along the grid."""
         problem = self.problem(candidate, self.penalties(candidate))
         path = open_path(problem, self.settings.tol, self.settings.max_iter)
-        for _ in descend([path], grid.alphas):
+        for _ in descend([path], grid.alphas, far_apart=self.prunes(candidate)):
             pass
         return path, fitted_path(self.whole.fold, grid.common, coefficients(path))
 
-    def fit(self, candidate: Candidate, grid: AlphaGrid, step: int, polished: bool) -> Fit:
+    def fit(self, candidate: Candidate, grid: AlphaGrid, step: int, alone: bool) -> Fit:
+        """The fit to all samples. One that is the model `alone` is polished, and keeps its path."""
         started, settings, fold = time.perf_counter(), self.settings, self.whole.fold
-        problem, alphas = self.problem(candidate, self.penalties(candidate)), grid.alphas[step]
-        path = open_path(problem, settings.tol, settings.max_iter)
-        for _ in descend([path], grid.alphas[: step : max(step // 20, 1)]):
-            pass
-        path.polish(min(settings.tol, _FINAL_TOL) if polished else settings.tol)
+        alphas, shown = grid.alphas[step], None
+        if alone and len(grid.common) > 1:
+            whole = self._from_the_top(candidate, grid)
+            path, shown = self.trace(candidate, whole)
+            path.return_to(int(np.argmax(whole.common == grid.common[step])))
+        else:
+            problem = self.problem(candidate, self.penalties(candidate))
+            path = open_path(problem, settings.tol, settings.max_iter)
+        path.polish(min(settings.tol, _FINAL_TOL) if alone else settings.tol)
         next(descend([path], alphas[None]))
-        solution = coefficients(path)
+        solution, objective = coefficients(path), path.problem.objective
         coef, intercept = solution.at(0), solution.intercept.T
         terms: list[Term] = [LinearTerm(view, view, coef[view]) for view in coef]
         data = {view: Prepared.of(fold, view) for view in coef}
@@ -111,9 +195,32 @@ class DirectSearch:
             view: fitted_linear(learner, fold, {view: coef[view]}, alpha)
             for (view, learner), alpha in zip(candidate.learners.items(), alphas, strict=True)
         }
-        parts = problem.objective.parts(f, problem.objective.link(f, intercept))
+        parts = objective.parts(f, objective.link(f, intercept))
         parts["penalty"] = last_penalty(path, alphas)
         history = [history_row(1, parts, dict.fromkeys(coef, 0.0), started)]
         reason = "converged" if path.converged else "max_iter"
         alpha = None if np.isnan(grid.common[step]) else float(grid.common[step])
-        return Fit(candidate, intercept, terms, f, learners, history, reason, "direct", alpha)
+        return Fit(
+            candidate, intercept, terms, f, learners, history, reason, "direct", alpha, shown
+        )
+
+    def _from_the_top(self, candidate: Candidate, tried: AlphaGrid) -> AlphaGrid:
+        """The alphas that were tried, with coarse steps wherever pruning left a wide gap."""
+        if not self.prunes(candidate):
+            return tried
+        whole = self.grid(candidate).longer()
+        steps = np.flatnonzero(np.isin(whole.common, tried.common))
+        gaps = zip([-pruning.STRIDE, *steps], steps, strict=False)
+        between = [range(a + pruning.STRIDE, b, pruning.STRIDE) for a, b in gaps]
+        return whole.take(sorted([*steps, *(step for gap in between for step in gap)]))
+
+
+def _stride(validation: Validation) -> int:
+    lasso = any(each.l1_ratio for each in validation.candidate.learners.values())
+    return pruning.STRIDE if lasso else _RIDGE_STRIDE
+
+
+def _like(candidate: Candidate, curves: list[Curve]) -> Curve | None:
+    """The curve of the same learners at the same rho, if there is one."""
+    same = (c for c in curves if c.candidate.learners is candidate.learners)
+    return next((curve for curve in same if curve.candidate.rho == candidate.rho), None)

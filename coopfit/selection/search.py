@@ -56,10 +56,10 @@ class Search:
     def is_direct(self, candidate: Candidate) -> bool:
         return candidate.linear and self.settings.solver != "backfit"
 
-    def curves(self, candidates: list[Candidate]) -> list[Curve]:
+    def curves(self, candidates: list[Candidate], near: list[Curve] | None = None) -> list[Curve]:
         direct = [each for each in candidates if self.is_direct(each)]
         others = [each for each in candidates if each not in direct]
-        curves = self.direct.curves(direct, self.scorers) if direct else []
+        curves = self.direct.curves(direct, self.scorers, near) if direct else []
         curves += backfitting.curves(others, self.scorers, self.settings) if others else []
         return sorted(curves, key=lambda curve: candidates.index(curve.candidate))
 
@@ -69,18 +69,23 @@ class Search:
             return Choice([], self._results([], {}))
         if len(candidates) == 1 and select in ("min", "1se") and not self._tunes(candidates[0]):
             return Choice([(1.0, self._fit(candidates[0]))], self._results([], {}))
-        curves = self.curves(candidates)
-        if select != "stack":
-            curves = self._with_longer_winner(curves)
+        curves = self.curves(candidates) if select == "stack" else self._along_rho(candidates)
         if adaptive:
             curves = in_threads(self._adapted, curves, self.settings.n_jobs)
         if select in ("blend", "stack"):
-            return self._blend(curves, candidates, select)
+            return self._blend(curves, select)
         curve, step = _one_se(curves) if select == "1se" else _least(curves)
         fit = self._fit(curve.candidate, curve, step)
-        if curve.grid is not None and len(curve.grid.common) > 1:
-            fit.path = self.direct.trace(curve.candidate, curve.grid)[1]
         return Choice([(1.0, fit)], self._results(curves, {curve: step}))
+
+    def _along_rho(self, candidates: list[Candidate]) -> list[Curve]:
+        first = candidates[0]
+        one_grid = all(each.learners is first.learners for each in candidates)
+        if one_grid and self.is_direct(first) and self.direct.prunes(first):
+            return self.direct.pruned_curves(candidates, self.scorers)
+        if one_grid and not self.is_direct(first):
+            return backfitting.along_rho(candidates, self.scorers, self.settings)
+        return self._with_longer_winner(self.curves(candidates))
 
     def _with_longer_winner(self, curves: list[Curve]) -> list[Curve]:
         """If the best alpha is the last of coopfit's own path, follow that path further."""
@@ -100,26 +105,28 @@ class Search:
         return candidate.grows
 
     def _fit(
-        self, candidate: Candidate, curve: Curve | None = None, step: int = 0, polished: bool = True
+        self, candidate: Candidate, curve: Curve | None = None, step: int = 0, alone: bool = True
     ) -> Fit:
+        self.settings.progress.show("fitting to all samples")
         if not self.is_direct(candidate):
             return backfitting.fit(candidate, self.whole, self.settings, step)
         grid = curve.grid if curve and curve.grid else self.direct.grid(candidate)
-        return self.direct.fit(candidate, grid, step, polished)
+        return self.direct.fit(candidate, grid, step, alone)
 
-    def _blend(self, curves: list[Curve], candidates: list[Candidate], select: str) -> Choice:
+    def _blend(self, grid: list[Curve], select: str) -> Choice:
+        curves = grid
         if select == "blend":
-            singles, others = extra_candidates(candidates)
-            curves = curves + self.curves([*singles, *others])
+            singles, others = extra_candidates([curve.candidate for curve in grid])
+            curves = grid + self.curves([*singles, *others], near=grid)
             # What select="min" takes, and what it would if single views also stood for choice.
-            fields = curves[: len(candidates)], curves[: len(candidates) + len(singles)]
+            fields = grid, curves[: len(grid) + len(singles)]
             anchors = [curves.index(_least(field)[0]) for field in fields]
             weights = blend_weights(Stack(curves, self.scorers), anchors)
         else:
             weights = stacked_weights(Stack(curves, self.scorers))
         used = {curve: w for curve, w in zip(curves, weights, strict=True) if w > 0}
         members = [
-            (float(w), self._fit(c.candidate, c, c.best, polished=False)) for c, w in used.items()
+            (float(w), self._fit(c.candidate, c, c.best, alone=False)) for c, w in used.items()
         ]
         table = pd.DataFrame(
             [(c.candidate.name, c.candidate.rho, used.get(c, 0.0)) for c in curves],

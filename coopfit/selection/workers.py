@@ -1,6 +1,8 @@
 """Running tasks side by side, with one result whatever the number of workers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -25,6 +27,16 @@ def in_threads(task: Callable[[Any], Result], items: Sequence[Any], n_jobs: Any)
     if len(items) < 2 or effective_n_jobs(n_jobs) == 1:
         return [task(item) for item in items]
     return Parallel(n_jobs, require="sharedmem", batch_size=1)(map(delayed(task), items))
+
+
+@contextmanager
+def thread_map(n_jobs: Any) -> Iterator[Callable[..., Iterable[Any]]]:
+    """A `map` like `in_threads`, for many rounds of short tasks: its threads stay up."""
+    if effective_n_jobs(n_jobs) == 1:
+        yield map
+        return
+    with ThreadPoolExecutor(effective_n_jobs(n_jobs)) as pool:
+        yield pool.map
 
 
 def in_processes(task: Callable[[Any], Result], items: Sequence[Any], n_jobs: Any) -> list[Result]:

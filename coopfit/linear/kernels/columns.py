@@ -33,28 +33,31 @@ def correlate(
 
 @compiled
 def kkt_ratios(
-    gradients: np.ndarray, per_unit: np.ndarray, alphas: np.ndarray, horizon: float
+    gradients: np.ndarray,
+    per_unit: np.ndarray,
+    alphas: np.ndarray,
+    earlier: np.ndarray,
+    onward: float,
+    horizon: float,
 ) -> tuple[int, np.ndarray]:
-    """How hard each variable at zero presses against its penalty; above 1 it should have moved.
+    """Each zero variable's gradient over its l1 penalty; above 1 it should have moved.
 
-    Returns the number of steps before the first such violation, and each variable's kkt_ratio:
+    Returns the number of steps before the first such violation, and each variable's ratio:
     twice the largest if it violated, so that those come first, and else a forecast for the
-    alpha `horizon`, from a straight line through its first and its last gradient.
+    alpha `horizon`. That carries the change since the `earlier` gradient on, `onward` times.
     """
-    steps, kkt_ratio = alphas.size, np.empty(per_unit.size)
-    kkt_ratio[:], n_optimal = 0.0, steps
-    for t in range(steps):
-        inverse, violations = 1 / max(alphas[t], 1e-100), 0
-        for j in range(kkt_ratio.size):
+    n_optimal, ratio = alphas.size, np.zeros(per_unit.size)
+    for t in range(alphas.size):
+        inverse = 1 / max(alphas[t], 1e-100)
+        violations = 0
+        for j in range(ratio.size):
             now = abs(gradients[t, j]) * per_unit[j] * inverse
             violations += now > 1 + 1e-9
-            kkt_ratio[j] = now if now > kkt_ratio[j] else kkt_ratio[j]
+            ratio[j] = now if now > ratio[j] else ratio[j]
         n_optimal = min(n_optimal, t) if violations else n_optimal
-    span = alphas[-1] - alphas[0]
-    onward = min(abs((horizon - alphas[-1]) / span), 1.0) if span else 0.0
-    inverse = 1 / max(horizon if span else alphas[-1], 1e-100)
-    for j in range(kkt_ratio.size):
-        ahead = gradients[-1, j] + onward * (gradients[-1, j] - gradients[0, j])
+    inverse = 1 / max(horizon, 1e-100)
+    for j in range(ratio.size):
+        ahead = gradients[-1, j] + onward * (gradients[-1, j] - earlier[j])
         forecast = min(abs(ahead) * per_unit[j] * inverse, 2.0)
-        kkt_ratio[j] = 2 * kkt_ratio[j] if kkt_ratio[j] > 1 + 1e-9 else forecast
-    return n_optimal, kkt_ratio
+        ratio[j] = 2 * ratio[j] if ratio[j] > 1 + 1e-9 else forecast
+    return n_optimal, ratio

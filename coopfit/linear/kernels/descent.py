@@ -149,23 +149,25 @@ def coordinate_descent(
     slacks: np.ndarray,
     path: np.ndarray,
     solutions: np.ndarray,
-) -> bool:
+) -> int:
     """Minimise at each of `limits` (steps, l1 l2 lower upper, variables), into `solutions`.
 
     `residual` is the derivative in each contribution. `path` has two rows of `beta` followed by
-    the flat state: the point of that residual, and the solution before it. Returns whether
-    every step met its slack.
+    the flat state: the point of that residual, and the solution before it. Returns the number of
+    sweeps, negated if some step did not meet its slack.
     """
     size, (slots, outputs, n) = limits.shape[2], residual.shape
     point, diagonal, converged = path[0], model.diagonal, True
     beta, state = point[:size], point[size:].reshape((slots + 1, outputs, n))
     earlier, start, work = np.empty(point.size), np.empty(size), np.empty((3, n + -n % 8))
+    sweeps = 0
     for t in range(len(limits)):
         _carry_on(point, path[1], EXTRAPOLATION)
         for i in range(point.size):
             earlier[i] = point[i]
         everyone, done, run, previous, least = True, False, 0, np.inf, np.inf
         for _ in range(_MOST_SWEEPS):
+            sweeps += 1
             for j in range(size):
                 start[j] = beta[j]
             _sweep(model, residual, limits[t], beta, state, work, everyone)
@@ -186,4 +188,4 @@ def coordinate_descent(
         converged = converged and done
         for j in range(size):
             solutions[t, j] = beta[j]
-    return converged
+    return sweeps if converged else -sweeps

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from coopfit.data.outcome import Outcome, class_codes
 from coopfit.errors import InputError, listed
-from coopfit.objective.family import Family, Loss
+from coopfit.objective.family import Family, Loss, weighted_gram
 
 
 class Binomial(Loss):
@@ -39,10 +39,20 @@ class Multinomial(Loss):
     def coupling(self, link: np.ndarray) -> np.ndarray:
         return self.mean(link) * np.sqrt(self.weight)
 
-    def hessian(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    def hessian(
+        self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray, first: int = 0
+    ) -> np.ndarray:
+        if not np.ptp(outputs):
+            return super().hessian(link, columns, outputs, first)
         scaled = columns * self.coupling(link)[outputs]
-        within = super().hessian(link, columns, outputs)
-        return np.where(outputs[:, None] == outputs, within, -(scaled @ scaled.T))
+        rows, curvature = -(scaled[first:] @ scaled.T), self.curvature(link)
+        for output in np.unique(outputs[first:]):
+            own = np.flatnonzero(outputs == output)
+            old = int(np.searchsorted(own, first))
+            rows[np.ix_(own[old:] - first, own)] = weighted_gram(
+                columns[own], curvature[output], old
+            )
+        return rows
 
 
 def probabilities(link: np.ndarray) -> np.ndarray:

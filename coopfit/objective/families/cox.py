@@ -48,13 +48,18 @@ class _Stratum:
             sums -= self.share * self._over_ties(values[..., self.events])
         return sums
 
+    def exposure(self, hazard: np.ndarray) -> np.ndarray:
+        """For each row, the sum of `hazard` over the events whose risk sets it is in."""
+        steps = np.zeros((*hazard.shape[:-1], len(self.rows)))
+        steps[..., self.last[self.starts]] = np.add.reduceat(hazard, self.starts, axis=-1)
+        exposure = np.cumsum(steps[..., ::-1], axis=-1)[..., ::-1]
+        if self.tied:
+            exposure[..., self.events] -= self._over_ties(self.share * hazard)
+        return exposure
+
     def expected(self, risk: np.ndarray) -> np.ndarray:
         """Each row's expected events: its risk times the hazard it was exposed to."""
-        hazard = self.count / self.at_risk(risk)
-        exposure = np.cumsum(np.bincount(self.last, hazard, len(risk))[::-1])[::-1]
-        if self.tied:
-            exposure[self.events] -= self._over_ties(self.share * hazard)
-        return risk * exposure
+        return risk * self.exposure(self.count / self.at_risk(risk))
 
 
 class Cox(Loss):
@@ -94,15 +99,18 @@ class Cox(Loss):
     def gradient(self, link: np.ndarray) -> np.ndarray:
         return self.curvature(link) - self.weight * self.response
 
-    def hessian(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    def hessian(
+        self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray, first: int = 0
+    ) -> np.ndarray:
         # A covariance per risk set: second moments (the diagonal bound) less the squared means.
-        hessian = super().hessian(link, columns, outputs)
+        weighted = columns[first:] * self.curvature(link)
         for stratum in self.strata.values():
             risk = stratum.risk(link[0])[1]
-            means = stratum.at_risk(columns[:, stratum.rows] * risk)
-            means *= np.sqrt(stratum.count / self.total) / stratum.at_risk(risk)
-            hessian -= means @ means.T
-        return hessian
+            total = stratum.at_risk(risk)
+            means = stratum.at_risk(columns[first:, stratum.rows] * risk) / total
+            hazard = stratum.count / total / self.total
+            weighted[:, stratum.rows] -= risk * stratum.exposure(means * hazard)
+        return weighted @ columns.T
 
     def baseline(self, link: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         """Per stratum, the event times in order and the log cumulative hazard at link 0."""

@@ -1,0 +1,49 @@
+"""A progress bar over the search, for a terminal or a notebook."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Lock
+from typing import Any
+
+
+class Progress:
+    """Counts the search's fits. Without a bar it does nothing."""
+
+    def __init__(self, bar: Any = None) -> None:
+        self._bar, self._lock = bar, Lock()
+
+    def expect(self, fits: int) -> None:
+        """So many more fits are to come or, if negative, turned out to be needless."""
+        if self._bar is not None:
+            with self._lock:
+                self._bar.total += fits
+                self._bar.refresh()
+
+    def advance(self, fits: int = 1) -> None:
+        if self._bar is not None:
+            with self._lock:
+                self._bar.update(fits)
+
+    def show(self, doing: str) -> None:
+        """Say what is under way. Call it often: it also keeps the clock going."""
+        if self._bar is not None:
+            with self._lock:
+                self._bar.set_postfix_str(doing, refresh=False)
+                self._bar.update(0)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Progress, ()  # a worker process has no bar
+
+
+@contextmanager
+def progress_bar(verbose: bool) -> Iterator[Progress]:
+    if not verbose:
+        yield Progress()
+        return
+    # The text bar redraws in notebooks too, and needs no widgets.
+    from tqdm import tqdm
+
+    layout = "{desc} {bar} {n_fmt}/{total_fmt} fits [{elapsed}{postfix}]"
+    with tqdm(desc="coopfit", total=0, miniters=0, mininterval=0.2, bar_format=layout) as bar:
+        yield Progress(bar)
+        bar.set_postfix_str("done")
