@@ -10,7 +10,7 @@ import numpy as np
 from coopfit.linear.descent import DescentModel
 from coopfit.linear.hessian import MATRIX_SPEEDUP, HessianModel
 from coopfit.linear.kernels.descent import EXTRAPOLATION
-from coopfit.linear.kernels.penalty import hold_in_orthant
+from coopfit.linear.kernels.penalty import hold_in_orthant, violation
 from coopfit.linear.newton import newton
 from coopfit.linear.working_set import Point, WorkingSet
 
@@ -67,6 +67,25 @@ class Minimiser:
             self.descent_is_slow |= self._hessian_was_cheaper(model.sweeps, start, betas)
             model.sweeps = 0
         return betas, points
+
+    def sharpened(self, limits: np.ndarray) -> np.ndarray:
+        """The last solution after one exact Newton step, where that is affordable.
+
+        Near separation the loss is so flat that a tiny gradient leaves the coefficients loose.
+        """
+        model, work = self._model, self.work
+        beta = _padded(self.beta, len(work))
+        if work.problem.objective.loss.quadratic or not isinstance(model, HessianModel):
+            return beta
+        if model.by_output:
+            return beta
+        model.extend(beta)
+        model.refresh(self._point.link)
+        gradient = work.gradient(beta, self._point)
+        before = violation(gradient, beta, limits)
+        sharper = model.minimise(beta, gradient, limits[None], before / 1000)[0]
+        after = violation(work.gradient(sharper, work.at(sharper)), sharper, limits)
+        return sharper if after < before else beta
 
     def _solve_quadratic(
         self, model: HessianModel | DescentModel, limits: np.ndarray

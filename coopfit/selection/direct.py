@@ -12,7 +12,15 @@ from coopfit.data.training_set import Fold
 from coopfit.learners.linear import penalty_of
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import AlphaGrid, alpha_grid, has_turned_up
-from coopfit.linear.paths import Mapper, Path, coefficients, descend, last_penalty, open_path
+from coopfit.linear.paths import (
+    Mapper,
+    Path,
+    ScreenedPath,
+    coefficients,
+    descend,
+    last_penalty,
+    open_path,
+)
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Problem, paired_hessian
 from coopfit.linear.result import LinearPath, fitted_path
@@ -24,7 +32,7 @@ from coopfit.selection.validation import Validation
 from coopfit.selection.workers import in_threads, thread_map
 
 _PENALTY_RATIO = 1.5  # how much more the other views are penalised than a favoured one
-_FINAL_TOL = 1e-11  # the chosen solution is polished: it is one of thousands
+_FINAL_TOL = 1e-9  # the chosen solution is polished: it is one of thousands
 _PROBES = (0, 1, 5, 7)  # of the automatic grid: rho = 0, 0.2, 1 and 5
 _RIDGE_STRIDE = 4  # its grid is the coarser one already
 _CELLS_FOR_THREADS = 10**6  # on less data, threads mostly wait for each other
@@ -185,6 +193,8 @@ class DirectSearch:
             path = open_path(problem, settings.tol, settings.max_iter)
         path.polish(min(settings.tol, _FINAL_TOL) if alone else settings.tol)
         next(descend([path], alphas[None]))
+        if alone and isinstance(path, ScreenedPath):
+            path.betas[-1] = path.minimiser.sharpened(path.variables.limits_at(alphas[None])[0])
         solution, objective = coefficients(path), path.problem.objective
         coef, intercept = solution.at(0), solution.intercept.T
         terms: list[Term] = [LinearTerm(view, view, coef[view]) for view in coef]
