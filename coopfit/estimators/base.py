@@ -20,6 +20,7 @@ from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
 from coopfit.errors import DataWarning, InputError, one_of
 from coopfit.estimators import inputs, nested_params, options, training, types
+from coopfit.estimators.training_data import training_set
 from coopfit.learners.linear import LinearLearner, by_feature, set_fit
 from coopfit.learners.protocols import Learner
 from coopfit.linear.result import LinearPath
@@ -198,7 +199,7 @@ class Cooperative(_Fitted, BaseEstimator):
             X, y, fit_params, self.views, sort_by_id=isinstance(self.cv, Integral)
         )
         self._absent_columns(labelled.X.names)
-        samples = training.training_set(self._coded(labelled), self.preprocess, self.clip)
+        samples = training_set(self._coded(labelled), self.preprocess, self.clip)
         self.family_ = samples.outcome.family
         model, link, choice = training.train(self, samples, plan)
         model.layout, model.needs_offset = layout, "offset" in labelled.fit_params

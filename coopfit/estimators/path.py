@@ -13,7 +13,7 @@ from coopfit.data.samples import Samples
 from coopfit.errors import InputError, one_of
 from coopfit.estimators import options, types
 from coopfit.estimators.inputs import gather
-from coopfit.estimators.training import training_set
+from coopfit.estimators.training_data import training_set
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.grid import AlphaGrid
 from coopfit.linear.penalty import strengths
