@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 from sklearn.base import clone
 from tables import mean_and_se, print_table
 
-from coopfit import CooperativeClassifier, CooperativeRegressor, learner, linear_path
+from coopfit import CooperativeClassifier, CooperativeRegressor, Views, learner, linear_path
 from coopfit.comparison.baselines import fit_baseline
 from coopfit.simulate import factor_model, images_and_omics
 
@@ -35,7 +35,10 @@ COLUMNS = ["best view", "early_fusion", "late_fusion", "cooperative", "adaptive"
 def errors(
     model: Any, X: dict, y: np.ndarray, error: Callable[[Any], float], methods: list[str]
 ) -> dict[str, float]:
-    """The test error of each view alone and of each method, all on the same folds."""
+    """The test error of each view alone and of each method, all on the same folds.
+
+    The baselines are those of `model`: with its joint learner, if it has one, and with no blend.
+    """
     warnings.simplefilter("ignore")
     variants = {"cooperative": {}, "adaptive": {"adaptive": True}, "blend": {"select": "blend"}}
     found = {}
@@ -43,7 +46,7 @@ def errors(
         if method in variants:
             fitted = clone(model).set_params(**variants[method]).fit(X, y)
         else:
-            fitted = fit_baseline(model, method, X, y)
+            fitted = fit_baseline(model, method, Views(X), y)
         found[method] = error(fitted)
         if method == "cooperative":
             found["rho"] = fitted.rho_
@@ -188,5 +191,7 @@ if __name__ == "__main__":
     sections = {
         f.__name__: f for f in (linear, sparsity, images, agreement, nonlinear, interactions)
     }
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"There is no study {min(unknown)!r}. Choose from: {', '.join(sections)}.")
     for section in sys.argv[1:] or sections:
         sections[section]()

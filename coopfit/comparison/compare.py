@@ -20,9 +20,10 @@ from coopfit.comparison.tasks.cache import Cache, Record
 from coopfit.comparison.tasks.executor import Executor
 from coopfit.comparison.tasks.task import Task
 from coopfit.comparison.verdict import describe, metric_label, with_error
+from coopfit.data.outcome import offsets
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError
-from coopfit.estimators import types
+from coopfit.estimators import internals, types
 from coopfit.estimators.base import Cooperative
 
 #: Each method's tasks, in the order of the folds.
@@ -125,7 +126,8 @@ def compare(
 ) -> Comparison:
     """Compare an estimator with the null model, each view alone, and early and late fusion.
 
-    Every method is tuned anew inside each outer fold, with the estimator's learners and settings.
+    Each of those is the estimator with one thing taken away, tuned anew inside each outer fold.
+    See docs/experiments.md#the-baselines.
 
     Parameters
     ----------
@@ -212,7 +214,7 @@ def assemble(
     source = study.test if study.test and folds == [None] else study.train
     parts = [np.arange(len(source.X)) if fold is None else fold.test for fold in folds]
     family = source.outcome.family
-    scores = score_all(_held_out(source, parts, folds, done), family, study.seed)
+    scores = score_all(_held_out(study, source, parts, folds, done), family, study.seed)
     if not scores:
         raise InputError("No metric is defined on the held-out samples: too few, or no events.")
     metric = headline(list(scores), family, study.estimator.scoring)
@@ -220,7 +222,9 @@ def assemble(
     refits = {name: name.removeprefix("without:") for name in done if name not in shown}
     features = [record.tables["features"] for record in done[own]]
     return Comparison(
-        finding=describe(scores[metric], metric, own, shown),
+        finding=describe(
+            scores[metric], metric, own, shown, method_set.untried(study.train.X.names)
+        ),
         method=own,
         metric=metric,
         family=family,
@@ -250,6 +254,7 @@ def with_outcomes(samples: Samples, rows: np.ndarray, table: pd.DataFrame) -> pd
 
 
 def _held_out(
+    study: Study,
     source: Samples,
     parts: list[np.ndarray],
     folds: list[OuterFold | None],
@@ -261,14 +266,18 @@ def _held_out(
         for method, records in done.items()
     }
     trained = sum(len(fold.train) for fold in folds if fold)
+    outcome = source.outcome.take(rows)
+    weight = np.asarray(source.fit_params.get("sample_weight", np.ones(n)), float)[rows]
     return HeldOut(
-        outcome=source.outcome.take(rows),
+        outcome=outcome,
         links=links,
-        weight=np.asarray(source.fit_params.get("sample_weight", np.ones(n)), float)[rows],
+        weight=weight,
         fold=np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
         subject=pd.factorize(source.fit_params.get("groups", np.arange(n)))[0][rows],
         share=len(rows) / trained if trained else 0.0,
-        baseline=links["null"] - source.fit_params.get("offset", np.zeros(n))[rows].T,
+        offset=offsets(source.fit_params.get("offset"), outcome.n_outputs, n)[:, rows],
+        class_weight=internals.class_weights_of(study.estimator, outcome, weight),
+        balanced=isinstance(getattr(study.estimator, "class_weight", None), str),
     )
 
 

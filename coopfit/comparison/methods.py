@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from coopfit.comparison.baselines import fit_baseline, why_not
+from coopfit.comparison.baselines import cut_to, fit_baseline, views_of, why_not
 from coopfit.data.samples import Samples
 from coopfit.data.views import Views
 from coopfit.errors import InputError, did_you_mean
@@ -24,10 +24,13 @@ class Recipe:
 
     def views(self, names: list[str]) -> list[str]:
         """Those of the views that take part."""
-        kind, _, view = (self.baseline or "").partition(":")
-        if kind == "without":
-            return [name for name in names if name != view]
-        return {"null": [], "only": [view]}.get(kind, names)
+        return views_of(self.baseline, names)
+
+    def given(self, held_out: Samples, names: list[str]) -> Samples:
+        """The samples to predict, without the views that the fit was not given."""
+        if not (self.baseline or "").startswith(("only:", "without:")):
+            return held_out
+        return replace(held_out, X=cut_to(held_out.X, self.views(names)))
 
     def fit(self, estimator: Any, samples: Samples, n_jobs: int | None) -> Any:
         estimator = internals.variant(
@@ -56,6 +59,11 @@ class MethodSet:
     def shown(self) -> list[str]:
         """The methods that are rows of the comparison."""
         return [name for name in self.recipes if not name.startswith("without:")]
+
+    def untried(self, views: list[str]) -> list[str]:
+        """The views that could have been tried alone, and were not asked for."""
+        known = self.recipes.keys() | self.left_out.keys()
+        return [view for view in views if f"only:{view}" not in known]
 
     def for_test_set(self, test: Views) -> "MethodSet":
         """Without the methods that need a view which no test sample has."""
@@ -111,18 +119,18 @@ def _expanded(methods: Iterable[str | None], views: list[str]) -> list[str]:
 
 def _recipes(estimator: Any, views: list[str], own: str) -> dict[str, Recipe]:
     plain = Recipe(None, "min" if estimator.select == "blend" else estimator.select, False)
-    baselines = ["null", *(f"only:{view}" for view in views), "early_fusion", "late_fusion"]
-    recipes = {name: replace(plain, baseline=name) for name in baselines}
-    recipes["cooperative"] = plain
-    recipes["adaptive"] = replace(plain, adaptive=True)
-    recipes["blend"] = Recipe(None, "blend", bool(estimator.adaptive))
-    for view in views:
-        rest = [other for other in views if other != view]
-        if len(rest) == 1:  # adaptive weighs views against each other, so it is idle on one
-            recipe = replace(recipes[own], baseline=f"only:{rest[0]}", adaptive=False)
-        else:
-            recipe = replace(recipes[own], baseline=f"without:{view}")
-        recipes[f"without:{view}"] = recipe
+    models = {
+        "cooperative": plain,
+        "adaptive": replace(plain, adaptive=True),
+        "blend": Recipe(None, "blend", bool(estimator.adaptive)),
+    }
+    recipes = {"null": replace(plain, baseline="null")}
+    for name in [*(f"only:{view}" for view in views), "early_fusion", "late_fusion"]:
+        recipes[name] = replace(models[own], baseline=name)
+    recipes |= models
+    for name in (f"without:{view}" for view in views):
+        rest = views_of(name, views)
+        recipes[name] = replace(models[own], baseline=f"only:{rest[0]}" if len(rest) == 1 else name)
     return recipes
 
 

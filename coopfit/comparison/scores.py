@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from coopfit.comparison.constants import NOT_LIKE_DEVIANCE, best_constant
 from coopfit.data.outcome import Outcome
 from coopfit.objective.families import FAMILIES
 from coopfit.selection.metrics import metric
 
 RESAMPLES = 200  # enough for a standard error, which is all that the bootstrap is asked for
 LEVEL = 0.95
+#: The deviance under `class_weight`, which is what such a model is fitted and tuned for.
+WEIGHTED_DEVIANCE = "weighted_deviance"
 _ROUNDING = 1e-9
 
 
@@ -24,7 +27,9 @@ class HeldOut:
         fold: which fit predicted the row.
         subject: rows with one value are resampled together.
         share: the mean number of held-out rows over the mean number of training rows.
-        baseline: the null model's link without the offset.
+        offset: the known part of the link, shaped like it.
+        class_weight: what the estimator's option of that name multiplies each weight by.
+        balanced: the fits weighed all classes the same, whatever their shares in training.
     """
 
     outcome: Outcome
@@ -33,16 +38,17 @@ class HeldOut:
     fold: np.ndarray
     subject: np.ndarray
     share: float
-    baseline: np.ndarray
+    offset: np.ndarray
+    class_weight: np.ndarray | None = None
+    balanced: bool = False
 
     def score(self, name: str, family: str, rows: np.ndarray) -> np.ndarray:
         """One metric of every method on some rows; NaN where it is not defined."""
         weight = self.weight[rows]
         measure, outcome = metric(name, family), self.outcome.take(rows)
-        # These would have a value, but not that of the metric: one is 0, one is plain accuracy.
-        lone = outcome.event is not None and len(rows) < 2
-        lacking = name == "balanced_accuracy" and set(outcome.values) != set(self.outcome.values)
-        if lone or lacking:
+        lone = outcome.event is not None and len(rows) < 2  # its partial likelihood is always 1
+        classes = outcome.values[weight > 0], self.outcome.values[self.weight > 0]
+        if lone or measure.lacks_a_class(*classes):
             return np.full(len(self.links), np.nan)
         return np.array([measure(outcome, link[:, rows], weight) for link in self.links.values()])
 
@@ -100,21 +106,33 @@ class Scores:
 
 def score_all(held_out: HeldOut, family: str, seed: int) -> dict[str, Scores]:
     """Every metric of the family that the held-out outcomes define."""
-    found: dict[str, Scores] = {}
+    found: dict[str, Scores | None] = {}
+    if held_out.class_weight is not None:
+        weighted = replace(held_out, weight=held_out.weight * held_out.class_weight)
+        found[WEIGHTED_DEVIANCE] = _score(weighted, "deviance", family, seed)
     for name in FAMILIES[family].metrics:
         if name == "relative_mse":
-            scores = _over_variance(found.get("mse"), held_out)
+            found[name] = _over_variance(found["mse"], held_out)
         else:
-            scores = _by_fold(held_out, name, family) or _by_bootstrap(held_out, name, family, seed)
-        if scores is not None:
-            found[name] = scores
-    return found
+            found[name] = _score(held_out, name, family, seed)
+    return {name: scores for name, scores in found.items() if scores is not None}
 
 
 def headline(available: list[str], family: str, scoring: Any) -> str:
     """The metric that conclusions rest on: the one the model was tuned for, if it has a name."""
     wishes = (scoring, FAMILIES[family].headline, *available)
-    return next(name for name in wishes if isinstance(name, str) and name in available)
+    found = next(name for name in wishes if isinstance(name, str) and name in available)
+    return WEIGHTED_DEVIANCE if found == "deviance" and WEIGHTED_DEVIANCE in available else found
+
+
+def _score(held_out: HeldOut, name: str, family: str, seed: int) -> Scores | None:
+    if not held_out.weight.any():
+        return None
+    # The fitted null model is a fair rival where it is the other fits' own starting point.
+    if name in NOT_LIKE_DEVIANCE or (name == "deviance" and held_out.class_weight is not None):
+        constant = best_constant(name, held_out.outcome, held_out.weight, held_out.offset)
+        held_out = replace(held_out, links=held_out.links | {"null": constant})
+    return _by_fold(held_out, name, family) or _by_bootstrap(held_out, name, family, seed)
 
 
 def _over_variance(mse: Scores | None, held_out: HeldOut) -> Scores | None:
@@ -153,7 +171,11 @@ def _by_bootstrap(held_out: HeldOut, name: str, family: str, seed: int) -> Score
     pooled = np.ptp(held_out.fold) > 0
     if pooled and name == "auc":
         # Holding a case out lowers the fitted share of cases, which would rank it below controls.
-        links = {method: link - held_out.baseline for method, link in held_out.links.items()}
+        drift = held_out.links["null"] - held_out.offset
+        links = {
+            method: link if held_out.balanced and method != "null" else link - drift
+            for method, link in held_out.links.items()
+        }
         held_out = replace(held_out, links=links)
     estimate = held_out.score(name, family, np.arange(len(held_out.fold)))
     _, sizes = np.unique(held_out.subject, return_counts=True)

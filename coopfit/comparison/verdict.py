@@ -5,8 +5,10 @@ Claims are about the model that the user set up, which was fixed before any resu
 A method singled out afterwards is judged on intervals widened for all that were looked at.
 """
 
+from collections.abc import Sequence
+
 from coopfit.comparison.methods import label
-from coopfit.comparison.scores import Scores
+from coopfit.comparison.scores import WEIGHTED_DEVIANCE, Scores
 
 METRIC_LABELS = {
     "mse": "mean squared error",
@@ -14,6 +16,7 @@ METRIC_LABELS = {
     "mae": "mean absolute error",
     "auc": "AUC",
     "balanced_accuracy": "balanced accuracy",
+    WEIGHTED_DEVIANCE: "class-weighted deviance",
 }
 
 
@@ -32,15 +35,20 @@ def with_error(mean: float, se: float) -> str:
     return f"{figure(mean)} ± {figure(se, 2)}"
 
 
-def describe(scores: Scores, metric: str, own: str, methods: list[str]) -> str:
-    """A few sentences: whether the model predicts at all, and whether fusion helped."""
+def describe(
+    scores: Scores, metric: str, own: str, methods: list[str], untried: Sequence[str] = ()
+) -> str:
+    """A few sentences: whether the model predicts at all, and whether fusion helped.
+
+    One of the views that are `untried` alone might account for all that the model gains.
+    """
     others = [method for method in methods if method not in (own, "null")]
     subject = "The blend" if own == "blend" else f"The {own} model"
     versus = f"{metric_label(metric)} {_pair(scores, own, 'null')}"
     gain = scores.difference(own, "null")
     if gain.low > 0:
         opening = f"{subject} predicted better than the null model ({versus})"
-        views = _against_views(scores, own, [m for m in others if m.startswith("only:")])
+        views = _against_views(scores, own, [m for m in others if m.startswith("only:")], untried)
         rivals = _against_rivals(scores, own, [m for m in others if not m.startswith("only:")])
         return f"{opening}{views}.{rivals}"
     verdict = "was worse than" if gain.high < 0 else "was not clearly better than"
@@ -58,18 +66,21 @@ def describe(scores: Scores, metric: str, own: str, methods: list[str]) -> str:
     )
 
 
-def _against_views(scores: Scores, own: str, views: list[str]) -> str:
+def _against_views(scores: Scores, own: str, views: list[str], untried: Sequence[str]) -> str:
     if not views:
         return ""
     best = _best(scores, views)
     named = f"{label(best)}: {figure(scores.mean(best))}"
     named = f"best of {len(views)}, {named}" if len(views) > 1 else named
     if all(scores.difference(own, view).low > 0 for view in views):
+        if untried:
+            rest = ", ".join(untried)
+            return f", and than each single view tried ({named}); not tried alone: {rest}"
         return f", and combining the views helped: it beat every single view tried ({named})"
     if scores.difference(own, best, tests=len(views)).high < 0:
         return f", but combining the views did not help: one view alone did better ({named})"
     if scores.difference(own, best).improvement > 0:
-        return f"; it was ahead of each single view ({named}), but the lead may be chance"
+        return f"; it was ahead of each single view tried ({named}), but the lead may be chance"
     return f", but combining the views did not help: one view alone did as well ({named})"
 
 

@@ -29,6 +29,16 @@ def outcome_of(estimator: Cooperative, samples: Samples) -> Outcome:
     return estimator._outcome(samples)
 
 
+def class_weights_of(estimator: Any, outcome: Outcome, weight: np.ndarray) -> np.ndarray | None:
+    """What `class_weight` multiplies each of these samples' weights by; None if it is not set."""
+    if getattr(estimator, "class_weight", None) is None:
+        return None
+    totals = np.bincount(outcome.values, weight, outcome.n_classes)
+    classifier = variant(estimator)
+    classifier.classes_ = np.asarray(outcome.labels)
+    return classifier._class_weights(totals)[outcome.values]
+
+
 def model_of(estimator: Cooperative) -> FittedModel:
     return estimator._model
 

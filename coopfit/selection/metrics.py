@@ -16,17 +16,36 @@ from coopfit.learners.linear import by_feature
 from coopfit.objective.families import FAMILIES, mean_loss
 from coopfit.objective.families.classes import probabilities
 
+# scikit-learn's scores of one class, or means over the classes. Where a class is lacking they
+# return 0 or pass over it, which is the value of another metric.
+_BY_CLASS = {
+    "average_precision_score",
+    "balanced_accuracy_score",
+    "cohen_kappa_score",
+    "f1_score",
+    "fbeta_score",
+    "jaccard_score",
+    "matthews_corrcoef",
+    "precision_score",
+    "recall_score",
+}
+
 
 @dataclass(frozen=True)
 class Metric:
     name: str
     lower_is_better: bool
     function: Callable[[Outcome, np.ndarray, np.ndarray], float]
+    needs_every_class: bool = False
 
     def __call__(self, outcome: Outcome, link: np.ndarray, weight: Any = None) -> float:
         """The metric, or NaN where these samples leave it undefined."""
         weight = np.ones(len(outcome)) if weight is None else np.asarray(weight, dtype=float)
         return float(self.function(outcome, link, weight)) if weight.any() else np.nan
+
+    def lacks_a_class(self, part: np.ndarray, whole: np.ndarray) -> bool:
+        """Whether some of a study's outcomes are too few of its classes to define the metric."""
+        return self.needs_every_class and not np.isin(whole, part).all()
 
 
 def metric(scoring: Any, family: str) -> Metric:
@@ -36,16 +55,22 @@ def metric(scoring: Any, family: str) -> Metric:
         scoring = record.deviance
     if callable(scoring):
         name = getattr(getattr(scoring, "_score_func", scoring), "__name__", "score")
-        return Metric(name, False, partial(_scored, scoring))
+        return _of_scorer(name, scoring)
     name = str(scoring).lower()
     if name in (*record.metrics, "deviance"):
-        return Metric(name, *_OURS[name])
+        return Metric(name, *_OURS[name], needs_every_class=name == "balanced_accuracy")
     if scoring in get_scorer_names() and record.kind != "survival" and name not in _OURS:
-        return Metric(scoring, False, partial(_scored, get_scorer(scoring)))
+        return _of_scorer(scoring, get_scorer(scoring))
     raise InputError(
         f"scoring={scoring!r} is not a metric for a {family} outcome. "
         f"{did_you_mean(scoring, record.metrics)} A scikit-learn scorer also works."
     )
+
+
+def _of_scorer(name: str, scorer: Any) -> Metric:
+    function = getattr(getattr(scorer, "_score_func", None), "__name__", None)
+    over_samples = getattr(scorer, "_kwargs", {}).get("average") in ("micro", "weighted")
+    return Metric(name, False, partial(_scored, scorer), function in _BY_CLASS and not over_samples)
 
 
 def _errors(outcome: Outcome, link: np.ndarray) -> np.ndarray:
@@ -77,9 +102,14 @@ def _accuracy(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
     return np.average(probabilities(link).argmax(axis=1) == outcome.values, weights=weight)
 
 
-def _balanced_accuracy(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+def balancing_weights(outcome: Outcome, weight: np.ndarray) -> np.ndarray:
+    """The samples' weights, scaled so that each class's add up to 1."""
     totals = np.bincount(outcome.values, weight)[outcome.values]
-    return _accuracy(outcome, link, weight / np.where(totals > 0, totals, 1))
+    return weight / np.where(totals > 0, totals, 1)
+
+
+def _balanced_accuracy(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    return _accuracy(outcome, link, balancing_weights(outcome, weight))
 
 
 def _auc(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:

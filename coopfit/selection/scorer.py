@@ -75,6 +75,9 @@ class FoldScorer:
             return np.array([deviance, deviance])
         samples, test = self.fold.samples, self.fold.test
         outcome, links = samples.outcome.take(test), (links + self.offset)[..., : len(test)]
+        weighed = samples.weight[: len(samples.outcome)] > 0
+        if self.metric.lacks_a_class(outcome.values, samples.outcome.values[weighed]):
+            return np.array([deviance, np.full_like(deviance, np.nan)])
         scores = np.array([self.metric(outcome, link, samples.weight[test]) for link in links])
         return np.array([deviance, scores if self.metric.lower_is_better else -scores])
 

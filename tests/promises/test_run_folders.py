@@ -145,6 +145,7 @@ def test_a_run_killed_while_writing_is_completed_and_loses_nothing(name, tmp_pat
         ({"adaptive": True}, False),
         ({"paired": {("a", "b"): [("a0", "b0")]}}, False),
         ({"learners": {"a": "lasso", "b": "gam"}}, False),
+        ({"scoring": "f1_macro"}, False),
         ({"absent": True}, False),
         ({"unlabeled": True}, False),
     ],

@@ -13,6 +13,7 @@ from coopfit.comparison.tasks.task import Task
 from coopfit.data.samples import Samples
 from coopfit.data.views import stored
 from coopfit.learners.registry import name_of
+from coopfit.selection.metrics import metric
 
 # Release 0.1.0 hashed pickles. Here is what they held, which must not follow today's classes.
 _OPTIONS = "learners rho joint solver cv scoring pair_weights paired rho_paired preprocess clip "
@@ -42,6 +43,7 @@ def _is_plain_linear(study: Study, task: Task) -> bool:
         and study.estimator.solver != "backfit"
         and "blend" not in (study.estimator.select, task.recipe.select)
         and not task.recipe.adaptive
+        and not metric(study.estimator.scoring, study.train.outcome.family).needs_every_class
         and "unlabeled" not in study.train.fit_params
         and all(s.X.names == study.train.X.names and s.X.present.all(axis=None) for s in samples)
         and all(

@@ -82,6 +82,7 @@ def _fit_and_predict(study: Study, task: Task, n_jobs: int | None) -> Record:
     model = task.recipe.fit(study.estimator, train, n_jobs)
     record = Record(_facts(model, task.recipe))
     if held_out is not None:
+        held_out = task.recipe.given(held_out, train.X.names)
         link = full_link(model, train, internals.link_of(model, held_out))
         record.tables["link"] = pd.DataFrame(link.T).rename(columns=str)
         record.tables["predictions"] = _predictions(model, task.recipe, held_out, train)

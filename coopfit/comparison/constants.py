@@ -1,0 +1,49 @@
+"""The constant prediction that does best by a metric, which is what the null model is scored by.
+
+A fitted null model minimises the deviance of its training rows. By another metric, another
+constant may do better, and a model of noise would be credited with that. Nor can the constant be
+learned fold by fold: leave one of two equal classes' samples out, and the larger class is always
+the wrong one. So it is chosen on all held-out outcomes together.
+"""
+
+import numpy as np
+
+from coopfit.data.outcome import Outcome
+from coopfit.objective.families import mean_loss
+from coopfit.selection.metrics import balancing_weights, metric
+
+#: The metrics whose best constant is not the deviance's. To AUC and concordance all are alike.
+NOT_LIKE_DEVIANCE = ("mae", "accuracy", "balanced_accuracy")
+
+
+def best_constant(
+    name: str, outcome: Outcome, weight: np.ndarray, offset: np.ndarray
+) -> np.ndarray:
+    """The link (outputs, rows) without any view that scores best by the named metric."""
+    if name == "mae":
+        return _median_link(outcome, weight, offset)
+    links = [
+        offset + mean_loss(outcome, each).intercept_step(offset)
+        for each in (weight, balancing_weights(outcome, weight))
+    ]
+    if name != "deviance":  # always one class, which an offset must not overrule
+        classes = np.array([[-1.0], [1.0]]) if len(offset) == 1 else np.eye(len(offset))
+        links = [np.broadcast_to(each[:, None], offset.shape) for each in classes] + links
+    measure = metric(name, outcome.family)
+    best = min if measure.lower_is_better else max
+    return best(links, key=lambda link: measure(outcome, link, weight))
+
+
+def _median_link(outcome: Outcome, weight: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    if outcome.family != "poisson":
+        return offset + _median(outcome.values - offset[0], weight)
+    # |y - rate * exposure| is exposure * |y / exposure - rate|.
+    exposure = np.exp(offset[0])
+    rate = _median(outcome.values / exposure, weight * exposure)
+    return offset + np.log(max(rate, np.finfo(float).tiny))
+
+
+def _median(values: np.ndarray, weight: np.ndarray) -> float:
+    order = np.argsort(values)
+    below = np.cumsum(weight[order])
+    return float(values[order][np.searchsorted(below, below[-1] / 2)])
