@@ -195,7 +195,9 @@ def _by_bootstrap(held_out: HeldOut, name: str, family: str, seed: int) -> Score
         estimate,
         values,
         np.ones(len(values)),
-        factor=1.0,
+        # The resamples hold the fits fixed. Nadeau and Bengio's correction for one round of J
+        # folds multiplies such a variance by 1 + J n_test/n_train, which is 2 + n_test/n_train.
+        factor=2 + held_out.share if pooled else 1.0,
         degrees=len(sizes) - 1,
         note=note if pooled else "",
     )

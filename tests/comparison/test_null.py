@@ -69,6 +69,15 @@ def test_a_model_without_features_never_beats_the_null_in_leave_one_out(class_we
     assert (found.differences["low"] <= 0).all()
 
 
+def test_a_pooled_metric_allows_for_the_overlap_of_the_folds():
+    """With equal classes the two accuracies are one figure, by folds and over all folds."""
+    X, y = frames(n=20)
+    model = CooperativeClassifier(learner("ridge", alpha=0.1), rho=0)
+    found = compare(model, X["a"], y > y.median(), folds=LeaveOneOut(), importance=False)
+    se = found.metrics.query("method == 'cooperative'").set_index("metric")["se"]
+    assert se["balanced_accuracy"] == pytest.approx(se["accuracy"], rel=0.15)
+
+
 def test_class_weights_get_a_deviance_of_their_own_and_leave_the_others_alone():
     X, y = frames(n=120)
     rare = (y > y.quantile(0.75)).astype(int)
