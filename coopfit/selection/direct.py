@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from coopfit.backfit.blocks import fitted_linear
 from coopfit.backfit.monitor import history_row
 from coopfit.backfit.terms import LinearTerm, Prepared, Term
 from coopfit.data.training_set import Fold
-from coopfit.learners.linear import penalty_of
+from coopfit.learners.linear import LinearLearner, penalty_of
+from coopfit.selection.separation import separation
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import AlphaGrid, alpha_grid, has_turned_up
 from coopfit.linear.paths import (
@@ -168,9 +170,17 @@ class DirectSearch:
         pruning.refine_alphas(winner, stride, None)
         if winner.best == last:
             winner.grid = winner.grid.longer()
-            pruning.scan_alphas(winner, last, stride, wary=False)
+            pruning.scan_alphas(winner, last, stride, wary=True)
             pruning.refine_alphas(winner, stride, None)
+        pruning.search_ripples(winner, stride)
         pruning.find_one_se(winner)
+
+    def separation(self, learners: dict[str, Any]) -> str | None:
+        """A warning if unpenalised features of the linear views separate the outcome."""
+        linear = {v: each for v, each in learners.items() if isinstance(each, LinearLearner)}
+        candidate = Candidate("unpenalised", 0.0, linear)
+        problem = self.problem(candidate, self.penalties(candidate))
+        return separation(replace(problem, pairs=None))
 
     def trace(self, candidate: Candidate, grid: AlphaGrid) -> tuple[Path, LinearPath]:
         """The solutions on all samples, along the grid."""

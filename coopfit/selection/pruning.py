@@ -5,6 +5,7 @@ the valley, and there the error is close to convex, which bounds it between the 
 """
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _WORTHWHILE = 3e-3
 # A rise by this share of the error is no ripple: larger rhos, or smaller alphas, are left out.
 _RHO_HAS_TURNED = 0.03
 _ALPHA_HAS_TURNED = 0.05
+_RIPPLE = 0.01  # about how far the error moves to and fro as features enter and leave
 
 
 def search_rhos(size: int, probes: Sequence[int], error_at: Callable[[int, bool], float]) -> None:
@@ -71,6 +73,16 @@ def refine_alphas(validation: Validation, stride: int, rival: float | None) -> N
         if step is None:
             return
         validation.try_step(step)
+
+
+def search_ripples(validation: Validation, stride: int) -> None:
+    """Halve the coarse steps along the floor of the valley, where the error is not convex."""
+    tried = validation.deviance
+    floor = (1 + _RIPPLE) * validation.least
+    for before, after in pairwise(sorted(tried)):
+        if after - before > stride // 2 and max(tried[before], tried[after]) < floor:
+            validation.try_step((before + after) // 2)
+    refine_alphas(validation, stride, None)
 
 
 def find_one_se(validation: Validation) -> None:
