@@ -124,7 +124,7 @@ def linear_path(
     tied = options.agreement_of(samples.encoders, pair_weights, paired, rho_paired)
     with one_thread():
         search = DirectSearch(
-            samples.fold(), Settings(tied, tol, max_iter, seed=0, unit_free=False)
+            samples.fold(), Settings(tied, tol, max_iter, seed=0, adapts_penalties=False)
         )
         wanted = None if alphas is None else strengths(alphas, "alphas")
         path, result = search.trace(candidate, _grid(search, candidate, wanted))

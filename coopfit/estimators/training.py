@@ -1,5 +1,6 @@
 """From an estimator's options and aligned data to a fitted model."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from coopfit.data.training_set import TrainingSet
-from coopfit.errors import one_of
+from coopfit.errors import DataWarning, one_of
 from coopfit.estimators import options
 from coopfit.model.fitted import FittedModel
 from coopfit.objective.families import FAMILIES
@@ -48,4 +49,7 @@ def train(
         )
         search = Search(samples, split, None if by_deviance else metric, settings)
         choice = plan(estimator, learners, search)
+        used = {view: learners[view] for _, fit in choice.members for view in fit.candidate.views}
+        if message := search.direct.separation(dict(sorted(used.items()))):
+            warnings.warn(message, DataWarning, stacklevel=4)
         return *FittedModel.of(search.whole, search.direct.null.intercept, choice.members), choice

@@ -30,6 +30,8 @@ class Penalty:
     #: The l2 part is divided by the outcome's SD, so that its balance with the l1 part does not
     #: depend on the outcome's unit. That holds for a tuned elastic net.
     unit_free: bool = False
+    #: Multiplies the l2 part: a tuned ridge view's weight among several.
+    l2_multiplier: float = 1.0
 
     @classmethod
     def of(

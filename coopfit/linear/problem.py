@@ -109,6 +109,7 @@ class Problem:
                 limits[1] /= self._outcome_unit
             if penalty.bounded:
                 limits[2:] = penalty.lower[feature] * scale, penalty.upper[feature] * scale
+        limits[1] *= penalty.l2_multiplier
         return Variables(np.full(len(feature), view), feature, output, limits)
 
     def every_output(self, view: int, features: np.ndarray) -> Variables:

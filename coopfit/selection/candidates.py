@@ -32,8 +32,8 @@ class Settings:
     prunes: bool = False
     #: The simplest model within a standard error of the best is wanted.
     one_se: bool = False
-    #: A tuned elastic net weighs its l2 part in units of the outcome; `linear_path`'s does not.
-    unit_free: bool = True
+    #: Tuned penalties follow the outcome's unit and the views' weights. `linear_path`'s do not.
+    adapts_penalties: bool = True
     progress: Progress = field(default_factory=Progress)
 
 

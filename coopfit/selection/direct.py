@@ -11,7 +11,6 @@ from coopfit.backfit.monitor import history_row
 from coopfit.backfit.terms import LinearTerm, Prepared, Term
 from coopfit.data.training_set import Fold
 from coopfit.learners.linear import LinearLearner, penalty_of
-from coopfit.selection.separation import separation
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import AlphaGrid, alpha_grid, has_turned_up
 from coopfit.linear.paths import (
@@ -26,10 +25,13 @@ from coopfit.linear.paths import (
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Problem, paired_hessian
 from coopfit.linear.result import LinearPath, fitted_path
+from coopfit.linear.view_weights import penalty_multipliers
+from coopfit.objective.agreement import AgreementOptions
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection import pruning
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.scorer import FoldScorer
+from coopfit.selection.separation import separation
 from coopfit.selection.validation import Validation
 from coopfit.selection.workers import in_threads, thread_map
 
@@ -52,7 +54,7 @@ class DirectSearch:
         for view, learner in candidate.learners.items():
             penalty = penalty_of(learner, encoders[view])
             scale = 1.0 if candidate.favoured in (None, view) else _PENALTY_RATIO
-            unit_free = penalty.unit_free and self.settings.unit_free
+            unit_free = penalty.unit_free and self.settings.adapts_penalties
             penalties[view] = replace(penalty, scale=scale, unit_free=unit_free)
         return penalties
 
@@ -63,6 +65,8 @@ class DirectSearch:
         views, agreement = candidate.views, self.settings.agreement
         objective = Objective.of(columns.fold, null, views, candidate.rho, agreement)
         pairs = columns.kept(("pairs", *views), lambda: paired_hessian(columns, views, agreement))
+        if self.settings.adapts_penalties:
+            penalties = _with_view_weights(penalties, columns, null)
         return Problem(columns, objective, penalties, pairs)
 
     def grid(self, candidate: Candidate) -> AlphaGrid:
@@ -179,8 +183,8 @@ class DirectSearch:
         """A warning if unpenalised features of the linear views separate the outcome."""
         linear = {v: each for v, each in learners.items() if isinstance(each, LinearLearner)}
         candidate = Candidate("unpenalised", 0.0, linear)
-        problem = self.problem(candidate, self.penalties(candidate))
-        return separation(replace(problem, pairs=None))
+        objective = Objective.of(self.whole.fold, self.null, list(linear), 0.0, AgreementOptions())
+        return separation(Problem(self.whole, objective, self.penalties(candidate)))
 
     def trace(self, candidate: Candidate, grid: AlphaGrid) -> tuple[Path, LinearPath]:
         """The solutions on all samples, along the grid."""
@@ -211,9 +215,10 @@ class DirectSearch:
         data = {view: Prepared.of(fold, view) for view in coef}
         f = np.array([term.predict(data, fold.train) for term in terms])
         f = np.concatenate([f, 0 * f[:1]])
+        own_alphas = alphas * [each.l2_multiplier for each in path.problem.penalties.values()]
         learners = {
             view: fitted_linear(learner, fold, {view: coef[view]}, alpha)
-            for (view, learner), alpha in zip(candidate.learners.items(), alphas, strict=True)
+            for (view, learner), alpha in zip(candidate.learners.items(), own_alphas, strict=True)
         }
         parts = objective.parts(f, objective.link(f, intercept))
         parts["penalty"] = last_penalty(path, alphas)
@@ -233,6 +238,19 @@ class DirectSearch:
         gaps = zip([-pruning.STRIDE, *steps], steps, strict=False)
         between = [range(a + pruning.STRIDE, b, pruning.STRIDE) for a, b in gaps]
         return whole.take(sorted([*steps, *(step for gap in between for step in gap)]))
+
+
+def _with_view_weights(
+    penalties: dict[str, Penalty], columns: FoldColumns, null: NullModel
+) -> dict[str, Penalty]:
+    """Several ridge views whose alphas coopfit chooses get a weight each, learned in this fold."""
+    ridge = {v: p for v, p in penalties.items() if p.alphas is None and p.rotatable}
+    if len(ridge) < 2:
+        return penalties
+    views = [columns.rotated(view, penalty.factor) for view, penalty in ridge.items()]
+    found = columns.kept(("weights", *map(id, views)), lambda: penalty_multipliers(views, null))
+    pairs = zip(ridge.items(), found, strict=True)
+    return penalties | {view: replace(p, l2_multiplier=float(m)) for (view, p), m in pairs}
 
 
 def _stride(validation: Validation) -> int:
