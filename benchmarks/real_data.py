@@ -1,6 +1,6 @@
 """Every method on the real data sets under nested CV, as the Markdown tables of docs/results.md.
 
-python benchmarks/real_data.py FOLDER [methods] [paths]
+python benchmarks/real_data.py FOLDER
 
 Each set gets the same estimator: a lasso per view, the automatic rho grid and five inner folds.
 """
@@ -10,12 +10,10 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 from tables import print_table
-from workloads import OMICS, PAPER, TALL
 
 from coopfit import CooperativeClassifier, CooperativeRegressor, CooperativeSurvival, compare
 
@@ -79,23 +77,6 @@ def methods(root: Path) -> None:
     print_table(head, others)
 
 
-def paths(root: Path) -> None:
-    """Whether ending the paths early changes the chosen rho or alpha."""
-    workloads = {"paper": PAPER, "omics": OMICS, "tall": TALL}
-    simulated = ((name, each.estimator(), *each.data(), {}) for name, each in workloads.items())
-    rows = []
-    for name, estimator, X, y, fit_params in (*simulated, *data_sets(root)):
-        model = estimator.set_params(n_jobs=-1).fit(X, y, **fit_params)
-        early, points = (model.rho_, model.alpha_), len(model.cv_results_)
-        with mock.patch("coopfit.selection.direct.has_turned_up", return_value=False):
-            model.fit(X, y, **fit_params)
-        same = "yes" if early == (model.rho_, model.alpha_) else "no"
-        rows.append([name, points, len(model.cv_results_), same])
-    print_table(["data", "points tried", "on full paths", "same choice"], rows)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    sections = {each.__name__: each for each in (methods, paths)}
-    for section in sys.argv[2:] or sections:
-        sections[section](Path(sys.argv[1]))
+    methods(Path(sys.argv[1]))

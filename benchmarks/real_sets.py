@@ -1,4 +1,4 @@
-"""The sixteen real prediction problems: their files, their outer folds and their error."""
+"""The sixteen real prediction problems with their folds and error, and simulations like them."""
 
 import json
 from collections.abc import Iterator
@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import toeplitz
 
 from coopfit import CooperativeClassifier, CooperativeRegressor, CooperativeSurvival
+from coopfit.simulate import factor_model
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "benchmark"
 _FAMILIES = {
@@ -90,3 +92,21 @@ def read(name: str, folder: Path = FOLDER) -> RealSet:
     outcome = tables.pop("outcome")
     X = {view: table.reindex(outcome.index) for view, table in tables.items()}
     return RealSet(name, _FAMILIES[meta["kind"]], X, outcome)
+
+
+def correlated(family: str, n: int, width: int) -> RealSet:
+    """The paper's factor model in three views, with columns as dependent as real ones.
+
+    Neighbouring columns have a correlation of 0.9, and five nuisance factors run through all views.
+    """
+    data = factor_model(n, [width] * 3, [2] * 3, family=family, factors=10)  # type: ignore[arg-type]
+    rng = np.random.default_rng(1)
+    nuisance = rng.standard_normal((n, 5))
+    mixing = np.linalg.cholesky(toeplitz(0.9 ** np.arange(width))).T
+    ids = pd.Index([f"s{row}" for row in range(n)])
+    X = {
+        name: pd.DataFrame(view @ mixing + nuisance @ rng.normal(0, 0.5, (5, width)), ids)
+        for name, view in data.X.items()
+    }
+    outcome = data.y if family == "cox" else pd.DataFrame({"y": data.y})
+    return RealSet(f"correlated {family}", family, X, outcome.set_axis(ids))

@@ -1,7 +1,8 @@
 """The direct solver's time and peak memory beside its peers', as Markdown tables.
 
-python benchmarks/speed.py [peers] [scaling] [memory] [startup]
+python benchmarks/speed.py [real] [correlated] [pruning] [tall] [peers] [scaling] [memory] [startup]
 
+The real sets are read from ../shared/data/benchmark.
 glmnet needs R (Debian: r-cran-glmnet). adelie is installed into .venv-adelie on first use.
 """
 
@@ -12,15 +13,18 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from beside_glmnet import correlated, pruning, real
 from tables import print_table
 from workloads import OMICS, PAPER, RHOS, TALL, Workload
 
-from coopfit import linear_path
+from coopfit import CooperativeClassifier, DataWarning, linear_path
+from coopfit.simulate import factor_model
 
 HERE = Path(__file__).parent
 ONE_THREAD = os.environ | dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
@@ -142,6 +146,17 @@ def peers() -> None:
     print_table([*head, "CV deviance at rho 0", "glmnet's"], rows)
 
 
+def tall() -> None:
+    """The default search for two classes, with five folds, as the samples grow."""
+    rows = []
+    for n in (200, 2000, 20000):  # the first loads the compiled kernels
+        data = factor_model(n, TALL.features, [2] * 3, family="binomial")
+        started = time.process_time()
+        CooperativeClassifier(cv=5).fit(data.X, data.y)
+        rows.append([f"{n:,} x 600", f"{time.process_time() - started:.1f}"])
+    print_table(["two classes", "seconds"], rows[1:])
+
+
 def scaling() -> None:
     changes = {
         "omics: two workers for one": (OMICS, replace(OMICS, n_jobs=2)),
@@ -190,6 +205,10 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (peers, scaling, memory, startup)}
+    sections = {
+        each.__name__: each
+        for each in (real, correlated, pruning, tall, peers, scaling, memory, startup)
+    }
+    warnings.simplefilter("ignore", DataWarning)
     for section in sys.argv[1:] or sections:
         sections[section]()

@@ -1,0 +1,94 @@
+"""The default search beside one cv.glmnet: CPU seconds on one thread, with the same five folds."""
+
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import real_sets
+from real_sets import RealSet
+from tables import print_table
+
+from coopfit.selection.folds import make_folds
+
+FAMILIES = ["gaussian", "poisson", "binomial", "multinomial", "cox"]
+GRID = np.array([0, 0.2, 0.4, 0.6, 0.8, 1, 3, 5, 9])
+
+
+def _first_splits() -> Iterator[RealSet]:
+    return (next(real_sets.read(name).splits())[0] for name in real_sets.names())
+
+
+def _simulations() -> Iterator[RealSet]:
+    shapes = (150, 300), (1000, 100)
+    return (real_sets.correlated(family, *shape) for family in FAMILIES for shape in shapes)
+
+
+def _timed(data: RealSet, **options: Any) -> tuple[float, Any]:
+    """The least time of up to three fits, as for glmnet, and the model."""
+    model, seconds = data.estimator(**options), list[float]()
+    while len(seconds) < 3 and sum(seconds) < 3:
+        started = time.process_time()
+        model.fit(data.X, data.y, groups=data.groups)
+        seconds.append(time.process_time() - started)
+    return min(seconds), model
+
+
+def _glmnet(data: RealSet) -> tuple[float, tuple[int, int]]:
+    """Its time on all columns side by side, with empty cells at the mean, and their shape."""
+    X = pd.concat([pd.get_dummies(view, dtype=float) for view in data.X.values()], axis=1)
+    X = X.to_numpy(float)
+    X = np.nan_to_num(np.where(np.isnan(X), np.nanmean(X, axis=0), X))
+    inputs, classes = {"X": X.T, "y": data.y, "fold": np.zeros(len(X))}, None
+    if data.family == "cox":  # glmnet refuses a time of 0
+        classes = inputs["event"] = data.y["event"]
+        inputs["y"] = np.maximum(data.y["time"], 1e-3)
+    elif data.family in ("binomial", "multinomial"):
+        classes = inputs["y"] = pd.factorize(data.y, sort=True)[0]
+    for fold, (_, test) in enumerate(make_folds(5, len(X), classes=classes, groups=data.groups)):
+        inputs["fold"][test] = fold
+    with tempfile.TemporaryDirectory() as folder:
+        for name, values in inputs.items():
+            np.asarray(values, dtype=float).tofile(Path(folder) / name)
+        script = Path(__file__).parent / "peers" / "glmnet_default.R"
+        command = ["Rscript", str(script), folder, data.family]
+        return float(subprocess.check_output(command, text=True)), X.shape
+
+
+def _times(sets: Iterable[RealSet]) -> None:
+    _timed(real_sets.correlated("binomial", 60, 100), select="blend")  # loads the compiled kernels
+    rows, ratios = [], []
+    for data in sets:
+        theirs, (n, p) = _glmnet(data)
+        ours, blend = (_timed(data, select=select)[0] for select in ("min", "blend"))
+        ratios.append((ours / theirs, blend / ours))
+        seconds = f"{theirs:.2f}", f"{ours:.2f}"
+        rows.append([data.name, data.family, f"{n} x {p}", *seconds, *np.round(ratios[-1], 1)])
+    means = np.exp(np.log(ratios).mean(axis=0)).round(2)
+    head = ["set", "family", "size", "cv.glmnet", "coopfit", "ratio", "blend over default"]
+    print_table(head, [*rows, ["geometric mean", "", "", "", "", *means]])
+
+
+def real() -> None:
+    _times(_first_splits())
+
+
+def correlated() -> None:
+    _times(_simulations())
+
+
+def pruning() -> None:
+    """The chosen point's CV error against that of the automatic grid given as a list."""
+    rows = []
+    for data in _first_splits():
+        pruned = data.estimator().fit(data.X, data.y, groups=data.groups).cv_results_
+        unit = pruned["rho"][pruned["rho"] > 0].min() / GRID[1]  # the grid's second is always tried
+        whole = data.estimator(rho=[float(f"{rho:.3g}") for rho in unit * GRID])
+        full = whole.fit(data.X, data.y, groups=data.groups).cv_results_
+        excess = pruned["mean"].min() / full["mean"].min() - 1
+        rows.append([data.name, len(pruned), len(full), f"{100 * excess:+.2f}%"])
+    print_table(["set", "points tried", "on the full grid", "CV error over the full grid's"], rows)
