@@ -6,7 +6,7 @@ objective, so for squared error and rho = 0 they sum to 1.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -31,9 +31,16 @@ class Block(Protocol):
     convex: bool
     #: The learner can weigh rows unequally.
     takes_weights: bool
+    #: In so many sweeps, `tune` comes before `update`.
+    tuning_sweeps: int
+    #: It tunes itself within every update, which must therefore start from a contribution of zero.
+    always_tunes: bool
 
     def restart(self) -> None:
         """Begin a fit at another rho."""
+
+    def tune(self, target: np.ndarray, weight: np.ndarray) -> None:
+        """Choose the penalty, on a working response that holds none of the block's own fit."""
 
     def update(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """Fit the working response, and return the centred contribution."""
@@ -57,6 +64,13 @@ class BlockData:
     inputs: list[str]
     #: Gives inner folds of some of the samples' rows, as positions among those rows.
     split: Callable[[np.ndarray], Splits]
+    #: It has another view to agree with. Otherwise unlabelled rows have nothing to teach it.
+    agrees: bool = False
+
+    @property
+    def learns_from(self) -> np.ndarray:
+        """The fold's training rows, or the labelled ones, which are the first of those."""
+        return self.fold.train if self.agrees else self.fold.labelled
 
     @cached_property
     def prepared(self) -> dict[str, Prepared]:
@@ -75,11 +89,11 @@ class Pairing:
 class LinearBlock:
     """An elastic net, fitted exactly by the direct solver's machinery."""
 
-    grows = False
+    grows = always_tunes = False
     convex = takes_weights = True
 
     def __init__(
-        self, data: BlockData, learner: LinearLearner, pairing: Pairing | None = None
+        self, data: BlockData, learner: LinearLearner, pairing: Pairing | None, one_se: bool
     ) -> None:
         self.data, self.learner, self.pairing = data, learner, pairing
         self.slot, self.centring = data.slot, data.fold.centring(data.view)
@@ -89,18 +103,19 @@ class LinearBlock:
             self._places = pairing.places[data.inputs[0]]
             own = np.r_[self._places, -1]
             pairs, self._coupling = pairing.hessian[own][:, own], pairing.hessian[:, own]
-        self.solver = LeastSquares(data.fold, penalties, lambda: data.split(data.fold.train), pairs)
-        self._tunings = 1 if all(p.fixed for p in penalties.values()) else _TUNING_SWEEPS
+        split = partial(data.split, data.learns_from)
+        self.solver = LeastSquares(data.fold, penalties, split, pairs)
+        self._one_se = one_se
+        self.tuning_sweeps = 1 if all(p.fixed for p in penalties.values()) else _TUNING_SWEEPS
 
     def restart(self) -> None:
-        self._updates = 0
         if self.pairing is not None:
             self.pairing.beta[:, self._places] = 0
 
+    def tune(self, target: np.ndarray, weight: np.ndarray) -> None:
+        self.solver.tune(target, weight, self._one_se)
+
     def update(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        if self._updates < self._tunings:
-            self.solver.tune(target, weight)
-        self._updates += 1
         self._segment = self.solver.solve(target, weight, self._outside_gradient())
         if self.pairing is not None:
             self.pairing.beta[:, self._places] = latest(self.solver.path)[:, :-1]

@@ -26,7 +26,9 @@ class Backfit:
         self.f = np.zeros((slots + 1, len(self.intercept), n_rows))
         self._responses: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         self._curvatures: dict[int, np.ndarray] = {}
-        self._scale = objective.null.residual_scale / np.sqrt(objective.null.curvature)
+        self._weight_when_tuned: dict[int, float] = {}
+        # Changes are measured in SDs of a continuous outcome. Any other link has no unit.
+        self._scale = objective.null.residual_scale if objective.loss.quadratic else 1.0
         for block in blocks.values():
             block.restart()
 
@@ -34,7 +36,11 @@ class Backfit:
         """Sweep until the monitor stops, yielding after each sweep."""
         best = self._responses
         for sweep in monitor:
-            changes = {name: self._update(name, block) for name, block in self.blocks.items()}
+            changes = {}
+            for name, block in self.blocks.items():
+                if sweep <= block.tuning_sweeps:
+                    self._tune(block)
+                changes[name] = self._update(name, block)
             self.intercept = self._best_intercept(self.f, self.intercept)
             penalty = sum(block.penalty() for block in self.blocks.values())
             monitor.record({**self._parts(self.f, self.intercept), "penalty": penalty}, changes)
@@ -68,11 +74,32 @@ class Backfit:
             return objective.null.intercept
         return start + objective.loss.intercept_step(objective.link(f, start))
 
-    def _derivatives(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    def _without_own_fit(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """Contributions and an intercept at which the block's target holds none of its own fit.
+
+        Under squared error that fit cancels from the target. Under any other loss it does not, and
+        a learner that tuned on such a target would be rewarded for repeating itself.
+        """
+        if self.objective.loss.quadratic or not self.f[block.slot].any():
+            return self.f, self.intercept
+        f = self.f.copy()
+        f[block.slot] = 0
+        return f, self._best_intercept(f, self.intercept)
+
+    def _tune(self, block: Block) -> None:
+        f, intercept = self._without_own_fit(block)
+        g, h = self._derivatives(block, f, intercept)
+        block.tune(_working_response(f[block.slot], g, h), h)
+        if not block.convex:
+            self._weight_when_tuned[block.slot] = h.sum()
+
+    def _derivatives(
+        self, block: Block, f: np.ndarray, intercept: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """g and h: the objective's first and second derivative in the block's contribution."""
         objective, loss = self.objective, self.objective.loss
-        link = objective.link(self.f, self.intercept)
-        g = objective.gradient(self.f, link)[block.slot]
+        link = objective.link(f, intercept)
+        g = objective.gradient(f, link)[block.slot]
         # The contribution is centred after the fit, and g is projected to match.
         g -= g.sum(axis=1, keepdims=True) * block.centring
         if loss.quadratic and block.slot in self._curvatures:
@@ -90,22 +117,31 @@ class Backfit:
 
     def _update(self, name: str, block: Block) -> float:
         """Refit one block, and return its root mean square change over the null residual's."""
-        g, h = self._derivatives(block)
-        old, trial, intercept = self.f[block.slot], self.f.copy(), self.intercept
+        f, start = self._without_own_fit(block) if block.always_tunes else (self.f, self.intercept)
+        g, h = self._derivatives(block, f, start)
+        # Many learners scale weights to a mean of one, so their penalty would fade with h.
+        if 0 < h.sum() < self._weight_when_tuned.get(block.slot, 0):
+            h = h * (self._weight_when_tuned[block.slot] / h.sum())
+        old, trial, intercept = f[block.slot], f.copy(), start
         for _ in range(_MOST_HALVINGS):
-            self._responses[name] = old - g / (h + (h == 0)), h
+            self._responses[name] = _working_response(old, g, h), h
             trial[block.slot] = block.update(*self._responses[name])
             step = trial[block.slot] - old
             if block.grows or self.objective.loss.quadratic:
                 break
             # Centring took away the learner's own intercept, so the model's takes its place.
             shift = -(h * step).sum(axis=1, keepdims=True) / (h.sum(axis=1, keepdims=True) + 1e-300)
-            intercept = self._best_intercept(trial, self.intercept + shift)
-            before, after = self._value(self.f, self.intercept), self._value(trial, intercept)
+            intercept = self._best_intercept(trial, start + shift)
+            before, after = self._value(f, start), self._value(trial, intercept)
             allowed = np.vdot(g, step) + _SAFE_CURVATURE / 2 * np.vdot(h, (step + shift) ** 2)
             if after - before <= allowed + 1e-14 * abs(before):
                 break
             h = 2 * h  # half the step, with any learner
+        change = trial[block.slot] - self.f[block.slot]
         self.f, self.intercept = trial, intercept
-        mean_square = np.vdot(step * self.objective.agreement.weight, step) / len(step)
+        mean_square = np.vdot(change * self.objective.agreement.weight, change) / len(change)
         return float(np.sqrt(mean_square)) / self._scale
+
+
+def _working_response(contribution: np.ndarray, g: np.ndarray, h: np.ndarray) -> np.ndarray:
+    return contribution - g / (h + (h == 0))

@@ -56,6 +56,12 @@ class FitContext:
         An integer per row, the same for rows of one subject.
     held_out : array or sparse matrix, default=None
         The rows that `predict_held_out` is asked for. Never learn from them.
+    n_labelled : int, default=None
+        The number of rows that have an outcome, which come first. Let it, and not the number of
+        rows, decide how large the learner is. None means all.
+    null_response : tuple of ndarray, default=None
+        The `(target, weight)` of the view alone, before anything is fitted. It is the same for
+        every rho, so what is learned from it can be kept.
 
     Examples
     --------
@@ -68,6 +74,8 @@ class FitContext:
     folds: list[tuple[np.ndarray, np.ndarray]]
     groups: np.ndarray | None = None
     held_out: Any = None
+    n_labelled: int | None = None
+    null_response: tuple[np.ndarray, np.ndarray] | None = None
 
 
 class StepwiseLearner(RegressorMixin, BaseEstimator):
@@ -92,6 +100,8 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
         A scipy sparse view may arrive as it is. Otherwise it is made dense.
     steps_alone : int
         The steps that `fit` takes when the learner is used on its own.
+    tuning_sweeps : int
+        In so many sweeps after a restart, `tune` is called before `step`.
 
     Examples
     --------
@@ -117,6 +127,7 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
     keeps_shape: ClassVar[bool] = False
     accepts_sparse: ClassVar[bool] = False
     steps_alone: ClassVar[int] = 1
+    tuning_sweeps: ClassVar[int] = 0
 
     def start(self, X: Any, context: FitContext) -> None:
         """Do what depends on the rows alone (binning, a basis), and keep what `step` needs.
@@ -132,6 +143,20 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
 
     def restart(self) -> None:
         """Begin a new problem on the same rows. A learner that grows goes back to zero."""
+
+    def tune(self, target: np.ndarray, weight: np.ndarray) -> None:
+        """Choose a penalty or the like on `context.folds`.
+
+        The target of `step` will not do for that: unless the loss is squared error, it holds the
+        learner's own fit to the rows that a fold holds out.
+
+        Parameters
+        ----------
+        target : ndarray
+            The working response at which the learner's own contribution is zero.
+        weight : ndarray
+            The curvature there.
+        """
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """Move the whole fit towards `target`.
@@ -207,6 +232,8 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
         folds = KFold(min(5, len(target)), shuffle=True, random_state=0).split(target)
         self.start(X if hasattr(X, "tocsr") else np.asarray(X), FitContext(list(folds)))
         self.restart()
+        if self.tuning_sweeps:
+            self.tune(target, weight)
         for _ in range(self.steps_alone):
             self.step(target, weight)
         self.finish()

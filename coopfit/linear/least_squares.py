@@ -8,7 +8,7 @@ import numpy as np
 
 from coopfit.data.training_set import Fold
 from coopfit.linear.columns import FoldColumns
-from coopfit.linear.grid import alpha_grid, has_turned_up
+from coopfit.linear.grid import alpha_grid, has_turned_up, standard_error
 from coopfit.linear.paths import ScreenedPath, Segment, coefficients, descend, last_penalty
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Coefficients, Problem
@@ -54,8 +54,11 @@ class LeastSquares:
             inner.append((FoldColumns(fold), train, test))
         return inner
 
-    def tune(self, target: np.ndarray, weight: np.ndarray) -> None:
-        """Set `alphas` to the fixed ones, or to those of least cross-validated error."""
+    def tune(self, target: np.ndarray, weight: np.ndarray, one_se: bool = False) -> None:
+        """Set `alphas` to the fixed ones, or to those of least cross-validated error.
+
+        With `one_se`, to the largest whose error is within a standard error of the least.
+        """
         grid, best = alpha_grid(self._problem(self.columns, target, weight)), 0
         if len(grid.alphas) > 1:
             paths, errors = [], np.empty((len(self._inner), 0))
@@ -73,7 +76,19 @@ class LeastSquares:
                 if grid.automatic and has_turned_up(errors, even, len(grid.alphas)):
                     break
             best = int(errors.sum(axis=0).argmin())
+            if one_se:
+                best = self._first_within_one_se(errors, weight, best)
         self.alphas = grid.alphas[best]
+
+    def _first_within_one_se(self, errors: np.ndarray, weight: np.ndarray, best: int) -> int:
+        """`errors` is (folds, steps), each a weighted sum over the fold's held-out rows."""
+        held_out = np.array([weight[:, test].sum() for _, _, test in self._inner])
+        if not held_out.any():
+            return best
+        errors, held_out = errors[held_out > 0], held_out[held_out > 0]
+        means, shares = errors / held_out[:, None], held_out / held_out.sum()
+        mean = shares @ means
+        return int(np.argmax(mean <= mean[best] + standard_error(means[:, best], shares)))
 
     def solve(self, target: np.ndarray, weight: np.ndarray, paired_gradient: Any = None) -> Segment:
         """The solution at `alphas`, starting from the last one."""

@@ -1,5 +1,6 @@
 """Cross-validating and fitting candidates with the backfitting engine."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -14,16 +15,21 @@ from coopfit.data.training_set import Fold, TrainingSet
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.least_squares import Splits
-from coopfit.linear.paths import Segment
+from coopfit.linear.paths import Mapper, Segment
 from coopfit.linear.problem import paired_hessian
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.folds import make_folds
+from coopfit.selection.pruning import search_rhos
 from coopfit.selection.scorer import FoldScorer, shares
-from coopfit.selection.workers import in_processes
+from coopfit.selection.workers import in_processes, learner_map
 
 _INNER_FOLDS = 5  # for a learner's own tuning, which is paid for in every outer fold
-_PATIENCE = 12  # sweeps past a fold's best, and a third as many again as it took to get there
+_PROBES = (0, 1)  # the search starts at the least rhos, which also take the fewest sweeps
+_RISES = 4  # sweeps in a row with a rising error: a network's jitter seldom gives so many
+# Sweeps end once the last quarter of them, and at least so many, gained less than this share.
+_PATIENCE = 12
+_LEAST_GAIN = 0.01
 
 
 def _inner_folds(samples: TrainingSet, seed: int, rows: np.ndarray) -> Splits:
@@ -41,21 +47,24 @@ class _FoldBlocks:
         self.fold, self.null, self.settings = fold, null, settings
         self._key: object = None
 
-    def _build(self, candidate: Candidate) -> dict[str, Block]:
-        fold, seed, views = self.fold, self.settings.seed, candidate.views
-        split, pairing = partial(_inner_folds, fold.samples, seed), self._pairing(candidate)
+    def _build(self, candidate: Candidate, agreeing: list[bool]) -> dict[str, Block]:
+        fold, settings, views = self.fold, self.settings, candidate.views
+        split = partial(_inner_folds, fold.samples, settings.seed)
+        pairing = self._pairing(candidate)
         blocks: dict[str, Block] = {}
         jobs = [
-            (BlockData(fold, m, v, [v], split), candidate.learners[v]) for m, v in enumerate(views)
+            (BlockData(fold, m, v, [v], split, agreeing[m]), candidate.learners[v])
+            for m, v in enumerate(views)
         ]
         if candidate.joint is not None:
             data = BlockData(fold, len(views), None, list(candidate.joint_inputs), split)
             jobs.append((data, candidate.joint))
         for data, learner in jobs:
+            settings.progress.show(f"{candidate.name}, preparing {data.view or JOINT}")
             blocks[data.view or JOINT] = (
-                LinearBlock(data, learner, pairing if data.view else None)
+                LinearBlock(data, learner, pairing if data.view else None, settings.one_se)
                 if isinstance(learner, LinearLearner)
-                else LearnerBlock(data, learner, seed)
+                else LearnerBlock(data, learner, self.null, settings.seed)
             )
         return blocks
 
@@ -69,11 +78,14 @@ class _FoldBlocks:
         return Pairing(hessian, places, np.zeros((len(self.null.offset), ends[-1] + 1)))
 
     def start(self, candidate: Candidate) -> tuple[Backfit, Monitor]:
-        learners = (*candidate.learners.values(), candidate.joint)
-        if (key := (candidate.views, [id(each) for each in learners])) != self._key:
-            self._key, self._blocks = key, self._build(candidate)
         rho, settings = candidate.rho, self.settings
         objective = Objective.of(self.fold, self.null, candidate.views, rho, settings.agreement)
+        # Whether each view has a partner to agree with on some unlabelled row.
+        agreeing = objective.agreement.curvature[:, objective.n_labelled :].any(axis=1).tolist()
+        learners = (*candidate.learners.values(), candidate.joint)
+        if (key := (candidate.views, [id(each) for each in learners], agreeing)) != self._key:
+            self._key = key
+            self._blocks = self._build(candidate, agreeing)
         blocks = dict(sorted(self._blocks.items(), key=lambda item: item[0] != candidate.favoured))
         if candidate.joint is not None and rho < 1:
             objective.joint_weight = rho / (1 - rho)
@@ -83,58 +95,122 @@ class _FoldBlocks:
         return Backfit(objective, blocks), Monitor(settings.tol, settings.max_iter, noisy=noisy)
 
 
-def _validate(
-    candidates: list[Candidate], settings: Settings, scorer: FoldScorer
-) -> list[list[Segment]]:
-    """Per candidate, the contributions after each sweep, or after the last if nothing grows."""
-    blocks, results = _FoldBlocks(scorer.fold, scorer.null, settings), []
-    for candidate in candidates:
-        fit, monitor = blocks.start(candidate)
-        steps, best, least = [], 0, np.inf
-        for sweep in fit.sweeps(monitor):
-            if not candidate.grows and not monitor.reason:
-                continue
-            steps.append(Segment(fit.held_out(len(scorer.fold.test)), fit.f.copy()))
-            for f in steps[-1]:
-                f[-1] += fit.intercept  # type: ignore[index]
-            deviance = float(scorer.deviance(scorer.link(candidate.views, steps[-1])))
-            if deviance < least:
-                best, least = sweep, deviance
-            if sweep >= best + _PATIENCE + best // 3:
+class _FoldFit:
+    """A candidate's sweeps on one fold."""
+
+    def __init__(self, candidate: Candidate, blocks: _FoldBlocks, scorer: FoldScorer) -> None:
+        self.candidate, self.scorer = candidate, scorer
+        self._progress = blocks.settings.progress
+        self._backfit, self.monitor = blocks.start(candidate)
+        self._sweeps = self._backfit.sweeps(self.monitor)
+
+    def advance(self) -> tuple[Segment, np.ndarray]:
+        """The contributions and errors after one more sweep or, if nothing grows, after the last.
+
+        A fit that has converged stays as it is.
+        """
+        candidate, backfit, scorer = self.candidate, self._backfit, self.scorer
+        for sweep in self._sweeps:
+            self._progress.show(f"{candidate.name}, rho {candidate.rho:g}, sweep {sweep}")
+            if candidate.grows:
                 break
-        results.append(steps)
-    return results
+        held_out, train = backfit.held_out(len(scorer.fold.test)), backfit.f.copy()
+        held_out[-1] += backfit.intercept
+        train[-1] += backfit.intercept
+        segment = Segment(held_out, train)
+        return segment, scorer.errors(scorer.link(candidate.views, segment)[None])
+
+
+class _Folds:
+    """Validates one candidate after another. All folds sweep in step, and stop together."""
+
+    def __init__(self, scorers: list[FoldScorer], settings: Settings, each: Mapper) -> None:
+        self.scorers, self.settings, self._each = scorers, settings, each
+        self.weights = shares(scorers)
+        self._blocks = [_FoldBlocks(scorer.fold, scorer.null, settings) for scorer in scorers]
+        self._null = float(self.weights @ [each.deviance(each.null_link) for each in scorers])
+
+    def curve(self, candidate: Candidate) -> Curve:
+        fits = list(self._each(partial(_FoldFit, candidate), self._blocks, self.scorers))
+        errors, deviances, best = [], [], None
+        while not all(fit.monitor.reason for fit in fits):
+            step = _one_step(candidate, self._each(_FoldFit.advance, fits), self.weights)
+            errors.append(step.errors)
+            deviances.append(float(self.weights @ step.errors[:, 0, 0]))
+            if best is None or step.rank(0) < best.rank(0):
+                best = step
+            if enough_sweeps(deviances, self._null):
+                break
+        assert best is not None
+        self.settings.progress.advance()
+        return replace(best, errors=np.dstack(errors))
+
+
+def _one_step(
+    candidate: Candidate, by_fold: Iterable[tuple[Segment, np.ndarray]], weights: np.ndarray
+) -> Curve:
+    contributions, errors = zip(*by_fold, strict=True)
+    return Curve(candidate, np.array(errors), weights, contributions=list(contributions))
+
+
+def enough_sweeps(deviances: list[float], null: float) -> bool:
+    """Whether the folds' mean deviance, by sweep, has turned up or has all but stopped falling."""
+    if len(deviances) > _RISES and (np.diff(deviances[-_RISES - 1 :]) > 0).all():
+        return True
+    window = max(_PATIENCE, len(deviances) // 4)
+    if len(deviances) <= window:
+        return False
+    least = min(deviances)
+    # Most of a weak model's deviance is beyond any model, so its gain so far sets the scale.
+    scale = max(min(least, null - least), 0.0)
+    return min(deviances[:-window]) - least <= _LEAST_GAIN * scale
+
+
+def _on_one_fold(
+    candidates: list[Candidate], settings: Settings, scorer: FoldScorer
+) -> list[tuple[Segment, np.ndarray]]:
+    blocks = _FoldBlocks(scorer.fold, scorer.null, settings)
+    return [_FoldFit(candidate, blocks, scorer).advance() for candidate in candidates]
 
 
 def curves(
     candidates: list[Candidate], scorers: list[FoldScorer], settings: Settings
 ) -> list[Curve]:
-    task = partial(_validate, candidates, replace(settings, callback=None))
-    by_fold, results = in_processes(task, scorers, settings.n_jobs), []
-    for candidate, *folds in zip(candidates, *by_fold, strict=True):
-        links = [
-            np.array([scorer.link(candidate.views, step) for step in each])
-            for scorer, each in zip(scorers, folds, strict=True)
-        ]
-        # A fold that ended early stays at its last sweep.
-        steps = [np.minimum(np.arange(max(map(len, links))), len(each) - 1) for each in links]
-        errors = [s.errors(each)[:, at] for s, each, at in zip(scorers, links, steps, strict=True)]
-        curve = Curve(candidate, np.array(errors), shares(scorers))
-        curve.contributions = [each[min(curve.best, len(each) - 1)] for each in folds]
-        results.append(curve)
-    return results
+    settings.progress.expect(len(candidates))
+    if any(candidate.grows for candidate in candidates):
+        with learner_map(settings.n_jobs) as each:
+            return list(map(_Folds(scorers, settings, each).curve, candidates))
+    # Nothing ties the folds together, so each can have a process, and is let go when it is done.
+    task = partial(_on_one_fold, candidates, replace(settings, callback=None))
+    by_fold = in_processes(task, scorers, settings.n_jobs)
+    settings.progress.advance(len(candidates))
+    pairs = zip(candidates, *by_fold, strict=True)
+    return [_one_step(candidate, folds, shares(scorers)) for candidate, *folds in pairs]
 
 
 def along_rho(grid: list[Candidate], scorers: list[FoldScorer], settings: Settings) -> list[Curve]:
-    """The curves of candidates that differ in rho alone."""
-    return curves(grid, scorers, settings)
+    """The curves of candidates that differ in rho alone, less those that cannot win."""
+    if not settings.prunes or len(grid) <= len(_PROBES):
+        return curves(grid, scorers, settings)
+    tried: dict[int, Curve] = {}
+
+    def error_at(position: int, is_probe: bool) -> float:
+        tried[position] = folds.curve(grid[position])
+        return float(tried[position].mean.min())
+
+    settings.progress.expect(len(grid))
+    with learner_map(settings.n_jobs) as each:
+        folds = _Folds(scorers, settings, each)
+        search_rhos(len(grid), _PROBES, error_at)
+    settings.progress.expect(len(tried) - len(grid))
+    return [tried[position] for position in sorted(tried)]
 
 
 def fit(candidate: Candidate, whole: Fold, settings: Settings, step: int) -> Fit:
     backfit, monitor = _FoldBlocks(whole, NullModel.of(whole), settings).start(candidate)
     monitor.callback, monitor.sweeps = settings.callback, step + 1 if candidate.grows else None
-    for _ in backfit.sweeps(monitor):
-        pass
+    for sweep in backfit.sweeps(monitor):
+        settings.progress.show(f"fitting to all samples, sweep {sweep}")
     finished = {name: block.finish() for name, block in backfit.blocks.items()}
     terms = [term for own, _ in finished.values() for term in own]
     learners = {name: learner for name, (_, learner) in finished.items()}

@@ -39,6 +39,18 @@ def thread_map(n_jobs: Any) -> Iterator[Callable[..., Iterable[Any]]]:
         yield pool.map
 
 
+@contextmanager
+def learner_map(n_jobs: Any) -> Iterator[Callable[..., Iterable[Any]]]:
+    """A `thread_map` for learners that must stay in this process between its rounds."""
+    if effective_n_jobs(n_jobs) == 1:
+        with one_thread():
+            yield map
+        return
+    # OpenMP's limit is each thread's own, so every worker sets it for life.
+    with one_thread(), ThreadPoolExecutor(effective_n_jobs(n_jobs), initializer=one_thread) as pool:
+        yield pool.map
+
+
 def in_processes(task: Callable[[Any], Result], items: Sequence[Any], n_jobs: Any) -> list[Result]:
     """For tasks that run users' learners, on joblib's active back end."""
     return Parallel(n_jobs)(delayed(_alone)(task, item) for item in items)

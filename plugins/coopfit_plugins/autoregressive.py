@@ -42,7 +42,7 @@ class Autoregressive(ExpansionLearner):
     _: KW_ONLY
     alpha: Positive | None = None
 
-    def _learn_basis(self, X: np.ndarray) -> np.ndarray:
+    def _learn_basis(self, X: np.ndarray, n_labelled: int) -> np.ndarray:
         if X.ndim not in (2, 3):
             raise InputError(
                 "autoregressive needs series of shape (samples, time) or (samples, time, "

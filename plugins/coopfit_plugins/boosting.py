@@ -59,7 +59,11 @@ class Booster(CheckedLearner):
         for ours in ("n_estimators", "trees_per_sweep", "random_state"):
             chosen.pop(ours, None)
         seed = int(np.random.default_rng(self.random_state or 0).integers(2**20))
-        self._settings = {"seed": seed, **self._defaults(X.shape[0]), **chosen}
+        self._settings = {
+            "seed": seed,
+            **self._defaults(context.n_labelled or X.shape[0]),
+            **chosen,
+        }
         self._bin(X, None if context.held_out is None else as_matrix(context.held_out))
         self._rows = X.shape[0]
 

@@ -11,8 +11,8 @@ from coopfit_plugins.options import CheckedLearner
 from coopfit_plugins.ridge_tuning import tune
 
 _ROWS_TO_TUNE_ON = 500  # held-out rows; each further fold costs a whole tuning
-_SATURATED = 0.6  # of the first curvature; see `_prior_variance` for this and the next
-_MOST_SIGNAL = 3.0
+# Penalties are tuned anew if the last target leaves more than this share of a new one unexplained.
+_MOST_UNEXPLAINED = 0.02
 
 
 class _Smoother:
@@ -54,27 +54,31 @@ class ExpansionLearner(CheckedLearner):
     """
 
     alpha: float | None
-    _variance: np.ndarray
+    tuning_sweeps = 3  # from then on it is one fixed linear smoother, so the sweeps converge
 
     def start(self, X: Any, context: FitContext) -> None:
         self.check_options()
         X = np.asarray(X, dtype=float)
         self._shape = X.shape[1:]
-        self._groups = self._learn_basis(X)
+        self._groups = self._learn_basis(X, context.n_labelled or len(X))
         self._design = self._expand(X)
         self._folds = targets.first_folds(context, _ROWS_TO_TUNE_ON)
         self._held_out: np.ndarray | None = None
-        self._schedule = targets.RelearningSchedule()
+        self.restart()
 
     def restart(self) -> None:
-        self._schedule.restart()
-        self._first_weight = 0.0
+        self._tuned_on: np.ndarray | None = None
+        self._variance: np.ndarray | None = None
+        self._smoother: _Smoother | None = None
+
+    def tune(self, target: np.ndarray, weight: np.ndarray) -> None:
+        self._variance = self._prior_variance(target, weight)
+        self._smoother = None
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        if self._schedule.is_open(weight):
+        if self._variance is None:
             self._variance = self._prior_variance(target, weight)
-            self._smoother = _Smoother(self._design, self._variance, weight)
-        elif not np.array_equal(weight, self._smoother.weight):
+        if self._smoother is None or not np.array_equal(weight, self._smoother.weight):
             self._smoother = _Smoother(self._design, self._variance, weight)
         self._intercept, self._coef, self._penalty = self._smoother.solve(target)
         return self._intercept + self._design @ self._coef
@@ -93,7 +97,7 @@ class ExpansionLearner(CheckedLearner):
         return self._intercept + self._held_out @ self._coef
 
     def finish(self) -> None:
-        self._forget("_design", "_folds", "_held_out", "_smoother", "_schedule")
+        self._forget("_design", "_folds", "_held_out", "_smoother", "_tuned_on")
 
     def get_state(self) -> dict[str, Any]:
         fit = {"intercept": self._intercept, "coef": self._coef, "penalty": self._penalty}
@@ -108,20 +112,13 @@ class ExpansionLearner(CheckedLearner):
     def _prior_variance(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         if self.alpha is not None:
             return np.full(len(self._groups), 1 / self.alpha)
-        self._first_weight = self._first_weight or float(weight.mean())
-        if weight.mean() < _SATURATED * self._first_weight:
-            # Falling curvature means classes near separation. The target is then mostly the fit
-            # itself, and tuning on it would drive the penalty to zero. Keep the earlier penalty,
-            # raised if need be so that the fit's prior variance, total / rows, is at most a few
-            # times the first target's variance, which for a likelihood is 1 / curvature.
-            total = np.bincount(self._groups, self._variance) @ (1 / np.bincount(self._groups))
-            most = _MOST_SIGNAL * len(weight) / self._first_weight
-            return self._variance * (most / max(float(total), most))
-        if self._schedule.has_moved(target, weight):
+        shape = targets.direction(target, weight)
+        if self._tuned_on is None or 1 - (self._tuned_on @ shape) ** 2 > _MOST_UNEXPLAINED:
+            self._tuned_on = shape
             self._tuned = tune(self._design, self._groups, target, weight, self._folds)
         return self._tuned / (weight.mean() or 1.0)
 
-    def _learn_basis(self, X: np.ndarray) -> np.ndarray:
+    def _learn_basis(self, X: np.ndarray, n_labelled: int) -> np.ndarray:
         """Set `_basis`, and return each column's group. A group's variances should sum to one."""
         raise NotImplementedError
 

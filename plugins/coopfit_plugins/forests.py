@@ -1,7 +1,7 @@
 """Random forests and extra trees that pass on out-of-bag values.
 
-Growing trees is the costly part, so they are grown only while the target's shape still moves.
-Later steps keep the splits and estimate the leaves again, which is two sparse products.
+Growing trees is the costly part, so they are grown once, on the outcome as the view alone would
+fit it. Each step keeps the splits and estimates the leaves again, which is two sparse products.
 """
 
 import math
@@ -83,20 +83,18 @@ class RandomForest(CheckedLearner):
         self._rows = in_units(X, self._units)
         self._columns = self._rows.tocsc() if sparse.issparse(X) else np.asfortranarray(self._rows)
         self._counts = self._bootstrap(X.shape[0], context.groups)
-        self._schedule = targets.RelearningSchedule()
+        self._grown_for_every_rho = context.null_response is not None
+        if context.null_response is not None:
+            self._grow(*context.null_response)
 
     def restart(self) -> None:
-        self._schedule.restart()
+        self._needs_trees = not self._grown_for_every_rho
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        if self._needs_trees:
+            self._grow(target, weight)
         self._flat = target.ndim == 1
-        target, weight = target.reshape(len(target), -1), weight.reshape(len(weight), -1)
-        self._level = targets.weighted_mean(target, weight)
-        regrow = self._schedule.is_open(weight) and self._schedule.has_moved(target, weight)
-        weight = weight / targets.typical(weight)
-        pull = weight * (target - self._level)
-        if regrow:
-            self._grow(pull / targets.spread(target, weight), weight.mean(axis=1))
+        self._level, pull, weight = _centred(target, weight)
         sums = self._in_bag @ np.column_stack([pull, weight, weight.any(axis=1)])
         self._leaf_means = sums[:, :-1] / np.maximum(sums[:, -1:], 1)
         self.oob_prediction_ = self._average(self._out_of_bag)
@@ -108,7 +106,7 @@ class RandomForest(CheckedLearner):
         return self._average(self._trees.membership(self._trees.leaves(X)))
 
     def finish(self) -> None:
-        self._forget("_rows", "_columns", "_counts", "_schedule")
+        self._forget("_rows", "_columns", "_counts")
         self._forget("_in_bag", "_out_of_bag", "_held_out")
 
     def get_state(self) -> dict[str, Any]:
@@ -140,9 +138,14 @@ class RandomForest(CheckedLearner):
         counts = [np.bincount(drawn, minlength=subjects).astype(np.int32) for drawn in draws]
         return np.column_stack(counts)[subject]
 
-    def _grow(self, pull: np.ndarray, weight: np.ndarray) -> None:
+    def _grow(self, target: np.ndarray, weight: np.ndarray) -> None:
         """Grow every tree. Classes share splits, chosen on their gradients over a row's weight."""
-        response = pull / np.where(weight > 0, weight, 1.0)[:, None]
+        unit = targets.spread(target, weight)
+        _, pull, weight = _centred(target, weight)
+        weight = weight.mean(axis=1)
+        response = pull / unit / np.where(weight > 0, weight, 1.0)[:, None]
+        # Ties between splits are broken by the last bits, which the outcome's unit must not set.
+        response, weight = response.astype(np.float32).astype(float), weight.astype(np.float32)
         shared = ("min_samples_leaf", "min_samples_split", "max_depth", "max_leaf_nodes")
         features: Any = self.max_features
         if features == "auto":
@@ -165,6 +168,7 @@ class RandomForest(CheckedLearner):
         self._in_bag = self._trees.membership(leaves, self._counts).T.tocsr()
         self._out_of_bag = self._trees.membership(leaves, self._counts == 0)
         self._held_out: sparse.csr_array | None = None
+        self._needs_trees = False
 
     def predict_held_out(self, held_out: Any) -> np.ndarray:
         if self._held_out is None:
@@ -180,6 +184,13 @@ class RandomForest(CheckedLearner):
         pull, weight = np.hsplit(membership @ self._leaf_means, 2)
         values = self._level + pull / np.where(weight > 0, weight, 1.0)
         return values[:, 0] if self._flat else values
+
+
+def _centred(target: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By output: the target's level, its weighted deviations, and weights with a mean of one."""
+    target, weight = target.reshape(len(target), -1), weight.reshape(len(weight), -1)
+    level, weight = targets.weighted_mean(target, weight), weight / targets.typical(weight)
+    return level, weight * (target - level), weight
 
 
 class ExtraTrees(RandomForest):

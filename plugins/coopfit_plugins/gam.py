@@ -20,7 +20,7 @@ class GAM(ExpansionLearner):
     Parameters
     ----------
     n_splines : int, default=None
-        Knots for each feature. None is rows over features, held within 6 to 12.
+        Knots for each feature. None is labelled rows over features, held within 6 to 12.
     alpha : float, default=None
         A fixed ridge penalty for all features alike. None tunes the penalties of each.
 
@@ -37,9 +37,9 @@ class GAM(ExpansionLearner):
     _: KW_ONLY
     alpha: Positive | None = None
 
-    def _learn_basis(self, X: np.ndarray) -> np.ndarray:
-        rows, features = X.shape
-        size = self.n_splines or int(np.clip(rows // features, 6, 12))
+    def _learn_basis(self, X: np.ndarray, n_labelled: int) -> np.ndarray:
+        features = X.shape[1]
+        size = self.n_splines or int(np.clip(n_labelled // features, 6, 12))
         centre, scale = centre_and_scale(X)
         knots, mixing = np.zeros((features, size)), np.zeros((features, size + 2, size - 1))
         for feature, x in enumerate(((X - centre) * scale).T):

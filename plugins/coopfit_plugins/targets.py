@@ -1,13 +1,8 @@
-"""What the learners need to know of a weighted target: its level, its size, and if it moved."""
+"""What the learners need to know of a weighted target: its level, its size, and its direction."""
 
 import numpy as np
 
 from coopfit import FitContext
-
-# For each of the first sweeps, the share of the target that an earlier one may leave unexplained
-# before splits or smoothness are learned anew. The first sweep is only a sketch, made while the
-# later views are still zero, so almost any earlier work serves it.
-_MOST_UNEXPLAINED = (0.6, 0.02, 0.02)
 
 
 def weighted_mean(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -27,36 +22,10 @@ def typical(weight: np.ndarray) -> float:
     return float(weight[weight > 0].mean()) if weight.any() else 1.0
 
 
-class RelearningSchedule:
-    """Decides when a learner learns the target's shape (splits, smoothness) anew.
-
-    That happens only in the first sweeps after a restart, and only if the target has moved. From
-    then on the learner is one fixed linear smoother, so the sweeps converge.
-    """
-
-    def __init__(self) -> None:
-        self._learned_on: np.ndarray | None = None
-        self.restart()
-
-    def restart(self) -> None:
-        self._sweeps, self._weight = 0, np.zeros(0)
-
-    def is_open(self, weight: np.ndarray) -> bool:
-        """Count a step, and say whether it begins one of the first sweeps."""
-        # The engine shortens a step by repeating it with twice the weights.
-        repeated = np.array_equal(weight, 2 * self._weight) and bool(weight.any())
-        self._sweeps, self._weight = self._sweeps + (not repeated), weight.copy()
-        return not repeated and self._sweeps <= len(_MOST_UNEXPLAINED)
-
-    def has_moved(self, target: np.ndarray, weight: np.ndarray) -> bool:
-        """Whether to learn from this target, which then becomes the one to compare with."""
-        now = (np.sqrt(weight) * (target - weighted_mean(target, weight))).ravel()
-        now /= np.linalg.norm(now) or 1.0
-        before = self._learned_on
-        if before is not None and 1 - (before @ now) ** 2 <= _MOST_UNEXPLAINED[self._sweeps - 1]:
-            return False
-        self._learned_on = now
-        return True
+def direction(target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """A unit vector; the product of two targets' is their weighted correlation."""
+    centred = (np.sqrt(weight) * (target - weighted_mean(target, weight))).ravel()
+    return centred / (np.linalg.norm(centred) or 1.0)
 
 
 def first_folds(context: FitContext, rows: float) -> list[tuple[np.ndarray, np.ndarray]]:
