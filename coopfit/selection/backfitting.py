@@ -11,7 +11,7 @@ from coopfit.backfit.engine import Backfit
 from coopfit.backfit.learner_block import LearnerBlock
 from coopfit.backfit.monitor import Monitor
 from coopfit.backfit.terms import JOINT
-from coopfit.data.training_set import Fold, TrainingSet
+from coopfit.data.training_set import Fold
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.least_squares import Splits
@@ -22,22 +22,14 @@ from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.folds import make_folds
 from coopfit.selection.pruning import search_rhos
 from coopfit.selection.scorer import FoldScorer, shares
-from coopfit.selection.workers import in_processes, learner_map
+from coopfit.selection.workers import in_processes, learner_map, meanwhile
 
 _INNER_FOLDS = 5  # for a learner's own tuning, which is paid for in every outer fold
 _PROBES = (0, 1)  # the search starts at the least rhos, which also take the fewest sweeps
-_RISES = 4  # sweeps in a row with a rising error: a network's jitter seldom gives so many
+_RISES = 6  # sweeps in a row with a rising error: a network's jitter seldom gives so many
 # Sweeps end once the last quarter of them, and at least so many, gained less than this share.
 _PATIENCE = 12
-_LEAST_GAIN = 0.01
-
-
-def _inner_folds(samples: TrainingSet, seed: int, rows: np.ndarray) -> Splits:
-    classes = samples.outcome.classes
-    if classes is not None:  # unlabelled rows form a class of their own
-        classes = np.r_[classes, np.full(len(samples.weight) - len(classes), -1)][rows]
-    groups = None if samples.groups is None else samples.groups[rows]
-    return make_folds(_INNER_FOLDS, len(rows), classes=classes, groups=groups, seed=seed)
+_LEAST_GAIN = 0.005
 
 
 class _FoldBlocks:
@@ -46,18 +38,33 @@ class _FoldBlocks:
     def __init__(self, fold: Fold, null: NullModel, settings: Settings) -> None:
         self.fold, self.null, self.settings = fold, null, settings
         self._key: object = None
+        self._splits: dict[bytes, Splits] = {}
+
+    def _inner_folds(self, rows: np.ndarray) -> Splits:
+        """Views with the same rows share these, since stratifying groups is slow."""
+        if (key := rows.tobytes()) not in self._splits:
+            samples, seed = self.fold.samples, self.settings.seed
+            classes = samples.outcome.classes
+            if classes is not None:  # unlabelled rows form a class of their own
+                classes = np.r_[classes, np.full(len(samples.weight) - len(classes), -1)][rows]
+            groups = None if samples.groups is None else samples.groups[rows]
+            self._splits[key] = make_folds(
+                _INNER_FOLDS, len(rows), classes=classes, groups=groups, seed=seed
+            )
+        return self._splits[key]
 
     def _build(self, candidate: Candidate, agreeing: list[bool]) -> dict[str, Block]:
         fold, settings, views = self.fold, self.settings, candidate.views
-        split = partial(_inner_folds, fold.samples, settings.seed)
         pairing = self._pairing(candidate)
         blocks: dict[str, Block] = {}
         jobs = [
-            (BlockData(fold, m, v, [v], split, agreeing[m]), candidate.learners[v])
+            (BlockData(fold, m, v, [v], self._inner_folds, agreeing[m]), candidate.learners[v])
             for m, v in enumerate(views)
         ]
         if candidate.joint is not None:
-            data = BlockData(fold, len(views), None, list(candidate.joint_inputs), split)
+            data = BlockData(
+                fold, len(views), None, list(candidate.joint_inputs), self._inner_folds
+            )
             jobs.append((data, candidate.joint))
         for data, learner in jobs:
             settings.progress.show(f"{candidate.name}, preparing {data.view or JOINT}")
@@ -182,7 +189,9 @@ def curves(
             return list(map(_Folds(scorers, settings, each).curve, candidates))
     # Nothing ties the folds together, so each can have a process, and is let go when it is done.
     task = partial(_on_one_fold, candidates, replace(settings, callback=None))
-    by_fold = in_processes(task, scorers, settings.n_jobs)
+    waiting = partial(settings.progress.show, "waiting for the workers")
+    with meanwhile(waiting, settings.n_jobs):
+        by_fold = in_processes(task, scorers, settings.n_jobs)
     settings.progress.advance(len(candidates))
     pairs = zip(candidates, *by_fold, strict=True)
     return [_one_step(candidate, folds, shares(scorers)) for candidate, *folds in pairs]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from threading import Event, Thread
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -54,6 +55,23 @@ def learner_map(n_jobs: Any) -> Iterator[Callable[..., Iterable[Any]]]:
 def in_processes(task: Callable[[Any], Result], items: Sequence[Any], n_jobs: Any) -> list[Result]:
     """For tasks that run users' learners, on joblib's active back end."""
     return Parallel(n_jobs)(delayed(_alone)(task, item) for item in items)
+
+
+@contextmanager
+def meanwhile(report: Callable[[], None], n_jobs: Any) -> Iterator[None]:
+    """Call `report` every second on behalf of worker processes, which cannot report themselves."""
+    done = Event()
+
+    def keep_reporting() -> None:
+        while not done.wait(1.0):
+            report()
+
+    if effective_n_jobs(n_jobs) > 1:
+        Thread(target=keep_reporting, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def _alone(task: Callable[[Any], Result], item: Any) -> Result:

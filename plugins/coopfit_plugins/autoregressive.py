@@ -7,8 +7,8 @@ from scipy.fft import dct
 
 from coopfit import InputError
 from coopfit_plugins.expansion import ExpansionLearner
+from coopfit_plugins.matrices import centre_and_scale
 from coopfit_plugins.options import Count, Positive
-from coopfit_plugins.scaling import centre_and_scale
 
 _COSINES = 16  # of the lowest frequencies: they hold a series' trend, at any length
 

@@ -2,13 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from scipy import sparse
 
+from coopfit import FitContext
 from coopfit_plugins.boosting import Booster, default_bins, default_leaf_size, default_leaves
 from coopfit_plugins.options import Count, NotNegative, whole
+from coopfit_plugins.screening import split_gains, with_best_columns
+
+# More columns than rows add little but time; with few rows, though, their ranking is too rough.
+_FEWEST_COLUMNS = 100
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -50,6 +55,10 @@ class LightGBM(Booster):
         The least gain of a split.
     extra_trees : bool, default=False
         Draw thresholds at random.
+    max_columns : int, "auto" or None, default="auto"
+        Within a model, trees try only so many columns of a dense view: those on which one split
+        explains most of the outcome. `"auto"` is the number of labelled rows, and at least 100.
+        None is all.
 
     Attributes
     ----------
@@ -74,6 +83,7 @@ class LightGBM(Booster):
     min_child_samples: Count | None = None
     min_split_gain: NotNegative = 0.0
     extra_trees: bool = False
+    max_columns: Count | Literal["auto"] | None = "auto"
 
     def _defaults(self, rows: int) -> dict[str, Any]:
         depth = self.max_depth or 0
@@ -91,6 +101,17 @@ class LightGBM(Booster):
             "min_child_samples": default_leaf_size(rows),
             "max_bin": default_bins(rows),
         }
+
+    def _narrowed(self, X: Any, context: FitContext) -> Any:
+        count = self.max_columns
+        if count == "auto":
+            count = max(_FEWEST_COLUMNS, context.n_labelled or X.shape[0])
+        if count is None or count >= X.shape[1]:
+            return X
+        if context.null_response is None or sparse.issparse(X):
+            return X
+        gains = split_gains(X, *context.null_response, self._settings["min_child_samples"])
+        return with_best_columns(X, gains, count)
 
     def _bin(self, X: Any, held_out: Any) -> None:
         import lightgbm

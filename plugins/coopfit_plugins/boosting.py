@@ -56,7 +56,7 @@ class Booster(CheckedLearner):
         X = as_matrix(X)
         self.n_features_in_ = X.shape[1]
         chosen = {name: value for name, value in self.get_params().items() if value is not None}
-        for ours in ("n_estimators", "trees_per_sweep", "random_state"):
+        for ours in ("n_estimators", "trees_per_sweep", "random_state", "max_columns"):
             chosen.pop(ours, None)
         seed = int(np.random.default_rng(self.random_state or 0).integers(2**20))
         self._settings = {
@@ -64,6 +64,7 @@ class Booster(CheckedLearner):
             **self._defaults(context.n_labelled or X.shape[0]),
             **chosen,
         }
+        X = self._narrowed(X, context)
         self._bin(X, None if context.held_out is None else as_matrix(context.held_out))
         self._rows = X.shape[0]
 
@@ -109,6 +110,10 @@ class Booster(CheckedLearner):
     def _defaults(self, rows: int) -> dict[str, Any]:
         """The library's settings, and those of the options left at None."""
         raise NotImplementedError
+
+    def _narrowed(self, X: Any, context: FitContext) -> Any:
+        """The rows with zeros in any column that the trees are not to try."""
+        return X
 
     def _bin(self, X: Any, held_out: Any) -> None:
         raise NotImplementedError

@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 
 from coopfit_plugins.expansion import ExpansionLearner
+from coopfit_plugins.matrices import centre_and_scale
 from coopfit_plugins.options import Positive, whole
-from coopfit_plugins.scaling import centre_and_scale
 
 
 @dataclass(eq=False, repr=False)

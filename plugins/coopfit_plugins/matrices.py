@@ -1,4 +1,4 @@
-"""Bring a view into the form that a library of trees can split."""
+"""Bring a view into the form and the units that a learner works in."""
 
 from typing import Any
 
@@ -32,3 +32,12 @@ def in_units(X: Any, units: np.ndarray) -> Any:
     return sparse.csr_matrix(
         (values, X.indices.astype(np.int32), X.indptr.astype(np.int32)), X.shape
     )
+
+
+def centre_and_scale(
+    X: np.ndarray, axis: int | tuple[int, ...] = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """`(X - centre) * scale` has unit variance, or is zero where training shows no variation."""
+    centre, deviation = X.mean(axis=axis, dtype=float), X.std(axis=axis, dtype=float)
+    varies = deviation > 1e-12 * np.abs(centre)  # rounding alone gives a constant some spread
+    return np.asarray(centre), varies / np.where(varies, deviation, 1.0)

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from coopfit import InputError
+from coopfit_plugins.matrices import centre_and_scale
 from coopfit_plugins.network_learner import NetworkLearner
 from coopfit_plugins.options import BelowOne, Count, NotNegative, Positive, Rule, Sizes
-from coopfit_plugins.scaling import centre_and_scale
 
 _WIDE = 16  # columns; a wider view is scaled down to the total variance of this many
 # Checking options imports nothing, since they may come from a model file not yet trusted.

@@ -34,8 +34,8 @@ class Trees:
 
     @classmethod
     def join(cls, trees: list[Any], units: np.ndarray) -> Self:
-        """Gather scikit-learn `tree_` objects that were grown on the columns `X / units`."""
-        sizes = [tree.node_count for tree in trees]
+        """Gather trees like scikit-learn's `tree_`, grown on the columns `X / units`."""
+        sizes = [len(tree.feature) for tree in trees]
         roots = np.cumsum([0, *sizes[:-1]])
         first = np.repeat(roots, sizes)
 

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from coopfit_plugins.screening import split_gains
 from scipy import sparse
+from sklearn.tree import DecisionTreeRegressor
 from stepping import curved, started
 
-from coopfit import learner
+from coopfit import CooperativeRegressor, learner
 
 both = pytest.mark.parametrize("name", ["lightgbm", "xgboost"])
 SHARED = {
@@ -66,3 +68,24 @@ def test_zeros_mean_the_same_in_sparse_and_dense_rows(name, stored_as):
     X[np.abs(X) < 1] = 0
     booster = learner(name, n_estimators=20).fit(stored_as(X), y)
     np.testing.assert_array_equal(booster.predict(X), booster.predict(sparse.csr_matrix(X)))
+
+
+def test_a_columns_gain_is_the_r_squared_of_its_stump():
+    X, y, _, _ = curved(80)
+    X = np.c_[X.round(1), np.ones(80)]
+    weight = np.random.default_rng(0).poisson(2, 80).astype(float)
+    stump = DecisionTreeRegressor(max_depth=1, min_samples_leaf=7)
+    expected = [stump.fit(x[:, None], y, weight).score(x[:, None], y, weight) for x in X.T]
+    np.testing.assert_allclose(split_gains(X, y, weight, 7), expected, atol=1e-12)
+
+
+def test_lightgbm_reads_only_the_best_columns_of_a_wide_view():
+    X, y, X_new, _ = curved(150, features=30)  # a wave and a parabola in the first two
+    others_shuffled = np.c_[X_new[:, :2], X_new[::-1, 2:]]
+
+    def change(max_columns):
+        model = CooperativeRegressor(learner("lightgbm", max_columns=max_columns), cv=2, max_iter=9)
+        model.fit({"v": X}, y)
+        return np.abs(model.predict({"v": X_new}) - model.predict({"v": others_shuffled})).max()
+
+    assert change(2) == 0 < change(None)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from coopfit_plugins.forests.growth import Limits, SortedColumns, grow_tree
 from coopfit_plugins.trees import Trees
 from scipy import sparse
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.tree import DecisionTreeRegressor
 from stepping import curved, relative_error, started
 
 from coopfit import InputError, learner
@@ -14,6 +16,31 @@ def test_plain_arrays_find_the_leaves_that_scikit_learn_finds():
     trees = Trees.join([tree.tree_ for tree in forest], np.ones(X.shape[1]))
     for rows in (X_new, sparse.csr_matrix(X_new)):
         np.testing.assert_array_equal(trees.leaves(rows) - trees.roots, forest.apply(X_new))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_presorted_tree_fits_what_scikit_learns_does(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(150, 4)).round(seed % 3).astype(np.float32)
+    response = rng.normal(size=(150, 1 + seed % 2))
+    weight = rng.poisson(1, 150) * rng.uniform(0.5, 2, 150)
+    leaf, split, depth = (int(rng.choice(sizes)) for sizes in ([1, 3, 9], [2, 12], [3, 150]))
+    ours = grow_tree(SortedColumns.of(X), response, weight, Limits(4, leaf, split, depth), rng)
+    options = {"min_samples_leaf": leaf, "min_samples_split": split, "max_depth": depth}
+    theirs = DecisionTreeRegressor(**options, random_state=0).fit(X, response, weight).apply(X)
+    drawn = ours.leaves[weight > 0], theirs[weight > 0]
+    np.testing.assert_array_equal(*(leaves[:, None] == leaves for leaves in drawn))
+    np.testing.assert_array_equal(Trees.join([ours], np.ones(4)).leaves(X)[:, 0], ours.leaves)
+
+
+def test_a_large_sparse_view_stays_sparse_and_is_fitted_as_well(monkeypatch):
+    X, y, X_new, _ = curved()
+    X[np.abs(X) < 0.5] = 0
+    forest = learner("random_forest", n_estimators=30, max_features=None)
+    dense = forest.fit(X, y).predict(X_new)
+    monkeypatch.setattr("coopfit_plugins.forests._FEW_CELLS", 0)
+    assert sparse.issparse(started(forest, sparse.csr_array(X))._rows)
+    assert relative_error(forest.fit(sparse.csr_array(X), y).predict(X_new), dense) < 0.01
 
 
 def test_it_is_as_near_to_scikit_learns_forest_as_another_seed_is():

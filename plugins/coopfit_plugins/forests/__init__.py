@@ -5,6 +5,7 @@ fit it. Each step keeps the splits and estimates the leaves again, which is two 
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, asdict, dataclass
 from typing import Annotated, Any, Literal
 
@@ -18,6 +19,10 @@ from coopfit_plugins import targets
 from coopfit_plugins.matrices import as_matrix, column_units, in_units
 from coopfit_plugins.options import COUNT, CheckedLearner, Count, Fraction, Seed, whole
 from coopfit_plugins.trees import Trees
+
+_FEW_CELLS = 1_000_000  # a sparse view of this size is split faster dense, and takes little room
+#: Each tree, with the leaf of every training row.
+Grown = Iterator[tuple[Any, np.ndarray]]
 
 
 @dataclass(eq=False, repr=False)
@@ -80,8 +85,8 @@ class RandomForest(CheckedLearner):
         X = as_matrix(X)
         self.n_features_in_ = X.shape[1]
         self._units = column_units(X)
-        self._rows = in_units(X, self._units)
-        self._columns = self._rows.tocsc() if sparse.issparse(X) else np.asfortranarray(self._rows)
+        small = sparse.issparse(X) and math.prod(X.shape) <= _FEW_CELLS
+        self._rows = in_units(X.toarray() if small else X, self._units)
         self._counts = self._bootstrap(X.shape[0], context.groups)
         self._grown_for_every_rho = context.null_response is not None
         if context.null_response is not None:
@@ -106,7 +111,7 @@ class RandomForest(CheckedLearner):
         return self._average(self._trees.membership(self._trees.leaves(X)))
 
     def finish(self) -> None:
-        self._forget("_rows", "_columns", "_counts")
+        self._forget("_rows", "_counts")
         self._forget("_in_bag", "_out_of_bag", "_held_out")
 
     def get_state(self) -> dict[str, Any]:
@@ -145,26 +150,52 @@ class RandomForest(CheckedLearner):
         weight = weight.mean(axis=1)
         response = pull / unit / np.where(weight > 0, weight, 1.0)[:, None]
         # Ties between splits are broken by the last bits, which the outcome's unit must not set.
-        response, weight = response.astype(np.float32).astype(float), weight.astype(np.float32)
+        response = np.ascontiguousarray(response.astype(np.float32), dtype=float)
+        bags = (counts * weight.astype(np.float32).astype(float) for counts in self._counts.T)
+        plain = self._splitter == "best" and self.max_leaf_nodes is None
+        grow = self._grow_presorted if plain and not sparse.issparse(self._rows) else self._grow_any
+        grown, leaves = zip(*grow(response, bags), strict=True)
+        self._trees = Trees.join(list(grown), self._units)
+        self._find_members(np.column_stack(leaves) + self._trees.roots)
+
+    def _features_tried(self) -> int:
+        width, given = self.n_features_in_, self.max_features
+        if given == "auto":
+            return math.ceil(self._auto_features * width)
+        if given is None or isinstance(given, str):
+            return max(1, int({None: width, "sqrt": width**0.5, "log2": math.log2(width)}[given]))
+        return int(min(given, width)) if COUNT.passes(given) else max(1, int(given * width))
+
+    def _grow_presorted(self, response: np.ndarray, bags: Iterable[np.ndarray]) -> Grown:
+        from coopfit_plugins.forests.growth import Limits, SortedColumns, grow_tree
+
+        columns = SortedColumns.of(self._rows)
+        sizes = self.min_samples_leaf, self.min_samples_split, self.max_depth or len(response)
+        limits = Limits(self._features_tried(), *map(int, sizes))
+        rng = np.random.default_rng(self.random_state or 0).spawn(1)[0]  # not the bags' stream
+        for weight in bags:
+            tree = grow_tree(columns, response, weight, limits, rng)
+            yield tree, tree.leaves
+
+    def _grow_any(self, response: np.ndarray, bags: Iterable[np.ndarray]) -> Grown:
+        """By scikit-learn, which also has random thresholds, a limit on leaves, and sparse rows."""
         shared = ("min_samples_leaf", "min_samples_split", "max_depth", "max_leaf_nodes")
-        features: Any = self.max_features
-        if features == "auto":
-            features = math.ceil(self._auto_features * self.n_features_in_)
         grower = DecisionTreeRegressor(
             splitter=self._splitter,
-            max_features=min(features, self.n_features_in_) if COUNT.passes(features) else features,
+            max_features=self._features_tried(),
             random_state=np.random.RandomState(np.random.MT19937(self.random_state or 0)),
             **{name: getattr(self, name) for name in shared},
         )
-        grown = []
+        rows = self._rows
+        columns = rows.tocsc() if sparse.issparse(rows) else np.asfortranarray(rows)
         with config_context(skip_parameter_validation=True, assume_finite=True):
-            for counts in self._counts.T:
-                drawn = counts * weight
+            for weight in bags:
                 # A bag with no weight in it gives a stump, whose leaf then has no say.
-                data = (response, drawn) if drawn.any() else (0 * response, counts.astype(float))
-                grown.append(grower.fit(self._columns, *data, check_input=False).tree_)
-        self._trees = Trees.join(grown, self._units)
-        leaves = np.column_stack([tree.apply(self._rows) for tree in grown]) + self._trees.roots
+                data = (response, weight) if weight.any() else (0 * response, 1 + weight)
+                tree = grower.fit(columns, *data, check_input=False).tree_
+                yield tree, tree.apply(rows)
+
+    def _find_members(self, leaves: np.ndarray) -> None:
         self._in_bag = self._trees.membership(leaves, self._counts).T.tocsr()
         self._out_of_bag = self._trees.membership(leaves, self._counts == 0)
         self._held_out: sparse.csr_array | None = None
