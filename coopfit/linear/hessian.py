@@ -4,6 +4,8 @@ The loss's curvature is taken at one link and then kept, also for variables that
 that one Cholesky factor serves many Newton steps and many alphas.
 """
 
+from functools import partial
+
 import numpy as np
 
 from coopfit.linear.active_set import ActiveSet, grown
@@ -77,7 +79,12 @@ class _Block:
         agreement, quadratic = objective.agreement, objective.loss.quadratic
         if agreement.active:
             columns = work.columns_of(self.chosen, work.n_train)
-            rows = weighted_gram(columns, agreement.weight, first)
+            gram = partial(weighted_gram, columns, agreement.weight, first)
+            if work.problem.is_tall:  # every rho has the same variables, and so this same matrix
+                key = *map(id, work.problem.sources), work.column[self.chosen].tobytes(), first
+                rows = work.problem.columns.kept(("agreement", *key), gram).copy()
+            else:
+                rows = gram()
             # With complete rows, this one Gram matrix gives squared error's term too.
             by_views = agreement.laplacian + (quadratic and objective.plain)
             rows *= by_views.take(view[first:], axis=0).take(view, axis=1)

@@ -249,7 +249,10 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
     complete = objective.plain and fold.samples.complete
     if objective.loss.quadratic and complete and 0 < width <= min(len(fold.train), _MOST_FOR_GRAM):
         return GramPath(problem)
-    return ScreenedPath(problem, tol, max_iter)
+    path = ScreenedPath(problem, tol, max_iter)
+    if problem.is_tall:  # one Hessian of all variables costs less than growing it by parts
+        path.work.extend([problem.screened(view) for view in path.screened])
+    return path
 
 
 def descend(

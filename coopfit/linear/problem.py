@@ -12,6 +12,8 @@ from coopfit.linear.penalty import Penalty
 from coopfit.objective.agreement import AgreementOptions
 from coopfit.objective.objective import NullModel, Objective
 
+_TALL = 8  # rows for each variable
+_MOST_IF_TALL = 1500  # variables, which then all have a place in one Hessian
 _SMALL = 500_000  # cells: 4 MB a fold, below which all columns are made at once
 
 
@@ -81,11 +83,17 @@ class Problem:
         """Where each view's features begin when all stand side by side."""
         return np.cumsum([0, *(source.size for source in self.sources)])
 
+    @property
+    def is_tall(self) -> bool:
+        """Most variables will enter, and passes over the rows are all that costs."""
+        size = int(self.starts[-1]) * self.n_outputs
+        return size <= _MOST_IF_TALL and len(self.columns.fold.train) >= _TALL * size
+
     def column_cache(self) -> ColumnCache:
-        """Room for the working columns. Those of small data are made once for every rho."""
+        """Room for the working columns. Those of small or tall data are made once for every rho."""
         fold = self.columns.fold
         n_rows, width = len(fold.train) + len(fold.test), int(self.starts[-1])
-        if width * n_rows > _SMALL:
+        if width * n_rows > _SMALL and not self.is_tall:
             return ColumnCache(self.sources, n_rows)
         key = ("column_cache", *map(id, self.sources))
         return self.columns.kept(key, lambda: ColumnCache(self.sources, n_rows, complete=True))
@@ -130,6 +138,11 @@ class Problem:
                 features = features[penalty.factor[features] == 0]
             parts.append(self.every_output(view, features))
         return Variables.join(parts)
+
+    def screened(self, view: int) -> Variables:
+        """A view's variables with an l1 penalty."""
+        penalty, features = list(self.penalties.values())[view], self.sources[view].usable
+        return self.every_output(view, features[penalty.factor[features] > 0])
 
     def places(self, variables: Variables) -> np.ndarray:
         """Each variable's feature among all side by side; intercepts come after the last."""

@@ -17,9 +17,11 @@ STRIDE = 6
 # A point is tried if it could lower the least error by this share. The bound that says so is
 # generous: what such a point really gains is about half as much.
 _WORTHWHILE = 3e-3
-# A rise by this share of the error is no ripple: larger rhos, or smaller alphas, are left out.
-_RHO_HAS_TURNED = 0.03
-_ALPHA_HAS_TURNED = 0.05
+# A little agreement may cost a few percent where a lot of it gains. So larger rhos are left out
+# once the error is this share above its least, or a smaller share and has risen twice running.
+_RHO_HAS_TURNED = 0.12
+_RHO_IS_TURNING = 0.03
+_ALPHA_HAS_TURNED = 0.05  # a rise that ends a path, however much the folds disagree on it
 _RIPPLE = 0.01  # about how far the error moves to and fro as features enter and leave
 
 
@@ -31,7 +33,9 @@ def search_rhos(size: int, probes: Sequence[int], error_at: Callable[[int, bool]
     errors: dict[int, float] = {}
     for probe in probes:
         errors[probe] = error_at(probe, True)
-        if errors[probe] > (1 + _RHO_HAS_TURNED) * min(errors.values()):
+        last = list(errors.values())[-3:]
+        rising = len(last) == 3 and last == sorted(last)
+        if last[-1] > (1 + (_RHO_IS_TURNING if rising else _RHO_HAS_TURNED)) * min(errors.values()):
             break
     while True:
         best = min(errors, key=errors.__getitem__)

@@ -36,7 +36,8 @@ def test_no_point_of_a_convex_curve_that_could_win_is_left_out(seed):
 @pytest.mark.parametrize(
     ("curve", "most_tried"),
     [
-        (1 + 0.1 * np.arange(9), 2),
+        (1 + 0.2 * np.arange(9), 2),
+        ([1.033, 1.073, 1.066, 1.046, 1.038, 1.034, 0.997, 0.995, 1.003], 7),
         (2 - 0.1 * np.arange(9), 5),
         ([1.076, 1.070, 1.078, 1.086, 1.073, 1.061, 1.024, 1.005, 1.0], 7),
         ([1.3, 1.1, 1.02, 1.0, 1.03, 1.08, 1.2, 1.3, 1.4], 7),
