@@ -18,6 +18,10 @@ class InputError(ValueError):
     """
 
 
+class CellTypeError(InputError, TypeError):
+    """A cell that is neither text nor a number, for which scikit-learn expects a TypeError."""
+
+
 class DataWarning(UserWarning):
     """Something in the data that coopfit worked around and that the user should know of.
 

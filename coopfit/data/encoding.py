@@ -4,6 +4,7 @@ Nothing here pools values across samples, so a view is encoded once for all fold
 learned from the training rows is in `preparation`.
 """
 
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,10 +13,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from coopfit.data import cells
 from coopfit.data.alignment import natural_order
+from coopfit.data.column_names import in_numbered_order
+from coopfit.data.column_roles import text_columns, warn_of_numeric_ids
+from coopfit.data.labels import places_among, spelling
+from coopfit.data.one_view import View, as_floats
 from coopfit.data.preparation import Preprocessing
-from coopfit.data.views import View
-from coopfit.errors import InputError, listed
+from coopfit.errors import DataWarning, InputError, listed
 
 
 @dataclass
@@ -44,7 +49,7 @@ class Matrix:
     def above(self, other: "Matrix") -> "Matrix":
         """These rows, then the other's."""
         parts = [self.values, other.values]
-        if sparse.issparse(self.values):
+        if sparse.issparse(self.values) and not other.has_nan:
             values = sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
         else:
             values = np.vstack([p.toarray() if sparse.issparse(p) else p for p in parts])
@@ -64,15 +69,16 @@ class Encoder:
 
     @classmethod
     def of(cls, name: str, view: View, options: Preprocessing) -> "Encoder":
-        levels = {}
+        columns, shape = view.columns, tuple(view.values.shape[1:])
+        levels: dict[str, list[str]] = {}
         if isinstance(view.values, pd.DataFrame):
-            for label, column in view.values.items():
-                if _is_text(name, column):
-                    levels[str(label)] = sorted(set(_as_text(column).dropna()))
-        columns = list(view.values.columns) if levels else view.columns
+            levels, left_out = text_columns(name, view)
+            columns = [column for column in view.values.columns if column not in left_out]
+            shape = (len(columns),)
+        warn_of_numeric_ids(name, view)
         if len(view.values.shape) > 2 and options.filters:
             raise InputError(f"view {name!r} is not a table, so its columns cannot be filtered.")
-        return cls(name, tuple(view.values.shape[1:]), columns, options, levels)
+        return cls(name, shape, columns, options, levels)
 
     @property
     def is_table(self) -> bool:
@@ -118,7 +124,8 @@ class Encoder:
         present = view.present()
         values = self._matched(view, absent, needed)
         if isinstance(values, pd.DataFrame) or self.levels:
-            values = self._numbers(pd.DataFrame(values, columns=self.columns), view)
+            table = values.toarray() if sparse.issparse(values) else values
+            values = self._numbers(pd.DataFrame(table, columns=self.columns), view, needed)
         else:
             values = values if sparse.issparse(values) else values.reshape(len(view), -1)
             values = self._transformed(values, self.sources, view)
@@ -134,6 +141,9 @@ class Encoder:
         """The view's values with the training columns, in the training order."""
         values = view.values
         if self.columns is None or view.columns is None:
+            order = in_numbered_order(f"view {self.name!r}", view.columns, self.columns, self.shape)
+            if order is not None:
+                values = values.iloc[:, order] if hasattr(values, "iloc") else values[:, order]
             if tuple(values.shape[1:]) != self.shape:
                 raise InputError(
                     f"view {self.name!r} has samples of shape {tuple(values.shape[1:])}, but was "
@@ -147,12 +157,8 @@ class Encoder:
         places = pd.Index(view.columns).get_indexer(self.columns)
         lacking = [column for column, place in zip(self.columns, places, strict=True) if place < 0]
         used = [column for column in lacking if needed is None or column in needed]
-        if used and absent == "error":
-            raise InputError(
-                f"view {self.name!r} lacks {len(used)} of the columns that the model uses: "
-                f"{listed(used)}. Add them, or set `absent_columns` to 'zero' (not detected) or "
-                "'mean' (not measured)."
-            )
+        if used:
+            self._tell_of_absent(used, view, absent, none_match=len(lacking) == len(places))
         filler = 0.0 if absent == "zero" else np.nan
         if isinstance(values, pd.DataFrame):
             return values.reindex(columns=self.columns, fill_value=filler)
@@ -162,33 +168,69 @@ class Encoder:
             values = values.toarray()
         return np.where(places >= 0, values[:, places], filler)
 
-    def _numbers(self, frame: pd.DataFrame, view: View) -> np.ndarray:
+    def _tell_of_absent(self, used: list[str], view: View, absent: str, none_match: bool) -> None:
+        lacks = (
+            f"view {self.name!r} lacks {len(used)} of the columns that the model uses: "
+            f"{listed(used)}."
+        )
+        if none_match and view.ids is not None and view.ids.isin(used).any():
+            raise InputError(f"{lacks} They are its rows: transpose it, with `.T`.")
+        if none_match:
+            raise InputError(
+                f"{lacks} It has none of the training columns, but {listed(view.columns or [], 3)}."
+                " Name them as in training, or leave the view out."
+            )
+        if absent == "error":
+            raise InputError(
+                f"{lacks} Add them, or set `absent_columns` to 'zero' (not detected) or "
+                "'mean' (not measured)."
+            )
+        filler = "0" if absent == "zero" else "empty cells"
+        warnings.warn(f"{lacks} They are taken as {filler}.", DataWarning, stacklevel=2)
+
+    def _numbers(self, frame: pd.DataFrame, view: View, needed: set[str] | None) -> np.ndarray:
         """Numeric columns transformed, and indicators in the place of text columns."""
         frame = frame.rename(columns=str)
         numeric = frame.drop(columns=list(self.levels))
-        for label in numeric.select_dtypes(exclude=["number", "bool"]):
-            numeric[label] = _parsed(self.name, numeric[label])
-        names = list(numeric.columns)
-        values = self._transformed(numeric.to_numpy(float, na_value=np.nan), names, view)
-        parts = dict(zip(names, values.T[:, :, None], strict=True))
+        for label, dtype in numeric.dtypes.items():
+            if not cells.holds_numbers(dtype):
+                numeric[label] = cells.parsed(self.name, numeric[label])
+        values = self._transformed(as_floats(numeric), list(numeric.columns), view)
+        parts = dict(zip(numeric.columns, values.T[:, :, None], strict=True))
+        unknown = []
+        present = view.present()
         for label, levels in self.levels.items():
-            text = _as_text(frame[label])
-            indicators = np.column_stack([text == level for level in self._indicated(label)])
+            codes = places_among(frame[label].astype(object), levels)
+            indicated = np.arange(len(levels))[-len(self._indicated(label)) :]
             # An unseen level counts as an empty cell, which is filled with the training mix.
-            parts[label] = np.where(text.isin(levels).to_numpy()[:, None], indicators, np.nan)
+            parts[label] = np.where(codes[:, None] >= 0, codes[:, None] == indicated, np.nan)
+            unseen = (codes < 0) & frame[label].notna().to_numpy() & present
+            if unseen.any() and (needed is None or label in needed):
+                found = listed(map(spelling, frame[label][unseen].unique()), 3)
+                unknown.append(f"column {label!r} has {found}, and training had {listed(levels)}")
+        if unknown:
+            warnings.warn(
+                f"view {self.name!r} has levels that the model does not know, which count as "
+                f"empty cells: {'; '.join(unknown[:5])}. Spell them as in training if they mean "
+                "the same.",
+                DataWarning,
+                stacklevel=2,
+            )
         return np.hstack([parts[label] for label in frame.columns])
 
     def _transformed(self, values: Any, names: list[str], view: View) -> Any:
         transform, pseudocount = self.options.transform, self.options.pseudocount
         if transform is None:
             return values
+        if values.dtype.kind != "f":  # the logarithm of a small integer would be as coarse
+            values = values.astype(float)
         mend = f"The {transform} transform needs values above -`pseudocount` ({pseudocount:g})."
         if sparse.issparse(values) and not (transform == "log" and pseudocount == 1):
             values = values.toarray()
         self._refuse(values, lambda x: x <= -pseudocount, view, mend, names)
         if sparse.issparse(values):
             return values.log1p()
-        logs = np.log(np.add(values, pseudocount, dtype=np.result_type(values, np.float32)))
+        logs = np.log(np.add(values, pseudocount, dtype=values.dtype))
         if transform == "clr":
             counts = np.maximum((~np.isnan(logs)).sum(axis=1, keepdims=True), 1)
             logs -= np.nansum(logs, axis=1, keepdims=True) / counts
@@ -198,9 +240,9 @@ class Encoder:
         self, values: Any, is_bad: Any, view: View, mend: str, names: list[str] | None = None
     ) -> None:
         if sparse.issparse(values):
-            cells = values.tocoo()
-            bad = is_bad(cells.data)
-            rows, columns = cells.row[bad], cells.col[bad]
+            entries = values.tocoo()
+            bad = is_bad(entries.data)
+            rows, columns = entries.row[bad], entries.col[bad]
         else:
             rows, columns = np.nonzero(is_bad(values))
         if len(rows):
@@ -210,43 +252,3 @@ class Encoder:
                 f"view {self.name!r} holds {values[row, column]} at {sample}, "
                 f"column {(names or self.features)[column]!r}. {mend}"
             )
-
-
-def _as_text(column: pd.Series) -> pd.Series:
-    """Levels as text. Whole numbers read alike whether or not an empty cell made them floats."""
-
-    def text(value: Any) -> str:
-        return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-    return column.astype(object).map(text, na_action="ignore")
-
-
-def _is_text(view: str, column: pd.Series) -> bool:
-    """Whether a column holds categories, rather than numbers with perhaps a stray word."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return True
-    if pd.api.types.is_numeric_dtype(column):
-        return False
-    if column.dtype.kind in "mM":
-        raise InputError(
-            f"view {view!r}: column {column.name!r} holds dates or durations. "
-            "Turn it into a number, such as days since diagnosis."
-        )
-    given = column.dropna()
-    if odd := [value for value in given if not np.isscalar(value)][:1]:
-        raise TypeError(
-            f"view {view!r}, column {column.name!r}: each cell of the argument must be a string "
-            f"or a number, not a {type(odd[0]).__name__}."
-        )
-    return bool(pd.to_numeric(given, errors="coerce").notna().sum() < len(given) / 2)
-
-
-def _parsed(view: str, column: pd.Series) -> pd.Series:
-    numbers = pd.to_numeric(column.astype(object), errors="coerce")
-    if len(stray := column[numbers.isna() & column.notna()]):
-        raise InputError(
-            f"view {view!r}: the numeric column {column.name!r} holds {stray.iloc[0]!r} in row "
-            f"{str(stray.index[0])!r}. Replace it with a number or NaN; or, if the column holds "
-            "categories, give it the dtype 'category'."
-        )
-    return numbers

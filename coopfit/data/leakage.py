@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from coopfit.data.cells import holds_numbers
+from coopfit.data.one_view import as_floats
 from coopfit.data.outcome import survival_frame
 from coopfit.data.views import View, Views, stored
 from coopfit.errors import listed
@@ -17,7 +19,7 @@ _FIRST_LOOK = 12  # rows; hardly any column is collinear with the outcome on so 
 def outcome_copies(views: Views, y: Any) -> list[str]:
     """A message for each view that holds the outcome, rescaled or recoded. Rows go by position."""
     if getattr(getattr(y, "dtype", None), "names", None):
-        y = survival_frame(y)
+        y = survival_frame(y)[["time", "event"]]
     targets = [column.to_numpy() for _, column in pd.DataFrame(y).items()]
     messages = []
     for name, view in stored(views).items():
@@ -41,9 +43,9 @@ def _copies(view: View, target: np.ndarray) -> list[int]:
         target = pd.factorize(target, sort=True)[0]
     target, values = target.astype(float), view.values
     if isinstance(values, pd.DataFrame):
-        text = values.select_dtypes(exclude=["number", "bool"])
+        text = values.loc[:, [not holds_numbers(dtype) for dtype in values.dtypes]]
         codes = {label: pd.factorize(text[label].astype(str), sort=True)[0] for label in text}
-        values = values.assign(**codes).to_numpy(float, na_value=np.nan)
+        values = as_floats(values.assign(**codes))
     # A few rows spread over the outcome's range rule out nearly every column at little cost.
     spread = np.linspace(0, len(rows) - 1, _FIRST_LOOK).astype(int)
     few = rows[np.argsort(target[rows], kind="stable")[spread]]

@@ -6,6 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from coopfit.data.containers import as_array, as_frame, plain
+from coopfit.data.labels import places_among
 from coopfit.errors import InputError, listed
 
 FamilyName = Literal["gaussian", "poisson", "binomial", "multinomial", "cox"]
@@ -25,6 +27,8 @@ class Outcome:
     labels: np.ndarray | None = None
     #: The number of linear predictors per sample.
     n_outputs: int = 1
+    #: Whether survival times were given as durations, which are counted in days.
+    in_days: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -45,7 +49,7 @@ class Outcome:
 
 def one_column(values: Any, what: str) -> np.ndarray:
     """One value per sample, none of them missing."""
-    array = np.asarray(values)
+    array = as_array(plain(values))
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:
@@ -64,6 +68,11 @@ def finite_numbers(values: Any, what: str, *, negative: bool = True) -> np.ndarr
     array = one_column(values, what)
     if array.dtype.kind == "c":
         raise InputError(f"Complex data not supported: give {what} as real numbers.")
+    if array.dtype.kind in "mM":
+        raise InputError(
+            f"{what} holds dates or durations. Give numbers in a unit of your choice, such as "
+            "`(end - start) / pd.Timedelta(days=1)`."
+        )
     try:
         array = array.astype(float)
     except (TypeError, ValueError):
@@ -72,12 +81,23 @@ def finite_numbers(values: Any, what: str, *, negative: bool = True) -> np.ndarr
         raise InputError(
             f"{what} must hold numbers, not {listed(pd.unique(text))}.{mend}"
         ) from None
+    one_column(array, what)  # text may have spelt a NaN
     if np.isinf(array).any():
         raise InputError(f"{what} is infinite at position {np.isinf(array).argmax()}. Mend it.")
     if not negative and (array < 0).any():
         first = (array < 0).argmax()
         raise InputError(f"{what} cannot be negative, but is {array[first]:g} at position {first}.")
     return array
+
+
+def days(values: Any) -> np.ndarray | None:
+    """Durations as numbers of days; None if the values are not durations."""
+    array = as_array(plain(values))
+    if array.dtype.kind != "m":
+        return None
+    if np.datetime_data(array.dtype)[0] in ("Y", "M", "generic"):
+        raise InputError(f"Durations of the type {array.dtype} have no fixed length. Give numbers.")
+    return array / np.timedelta64(1, "D")
 
 
 def offsets(offset: Any, n_outputs: int, n: int) -> np.ndarray:
@@ -103,6 +123,8 @@ def class_codes(y: Any, labels: np.ndarray | None) -> tuple[np.ndarray, np.ndarr
             ) from None
     codes = pd.Index(labels).get_indexer(values)
     if (codes < 0).any():
+        codes = places_among(values, labels)
+    if (codes < 0).any():
         raise InputError(
             f"y holds {listed(pd.unique(values[codes < 0]))}, "
             f"but the model was trained on the classes {listed(labels, 10)}."
@@ -111,16 +133,19 @@ def class_codes(y: Any, labels: np.ndarray | None) -> tuple[np.ndarray, np.ndarr
 
 
 def survival_frame(y: Any) -> pd.DataFrame:
-    """A frame of `time` and `event`, from such a frame or scikit-survival's structured array."""
+    """A frame of `time` and `event`, from such a table or scikit-survival's structured array."""
+    frame = pd.DataFrame(y) if isinstance(y, dict) else as_frame(y)
     fields = getattr(getattr(y, "dtype", None), "names", None)
     if fields and len(fields) == 2 and set(fields) != {"time", "event"}:
-        event, time = sorted(fields, key=lambda field: y.dtype[field].kind != "b")
-        return pd.DataFrame({"time": y[time], "event": y[event]})
-    frame = pd.DataFrame(y) if fields or isinstance(y, dict) else y
+        # The event is the field of flags, else that of 0 and 1, else the first.
+        event, time = sorted(
+            fields, key=lambda f: (y.dtype[f].kind != "b", not set(frame[f]) <= {0, 1})
+        )
+        return pd.DataFrame({"time": frame[time], "event": frame[event]})
     if not isinstance(frame, pd.DataFrame) or not {"time", "event"} <= set(frame.columns):
         found = f"the columns {listed(frame.columns)}" if hasattr(frame, "columns") else "neither"
         raise InputError(
             "A survival outcome is a data frame with the columns 'time' and 'event', "
             f"or scikit-survival's structured array. y has {found}."
         )
-    return frame[["time", "event"]]
+    return frame

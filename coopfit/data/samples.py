@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from coopfit.data.labels import spellings
 from coopfit.data.views import Views
 
 #: The arguments of `fit` that have a value for each labelled sample, and for each unlabelled one.
@@ -53,5 +54,5 @@ def related(n_rows: int, ours: tuple[Any, ...], theirs: tuple[Any, ...]) -> np.n
     shared = np.zeros(n_rows, bool)
     for labels, others in zip(ours, theirs, strict=True):
         if labels is not None and others is not None:
-            shared |= pd.Index(labels).astype(str).isin(pd.Index(others).astype(str))
+            shared |= spellings(labels).isin(spellings(others))
     return shared

@@ -54,7 +54,7 @@ class TrainingSet:
         offset = offsets(samples.fit_params.get("offset"), outcome.n_outputs, n)
         return cls(encoders, matrices, outcome, weight, offset)
 
-    def add_unlabelled(self, views: Views) -> None:
+    def add_unlabelled(self, views: Views, absent_columns: Mapping[str, str]) -> None:
         """Append rows without an outcome, each weighing as much as the mean labelled one."""
         if unknown := [name for name in views.names if name not in self.encoders]:
             raise InputError(
@@ -63,7 +63,9 @@ class TrainingSet:
             )
         for name, encoder in self.encoders.items():
             view = stored(views).get(name)
-            rows = encoder.nothing(len(views)) if view is None else encoder.encode(view)
+            rows = encoder.nothing(len(views))
+            if view is not None:
+                rows = encoder.encode(view, absent_columns.get(name, "error"))
             self.matrices[name] = self.matrices[name].above(rows)
         typical = self.weight[self.weight > 0].mean()
         self.weight = np.r_[self.weight, np.full(len(views), typical)]

@@ -1,127 +1,24 @@
 """`Views`: several views of the same samples, aligned row by row."""
 
-import warnings
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from coopfit.data.alignment import (
-    check_overlap,
-    distinct_names,
-    positions,
-    refuse_repeated,
-    refuse_shuffled_numbers,
+from coopfit.data.alignment import check_overlap, refuse_repeated, refuse_shuffled_numbers
+from coopfit.data.containers import as_frame, is_mudata
+from coopfit.data.one_view import View, as_view, numbered
+from coopfit.data.row_labels import (
+    RowLabels,
+    id_columns,
+    index_labels,
+    refuse_other_order,
+    refuse_transposed,
 )
-from coopfit.errors import DataWarning, InputError, did_you_mean, listed
-
-
-@dataclass(frozen=True)
-class View:
-    """One view. `values` is an N-d array, a sparse matrix, or a frame if some columns are text."""
-
-    values: Any
-    ids: pd.Index | None = None
-    columns: list[str] | None = None
-    #: False for rows that stand in for a sample the view lacks. None: it lacks none.
-    measured: np.ndarray | None = None
-
-    def __len__(self) -> int:
-        return self.values.shape[0]
-
-    def take(self, rows: np.ndarray) -> "View":
-        """The given rows, where -1 stands for a sample that the view lacks."""
-        if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
-            return self
-        if not len(self):
-            raise InputError("A view has no rows. Leave it out if no sample has it.")
-        values = self.values
-        values = values.iloc[rows] if isinstance(values, pd.DataFrame) else values[rows]
-        measured = (rows >= 0) & (True if self.measured is None else self.measured[rows])
-        return View(values, None, self.columns, None if measured.all() else measured)
-
-    def on(self, ids: pd.Index) -> "View":
-        """The view with a row for each of these sample IDs."""
-        return replace(self.take(positions(ids, pd.Index(self.ids))), ids=ids)
-
-    def present(self) -> np.ndarray:
-        """Which samples have this view: it has a row for them, with at least one value."""
-        present = np.ones(len(self), bool) if self.measured is None else self.measured.copy()
-        if isinstance(self.values, pd.DataFrame):
-            present &= self.values.notna().any(axis=1).to_numpy()
-        elif not sparse.issparse(self.values) and self.values.dtype.kind == "f" and len(self):
-            flat = self.values.reshape(len(self), -1)
-            for row in np.flatnonzero(np.isnan(flat[:, 0])):
-                present[row] &= not np.isnan(flat[row]).all()
-        return present
-
-
-def sample_ids(data: Any) -> pd.Index | None:
-    """The sample IDs of a frame or series. Pandas' default row numbers are not IDs."""
-    if not isinstance(data, pd.DataFrame | pd.Series):
-        return None
-    index = data.index
-    if isinstance(index, pd.RangeIndex) and index.name is None and index.equals(_numbered(index)):
-        return None
-    return index.to_flat_index()
-
-
-def _numbered(rows: Any) -> pd.Index:
-    return pd.RangeIndex(len(rows))
-
-
-def _from_frame(name: str, frame: pd.DataFrame) -> View:
-    named = not frame.columns.equals(_numbered(frame.columns))
-    columns = distinct_names(frame.columns)
-    if frame.columns.has_duplicates:
-        repeated = listed(frame.columns[frame.columns.duplicated()].unique())
-        message = f"view {name!r}: repeated feature names are kept apart as 'name#2': {repeated}."
-        warnings.warn(message, DataWarning, stacklevel=2)
-    kinds = set(frame.dtypes)
-    values: Any
-    if not all(pd.api.types.is_numeric_dtype(kind) for kind in kinds):
-        return View(frame.set_axis(columns, axis=1), sample_ids(frame), columns)
-    if kinds and all(isinstance(kind, pd.SparseDtype) and kind.fill_value == 0 for kind in kinds):
-        values = sparse.csr_array(frame.sparse.to_coo())
-    elif kinds == {np.dtype("float32")}:
-        values = frame.to_numpy()
-    else:
-        values = frame.to_numpy(dtype=float, na_value=np.nan)
-    return View(values, sample_ids(frame), columns if named else None)
-
-
-def _as_view(name: str, data: Any) -> View:
-    if isinstance(data, View):
-        return data
-    if hasattr(data, "obs_names") and hasattr(data, "X"):  # AnnData
-        values = _as_view(name, data.X).values
-        return View(values, pd.Index(data.obs_names), distinct_names(data.var_names))
-    if isinstance(data, pd.Series):
-        data = data.to_frame()
-    elif hasattr(data, "to_pandas"):  # polars, arrow
-        data = data.to_pandas()
-    if isinstance(data, pd.DataFrame):
-        return _from_frame(name, data)
-    if sparse.issparse(data):
-        return View(sparse.csr_array(data))
-    try:
-        values = np.asarray(data)
-    except ValueError:
-        raise InputError(
-            f"view {name!r}: its samples differ in shape. Pad or crop them to one shape."
-        ) from None
-    if values.ndim == 0:
-        raise InputError(f"view {name!r} is a {type(data).__name__}. Give an array or data frame.")
-    if values.ndim == 1:
-        values = values[:, None]
-    if values.dtype.kind in "biuf":
-        return View(values)
-    if values.ndim > 2 or values.dtype.kind == "c":
-        raise InputError(f"view {name!r} holds {values.dtype} values. Give real numbers.")
-    return _from_frame(name, pd.DataFrame(values).infer_objects())
+from coopfit.errors import InputError, did_you_mean, listed
 
 
 def _join(views: dict[str, View]) -> tuple[dict[str, View], pd.Index | None, bool]:
@@ -133,9 +30,14 @@ def _join(views: dict[str, View]) -> tuple[dict[str, View], pd.Index | None, boo
     if union is None or all(ids.equals(union) for ids in named.values()):
         if len({len(view) for view in views.values()}) > 1:
             sizes = ", ".join(f"{name!r} has {len(view)}" for name, view in views.items())
+            lengths = {len(view) for view in views.values()}
+            turned = [n for n, v in views.items() if v.values.shape[1] in lengths - {len(v)}]
+            hint = f" If view {listed(turned)} has a column per sample, transpose it." * bool(
+                turned
+            )
             raise InputError(
                 f"The views differ in their number of rows: {sizes}. Give data frames indexed "
-                "by sample ID, or fill the rows of samples that lack a view with NaN."
+                f"by sample ID, or fill the rows of samples that lack a view with NaN.{hint}"
             )
         return views, union, True
     if unnamed := [name for name in views if name not in named]:
@@ -145,13 +47,23 @@ def _join(views: dict[str, View]) -> tuple[dict[str, View], pd.Index | None, boo
         )
     if len({ids.inferred_type for ids in named.values()}) > 1:
         named = {name: ids.astype(str) for name, ids in named.items()}
-    for name, ids in named.items():
-        others = [other for key, other in named.items() if key != name]
-        rest = others[0].append(others[1:]).unique()
-        check_overlap(ids, rest, f"view {name!r}", "the rest of the data")
+    try:
+        for name, ids in named.items():
+            check_overlap(
+                ids, _ids_of_others(named, name), f"view {name!r}", "the rest of the data"
+            )
+    except InputError:
+        for name, view in views.items():
+            refuse_transposed(f"view {name!r}", view.columns, _ids_of_others(named, name))
+        raise
     first, *later = named.values()
     union = first.append(later).unique()
     return {name: view.on(union) for name, view in views.items()}, union, False
+
+
+def _ids_of_others(named: dict[str, pd.Index], name: str) -> pd.Index:
+    first, *later = (ids for other, ids in named.items() if other != name)
+    return first.append(later).unique()
 
 
 class HasViews(Protocol):
@@ -165,8 +77,8 @@ class Views:
     """Several views of the same samples, which can be indexed by row like one table.
 
     Frames indexed by sample ID are joined by ID: the rows are those of the first view, then the
-    samples that only later views have. Arrays are matched by position. A sample lacks a view
-    when the view has no row for it, or a row of nothing but NaN.
+    samples that only later views have. A MuData's are its `obs_names`. Arrays are matched by
+    position. A sample lacks a view when the view has no row for it, or a row of nothing but NaN.
 
     `views["rna"]` gives one view's data, and `views[rows]` gives `Views` of some samples.
 
@@ -200,11 +112,13 @@ class Views:
     def __init__(
         self, data: "Views | Mapping[Any, Any] | HasViews", ids: Collection[Any] | None = None
     ) -> None:
+        order = pd.Index(data.obs_names) if is_mudata(data) else None  # type: ignore[union-attr]
         data = data._views if isinstance(data, Views) else data
-        data = data.mod if hasattr(data, "mod") and hasattr(data, "obs_names") else data  # MuData
+        data = data.mod if order is not None else data  # type: ignore[union-attr]
         if not isinstance(data, Mapping) or not data:
             raise InputError("Give the views as a dict with at least one entry: {'rna': table}.")
-        views = {str(name): _as_view(str(name), values) for name, values in data.items()}
+        tables = {str(name): as_frame(values) for name, values in data.items()}
+        views = {name: as_view(name, table) for name, table in tables.items()}
         for name, view in views.items():
             if 0 in view.values.shape[1:]:
                 raise InputError(f"view {name!r} has no columns. Leave it out.")
@@ -217,10 +131,19 @@ class Views:
                 for other, view in views.items():
                     refuse_shuffled_numbers(view.ids, len(values), f"view {other!r}", f"{name!r}")
         self._set(*_join(views))
+        if order is not None and not order.equals(self.ids):
+            # Samples that a MuData has yet to list, for want of `update()`, come last.
+            order = order.append(self.ids).unique().rename(order.name)
+            self._set({name: view.on(order) for name, view in views.items()}, order)
+        self._one_order |= order is not None
+        for name in (name for name, view in views.items() if view.ids is None):
+            self._labels += id_columns(f"view {name!r}", tables[name])
+        refuse_other_order([*self._labels, *index_labels("the other views", self.ids)])
 
     def _set(self, views: dict[str, View], ids: pd.Index | None, one_order: bool = True) -> None:
         self._views = {name: replace(view, ids=ids) for name, view in views.items()}
         self._one_order = one_order
+        self._labels: list[RowLabels] = []
         self.ids = ids
 
     @property
@@ -287,7 +210,7 @@ class Views:
             else:
                 values = np.where(keep, values, np.nan)
         if isinstance(values, pd.DataFrame):
-            return values.set_axis(_numbered(view) if self.ids is None else self.ids)
+            return values.set_axis(numbered(view) if self.ids is None else self.ids)
         if view.columns is None or sparse.issparse(values):
             return values
         return pd.DataFrame(values, index=self.ids, columns=view.columns, copy=False)
@@ -315,3 +238,13 @@ def from_stored(views: dict[str, View], ids: pd.Index | None) -> Views:
 def were_reordered(views: Views) -> bool:
     """Whether the views listed their samples differently before they were joined."""
     return not views._one_order
+
+
+def row_labels(views: Views) -> list[RowLabels]:
+    """What names the rows besides `ids`: columns of IDs, or an index with repeats."""
+    return views._labels
+
+
+def with_row_labels(views: Views, labels: list[RowLabels]) -> Views:
+    views._labels = labels
+    return views

@@ -14,13 +14,13 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from coopfit.backfit.terms import JOINT
-from coopfit.data.outcome import Outcome, offsets
+from coopfit.data.outcome import Outcome, finite_numbers, offsets
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
 from coopfit.errors import DataWarning, InputError, one_of
-from coopfit.estimators import inputs, nested_params, options, training, types
-from coopfit.estimators.training_data import training_set
+from coopfit.estimators import inputs, nested_params, one_table, options, training, types
+from coopfit.estimators.training_data import training_set, warn_of_unlabelled
 from coopfit.learners.linear import LinearLearner, by_feature, set_fit
 from coopfit.learners.protocols import Learner
 from coopfit.linear.result import LinearPath
@@ -192,17 +192,18 @@ class Cooperative(_Fitted, BaseEstimator):
         for name in [name for name in vars(self) if name.endswith("_") or name == "_model"]:
             delattr(self, name)
         layout = None
-        if inputs.is_table(X):
+        if one_table.is_table(X):
             X = self._checked_table(X, reset=True)
-            layout = inputs.table_layout(X, self.views)
+            layout = one_table.table_layout(X, self.views)
         labelled = inputs.gather(
             X, y, fit_params, self.views, sort_by_id=isinstance(self.cv, Integral)
         )
-        self._absent_columns(labelled.X.names)
-        samples = training_set(self._coded(labelled), self.preprocess, self.clip)
+        absent_columns = self._absent_columns(labelled.X.names)
+        samples = training_set(self._coded(labelled), self.preprocess, self.clip, absent_columns)
         self.family_ = samples.outcome.family
         model, link, choice = training.train(self, samples, plan)
         model.layout, model.needs_offset = layout, "offset" in labelled.fit_params
+        warn_of_unlabelled(samples, model.preparations.__getitem__, model.used)
         self._after_fit(model, samples, link)
         self._record(choice)
         self._adopt(model)
@@ -263,8 +264,8 @@ class Cooperative(_Fitted, BaseEstimator):
 
     def _checked_table(self, X: Any, *, reset: bool) -> Any:
         """One table, with scikit-learn's checks and attributes. Named columns match by name."""
-        table = inputs.checked_table(X)
-        if not inputs.has_labels(table):
+        table = one_table.checked_table(X)
+        if not one_table.has_labels(table):
             validate_data(self, table, reset=reset, skip_check_array=True)
         elif reset:
             self.n_features_in_: int = table.shape[1]
@@ -274,24 +275,23 @@ class Cooperative(_Fitted, BaseEstimator):
 
     def _as_views(self, X: Any) -> Views:
         check_is_fitted(self)
-        if not inputs.is_table(X):
+        encoders, layout = self._model.encoders, self._model.layout
+        if not one_table.is_table(X):
+            if isinstance(X, Mapping):
+                inputs.refuse_series_as_rows(X, encoders)
             return X if isinstance(X, Views) else Views(X)
-        encoders, table = self._model.encoders, self._checked_table(X, reset=False)
-        names = getattr(table, "columns", getattr(table, "var_names", None))
-        layout = self._model.layout
+        table = self._checked_table(X, reset=False)
         if len(encoders) == 1 and self.views is None:
             layout = dict.fromkeys(encoders, np.arange(table.shape[1]))
         elif layout is None:
             raise InputError("The model was trained on a dict of views, so give X as one too.")
-        elif names is not None and all(encoder.columns for encoder in encoders.values()):
-            places = {
-                v: np.flatnonzero(names.astype(str).isin(e.columns)) for v, e in encoders.items()
-            }
-            layout = {view: columns for view, columns in places.items() if len(columns)} or layout
-        return inputs.split_table(table, layout)
+        else:
+            layout = one_table.layout_as_trained(table, layout, encoders, self.n_features_in_)
+        return one_table.split_table(table, layout)
 
-    def _contributions(self, views: Views) -> np.ndarray:
-        return self._model.contributions(views, self.clip, self._absent_columns(self._model.views))
+    def _contributions(self, views: Views, *, check_shift: bool = True) -> np.ndarray:
+        absent = self._absent_columns(self._model.views)
+        return self._model.contributions(views, self.clip, absent, check_shift=check_shift)
 
     def _link(self, X: Any, offset: Any = None) -> np.ndarray:
         """The linear predictor, (outputs, samples)."""
@@ -300,7 +300,8 @@ class Cooperative(_Fitted, BaseEstimator):
             message = "The model was trained with an offset and none was given now, so 0 is used."
             warnings.warn(message, DataWarning, stacklevel=3)
         if offset is not None:
-            offset = inputs.by_sample(offset, views.ids, len(views), "offset")
+            offset = inputs.for_views(offset, views, "offset")
+            offset = inputs.by_class(offset, getattr(self, "classes_", []))
         intercept = self._model.intercept
         known = intercept + offsets(offset, len(intercept), len(views))
         return self._contributions(views).sum(axis=0) + known
@@ -320,7 +321,8 @@ class Cooperative(_Fitted, BaseEstimator):
         dict of ndarray
             By view, and as `"joint"`: (samples,), or (samples, classes) for more than two classes.
         """
-        f = self._contributions(self._as_views(X))
+        # This also serves made-up rows, as for importance, which are no sample of a population.
+        f = self._contributions(self._as_views(X), check_shift=False)
         slots = {view: self._model.views.index(view) for view in self._model.encoders}
         if self.joint is not None or any(term.slot is None for term in self._model.terms):
             slots[JOINT] = -1
@@ -329,7 +331,9 @@ class Cooperative(_Fitted, BaseEstimator):
     def _scored(self, X: Any, y: Any, sample_weight: Any) -> tuple[Samples, Any]:
         """For `score`: the samples aligned as in `fit`, and their weights."""
         samples = inputs.gather(self._as_views(X), y, {"sample_weight": sample_weight})
-        return samples, samples.fit_params.get("sample_weight")
+        if sample_weight is None:
+            return samples, None
+        return samples, finite_numbers(samples.fit_params["sample_weight"], "sample_weight")
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to a file that `coopfit.load` opens, in this and later releases.

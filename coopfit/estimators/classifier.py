@@ -10,7 +10,8 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import column_or_1d
 
-from coopfit.data.outcome import finite_numbers
+from coopfit.data.labels import places_among
+from coopfit.data.outcome import finite_numbers, one_column
 from coopfit.data.samples import Samples
 from coopfit.errors import DataWarning, InputError, did_you_mean, listed, one_of
 from coopfit.estimators import types
@@ -251,4 +252,14 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             The weighted share of samples whose label is predicted.
         """
         samples, weight = self._scored(X, y, sample_weight)
-        return accuracy_score(samples.y, self.predict(samples.X), sample_weight=weight)
+        labels = one_column(samples.y, "y")
+        codes = places_among(labels, self.classes_)
+        if (codes < 0).any():
+            warnings.warn(
+                f"y holds {listed(dict.fromkeys(labels[codes < 0]))}, which count as wrong: the "
+                f"model was trained on the classes {listed(self.classes_, 10)}.",
+                DataWarning,
+                stacklevel=2,
+            )
+        predicted = places_among(self.predict(samples.X), self.classes_)
+        return accuracy_score(codes, predicted, sample_weight=weight)

@@ -13,7 +13,7 @@ from coopfit.data.samples import Samples
 from coopfit.errors import InputError, one_of
 from coopfit.estimators import options, types
 from coopfit.estimators.inputs import gather
-from coopfit.estimators.training_data import training_set
+from coopfit.estimators.training_data import training_set, warn_of_unlabelled
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.grid import AlphaGrid
 from coopfit.linear.penalty import strengths
@@ -123,9 +123,9 @@ def linear_path(
     options.check_limits(tol, max_iter)
     tied = options.agreement_of(samples.encoders, pair_weights, paired, rho_paired)
     with one_thread():
-        search = DirectSearch(
-            samples.fold(), Settings(tied, tol, max_iter, seed=0, adapts_penalties=False)
-        )
+        whole = samples.fold()
+        warn_of_unlabelled(samples, whole.preparation)
+        search = DirectSearch(whole, Settings(tied, tol, max_iter, seed=0, adapts_penalties=False))
         wanted = None if alphas is None else strengths(alphas, "alphas")
         path, result = search.trace(candidate, _grid(search, candidate, wanted))
     if not path.converged:

@@ -4,16 +4,24 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from sklearn import model_selection
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import column_or_1d
 
-from coopfit.data.outcome import Outcome
+from coopfit.data.outcome import Outcome, finite_numbers
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError, did_you_mean
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
 from coopfit.objective.families import FAMILIES, names_of
+
+_BY_CLASS = (
+    model_selection.StratifiedKFold,
+    model_selection.StratifiedGroupKFold,
+    model_selection.StratifiedShuffleSplit,
+    model_selection.RepeatedStratifiedKFold,
+)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -145,6 +153,11 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
                 f"{did_you_mean(self.family, known)} "
                 "Classes need CooperativeClassifier, and survival times CooperativeSurvival."
             )
+        if isinstance(self.cv, _BY_CLASS):
+            raise InputError(
+                f"cv={type(self.cv).__name__} stratifies by class, and y holds numbers. "
+                "Give a number of folds, KFold or GroupKFold."
+            )
         y = column_or_1d(samples.y, warn=True) if np.shape(samples.y)[1:] == (1,) else samples.y
         return FAMILIES[self.family].outcome(y)
 
@@ -186,7 +199,9 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
             1 is perfect, and 0 is no better than the mean of y.
         """
         samples, weight = self._scored(X, y, sample_weight)
-        return r2_score(samples.y, self.predict(samples.X), sample_weight=weight)
+        return r2_score(
+            finite_numbers(samples.y, "y"), self.predict(samples.X), sample_weight=weight
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -6,13 +6,14 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from coopfit.data.outcome import Outcome, finite_numbers, one_column
+from coopfit.data.labels import places_among, spelling
+from coopfit.data.outcome import Outcome, days, finite_numbers, one_column
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
 from coopfit.errors import InputError, listed
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
-from coopfit.estimators.inputs import by_sample
+from coopfit.estimators.inputs import for_views
 from coopfit.model.fitted import FittedModel
 from coopfit.objective.families.cox import COX, Cox
 from coopfit.selection.metrics import metric
@@ -159,8 +160,9 @@ class CooperativeSurvival(Cooperative):
             which the option `views` splits. Text columns become categories, and NaN is an empty
             cell.
         y : DataFrame or structured array
-            The columns `time` and `event`. With sample IDs on both sides it is joined to X by ID,
-            as are the other per-sample arguments. Arrays follow the order of y.
+            The columns `time` and `event`; durations are counted in days. With sample IDs on both
+            sides it is joined to X by ID, as are the other per-sample arguments. Arrays follow
+            the order of y.
         sample_weight : array-like, default=None
             Each sample's weight.
         groups : array-like, default=None
@@ -193,7 +195,8 @@ class CooperativeSurvival(Cooperative):
         loss = Cox(samples.outcome.take(rows), samples.weight[rows])
         curves = loss.baseline(link + samples.offset[:, rows])
         if samples.outcome.labels is not None:
-            model.strata = [str(label) for label in samples.outcome.labels]
+            model.strata = [spelling(label) for label in samples.outcome.labels]
+        model.in_days = samples.outcome.in_days
         codes = range(len(model.strata or [None]))
         model.baselines = [np.array(curves.get(code, ((), ()))) for code in codes]
 
@@ -228,7 +231,8 @@ class CooperativeSurvival(Cooperative):
         X : dict, Views, MuData or table
             The new samples. Views and columns match by name, and a view may be left out.
         times : float or list of float, default=None
-            None is the times of the training events.
+            None is the times of the training events. If those were durations, give durations or
+            numbers of days.
         strata : array-like, default=None
             Each sample's stratum, if the model was trained with strata.
         offset : array-like, default=None
@@ -247,8 +251,8 @@ class CooperativeSurvival(Cooperative):
                 f"The model was trained {trained} `strata`, so predict {trained} them."
             )
         if strata is not None:
-            labels = one_column(by_sample(strata, views.ids, len(views), "strata"), "strata")
-            codes = pd.Index(self._model.strata).get_indexer([str(label) for label in labels])
+            labels = one_column(for_views(strata, views, "strata"), "strata")
+            codes = places_among(labels, self._model.strata or [])
             if (codes < 0).any():
                 raise InputError(
                     f"The stratum {listed(set(labels[codes < 0]))} has no baseline hazard. "
@@ -256,7 +260,7 @@ class CooperativeSurvival(Cooperative):
                 )
         if times is None:
             times = np.unique(np.concatenate([events for events, _ in self._model.baselines]))
-        times = finite_numbers(np.atleast_1d(times), "times")
+        times = self._in_training_unit(np.atleast_1d(times))
         log_hazard = np.array(
             [
                 np.r_[-np.inf, cumulative][np.searchsorted(events, times, side="right")]
@@ -265,6 +269,15 @@ class CooperativeSurvival(Cooperative):
         )
         survival = np.exp(-Cox.mean(log_hazard[codes] + risk[:, None]))
         return pd.DataFrame(survival, index=views.ids, columns=times)
+
+    def _in_training_unit(self, times: np.ndarray) -> np.ndarray:
+        durations = days(times)
+        if durations is not None and not self._model.in_days:
+            raise InputError(
+                "`times` are durations, but the model was trained on numbers, whose unit it does "
+                "not know. Give `times` as numbers in that unit."
+            )
+        return finite_numbers(times if durations is None else durations, "times")
 
     def score(
         self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None

@@ -30,7 +30,7 @@ ATTRIBUTES = (
     *("n_iter_", "converged_", "stop_reason_", "classes_", "n_features_in_", "feature_names_in_"),
 )
 #: The model's fields that stand among those attributes, under the name `_field`.
-_FIELDS = ("layout", "needs_offset", "provenance", "strata", "baselines")
+_FIELDS = ("layout", "needs_offset", "provenance", "strata", "baselines", "in_days")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, MemoryError, RuntimeError)
 _NONSENSE = (LookupError, TypeError, ValueError, AttributeError)
 

@@ -1,6 +1,5 @@
 """A fitted model: all that prediction needs, whichever solver found it."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,10 +7,11 @@ import numpy as np
 
 from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, Term
 from coopfit.data.encoding import Encoder
+from coopfit.data.novelty import warn_of_shift, warn_of_wild
 from coopfit.data.preparation import Preparation
 from coopfit.data.training_set import Fold
 from coopfit.data.views import Views, stored
-from coopfit.errors import DataWarning, InputError, listed
+from coopfit.errors import InputError, listed
 from coopfit.objective.absent import covariance, infer_absent
 from coopfit.selection.candidates import Fit
 
@@ -35,6 +35,8 @@ class FittedModel:
     strata: list[str] | None = None
     #: Survival: per stratum, a row of event times over a row of log cumulative hazards.
     baselines: list[np.ndarray] = field(default_factory=list)
+    #: Survival: whether the training times were durations, which are counted in days.
+    in_days: bool = False
 
     @classmethod
     def of(
@@ -82,8 +84,13 @@ class FittedModel:
         coef = np.zeros((len(self.intercept), self.encoders[view].n_features))
         return sum((term.coef for term in own if isinstance(term, LinearTerm)), coef)
 
-    def contributions(self, X: Views, clip: bool, absent_columns: dict[str, str]) -> np.ndarray:
+    def contributions(
+        self, X: Views, clip: bool, absent_columns: dict[str, str], *, check_shift: bool
+    ) -> np.ndarray:
         data, views = self._prepared(X, clip, absent_columns), self.views
+        for view in views if check_shift else ():
+            if len(used := self.used(view)):
+                warn_of_shift(self.encoders[view], self.preparations[view], data[view].matrix, used)
         present = np.array([data[view].matrix.present for view in views])
         f = np.zeros((len(views) + 1, len(self.intercept), len(X)))
         for term in self.terms:
@@ -110,13 +117,7 @@ class FittedModel:
             if held:
                 columns = learned.wild(matrix.values, matrix.present, self.used(view))
                 wild += [f"{view}: {encoder.features[column]}" for column in columns]
-        if wild:
-            warnings.warn(
-                f"New values far outside the training range were held near it, in {listed(wild)}. "
-                "Check their units, or set clip=False to extrapolate.",
-                DataWarning,
-                stacklevel=5,
-            )
+        warn_of_wild(wild)
         return data
 
 

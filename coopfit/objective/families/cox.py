@@ -1,11 +1,12 @@
 """The Cox partial likelihood, with weights, strata, and Efron's or Breslow's ties."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from coopfit.data.outcome import Outcome, finite_numbers, one_column, survival_frame
+from coopfit.data.outcome import Outcome, days, finite_numbers, one_column, survival_frame
 from coopfit.errors import InputError, listed, one_of
 from coopfit.objective.families.poisson import Poisson
 from coopfit.objective.family import Family, Loss
@@ -127,7 +128,9 @@ def _survival_outcome(y: Any, strata: Any = None, ties: str = "efron") -> Outcom
     """Right-censored survival times."""
     one_of("ties", ties, ("efron", "breslow"))
     frame = survival_frame(y)
-    time = finite_numbers(frame["time"], "The survival time", negative=False)
+    durations = days(frame["time"])
+    time = frame["time"] if durations is None else durations
+    time = finite_numbers(time, "The survival time", negative=False)
     event = one_column(frame["event"], "The event")
     if not set(event) <= {0, 1}:
         raise InputError(
@@ -136,7 +139,8 @@ def _survival_outcome(y: Any, strata: Any = None, ties: str = "efron") -> Outcom
     codes = labels = None
     if strata is not None:
         codes, labels = pd.factorize(one_column(strata, "strata"), sort=True)
-    return Outcome("cox", time, event=event.astype(bool), strata=codes, ties=ties, labels=labels)
+    outcome = Outcome("cox", time, event=event.astype(bool), strata=codes, ties=ties, labels=labels)
+    return replace(outcome, in_days=durations is not None)
 
 
 def _require_events(outcome: Outcome) -> None:

@@ -1,0 +1,108 @@
+"""Warnings that new rows do not resemble the training rows: wild values, and a shifted view."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from coopfit.data.encoding import Encoder, Matrix
+from coopfit.data.preparation import Preparation
+from coopfit.errors import DataWarning, listed
+
+#: A view has shifted if the mean of its median column has moved by more training SDs than this.
+#: Held-out folds of sixteen real studies reach 0.6; a batch effect that ruins a model, 1.7.
+_SHIFT = 1.0
+#: Among few rows the move must also exceed so many standard errors.
+_STANDARD_ERRORS = 5.0
+#: No value counts as further out than so many SDs, so that one failed sample is no shift.
+_FURTHEST = 6.0
+#: A view has another unit if the SD of its median column has changed by more than this factor.
+_RESCALING = 20.0
+_FEWEST_FOR_SD = 10
+#: A median is known well enough from so many rows and columns, however large the view.
+_MOST_ROWS = 200
+_MOST_COLUMNS = 500
+
+
+def warn_of_wild(features: list[str], rows: str = "New", held: bool = True) -> None:
+    if not features:
+        return
+    where = f"{rows} values far outside the training range"
+    message = (
+        f"{where} were held near it, in {listed(features)}. "
+        "Check their units, or set clip=False to extrapolate."
+        if held
+        else f"{where} are used as they are, in {listed(features)}. Check their units."
+    )
+    warnings.warn(message, DataWarning, stacklevel=6)
+
+
+def warn_of_shift(
+    encoder: Encoder, learned: Preparation, new: Matrix, used: np.ndarray, rows: str = "new"
+) -> None:
+    """Warn if most columns of a view are not where training had them. `used` ones are named."""
+    taken = _spread(np.flatnonzero(new.present), _MOST_ROWS)
+    columns = _spread(np.flatnonzero(learned.scale > 0), _MOST_COLUMNS)
+    if not len(taken) or not len(columns):
+        return
+    scores = _scores(new.values, taken, columns, learned)
+    if (change := _change(scores)) is None:
+        return
+    used = _spread(used[learned.scale[used] > 0], _MOST_COLUMNS)
+    columns = used if len(used) else columns
+    moves = np.abs(column_means(_scores(new.values, taken, columns, learned)))
+    names = [encoder.features[j] for j in columns[np.argsort(-moves, kind="stable")[:3]]]
+    warnings.warn(
+        f"view {encoder.name!r} has shifted in the {rows} samples: {change}. Among those affected "
+        f"are {listed(names)}. Another batch, unit or normalisation can make predictions worse "
+        "than the mean. Process the view as in training, or leave it out: its contribution is "
+        "then inferred from the other views.",
+        DataWarning,
+        stacklevel=6,
+    )
+
+
+def column_means(values: Any) -> np.ndarray:
+    """Over the cells that are not empty; NaN for a column that has none."""
+    if sparse.issparse(values):
+        return np.ravel(values.sum(axis=0, dtype=float)) / values.shape[0]
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=0, dtype=float) / (~np.isnan(values)).sum(axis=0)
+
+
+def _spread(places: np.ndarray, most: int) -> np.ndarray:
+    return places[np.linspace(0, len(places) - 1, min(most, len(places))).round().astype(int)]
+
+
+def _scores(values: Any, rows: np.ndarray, columns: np.ndarray, learned: Preparation) -> np.ndarray:
+    """These cells in training SDs from the training mean."""
+    is_sparse = sparse.issparse(values)
+    block = values[rows][:, columns].toarray() if is_sparse else values[np.ix_(rows, columns)]
+    return (block - learned.mean[columns]) / learned.scale[columns]
+
+
+def _change(scores: np.ndarray) -> str | None:
+    """In words, how the median column differs from training, if it does by more than chance."""
+    if np.isnan(scores).all():
+        return None
+    scores = scores[:, ~np.isnan(scores).all(axis=0)]
+    move = np.median(np.abs(column_means(np.clip(scores, -_FURTHEST, _FURTHEST))))
+    spread = np.sqrt(column_means((scores - column_means(scores)) ** 2))
+    varies = np.fmax.reduce(scores) > np.fmin.reduce(scores)
+    ratio = np.median(spread[varies]) if varies.any() else 1.0
+    rescaled = not 1 / _RESCALING < ratio < _RESCALING
+    if move <= _SHIFT and not rescaled:
+        return None
+    # A sample that is repeated is no more evidence.
+    n = len({row.tobytes() for row in scores})
+    if move > max(_SHIFT, _STANDARD_ERRORS / np.sqrt(n)):
+        return f"the means of half of its columns have moved by {move:.1f} training SDs or more"
+    if rescaled and n >= _FEWEST_FOR_SD and (ratio < 1 or _typical_size(scores) > _FURTHEST):
+        return f"its columns vary {ratio:.2g} times as much as in training"
+    return None
+
+
+def _typical_size(scores: np.ndarray) -> float:
+    """Unlike an SD, this is not raised by one wild sample."""
+    return float(np.nanmedian(np.abs(scores)))

@@ -1,0 +1,147 @@
+"""`View`: the values and labels of one view, from whatever container they came in."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from coopfit.data.alignment import distinct_names, positions
+from coopfit.data.cells import holds_numbers
+from coopfit.data.containers import as_array, computable, is_anndata, plain
+from coopfit.errors import DataWarning, InputError, listed
+
+
+@dataclass(frozen=True)
+class View:
+    """One view. `values` is an N-d array, a sparse matrix, or a frame if some columns are text."""
+
+    values: Any
+    ids: pd.Index | None = None
+    columns: list[str] | None = None
+    #: False for rows that stand in for a sample the view lacks. None: it lacks none.
+    measured: np.ndarray | None = None
+    #: Whether its text columns are known to be categories, as a file's reader has made sure.
+    typed: bool = True
+
+    def __len__(self) -> int:
+        return self.values.shape[0]
+
+    def take(self, rows: np.ndarray) -> "View":
+        """The given rows, where -1 stands for a sample that the view lacks."""
+        if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
+            return self
+        if not len(self):
+            raise InputError("A view has no rows. Leave it out if no sample has it.")
+        values = self.values
+        values = values.iloc[rows] if isinstance(values, pd.DataFrame) else values[rows]
+        measured = (rows >= 0) & (True if self.measured is None else self.measured[rows])
+        return replace(self, values=values, ids=None, measured=None if measured.all() else measured)
+
+    def on(self, ids: pd.Index) -> "View":
+        """The view with a row for each of these sample IDs."""
+        return replace(self.take(positions(ids, pd.Index(self.ids))), ids=ids)
+
+    def present(self) -> np.ndarray:
+        """Which samples have this view: it has a row for them, with at least one value."""
+        present = np.ones(len(self), bool) if self.measured is None else self.measured.copy()
+        if isinstance(self.values, pd.DataFrame):
+            present &= self.values.notna().any(axis=1).to_numpy()
+        elif not sparse.issparse(self.values) and self.values.dtype.kind == "f" and len(self):
+            flat = self.values.reshape(len(self), -1)
+            for row in np.flatnonzero(np.isnan(flat[:, 0])):
+                present[row] &= not np.isnan(flat[row]).all()
+        return present
+
+
+def sample_ids(data: Any) -> pd.Index | None:
+    """The sample IDs of a frame or series. Pandas' default row numbers are not IDs."""
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        return None
+    index = data.index
+    if isinstance(index, pd.RangeIndex) and index.name is None and index.equals(numbered(index)):
+        return None
+    if (
+        index.dtype.kind == "f"
+        and not index.hasnans
+        and all(map(float.is_integer, map(float, index)))
+    ):
+        return index.astype("int64")  # 7.0 is the sample 7
+    return index.to_flat_index()
+
+
+def numbered(rows: Any) -> pd.Index:
+    return pd.RangeIndex(len(rows))
+
+
+def _from_frame(name: str, frame: pd.DataFrame) -> View:
+    named = not frame.columns.equals(numbered(frame.columns))
+    columns = distinct_names(frame.columns)
+    if frame.columns.has_duplicates:
+        repeated = listed(frame.columns[frame.columns.duplicated()].unique())
+        message = f"view {name!r}: repeated feature names are kept apart as 'name#2': {repeated}."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    kinds = set(frame.dtypes)
+    values: Any
+    if not all(map(holds_numbers, kinds)):
+        return View(frame.set_axis(columns, axis=1), sample_ids(frame), columns, typed=False)
+    if kinds and all(isinstance(kind, pd.SparseDtype) and _fills_zero(kind) for kind in kinds):
+        values = computable(sparse.csr_array(frame.sparse.to_coo()))
+    elif kinds == {np.dtype("float32")}:
+        values = frame.to_numpy()
+    else:
+        values = as_floats(frame)
+    return View(values, sample_ids(frame), columns if named else None)
+
+
+def _fills_zero(kind: pd.SparseDtype) -> bool:
+    return not pd.isna(kind.fill_value) and kind.fill_value == 0
+
+
+def as_floats(frame: pd.DataFrame) -> np.ndarray:
+    """Numeric columns of any types side by side, with NaN for what is missing."""
+    return frame.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _from_sparse(name: str, data: Any) -> View:
+    if data.dtype.kind == "c":
+        raise InputError(f"view {name!r} holds {data.dtype} values. Give real numbers.")
+    values = sparse.csr_array(data.reshape(-1, 1) if data.ndim == 1 else data)
+    if not values.has_canonical_format:  # a cell that is stored in parts would be clipped in parts
+        values = values.copy()
+        values.sum_duplicates()
+    return View(computable(values))
+
+
+def as_view(name: str, data: Any) -> View:
+    if isinstance(data, View):
+        return data
+    if is_anndata(data):
+        if data.X is None:
+            raise InputError(f"view {name!r}: the AnnData has no X. Give `.to_df(layer)`.")
+        values = as_view(name, data.X).values
+        return View(values, pd.Index(data.obs_names), distinct_names(data.var_names))
+    try:
+        values = plain(data)
+    except ValueError:
+        raise InputError(
+            f"view {name!r}: its samples differ in shape. Pad or crop them to one shape."
+        ) from None
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return _from_frame(name, values.to_frame() if values.ndim == 1 else values)
+    if sparse.issparse(values):
+        return _from_sparse(name, values)
+    if values.ndim == 0:
+        raise InputError(f"view {name!r} is a {type(data).__name__}. Give an array or data frame.")
+    if values.ndim == 1:
+        values = values[:, None]
+    if values.ndim > 2:
+        values = as_array(values)
+    if values.dtype.kind in "biuf":
+        return View(computable(values))
+    if values.ndim > 2 or values.dtype.kind == "c":
+        raise InputError(f"view {name!r} holds {values.dtype} values. Give real numbers.")
+    cells = values.astype(str) if values.dtype.kind == "S" else values
+    return _from_frame(name, pd.DataFrame(cells).infer_objects())
