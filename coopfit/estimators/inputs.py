@@ -1,9 +1,8 @@
 """Where data comes in: whatever the user passes becomes aligned `Samples`."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Mapping
-from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -105,7 +104,7 @@ def _rows_of_outcome(views: Views, y_ids: pd.Index) -> np.ndarray:
 
 def _refuse_to_undo_permutation() -> None:
     """A shuffled y looks like any other y in another order, so only the caller can tell."""
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     while frame is not None:
         from_sklearn = frame.f_globals.get("__name__", "").startswith("sklearn.")
         if from_sklearn and frame.f_code.co_name.endswith("permutation_test_score"):
