@@ -7,6 +7,7 @@ from sklearn.pipeline import Pipeline
 
 from coopfit.backfit.blocks import BlockData
 from coopfit.backfit.terms import LearnerInput
+from coopfit.learners.adapters import takes_sparse
 
 _TABLE_LIBRARIES = ("sklearn.", "lightgbm.", "xgboost.")
 
@@ -30,4 +31,4 @@ def input_for(data: BlockData, learner: Any) -> LearnerInput:
     dense = all(isinstance(view.matrix.values, np.ndarray) for view in data.prepared.values())
     if isinstance(learner, Pipeline) and dense and all(encoder.columns for encoder in encoders):
         return LearnerInput(columns, "frame")  # its steps may pick columns by name
-    return LearnerInput(columns, "any" if getattr(learner, "accepts_sparse", True) else "dense")
+    return LearnerInput(columns, "any" if takes_sparse(learner) else "dense")

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from sklearn import config_context
 from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.ensemble import StackingRegressor, VotingRegressor
 from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags, get_tags
 
 from coopfit.errors import InputError
 from coopfit.learners import registry
-from coopfit.learners.protocols import FitContext, OutOfBag, StepwiseLearner
+from coopfit.learners.protocols import FitContext, OutOfBag, Penalised, StepwiseLearner
 
 
 def resolve(learner: Any, where: str) -> Any:
@@ -25,7 +27,7 @@ def resolve(learner: Any, where: str) -> Any:
     if isinstance(learner, type):
         raise InputError(f"{where}: give an instance, {learner.__name__}(), and not the class.")
     name = type(learner).__name__
-    if lacking := [m for m in ("fit", "predict") if not callable(getattr(learner, m, None))]:
+    if lacking := lacking_methods(learner):
         raise InputError(
             f"{where}: {name} has no {' or '.join(lacking)} method. Give a learner's name, "
             "coopfit.learner(name, ...), or an object with fit(X, y) and predict(X)."
@@ -35,7 +37,54 @@ def resolve(learner: Any, where: str) -> Any:
             f"{where}: {name} is a classifier, but learners fit a numeric working response "
             "whatever the outcome. Give the matching regressor."
         )
+    if (tags := tags_of(learner)) and tags.target_tags.positive_only:
+        raise InputError(
+            f"{where}: {name} needs a positive target, but learners fit a working response of "
+            "either sign. Give a least-squares regressor; for counts, set family='poisson'."
+        )
     return clone(learner, safe=False)
+
+
+def lacking_methods(learner: Any) -> list[str]:
+    # A stack shows `predict` only once it has made its default final estimator.
+    owner = type(learner) if isinstance(learner, StackingRegressor) else learner
+    return [name for name in ("fit", "predict") if not callable(getattr(owner, name, None))]
+
+
+def tags_of(learner: Any) -> Tags | None:
+    """What a scikit-learn estimator says of itself; None for other objects."""
+    try:
+        return get_tags(learner) if isinstance(learner, BaseEstimator) else None
+    except (AttributeError, TypeError):  # it wraps an object that has no tags
+        return None
+
+
+def takes_sparse(learner: Any) -> bool:
+    """Only a learner that says so, in our way or in scikit-learn's, is given a sparse view."""
+    if hasattr(learner, "accepts_sparse"):
+        return bool(learner.accepts_sparse)
+    tags = tags_of(learner)
+    return tags is not None and tags.input_tags.sparse
+
+
+def has_penalty(learner: Any) -> bool:
+    """Whether it has the method. scikit-learn's SGDRegressor has an option of that name."""
+    return isinstance(learner, Penalised) and callable(learner.penalty)
+
+
+def options_of(learner: Any) -> dict[str, Any] | None:
+    """The arguments that make this learner again; None if they cannot be read off it."""
+    if hasattr(learner, "get_params"):
+        return learner.get_params(deep=False)
+    try:
+        names = inspect.signature(type(learner)).parameters
+        options = {name: getattr(learner, name) for name in names}
+        again = type(learner)(**options)
+        # A class that converts its arguments would convert them once more.
+        unchanged = all(np.array_equal(getattr(again, name), options[name]) for name in names)
+    except (AttributeError, TypeError, ValueError):
+        return None
+    return options if unchanged else None
 
 
 def seeded(learner: Any, seed: int, name: str) -> Any:
@@ -68,9 +117,27 @@ def weight_keyword(learner: Any) -> str | None:
         return "sample_weight"
     if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
         return None
+    if isinstance(learner, StackingRegressor | VotingRegressor):
+        members = [each for _, each in learner.estimators] + [
+            getattr(learner, "final_estimator", None)
+        ]
+        keywords = {weight_keyword(each) for each in members if hasattr(each, "fit")}
+        return "sample_weight" if keywords == {"sample_weight"} else None
     # A wrapper such as GridSearchCV hands keywords on to what it wraps.
-    inner = getattr(learner, "estimator", None) or getattr(learner, "regressor", None)
-    return "sample_weight" if inner is None else weight_keyword(inner)
+    for option in ("estimator", "regressor"):
+        if hasattr(learner, option):
+            inner = getattr(learner, option)
+            return weight_keyword(inner) if hasattr(inner, "fit") else "sample_weight"
+    # scikit-learn's other keywords, as those of LarsCV, are for a splitter.
+    return None if learner.fit.__module__.startswith("sklearn.") else "sample_weight"
+
+
+def fit_plain(learner: Any, X: Any, y: np.ndarray, weight: np.ndarray | None) -> None:
+    """Call `fit` in the way that this learner takes; one without weights gets none."""
+    keyword, tags = weight_keyword(learner), tags_of(learner)
+    if tags and not tags.target_tags.single_output:  # as MultiTaskLasso
+        y = y[:, None]
+    learner.fit(X, y, **({keyword: weight} if keyword and weight is not None else {}))
 
 
 class Refitted(StepwiseLearner):
@@ -81,7 +148,6 @@ class Refitted(StepwiseLearner):
 
     def start(self, X: Any, context: FitContext) -> None:
         self._X, self._context = X, context
-        self._keyword = weight_keyword(self.learner)
         if getattr(self.learner, "bootstrap", False) and hasattr(self.learner, "oob_score"):
             self.learner.set_params(oob_score=True)
 
@@ -92,10 +158,9 @@ class Refitted(StepwiseLearner):
         if self._context.groups is not None:
             self._keep_groups_whole(learner, used)
         unit = np.allclose(weight[used], 1, rtol=1e-12, atol=0)
-        weights = {self._keyword: weight[used]} if self._keyword and not unit else {}
         with config_context(enable_metadata_routing=False), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Some inputs do not have OOB scores")
-            learner.fit(X, target[used], **weights)
+            fit_plain(learner, X, target[used], None if unit else weight[used])
         if not isinstance(learner, OutOfBag):
             return learner.predict(self._X)
         values = np.zeros(len(target)) if used.all() else np.array(self.predict(self._X)).ravel()

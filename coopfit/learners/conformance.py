@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from coopfit.learners import registry
-from coopfit.learners.adapters import weight_keyword
-from coopfit.learners.protocols import OutOfBag, Penalised, Storable
+from coopfit.learners.adapters import has_penalty, lacking_methods, options_of, weight_keyword
+from coopfit.learners.protocols import OutOfBag, Storable
 from coopfit.learners.trial import Trial
 
 Breaches = Iterator[str]
@@ -61,10 +61,9 @@ def _same(first: Any, second: Any, tolerance: float = 1e-5) -> bool:
 
 
 def _interface(trial: Trial) -> Breaches:
-    for method in ("fit", "predict"):
-        if not callable(getattr(trial.prototype, method, None)):
-            yield f"it has no {method} method."
-            return
+    if lacking := lacking_methods(trial.prototype):
+        yield f"it has no {lacking[0]} method."
+        return
     if not trial.stepwise and weight_keyword(trial.prototype) is None:
         yield "fit takes no sample_weight, so it cannot follow the weights or curvature of rows."
 
@@ -193,7 +192,7 @@ def _declared_abilities(trial: Trial) -> Breaches:
             yield f"it declares multi_output but returned shape {both.shape} for two columns."
         elif max(trial.error(both[:, 0]), trial.error(-both[:, 1])) > _MOST_ERROR:
             yield "it declares multi_output but does not fit each column."
-    if trial.declares("accepts_sparse") and trial.X.ndim == 2:
+    if getattr(trial.prototype, "accepts_sparse", False) and trial.X.ndim == 2:
         learner = trial.fitted(X=sparse.csr_matrix(trial.X))
         if trial.error(learner.predict(sparse.csr_matrix(trial.X_new))) > _MOST_ERROR:
             yield "it declares accepts_sparse but does not learn from a sparse view."
@@ -210,7 +209,7 @@ def _out_of_bag(trial: Trial) -> Breaches:
 
 
 def _penalty(trial: Trial) -> Breaches:
-    if not isinstance(trial.prototype, Penalised):
+    if not has_penalty(trial.prototype):
         return
     weight = np.full(len(trial.y), 0.05)
     learner = trial.fitted(weight=weight)
@@ -234,7 +233,14 @@ def _is_plain(value: Any) -> bool:
 
 def _saved_state(trial: Trial) -> Breaches:
     if not isinstance(trial.prototype, Storable):
+        if hasattr(trial.prototype, "get_state") or hasattr(trial.prototype, "set_state"):
+            yield "it needs both get_state and set_state, or it is saved as a pickle."
         return
+    if options_of(trial.prototype) is None:
+        yield (
+            "its options cannot be read, so it is saved as a pickle. Keep each argument of "
+            "__init__ unchanged, in an attribute of that name, or give it get_params."
+        )
     learner, restored = trial.finished(), trial.fresh()
     state = learner.get_state()
     if not isinstance(state, dict) or not _is_plain(state):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import GroupKFold
 
-from coopfit.learners.adapters import seeded, weight_keyword
+from coopfit.learners.adapters import fit_plain, seeded
 from coopfit.learners.protocols import FitContext, StepwiseLearner
 
 _ROWS, _NEW_ROWS = 160, 60
@@ -56,7 +56,7 @@ class Trial:
         weight = np.ones(y.shape) if weight is None else weight
         if not self.stepwise:
             learner = self.fresh()
-            learner.fit(X, y, **{str(weight_keyword(learner)): weight})
+            fit_plain(learner, X, y, weight)
             return learner
         learner = self.started(X, held_out)
         for _ in range(self.steps):

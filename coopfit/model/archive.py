@@ -14,11 +14,16 @@ import pandas as pd
 from scipy import sparse
 
 from coopfit.errors import InputError
+from coopfit.io import limits
 from coopfit.learners import registry
+from coopfit.learners.adapters import options_of
 from coopfit.learners.linear import LinearLearner
 from coopfit.learners.protocols import Storable
 
 DOCUMENT = "model.json"
+# Parsed JSON takes many times its size, so the document has tighter limits than the arrays.
+_TRUSTED_DOCUMENT = 16 * 2**20
+_DOCUMENT_EXPANSION = 100
 
 
 class Unstorable(TypeError):
@@ -74,11 +79,11 @@ class Packer:
     def learner(self, learner: Any, *, fitted: bool) -> Any:
         """By registered name, options and state if it has them; otherwise as a pickle."""
         name = "elastic_net" if type(learner) is LinearLearner else registry.name_of(learner)
-        get_params = getattr(learner, "get_params", None)
-        if name and get_params and isinstance(learner, Storable):
+        given = options_of(learner) if name and isinstance(learner, Storable) else None
+        if given is not None:
             try:
                 state = self.pack(learner.get_state()) if fitted else None
-                options = self.pack(get_params(deep=False))
+                options = self.pack(given)
                 return {"$learner": {"name": name, "options": options, "state": state}}
             except Unstorable:
                 pass
@@ -105,8 +110,33 @@ class Packer:
 class Unpacker:
     """The inverse of `Packer`. Without `trust`, nothing in the file chooses code to run."""
 
-    def __init__(self, archive: zipfile.ZipFile, trust: bool) -> None:
-        self.archive, self.trust = archive, trust
+    def __init__(self, archive: zipfile.ZipFile, size: int, trust: bool) -> None:
+        """`size` is that of the file, in bytes."""
+        self.archive, self.trust, self._size = archive, trust, size
+        self._allowed = min(limits.BYTES, max(limits.TRUSTED_BYTES, limits.EXPANSION * size))
+        self._unpacked = 0
+
+    def document(self) -> Any:
+        """The JSON as it stands, or None if the archive has none."""
+        if DOCUMENT not in self.archive.namelist():
+            return None
+        allowed = max(_TRUSTED_DOCUMENT, _DOCUMENT_EXPANSION * self._size)
+        _refuse_oversized(self.archive.getinfo(DOCUMENT).file_size, allowed)
+        return json.loads(self._bytes(DOCUMENT))
+
+    def _counted(self, name: str) -> zipfile.ZipInfo:
+        """A member that is about to be read. One that is read twice counts twice."""
+        member = self.archive.getinfo(name)
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError(f"{name} has a compression whose output cannot be bounded")
+        self._unpacked += member.file_size
+        _refuse_oversized(self._unpacked, self._allowed)
+        return member
+
+    def _bytes(self, name: str) -> bytes:
+        member = self._counted(name)
+        with self.archive.open(member) as content:
+            return content.read(member.file_size)  # a bare `read` inflates past the stated size
 
     def unpack(self, value: Any) -> Any:
         if isinstance(value, list):
@@ -121,7 +151,7 @@ class Unpacker:
             "$tuple": tuple,
             "$slice": lambda parts: slice(*parts),
             "$dict": dict,
-            "$bytes": self.archive.read,
+            "$bytes": self._bytes,
             "$objects": lambda items: np.array(items, dtype=object),
             "$array": self._array,
             "$frame": pd.DataFrame,
@@ -132,8 +162,17 @@ class Unpacker:
         return readers[kind](self.unpack(value[kind]))
 
     def _array(self, name: str) -> np.ndarray:
-        with self.archive.open(name) as member:
-            return np.lib.format.read_array(member, allow_pickle=False)
+        member, npy = self._counted(name), np.lib.format
+        with self.archive.open(member) as content:
+            first = npy.read_magic(content) == (1, 0)
+            read_header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+            shape, _, dtype = read_header(content)
+            # The header sets the memory taken, and the checksum is only tested at the last byte.
+            fits = content.tell() + math.prod(shape) * dtype.itemsize == member.file_size
+            if not fits or not dtype.itemsize:
+                raise ValueError(f"{name} does not hold an array of shape {shape}")
+            content.seek(0)
+            return npy.read_array(content, allow_pickle=False)
 
     def _require_trust(self, what: str) -> None:
         if not self.trust:
@@ -154,12 +193,20 @@ class Unpacker:
         kind, name = record
         self._require_trust(f"the custom learner {kind} as a pickle")
         try:
-            return pickle.loads(self.archive.read(name))
+            return pickle.loads(self._bytes(name))
         except (ImportError, AttributeError) as error:
             raise InputError(
                 f"its learner {kind} cannot be restored ({error}). Install the package that "
                 "defines it, in the version that it was saved with."
             ) from error
+
+
+def _refuse_oversized(unpacked: int, allowed: int) -> None:
+    if unpacked > allowed:
+        raise InputError(
+            f"it unpacks to more than {allowed:,} bytes, the limit for a file of its size. "
+            "If it is a real model, zip it again without compression."
+        )
 
 
 def _sparse(parts: list[Any]) -> Any:

@@ -3,9 +3,7 @@
 The names written here are the format's. They must stay when the code's own names change.
 """
 
-import json
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,7 +18,8 @@ from coopfit.data.preparation import Preparation, Preprocessing
 from coopfit.errors import InputError
 from coopfit.io.atomic import replacing
 from coopfit.linear.result import LinearPath, path_over, sparse_coef
-from coopfit.model.archive import DOCUMENT, Packer, Unpacker, Unstorable
+from coopfit.model import checks
+from coopfit.model.archive import Packer, Unpacker, Unstorable
 from coopfit.model.fitted import FittedModel
 
 FORMAT, VERSION = "coopfit-model", 1
@@ -31,8 +30,6 @@ ATTRIBUTES = (
 )
 #: The model's fields that stand among those attributes, under the name `_field`.
 _FIELDS = ("layout", "needs_offset", "provenance", "strata", "baselines", "in_days")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, MemoryError, RuntimeError)
-_NONSENSE = (LookupError, TypeError, ValueError, AttributeError)
 
 
 @dataclass
@@ -93,20 +90,22 @@ def reading(path: str | PathLike[str], trust: bool) -> Iterator[Saved]:
     """The file's content. Whatever goes wrong in the block is blamed on the file, too."""
     try:
         with zipfile.ZipFile(path) as archive:
-            yield _restore(Unpacker(archive, trust).unpack(_document(archive)))
+            unpacker = Unpacker(archive, Path(path).stat().st_size, trust)
+            yield _restore(unpacker.unpack(_of_known_version(unpacker.document())))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except OSError as error:
         raise InputError(f"{path}: the model file cannot be read ({error.strerror}).") from error
-    except (*_DAMAGE, *_NONSENSE) as error:
+    except ImportError:  # a learner's library is broken, and the file is not to blame
+        raise
+    except Exception as error:
         raise InputError(
             f"{path} is not a coopfit model file, or is truncated or damaged "
             f"({type(error).__name__}: {error}). Copy it again, or save the model again."
         ) from error
 
 
-def _document(archive: zipfile.ZipFile) -> dict[str, Any]:
-    document = json.loads(archive.read(DOCUMENT)) if DOCUMENT in archive.namelist() else None
+def _of_known_version(document: Any) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("this is not a coopfit model file. Give one that `save` wrote.")
     if document["version"] > VERSION:
@@ -162,7 +161,10 @@ def _restore(document: dict[str, Any]) -> Saved:
     def learner(place: Any) -> Any:
         if isinstance(place, list):
             return [learner(each) for each in place]
-        return None if place is None else document["learners"][place]
+        if place is None:
+            return None
+        checks.require(type(place) is int and place >= 0, "a learner's place in the list")
+        return document["learners"][place]
 
     def term(record: dict[str, Any]) -> Term:
         if "coef" in record:
@@ -172,8 +174,11 @@ def _restore(document: dict[str, Any]) -> Saved:
         return LearnerTerm(record["slot"], given, learners, record["centre"], record["weight"])
 
     views = {view["name"]: view for view in document["views"]}
+    checks.require(0 < len(views) == len(document["views"]), "the list of views")
     encoders = {
-        name: Encoder(name, v["shape"], v["columns"], Preprocessing(**v["preprocess"]), v["levels"])
+        name: Encoder(
+            name, v["shape"], v["columns"], Preprocessing.of(name, v["preprocess"]), v["levels"]
+        )
         for name, v in views.items()
     }
     learned = {name: Preparation(**view["learned"]) for name, view in views.items()}
@@ -183,9 +188,11 @@ def _restore(document: dict[str, Any]) -> Saved:
     model = FittedModel(
         encoders, learned, document["intercept"], terms, document["moments"], **extras
     )
-    if path := document["path"]:
+    attributes = {name: found[name] for name in ATTRIBUTES if name in found}
+    checks.check_model(model, document["kind"], attributes)
+    if (path := document["path"]) is not None:
+        checks.check_path(path, model)
         on_path = [(encoders[view], learned[view]) for view in path["views"]]
         path = path_over(on_path, path["alphas"], path["intercept"], path["coef"])
-    attributes = {name: found[name] for name in ATTRIBUTES if name in found}
     shown = {name: learner(place) for name, place in document["shown"].items()}
     return Saved(document["kind"], document["options"], attributes, model, shown, path)

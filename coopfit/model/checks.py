@@ -1,0 +1,164 @@
+"""Whether the parts of a model that was read from a file fit together, before any is used."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, stacked
+from coopfit.data.encoding import Encoder, Matrix
+from coopfit.data.preparation import Preparation
+from coopfit.errors import InputError
+from coopfit.io import limits
+from coopfit.io.source import ViewOptions
+from coopfit.learners.protocols import Storable
+from coopfit.model.fitted import FittedModel
+from coopfit.objective.families import FAMILIES
+
+#: By the kind of a family, the estimator that has it.
+_ESTIMATORS = {
+    "regression": "regressor",
+    "count": "regressor",
+    "classification": "classifier",
+    "survival": "survival",
+}
+_FORMS = ("dense", "any", "shaped", "frame")
+
+
+def require(holds: Any, what: str) -> None:
+    if not holds:
+        raise InputError(f"it is damaged in {what}. Copy it again, or save the model again.")
+
+
+def check_model(model: FittedModel, kind: str, attributes: dict[str, Any]) -> None:
+    outputs, views = _outputs(kind, attributes), len(model.encoders)
+    for view, encoder in model.encoders.items():
+        _check_encoder(encoder, model.preparations[view])
+    require(_is_finite(model.intercept, outputs, 1), "the intercept")
+    moments = model.moments
+    sound = _is_finite(moments, views, views) and min(np.diag(moments)) >= 0
+    require(sound and np.allclose(moments, moments.T), "the covariance of the contributions")
+    for term in model.terms:
+        require(term.slot is None or term.slot in model.encoders, "the view of a term")
+        if isinstance(term, LinearTerm):
+            width = model.encoders[term.view].n_features
+            sound = _is_finite(term.coef, outputs, width) and term.slot in (None, term.view)
+            require(sound, f"the coefficients of view {term.view!r}")
+        else:
+            _check_learners(term, model, outputs)
+    flags = model.needs_offset, model.in_days
+    require(all(isinstance(flag, bool) for flag in flags), "the attributes")
+    if model.layout is not None:
+        _check_layout(model, attributes["n_features_in_"])
+    if kind == "survival":
+        _check_baselines(model)
+    _check_provenance(model.provenance)
+
+
+def check_path(path: dict[str, Any], model: FittedModel) -> None:
+    alphas, views, coef = path["alphas"], path["views"], path["coef"]
+    outputs, steps = len(model.intercept), len(alphas)
+    require(_are_names(views) and isinstance(alphas, np.ndarray) and alphas.ndim == 1, "the path")
+    width = sum(model.encoders[view].n_features for view in views)
+    require(sparse.issparse(coef) and coef.shape == (steps * outputs, width), "the path")
+    shape = (steps,) if outputs == 1 else (steps, outputs)
+    require(_is_finite(path["intercept"], *shape) and np.isfinite(coef.data).all(), "the path")
+
+
+def _is_finite(values: Any, *shape: int) -> bool:
+    """An array of finite floats of this shape."""
+    if not isinstance(values, np.ndarray) or values.dtype.kind != "f" or values.shape != shape:
+        return False
+    return bool(np.isfinite(values).all())
+
+
+def _are_places(values: Any, count: int) -> bool:
+    """An array of positions among `count` things."""
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "iu" or values.ndim != 1:
+        return False
+    return bool(((values >= 0) & (values < count)).all())
+
+
+def _are_names(names: Any) -> bool:
+    """A list of distinct texts."""
+    return isinstance(names, list) and {*map(type, names)} <= {str} and len({*names}) == len(names)
+
+
+def _outputs(kind: str, attributes: dict[str, Any]) -> int:
+    """The number of linear predictors, once the estimator, family and classes agree."""
+    family = FAMILIES[attributes["family_"]]
+    require(_ESTIMATORS[family.kind] == kind, "the family")
+    if kind != "classifier":
+        return 1
+    classes = attributes["classes_"]
+    sound = isinstance(classes, np.ndarray) and classes.ndim == 1 and not pd.isna(classes).any()
+    require(sound and 2 <= len(classes) == len(set(classes.tolist())), "the classes")
+    require((len(classes) == 2) == (family.name == "binomial"), "the classes")
+    return 1 if len(classes) == 2 else len(classes)
+
+
+def _check_encoder(encoder: Encoder, learned: Preparation) -> None:
+    where, shape, columns = f"view {encoder.name!r}", encoder.shape, encoder.columns
+    require(isinstance(encoder.name, str), f"the name of {where}")
+    sound = isinstance(shape, tuple) and all(type(size) is int and size > 0 for size in shape)
+    require(sound and shape and math.prod(shape) <= len(learned.mean), f"the shape of {where}")
+    sound = columns is None or (_are_names(columns) and shape == (len(columns),))
+    require(sound, f"the columns of {where}")
+    sound = encoder.levels.keys() <= {*(columns or ())}
+    require(sound and all(map(_are_names, encoder.levels.values())), f"the levels of {where}")
+    require(math.isfinite(encoder.options.pseudocount), f"the pseudocount of {where}")
+    width = encoder.n_features
+    for name in ("fill", "mean", "scale", "low", "high"):
+        require(_is_finite(getattr(learned, name), width), f"`{name}` of {where}")
+    require(learned.keep.dtype == bool and learned.keep.shape == (width,), f"`keep` of {where}")
+    require(np.all((learned.scale >= 0) & (learned.low <= learned.high)), f"the ranges of {where}")
+
+
+def _check_learners(term: LearnerTerm, model: FittedModel, outputs: int) -> None:
+    what = "the joint learner" if term.slot is None else f"the learner of view {term.slot!r}"
+    require(term.learner_input.form in _FORMS and len(term.learners) in (1, outputs), what)
+    require(_is_finite(term.centre, outputs, 1) and math.isfinite(term.weight), what)
+    require(term.columns and (term.slot is None or [*term.columns] == [term.slot]), what)
+    average = {}
+    for view, columns in term.columns.items():
+        encoder, learned = model.encoders[view], model.preparations[view]
+        sound = _are_places(columns, encoder.n_features) and len(np.unique(columns)) == len(columns)
+        require(sound, f"the columns of {what}")
+        row = Matrix(learned.mean[None].copy(), np.ones(1, bool), has_nan=False)
+        average[view] = Prepared(encoder, row, learned, clip=False)
+    # A trial on the average sample shows that a state suits its view, whoever wrote the learner.
+    if all(isinstance(learner, Storable) for learner in term.learners):
+        X = term.learner_input(average, np.arange(1))
+        with np.errstate(all="ignore"):
+            values = stacked([learner.predict(X) for learner in term.learners], 1)
+        require(_is_finite(values, outputs, 1), what)
+    else:
+        require(all(hasattr(learner, "predict") for learner in term.learners), what)
+
+
+def _check_layout(model: FittedModel, width: Any) -> None:
+    layout, what = model.layout or {}, "the views' places in the table"
+    require(type(width) is int and width <= limits.CELLS, what)
+    require(layout.keys() == model.encoders.keys(), what)
+    require(all(_are_places(places, width) and len(places) for places in layout.values()), what)
+
+
+def _check_baselines(model: FittedModel) -> None:
+    what = "the baseline hazard"
+    require(model.strata is None or {*map(type, model.strata)} == {str}, "the strata")
+    require(isinstance(model.baselines, list), what)
+    require(len(model.baselines) == len(model.strata or [None]), what)
+    for curve in model.baselines:
+        require(_is_finite(curve, 2, np.shape(curve)[-1]) and (np.diff(curve) >= 0).all(), what)
+
+
+def _check_provenance(provenance: Any) -> None:
+    """`coopfit predict` reads new files by these records."""
+    for view, record in provenance.get("views", {}).items():
+        what = f"the record of how view {view!r} was read"
+        ViewOptions(**record.get("options", {}))
+        require(record.get("columns") is None or _are_names(record["columns"]), what)
+        require(_are_names(record.get("categorical", [])), what)
+        require(isinstance(record.get("id_name"), str | None), what)
