@@ -1,6 +1,7 @@
 """The folder a run writes to: whole files only, and none replaced unasked."""
 
 import json
+import shutil
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -70,10 +71,26 @@ class RunFolder:
         """Write the outputs that this run has not written before, and name them."""
         self._refuse_other_results()
         if self.overwrite:
-            for name in reversed(OUTPUTS):
+            return self._replace(files)
+        if self._left_unfinished():
+            # Outputs of two releases need not agree with each other, so they never stand together.
+            self._set_aside(self.cache, "unfinished-")
+        return self._write(files)
+
+    def _replace(self, files: dict[str, bytes]) -> list[str]:
+        """The earlier outputs are deleted only once all the new ones are there."""
+        aside = self._set_aside(self.path, ".replaced-")
+        try:
+            written = self._write(files)
+        except BaseException:
+            for name in OUTPUTS:
                 (self.path / name).unlink(missing_ok=True)
-        elif self._left_unfinished():
-            self._set_aside()
+            self._put_back(aside)
+            raise
+        shutil.rmtree(aside, ignore_errors=True)
+        return written
+
+    def _write(self, files: dict[str, bytes]) -> list[str]:
         marker = {"format_version": FORMAT_VERSION, "key": self.key, "origin": self.origin}
         write_atomically(self.path / MARKER, json_bytes(marker))
         missing = [name for name in OUTPUTS if name in files and not (self.path / name).exists()]
@@ -89,13 +106,27 @@ class RunFolder:
         # Release 0.1.0 noted no origin, so its outputs may be of any run. They are kept.
         return "origin" not in marker or only_versions_differ(marker["origin"], self.origin)
 
-    def _set_aside(self) -> None:
-        """Outputs of two releases need not agree with each other, so they never stand together."""
-        self.cache.mkdir(exist_ok=True)
-        aside = Path(tempfile.mkdtemp(prefix="unfinished-", dir=self.cache))
-        for name in reversed(OUTPUTS):
-            if (self.path / name).exists():
-                (self.path / name).rename(aside / name)
+    def _set_aside(self, parent: Path, prefix: str) -> Path:
+        """Move all the outputs to a new folder, or none: Windows locks a file that is open."""
+        parent.mkdir(parents=True, exist_ok=True)
+        aside = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
+        for name in (*reversed(OUTPUTS), MARKER):
+            try:
+                if (self.path / name).exists():
+                    (self.path / name).replace(aside / name)
+            except OSError as error:
+                self._put_back(aside)
+                raise InputError(
+                    f"{self.path / name} cannot be replaced ({error.strerror}), so nothing was "
+                    "changed. Close it in other programs and run again: the fits are kept."
+                ) from error
+        return aside
+
+    def _put_back(self, aside: Path) -> None:
+        for name in (MARKER, *OUTPUTS):
+            if (aside / name).exists():
+                (aside / name).replace(self.path / name)
+        aside.rmdir()
 
     def _refuse_newer_format(self) -> None:
         version = self._read(MARKER).get("format_version")

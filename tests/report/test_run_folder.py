@@ -1,5 +1,6 @@
 import json
 import os
+from pathlib import Path
 
 import pytest
 
@@ -42,6 +43,24 @@ def test_overwriting_removes_stale_outputs_and_nothing_else(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     RunFolder(tmp_path, "two", overwrite=True).publish(FILES)
     assert {path.name for path in tmp_path.iterdir()} == {*FILES, "run.json", "notes.txt"}
+
+
+@pytest.mark.parametrize("locked", [*FILES, "run.json", None])
+def test_a_locked_file_or_a_full_disk_leaves_the_earlier_results(tmp_path, monkeypatch, locked):
+    def replace(source, target, real=os.replace):
+        is_new = str(source).endswith(".partial")
+        if tmp_path / str(locked) in map(Path, (source, target)):
+            raise PermissionError(13, "in use")
+        if is_new and Path(target).name == "results.json":
+            raise OSError(28, "No space left")
+        real(source, target)
+
+    RunFolder(tmp_path, "one").publish(dict.fromkeys(FILES, b"old"))
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    monkeypatch.setattr(os, "replace", replace)
+    with pytest.raises(InputError, match=f"{locked} cannot be replaced" if locked else "No space"):
+        RunFolder(tmp_path, "two", overwrite=True).publish(FILES | {"features.csv": b"new"})
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 def test_a_file_from_elsewhere_is_kept_and_an_input_even_with_overwrite(tmp_path):
