@@ -24,7 +24,9 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     table = table.assign(**{name: table[name].map(inert) for name in text})
     # With RFC 4180's line end, the writer quotes a cell that holds either of its characters.
-    return table.rename(columns=inert).to_csv(index=False, lineterminator="\r\n").encode()
+    content = table.rename(columns=inert).to_csv(index=False, lineterminator="\r\n")
+    # Without a byte-order mark, Excel reads UTF-8 in the system's code page.
+    return content.encode("ascii" if content.isascii() else "utf-8-sig")
 
 
 def json_bytes(content: Any) -> bytes:

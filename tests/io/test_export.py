@@ -33,3 +33,8 @@ def test_no_cell_or_header_is_a_formula_whatever_the_separator(text, separator):
 def test_what_is_not_finite_becomes_null():
     content = {"a": [np.nan, np.float32("inf"), np.int64(2)], "b": pd.DataFrame({"c": [np.nan]})}
     assert json.loads(json_bytes(content)) == {"a": [None, None, 2], "b": [{"c": None}]}
+
+
+def test_only_a_file_with_other_letters_tells_excel_its_encoding():
+    assert csv_bytes(pd.DataFrame({"name": ["TNF"]})) == b"name\r\nTNF\r\n"
+    assert csv_bytes(pd.DataFrame({"name": ["IL-1β"]})) == b"\xef\xbb\xbfname\r\nIL-1\xce\xb2\r\n"
