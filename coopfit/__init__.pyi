@@ -11,7 +11,9 @@ from .estimators.load import load as load
 from .estimators.path import linear_path as linear_path
 from .estimators.regressor import CooperativeRegressor as CooperativeRegressor
 from .estimators.survival import CooperativeSurvival as CooperativeSurvival
-from .learners.hooks import hookimpl as hookimpl
+from .hooks import hookimpl as hookimpl
+from .io.formats.reader import DataFile as DataFile
+from .io.formats.reader import DataTable as DataTable
 from .learners.linear import LinearLearner as LinearLearner
 from .learners.protocols import FitContext as FitContext
 from .learners.protocols import StepwiseLearner as StepwiseLearner

@@ -1,5 +1,6 @@
 """The `coopfit` command. Each command imports what it needs, so that `--help` is quick."""
 
+import io
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -91,6 +92,10 @@ def predict_command(
     strata: Annotated[
         str | None, Option(metavar="COLUMN=FILE", help="Each sample's stratum, for --time.")
     ] = None,
+    subjects: Annotated[
+        str | None,
+        Option(metavar="COLUMN=FILE", help="Each sample's subject, if a file lists subjects."),
+    ] = None,
     trust: Annotated[
         bool, Option("--trust", help="Load a pickled custom learner, which can run any code.")
     ] = False,
@@ -107,6 +112,7 @@ def predict_command(
         absent_columns=absent_columns and absent_columns.value,
         offset=offset,
         strata=strata,
+        subjects=subjects,
         times=time,
         overwrite=overwrite,
     )
@@ -163,6 +169,10 @@ def schema_command() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 for a mistake in the input, and 130 on Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output on Windows has the system's code page, which lacks most letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="coopfit")
     except (InputError, OSError) as error:

@@ -1,20 +1,28 @@
 """`coopfit check`: read and align a config's data, and say what was found, without fitting."""
 
 import warnings
+from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+from scipy import sparse
 
 from coopfit.cli.terminal import harmless
 from coopfit.config.load import load_spec
 from coopfit.data.leakage import outcome_copies
+from coopfit.data.views import View, stored
 from coopfit.dataset.build_estimator import build_estimator
 from coopfit.dataset.load import Dataset, load_dataset
 from coopfit.dataset.preflight import preflight
 from coopfit.errors import DataWarning
+
+#: As much of a view as shows a wrong header or orientation, on a line of 80 characters.
+_CORNER_ROWS = 3
+_CORNER_COLUMNS = 4
 
 
 def check(config: Path, data_dir: Path | None = None, console: Console | None = None) -> None:
@@ -29,7 +37,7 @@ def check(config: Path, data_dir: Path | None = None, console: Console | None = 
             show(dataset, console)
             notes = outcome_copies(dataset.X, dataset.y)
             notes += preflight(spec, dataset)
-            build_estimator(spec)
+            build_estimator(spec, dataset=dataset)
         finally:  # an earlier warning may explain the error
             heard = [str(note.message) for note in caught if note.category is DataWarning]
             for note in dict.fromkeys(heard + notes):
@@ -38,12 +46,40 @@ def check(config: Path, data_dir: Path | None = None, console: Console | None = 
 
 
 def show(dataset: Dataset, console: Console) -> None:
-    """Print the overlap of the views and the summary."""
+    """Print a corner of each view, the overlap of the views and the summary."""
+    for name, view in stored(dataset.X).items():
+        console.print(_corner(name, view, dataset.X.ids))
+        console.print()
     console.print(_table(dataset.overlap, "view"))
     if dataset.test is not None:
         console.print(_table(dataset.test.overlap, "test view"))
     for sentence in dataset.summary():
         console.print(_plain(sentence), soft_wrap=True)
+
+
+def _corner(name: str, view: View, ids: pd.Index) -> Table:
+    """The first samples and features of a view, as they were read."""
+    rows = np.flatnonzero(view.present())[:_CORNER_ROWS]
+    values = view.take(rows).values
+    if sparse.issparse(values):
+        values = values[:, :_CORNER_COLUMNS].toarray()
+    cells = np.asarray(values).reshape(len(rows), -1)[:, :_CORNER_COLUMNS]
+    places = (str(list(place)) for place in np.ndindex(view.values.shape[1:]))
+    table = Table(box=None, pad_edge=False)
+    table.add_column(_plain(f"view {name!r}"), overflow="fold")
+    for feature in islice(view.columns or places, cells.shape[1]):
+        table.add_column(_plain(feature), justify="right", overflow="fold")
+    for id_, row in zip(ids[rows], cells, strict=True):
+        table.add_row(_plain(id_), *(_plain(_shown(cell)) for cell in row))
+    return table
+
+
+def _shown(cell: object) -> object:
+    if pd.isna(cell):
+        return "missing"
+    if isinstance(cell, float | np.floating):
+        return f"{cell:.12g}" if cell == round(cell) else f"{cell:.6g}"
+    return cell
 
 
 def _plain(text: object) -> Text:

@@ -1,7 +1,6 @@
 """`coopfit init`: write a commented config for some files, and make sure that it loads."""
 
 import os
-import re
 import warnings
 from collections.abc import Iterable
 from importlib.util import find_spec
@@ -10,13 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from coopfit.cli import init_roles
-from coopfit.cli.init_roles import Part
+from coopfit.cli import init_outcome, init_roles, init_survival
+from coopfit.cli.init_files import Part, survey
+from coopfit.comparison import methods
 from coopfit.config.load import load_spec
+from coopfit.config.yaml import as_yaml
 from coopfit.dataset.load import load_dataset
 from coopfit.errors import DataWarning, InputError, listed
 from coopfit.io.atomic import replacing
-from coopfit.io.source import ViewOptions
+from coopfit.io.column_names import names_ids
+from coopfit.io.layout import Table
+from coopfit.io.source import ViewOptions, as_list
 from coopfit.io.view_file import ViewFile
 
 _SETTINGS = """\
@@ -31,6 +34,8 @@ model:
 evaluate:             # `evaluate: false` only fits
   folds: {folds}            # outer folds, for comparing methods
   repeats: 1
+  # methods: [{usual}]
+  #   or also: {others}
 
 seed: 0
 """
@@ -50,10 +55,19 @@ def write_config(
         raise InputError(f"{out} exists. Choose another --out, or pass --overwrite.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # loading the config gives them
-        parts = init_roles.survey(given)
-        if out.is_dir() or out.resolve() in [part.path for part in parts]:
+        parts, passed_over = survey(given)
+        if out.is_dir() or out.resolve() in [
+            *passed_over,
+            *(part.path for part in parts),
+            *(path for part in parts for path in part.companions),
+        ]:
             raise InputError(f"{out} is a folder or a data file. Choose another --out.")
         draft = _Draft(parts, out.resolve().parent, outcome, column)
+        if passed_over:
+            names = listed((path.name for path in passed_over), 20)
+            draft.guesses.append(
+                f"these hold no features, or another file's, and are left out: {names}."
+            )
         text = draft.text(out.stem)
     _write(out, text)
     for guess in draft.guesses:
@@ -76,19 +90,6 @@ def _write(out: Path, text: str) -> None:
         ) from None
 
 
-def _scalar(value: Any) -> str:
-    """A value as YAML that any reader takes for this very text."""
-    text = " ".join(str(value).splitlines())
-    special = text.lower() in ("null", "true", "false", "yes", "no", "on", "off")
-    if re.fullmatch(r"(\.\./|[^\W\d]|/)[\w./-]*", text) and not special:
-        return text
-    return "'" + text.replace("'", "''") + "'"
-
-
-def _inline(keys: dict[str, Any]) -> str:
-    return "{" + ", ".join(f"{key}: {_scalar(value)}" for key, value in keys.items()) + "}"
-
-
 class _Draft:
     """The roles of the files, and the lines of the config that state them."""
 
@@ -99,15 +100,19 @@ class _Draft:
         chosen = [part for part in parts if outcome and part.path == Path(outcome).resolve()]
         self.tests = [part for part in parts if part.is_test and part not in chosen]
         training = [part for part in parts if part not in self.tests]
-        self.outcome = init_roles.outcome_part(chosen or training, column)
-        self.table = init_roles.located(self.outcome, training, column)
-        self.keys, self.guesses = init_roles.outcome_keys(self.table, column)
-        others = [part for part in training if part is not self.outcome or part.matrix]
-        self.subjects = next(filter(init_roles.is_subject_list, others), None)
-        views = [part for part in others if part is not self.subjects]
-        self.views = init_roles.named_views(views or [self.outcome])
+        self.outcome = init_outcome.outcome_part(chosen or training, column)
+        self.table, id_key = init_outcome.located(self.outcome, training, column)
+        self.keys, self.guesses = init_outcome.outcome_keys(self.table, column)
+        if id_key:
+            self.guesses.append(f"{self.table.id_name!r} is taken to hold the sample IDs.")
+        named = (as_list(self.keys.get(key)) or [] for key in ("column", "time", "event"))
+        self.used = {name for names in named for name in names}
+        self.roles = init_roles.assign(self.outcome, self.table, training, self.used)
+        self.views = self.roles.views
+        self.keys |= id_key | self.roles.outcome_keys
+        self.guesses += self.roles.guesses
         if not chosen and len(training) > 1 and "outcome" not in self.outcome.name:
-            self.guesses.insert(0, f"{self.outcome.path.name!r} is taken to hold the outcome.")
+            self.guesses.insert(0, f"{self.outcome} is taken to hold the outcome.")
 
     def _file(self, part: Part, as_outcome: bool = False) -> dict[str, Any]:
         try:
@@ -123,47 +128,69 @@ class _Draft:
             "# Written by `coopfit init`. Next: `coopfit check`, then `coopfit run`.",
             "# Paths start from this file's folder, or from --data.",
             *(f"# Check: {' '.join(guess.splitlines())}" for guess in self.guesses),
-            f"name: {_scalar(name)}",
+            f"name: {as_yaml(name)}",
             *(line for section in sections if section for line in ["", *section]),
             "",
-            _SETTINGS.format(folds=5 if len(self.table.ids) >= 30 else 3),
+            _SETTINGS.format(
+                folds=5 if len(self.table.ids) >= 30 else 3,
+                usual=", ".join(methods.DEFAULT),
+                others=", ".join(name for name in methods.NAMES if name not in methods.DEFAULT),
+            ),
         ]
         return "\n".join(lines)
 
     def _outcome_lines(self) -> list[str]:
         keys = self._file(self.outcome, as_outcome=True) | self.keys
-        lines = ["outcome:", *(f"  {key}: {_scalar(value)}" for key, value in keys.items())]
+        if self.roles.links is not None:
+            keys["subjects"] = self._file(self.roles.links) | {"column": keys["subjects"]}
+        lines = ["outcome:", *(f"  {key}: {as_yaml(value)}" for key, value in keys.items())]
         if keys["type"] == "classification":
             lines.append("  # positive: LABEL   # the class whose probability is reported")
         why = "   # a subject's samples stay in one fold"
-        if subject := init_roles.subject_column(self.table):
-            return [*lines, f"  groups: {_scalar(subject)}{why}"]
-        if self.subjects and (table := self.subjects.table()):
-            groups = self._file(self.subjects) | {"column": table.grid.names[0]}
-            return [*lines, f"  groups: {_inline(groups)}{why}"]
+        if "subjects" in keys:
+            return lines
+        if found := init_outcome.subject_columns(self.table):
+            self.used.add(found[0])
+            if found[1:]:
+                taken = f"{found[0]!r} is taken as the subject"
+                self.guesses.append(f"{taken}; there is also {listed(found[1:])}.")
+            return [*lines, f"  groups: {as_yaml(found[0])}{why}"]
+        if self.roles.groups and (table := self.roles.groups.table()):
+            groups = self._file(self.roles.groups) | {"column": table.grid.names[0]}
+            return [*lines, f"  groups: {as_yaml(groups)}{why}"]
         return [*lines, f"  # groups: COLUMN{why}"]
 
     def _view_lines(self) -> list[str]:
         lines = ["views:   # `coopfit learners` lists the learners and their options"]
         for name, part in self.views.items():
-            keys = self._file(part) | {"learner": _learner(part)} | self._filling(name, part)
-            lines.append(f"  {_scalar(name)}:")
-            lines += [f"    {key}: {_scalar(value)}" for key, value in keys.items()]
+            keys = self._file(part) | self.roles.view_keys[part]
+            keys |= {"learner": _learner(part)} | self._filling(name, part)
+            lines.append(f"  {as_yaml(name)}:")
+            lines += [f"    {key}: {as_yaml(value)}" for key, value in keys.items()]
         lines.append("    # preprocess: {transform: log, top_variance: 1000}")
-        used = {*self.keys.values(), init_roles.subject_column(self.table)}
-        unused = [name for name in self.table.grid.names if name not in used]
-        if unused and self.outcome not in self.views.values():
-            columns = ", ".join(map(_scalar, unused[:30]))
-            file = _inline(self._file(self.outcome))[1:-1]
-            lines += [
-                "  # The outcome's file has more columns. Keep those known before the outcome is:",
-                f"  # covariates: {{{file}, columns: [{columns}]}}",
-            ]
+        tables = {part: part.table() for part in self.roles.tables}
+        if self.outcome not in self.views.values():
+            tables = {self.outcome: self.table} | tables
+        for name, (part, table) in zip(("covariates", "clinical"), tables.items(), strict=False):
+            if table is not None and (unused := self._covariates(table)):
+                file = as_yaml(self._file(part) | {"columns": unused[:30]})
+                lines += [
+                    f"  # {part} has more columns. Keep those known before the outcome is:",
+                    f"  # {name}: {file}",
+                ]
         return lines
+
+    def _covariates(self, table: Table) -> list[str]:
+        """A table's columns but for IDs, and for other endpoints beside a survival outcome."""
+        endpoints = {name for pair in init_survival.pairs(table.grid) for name in pair}
+        unwanted = self.used | (endpoints if "time" in self.keys else set())
+        return [name for name in table.grid.names if name not in unwanted and not names_ids(name)]
 
     def _filling(self, name: str, part: Part) -> dict[str, str]:
         test = init_roles.counterpart(part, self.tests)
         if part.matrix or part.grid is None or test is None or test.grid is None:
+            return {}
+        if part.grid.origin.absent_is_zero:
             return {}
         ours, theirs = set(part.grid.names[1:]), set(test.grid.names)
         if not ours - theirs or 2 * len(ours & theirs) < min(len(ours), len(theirs)):
@@ -187,15 +214,15 @@ class _Draft:
             return []
         lines = ["test:   # predicted, never trained on"]
         if outcome is not None:
-            lines.append(f"  outcome: {_inline(self._file(outcome, as_outcome=True))}")
+            lines.append(f"  outcome: {as_yaml(self._file(outcome, as_outcome=True))}")
         files = [
-            f"    {_scalar(name)}: {_inline(self._file(part))}" for name, part in found.items()
+            f"    {as_yaml(name)}: {as_yaml(self._file(part))}" for name, part in found.items()
         ]
         return [*lines, "  views:", *files]
 
 
 def _learner(part: Part) -> str:
-    if part.matrix and part.grid is None and find_spec("torch"):
+    if part.matrix and part.grid is None and not part.matrix_ids and find_spec("torch"):
         content: Any = ViewFile.open(part.name, part.path, ViewOptions(**part.keys)).content
         shape = content.values.shape[1:]
         if len(shape) == 3 or (len(shape) == 2 and (part.path.is_dir() or shape[0] == shape[1])):

@@ -1,213 +1,199 @@
-"""What a heap of files is likely to mean: which holds the outcome, and which are views."""
+"""Which files are views of the outcome's samples, and the keys that each of them needs."""
 
-import os
-import re
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from coopfit.data.alignment import distinct_names
-from coopfit.dataset import labels
-from coopfit.dataset import outcome as outcome_file
+from coopfit.cli.init_files import Part
+from coopfit.cli.init_outcome import is_clinical, is_subject_list, subject_columns
+from coopfit.data.alignment import distinct_names, explain_mismatch
+from coopfit.dataset import advice
+from coopfit.dataset.files import subjects_in
+from coopfit.dataset.id_advice import fitting_patterns
+from coopfit.dataset.subjects import TCGA, Subjects, need_barcodes
 from coopfit.errors import InputError, listed
 from coopfit.io import layout
-from coopfit.io.formats import arrays, excel, format_of, omics, read_grid
-from coopfit.io.grid import Grid
-from coopfit.io.header import names_ids
+from coopfit.io.column_names import LABEL_ROW
+from coopfit.io.id_column import hits, label_columns
+from coopfit.io.id_pattern import rewritten
 from coopfit.io.layout import Clues, Table, locate
-from coopfit.io.source import Source, ViewOptions
 
-_DATA_FILE = re.compile(r".*\.(csv|tsv|tab|txt|xlsx|parquet|h5ad|h5mu|npy)(\.(gz|bz2|xz))?", re.I)
-_NOT_DATA = re.compile(r"[.~].*|readme.*|licen[cs]e.*|.*\.ids\.txt", re.I)
-_TEST = {"test", "testing", "validation", "valid", "val", "holdout"}
-_TRAINING = {"train", "training", "discovery"}
-_OUTCOME = {"outcome", "outcomes", "label", "labels", "target", "response", "y", "survival"}
-_OUTCOME |= {"pheno", "phenotype", "phenotypes", "class", "diagnosis", "subtype"}
-_TIME = {"time", "days", "months", "years", "futime", "duration", "followup", "os", "pfs"}
-_EVENT = {"event", "status", "dead", "death", "died", "fustat", "os", "pfs", "relapse"}
-_SUBJECT = {"id", "subject", "patient", "participant", "donor", "individual", "mouse", "family"}
+#: Beside this many columns of numbers, a few of text describe the samples and are no measurements.
+_MANY_FEATURES = 20
+_UNMATCHED = "has none of the outcome's sample IDs"
 
 
-def words(text: str) -> list[str]:
-    """The lower-case words of a name."""
-    return re.findall(r"[^\W_]+", text.casefold())
+@dataclass
+class Roles:
+    """What the training files are, beside the outcome's.
+
+    Attributes:
+        known: the outcome's IDs, and those of its subjects' samples.
+        outcome_keys: `subjects` or `id_pattern`, where the views need them to match.
+        links: the table that `subjects` names.
+        groups: a file that only lists each sample's subject.
+        view_keys: the keys that each view needs.
+        tables: clinical tables that are no view unasked.
+    """
+
+    known: set[str]
+    outcome_keys: dict[str, Any] = field(default_factory=dict)
+    links: Part | None = None
+    groups: Part | None = None
+    views: dict[str, Part] = field(default_factory=dict)
+    view_keys: dict[Part, dict[str, Any]] = field(default_factory=dict)
+    tables: list[Part] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
 
 
-@dataclass(eq=False)
-class Part:
-    """A file, or one sheet or modality of it. `grid` is None unless it is a readable table."""
-
-    path: Path
-    name: str
-    is_test: bool
-    keys: dict[str, Any] = field(default_factory=dict)
-    grid: Grid | None = None
-    matrix: bool = False
-
-    def table(self) -> Table | None:
-        """The grid with its likeliest ID column, if it has one."""
-        try:
-            return None if self.grid is None else locate(self.grid, Clues(), "samples_in_rows")
-        except InputError:
-            return None
-
-
-def survey(given: Iterable[Path]) -> list[Part]:
-    """The parts of these files and of the data files in these folders."""
-    paths = list(dict.fromkeys(found for path in given for found in _data_paths(path.resolve())))
-    if not paths:
-        raise InputError("There are no data files. Name tables, arrays or folders of images.")
-    root = os.path.commonpath([path.parent for path in paths])
-    tests = [bool(_TEST.intersection(words(str(path.relative_to(root))))) for path in paths]
-    return [
-        part
-        for path, is_test in zip(paths, tests, strict=True)
-        for part in _parts(path, is_test and not all(tests))
-    ]
+def assign(outcome: Part, table: Table, training: list[Part], used: set[str]) -> Roles:
+    """Give a role to each part. `used` are the outcome's own columns."""
+    roles = Roles(set(table.ids))
+    others = [part for part in training if part is not outcome]
+    _link_to_outcome(roles, table, others, training)
+    others = [part for part in others if part is not roles.links]
+    roles.groups = next(filter(is_subject_list, others), None)
+    roles.tables = [part for part in [roles.links, *others] if part and is_clinical(part)]
+    others = [part for part in others if part is not roles.groups and part not in roles.tables]
+    reasons = {part: _why_no_view(roles, part, training) for part in others}
+    views = [part for part in others if not reasons[part]]
+    holds_features = bool(table.sample_annotation) and used <= set(table.sample_annotation)
+    if outcome.matrix or (holds_features and len(table.grid.names) > len(table.sample_annotation)):
+        views = [part for part in training if part is outcome or part in views]
+    # With no view left, it is better to show why the files do not match than to go without them.
+    views = views or [p for p in others if reasons[p] == _UNMATCHED and "sheet" not in p.keys]
+    roles.guesses += [f"{p} {reasons[p]}, so it is left out." for p in others if p not in views]
+    views = views or [outcome]
+    names = [name.replace("#", "_") for name in distinct_names(part.name for part in views)]
+    roles.views = dict(zip(names, views, strict=True))
+    for part in views:
+        _drop_annotation(roles, part, used if part is outcome else set())
+    return roles
 
 
-def _data_paths(path: Path, depth: int = 2) -> Iterator[Path]:
-    if not path.is_dir():
-        if not (path.is_file() and _NOT_DATA.fullmatch(path.name)):
-            yield path
+def _link_to_outcome(roles: Roles, table: Table, others: list[Part], training: list[Part]) -> None:
+    """Look for what joins the parts that share no ID with the outcome to it."""
+    unmatched = [part for part in others if part.labels and not hits(part.labels, roles.known)]
+    labels = set().union(*(part.labels for part in unmatched if not is_clinical(part)))
+    if not labels:
         return
-    inside = sorted(one for one in path.iterdir() if not _NOT_DATA.fullmatch(one.name))
-    tables = [one for one in inside if _DATA_FILE.fullmatch(one.name)]
-    if len(arrays.image_files(path)) > max(len(tables), 4):
-        yield path
-    yield from tables
-    for folder in inside if depth else []:
-        if folder.is_dir() and not (folder / "results.json").exists():
-            yield from _data_paths(folder, depth - 1)
+    subjects = None
+    for name in subject_columns(table):  # the outcome is of samples, and a view of their subjects
+        cells = set(table.grid.text(table.grid.names.index(name)))
+        if 2 * hits(cells, labels) > len(cells):
+            subjects = subjects_in(table, name)
+    for part in [] if subjects else others:
+        if part not in unmatched and (subjects := _links_in(part, labels, roles.known)):
+            roles.links = part
+            break
+    if subjects is None and need_barcodes(labels, roles.known):
+        subjects = Subjects(TCGA)
+    subjects = subjects or _subjects_by_pattern(unmatched, training, roles.known)
+    if subjects is not None:
+        roles.outcome_keys["subjects"] = subjects.rule
+        roles.known = subjects.related(labels, roles.known)
+        if subjects.table is None and subjects.rule != TCGA:
+            roles.guesses.append(
+                f"{subjects.rule!r} is taken to find the subject in a sample's ID."
+            )
+    elif len(unmatched) == len(others) and (own := fitting_patterns(list(table.ids), labels)):
+        roles.outcome_keys["id_pattern"] = own[0]
+        roles.known = set(rewritten(table.ids, own[0])) - {""}
 
 
-def _parts(path: Path, is_test: bool) -> list[Part]:
-    source = Source(path, ViewOptions(), "file")
-    form = format_of(source)
-    stem = [word for word in words(path.name.split(".")[0]) if word not in _TEST | _TRAINING]
-    name = "_".join(stem) or "view"
-    if form == "omics" and (found := omics.modalities(source)):
-        parts = [Part(path, one, is_test, {"modality": one}) for one in found]
-    elif form == "excel" and len(found := excel.filled_sheets(source)) > 1:
-        parts = [Part(path, "_".join(words(one)) or name, is_test, {"sheet": one}) for one in found]
-    else:
-        parts = [Part(path, name, is_test)]
-    for part in parts:
-        part.matrix = form in ("omics", "array", "images")
-        options = ViewOptions(sheet=part.keys.get("sheet"))
-        try:
-            part.grid = read_grid(Source(path, options, "file"))
-        except InputError:
-            continue  # not a table, or one whose fault shows when the config is loaded
-    return parts
+def _subjects_by_pattern(
+    unmatched: list[Part], training: list[Part], known: set[str]
+) -> Subjects | None:
+    """A pattern that finds each subject in the IDs of several samples, as in P01_left."""
+    matched = [part for part in training if part not in unmatched]
+    grids = [part.grid for part in unmatched if part.grid and not _described(part, matched)]
+    lists = [cells for grid in grids for cells in layout.label_lists(grid)]
+    if any(fitting_patterns(cells, known) for cells in lists):
+        return None
+    found = [pattern for cells in lists for pattern in fitting_patterns(cells, known, True)]
+    return Subjects(found[0]) if found else None
 
 
-def located(part: Part, others: list[Part], column: str | None) -> Table:
-    """A table, with the IDs that the other files have too."""
-    grid = part.grid or read_grid(Source(part.path, ViewOptions(**part.keys), "outcome"))
-    grids = [other.grid for other in others if other is not part and other.grid is not None]
-    clues = Clues(set().union(*map(layout.labels, grids)), features=[column or "outcome"])
-    return locate(grid, clues, "samples_in_rows")
-
-
-def subject_column(table: Table) -> str | None:
-    """A column whose name speaks of subjects and whose values repeat."""
-    for column, name in enumerate(table.grid.names[:50]):
-        if names_ids(name) and _SUBJECT.intersection(words(re.sub("(?<=[a-z])I", " I", name))):
-            distinct = len(set(table.grid.text(column)))
-            if 5 <= distinct < len(table.ids) and not table.grid.missing[:, column].any():
-                return name
+def _links_in(part: Part, samples: set[str], subjects: set[str]) -> Subjects | None:
+    """The subjects in a table that has a column of these samples and one of these subjects."""
+    if part.grid is None or part.matrix:
+        return None
+    grid = part.grid
+    for column in label_columns(grid, Clues())[:10]:
+        cells, name = set(grid.text(column)), grid.names[column]
+        if name and 2 * hits(cells, subjects) > min(len(cells), len(subjects)):
+            try:
+                table = locate(grid, Clues(samples, features=[name]), "samples_in_rows")
+            except InputError:
+                continue
+            if hits(table.ids, samples) > 1:
+                return subjects_in(table, name)
     return None
 
 
-def is_subject_list(part: Part) -> bool:
-    """Whether a file does nothing but give each sample's subject."""
-    table = part.table()
-    return table is not None and len(table.grid.names) == 1 and subject_column(table) is not None
+def _described(part: Part, parts: list[Part]) -> Part | None:
+    """The table whose features this one has a row for each of."""
+    for cells in layout.label_lists(part.grid)[1:] if part.grid is not None else ():
+        for other in parts:
+            if other is not part and other.grid is not None and not other.matrix:
+                names = {*other.grid.names, *other.grid.text(0)}
+                if 2 * hits(cells, names) > len(cells):
+                    return other
+    return None
 
 
-def outcome_part(parts: list[Part], column: str | None) -> Part:
-    """The table with the column asked for, or named like an outcome, or else the narrowest."""
-    grids = [(part, part.grid) for part in parts if part.grid is not None]
-    grids = [(part, grid) for part, grid in grids if not is_subject_list(part)]
-    if column is not None:
-        grids = [pair for pair in grids if column in pair[1].names] or grids
-    if not grids:
-        for part in parts[:1]:
-            read_grid(Source(part.path, ViewOptions(**part.keys), "outcome"))
-        raise InputError("None of the files is a table with an outcome. Name one with --outcome.")
+def _why_no_view(roles: Roles, part: Part, training: list[Part]) -> str:
+    """Why a part is left out, or nothing. For a view, note the keys that it needs."""
+    grid, known = part.grid, roles.known
+    if grid is None or part.matrix:
+        roles.view_keys[part] = advice.advise_ids(part.labels, known).keys
+        return ""
+    matched = hits(part.labels, known) or explain_mismatch(part.labels, known, "")
+    needs = advice.advise(grid, known)
+    if not matched:
+        views = [one for one in training if hits(one.labels, known)]
+        if "id_pattern" not in needs.keys:
+            views = [one for one in training if one in views or _has_pattern(one, known)]
+        if other := _described(part, views):
+            return f"describes the features of {other}"
+        if not needs.keys and not part.asked:
+            return _UNMATCHED
+    elif not needs.keys and not part.asked and _repeats_samples(part, known):
+        return "has several rows for a sample"
+    roles.view_keys[part] = needs.keys
+    roles.guesses += [f"in {part}, {choice}" for choice in needs.choices]
+    return ""
 
-    def rank(pair: tuple[Part, Grid]) -> tuple[bool, bool, bool, int]:
-        part, grid = pair
-        named = _OUTCOME.intersection(words(part.name))
-        holds = any(name.casefold() in _OUTCOME | _EVENT for name in grid.names[:50])
-        return not named, not holds, part.matrix, len(grid.names)
 
-    return min(grids, key=rank)[0]
+def _has_pattern(part: Part, known: set[str]) -> bool:
+    return part.grid is not None and bool(fitting_patterns(part.grid.names, known))
 
 
-def outcome_keys(table: Table, column: str | None) -> tuple[dict[str, Any], list[str]]:
-    """The keys under `outcome`, and what had to be guessed."""
-    grid = table.grid
-    names = [name for name in grid.names if not names_ids(name)] or grid.names
-    if not names:
-        raise grid.source.error("it has no column beside its IDs. Name the file with --outcome.")
-    survival = _survival_keys(table, names)
-    if survival and column in (None, *survival.values()):
-        return _with_event_level(table, survival)
-    guesses = []
-    if column is None:
-        title = words(" ".join(grid.source.path.parts[-2:]))  # as in ibd_study/outcome.csv
-        likely = [name for name in names if name.casefold() in title]
-        likely += [name for name in names if _OUTCOME.intersection(words(name))]
-        column = (likely or names)[0]
-        if others := [name for name in names if name != column]:
-            guesses.append(f"{column!r} is taken as the outcome; there is also {listed(others)}.")
-    position = grid.position(column, "--column")
+def _repeats_samples(part: Part, known: set[str]) -> bool:
+    """Whether its samples have many rows, as in a log or a timeline. A few repeats are a fault."""
+    lists = layout.label_lists(part.grid) if part.grid is not None else []
+    found = [[cell for cell in cells if cell in known] for cells in lists]
+    best = max(found, key=lambda cells: len(set(cells)), default=[])
+    return len(best) > 1.2 * len(set(best))
+
+
+def _drop_annotation(roles: Roles, part: Part, used: set[str]) -> None:
+    keys = roles.view_keys.setdefault(part, {})
+    if part.grid is None or part.matrix or keys or len(part.grid.names) < _MANY_FEATURES:
+        return
     try:
-        kind = outcome_file.outcome_type(grid, column)
+        table = locate(part.grid, Clues(roles.known))
     except InputError:
-        _, counts = np.unique(grid.text(position), return_counts=True)
-        even = counts.min() >= 5 or grid.wordy[:, position].any()
-        kind = "classification" if even else "regression"
-        guesses.append(f"{column!r} is taken as {kind}, but may be classes, counts or a score.")
-    return {"column": column, "type": kind}, guesses
-
-
-def _survival_keys(table: Table, names: list[str]) -> dict[str, str]:
+        return  # it shows when the config is loaded
     grid = table.grid
-    times, events = [], []
-    for name in names[:200]:
-        column = grid.names.index(name)
-        levels = {labels.key(one) for one in np.array(grid.text(column))[~grid.missing[:, column]]}
-        if len(levels) == 2 and _EVENT.intersection(words(name)):
-            events.append(name)
-        elif len(levels) > 2 and _TIME.intersection(words(name)):
-            times += [] if grid.wordy[:, column].any() else [name]
-    if not times or not events:
-        return {}
-    # OS_MONTHS goes with OS_STATUS, not with DFS_STATUS.
-    event = max(events, key=lambda name: len(set(words(name)) & set(words(times[0]))))
-    return {"time": times[0], "event": event}
-
-
-def _with_event_level(table: Table, keys: dict[str, str]) -> tuple[dict[str, Any], list[str]]:
-    levels = sorted(outcome_file.labels_of(table, keys["event"], "event").unique())
-    try:
-        labels.event_levels(table.grid.source, keys["event"], levels, None)
-    except InputError:
-        guess = f"of {listed(levels)}, {levels[-1]!r} is taken to mean that the event happened."
-        return keys | {"type": "survival", "positive": levels[-1]}, [guess]
-    return keys | {"type": "survival"}, []
-
-
-def named_views(parts: list[Part]) -> dict[str, Part]:
-    """The parts by distinct view names."""
-    names = [name.replace("#", "_") for name in distinct_names(part.name for part in parts)]
-    return dict(zip(names, parts, strict=True))
+    text = 2 * grid.wordy.sum(axis=0) > np.maximum((~grid.missing).sum(axis=0), 1)
+    labelling = text | [bool(LABEL_ROW.fullmatch(name)) for name in grid.names]
+    names = [grid.names[column] for column in np.flatnonzero(labelling)]
+    names = [name for name in names if name not in {*used, *table.sample_annotation}]
+    if names and (~labelling).sum() >= max(_MANY_FEATURES, 4 * len(names)):
+        keys["drop"] = names
+        roles.guesses.append(f"in {part}, {listed(names)} is taken to describe the samples.")
 
 
 def counterpart(part: Part, tests: list[Part]) -> Part | None:

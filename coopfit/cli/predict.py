@@ -9,7 +9,7 @@ import pandas as pd
 from coopfit.cli import terminal
 from coopfit.comparison.predictions import prediction_table
 from coopfit.data.views import Views
-from coopfit.dataset.load import load_column, load_views
+from coopfit.dataset.load import load_column, load_subjects, load_views
 from coopfit.errors import InputError, did_you_mean, listed
 from coopfit.estimators.internals import model_of
 from coopfit.estimators.load import load
@@ -27,23 +27,26 @@ def predict(
     absent_columns: str | None = None,
     offset: str | None = None,
     strata: str | None = None,
+    subjects: str | None = None,
     times: list[float] | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a row per sample. Views are given as NAME=FILE; offset and strata as COLUMN=FILE."""
+    """Write a row per sample. Views are given as NAME=FILE, and the others as COLUMN=FILE."""
     model_file = model_file / MODEL if model_file.is_dir() else model_file
     model: Any = load(model_file, trust=trust)
     if absent_columns is not None:
         model.absent_columns = absent_columns
     paths = _view_files(views, list(model.feature_names_))
-    flags = {"offset": offset, "strata": strata}
+    flags = {"offset": offset, "strata": strata, "subjects": subjects}
     columns = {flag: _pair(text, f"--{flag}", "COLUMN") for flag, text in flags.items() if text}
     _check_flags(model, columns, times)
     inputs = [model_file, *paths.values(), *(path for _, path in columns.values())]
     refuse_to_replace_inputs([out], inputs)
-    X = load_views(paths, model_of(model).provenance, model.feature_names_)
+    provenance = model_of(model).provenance
+    linked = load_subjects(provenance, columns.pop("subjects", None))
+    X = load_views(paths, provenance, model.feature_names_, linked)
     values = {
-        flag: load_column(path, column, X.ids, numeric=flag == "offset")
+        flag: load_column(path, column, X.ids, flag == "offset", linked)
         for flag, (column, path) in columns.items()
     }
     try:

@@ -86,7 +86,9 @@ def run(
 def _lay_out(spec: Spec, dataset: Dataset) -> _Work:
     test = dataset.test and (dataset.test.X, dataset.test.y, dataset.test.fit_params)
     given = dataset.X, dataset.y, dataset.fit_params, test
-    study = prepare(build_estimator(spec), *given, keep_order=dataset.folds is not None)
+    study = prepare(
+        build_estimator(spec, dataset=dataset), *given, keep_order=dataset.folds is not None
+    )
     evaluate = spec.evaluate
     method_set = choose(study.estimator, study.train.X, evaluate.methods if evaluate else [])
     permute = evaluate.importance if evaluate else True

@@ -112,6 +112,7 @@ def show_predicted(table: "pd.DataFrame", out: Path) -> None:
 
 
 def show_learners() -> None:
+    from coopfit.io.formats.by_plugin import readers
     from coopfit.learners.registry import catalogue
 
     rows = []
@@ -120,6 +121,7 @@ def show_learners() -> None:
         details = "\n".join(part for part in (reason, settings) if part)
         rows.append((name, origin, "yes" if available else "no", details))
     _print_table(["learner", "origin", "available", "options"], rows)
+    say(f"\nReaders, for the key `format`: {', '.join(readers().by_name)}")
 
 
 def _print_table(header: list[Any], rows: Any) -> None:

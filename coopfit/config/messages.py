@@ -10,6 +10,8 @@ from coopfit.config.yaml import Document, Place
 from coopfit.errors import InputError, did_you_mean
 
 _MOST = 5
+#: Wording a finding takes milliseconds, and a file that is no config may have 100,000.
+_WORDED = 100
 #: Arguments of the estimator that a config gives elsewhere.
 _ELSEWHERE = {
     "random_state": "Use `seed`, at the top level.",
@@ -37,13 +39,12 @@ def explained(document: Document, root: type[BaseModel], failure: ValidationErro
     findings: list[Any] = failure.errors()
     # A misspelt key also shows as a missing one.
     misspelt = {found["loc"][:-1] for found in findings if found["type"] == "extra_forbidden"}
+    findings = [f for f in findings if f["type"] != "missing" or f["loc"][:-1] not in misspelt]
     messages = [
-        str(document.error(_place(found), _message(root, found)))
-        for found in findings
-        if found["type"] != "missing" or found["loc"][:-1] not in misspelt
+        str(document.error(_place(found), _message(root, found))) for found in findings[:_WORDED]
     ]
     messages.sort(key=lambda text: [int(line) for line in re.findall(r", line (\d+):", text)[:1]])
-    rest = [f"... and {len(messages) - _MOST} more."] if len(messages) > _MOST else []
+    rest = [f"... and {len(findings) - _MOST} more."] if len(findings) > _MOST else []
     return InputError("\n".join(messages[:_MOST] + rest))
 
 

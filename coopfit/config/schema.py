@@ -13,10 +13,12 @@ from pydantic import (
     PositiveFloat,
     PositiveInt,
     Tag,
+    field_validator,
     model_validator,
 )
 
 from coopfit.config.yaml import typed
+from coopfit.io import id_pattern
 from coopfit.io.source import Names, Section, TableOptions, ViewOptions, as_list
 from coopfit.objective.family import Kind
 
@@ -76,10 +78,19 @@ class TestOutcome(TableOptions, Abbreviated):
     """A table with a row for each sample."""
     column: str | None = None
     """The column to predict."""
-    time: str | None = None
-    """Survival: the column of follow-up times."""
+    time: (
+        Annotated[
+            Annotated[str, Tag("<word>")]
+            | Annotated[list[str], Field(min_length=1), Tag("<list>")],
+            Discriminator(lambda value: "<list>" if isinstance(value, list) else "<word>"),
+        ]
+        | None
+    ) = None
+    """Survival: the column of follow-up times. Of several, the first that is filled counts."""
     event: str | None = None
     """Survival: the column that says whether the event happened."""
+    subjects: Column | None = None
+    """Joins files about subjects to files about their samples: a column, a pattern, or tcga."""
     groups: Column | None = None
     """The subject of each sample. A subject's samples stay in one fold."""
     weights: Column | None = None
@@ -88,6 +99,13 @@ class TestOutcome(TableOptions, Abbreviated):
     """A known part of the linear predictor, such as log exposure."""
     strata: Column | None = None
     """Survival: groups that each have their own baseline hazard."""
+
+    @field_validator("subjects")
+    @classmethod
+    def _sound_subjects(cls, subjects: Column | None) -> Column | None:
+        if subjects is not None and id_pattern.PLACE in subjects.column:
+            id_pattern.compiled(subjects.column)
+        return subjects
 
 
 class OutcomeSection(TestOutcome):

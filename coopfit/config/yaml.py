@@ -22,8 +22,10 @@ Place = tuple[str | int, ...]
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _WINDOWS_PATH = re.compile(r'"((?:[A-Za-z]:|[^"\\\n]*[\w.])(?:\\[^"\\\n]+)+)"')
 _CURLY_QUOTES = re.compile(
-    r"(?:(?<=[:,-] )|(?<=[\[{]))[\u201c\u201e\u2018]([^\n]*?)[\u201d\u201c\u2019](?!\w)"
+    r"(?:(?<=[:,-] )|(?<=[\[{]))[\u201c\u201e\u2018]([^\n]{0,300}?)[\u201d\u201c\u2019](?!\w)"
 )
+#: A config of more characters than this was written by a program.
+_TYPED_BY_HAND = 20_000
 
 
 class Plain(str):
@@ -43,6 +45,19 @@ def typed(value: Any) -> Any:
     if re.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\.?inf)", value, re.IGNORECASE):
         return float(value.lower().replace(".inf", "inf"))
     return None if value == "None" else _SWITCHES.get(value.lower(), str(value))
+
+
+def as_yaml(value: Any) -> str:
+    """A value on one line, as YAML that any reader takes for this very text."""
+    if isinstance(value, dict):
+        pairs = (f"{as_yaml(key)}: {as_yaml(item)}" for key, item in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(as_yaml, value)) + "]"
+    text = " ".join(str(value).splitlines())
+    special = text.lower() in ("null", *_SWITCHES)
+    plain = re.fullmatch(r"(\.\./|[^\W\d]|/)[\w./-]*", text) and not special
+    return text if plain or isinstance(value, int) else _single_quoted(text)
 
 
 @dataclass
@@ -80,8 +95,8 @@ def read_yaml(path: Path) -> Document:
         raise source.error(f"it is over the limit of {limits.YAML_BYTES:,} characters.")
     text = _mended(document, text)
     try:
-        _check_depth(document, text)
-        roots = [root for root in yaml.compose_all(text, yaml.SafeLoader) if root.value]
+        _check_size(document, text)
+        roots = [root for root in yaml.compose_all(text, _loader(text)) if root.value]
     except yaml.MarkedYAMLError as failure:
         raise _syntax_error(document, text, failure) from None
     except yaml.reader.ReaderError as failure:
@@ -122,13 +137,37 @@ def _literal_path(quoted: re.Match[str]) -> str:
     return quoted[0] if only_escapes else _single_quoted(quoted[1])
 
 
-def _check_depth(document: Document, text: str) -> None:
-    depth = 0
-    for event in yaml.parse(text, yaml.SafeLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > limits.YAML_DEPTH:
-            raise _too_deep(document, event)
+def _loader(text: str) -> Any:
+    """PyYAML's own parser words its errors better, and libyaml is some twenty times as fast."""
+    fast = len(text) > _TYPED_BY_HAND and yaml.__with_libyaml__
+    return yaml.CSafeLoader if fast else yaml.SafeLoader
+
+
+def _check_size(document: Document, text: str) -> None:
+    """Count the values and the depth before any of them is built."""
+    values = 0
+    opened: list[tuple[str | None, int]] = []
+    sizes: dict[str | None, int] = {}
+    for event in yaml.parse(text, _loader(text)):
+        if isinstance(event, yaml.AliasEvent):
+            values += sizes.get(event.anchor, 1)
+        elif isinstance(event, yaml.ScalarEvent):
+            values += 1
+        elif isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, values))
+            values += 1
+            if len(opened) > limits.YAML_DEPTH:
+                raise _too_deep(document, event)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = values - before
+        if values > limits.YAML_VALUES:
+            raise _too_many(document, event)
+
+
+def _too_many(document: Document, where: Any) -> InputError:
+    message = f"with its aliases it has over the limit of {limits.YAML_VALUES:,} values."
+    return document.at_line(where.start_mark.line + 1, message)
 
 
 def _too_deep(document: Document, where: Any) -> InputError:
@@ -162,8 +201,7 @@ class _Builder:
     def value(self, node: yaml.Node, place: Place, depth: int = 0) -> Any:
         self.count += 1
         if self.count > limits.YAML_VALUES:
-            limit = f"{limits.YAML_VALUES:,}"
-            raise self._error(node, f"with its aliases it has over the limit of {limit} values.")
+            raise _too_many(self.document, node)
         if depth > limits.YAML_DEPTH:
             raise _too_deep(self.document, node)
         if not re.fullmatch(r"tag:yaml.org,2002:\w+", node.tag):

@@ -54,6 +54,14 @@ def refuse_repeated(ids: pd.Index, owner: str) -> None:
         )
 
 
+def refuse_merged(names: Iterable[str], ids: Iterable[str], rewrite: str, mend: str) -> None:
+    """Raise if a `rewrite` of sample names has made one ID of two."""
+    first: dict[str, str] = {}
+    for name, id_ in zip(names, ids, strict=True):
+        if id_ and first.setdefault(id_, name) != name:
+            raise InputError(f"{rewrite} makes {id_!r} of both {first[id_]!r} and {name!r}. {mend}")
+
+
 def explain_mismatch(ids: Iterable[object], others: Iterable[object], other_name: str) -> str:
     """Show both forms of the IDs that match only once a usual mangling is undone, else ""."""
     ours, theirs = set(map(str, ids)), set(map(str, others))

@@ -8,6 +8,7 @@ from coopfit.config.load import Spec
 from coopfit.config.schema import Call
 from coopfit.dataset import labels
 from coopfit.dataset import outcome as outcome_file
+from coopfit.dataset.load import Dataset
 from coopfit.errors import DataWarning, InputError, did_you_mean
 from coopfit.estimators.classifier import CooperativeClassifier
 from coopfit.estimators.regressor import CooperativeRegressor
@@ -19,10 +20,10 @@ from coopfit.objective.family import Kind
 _ONLY_FOR = {"class_weight": "classification", "ties": "survival"}
 
 
-def build_estimator(spec: Spec, n_jobs: int | None = None) -> Any:
-    """An unfitted estimator. The outcome's file is read if the type or the classes are needed."""
+def build_estimator(spec: Spec, n_jobs: int | None = None, dataset: Dataset | None = None) -> Any:
+    """An unfitted estimator. Without the `dataset`, the outcome's file may be read for its type."""
     model = spec.model
-    kind, classes = _outcome(spec)
+    kind, classes = _outcome(spec, dataset)
     arguments = {key: value for key, value in model if value is not None}
     for key, needed in _ONLY_FOR.items():
         if key in arguments and kind != needed:
@@ -56,11 +57,13 @@ def _learner(call: Call) -> Any:
     return learner(call.name, **call.options) if call.options else call.name
 
 
-def _outcome(spec: Spec) -> tuple[Kind, list[Any]]:
+def _outcome(spec: Spec, dataset: Dataset | None) -> tuple[Kind, list[Any]]:
     """The outcome's type, and its classes if they are given weights."""
     outcome, weighted = spec.outcome, isinstance(spec.model.class_weight, dict)
     found: Any
-    if outcome is None:
+    if dataset is not None:
+        found = dataset
+    elif outcome is None:
         found = examples.make(spec.example or Call(name=""), spec.seed)
     elif outcome.time is not None:
         return "survival", []

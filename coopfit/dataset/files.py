@@ -11,12 +11,20 @@ from coopfit.config.schema import Column, OutcomeSection, TestSet
 from coopfit.data.alignment import check_overlap
 from coopfit.data.samples import PER_SAMPLE
 from coopfit.data.views import View
+from coopfit.dataset import advice, join
 from coopfit.dataset import outcome as outcome_file
+from coopfit.dataset.mismatch import refuse_unmatched
+from coopfit.dataset.new_data import read_like
 from coopfit.dataset.outcome import Target
-from coopfit.errors import InputError
+from coopfit.dataset.subjects import TCGA, Subjects, need_barcodes
+from coopfit.errors import InputError, listed
+from coopfit.io import layout
+from coopfit.io.column_names import ENDPOINT
+from coopfit.io.formats import read_grid
+from coopfit.io.grid import Grid
 from coopfit.io.layout import Clues, Table
 from coopfit.io.source import Source, ViewOptions
-from coopfit.io.view_file import ViewFile, read_like
+from coopfit.io.view_file import ViewFile
 
 #: The key under `outcome` for each per-sample argument of `fit`.
 COLUMN_KEYS = {name: name for name in PER_SAMPLE} | {"sample_weight": "weights"}
@@ -29,17 +37,20 @@ class StudyFiles:
     Attributes:
         records: how each view was read.
         columns: groups, weights, offset, strata and folds, each with its file.
+        table: the outcome's file, with a row for each sample.
         trained: for a test set, the training outcome.
+        companions: files that readers opened beside those that the config names.
     """
 
     outcome: OutcomeSection
     views: dict[str, View] = field(default_factory=dict)
     records: dict[str, dict[str, Any]] = field(default_factory=dict)
-    target: Target | None = None
-    outcome_source: Source | None = None
+    table: Table | None = None
+    subjects: Subjects | None = None
     columns: dict[str, tuple[pd.Series, Path]] = field(default_factory=dict)
     trained: Target | None = None
     unlabeled: bool = False
+    companions: list[Path] = field(default_factory=list)
 
 
 def read_training(spec: Spec) -> StudyFiles:
@@ -47,46 +58,147 @@ def read_training(spec: Spec) -> StudyFiles:
     paths = {name: view.path for name, view in spec.views.items() if view.path is not None}
     if spec.outcome is None or len(paths) < len(spec.views):
         raise InputError("A spec needs an `outcome`, and a `path` for each view.")
-    found = StudyFiles(spec.outcome, unlabeled=spec.unlabeled)
-    references = {key: getattr(spec.outcome, key) for key in COLUMN_KEYS.values()}
+    outcome = spec.outcome
+    found = StudyFiles(outcome, unlabeled=spec.unlabeled)
+    references = {key: getattr(outcome, key) for key in COLUMN_KEYS.values()}
     if spec.evaluate and isinstance(spec.evaluate.folds, Column):
         references["folds"] = spec.evaluate.folds
     files = {name: ViewFile.open(name, path, spec.views[name]) for name, path in paths.items()}
-    labels = set().union(*(file.labels() for file in files.values()))
-    table, target = _read_outcome(found, "outcome", references, labels)
-    clues = Clues(set(table.ids), table.id_name)
+    grid = read_grid(Source(outcome.path, outcome, "outcome"))
+    # A table that is matched against itself would find IDs in every column.
+    labels = [file.labels() for file in files.values() if not _is_same_table(file, grid)]
+    table = _outcome_table(found, grid, labels)
+    known = set(table.ids)
+    if found.subjects is not None:
+        known = found.subjects.related(set().union(*labels), known)
     # What is predicted, and what merely organises the samples, is no feature of a shared file.
-    roles = [(spec.outcome.path, name) for name in outcome_file.outcome_columns(spec.outcome)]
-    roles += [(spec.outcome.path, target.name)]
-    roles += [(one.path or spec.outcome.path, one.column) for one in references.values() if one]
+    roles = [(outcome.path, name) for name in outcome_file.target_columns(table, outcome)]
+    beside = filter(None, [*references.values(), outcome.subjects])
+    roles += [(one.path or outcome.path, one.column) for one in beside]
+    sources = {name: file.source for name, file in files.items()}
     for name, path in paths.items():
         file = files.pop(name)
-        reserved = [column for home, column in roles if home.samefile(path)]
-        view, found.records[name] = file.view(clues, reserved)
-        found.views[name] = _matched(view, file.source, table)
+        reserved = [column for home, column in roles if home.exists() and home.samefile(path)]
+        found.views[name], found.records[name] = _read_view(file, known, table, reserved)
+        found.companions += file.origin.companions
+    _join(found, table, sources, references)
     return found
 
 
-def _read_outcome(
-    found: StudyFiles, role: str, references: dict[str, Column | None], labels: set[str]
-) -> tuple[Table, Target]:
-    outcome = found.outcome
-    found.outcome_source = Source(outcome.path, outcome, role)
-    used = outcome_file.outcome_columns(outcome)
-    table = outcome_file.read_table(found.outcome_source, used, labels)
-    found.target = outcome_file.read_target(table, outcome, found.trained)
+def _is_same_table(file: ViewFile, grid: Grid) -> bool:
+    ours, theirs = file.source, grid.source
+    same = ours.path.samefile(theirs.path) and ours.options.sheet == theirs.options.sheet
+    return same and isinstance(file.content, Grid) and file.content.names == grid.names
+
+
+def _outcome_table(found: StudyFiles, grid: Grid, labels: list[set[str]]) -> Table:
+    """Find the outcome's IDs, given what each view has, and settle `found.subjects`."""
+    given, anywhere = found.outcome.subjects, set().union(*labels)
+    used = outcome_file.outcome_columns(found.outcome)
+    if given is not None and given.path is not None:
+        source = Source(given.path, given, "`subjects`")
+        found.subjects = subjects_in(
+            outcome_file.read_table(source, [given.column], anywhere), given.column
+        )
+    elif given is not None and Subjects.is_rule(given.column):
+        found.subjects = Subjects(given.column)
+    elif given is not None:
+        table = outcome_file.located(grid, [*used, given.column], anywhere)
+        found.subjects = subjects_in(table, given.column)
+        return table
+    table = outcome_file.located(grid, used, anywhere)
+    if anywhere.isdisjoint(table.ids):  # the views may have samples of its subjects
+        subjects = (found.subjects or Subjects(TCGA)).related(layout.labels(grid), anywhere)
+        table = outcome_file.located(grid, used, subjects)
+    if found.subjects is None and any(need_barcodes(one, set(table.ids)) for one in labels):
+        found.subjects = Subjects(TCGA)
+    return table
+
+
+def subjects_in(table: Table, column: str) -> Subjects:
+    """The subjects that a column of a table of samples names."""
+    position = table.grid.position(column, "subjects")
+    cells = pd.Series(table.grid.text(position), table.ids, object)
+    return Subjects(column, cells[~table.grid.missing[:, position]].to_dict())
+
+
+def _read_view(
+    file: ViewFile, known: set[str], outcome: Table, reserved: list[str]
+) -> tuple[View, dict[str, Any]]:
+    """A view and its record. If it cannot be read, the error offers the keys that it needs."""
+    grid = file.content
+    try:
+        refuse_unmatched(file, known, outcome)
+        view, record = file.view(Clues(known, outcome.id_name), reserved)
+        if view.ids is not None:
+            name = outcome.grid.source.path.name
+            check_overlap(view.ids, pd.Index(sorted(known)), str(file.source), name)
+    except InputError as error:
+        if isinstance(grid, Grid):
+            raise InputError(f"{error}{advice.advise(grid, known).sentence()}") from None
+        raise InputError(f"{error}{advice.advise_ids(file.labels(), known).sentence()}") from None
+    _warn_of_doubts(file, record, outcome)
+    return view, record
+
+
+def _warn_of_doubts(file: ViewFile, record: dict[str, Any], outcome: Table) -> None:
+    grid = file.content
+    endpoints = list(filter(ENDPOINT.fullmatch, record["columns"] or ()))
+    if endpoints and file.options.columns is None:
+        file.source.warn(
+            f"its features {listed(endpoints)} record what happened later. Name those that are "
+            "known before the outcome under `columns`."
+        )
+    if isinstance(grid, Grid) and record["transposed"] and (flags := advice.flag_columns(grid)):
+        file.source.warn(
+            f"features that are marked '+' in {listed(flags)} are kept. If they are decoys or "
+            f"contaminants, set `drop_rows: {{{flags[0]}: '+'}}`."
+        )
+    if outcome.numbered and record.get("numbered") and not _is_same_table(file, outcome.grid):
+        file.source.warn(
+            "it has row numbers and no sample IDs, and is matched with the outcome by those. "
+            "Add IDs to both files, or confirm the column with `id_column`."
+        )
+
+
+def _join(
+    found: StudyFiles,
+    table: Table,
+    sources: dict[str, Source],
+    references: dict[str, Column | None],
+) -> None:
+    """Bring the views and the outcome to the same IDs, and read the columns beside the outcome."""
+    subjects = found.subjects
+    views = {name: _identified(view, sources[name], table) for name, view in found.views.items()}
+    if subjects is not None:
+        views, spread = join.by_sample(views, found.records, subjects, table)
+        table = spread or table
+    for name, view in views.items():
+        check_overlap(pd.Index(view.ids), table.ids, str(sources[name]), found.outcome.path.name)
+    found.views = join.with_zeros(views, found.records, table.ids)
+    found.table = table
+    samples = list(dict.fromkeys([*table.ids, *join.all_ids(views.values())]))
+    known = set(samples if subjects is None else subjects.related((), samples))
     for key, reference in references.items():
-        if reference is not None:
-            values = outcome_file.read_column(reference, key, table)
-            found.columns[key] = values, reference.path or outcome.path
-    return table, found.target
+        if reference is None:
+            continue
+        home = table
+        if reference.path is not None:
+            source = Source(reference.path, reference, f"`{key}`")
+            home = outcome_file.read_table(source, [reference.column], known)
+            home = home if subjects is None else subjects.spread_table(home, samples)
+            check_overlap(home.ids, table.ids, str(source), found.outcome.path.name)
+        values = outcome_file.read_column(home, reference.column, key)
+        found.columns[key] = values, reference.path or found.outcome.path
+    if subjects is not None and "groups" not in found.columns:
+        groups = {id_: id_ for id_ in table.ids} | subjects.of(samples)
+        found.columns["groups"] = pd.Series(groups, dtype=object), found.outcome.path
 
 
-def _matched(view: View, source: Source, outcome: Table) -> View:
-    """The view with IDs that are known to fit the outcome's."""
+def _identified(view: View, source: Source, outcome: Table) -> View:
+    """The view with IDs: its own, or else the outcome's."""
     name = outcome.grid.source.path.name
     if view.ids is not None:
-        check_overlap(view.ids, outcome.ids, str(source), name)
         return view
     if len(view) != len(outcome.ids):
         raise source.error(
@@ -99,34 +211,40 @@ def _matched(view: View, source: Source, outcome: Table) -> View:
     return replace(view, ids=outcome.ids)
 
 
-def read_test(test: TestSet, training: StudyFiles) -> StudyFiles:
+def read_test(test: TestSet, training: StudyFiles, trained: Target) -> StudyFiles:
     """Read the test set like the training set."""
-    found = StudyFiles(training.outcome, trained=training.target)
+    found = StudyFiles(training.outcome, subjects=training.subjects, trained=trained)
     sources = {}
     for name, given in test.views.items():
         own = given.model_dump(include=given.model_fields_set & set(ViewOptions.model_fields))
-        record, role = training.records[name], "test view"
-        found.views[name] = read_like(name, given.path, record, Clues(), own, role)
-        found.records[name] = {"file": given.path.name}
-        sources[name] = Source(given.path, given, f"{role} {name!r}")
-    named = [view.ids for view in found.views.values() if view.ids is not None]
+        record = training.records[name]
+        found.views[name], file = read_like(name, given.path, record, Clues(), own, "test view")
+        found.records[name] = file.record() | {"id_name": record.get("id_name")}
+        found.companions += file.origin.companions
+        sources[name] = file.source
     if test.outcome is None:
-        _without_outcome(found, sources, named)
+        if found.subjects is not None:
+            found.views, _ = join.by_sample(found.views, found.records, found.subjects, None)
+        _without_outcome(found, sources)
+        found.views = join.with_zeros(found.views, found.records, ())
         return found
-    found.outcome = _test_outcome(test, training)
+    found.outcome = _test_outcome(test, training, trained)
+    grid = read_grid(Source(found.outcome.path, found.outcome, "test outcome"))
+    labels = [set(view.ids) for view in found.views.values() if view.ids is not None]
     references = {key: getattr(found.outcome, key) for key in COLUMN_KEYS.values()}
-    table, _ = _read_outcome(found, "test outcome", references, set().union(*named))
-    found.views = {name: _matched(found.views[name], sources[name], table) for name in sources}
+    _join(found, _outcome_table(found, grid, labels), sources, references)
     return found
 
 
-def _test_outcome(test: TestSet, training: StudyFiles) -> OutcomeSection:
+def _test_outcome(test: TestSet, training: StudyFiles, target: Target) -> OutcomeSection:
     """The test outcome's own keys, over those of training that name its columns."""
     given, trained = test.outcome, training.outcome
     own = {key: getattr(given, key) for key in given.model_fields_set} if given else {}
     like = {key: getattr(trained, key) for key in ("time", "event", "positive", "missing")}
-    if trained.time is None and training.target is not None:
-        like["column"] = training.target.name
+    if trained.time is None:
+        like["column"] = target.name
+    if trained.subjects is not None and trained.subjects.path is None:
+        like["subjects"] = trained.subjects
     for key in ("offset", "strata"):
         if reference := getattr(trained, key):
             like[key] = Column(column=reference.column)
@@ -138,7 +256,8 @@ def _test_outcome(test: TestSet, training: StudyFiles) -> OutcomeSection:
     return outcome
 
 
-def _without_outcome(found: StudyFiles, sources: dict[str, Source], named: list[pd.Index]) -> None:
+def _without_outcome(found: StudyFiles, sources: dict[str, Source]) -> None:
+    named = [view.ids for view in found.views.values() if view.ids is not None]
     for key in ("offset", "strata"):
         if getattr(found.outcome, key):
             raise InputError(

@@ -12,19 +12,19 @@ import pandas as pd
 from coopfit.comparison.splits import warn_of_shared
 from coopfit.config import examples
 from coopfit.config.load import Spec
-from coopfit.config.schema import Column
 from coopfit.data.alignment import check_overlap, warn_of_unmatched
 from coopfit.data.samples import Samples, related
 from coopfit.data.views import View, Views, stored
+from coopfit.dataset import join, overview
 from coopfit.dataset import outcome as outcome_file
-from coopfit.dataset import overview
-from coopfit.dataset.files import COLUMN_KEYS, StudyFiles, read_test, read_training
+from coopfit.dataset.files import COLUMN_KEYS, StudyFiles, read_test, read_training, subjects_in
+from coopfit.dataset.new_data import read_like
 from coopfit.dataset.outcome import Target
+from coopfit.dataset.subjects import TCGA, Subjects, normal_tissue
 from coopfit.errors import DataWarning, InputError, listed
-from coopfit.io.formats import arrays
-from coopfit.io.layout import Clues
+from coopfit.io.formats import arrays, images
+from coopfit.io.layout import Clues, Table
 from coopfit.io.source import Section, Source, TableOptions, ViewOptions
-from coopfit.io.view_file import read_like
 from coopfit.objective.family import Kind
 
 
@@ -61,15 +61,17 @@ def load_dataset(spec: Spec) -> Dataset:
     if spec.example is not None:
         return _from_example(spec, examples.make(spec.example, spec.seed))
     found = read_training(spec)
-    dataset = _aligned(found, spec.samples == "complete")
+    dataset, target = _aligned(found, spec.samples == "complete")
+    files = [*_files(spec), *found.companions]
     test = None
-    if spec.test is not None:
-        held_out = read_test(spec.test, found)
-        test = _aligned(held_out, complete=False)
+    if spec.test is not None and target is not None:
+        held_out = read_test(spec.test, found, target)
+        test, _ = _aligned(held_out, complete=False)
         warn_of_shared(dataset, test)
+        files += held_out.companions
     if spec.unlabeled:
         dataset.fit_params.update(_unlabeled(found, test, spec.samples == "complete"))
-    return replace(dataset, test=test, files=list(dict.fromkeys(_files(spec))))
+    return replace(dataset, test=test, files=list(dict.fromkeys(files)))
 
 
 def _from_example(spec: Spec, example: examples.Example, prefix: str = "sample") -> Dataset:
@@ -96,9 +98,22 @@ def _note(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=3)
 
 
-def _aligned(found: StudyFiles, complete: bool) -> Dataset:
-    present, target = _presence(found.views), found.target
-    ids = present.index if target is None else _usable(present, target, found, complete)
+def _labelled(found: StudyFiles) -> pd.Index:
+    """The samples that have an outcome."""
+    if found.table is None:
+        return pd.Index([])
+    return found.table.ids[outcome_file.is_labelled(found.table, found.outcome)]
+
+
+def _aligned(found: StudyFiles, complete: bool) -> tuple[Dataset, Target | None]:
+    present, labelled = _presence(found.views), _labelled(found)
+    ids, target = present.index, None
+    if (table := found.table) is not None:
+        outcome_file.warn_of_lost_times(
+            table.take(np.flatnonzero(table.ids.isin(ids))), found.outcome
+        )
+        ids = _usable(present, labelled, table, found, complete)
+        target = outcome_file.read_target(table, found.outcome, found.trained, ids)
     columns = {
         key: outcome_file.values_for(values, ids, key, path)
         for key, (values, path) in found.columns.items()
@@ -109,8 +124,16 @@ def _aligned(found: StudyFiles, complete: bool) -> Dataset:
         y = y if isinstance(y, pd.DataFrame) else y.to_numpy()
     known = target or found.trained
     outcome = {key: getattr(known, key) for key in ("name", "type", "positive")}
-    labelled = ids[:0] if target is None else target.y.index
-    return Dataset(
+    if found.subjects is not None:
+        rule = found.subjects.rule
+        outcome["subjects"] = {"rule" if found.subjects.table is None else "column": rule}
+        if rule == TCGA and target and 0 < len(normal := normal_tissue(ids)) < len(ids):
+            _note(
+                f"{len(normal)} sample(s) are normal tissue, and are used beside the tumours: "
+                f"{listed(normal)}. To keep primary tumours only, set `id_pattern: '*-01'`, or "
+                "leave these out with `drop`."
+            )
+    dataset = Dataset(
         _joined(found.views, ids),
         y,
         {name: columns[key] for name, key in COLUMN_KEYS.items() if key in columns},
@@ -118,11 +141,17 @@ def _aligned(found: StudyFiles, complete: bool) -> Dataset:
         folds=columns.get("folds"),
         provenance={"outcome": outcome, "views": found.records},
     )
+    return dataset, target
 
 
-def _usable(present: pd.DataFrame, target: Target, found: StudyFiles, complete: bool) -> pd.Index:
+def _usable(
+    present: pd.DataFrame, labelled: pd.Index, table: Table, found: StudyFiles, complete: bool
+) -> pd.Index:
     """The samples that have an outcome and enough views."""
-    labelled, where = target.y.index, found.outcome_source
+    where = table.grid.source
+    if not len(labelled):
+        columns = listed(outcome_file.target_columns(table, found.outcome))
+        raise where.error(f"no sample has an outcome: {columns} is empty.")
     mend = "" if found.trained else " `unlabeled: true` lets them inform the agreement."
     warn_of_unmatched(labelled, present.index, str(where), None if found.unlabeled else mend)
     present = present[present.index.isin(labelled)]
@@ -141,7 +170,7 @@ def _unlabeled(found: StudyFiles, test: Dataset | None, complete: bool) -> dict[
     """The samples without an outcome, but none that is, or might be, of a held-out subject."""
     present = _presence(found.views)
     ids = present.index[present.all(axis=1)] if complete else present.index
-    ids = ids[~ids.isin(found.target.y.index if found.target else [])]
+    ids = ids[~ids.isin(_labelled(found))]
     subjects = test and test.groups
     groups = found.columns["groups"][0] if "groups" in found.columns else None
     if groups is not None:
@@ -176,35 +205,80 @@ def _files(section: Any) -> Iterator[Path]:
     elif isinstance(section, Section):
         path = getattr(section, "path", None)
         if path is not None:
-            yield from arrays.image_files(path) if path.is_dir() else [path]
+            yield from images.image_files(path) if path.is_dir() else [path]
             if isinstance(section, ViewOptions) and (ids := arrays.ids_file(path, section)):
                 yield ids
         yield from _files(dict(section))
 
 
 def load_views(
-    paths: Mapping[str, Path], provenance: Mapping[str, Any], feature_names: Mapping[str, Any]
+    paths: Mapping[str, Path],
+    provenance: Mapping[str, Any],
+    feature_names: Mapping[str, Any],
+    subjects: Subjects | None = None,
 ) -> Views:
     """New samples for a fitted model, read as its training files were."""
+    subjects = subjects or load_subjects(provenance, None)
     views: dict[str, View] = {}
+    trained = {name: provenance.get("views", {}).get(name, {}) for name in paths}
+    records = {}
     for name, path in paths.items():
-        record = provenance.get("views", {}).get(name, {})
-        ids = {id_ for view in views.values() if view.ids is not None for id_ in view.ids}
+        ids = set(join.all_ids(views.values()))
         clues = Clues(ids, features=set(map(str, feature_names.get(name, ()))))
-        views[name] = read_like(name, Path(path), record, clues, {}, "view")
+        views[name], file = read_like(name, Path(path), trained[name], clues, {}, "view")
+        records[name] = file.record() | {"id_name": trained[name].get("id_name")}
     if any(view.ids is None for view in views.values()) and len(views) > 1:
         _note(
             "an array without sample IDs is matched with the other views by position. "
             "List its IDs, one a line, in NAME.ids.txt beside NAME.npy."
         )
+    if subjects is None:
+        _refuse_unlinked(views, provenance)
+    else:
+        views, _ = join.by_sample(views, records, subjects, None)
+    listing = [name for name in views if records[name].get("zero_for_absent_samples")]
+    for name in listing:  # zeros would hide that no ID matches
+        others = pd.Index(join.all_ids(view for other, view in views.items() if other != name))
+        if len(others) and not others.isin(views[name].ids).any():
+            check_overlap(pd.Index(views[name].ids), others, f"view {name!r}", "the other views")
+    views = join.with_zeros(views, records, ())
+    for name in listing:
+        if count := records[name]["samples_without_rows"]:
+            _note(f"view {name!r} has no row for {count} sample(s), which count as all 0.")
     return Views(views)
 
 
-def load_column(path: Path, column: str, ids: pd.Index, numeric: bool) -> np.ndarray:
+def load_subjects(provenance: Mapping[str, Any], given: tuple[str, Path] | None) -> Subjects | None:
+    """The subjects of new samples: from a column and its file, or by the rule of training."""
+    if given is None:
+        rule = provenance.get("outcome", {}).get("subjects", {}).get("rule")
+        return rule and Subjects(rule)
+    column, path = given
+    source = Source(path, TableOptions(), "--subjects")
+    return subjects_in(outcome_file.read_table(source, [column], ()), column)
+
+
+def _refuse_unlinked(views: Mapping[str, View], provenance: Mapping[str, Any]) -> None:
+    records = provenance.get("views", {})
+    of_subjects = [name for name in views if records.get(name, {}).get("by_subject")]
+    theirs = join.all_ids(views[name] for name in of_subjects)
+    others = join.all_ids(view for name, view in views.items() if name not in of_subjects)
+    if theirs and others and set(theirs).isdisjoint(others):
+        raise InputError(
+            f"view {listed(of_subjects)} lists subjects, and the others their samples. "
+            "Give the table that links them, as --subjects COLUMN=FILE."
+        )
+
+
+def load_column(
+    path: Path, column: str, ids: pd.Index, numeric: bool, subjects: Subjects | None = None
+) -> np.ndarray:
     """The offset (`numeric`) or the strata of new samples."""
     key = "offset" if numeric else "strata"
     source = Source(Path(path), TableOptions(), key)
-    table = outcome_file.read_table(source, [column], set(ids))
+    known = set(ids) if subjects is None else subjects.related((), ids)
+    table = outcome_file.read_table(source, [column], known)
+    table = table if subjects is None else subjects.spread_table(table, ids)
     check_overlap(table.ids, ids, str(source), "the views")
-    values = outcome_file.read_column(Column(column=column), key, table)
+    values = outcome_file.read_column(table, column, key)
     return outcome_file.values_for(values, ids, key, source.path)

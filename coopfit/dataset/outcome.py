@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from coopfit.config.schema import Column, OutcomeSection
-from coopfit.data.alignment import check_overlap
 from coopfit.dataset import labels
-from coopfit.errors import listed
+from coopfit.errors import InputError, listed
+from coopfit.io.dates import holds_dates
 from coopfit.io.features import stray_cells
 from coopfit.io.formats import read_grid
 from coopfit.io.grid import Grid
 from coopfit.io.layout import Clues, Table, locate
-from coopfit.io.source import Source
+from coopfit.io.source import Source, as_list
 from coopfit.objective.family import Kind
 
 #: Fewer distinct whole numbers than this may be classes, counts or a score.
@@ -41,18 +41,79 @@ class Target:
 
 
 def read_table(source: Source, used: Collection[str], ids: Collection[str]) -> Table:
-    """A table with samples in rows, whose `used` columns are not its IDs."""
-    return locate(read_grid(source), Clues(ids, features=used), "samples_in_rows")
+    """A table whose `used` columns are not its IDs."""
+    return located(read_grid(source), used, ids)
+
+
+def located(grid: Grid, used: Collection[str], ids: Collection[str]) -> Table:
+    """A table with samples in rows, unless it is rows that have the `used` names."""
+    turned = bool(used) and set(used).isdisjoint(grid.names) and has_rows(grid, used)
+    orientation = "features_in_rows" if turned else "samples_in_rows"
+    return locate(grid, Clues(ids, features=used), orientation)
+
+
+def has_rows(grid: Grid, names: Collection[str]) -> bool:
+    """Whether a row starts with one of these names."""
+    first = (grid.text(column) for column in range(min(len(grid.names), 2)))
+    return any(not set(names).isdisjoint(cells) for cells in first)
 
 
 def outcome_columns(outcome: Any) -> list[str]:
     """The names under `column`, `time` and `event`."""
-    return [name for name in (outcome.column, outcome.time, outcome.event) if name is not None]
+    names = [outcome.column, *(as_list(outcome.time) or ()), outcome.event]
+    return [name for name in names if name is not None]
+
+
+def target_columns(table: Table, outcome: OutcomeSection) -> list[str]:
+    """The columns that hold the outcome, named or not."""
+    return outcome_columns(outcome) or [only_column(table, beside_outcome(outcome))]
+
+
+def is_labelled(table: Table, outcome: OutcomeSection) -> np.ndarray:
+    """Which samples have an outcome."""
+    if outcome.time is None or outcome.event is None:
+        return _is_filled(table, target_columns(table, outcome), "column")
+    return _is_filled(table, as_list(outcome.time), "time") & _is_filled(
+        table, [outcome.event], "event"
+    )
+
+
+def _is_filled(table: Table, names: list[str], key: str) -> np.ndarray:
+    if names == [table.id_name] and table.id_name not in table.grid.names:
+        return np.ones(len(table.ids), bool)
+    columns = [table.grid.position(name, key) for name in names]
+    return np.asarray(~table.grid.missing[:, columns].all(axis=1))
+
+
+def warn_of_lost_times(table: Table, outcome: OutcomeSection) -> None:
+    """Say if the samples without a time are most of the censored ones, or most of the events."""
+    if outcome.time is None or outcome.event is None:
+        return
+    names, source = as_list(outcome.time), table.grid.source
+    timed = pd.Series(_is_filled(table, names, "time"), table.ids)
+    if timed.all():
+        return
+    found = labels_of(table, outcome.event, "event")
+    events = labels.event_levels(source, outcome.event, sorted(found.unique()), outcome.positive)
+    happened = found.isin(events)
+    for which, what in ((~happened, "censored samples"), (happened, "events")):
+        lost = int((~timed[found.index[which]]).sum())
+        if 2 * lost > which.sum():
+            share = "all" if lost == which.sum() else f"{lost} of"
+            source.warn(
+                f"{share} the {which.sum()} {what} have no time in {listed(names)} and are left "
+                "out, which biases the result. If another column has their times, give both: "
+                f"`time: [{', '.join(names)}, OTHER]`."
+            )
 
 
 def numbers_of(table: Table, name: str, key: str, negative: bool = True) -> pd.Series:
     """A column's numbers by sample ID, without the missing ones."""
     grid, column = table.grid, table.grid.position(name, key)
+    if key == "time" and holds_dates(grid, column):
+        raise grid.source.error(
+            f"column {name!r} (`time`) holds dates. Give the time since each sample's start."
+        )
     if grid.wordy[:, column].any():
         raise stray_cells(table, [column], f"; `{key}` must hold numbers")
     values = pd.Series(grid.values[:, column].astype(float), table.ids)[~grid.missing[:, column]]
@@ -107,13 +168,24 @@ def outcome_type(grid: Grid, name: str, positive: str | None = None) -> Kind:
     )
 
 
-def read_target(table: Table, outcome: OutcomeSection, trained: Target | None = None) -> Target:
-    """The outcome, coded like `trained` if that is given."""
+def read_target(
+    table: Table, outcome: OutcomeSection, trained: Target | None = None, ids: Any = None
+) -> Target:
+    """The outcome of the samples `ids`, or of all, coded like `trained` if that is given.
+
+    Its type, its classes and the positive class rest on these samples alone.
+    """
+    whole = table
+    if ids is not None:
+        table = table.take(np.flatnonzero(table.ids.isin(ids)))
     if outcome.time is not None and outcome.event is not None:
-        return _survival(table, outcome.time, outcome.event, outcome.positive, trained)
-    name = outcome.column or only_column(table, beside_outcome(outcome))
+        return _survival(table, as_list(outcome.time), outcome.event, outcome.positive, trained)
+    (name,) = target_columns(table, outcome)
     kind = trained.type if trained else outcome.type
-    kind = kind or outcome_type(table.grid, name, outcome.positive)
+    try:
+        kind = kind or outcome_type(table.grid, name, outcome.positive)
+    except InputError:  # a few samples may leave open what the whole column shows
+        kind = outcome_type(whole.grid, name, outcome.positive)
     if kind == "classification":
         found = labels_of(table, name, "column")
         return (
@@ -127,15 +199,15 @@ def read_target(table: Table, outcome: OutcomeSection, trained: Target | None = 
 def read_alone(outcome: OutcomeSection) -> Target:
     """The outcome by row number, for when the views, which help to find its IDs, are not read."""
     source = Source(outcome.path, outcome, "outcome")
-    if outcome.column is None or outcome.orientation == "features_in_rows":
-        return read_target(read_table(source, outcome_columns(outcome), ()), outcome)
     grid = read_grid(source)
+    if outcome.column not in grid.names or grid.annotation_rows:
+        return read_target(located(grid, outcome_columns(outcome), ()), outcome)
     return read_target(Table(grid, pd.RangeIndex(1, len(grid) + 1), ""), outcome)
 
 
 def beside_outcome(outcome: OutcomeSection) -> list[str]:
     """The columns of the outcome's own file that serve as groups, weights, offset or strata."""
-    given = (outcome.groups, outcome.weights, outcome.offset, outcome.strata)
+    given = (outcome.subjects, outcome.groups, outcome.weights, outcome.offset, outcome.strata)
     return [one.column for one in given if one and one.path in (None, outcome.path)]
 
 
@@ -179,9 +251,10 @@ def _classes_like(table: Table, found: pd.Series, coding: Target) -> Target:
 
 
 def _survival(
-    table: Table, time: str, event: str, wanted: str | None, trained: Target | None
+    table: Table, time: list[str], event: str, wanted: str | None, trained: Target | None
 ) -> Target:
-    times = numbers_of(table, time, "time", negative=False)
+    columns = pd.concat([numbers_of(table, name, "time", negative=False) for name in time])
+    times = columns[~columns.index.duplicated()]
     found = labels_of(table, event, "event")
     spellings = sorted(found.unique())
     levels = dict(trained.levels) if trained else {}
@@ -196,19 +269,14 @@ def _survival(
             "Name the event's level with `positive`."
         )
     positive = ", ".join(label for label in spellings if levels[labels.key(label)])
-    return Target(y, "survival", f"{time}, {event}", positive, levels)
+    return Target(y, "survival", f"{' or '.join(time)}, {event}", positive, levels)
 
 
-def read_column(reference: Column, key: str, outcome: Table) -> pd.Series:
+def read_column(table: Table, name: str, key: str) -> pd.Series:
     """The groups, weights, offset, strata or fold labels, by sample ID."""
-    table = outcome
-    if reference.path is not None:
-        source = Source(reference.path, reference, f"`{key}`")
-        table = read_table(source, [reference.column], set(outcome.ids))
-        check_overlap(table.ids, outcome.ids, str(source), outcome.grid.source.path.name)
     if key in ("weights", "offset"):
-        return numbers_of(table, reference.column, key, negative=key == "offset")
-    return labels_of(table, reference.column, key)
+        return numbers_of(table, name, key, negative=key == "offset")
+    return labels_of(table, name, key)
 
 
 def values_for(column: pd.Series, ids: pd.Index, key: str, path: Path) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from coopfit.data.views import View
+from coopfit.dataset.subjects import TCGA
 from coopfit.errors import listed
 
 if TYPE_CHECKING:
@@ -72,11 +73,25 @@ def sentences(data: "Dataset") -> list[str]:
     ]
     if "unlabeled" in given:
         lines.append(f"{len(given['unlabeled'])} samples without an outcome inform the agreement.")
+    if subjects := data.provenance["outcome"].get("subjects"):
+        rule = subjects.get("rule")
+        by = f"the column {subjects.get('column')!r}" if rule is None else f"the pattern {rule!r}"
+        by = "TCGA's barcode" if rule == TCGA else by
+        lines.append(f"Samples are joined to their subjects by {by}.")
     for name, record in data.provenance.get("views", {}).items():
+        if record.get("format"):
+            lines.append(f"View {name!r} is read in the format {record['format']!r}.")
+        if record.get("rows_dropped"):
+            lines.append(f"View {name!r} leaves out {record['rows_dropped']}.")
+        if count := record.get("samples_without_rows"):
+            lines.append(f"View {name!r} has no row for {count} sample(s), which count as all 0.")
+        if record.get("id_row"):
+            lines.append(f"View {name!r} has its sample IDs in the row {record['id_row']!r}.")
         if record.get("transposed"):
             lines.append(f"View {name!r} has its features in rows, named by {record['id_name']!r}.")
         for key, phrase in (
             ("annotation", "leaves out the annotation columns"),
+            ("sample_annotation", "leaves out what describes its samples, unless under `columns`:"),
             ("reserved", "leaves out the columns that `outcome` names:"),
             ("categorical", "has categories in"),
         ):

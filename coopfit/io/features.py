@@ -10,6 +10,7 @@ import pandas as pd
 from coopfit.data.alignment import distinct_names
 from coopfit.data.views import View
 from coopfit.errors import InputError, did_you_mean, listed
+from coopfit.io.dates import date_columns
 from coopfit.io.grid import Grid
 from coopfit.io.layout import Table
 from coopfit.io.source import Source
@@ -113,6 +114,20 @@ def _warn_of_case(source: Source, name: str, levels: list[str | None]) -> None:
         )
 
 
+def without_dates(table: Table, asked: Collection[str]) -> Table:
+    """The table without its columns of dates, after a warning, unless they were asked for."""
+    grid = table.grid
+    dates = {column for column in date_columns(grid) if grid.names[column] not in asked}
+    if not dates:
+        return table
+    grid.source.warn(
+        f"dates were left out: {listed(grid.names[j] for j in sorted(dates))}. List them under "
+        "`drop` or `categorical`, or give the days since some start."
+    )
+    keep = [column for column in range(len(grid.names)) if column not in dates]
+    return replace(table, grid=grid.take(columns=keep))
+
+
 def as_view(table: Table, categorical: Collection[str], numeric: Collection[str] = ()) -> View:
     """Type each column. Those in neither `categorical` nor `numeric` are told by their cells."""
     grid = table.grid
@@ -124,7 +139,7 @@ def as_view(table: Table, categorical: Collection[str], numeric: Collection[str]
     text |= {column: _levels(grid, column) for column in wordy}
     if free := [column for column in wordy if _is_free_text(text[column])]:
         grid.source.warn(
-            "text that differs in nearly every sample, such as IDs, dates or notes, was left "
+            "text that differs in nearly every sample, such as IDs or notes, was left "
             f"out: {listed(grid.names[j] for j in free)}. List it under `drop` or `categorical`."
         )
         keep = [column for column in range(len(grid.names)) if column not in free]

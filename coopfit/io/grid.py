@@ -1,8 +1,9 @@
 """`Grid`: the cells of a table, before anyone knows which are IDs, numbers or categories."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,37 @@ _SPELT_COLUMNS = 4
 
 
 @dataclass(frozen=True)
+class Origin:
+    """What reading a file found out, beside its cells.
+
+    Attributes:
+        format: the reader that a plugin gave, or "".
+        lines: the line of each of the first rows.
+        cuts: `skip_rows` and `end_at` by the text found there, which fits files of any length.
+        companions: other files that the reader opened.
+        dropped: what `drop_rows` left out, as a phrase.
+        absent_is_zero: it is a long table in which no row means 0.
+        lists_samples: such a table that also names the samples that have no row.
+    """
+
+    format: str = ""
+    lines: tuple[int, ...] = ()
+    cuts: dict[str, Any] = field(default_factory=dict)
+    companions: tuple[Path, ...] = ()
+    dropped: str = ""
+    absent_is_zero: bool = False
+    lists_samples: bool = False
+
+
+@dataclass(frozen=True)
 class Grid:
     """Cells under a header. A cell has a number, a spelling, or both, as '0101' has.
 
     Attributes:
         values: the number in each cell, or NaN.
         codes: for each cell, its spelling's place in `words`; 0 if its number says it all.
+        annotation_rows: how many of the first rows describe the columns, and measure nothing.
+        annotation_columns: how many of the first columns name or describe the rows.
     """
 
     source: Source
@@ -33,6 +59,9 @@ class Grid:
     values: np.ndarray
     codes: np.ndarray
     words: np.ndarray
+    annotation_rows: int = 0
+    annotation_columns: int = 0
+    origin: Origin = field(default_factory=Origin)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -53,6 +82,14 @@ class Grid:
         plain = self.codes[:, column] == 0
         cells[plain] = [numbers.spell(value) for value in self.values[plain, column]]
         return cells.tolist()
+
+    def row_text(self, row: int) -> list[str]:
+        """A row as it is spelt."""
+        return self.transposed([]).text(row)
+
+    def row_label(self, row: int) -> str:
+        """The first filled cell of a row."""
+        return next(filter(None, self.row_text(row)), "")
 
     @cached_property
     def missing(self) -> np.ndarray:
@@ -75,18 +112,28 @@ class Grid:
         """Some rows and some columns, by position."""
         grid = self
         if rows is not None and not np.array_equal(rows, np.arange(len(self))):
-            grid = replace(grid, values=grid.values[rows], codes=grid.codes[rows])
+            above = int((np.asarray(rows) < self.annotation_rows).sum())
+            grid = replace(
+                grid, values=grid.values[rows], codes=grid.codes[rows], annotation_rows=above
+            )
         if columns is not None:
             names = [self.names[column] for column in columns]
+            beside = int((np.asarray(columns) < self.annotation_columns).sum())
             if len(columns) and (np.diff(columns) == 1).all():  # a slice copies nothing
                 columns = slice(columns[0], columns[-1] + 1)
             values, codes = grid.values[:, columns], grid.codes[:, columns]
-            grid = replace(grid, names=names, values=values, codes=codes)
+            grid = replace(grid, names=names, values=values, codes=codes, annotation_columns=beside)
         return grid
+
+    def body(self) -> "Grid":
+        """Without the annotation rows."""
+        if not (top := self.annotation_rows):
+            return self
+        return replace(self, values=self.values[top:], codes=self.codes[top:], annotation_rows=0)
 
     def transposed(self, names: list[str]) -> "Grid":
         """The rows as columns, under these names."""
-        return replace(self, names=names, values=self.values.T, codes=self.codes.T)
+        return Grid(self.source, names, self.values.T, self.codes.T, self.words, origin=self.origin)
 
 
 class _Vocabulary:
@@ -120,7 +167,9 @@ class _Vocabulary:
 
 def from_cells(source: Source, names: list[str], blocks: Iterable[list[str]], mark: str) -> Grid:
     """A grid from blocks of text cells, each holding whole rows one after the other."""
-    spelt = np.array([name == source.options.id_column for name in names])
+    long = source.options.long
+    naming = {source.options.id_column, long and long.sample, long and long.feature}
+    spelt = np.array([name in naming for name in names])
     spelt[:_SPELT_COLUMNS] = True
     vocabulary, values, codes, cells = _Vocabulary(mark), [], [], 0
     for block in blocks:

@@ -1,48 +1,102 @@
 """From the rows of a text file or sheet to a `Grid`: find the header, and hold rows to it."""
 
-import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 from coopfit.errors import listed
 from coopfit.io import numbers
-from coopfit.io.grid import Grid, from_cells
+from coopfit.io.column_names import names_ids
+from coopfit.io.grid import Grid, Origin, from_cells
+from coopfit.io.header_block import extent, header_block
 from coopfit.io.source import Source
 from coopfit.io.text import clean
 
 #: A line number and the cells on that line.
 Row = tuple[int, list[str]]
 
-_ID_NAME = re.compile(
-    r"(.*[\W_])?ids?|(sample|subject|patient|participant|specimen|case)s?[\W_]?(id|name)?"
-    r"|.*barcode|(?-i:.*[a-z]I[Dd])",
-    re.IGNORECASE,
-)
 _BLOCK_CELLS = 500_000
+#: However wide the table, this many rows are looked at: a vendor's header takes up to about 30.
+_FEWEST_HEAD_ROWS = 40
 
 
-def names_ids(name: str) -> bool:
-    """Whether a column's name says that it holds IDs."""
-    return bool(_ID_NAME.fullmatch(name))
-
-
-def from_rows(source: Source, rows: Iterable[Row], delimiter: str = "", mark: str = "") -> Grid:
+def from_rows(
+    source: Source,
+    rows: Iterable[Row],
+    delimiter: str = "",
+    mark: str = "",
+    annotation: tuple[int, int] | None = None,
+) -> Grid:
     """Read rows that may have titles above them.
 
     A text file gives its `delimiter`. A sheet gives its decimal `mark`, and may have short rows.
+    A plugin's rows start with the header, and it counts their `annotation` rows and columns.
     """
-    first = source.options.header_row or 1
+    cuts: dict[str, Any] = {}
+    first = (annotation is None and source.options.header_row) or 1
     filled = (row for row in rows if row[0] >= first and any(map(clean, row[1])))
-    head = _head(filled)
-    start = 0 if source.options.header_row else _header_position([cells for _, cells in head])
-    if len(head) < start + 2:
+    filled_to_end = _until_end(source, filled, cuts)
+    head = _head(filled_to_end)
+    if annotation is None:
+        head, annotation = _from_header(source, head)
+    body = _unskipped(source, head[1:], cuts)
+    if not body:
         raise source.error("it holds no data. It needs a line of names and a line for each sample.")
-    body = head[start + 1 :]
-    names = _names(source, head[start], [cells for _, cells in body])
-    sample = (cell for _, cells in body for cell in cells[1:400])
+    names = _names(source, head[0], [cells for _, cells in body])
+    annotation_rows = max(annotation[0] - (len(head) - 1 - len(body)), 0)
+    sample = (cell for _, cells in body[annotation_rows:] for cell in cells[1:400])
     mark = mark or numbers.decimal_mark(source, sample, delimiter)
-    blocks = _blocks(source, chain(body, filled), names, ragged=not delimiter)
-    return from_cells(source, names, blocks, mark)
+    blocks = _blocks(source, chain(body, filled_to_end), names, ragged=not delimiter)
+    return replace(
+        from_cells(source, names, blocks, mark),
+        annotation_rows=annotation_rows,
+        annotation_columns=annotation[1],
+        origin=Origin(lines=tuple(line for line, _ in body), cuts=cuts),
+    )
+
+
+def _from_header(source: Source, head: list[Row]) -> tuple[list[Row], tuple[int, int]]:
+    """The rows from the header on, and the number of annotation rows and columns."""
+    given = source.options.header_row is not None
+    start = 0 if given else _header_position([cells for _, cells in head])
+    return header_block(head, start, given) or (head[start:], (0, 0))
+
+
+def _label(cells: list[str]) -> str:
+    return next(filter(None, map(clean, cells)), "")
+
+
+def _until_end(source: Source, rows: Iterator[Row], cuts: dict[str, Any]) -> Iterator[Row]:
+    """The rows above `end_at`."""
+    end = source.options.end_at
+    if end is None:
+        yield from rows
+        return
+    cuts["end_at"] = None
+    for line, cells in rows:
+        label = _label(cells)
+        if line >= int(end) if end.isdecimal() else label == clean(end):
+            cuts["end_at"] = None if label.isdecimal() else label
+            return
+        yield line, cells
+    if not end.isdecimal():
+        raise source.error(f"no line starts with the cell {end!r} (`end_at`).")
+
+
+def _unskipped(source: Source, rows: list[Row], cuts: dict[str, Any]) -> list[Row]:
+    """The rows under the header without `skip_rows`."""
+    wanted = [clean(text) for text in source.options.skip_rows]
+    if len(wanted) == 1 and wanted[0].isdecimal():
+        count = int(wanted[0])
+        labels = [_label(cells) for _, cells in rows[:count]]
+        cuts["skip_rows"] = [label for label in labels if not label.isdecimal()]
+        return rows[count:]
+    if wanted and (absent := set(wanted) - {_label(cells) for _, cells in rows}):
+        raise source.error(
+            f"no row under its header starts with {listed(sorted(absent))} (`skip_rows`)."
+        )
+    return [row for row in rows if not wanted or _label(row[1]) not in wanted]
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:
@@ -52,17 +106,9 @@ def _head(rows: Iterator[Row]) -> list[Row]:
         head.append((line, [clean(cell) for cell in row]))
         cells += len(row)
         uncommented += not row[0].startswith("#")
-        if uncommented >= 500 or (cells > 100_000 and uncommented >= 8):
+        if uncommented >= 500 or (cells > 100_000 and uncommented >= _FEWEST_HEAD_ROWS):
             break
     return head
-
-
-def _extent(cells: list[str]) -> int:
-    """The length of a row without its empty tail."""
-    end = len(cells)
-    while end and not cells[end - 1].strip():
-        end -= 1
-    return end
 
 
 def _could_be_names(cells: list[str], below: list[list[str]]) -> bool:
@@ -98,8 +144,8 @@ def _header_position(rows: list[list[str]]) -> int:
 def _names(source: Source, header: Row, body: list[list[str]]) -> list[str]:
     """A name for every column that holds data; "" where the header gives none."""
     line, cells = header
-    names = [" ".join(name.splitlines()) for name in cells[: _extent(cells)]]
-    longer = [row for row in body if _extent(row) == len(names) + 1]
+    names = [" ".join(name.splitlines()) for name in cells[: extent(cells)]]
+    longer = [row for row in body if extent(row) == len(names) + 1]
     if 2 * len(longer) <= len(body):
         return names + [""] * (len(cells) - len(names))
     if names[0] and not names_ids(names[0]):
@@ -121,17 +167,17 @@ def _repeats_its_ids(rows: list[list[str]]) -> bool:
 def _blocks(
     source: Source, rows: Iterator[Row], names: list[str], ragged: bool
 ) -> Iterator[list[str]]:
-    width, named = len(names), _extent(names)
+    width, named = len(names), extent(names)
     block: list[str] = []
     notes: list[Row] = []
     count = 0
     for line, cells in rows:
-        if cells[0].startswith("#") and (len(cells) < named or _extent(cells) == 1):
+        if cells[0].startswith("#") and (len(cells) < named or extent(cells) == 1):
             continue
         if len(cells) == 1 < named and not ragged:  # a footnote, if no data follows
             notes.append((line, cells))
             continue
-        if notes or _extent(cells) > width or (len(cells) < named and not ragged):
+        if notes or extent(cells) > width or (len(cells) < named and not ragged):
             raise _uneven(source, notes[0] if notes else (line, cells), named)
         if len(block) >= _BLOCK_CELLS:
             yield block
@@ -149,5 +195,6 @@ def _uneven(source: Source, row: Row, width: int) -> Exception:
     line, cells = row
     return source.error(
         f"line {line} ({cells[0][:30]!r}) has {len(cells)} cells, but the header has {width}. "
-        "Mend that line, or set `header_row` or `delimiter` if the header was mistaken."
+        "Mend that line, or set `header_row` or `delimiter` if the header was mistaken. "
+        f"If the table ends there, set `end_at: {line}`."
     )

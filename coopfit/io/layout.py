@@ -1,63 +1,114 @@
-"""Finding the samples in a `Grid`: which way it runs, and where its IDs are."""
+"""Finding the samples in a `Grid`: which way it runs, where their IDs are, what describes them."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from coopfit.data.alignment import explain_mismatch, refuse_repeated
+from coopfit.data.alignment import explain_mismatch, refuse_merged, refuse_repeated
 from coopfit.errors import listed
+from coopfit.io import column_names, id_column
 from coopfit.io.grid import Grid
-from coopfit.io.header import names_ids
+from coopfit.io.id_column import Clues, hits, ids_in
+from coopfit.io.id_pattern import rewritten
+from coopfit.io.source import Source
 
-_NO_NAME = re.compile(r"|Unnamed: \d+|\.\.\.\d+|X|V1|index|#|__index_level_\d+__")
-_ANNOTATION = re.compile(
-    r"(gene|entrez|transcript|probe|feature|tax)[\W_]?(gene)?[\W_]?(id|length)?"
-    r"|chr(om(osome)?)?|start|end|stop|pos(ition)?|strand|length|width|gc|m/?z|rt|mass",
-    re.IGNORECASE,
-)
-
-
-@dataclass(frozen=True)
-class Clues:
-    """What is known of a table from elsewhere.
-
-    Attributes:
-        ids: sample IDs that it should hold.
-        id_name: what the ID column is called there.
-        features: names that are features or outcomes, and so neither IDs nor samples.
-    """
-
-    ids: Collection[str] = ()
-    id_name: str | None = None
-    features: Collection[str] = ()
+#: Above this many rows of numbers, rows of text are labels. Above fewer, clinical features.
+_MANY_FEATURES = 20
 
 
 @dataclass(frozen=True)
 class Table:
-    """A grid with a row per sample. `id_name` is the column that the labels came from."""
+    """A grid with a row per sample.
+
+    Attributes:
+        id_name: the column that the labels of the file's rows came from.
+        annotation: the file's columns that describe features in rows, and are gone.
+        sample_annotation: columns that can be an outcome, but are features only on request.
+        id_row: the annotation row that held the IDs, if the header did not.
+        numbered: the IDs only count the rows, for want of any others.
+    """
 
     grid: Grid
     ids: pd.Index
     id_name: str
     transposed: bool = False
     annotation: tuple[str, ...] = ()
+    sample_annotation: tuple[str, ...] = ()
+    id_row: str | None = None
+    numbered: bool = False
+
+    def take(self, rows: Any) -> "Table":
+        """Some of the samples, by position."""
+        return replace(self, grid=self.grid.take(rows), ids=self.ids[rows])
+
+
+def label_lists(grid: Grid) -> list[list[str]]:
+    """Each line of cells that might hold the sample IDs as they are spelt, the header first."""
+    body = grid.body()
+    columns = id_column.id_candidates(body, Clues())
+    if (chosen := grid.source.options.id_column) in grid.names:
+        columns = [grid.names.index(chosen), *columns]
+    rows = [cells for _, cells in _distinct_annotation_rows(grid)]
+    return [grid.names, *rows, *map(body.text, columns)]
 
 
 def labels(grid: Grid) -> set[str]:
     """Everything in a grid that might be a sample ID."""
-    return set(grid.names).union(*(grid.text(column) for column in _candidates(grid, Clues())))
+    pattern = grid.source.options.id_pattern
+    return {id_ for cells in label_lists(grid) for id_ in rewritten(cells, pattern)} - {""}
 
 
-def locate(grid: Grid, clues: Clues, orientation: str | None = None) -> Table:
-    """Find the sample IDs, and turn the table if they are in its header."""
-    orientation = grid.source.options.orientation or orientation or _orientation(grid, clues)
+def locate(
+    grid: Grid, clues: Clues, orientation: str | None = None, dropped: Collection[str] = ()
+) -> Table:
+    """Find the sample IDs, and turn the table if they are in its header, but for the `dropped`."""
+    grid, id_row = _with_ids_in_header(grid, clues)
+    orientation = grid.source.options.orientation or orientation or _orientation(grid.body(), clues)
     grid = _without_total(grid)
-    table = (_turned if orientation == "features_in_rows" else _upright)(grid, clues)
+    if orientation == "features_in_rows":
+        table = replace(_turned(grid, clues, dropped), id_row=id_row)
+    else:
+        table = _upright(grid.body(), clues)
     refuse_repeated(table.ids, str(grid.source))
     return table
+
+
+def sample_ids(source: Source, names: Sequence[str]) -> np.ndarray:
+    """The IDs that `id_pattern` finds in these names, and "" where it finds none."""
+    pattern = source.options.id_pattern
+    ids = rewritten(names, pattern)
+    if pattern is not None:
+        if not any(ids):
+            raise source.error(f"`id_pattern` {pattern!r} fits none of {listed(names, 3)}.")
+        mend = "Make it narrower. If they are samples of one subject, use `subjects` instead."
+        refuse_merged(names, ids, f"{source}: `id_pattern`", mend)
+    return np.array(ids, object)
+
+
+def _distinct_annotation_rows(grid: Grid) -> list[tuple[int, list[str]]]:
+    first = max(grid.annotation_columns, 1)
+    rows = ((row, grid.row_text(row)[first:]) for row in range(grid.annotation_rows))
+    return [(row, cells) for row, cells in rows if len(set(cells) - {""}) == len(cells)]
+
+
+def _with_ids_in_header(grid: Grid, clues: Clues) -> tuple[Grid, str | None]:
+    """Samples may have several names, such as an accession and a title. Use the known one."""
+    pattern = grid.source.options.id_pattern
+    if not grid.annotation_rows or hits(rewritten(grid.names, pattern), clues.ids):
+        return grid, None
+    if any(hits(ids_in(grid, j), clues.ids) for j in id_column.id_candidates(grid.body(), clues)):
+        return grid, None
+    for row, cells in _distinct_annotation_rows(grid):
+        known = 2 * hits(rewritten(cells, pattern), clues.ids) > min(len(cells), len(clues.ids))
+        if known or grid.row_label(row) == clues.id_row:
+            names = grid.names[: len(grid.names) - len(cells)] + cells
+            return replace(grid, names=names), grid.row_label(row)
+    return grid, None
 
 
 def _without_total(grid: Grid) -> Grid:
@@ -72,53 +123,24 @@ def _without_total(grid: Grid) -> Grid:
     return grid.take(np.arange(len(grid) - 1))
 
 
-def _is_row_numbers(grid: Grid, column: int) -> bool:
-    """Whether this is the index that R or pandas wrote. Sorting or filtering leaves it gaps."""
-    values = grid.values[:, column]
-    return (
-        bool(_NO_NAME.fullmatch(grid.names[column]))
-        and not column
-        and bool((values == np.round(values)).all())
-        and len(np.unique(values)) == len(values)
-    )
-
-
-def _candidates(grid: Grid, clues: Clues) -> list[int]:
-    """The columns that could hold IDs: the first, those named so, text, and distinct integers."""
-    features = set(clues.features)
-    filled = np.flatnonzero(~grid.missing.all(axis=0))
-    usable = [int(column) for column in filled if grid.names[column] not in features]
-    wordy = 2 * grid.wordy.sum(axis=0) > len(grid)
-    found = usable[:1]
-    for column in usable[1:200] + usable[200:][-20:]:
-        values = grid.values[:, column]
-        values = values[~np.isnan(values)]
-        integers = (values == np.round(values)).all() and len(np.unique(values)) == len(values)
-        if wordy[column] or integers or _named_as_ids(grid.names[column], clues):
-            found.append(column)
-    return found
-
-
-def _named_as_ids(name: str, clues: Clues) -> int:
-    return 2 if name == clues.id_name else int(names_ids(name))
-
-
-def _hits(cells: Collection[str], known: Collection[str]) -> int:
-    return len(set(cells).intersection(known))
-
-
 def _orientation(grid: Grid, clues: Clues) -> str:
-    columns = _candidates(grid, Clues(id_name=clues.id_name))
-    texts = [grid.text(column) for column in columns]
+    any_name = Clues(id_name=clues.id_name)
     if clues.features:
-        down = max((_hits(text, clues.features) for text in texts), default=0)
-        if down != (across := _hits(grid.names, clues.features)):
+        columns = id_column.label_columns(grid, any_name)
+        down = max((hits(grid.text(column), clues.features) for column in columns), default=0)
+        if down != (across := hits(grid.names, clues.features)):
             return "features_in_rows" if down > across else "samples_in_rows"
-    down = max((_hits(text, clues.ids) for text in texts), default=0)
-    across = _hits(grid.names, clues.ids)
+    header = rewritten(grid.names, grid.source.options.id_pattern)
+    texts = [ids_in(grid, column) for column in id_column.id_candidates(grid, any_name)]
+    down = max((hits(text, clues.ids) for text in texts), default=0)
+    across = hits(header, clues.ids)
     if not down and not across and clues.ids:
-        across = bool(explain_mismatch(grid.names, clues.ids, ""))
+        across = bool(explain_mismatch(header, clues.ids, ""))
         down = any(explain_mismatch(text, clues.ids, "") for text in texts)
+    if not down and not across:
+        name = grid.names[0]
+        across = name != clues.id_name and bool(column_names.FEATURE_ID.fullmatch(name))
+        across = across or (any(header) and not any(map(any, texts)))
     if min(down, across) > max(1, 0.8 * max(down, across)):
         if clues.id_name and clues.id_name in grid.names:
             return "samples_in_rows"
@@ -129,61 +151,47 @@ def _orientation(grid: Grid, clues: Clues) -> str:
     return "features_in_rows" if across > down else "samples_in_rows"
 
 
-def _id_column(grid: Grid, clues: Clues) -> int:
-    if grid.source.options.id_column is not None:
-        return grid.position(grid.source.options.id_column, "id_column")
-    columns = _candidates(grid, clues)
-    if not columns:
-        raise grid.source.error("it has no column of sample IDs. Add one, as the first column.")
-    texts = {column: grid.text(column) for column in columns}
-    named = {column: _named_as_ids(grid.names[column], clues) for column in columns}
-    distinct = {column: len(set(texts[column]) - {""}) for column in columns}
-    # Integers that happen to equal some IDs are a feature; nearly all of them must.
-    plausible = [
-        column
-        for column in columns
-        if column == columns[0]
-        or named[column]
-        or grid.wordy[:, column].any()
-        or _hits(texts[column], clues.ids) > 0.8 * max(distinct[column], len(clues.ids))
-    ]
-    hits = {column: _hits(texts[column], clues.ids) for column in plausible}
-    if _is_row_numbers(grid, 0) and any(
-        column and (hits[column] > distinct[column] / 2 or named[column] == 2) for column in hits
-    ):
-        hits.pop(0, None)
-    if not any(hits.values()):
-        hits = {c: bool(explain_mismatch(texts[c], clues.ids, "")) for c in hits}
-    rank = {c: (hits[c], named[c] == 2, distinct[c], named[c]) for c in hits}
-    best, *rivals = [column for column in rank if rank[column] == max(rank.values())]
-    for rival in rivals:
-        if hits[best] and texts[rival] != texts[best] and (named[rival] or best != columns[0]):
-            both = listed([grid.names[best], grid.names[rival]])
-            raise grid.source.error(f"the sample IDs could be either of {both}. Set `id_column`.")
-    return best
-
-
 def _upright(grid: Grid, clues: Clues) -> Table:
-    column = _id_column(grid, clues)
-    name, ids = grid.names[column], np.array(grid.text(column), object)
-    if name in clues.ids and name not in ids and not names_ids(name) and _all_numbers(grid, column):
+    column = id_column.sample_column(grid, clues)
+    name, cells = grid.names[column], np.array(grid.text(column), object)
+    is_sample = name in clues.ids and name not in cells and not column_names.names_ids(name)
+    if is_sample and _all_numbers(grid, column):
         raise grid.source.error(
             f"its first line is the sample {name!r}. Add a line of column names above it."
         )
     empty = np.asarray(grid.missing.all(axis=0))
     keep = [j for j, other in enumerate(grid.names) if j != column and (other or not empty[j])]
-    if column and _is_row_numbers(grid, 0):
+    if column and id_column.is_written_index(grid, 0):
         keep.remove(0)
     if unnamed := [j + 1 for j in keep if not grid.names[j]]:
         grid.source.warn(f"columns without a name were left out: number {listed(unnamed)}.")
         keep = [j for j in keep if grid.names[j]]
-    if (nameless := (ids == "") & ~grid.missing.all(axis=1)).any():
+    if (nameless := (cells == "") & ~grid.missing.all(axis=1)).any():
         grid.source.warn(
             f"rows without a sample ID in column {name!r} were left out: "
             f"number {listed(np.flatnonzero(nameless) + 1)} below the header."
         )
+    ids = sample_ids(grid.source, list(cells))
+    if len(unfit := cells[(ids == "") & (cells != "")]):
+        grid.source.warn(f"rows that do not fit `id_pattern` were left out: {listed(unfit)}.")
     rows = np.flatnonzero(ids != "")
-    return Table(grid.take(rows, keep), pd.Index(list(ids[rows])), name)
+    return Table(
+        grid.take(rows, keep),
+        pd.Index(list(ids[rows])),
+        name,
+        sample_annotation=tuple(grid.names[j] for j in keep if _describes_samples(grid, j)),
+        numbered=grid.source.options.id_column is None and id_column.counts_rows(grid, column),
+    )
+
+
+def _describes_samples(grid: Grid, column: int) -> bool:
+    name = grid.names[column]
+    return (
+        column < grid.annotation_columns
+        or name in grid.source.options.drop_rows
+        or bool(column_names.LAB_ANNOTATION.fullmatch(name))
+        or id_column.counts_rows(grid, column)
+    )
 
 
 def _all_numbers(grid: Grid, id_column: int) -> bool:
@@ -192,39 +200,60 @@ def _all_numbers(grid: Grid, id_column: int) -> bool:
     return any(re.fullmatch(r"-?\d+([.,]\d+)?", name) for name in others)
 
 
-def _turned(grid: Grid, clues: Clues) -> Table:
-    known = np.array([name in clues.ids for name in grid.names])
-    filled = (~grid.missing).sum(axis=0)
-    wordy = 2 * grid.wordy.sum(axis=0) > filled
-    column = _feature_column(grid, clues, np.flatnonzero(~known & (filled > 0)), wordy)
-    if (
-        wordy[known].any() or wordy[filled > 0].all()
-    ):  # a clinical table on its side: text does not mark annotation
-        wordy = grid.wordy.sum(axis=0) == filled
-    annotation = ~known & (wordy | [not n or bool(_ANNOTATION.fullmatch(n)) for n in grid.names])
-    annotation[column] = True
-    samples = np.flatnonzero(~annotation)
-    if not len(samples):
-        raise grid.source.error("none of its columns is a sample. Check `orientation`.")
-    names = grid.text(column)
+def _turned(grid: Grid, clues: Clues, dropped: Collection[str]) -> Table:
+    column, samples = _sample_columns(grid, clues)
+    samples = samples[~pd.Index(grid.names)[samples].isin(dropped)]
+    top = grid.annotation_rows
+    names = [*map(grid.row_label, range(top)), *grid.body().text(column)]
     measured = np.isfinite(grid.values).any(axis=1)  # a nameless line of units is not
     rows = np.flatnonzero((np.array(names, object) != "") | measured)
+    ids = sample_ids(grid.source, [grid.names[j] for j in samples])
+    samples = samples[ids != ""]
     turned = grid.take(rows, samples).transposed([names[row] or "unnamed" for row in rows])
-    notes = tuple(
-        grid.names[j] for j in np.flatnonzero(annotation) if j != column and grid.names[j]
-    )
+    others = np.setdiff1d(np.arange(len(grid.names)), [column, *samples])
     return Table(
-        turned, pd.Index([grid.names[j] for j in samples]), grid.names[column], True, notes
+        turned,
+        pd.Index(list(ids[ids != ""])),
+        grid.names[column],
+        transposed=True,
+        annotation=tuple(grid.names[j] for j in others if grid.names[j] not in ("", *dropped)),
+        sample_annotation=tuple(turned.names[: top or _label_rows(turned)]),
     )
 
 
-def _feature_column(grid: Grid, clues: Clues, others: np.ndarray, wordy: np.ndarray) -> int:
-    if grid.source.options.id_column is not None:
-        return grid.position(grid.source.options.id_column, "id_column")
-    if not len(others):
-        raise grid.source.error("it has samples in columns, but no column of feature names.")
-    columns = [int(j) for j in others if j == others[0] or wordy[j]]
-    if len(columns) > 1 and _is_row_numbers(grid, columns[0]):
-        second = grid.text(columns[1])
-        columns = columns[1:] if len(set(second)) == len(second) else columns
-    return max(columns, key=lambda column: _hits(grid.text(column), clues.features))
+def _sample_columns(grid: Grid, clues: Clues) -> tuple[int, np.ndarray]:
+    """With features in rows: the column of their names, and the columns that are samples."""
+    body, options = grid.body(), grid.source.options
+    declared = np.arange(len(grid.names)) < grid.annotation_columns
+    known = np.array([id_ in clues.ids for id_ in rewritten(grid.names, options.id_pattern)])
+    known &= ~declared
+    filled = (~body.missing).sum(axis=0)
+    wordy = 2 * body.wordy.sum(axis=0) > filled
+    others = np.flatnonzero((declared if declared.any() else ~known) & (filled > 0))
+    column = id_column.feature_column(body, clues, others, wordy) if len(body) else 0
+    if len(body) and (wordy[known].any() or wordy[filled > 0].all()):
+        # A clinical table on its side. Annotation is all text, and has none of the samples' words.
+        theirs = np.flatnonzero(known) if known.any() else np.flatnonzero(filled)[-1:]
+        shared = np.isin(body.codes, body.codes[:, theirs][body.wordy[:, theirs]])
+        wordy = (body.wordy.sum(axis=0) == filled) & ~shared.any(axis=0)
+    patterns = column_names.FEATURE_ANNOTATION, column_names.ROW_COUNTER
+    named = [not name or any(one.fullmatch(name) for one in patterns) for name in grid.names]
+    named[0] = named[0] or id_column.is_written_index(body, 0)
+    annotation = declared | (~known & (wordy | named))
+    annotation |= pd.Index(grid.names).isin(list(options.drop_rows))
+    annotation[column] = True
+    if annotation.all():
+        raise grid.source.error("none of its columns is a sample. Check `orientation`.")
+    return column, np.flatnonzero(~annotation)
+
+
+def _label_rows(turned: Grid) -> int:
+    """How many of the first features are labels of the samples, above a matrix of numbers."""
+    text = 2 * turned.wordy.sum(axis=0) > len(turned)
+    named = np.array([bool(column_names.LABEL_ROW.fullmatch(name)) for name in turned.names], bool)
+    after_text = int(np.flatnonzero(text).max(initial=-1)) + 1
+    count = after_text + len(list(takewhile(bool, named[after_text:])))
+    # Numbers such as an age may stand among the labels, but a stray text far below is a fault.
+    if len(text) - count >= _MANY_FEATURES and count <= 3 * (text | named)[:count].sum():
+        return count
+    return count if count < len(text) and any(named[:count]) and all((text | named)[:count]) else 0

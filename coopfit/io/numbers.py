@@ -12,6 +12,9 @@ from coopfit.io.source import Source
 MISSING = frozenset(
     ["", ".", "NA", "na", "NaN", "nan", "NAN", "-nan", "N/A", "n/a", "N/a", "#N/A", "#NA", "<NA>"]
 ) | {"NULL", "null"}
+# TCGA's reasons for having no value, which every table derived from its clinical data inherits.
+MISSING |= {"[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]", "[Discrepancy]"}
+MISSING |= {"'--"}  # the GDC's
 _OTHER = {".": ",", ",": "."}
 _MARK_OR_GROUP = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACES = "' \u2019\u2009\u202f"

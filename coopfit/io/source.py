@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt, field_validator
 
 from coopfit.errors import DataWarning, InputError
+from coopfit.io import id_pattern
 
 
 def as_list(value: Any) -> Any:
@@ -33,13 +34,38 @@ class Section(BaseModel):
     )
 
 
+class LongTable(Section):
+    """The columns of a table that has a row for each sample and feature."""
+
+    sample: str
+    """The column of sample IDs."""
+    feature: str
+    """The column of feature names."""
+    value: str | None = None
+    """The column of values. Without it, a row is an event: 1, and 0 where there is no row."""
+    absent: Literal["missing", "zero"] | None = None
+    """What no row means. Default: missing, but zero for events."""
+
+
 class TableOptions(Section):
     """How to read a table. Whatever is left out is told from the file."""
 
+    format: str | None = None
+    """The reader to use, such as gct, or text for a plain table."""
     sheet: str | None = None
     """The sheet of a workbook, by name or by number from 1."""
     header_row: PositiveInt | None = None
     """The line that holds the column names, counted from 1."""
+    skip_rows: Names = Field(default_factory=list)
+    """Rows to skip under the header: how many, or the text that each starts with."""
+    end_at: str | None = None
+    """The first line that is no part of the table: its number, or the text of its first cell."""
+    drop_rows: dict[str, Names] = Field(default_factory=dict)
+    """By column, the values that mark a row to leave out; `*` stands for any text."""
+    long: LongTable | None = None
+    """For a table with a row for each sample and feature: the columns that name them."""
+    id_pattern: str | None = None
+    """Where the sample ID stands in a longer name, as in '*/{id}.bam'."""
     id_column: str | None = None
     """The column of sample IDs; with features in rows, the column of feature names."""
     orientation: Literal["samples_in_rows", "features_in_rows"] | None = None
@@ -54,6 +80,13 @@ class TableOptions(Section):
     """Further spellings of a missing value."""
     modality: str | None = None
     """The modality of an .h5mu file."""
+
+    @field_validator("id_pattern")
+    @classmethod
+    def _sound_pattern(cls, pattern: str | None) -> str | None:
+        if pattern is not None:
+            id_pattern.compiled(pattern)
+        return pattern
 
     @field_validator("encoding")
     @classmethod
@@ -100,6 +133,10 @@ class Source:
 
     def __str__(self) -> str:
         return f"{self.role} ({self.path.name})"
+
+    def with_options(self, **changes: Any) -> "Source":
+        """The same file under other options."""
+        return Source(self.path, self.options.model_copy(update=changes), self.role)
 
     def error(self, message: str) -> InputError:
         """An error that names this file."""

@@ -7,10 +7,12 @@ import io
 import lzma
 import re
 import unicodedata
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from coopfit.errors import InputError
 from coopfit.io import limits
 from coopfit.io.source import Source
 
@@ -43,6 +45,30 @@ def open_text(source: Source) -> IO[str]:
     return io.TextIOWrapper(_open_bytes(source.path), _encoding(source))
 
 
+def open_unpacked(source: Source) -> IO[bytes]:
+    """The file's bytes, unpacked if they are compressed."""
+    _check_size(source, is_text=False)
+    return _open_bytes(source.path)
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """The start of the unpacked file. If it is damaged, nothing: reading it will tell how."""
+    try:
+        with _open_bytes(path) as file:
+            return file.read(count)
+    except (OSError, EOFError, lzma.LZMAError, zlib.error):
+        return b""
+
+
+def first_text(source: Source, count: int) -> str:
+    """The start of a text file, leniently decoded; of any other file, nothing."""
+    start = first_bytes(source.path, count)
+    try:
+        return start.decode(_marked_encoding(source, start) or "utf-8", errors="replace")
+    except InputError:
+        return ""
+
+
 def _open_bytes(path: Path) -> IO[bytes]:
     with path.open("rb") as file:
         start = file.read(8)
@@ -56,19 +82,19 @@ def _chunks(source: Source) -> Iterator[bytes]:
             yield chunk
 
 
-def _check_size(source: Source) -> None:
+def _check_size(source: Source, is_text: bool = True) -> None:
     size = lines = 0
     limits.check_bytes(source, source.path.stat().st_size)
     for chunk in _chunks(source):
         size += len(chunk)
         lines += chunk.count(b"\n") or chunk.count(b"\r")
         limits.check_bytes(source, size)
-        if lines > limits.LINES:
+        if is_text and lines > limits.LINES:
             raise source.error(f"it has more than the limit of {limits.LINES:,} lines.")
 
 
-def _marked_encoding(source: Source) -> str | None:
-    start = next(_chunks(source), b"")[:4096]
+def _marked_encoding(source: Source, start: bytes) -> str | None:
+    start = start[:4096]
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -110,7 +136,7 @@ def _is_mostly_utf8(source: Source) -> bool:
 
 def _encoding(source: Source) -> str:
     _check_size(source)
-    marked = _marked_encoding(source)
+    marked = _marked_encoding(source, next(_chunks(source), b""))
     fault = _first_fault(source, marked or "utf-8")
     if fault is None:
         return marked or "utf-8"

@@ -1,7 +1,7 @@
 """Reading one view from a file of any format, for training or like a view that was trained on."""
 
 import math
-import warnings
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,15 +13,12 @@ from scipy import sparse
 
 from coopfit.data.alignment import refuse_repeated
 from coopfit.data.views import View
-from coopfit.errors import InputError, listed
-from coopfit.io.features import as_view, kept_apart, matching
-from coopfit.io.formats import arrays, format_of, omics, read_grid
-from coopfit.io.grid import Grid
-from coopfit.io.layout import Clues, Table, labels, locate
-from coopfit.io.source import Source, TableOptions, ViewOptions
-
-#: Options about one file's layout. A later file of the same view may be laid out otherwise.
-_LAYOUT = set(TableOptions.model_fields) - {"missing", "modality"}
+from coopfit.errors import listed
+from coopfit.io.features import as_view, kept_apart, matching, without_dates
+from coopfit.io.formats import read_content
+from coopfit.io.grid import Grid, Origin
+from coopfit.io.layout import Clues, Table, labels, locate, sample_ids
+from coopfit.io.source import Source, ViewOptions
 
 
 @dataclass
@@ -31,18 +28,16 @@ class ViewFile:
     source: Source
     options: ViewOptions
     content: Grid | View
+    origin: Origin
 
     @classmethod
     def open(cls, name: str, path: Path, options: ViewOptions, role: str = "view") -> "ViewFile":
         """Read the file."""
         source = Source(path, options, f"{role} {name!r}")
-        form = format_of(source)
-        if form == "omics":
-            return cls(source, options, omics.read_matrix(source, options, name))
-        if form in ("array", "images"):
-            reader = arrays.read_npy if form == "array" else arrays.read_images
-            return cls(source, options, reader(source, options))
-        return cls(source, options, read_grid(source))
+        content = read_content(source, name)
+        if isinstance(content, Grid):
+            return cls(source, options, content, content.origin)
+        return cls(source, options, _with_rewritten_ids(source, content.view), content.origin)
 
     def labels(self) -> set[str]:
         """Everything in the file that might be a sample ID."""
@@ -50,12 +45,27 @@ class ViewFile:
             return labels(self.content)
         return set(() if self.content.ids is None else self.content.ids)
 
+    def record(self) -> dict[str, Any]:
+        """What is to be known of the file after reading it, as JSON values."""
+        record: dict[str, Any] = {"file": self.source.path.name}
+        if self.origin.format:
+            record["format"] = self.origin.format
+        if self.origin.dropped:
+            record["rows_dropped"] = self.origin.dropped
+        if self.origin.absent_is_zero and not self.origin.lists_samples:
+            record["zero_for_absent_samples"] = True
+        return record
+
     def view(self, clues: Clues, reserved: Collection[str] = ()) -> tuple[View, dict[str, Any]]:
         """The view, and a record of how it was read. `reserved` columns are not features."""
-        record: dict[str, Any] = {"file": self.source.path.name}
-        record["options"] = self.options.model_dump(
+        record = self.record()
+        options = self.options.model_dump(
             mode="json", exclude_defaults=True, include=set(ViewOptions.model_fields) - {"ids"}
         )
+        record["options"] = {
+            key: value for key, value in options.items() if key not in self.origin.cuts
+        }
+        record["options"] |= {key: value for key, value in self.origin.cuts.items() if value}
         if isinstance(self.content, View):
             view = self.content
             if view.columns is None and (self.options.columns or self.options.drop):
@@ -64,15 +74,8 @@ class ViewFile:
                 raise self.source.error("`categorical` applies to tables only.")
             view = self._picked(view, None)
         else:
-            table = self._table(self.content, clues, strict=True)
-            offered = table.grid.names
-            table = self._taken(table, self._chosen(offered, reserved))
-            names = table.grid.names
-            categorical = matching(self.source, self.options.categorical, names, "categorical")
-            view = as_view(table, set(categorical), set(names) if self.options.shape else ())
-            record |= {"id_name": table.id_name, "transposed": table.transposed}
-            record["annotation"] = list(table.annotation)
-            record["reserved"] = sorted(set(reserved).intersection(offered).difference(names))
+            view, layout = self._features(self._table(self.content, clues, strict=True), reserved)
+            record |= layout
         record["columns"] = view.columns
         if isinstance(view.values, pd.DataFrame):
             record["categorical"] = [
@@ -80,28 +83,72 @@ class ViewFile:
             ]
         return self._finished(view), record
 
+    def _features(self, table: Table, reserved: Collection[str]) -> tuple[View, dict[str, Any]]:
+        offered = table.grid.names
+        if table.transposed and "unnamed" in offered:
+            self.source.warn(
+                f"features that have no name in column {table.id_name!r} are called 'unnamed'. "
+                "`id_column` names them by another column."
+            )
+        asked = matching(self.source, self.options.categorical, offered, None)
+        named = {*asked, *(self.options.columns or ())}
+        unasked = [name for name in table.sample_annotation if name not in named]
+        table = self._taken(table, self._chosen(offered, [*reserved, *unasked]))
+        if unasked and not table.grid.names:
+            raise self.source.error(
+                f"it holds only annotation of its samples: {listed(unasked)}. "
+                "Name those that are to be features under `columns`."
+            )
+        matching(self.source, self.options.categorical, table.grid.names, "categorical")
+        if not self.options.shape:  # a date that is a number can be asked for as one
+            numbers = pd.Index(table.grid.names)[~table.grid.wordy.any(axis=0)]
+            table = without_dates(table, {*asked, *named.intersection(numbers)})
+        names = table.grid.names
+        declared = getattr(table.grid.source.options, "categorical", ())
+        view = as_view(table, {*asked, *declared}, set(names) if self.options.shape else ())
+        layout = {
+            "id_name": table.id_name,
+            "transposed": table.transposed,
+            "annotation": list(table.annotation),
+            "reserved": sorted(set(reserved).intersection(offered).difference(names)),
+        }
+        rare = {
+            "sample_annotation": [name for name in unasked if name not in reserved],
+            "id_row": table.id_row,
+            "numbered": table.numbered,
+        }
+        return view, layout | {key: value for key, value in rare.items() if value}
+
     def view_like(self, record: dict[str, Any], clues: Clues) -> View:
         """The columns that training had, typed as they were then. Others are not looked at."""
         columns = record.get("columns")
         if isinstance(self.content, View):
             return self._finished(self._picked(self.content, columns))
         features = set(columns or clues.features)
-        clues = Clues(clues.ids, record.get("id_name"), features)
+        clues = Clues(clues.ids, record.get("id_name"), features, record.get("id_row"))
         table = self._table(self.content, clues, strict=False)
         names = table.grid.names
         if columns is None:
             return self._finished(_typed_by_features(table, features))
-        table = self._taken(table, self._shared(columns, names))
+        if self.origin.absent_is_zero:
+            table = _with_zero_columns(table, sorted(features.difference(names)))
+        table = self._taken(table, self._shared(columns, table.grid.names))
         categorical = set(record.get("categorical", ()))
         return self._finished(as_view(table, categorical, features - categorical))
 
     def _table(self, cells: Grid, clues: Clues, strict: bool) -> Table:
-        table = locate(cells, clues)
+        dropped = matching(self.source, self.options.drop, cells.names, None)
+        table = locate(cells, clues, dropped=dropped)
         grid = replace(table.grid, names=kept_apart(self.source, table.grid.names))
         everything = [*cells.names, *grid.names]
-        dropped = matching(self.source, self.options.drop, everything, "drop" if strict else None)
-        rows = np.flatnonzero(~(table.ids.isin(dropped) & table.transposed))
-        return replace(table, grid=grid.take(rows), ids=table.ids[rows])
+        matching(self.source, self.options.drop, everything, "drop" if strict else None)
+        # Annotation stands first, so of equal names it has the first ones.
+        left = Counter(table.sample_annotation)
+        annotation = []
+        for old, new in zip(table.grid.names, grid.names, strict=True) if left else ():
+            left[old] -= 1
+            annotation += [new] if left[old] >= 0 else []
+        return replace(table, grid=grid, sample_annotation=tuple(annotation))
 
     def _chosen(self, names: list[str], reserved: Collection[str] = ()) -> list[str]:
         wanted = self.options.columns
@@ -144,7 +191,7 @@ class ViewFile:
         if isinstance(self.content, View):
             _refuse_infinite(self.source, view)
         shape = self.options.shape
-        if shape is None or self.source.path.is_dir():
+        if shape is None or (self.source.path.is_dir() and not self.origin.format):
             return view
         size = math.prod(view.values.shape[1:])
         if size != math.prod(shape) or isinstance(view.values, pd.DataFrame):
@@ -154,6 +201,23 @@ class ViewFile:
             )
         values = view.values.toarray() if sparse.issparse(view.values) else view.values
         return View(values.reshape(len(view), *shape), view.ids)
+
+
+def _with_rewritten_ids(source: Source, view: View) -> View:
+    if view.ids is None or source.options.id_pattern is None:
+        return view
+    ids = sample_ids(source, list(view.ids))
+    if len(unfit := view.ids[ids == ""]):
+        source.warn(f"samples that do not fit `id_pattern` were left out: {listed(unfit)}.")
+    return View(
+        view.values[np.flatnonzero(ids != "")], pd.Index(list(ids[ids != ""])), view.columns
+    )
+
+
+def _with_zero_columns(table: Table, names: list[str]) -> Table:
+    grid, added = table.grid, ((0, 0), (0, len(names)))
+    values, codes = np.pad(grid.values, added), np.pad(grid.codes, added)
+    return replace(table, grid=replace(grid, names=grid.names + names, values=values, codes=codes))
 
 
 def _positions(names: list[str], chosen: list[str]) -> list[int]:
@@ -187,32 +251,3 @@ def _refuse_infinite(source: Source, view: View) -> None:
         f"not a finite number: Inf in row {sample!r}, column {feature!r}. "
         "Correct such cells, or store them as NaN."
     )
-
-
-def read_like(
-    name: str, path: Path, record: dict[str, Any], clues: Clues, own: dict[str, Any], role: str
-) -> View:
-    """Read new samples of a view as in training, or failing that by the file's own layout.
-
-    `own` holds options given for this very file, which always apply.
-    """
-    trained = record.get("options", {})
-    portable = {key: value for key, value in trained.items() if key not in _LAYOUT}
-
-    def read(options: dict[str, Any]) -> View:
-        file = ViewFile.open(name, path, ViewOptions(**options | own), role)
-        return file.view_like(record, clues)
-
-    if trained == portable:
-        return read(trained)
-    try:
-        with warnings.catch_warnings(record=True) as notes:
-            view = read(trained)
-    except InputError as as_trained:
-        try:
-            return read(portable)
-        except InputError:
-            raise as_trained from None
-    for note in notes:
-        warnings.warn(note.message, stacklevel=2)
-    return view

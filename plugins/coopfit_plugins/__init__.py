@@ -1,4 +1,4 @@
-"""The built-in learners, registered like those of any other plugin."""
+"""The built-in learners and readers, registered like those of any other plugin."""
 
 from coopfit import hookimpl
 
@@ -21,4 +21,22 @@ def coopfit_learners() -> dict[str, str]:
         "rnn": "coopfit_plugins.networks:RNN",
         "torch_module": "coopfit_plugins.networks:TorchModule",
         "autoregressive": "coopfit_plugins.autoregressive:Autoregressive",
+    }
+
+
+@hookimpl
+def coopfit_readers() -> dict[str, str]:
+    return {
+        "gct": "coopfit_plugins.readers.gct:GCT",
+        "geo": "coopfit_plugins.readers.geo:SeriesMatrix",
+        "cbioportal": "coopfit_plugins.readers.cbioportal:Clinical",
+        "maf": "coopfit_plugins.readers.maf:MAF",
+        "qiime2": "coopfit_plugins.readers.qiime2:Metadata",
+        "plink": "coopfit_plugins.readers.plink:Raw",
+        "adat": "coopfit_plugins.readers.adat:ADAT",
+        "10x": "coopfit_plugins.readers.tenx:MatrixMarket",
+        "r": "coopfit_plugins.readers.r_data:RData",
+        "spss": "coopfit_plugins.readers.statistics_packages:SPSS",
+        "stata": "coopfit_plugins.readers.statistics_packages:Stata",
+        "sas": "coopfit_plugins.readers.statistics_packages:SAS",
     }

@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pytest
+from experiment_cases import coopfit
 from lab_files import study, write
 from rich.console import Console
 
@@ -54,3 +55,18 @@ def test_check_finds_what_would_stop_a_run(tmp_path, extra, message):
     files["outcome"] = files["outcome"].assign(patient=np.arange(30) // 2, fold=np.arange(30) % 2)
     with pytest.raises(InputError, match=message):
         printed(tmp_path, CONFIG.replace("y}", "y, groups: patient}") + extra, files)
+
+
+def test_check_prints_the_corner_of_each_view_as_it_was_read(tmp_path):
+    files = study()
+    files["b"] = files["b"].round(2).assign(sex=["F", None] * 15)
+    lines = [line.split() for line in printed(tmp_path, CONFIG, files).splitlines()]
+    header = lines.index(["view", "'b'", "b0", "b1", "b2", "sex"])
+    assert lines[header + 2] == ["s01", *map(str, files["b"].iloc[1, :3]), "missing"]
+
+
+def test_output_survives_a_console_without_greek(tmp_path, monkeypatch):
+    printed(tmp_path, CONFIG.replace("b: b.csv", "IL-1β: b.csv"), study())
+    monkeypatch.setattr("sys.stdout", screen := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert coopfit("check", tmp_path / "c.yaml") == 0
+    assert rb"IL-1\u03b2" in screen.buffer.getvalue()

@@ -3,11 +3,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from lab_files import study, write
+from lab_files import SAMPLES, assert_measured, by_feature, study, tabbed, workbook, write
 from PIL import Image
 
 from coopfit import DataWarning, InputError
 from coopfit.cli.init import write_config
+from coopfit.comparison import methods
 from coopfit.config.load import load_spec
 from coopfit.dataset.load import load_dataset
 
@@ -85,3 +86,107 @@ def test_init_makes_sense_of_real_data(
     assert len(data.X.names) == views
     assert (len(data.test.X.names) if data.test else 0) == test_views
     assert len(set(data.fit_params.get("groups", ()))) == groups
+
+
+def initialised(*paths, **flags):
+    out = write_config(paths, paths[0].parent / "c.yaml", **flags)
+    checks = " ".join(re.findall("# Check: (.*)", out.read_text()))
+    return load_dataset(load_spec(out)), checks
+
+
+def test_the_methods_that_a_config_offers_are_those_that_exist(tmp_path):
+    out = write_config(written(tmp_path, study()), tmp_path / "c.yaml")
+    out.write_text(out.read_text().replace("# methods", "methods"))
+    assert load_spec(out).evaluate.methods == list(methods.DEFAULT)
+    assert all(name in out.read_text() for name in methods.NAMES)
+
+
+@pytest.mark.parametrize(
+    ("times", "events", "column", "pair"),
+    [
+        ("DAYS_LAST_FOLLOWUP OS_MONTHS", "NEW_TUMOR_EVENT OS_STATUS", None, "OS_MONTHS, OS_STATUS"),
+        ("DFS_MONTHS OS_MONTHS", "DFS_STATUS OS_STATUS", None, "OS_MONTHS, OS_STATUS"),
+        ("OS_MONTHS DFS_MONTHS", "OS_STATUS DFS_STATUS", "DFS_STATUS", "DFS_MONTHS, DFS_STATUS"),
+        ("PFI.time OS.time", "PFI OS", None, "OS.time, OS"),
+        ("age_years followup_days", "er_status status", None, "followup_days, status"),
+        (
+            "rfs_time survival_months",
+            "rfs_event vital_status",
+            None,
+            "survival_months, vital_status",
+        ),
+    ],
+)
+def test_a_time_is_paired_with_its_own_event(tmp_path, times, events, column, pair):
+    files = study()
+    columns = dict.fromkeys(times.split(), np.arange(30)) | dict.fromkeys(
+        events.split(), (0, 1) * 15
+    )
+    files["outcome"] = pd.DataFrame(columns, files["a"].index)
+    data, checks = initialised(*written(tmp_path, files), column=column)
+    assert data.provenance["outcome"]["name"] == pair
+    assert all(f"'{name}'" in checks for name in columns)
+
+
+def test_the_days_to_death_are_completed_by_the_last_follow_up(tmp_path):
+    files, dead = study(), np.arange(30) % 3 == 0
+    files["outcome"] = pd.DataFrame(
+        {
+            "days_to_last_follow_up": np.where(dead, np.nan, np.arange(30)),
+            "days_to_death": np.where(dead, np.arange(30), np.nan),
+            "vital_status": np.where(dead, "Dead", "Alive"),
+        },
+        files["a"].index,
+    )
+    assert initialised(*written(tmp_path, files))[0].y["time"].tolist() == list(range(30))
+
+
+def test_a_sheet_that_describes_the_features_is_no_view(tmp_path):
+    names = [f"M{number}" for number in range(22)]
+    data = [
+        [row + 1, f"S{row}", "AB"[row % 2], "Sample", *np.arange(22) / 8 + row] for row in range(20)
+    ]
+    path = workbook(
+        tmp_path / "study.xlsx",
+        Data=[["Idx", "SampleID", "Class", "SampleType", *names], *data],
+        Peak=[["Idx", "Name", "RSD"], *([row + 1, name, 2.5] for row, name in enumerate(names))],
+    )
+    found, checks = initialised(path)
+    assert found.X.names == ["data"] and list(found.X["data"]) == names
+    assert "'Peak' describes the features of sheet 'Data'" in checks
+
+
+@pytest.mark.parametrize("column", [None, "SUBTYPE"])
+def test_a_whole_cbioportal_folder_is_taken(tmp_path, column):
+    patients = [f"P-{number:04d}" for number in range(11)]
+    links = [[patients[row % 11], id_, "AB"[row % 2]] for row, id_ in enumerate(SAMPLES)]
+    survival = [
+        [f"uuid{row}", id_, ["0:LIVING", "1:DECEASED"][row % 2], row + 0.5]
+        for row, id_ in enumerate(patients)
+    ]
+    described = ["#a\tb\tc", "#a\tb\tc", "#STRING\tSTRING\tSTRING", "#1\t1\t1"]
+    profile = [["Hugo_Symbol", "Entrez_Gene_Id", *SAMPLES], *by_feature(lambda n: [n, ord(n[0])])]
+    files = {
+        "data_clinical_patient.txt": [
+            *described,
+            "OTHER_PATIENT_ID\tPATIENT_ID\tOS_STATUS\tOS_MONTHS",
+            *survival,
+        ],
+        "data_clinical_sample.txt": [*described, "PATIENT_ID\tSAMPLE_ID\tSUBTYPE", *links],
+        "data_mrna.txt": profile,
+        "data_mrna_zscores_ref_all_samples.txt": profile,
+        "data_mutations.txt": ["Hugo_Symbol\tTumor_Sample_Barcode", "TP53\tS01", "KRAS\tS02"],
+        "data_gene_panel_matrix.txt": ["SAMPLE_ID\tmutations", *([id_, "WXS"] for id_ in SAMPLES)],
+        "data_timeline_status.txt": ["PATIENT_ID\tSTART_DATE", *[[patients[0], 1]] * 2],
+        "data_cna_hg19.seg": ["ID\tchrom", "S01\t1", "S01\t2"],
+        "meta_study.txt": ["type_of_cancer: brca", "name: A study"],
+        "case_lists/cases_all.txt": ["case_list_ids: S01\tS02"],
+    }
+    for name, rows in files.items():
+        write(tmp_path / "study" / name, tabbed(*rows))
+    data, checks = initialised(tmp_path / "study", column=column)
+    assert data.X.names == ["data_mrna", "data_mutations"]
+    assert_measured(data, view="data_mrna")
+    assert list(data.groups) == [*patients, patients[0]]
+    assert data.type == ("classification" if column else "survival")
+    assert "data_timeline_status.txt" in checks

@@ -149,6 +149,17 @@ def test_a_mistake_gets_its_line_and_a_mend(spec_of, extra, message):
         spec_of(BASE + extra + "\n")
 
 
+def test_an_oversized_config_is_refused_before_it_is_built(spec_of, monkeypatch):
+    monkeypatch.setattr(limits, "YAML_VALUES", 9000)
+    monkeypatch.setattr("yaml.compose_all", None)
+    with pytest.raises(InputError, match="limit of 9,000 values"):
+        spec_of(f"k: [{'1, ' * 10_000}]")
+
+
+def test_a_long_config_is_read_as_a_short_one_is(spec_of):
+    assert spec_of(BASE + "# a comment\n" * 5000) == spec_of(BASE)
+
+
 def test_aliases_may_not_multiply_without_end(spec_of, monkeypatch):
     monkeypatch.setattr(limits, "YAML_VALUES", 5000)
     levels = "".join(f"k{n + 1}: &k{n + 1} [{', '.join([f'*k{n}'] * 9)}]\n" for n in range(12))

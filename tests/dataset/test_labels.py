@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from lab_files import load, study
 
@@ -113,3 +114,28 @@ def test_an_unusable_outcome_is_explained(outcome, labels, keys, message):
 def test_class_weights_name_the_classes_as_the_file_does(outcome, tmp_path):
     outcome([0, 1], more="model: {class_weight: {1: 3}}")
     assert build_estimator(load_spec(tmp_path / "config.yaml")).class_weight == {1: 3}
+
+
+@pytest.mark.parametrize(("yes", "no"), [("case", "control"), (1, 0)])
+def test_a_label_that_no_sample_in_use_has_is_no_class(tmp_path, yes, no):
+    files = study()
+    files["outcome"] = pd.DataFrame({"y": [yes, no] * 15 + ["QC"]}, [*files["a"].index, "pool"])
+    with pytest.warns(DataWarning, match="in no view.*'pool'"):
+        data = load(tmp_path, "outcome: outcome.csv\nviews: {a: a.csv}", **files)
+    assert data.positive == yes and data.y.tolist() == [yes, no] * 15
+
+
+@pytest.mark.parametrize(("name", "lost"), [("death", "censored samples"), ("seen", "events")])
+def test_losing_the_censored_samples_or_the_events_is_said(tmp_path, name, lost):
+    files, dead, days = study(), np.arange(30) % 2, np.arange(30.0)
+    times = {
+        "death": np.where(dead, days, np.nan),
+        "seen": np.where(dead & (days > 2), np.nan, days),
+    }
+    files["outcome"] = pd.DataFrame(times | {"dead": dead}, files["a"].index)
+    config = "outcome: {path: outcome.csv, time: TIME, event: dead}\nviews: {a: a.csv}"
+    with pytest.warns(DataWarning) as notes:
+        load(tmp_path, config.replace("TIME", name), **files)
+    assert f"the 15 {lost} have no time in '{name}'" in str(notes[0].message)
+    data = load(tmp_path, config.replace("TIME", "[death, seen]"))
+    np.testing.assert_array_equal(data.y["time"], days)

@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from lab_files import as_frame, read_view, write
+from lab_files import as_frame, read_view, workbook, write
 from PIL import Image
 from scipy import sparse
 
@@ -15,16 +15,6 @@ NUMBERS = pd.DataFrame(
     {"g1": [0.1, 1 / 3, np.nan], "g2": [0.0, 2.0, 7e-9]}, pd.Index(IDS, name="id")
 )
 CLINICAL = NUMBERS.assign(sex=["F", "M", None], smokes=["TRUE", "FALSE", "TRUE"])
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return path
 
 
 @pytest.mark.parametrize(
@@ -167,11 +157,13 @@ def test_images_are_named_by_sample_with_channels_first(tmp_path):
     Image.fromarray(pixels[..., 0]).save(tmp_path / "0101.png")
     Image.fromarray(pixels[..., 1].astype(np.uint16) * 200).save(tmp_path / "s.2.TIF")
     write(tmp_path / "._0101.png", "left by a file manager")
-    view = read_view(tmp_path)
+    with pytest.warns(DataWarning, match="0101.png has 8 bits, s.2.TIF has 16 bits"):
+        view = read_view(tmp_path)
     assert list(view.ids) == ["0101", "s.2"]
     np.testing.assert_array_equal(view.values, [pixels[..., 0], pixels[..., 1] * 200.0])
     Image.fromarray(pixels).save(tmp_path / "z.png")
-    np.testing.assert_array_equal(read_view(tmp_path).values[2], pixels.transpose(2, 0, 1))
+    (tmp_path / "s.2.TIF").unlink()
+    np.testing.assert_array_equal(read_view(tmp_path).values[1], pixels.transpose(2, 0, 1))
 
 
 def test_images_of_several_sizes_need_a_shape(tmp_path):

@@ -4,11 +4,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from lab_files import read_view, write
 from sklearn.linear_model import Ridge
 
 import coopfit
-from coopfit import InputError
-from coopfit.learners import hooks, registry
+from coopfit import InputError, hooks
+from coopfit.io.formats.by_plugin import readers
+from coopfit.learners import registry
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -31,12 +33,14 @@ def install(tmp_path, monkeypatch):
         modules.append(name)
         importlib.invalidate_caches()
         registry._plugins.cache_clear()
+        readers.cache_clear()
 
     monkeypatch.syspath_prepend(tmp_path)
     yield install
     for name in modules:
         sys.modules.pop(name, None)
     registry._plugins.cache_clear()
+    readers.cache_clear()
 
 
 def test_a_learner_gets_its_options():
@@ -112,6 +116,51 @@ def test_a_missing_library_names_its_extra(monkeypatch, name, library):
     assert available["gam"] and not available[name]
 
 
+def test_a_library_without_openmp_is_named_as_such(tmp_path, monkeypatch):
+    (tmp_path / "lightgbm.py").write_text(
+        "raise OSError('libgomp.so.1: cannot open shared object')"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "lightgbm", raising=False)
+    with pytest.raises(InputError, match="libgomp.so.1.*lacks the OpenMP runtime"):
+        coopfit.learner("lightgbm")
+    rows = {row.name: row for row in registry.catalogue()}
+    assert "OpenMP" in rows["lightgbm"].reason and rows["gam"].available
+
+
+READER = """
+class Mine:
+    def recognises(self, file):
+        return {recognises}
+    def read(self, file):
+        return {table}
+"""
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("1 / 0", "cannot be read as the format 'mine' .division by zero"),
+        ("[]", "returned list, not a DataTable"),
+        ("coopfit.DataTable(([[1, 2]], ['a', 'b'], ['x']))", "for 2 samples and 1 features"),
+    ],
+)
+def test_a_readers_fault_names_the_file_and_the_format(install, tmp_path, table, message):
+    source = READER.format(recognises=True, table=table)
+    install("mine", source + offering("{'mine': Mine}", "coopfit_readers"))
+    with pytest.raises(InputError, match=f"a.csv.*{message}"):
+        read_view(write(tmp_path / "a.csv", "id,x\ns,1\n"))
+    with pytest.raises(InputError, match="'gct', 'mine' all recognise it.*`format`"):
+        read_view(write(tmp_path / "a.gct", "#1.2\n"))
+
+
+def test_a_broken_reader_stops_no_other_file(install, tmp_path):
+    source = READER.format(recognises="1 / 0", table=None)
+    install("mine", source + offering("{'mine': Mine}", "coopfit_readers"))
+    with pytest.warns(coopfit.DataWarning, match="reader 'mine' .* was passed over"):
+        assert read_view(write(tmp_path / "a.csv", "id,x\ns,1\n")).columns == ["x"]
+
+
 def test_the_catalogue_imports_no_heavy_library():
     script = (
         "import sys; from coopfit.learners.registry import catalogue\n"
@@ -122,7 +171,7 @@ def test_the_catalogue_imports_no_heavy_library():
 
 
 def test_every_hook_is_documented():
-    page = (ROOT / "docs" / "plugins.md").read_text()
+    page = "".join((ROOT / "docs" / name).read_text() for name in ("plugins.md", "readers.md"))
     specified = [name for name, value in vars(hooks).items() if hasattr(value, "coopfit_spec")]
     assert specified
     assert [name for name in specified if f"### `{name}(" not in page] == []

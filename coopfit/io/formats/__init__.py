@@ -1,20 +1,32 @@
-"""Telling a file's format by its content, and reading any table."""
+"""Telling a file's format by its content, and reading it."""
 
 from coopfit.errors import did_you_mean
-from coopfit.io import limits
+from coopfit.io.formats import arrays, images, omics
+from coopfit.io.formats.by_plugin import LabelledMatrix, read_with, reader_for
 from coopfit.io.formats.delimited import read_delimited
 from coopfit.io.formats.excel import read_excel
-from coopfit.io.formats.omics import read_annotations
-from coopfit.io.grid import Grid, from_frame
-from coopfit.io.source import Source
+from coopfit.io.formats.parquet import read_parquet
+from coopfit.io.formats.unread import refuse_unread
+from coopfit.io.grid import Grid, Origin
+from coopfit.io.reshape import reshaped
+from coopfit.io.source import Source, ViewOptions
 
 _SIGNATURES = {b"PK\x03\x04": "excel", b"PAR1\x15": "parquet", b"\x89HDF": "omics"}
-_SIGNATURES |= {b"MuData (": "omics", b"\x93NUMPY": "array", b"\xd0\xcf\x11\xe0": "old excel"}
+_SIGNATURES |= {b"MuData (": "omics", b"\x93NUMPY": "array"}
 _SUFFIXES = {".parquet": "parquet", ".h5ad": "omics", ".h5mu": "omics", ".npy": "array"}
+_TABLE_READERS = {
+    "text": read_delimited,
+    "excel": read_excel,
+    "parquet": read_parquet,
+    "omics": omics.read_annotations,
+}
+#: The keys that only a table of rows and columns can obey, and those that need its lines.
+_TABLE_KEYS = ("long", "drop_rows", "skip_rows", "end_at")
+_LINE_KEYS = ("skip_rows", "end_at")
 
 
 def format_of(source: Source) -> str:
-    """One of text, excel, parquet, omics, array and images."""
+    """One of text, excel, parquet, omics, array and images. Plugins are not asked."""
     path = source.path
     with source.read_as("a file"):
         if path.is_dir():
@@ -24,12 +36,7 @@ def format_of(source: Source) -> str:
         with path.open("rb") as file:
             start = file.read(8)
     marked = (form for signature, form in _SIGNATURES.items() if start.startswith(signature))
-    form = next(marked, _SUFFIXES.get(path.suffix.lower(), "text"))
-    if form == "old excel":
-        raise source.error("it is an .xls or password-protected workbook. Save it as plain .xlsx.")
-    if path.suffix.lower() in (".rds", ".rda", ".rdata"):
-        raise source.error("R's own format is not read. Export the table with write.csv().")
-    return form
+    return next(marked, _SUFFIXES.get(path.suffix.lower(), "text"))
 
 
 def _where_else(source: Source) -> str:
@@ -40,28 +47,49 @@ def _where_else(source: Source) -> str:
     return f"{hint} {rule}" if hint.startswith("Did") else rule
 
 
-def _read_parquet(source: Source) -> Grid:
-    from pyarrow import parquet
+def read_content(source: Source, view: str | None = None) -> Grid | LabelledMatrix:
+    """The cells of a table, or the numbers of a file that needs no layout.
 
-    with source.read_as("Parquet"), parquet.ParquetFile(source.path) as file:
-        about = file.metadata
-        limits.check_cells(source, about.num_rows * about.num_columns)
-        groups = map(about.row_group, range(about.num_row_groups))
-        limits.check_bytes(source, sum(group.total_byte_size for group in groups))
-        return from_frame(source, file.read().to_pandas())
+    AnnData and MuData give the matrix for a `view` of this name, and otherwise `obs`.
+    """
+    form = format_of(source)
+    content: Grid | LabelledMatrix
+    if reader := reader_for(source):
+        content = read_with(reader, source)
+    else:
+        if source.options.format == "text" and form != "text":
+            raise source.error("it is not a text file. Remove `format`.")
+        if form != "images":
+            refuse_unread(source)
+        content = _read_built_in(source, form, view)
+    lineless = isinstance(content, LabelledMatrix) or not content.origin.lines
+    for key in (
+        _TABLE_KEYS if isinstance(content, LabelledMatrix) else _LINE_KEYS if lineless else ()
+    ):
+        if getattr(source.options, key):
+            raise source.error(f"`{key}` does not apply to this format. Remove it.")
+    return content
 
 
-_READERS = {
-    "text": read_delimited,
-    "excel": read_excel,
-    "parquet": _read_parquet,
-    "omics": read_annotations,
-}
+def _read_built_in(source: Source, form: str, view: str | None) -> Grid | LabelledMatrix:
+    options = source.options
+    if form in _TABLE_READERS and (form != "omics" or view is None):
+        return reshaped(_TABLE_READERS[form](source))
+    if view is None or not isinstance(options, ViewOptions):
+        raise _no_table(source)
+    if form == "omics":
+        return LabelledMatrix(omics.read_matrix(source, options, view), Origin())
+    reader = arrays.read_npy if form == "array" else images.read_images
+    return LabelledMatrix(reader(source, options), Origin())
 
 
 def read_grid(source: Source) -> Grid:
     """The cells of a table in any format. Of AnnData and MuData, that is `obs`."""
-    form = format_of(source)
-    if form not in _READERS:
-        raise source.error("it is not a table. Give a file with sample IDs and named columns.")
-    return _READERS[form](source)
+    content = read_content(source)
+    if not isinstance(content, Grid):
+        raise _no_table(source)
+    return content
+
+
+def _no_table(source: Source) -> Exception:
+    return source.error("it is not a table. Give a file with sample IDs and named columns.")

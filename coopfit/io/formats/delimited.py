@@ -23,9 +23,11 @@ def read_delimited(source: Source) -> Grid:
         declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
         if declared:  # Excel's hint
             head[0] = "\n"
-        delimiter = source.options.delimiter or (declared[1] if declared else _delimiter(head))
+        delimiter = source.options.delimiter or (
+            declared[1] if declared else likely_delimiter(head)
+        )
         _check_estimated_size(source, head, delimiter)
-        return from_rows(source, _rows(source, chain(head, file), delimiter), delimiter)
+        return from_rows(source, split_lines(source, chain(head, file), delimiter), delimiter)
 
 
 def _first_lines(file: Iterable[str]) -> list[str]:
@@ -55,7 +57,8 @@ def _even_run(lines: list[str], delimiter: str) -> int:
     return max((len(list(run)) for width, run in groupby(widths) if width > 1), default=0)
 
 
-def _delimiter(head: list[str]) -> str:
+def likely_delimiter(head: list[str]) -> str:
+    """The character that splits these lines most evenly."""
     lines = [line for line in head if line.strip()]
     lines = [line for line in lines if not line.startswith("#")] or lines
     runs = {
@@ -68,12 +71,17 @@ def _delimiter(head: list[str]) -> str:
     return " " if 2 * _even_run(lines, " ") > len(lines) else ","
 
 
-def _rows(source: Source, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    # A quote in a comment must not open a cell. A quote left open swallows the end mark.
-    lines = (
-        line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line
-        for line in lines
-    )
+def _as_comment(line: str, delimiter: str) -> str:
+    """A quote in a comment must not open a cell, nor its length pass for an oversized cell."""
+    if delimiter not in line and len(line) > csv.field_size_limit():
+        line = line[: csv.field_size_limit()]
+    return line.replace('"', "") if line.count('"') % 2 else line
+
+
+def split_lines(source: Source, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """The cells of each line."""
+    lines = (_as_comment(line, delimiter) if line.startswith("#") else line for line in lines)
+    # A quote left open swallows the end mark.
     reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:

@@ -16,15 +16,45 @@ from coopfit.io.numbers import decimal_mark
 from coopfit.io.source import Source
 
 _LAST_ROW = 2**20
+#: A cell's column, if its writer gave one, and the end of its tag if it has no content.
+_CELL = re.compile(rb'<(?:\w+:)?c(?: r="([A-Z]{1,3})\d+"|(?=[ />]))[^<>/]*(?:(/>|></)|>)')
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
 
 
 def read_excel(source: Source) -> Grid:
     """Read one sheet of an .xlsx file."""
     with source.read_as("an Excel workbook"), ExitStack() as stack:
-        sheet = _sheet(source, _open(source, stack, results=True))
-        formulas = _open(source, stack, results=False)[sheet.title]
+        book = _open(source, stack, results=True)
+        width, has_formulas = _survey(source)
+        sheet = _sheet(source, book, width)
+        formulas = _open(source, stack, results=False)[sheet.title] if has_formulas else None
         mark = _decimal_mark(source, sheet)
-        return from_rows(source, _rows(source, sheet, formulas, mark), mark=mark)
+        return from_rows(source, _rows(source, sheet, formulas, mark, width), mark=mark)
+
+
+def _survey(source: Source) -> tuple[int | None, bool]:
+    """The last column in use if formatted empty cells lie beyond it, and whether formulas occur.
+
+    openpyxl pads each row up to its last stored cell, which may be 16,384 columns away.
+    """
+    from openpyxl.utils import column_index_from_string
+
+    cells: set[tuple[bytes, bytes]] = set()
+    has_formulas = False
+    with zipfile.ZipFile(source.path) as archive:
+        for name in filter(re.compile(r"xl/.*\.xml").fullmatch, archive.namelist()):
+            with archive.open(name) as part:
+                rest = b""
+                while chunk := part.read(2**22):
+                    text = rest + chunk
+                    cells.update(_CELL.findall(text))
+                    has_formulas = has_formulas or bool(_FORMULA.search(text))
+                    rest = text[-1000:]  # a tag may straddle two chunks
+    if not cells or not all(letters for letters, _ in cells):
+        return None, has_formulas
+    columns = [(column_index_from_string(letters.decode()), empty) for letters, empty in cells]
+    used = max((column for column, empty in columns if not empty), default=1)
+    return used if max(columns)[0] > used + 1 else None, has_formulas
 
 
 def _decimal_mark(source: Source, sheet: Any) -> str:
@@ -39,7 +69,7 @@ def _decimal_mark(source: Source, sheet: Any) -> str:
 def filled_sheets(source: Source) -> list[str]:
     """The names of the visible sheets that hold a table."""
     with source.read_as("an Excel workbook"), ExitStack() as stack:
-        return _filled(_open(source, stack, results=True))
+        return _filled(_open(source, stack, results=True), _survey(source)[0])
 
 
 def _open(source: Source, stack: ExitStack, results: bool) -> Any:
@@ -58,25 +88,25 @@ def _open(source: Source, stack: ExitStack, results: bool) -> Any:
     return stack.enter_context(closing(book))
 
 
-def _filled(book: Any) -> list[str]:
+def _filled(book: Any, width: int | None) -> list[str]:
     return [
         sheet.title
         for sheet in book.worksheets
-        if sheet.sheet_state == "visible" and _holds_table(sheet)
+        if sheet.sheet_state == "visible" and _holds_table(sheet, width)
     ]
 
 
-def _holds_table(sheet: Any) -> bool:
+def _holds_table(sheet: Any, width: int | None) -> bool:
     """A page of notes has no two rows of two cells."""
-    rows = sheet.iter_rows(max_row=200, values_only=True)
+    rows = sheet.iter_rows(max_row=200, max_col=width, values_only=True)
     wide = (row for row in rows if sum(cell is not None for cell in row) > 1)
     return len(list(islice(wide, 2))) == 2
 
 
-def _sheet(source: Source, book: Any) -> Any:
+def _sheet(source: Source, book: Any, width: int | None) -> Any:
     wanted, titles = source.options.sheet, [sheet.title for sheet in book.worksheets]
     if wanted is None:
-        filled = _filled(book) or titles[:1]
+        filled = _filled(book, width) or titles[:1]
         if len(filled) > 1:
             raise source.error(f"it has the sheets {listed(filled, 20)}. Choose one with `sheet`.")
         return book[filled[0]]
@@ -96,9 +126,9 @@ def _text(cell: Any, mark: str) -> str:
     return cell_text(value).replace(".", mark)
 
 
-def _rows(source: Source, sheet: Any, formulas: Any, mark: str) -> Iterator[Row]:
-    typed = enumerate(formulas.iter_rows(), 1)
-    for line, cells in enumerate(sheet.iter_rows(), 1):
+def _rows(source: Source, sheet: Any, formulas: Any, mark: str, width: int | None) -> Iterator[Row]:
+    typed = enumerate(formulas.iter_rows(max_col=width) if formulas else (), 1)
+    for line, cells in enumerate(sheet.iter_rows(max_col=width), 1):
         if line > _LAST_ROW:
             raise source.error(f"it has more than Excel's {_LAST_ROW:,} rows.")
         # Only a cell that is stored and yet has no value can be a formula never worked out.
@@ -107,7 +137,7 @@ def _rows(source: Source, sheet: Any, formulas: Any, mark: str) -> Iterator[Row]
             for column, cell in enumerate(cells)
             if cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
         ]
-        if blank:
+        if blank and formulas:
             as_typed = next(row for number, row in typed if number == line)
             for column in blank:
                 if as_typed[column].data_type == "f":

@@ -24,6 +24,11 @@ def _opened(source: Source) -> Iterator[Any]:
     except ImportError:
         raise source.error('reading it needs an extra: pip install "coopfit[omics]"') from None
     with source.read_as("AnnData or MuData"), h5py.File(source.path, "r") as file:
+        if "obs" not in file:
+            raise source.error(
+                "it is HDF5, but not AnnData or MuData. If it is from Cell Ranger, give its "
+                "matrix.mtx.gz, or save .h5ad: scanpy.read_10x_h5(FILE).write_h5ad(...)"
+            )
         yield file
 
 
@@ -76,13 +81,29 @@ def read_matrix(source: Source, options: ViewOptions, name: str) -> View:
             raise source.error(f"it has no `layer` {options.layer!r}. {hint}")
         if options.layer is None and "X" not in group:
             raise source.error(f"it has no matrix X. Choose a `layer` from: {listed(layers)}.")
-        values = _read(source, group["layers"][options.layer] if options.layer else group["X"])
         ids, columns = (
             [clean(str(label)) for label in _read(source, group[axis]).index]
             for axis in ("obs", "var")
         )
+        stored = group["layers"][options.layer] if options.layer else group["X"]
+        values = _matrix(source, stored, (len(ids), len(columns)))
     values = sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values)
     if options.orientation == "features_in_rows":
         values = sparse.csr_array(values.T) if sparse.issparse(values) else values.T
         ids, columns = columns, ids
     return View(values, pd.Index(ids), columns)
+
+
+def _matrix(source: Source, stored: Any, shape: tuple[int, int]) -> Any:
+    """The values, checked first: scipy's compiled code trusts a sparse matrix's indices."""
+    values = _read(source, stored)
+    if values.shape != shape:
+        raise ValueError(f"its matrix has shape {values.shape}, but obs and var have {shape}")
+    if values.dtype.kind not in "biuf":
+        raise ValueError(f"its matrix holds {values.dtype} values, not real numbers")
+    if sparse.issparse(values):
+        if (np.diff(values.indptr) < 0).any() or values.indptr[-1] != len(stored["data"]):
+            raise ValueError("the index pointer of its sparse matrix does not fit its values")
+        values.check_format(full_check=True)
+        values.sum_duplicates()
+    return values

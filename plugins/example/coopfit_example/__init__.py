@@ -6,3 +6,8 @@ import coopfit
 @coopfit.hookimpl
 def coopfit_learners() -> dict[str, str]:
     return {"kernel_ridge": "coopfit_example.kernel_ridge:KernelRidge"}
+
+
+@coopfit.hookimpl
+def coopfit_readers() -> dict[str, str]:
+    return {"arff": "coopfit_example.arff:ARFF"}

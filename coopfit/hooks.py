@@ -17,3 +17,11 @@ def coopfit_learners() -> Mapping[str, str | Callable[..., Any]] | None:
 
     Each value is a class, or a string `"module:Class"` that is imported on first use.
     """
+
+
+@hookspec
+def coopfit_readers() -> Mapping[str, str | Callable[..., Any]] | None:
+    """Name the file formats that the plugin reads.
+
+    Each value is a reader's class, or a string `"module:Class"` that is imported on first use.
+    """

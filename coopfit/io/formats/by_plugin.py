@@ -1,0 +1,122 @@
+"""Reading a file through the reader of a plugin."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from coopfit.data.views import View
+from coopfit.errors import InputError, listed
+from coopfit.io import limits
+from coopfit.io.formats.reader import DataFile, DataTable, data_file
+from coopfit.io.grid import Grid, Origin, from_frame
+from coopfit.io.header import from_rows
+from coopfit.io.reshape import reshaped
+from coopfit.io.source import Source, ViewOptions
+from coopfit.io.text import clean
+from coopfit.plugins import Offer, Offers, find_offers
+
+
+@dataclass(frozen=True)
+class LabelledMatrix:
+    """Numbers that a reader gave with their samples and features, so that no layout is sought."""
+
+    view: View
+    origin: Origin
+
+
+@cache
+def readers() -> Offers:
+    """The installed readers."""
+    return find_offers("reader")
+
+
+def reader_for(source: Source) -> Offer | None:
+    """The reader that `format` names, or else the one that recognises the file."""
+    wanted = source.options.format
+    if wanted == "text" or (wanted is None and source.options.header_row):
+        return None
+    if wanted is not None:
+        try:
+            return readers().named(wanted)
+        except InputError as error:
+            raise source.error(f"`format`: {error} For a plain table it is 'text'.") from None
+    file = data_file(source)
+    offers = (one for offers in readers().by_name.values() for one in offers)
+    found = [one for one in offers if readers().holds_name(one) and _recognises(one, file)]
+    if len(found) > 1:
+        names = listed(one.name for one in found)
+        raise source.error(f"the readers {names} all recognise it. Choose one with `format`.")
+    return found[0] if found else None
+
+
+def _recognises(offer: Offer, file: DataFile) -> bool:
+    try:
+        return bool(offer.load()().recognises(file))
+    except Exception as failure:  # one plugin's fault must not stop the reading of every file
+        file.warn(f"the reader {offer.name!r} of {offer.origin!r} was passed over: {failure}")
+        return False
+
+
+@contextmanager
+def _naming_the_file(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(source.role):
+            raise
+        raise source.error(str(error)) from None
+
+
+def read_with(offer: Offer, source: Source) -> Grid | LabelledMatrix:
+    """Run a reader, and apply the keys to what it found."""
+    if reason := offer.missing_library():
+        raise source.error(reason)
+    file = data_file(source)
+    with source.read_as(f"the format {offer.name!r}"), _naming_the_file(source):
+        table = offer.load()().read(file)
+        if not isinstance(table, DataTable):
+            raise TypeError(f"its reader returned {type(table).__name__}, not a DataTable")
+        origin = Origin(offer.name, companions=tuple(file._companions))
+        if isinstance(table.cells, tuple):
+            return LabelledMatrix(_view(source, *table.cells), origin)
+        grid = _grid(_with_implied_keys(source, table), file, table)
+    origin = replace(origin, lines=grid.origin.lines, cuts=grid.origin.cuts)
+    return reshaped(replace(grid, origin=origin), table.samples)
+
+
+def _with_implied_keys(source: Source, table: DataTable) -> Source:
+    implied, own = ViewOptions(**(table.keys or {})), source.options
+    keys = (implied.model_fields_set - own.model_fields_set) & set(type(own).model_fields)
+    changes = {key: getattr(implied, key) for key in keys}
+    changes["missing"] = implied.missing + own.missing
+    changes["drop_rows"] = implied.drop_rows | own.drop_rows
+    if isinstance(own, ViewOptions):
+        changes["categorical"] = implied.categorical + own.categorical
+    return source.with_options(**changes)
+
+
+def _grid(source: Source, file: DataFile, table: DataTable) -> Grid:
+    rows, columns = table.annotation_rows, table.annotation_columns
+    if isinstance(table.cells, pd.DataFrame):
+        limits.check_cells(source, table.cells.size)
+        grid = from_frame(source, table.cells)
+        return replace(grid, annotation_rows=rows, annotation_columns=columns)
+    numbered = ((file._line, list(cells)) for cells in table.cells)
+    return from_rows(source, numbered, file._delimiter, annotation=(rows, columns))
+
+
+def _view(source: Source, matrix: Any, ids: Any, names: Any) -> View:
+    matrix = sparse.csr_array(matrix) if sparse.issparse(matrix) else np.asarray(matrix)
+    limits.check_cells(source, matrix.size)
+    if matrix.shape != (len(ids), len(names)) or matrix.dtype.kind not in "biuf":
+        raise ValueError(
+            f"its reader gave {matrix.dtype} values of shape {matrix.shape} for "
+            f"{len(ids)} samples and {len(names)} features"
+        )
+    return View(matrix, pd.Index([clean(str(id_)) for id_ in ids]), [clean(str(n)) for n in names])

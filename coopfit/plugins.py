@@ -1,0 +1,150 @@
+"""Find what the installed plugins offer, learners and readers alike.
+
+Plugins are loaded one by one, so that a broken one costs only what it offers itself.
+"""
+
+import pkgutil
+import sys
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
+from typing import Any, Literal
+
+import pluggy
+
+from coopfit import hooks
+from coopfit.errors import InputError, did_you_mean
+
+Offered = Literal["learner", "reader"]
+# A plugin that calls sys.exit() on import is broken like any other.
+_PLUGIN_FAULTS = (Exception, SystemExit)
+
+
+@dataclass(frozen=True)
+class Offer:
+    """One plugin's learner or reader of one name."""
+
+    kind: Offered
+    name: str
+    origin: str
+    source: Any
+
+    def load(self) -> Any:
+        """The class."""
+        try:
+            found = self.source
+            if isinstance(found, str):
+                found = pkgutil.resolve_name(found)
+            if not callable(found):
+                raise TypeError(f"expected a class or 'module:Class', got {found!r}")
+        except _PLUGIN_FAULTS as error:
+            raise InputError(
+                f"{self.kind} {self.name!r} of the plugin {self.origin!r} could not be loaded "
+                f"({_described(error)}). Repair or reinstall that plugin."
+            ) from error
+        return found
+
+    def is_class(self, cls: type) -> bool:
+        """Compare without importing: a class that has an instance is imported already."""
+        if not isinstance(self.source, str):
+            return self.source is cls
+        module, _, attribute = self.source.rpartition(":" if ":" in self.source else ".")
+        return getattr(sys.modules.get(module), attribute, None) is cls
+
+    def missing_library(self) -> str:
+        """What to install, if a module in the class's `requires` is absent. Imports none."""
+        for module, requirement in requirements(self.load()).items():
+            try:
+                present = (module in sys.modules and sys.modules[module]) or find_spec(module)
+            except ImportError:
+                present = None
+            if not present:
+                needs = f"{self.kind} {self.name!r} needs {module}"
+                return f'{needs}. Install it: pip install "{requirement}"'
+        return ""
+
+
+@dataclass
+class Offers:
+    """Every offer of one kind by name, the built-in ones first, and the plugins that failed."""
+
+    kind: Offered
+    by_name: dict[str, list[Offer]] = field(default_factory=dict)
+    broken: list[tuple[str, str]] = field(default_factory=list)
+
+    def named(self, name: str) -> Offer:
+        """The offer that holds this name."""
+        if not isinstance(name, str) or name not in self.by_name:
+            message = f"there is no {self.kind} {name!r}. {did_you_mean(name, self.by_name)}"
+            for origin, why in self.broken:
+                message += f"\nIt may belong to {origin!r}: {why}"
+            raise InputError(message)
+        first, *rivals = self.by_name[name]
+        if not self.holds_name(first):
+            raise InputError(self.clash(name))
+        if rivals:
+            warnings.warn(f"{self.clash(name)} The built-in one is used.", stacklevel=3)
+        return first
+
+    def holds_name(self, offer: Offer) -> bool:
+        """What is built in keeps its name, or any plugin could disable the default learner."""
+        return len(self.by_name[offer.name]) == 1 or offer.origin == hooks.PROJECT
+
+    def clash(self, name: str) -> str:
+        """Who claims a name."""
+        owners = " and ".join(repr(offer.origin) for offer in self.by_name[name])
+        return (
+            f"the {self.kind} name {name!r} is claimed by {owners}. "
+            "Uninstall one plugin, or have it choose another name."
+        )
+
+
+def requirements(factory: Any) -> Mapping[str, str]:
+    """The modules that a class says it needs, each with what to install."""
+    requires = getattr(factory, "requires", None)
+    return requires if isinstance(requires, Mapping) else {}
+
+
+def find_offers(kind: Offered) -> Offers:
+    """Ask every installed plugin."""
+    offers = Offers(kind)
+    points = entry_points(group=hooks.PROJECT)
+    # entry_points() keeps equal names of different distributions, which pluggy's loader drops.
+    for point in sorted(points, key=lambda p: (_origin(p) != hooks.PROJECT, _origin(p), p.name)):
+        origin = _origin(point)
+        try:
+            answer = _ask(point, f"coopfit_{kind}s")
+        except _PLUGIN_FAULTS as error:
+            offers.broken.append((origin, f"the plugin failed to load ({_described(error)})."))
+            continue
+        for name, source in answer.items():
+            offers.by_name.setdefault(name, []).append(Offer(kind, name, origin, source))
+    return offers
+
+
+def _origin(point: EntryPoint) -> str:
+    return (point.dist.name if point.dist else None) or point.name
+
+
+def _ask(point: EntryPoint, hook: str) -> Mapping[str, Any]:
+    """Call one plugin's hook, through a manager of its own so that its faults stay its own."""
+    manager = pluggy.PluginManager(hooks.PROJECT)
+    manager.add_hookspecs(hooks)
+    plugin = point.load()
+    manager.register(plugin, name=point.name)
+    manager.check_pending()
+    if not manager.get_hookcallers(plugin):
+        raise TypeError(
+            f"{point.value} has no coopfit_learners or coopfit_readers marked with "
+            "@coopfit.hookimpl"
+        )
+    answer: Any = next(iter(getattr(manager.hook, hook)()), {})
+    if not isinstance(answer, Mapping) or not all(isinstance(name, str) for name in answer):
+        raise TypeError(f"{hook} must return a dict by name, not {answer!r}")
+    return answer
+
+
+def _described(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"

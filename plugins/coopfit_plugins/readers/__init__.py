@@ -1,0 +1,1 @@
+"""The built-in readers of file formats, a file each. They use only what any plugin can."""
