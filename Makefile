@@ -45,7 +45,7 @@ $(BIN)/uv: | $(BIN)/python
 
 # No torch, of which uv would fetch a CUDA build.
 UV_INSTALL = $(BIN)/python .ci/uv_install.py -q --python $(@D)
-EXTRAS := -r pyproject.toml --extra omics --extra dask --extra xgboost
+EXTRAS := -r pyproject.toml --extra omics --extra dask --extra xgboost --extra formats
 TEST_TOOLS := cvxpy hypothesis pytest
 
 $(ENVS)/oldest/installed: pyproject.toml | $(BIN)/uv
