@@ -115,6 +115,10 @@ class LinearBlock:
     def tune(self, target: np.ndarray, weight: np.ndarray) -> None:
         self.solver.tune(target, weight, self._one_se)
 
+    def hold(self, alpha: float) -> None:
+        """Take an alpha that was tuned elsewhere."""
+        self.solver.alphas, self.tuning_sweeps = np.array([alpha]), 0
+
     def update(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         self._segment = self.solver.solve(target, weight, self._outside_gradient())
         if self.pairing is not None:

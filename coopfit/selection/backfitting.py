@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from coopfit.linear.problem import paired_hessian
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.folds import make_folds
+from coopfit.selection.linear_alphas import alphas_by_view, tunes_together
 from coopfit.selection.pruning import search_rhos
 from coopfit.selection.scorer import FoldScorer, shares
 from coopfit.selection.workers import in_processes, learner_map, meanwhile
@@ -93,6 +95,11 @@ class _FoldBlocks:
         if (key := (candidate.views, [id(each) for each in learners], agreeing)) != self._key:
             self._key = key
             self._blocks = self._build(candidate, agreeing)
+        if tunes_together(candidate):
+            settings.progress.show(f"{candidate.name}, rho {rho:g}, tuning alpha")
+            splits = self._inner_folds(self.fold.labelled)
+            for view, alpha in alphas_by_view(candidate, self.fold, splits, settings).items():
+                cast(LinearBlock, self._blocks[view]).hold(alpha)
         blocks = dict(sorted(self._blocks.items(), key=lambda item: item[0] != candidate.favoured))
         if candidate.joint is not None and rho < 1:
             objective.joint_weight = rho / (1 - rho)

@@ -79,6 +79,7 @@ def test_a_columns_gain_is_the_r_squared_of_its_stump():
     np.testing.assert_allclose(split_gains(X, y, weight, 7), expected, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_lightgbm_reads_only_the_best_columns_of_a_wide_view():
     X, y, X_new, _ = curved(150, features=30)  # a wave and a parabola in the first two
     others_shuffled = np.c_[X_new[:, :2], X_new[::-1, 2:]]
