@@ -1,8 +1,10 @@
 """Time backfitting against plain fits and against refitting from cold.
 
     python benchmarks/backfitting.py [boosters] [cold] [overhead]
+    python benchmarks/backfitting.py real
 
-Prints Markdown tables. Times are CPU seconds on one thread.
+Prints Markdown tables. Times are CPU seconds on one thread. `real` needs the sets that
+real_sets.py reads. To compare with another release, run it with that one first on PYTHONPATH.
 """
 
 import sys
@@ -10,12 +12,13 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, Self
 from unittest.mock import patch
 
 import lightgbm
 import numpy as np
+import real_sets
 import xgboost
 from sklearn.base import BaseEstimator, clone
 from threadpoolctl import threadpool_limits
@@ -25,6 +28,7 @@ from coopfit.backfit.monitor import Monitor
 
 Data = tuple[Views, np.ndarray, Views, np.ndarray]
 SIGNALS = ("shared", "separate", "one view")
+MOST_SAMPLES = 600
 
 
 def simulate(rows: int, features: int, signal: str, seed: int) -> Data:
@@ -71,7 +75,8 @@ def booster_row(name: str, rows: int, features: int) -> None:
     """One rho on one fold and the final fit, against plain fits of as many trees on those rows."""
     X, y, _, _ = simulate(rows, features, "shared", seed=0)
     split = np.split(np.arange(rows), [rows * 4 // 5])
-    model = CooperativeRegressor(name, rho=0.5, cv=[tuple(split)])
+    every_column = {"max_columns": None} if name == "lightgbm" else {}  # as the plain fit has
+    model = CooperativeRegressor(learner(name, **every_column), rho=0.5, cv=[tuple(split)])
     grown: list[Any] = []
     kind = type(learner(name))
 
@@ -184,13 +189,33 @@ def overhead() -> None:
         row(name, *(f"{share_outside(name, rows):.1%}" for rows in sizes))
 
 
+def real() -> None:
+    """The default search on each small real set's first split. An error of 1 is knowing nothing."""
+    names = ("lightgbm", "random_forest")
+    table("set", *(f"{name}: {column}" for name in names for column in ("seconds", "error")))
+    for whole in map(real_sets.read, real_sets.names()):
+        if len(whole.outcome) > MOST_SAMPLES:
+            continue
+        (train, test), cells = next(whole.splits()), []
+        for name in names:
+            model = train.estimator(name)
+            spent = seconds(partial(model.fit, groups=train.groups), train.X, train.y)
+            cells += [f"{spent:.1f}", f"{np.divide(*test.loss(model, whole)):.3f}"]
+        row(whole.name, *cells)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (boosters, cold, overhead)}
+    simulated = (boosters, cold, overhead)
+    parts = {part.__name__: part for part in (*simulated, real)}
     X, y, _, _ = simulate(50, 5, "shared", seed=0)
     with threadpool_limits(1):
-        for name in ("lasso", "mlp"):  # pay for compiling and importing before any timing
+        for name in (
+            "lasso",
+            "mlp",
+            "random_forest",
+        ):  # pay for compiling and importing before any timing
             CooperativeRegressor({"a": name, "b": "gam"}, rho=0, cv=2).fit(X, y)
-        for name in sys.argv[1:] or parts:
+        for name in sys.argv[1:] or [part.__name__ for part in simulated]:
             parts[name]()
 
 

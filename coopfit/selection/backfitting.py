@@ -31,7 +31,7 @@ _PROBES = (0, 1)  # the search starts at the least rhos, which also take the few
 _RISES = 6  # sweeps in a row with a rising error: a network's jitter seldom gives so many
 # Sweeps end once the last quarter of them, and at least so many, gained less than this share.
 _PATIENCE = 12
-_LEAST_GAIN = 0.005
+_LEAST_GAIN = 0.01
 
 
 class _FoldBlocks:
