@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError, validate_call
 
+from coopfit import simulate
 from coopfit.config.schema import Call
-from coopfit.data import simulators
 from coopfit.data.views import Views
 from coopfit.errors import InputError, did_you_mean
 from coopfit.objective.families import FAMILIES
@@ -59,8 +59,8 @@ def _breast_cancer() -> Example:
 _MAKERS: dict[str, Callable[..., Any]] = {
     "diabetes": _diabetes,
     "breast_cancer": _breast_cancer,
-    "factor_model": simulators.factor_model,
-    "images_and_omics": simulators.images_and_omics,
+    "factor_model": simulate.factor_model,
+    "images_and_omics": simulate.images_and_omics,
 }
 
 

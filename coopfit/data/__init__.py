@@ -1,1 +1,1 @@
-"""Views, outcomes, alignment, preprocessing and simulators."""
+"""Views, outcomes, alignment and preprocessing."""
