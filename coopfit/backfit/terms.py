@@ -25,7 +25,7 @@ class Prepared(NamedTuple):
 
     @classmethod
     def of(cls, fold: Fold, view: str) -> "Prepared":
-        encoder, matrix = fold.samples.encoders[view], fold.samples.matrices[view]
+        encoder, matrix = fold.samples.encoders[view], fold.matrix(view)
         return cls(encoder, matrix, fold.preparation(view), fold.samples.clip and encoder.is_table)
 
     def table(self, rows: np.ndarray, columns: np.ndarray) -> Any:

@@ -133,8 +133,8 @@ class OutcomeSection(TestOutcome):
 class Preprocess(Section):
     """Steps that are learned anew in each fold."""
 
-    transform: Literal["log", "clr"] | None = None
-    """The logarithm, or the centred log-ratio, of each value plus `pseudocount`."""
+    transform: Literal["log", "clr", "rank"] | None = None
+    """The logarithm, or the centred log-ratio, of each value plus `pseudocount`; or its rank."""
     pseudocount: NonNegativeFloat | None = None
     """Added before the transform. Default: 1."""
     max_missing: Annotated[float, Field(ge=0, le=1)] | None = None

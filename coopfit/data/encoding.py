@@ -220,7 +220,7 @@ class Encoder:
 
     def _transformed(self, values: Any, names: list[str], view: View) -> Any:
         transform, pseudocount = self.options.transform, self.options.pseudocount
-        if transform is None:
+        if transform in (None, "rank"):  # ranks are learned in each fold
             return values
         if values.dtype.kind != "f":  # the logarithm of a small integer would be as coarse
             values = values.astype(float)

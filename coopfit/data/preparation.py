@@ -46,7 +46,7 @@ class Preprocessing:
 
 
 _RULES: dict[str, tuple[Any, str]] = {
-    "transform": (lambda v: v in ("log", "clr"), "'log' or 'clr'"),
+    "transform": (lambda v: v in ("log", "clr", "rank"), "'log', 'clr' or 'rank'"),
     "pseudocount": (lambda v: isinstance(v, Real) and float(v) >= 0, "a number of at least 0"),
     "max_missing": (lambda v: isinstance(v, Real) and 0 <= float(v) <= 1, "a share from 0 to 1"),
     "min_variance": (lambda v: isinstance(v, Real) and float(v) >= 0, "a number of at least 0"),
@@ -65,6 +65,8 @@ class Preparation:
     low: np.ndarray
     high: np.ndarray
     keep: np.ndarray
+    #: For the rank transform, the training values. All the rest then describes the normal scores.
+    knots: np.ndarray | None = None
 
     @classmethod
     def learn(

@@ -1,7 +1,7 @@
 """The encoded training data, and one fold of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from coopfit.data.encoding import Encoder, Matrix
 from coopfit.data.outcome import Outcome, finite_numbers, offsets
 from coopfit.data.preparation import Preparation, Preprocessing
+from coopfit.data.ranks import learn_knots, normal_scores
 from coopfit.data.samples import Samples, related
 from coopfit.data.views import Views, stored
 from coopfit.errors import InputError, did_you_mean
@@ -97,7 +98,7 @@ class Fold:
     labelled: np.ndarray
     unlabelled: np.ndarray
     test: np.ndarray
-    _preparations: dict[str, Preparation] = field(default_factory=dict)
+    _preparations: dict[str, tuple[Matrix, Preparation]] = field(default_factory=dict)
 
     @cached_property
     def train(self) -> np.ndarray:
@@ -123,12 +124,28 @@ class Fold:
 
     def preparation(self, view: str) -> Preparation:
         """The view's filling, scaling and filters, learned from the labelled training rows."""
-        if view not in self._preparations:
-            matrix, weight = self.samples.matrices[view], self.centring(view)
-            values, rows = matrix.values, self.train[weight > 0]
-            if not len(rows):  # nothing to learn from: as if every cell were empty
-                values = np.full((1, values.shape[1]), np.nan)
-                rows, weight = np.arange(1), np.ones(1)
-            options = self.samples.encoders[view].options
-            self._preparations[view] = Preparation.learn(values, rows, weight[weight > 0], options)
-        return self._preparations[view]
+        return self._prepared(view)[1]
+
+    def matrix(self, view: str) -> Matrix:
+        """All rows of the view. Folds share one matrix, unless each learns ranks of its own."""
+        return self._prepared(view)[0]
+
+    def _prepared(self, view: str) -> tuple[Matrix, Preparation]:
+        if view in self._preparations:
+            return self._preparations[view]
+        encoder, matrix = self.samples.encoders[view], self.samples.matrices[view]
+        weight, options = self.centring(view), encoder.options
+        rows, weight = self.train[weight > 0], weight[weight > 0]
+        if not len(rows):  # nothing to learn from: as if every cell were empty
+            empty = np.full((1, encoder.n_features), np.nan)
+            learned = Preparation.learn(empty, np.arange(1), np.ones(1), options)
+        else:
+            learned = Preparation.learn(matrix.values, rows, weight, options)
+        if options.transform == "rank" and len(rows):
+            knots, keep = learn_knots(encoder, matrix, rows), learned.keep
+            matrix = normal_scores(encoder, matrix, knots)
+            learned = Preparation.learn(
+                matrix.values, rows, weight, Preprocessing(fill=options.fill)
+            )
+            learned = replace(learned, keep=keep, scale=keep * learned.scale, knots=knots)
+        return self._preparations.setdefault(view, (matrix, learned))

@@ -14,6 +14,7 @@ from coopfit.data.leakage import outcome_copies
 from coopfit.data.novelty import column_means, warn_of_shift, warn_of_wild
 from coopfit.data.outcome import one_column
 from coopfit.data.preparation import Preparation
+from coopfit.data.ranks import normal_scores
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
 from coopfit.errors import DataWarning, InputError
@@ -80,6 +81,8 @@ def warn_of_unlabelled(
             continue
         encoder, learned = samples.encoders[view], preparation(view)
         new = Matrix(matrix.values[n:], matrix.present[n:], matrix.has_nan)
+        if learned.knots is not None:
+            new = normal_scores(encoder, new, learned.knots)
         warn_of_shift(encoder, learned, new, used(view), "unlabelled")
         if encoder.is_table:
             means = column_means(new.values if new.present.all() else new.values[new.present])

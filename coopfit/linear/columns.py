@@ -23,7 +23,7 @@ class Standardised:
     """One view's columns with mean 0 and SD 1 in a fold, and 0 where a sample lacks the view."""
 
     def __init__(self, fold: Fold, view: str) -> None:
-        self.fold, self.matrix = fold, fold.samples.matrices[view]
+        self.fold, self.matrix = fold, fold.matrix(view)
         self.preparation, self.centring = fold.preparation(view), fold.centring(view)
         self.clip = fold.samples.clip and fold.samples.encoders[view].is_table
         scale = self.preparation.scale
@@ -226,8 +226,10 @@ class FoldColumns:
     def _gram(self, views: tuple[str, ...]) -> np.ndarray:
         fold, whole, weight = self.fold, self.whole, self.fold.samples.weight
         total = weight[fold.labelled].sum()
-        filled = any(fold.samples.matrices[view].has_nan for view in views)
-        if whole is not None and not filled and not fold.repeats_rows:
+        # Fillers and ranks are each fold's own, so the whole fold's cells would be others.
+        matrices = [(fold.matrix(view), fold.samples.matrices[view]) for view in views]
+        same_cells = all(own is shared and not own.has_nan for own, shared in matrices)
+        if whole is not None and same_cells and not fold.repeats_rows:
             (mean, scale), (all_mean, all_scale) = self._moments(views), whole._moments(views)
             varies = scale > 0
             ratio = np.divide(all_scale, scale, out=np.zeros(len(scale)), where=varies)

@@ -45,7 +45,7 @@ def alpha_grid(problem: Problem) -> AlphaGrid:
     fixed = np.array(
         [p.alphas[0] if p.alphas is not None and p.fixed else np.nan for p in penalties]
     )
-    tuned, scale = np.isnan(fixed), np.array([p.scale for p in penalties])
+    tuned, scale = np.isnan(fixed), np.ones(len(penalties))
     if not tuned.any():
         return AlphaGrid(fixed[None], np.array([np.nan]))
     if given := [-np.sort(-p.alphas) for p in penalties if p.alphas is not None and not p.fixed]:
@@ -57,17 +57,17 @@ def alpha_grid(problem: Problem) -> AlphaGrid:
     widths = np.array([max(len(view.usable), 1) for view in problem.standardised])
     ridge = tuned & np.array([p.l1_ratio == 0 for p in penalties])
     wide = widths[tuned].sum() > n
-    if (ridge == tuned).all():  # no eigenvalue of the Gram matrix exceeds its width
+    if (ridge == tuned).all():
+        # No eigenvalue of the Gram matrix exceeds its width, so ten times that leaves little fit.
         top = 10.0 * null.curvature * widths[tuned].sum()
         common = np.geomspace(top, null.curvature * (1e-2 if wide else 1e-4), _RIDGE_STEPS)
     else:
-        top = (entry_alphas(problem, fixed) / scale)[tuned].max()
-        top = max(top, 1e-9 * null.residual_scale)
+        top = entry_alphas(problem, fixed)[tuned].max()
+        top = max(top, 1e-9 * null.residual_scale)  # above 0, should no feature correlate with y
         common = np.geomspace(top, top * (1e-2 if wide else 1e-4), _STEPS)
-        # Lasso's alpha has the outcome's units and ridge's has none, so ridge keeps its own range.
-        scale = np.where(
-            ridge, scale * null.curvature * np.maximum(100 * widths / n, 10) / top, scale
-        )
+        # Lasso's alpha has the outcome's units and ridge's has none, so ridge keeps its own range:
+        # from 100 times the penalty at which signal and noise would be of one size.
+        scale = np.where(ridge, null.curvature * np.maximum(100 * widths / n, 10) / top, scale)
     return AlphaGrid(np.where(tuned, np.outer(common, scale), fixed), common, automatic=True)
 
 

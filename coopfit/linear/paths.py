@@ -281,8 +281,9 @@ def descend(
 
 
 def _inspect(paths: list[ScreenedPath], view: int) -> None:
-    # Folds share a pass over a dense view. With a sparse one that would only cost memory.
-    apart = sparse.issparse(paths[0].problem.standardised[view].matrix.values)
+    # Folds share a pass over a dense matrix that they share. A sparse one's would cost memory.
+    first, last = (path.problem.standardised[view].matrix for path in (paths[0], paths[-1]))
+    apart = first is not last or sparse.issparse(first.values)
     for batch in ([path] for path in paths) if apart else [paths]:
         sources = [path.problem.standardised[view] for path in batch]
         results = products(sources, [path.residuals(view) for path in batch])

@@ -17,8 +17,8 @@ from coopfit.errors import InputError, did_you_mean
 class Penalty:
     """`alpha * sum_j factor_j * (l1_ratio |b_j| + (1 - l1_ratio) / 2 b_j^2)`, b standardised.
 
-    `alphas` is None when coopfit chooses the values to try, and `scale` then multiplies them.
-    The bounds are on the scale of the raw columns.
+    `alphas` is None when coopfit chooses the values to try. The bounds are on the scale of the
+    raw columns.
     """
 
     alphas: np.ndarray | None
@@ -26,7 +26,6 @@ class Penalty:
     factor: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    scale: float = 1.0
     #: The l2 part is divided by the outcome's SD, so that its balance with the l1 part does not
     #: depend on the outcome's unit. That holds for a tuned elastic net.
     unit_free: bool = False

@@ -9,6 +9,7 @@ from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, Term
 from coopfit.data.encoding import Encoder
 from coopfit.data.novelty import warn_of_shift, warn_of_wild
 from coopfit.data.preparation import Preparation
+from coopfit.data.ranks import normal_scores
 from coopfit.data.training_set import Fold
 from coopfit.data.views import Views, stored
 from coopfit.errors import InputError, listed
@@ -113,6 +114,8 @@ class FittedModel:
             if view in given and len(X):
                 matrix = encoder.encode(given[view], absent[view], self.used_columns(view))
             learned, held = self.preparations[view], clip and encoder.is_table
+            if learned.knots is not None:
+                matrix = normal_scores(encoder, matrix, learned.knots)
             data[view] = Prepared(encoder, matrix, learned, held)
             if held:
                 columns = learned.wild(matrix.values, matrix.present, self.used(view))

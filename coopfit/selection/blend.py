@@ -27,14 +27,15 @@ def alone(learners: dict[str, Any]) -> list[Candidate]:
 def extra_candidates(grid: list[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
     """What joins the rho grid in a blend: the single views, and all the other candidates."""
     first = grid[0]
-    few = [grid[i] for i in sorted({0, 4 * len(grid) // 5})]
     singles = alone(first.learners) if len(first.views) > 1 else []
+    dense = [_dense(each) for each in (first, *singles) if each.linear]
+    # In backfitting, the view that goes first takes the signal that the views share.
+    few = [] if first.linear else [grid[i] for i in sorted({0, 4 * len(grid) // 5})]
     favouring = [
         replace(each, name=f"favouring {view}", favoured=view)
-        for each in (few if singles else [])
-        for view in (first.views if first.linear else first.views[1:])
+        for each in few
+        for view in first.views[1:]
     ]
-    dense = [_dense(each) for each in [*few, *singles] if each.linear]
     return singles, [*favouring, *filter(None, dense)]
 
 

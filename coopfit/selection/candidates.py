@@ -48,7 +48,7 @@ class Candidate:
     joint: Any = None
     #: The views that the joint learner reads.
     joint_inputs: tuple[str, ...] = ()
-    #: This view is penalised less than the others or, in backfitting, is fitted first.
+    #: In backfitting, this view is fitted first.
     favoured: str | None = None
     #: The direct solver's alphas, where they are not the usual path.
     grid: AlphaGrid | None = None

@@ -35,7 +35,6 @@ from coopfit.selection.separation import separation
 from coopfit.selection.validation import Validation
 from coopfit.selection.workers import in_threads, thread_map
 
-_PENALTY_RATIO = 1.5  # how much more the other views are penalised than a favoured one
 _FINAL_TOL = 1e-9  # the chosen solution is polished: it is one of thousands
 _PROBES = (0, 1, 5, 7)  # of the automatic grid: rho = 0, 0.2, 1 and 5
 _RIDGE_STRIDE = 4  # its grid is the coarser one already
@@ -53,9 +52,8 @@ class DirectSearch:
         encoders, penalties = self.whole.fold.samples.encoders, {}
         for view, learner in candidate.learners.items():
             penalty = penalty_of(learner, encoders[view])
-            scale = 1.0 if candidate.favoured in (None, view) else _PENALTY_RATIO
             unit_free = penalty.unit_free and self.settings.adapts_penalties
-            penalties[view] = replace(penalty, scale=scale, unit_free=unit_free)
+            penalties[view] = replace(penalty, unit_free=unit_free)
         return penalties
 
     def problem(
@@ -79,22 +77,19 @@ class DirectSearch:
         return self.settings.prunes and automatic and candidate.grid is None
 
     def curves(
-        self,
-        candidates: list[Candidate],
-        scorers: list[FoldScorer],
-        near: list[Curve] | None = None,
+        self, candidates: list[Candidate], scorers: list[FoldScorer], roughly: bool = False
     ) -> list[Curve]:
-        """Every candidate's curve. One that is pruned starts from its like among those `near`."""
+        """Every candidate's curve. For a blend, it is enough to find the best alpha `roughly`."""
 
         def curve(candidate: Candidate) -> Curve:
             validation = self._validation(candidate, scorers)
             if not self.prunes(candidate):
                 self._try_all(validation)
+            elif roughly:
+                pruning.scan_alphas(validation, 0, 3 * _stride(validation) // 2, wary=False)
             else:
-                like = _like(candidate, near or [])
-                self._scan(validation, like, wary=like is None)
-                if near is None:
-                    pruning.refine_alphas(validation, _stride(validation), None)
+                self._scan(validation, None, wary=True)
+                pruning.refine_alphas(validation, _stride(validation), None)
             self.settings.progress.advance()
             return validation.curve()
 
@@ -160,7 +155,7 @@ class DirectSearch:
                 break
 
     def _scan(self, validation: Validation, like: Curve | None, wary: bool) -> None:
-        """The coarse pass, from the top of the path or from the best of a like candidate."""
+        """The coarse pass, from the top of the path or from the best of a neighbouring rho."""
         first, stride, common = 0, _stride(validation), validation.grid.common
         if like is not None and like.grid is not None:
             validation.start_from(like.solutions)
@@ -256,9 +251,3 @@ def _with_view_weights(
 def _stride(validation: Validation) -> int:
     lasso = any(each.l1_ratio for each in validation.candidate.learners.values())
     return pruning.STRIDE if lasso else _RIDGE_STRIDE
-
-
-def _like(candidate: Candidate, curves: list[Curve]) -> Curve | None:
-    """The curve of the same learners at the same rho, if there is one."""
-    same = (c for c in curves if c.candidate.learners is candidate.learners)
-    return next((curve for curve in same if curve.candidate.rho == candidate.rho), None)

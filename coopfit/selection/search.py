@@ -56,10 +56,10 @@ class Search:
     def is_direct(self, candidate: Candidate) -> bool:
         return candidate.linear and self.settings.solver != "backfit"
 
-    def curves(self, candidates: list[Candidate], near: list[Curve] | None = None) -> list[Curve]:
+    def curves(self, candidates: list[Candidate], roughly: bool = False) -> list[Curve]:
         direct = [each for each in candidates if self.is_direct(each)]
         others = [each for each in candidates if each not in direct]
-        curves = self.direct.curves(direct, self.scorers, near) if direct else []
+        curves = self.direct.curves(direct, self.scorers, roughly) if direct else []
         curves += backfitting.curves(others, self.scorers, self.settings) if others else []
         return sorted(curves, key=lambda curve: candidates.index(curve.candidate))
 
@@ -117,7 +117,7 @@ class Search:
         curves = grid
         if select == "blend":
             singles, others = extra_candidates([curve.candidate for curve in grid])
-            curves = grid + self.curves([*singles, *others], near=grid)
+            curves = grid + self.curves([*singles, *others], roughly=True)
             # What select="min" takes, and what it would if single views also stood for choice.
             fields = grid, curves[: len(grid) + len(singles)]
             anchors = [curves.index(_least(field)[0]) for field in fields]

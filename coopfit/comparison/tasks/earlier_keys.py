@@ -47,13 +47,15 @@ def _is_plain_linear(study: Study, task: Task) -> bool:
         and "unlabeled" not in study.train.fit_params
         and all(s.X.names == study.train.X.names and s.X.present.all(axis=None) for s in samples)
         and all(
-            (old := _LINEAR.get(name_of(each) or "")) and changed(each).keys() <= {*old[1].split()}
+            (old := _LINEAR.get(name_of(each) or ""))
+            and changed(each).keys() <= {*old[1].split()}
+            and (each.alpha is not None or each.l1_ratio == 1)  # tuned l2 penalties have changed
             for each in _learners(study).values()
         )
     )
 
 
-#: For each earlier release, which of its fits this one would repeat exactly. Others are redone.
+#: For each earlier release, which of its fits still mean the same. Others are redone.
 STILL_VALID: dict[str, Callable[[Study, Task], bool]] = {"0.1.0": _is_plain_linear}
 
 
