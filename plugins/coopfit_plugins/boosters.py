@@ -11,6 +11,9 @@ from coopfit import FitContext
 from coopfit_plugins.boosting import Booster, default_bins, default_leaf_size, default_leaves
 from coopfit_plugins.options import Count, NotNegative, whole
 from coopfit_plugins.screening import split_gains, with_best_columns
+from coopfit_plugins.stored.lightgbm_text import checked_text
+from coopfit_plugins.stored.values import require
+from coopfit_plugins.stored.xgboost_model import check_model
 
 # More columns than rows add little but time; with few rows, though, their ranking is too rough.
 _FEWEST_COLUMNS = 100
@@ -159,6 +162,10 @@ class LightGBM(Booster):
     def _write(self) -> dict[str, Any]:
         return {"model": self._model.model_to_string().encode() if self._model else None}
 
+    def _checked(self, state: dict[str, Any]) -> dict[str, Any]:
+        text = state["model"]
+        return {"model": None if text is None else checked_text(text, self.n_features_in_).encode()}
+
     def _read(self, state: dict[str, Any]) -> None:
         import lightgbm
 
@@ -280,6 +287,11 @@ class XGBoost(Booster):
 
     def _write(self) -> dict[str, Any]:
         return {"model": bytes(self._model.save_raw("ubj")), "sparse": self._sparse}
+
+    def _checked(self, state: dict[str, Any]) -> dict[str, Any]:
+        require(isinstance(state["sparse"], bool), "the state of a booster")
+        check_model(state["model"], self.n_features_in_)
+        return state
 
     def _read(self, state: dict[str, Any]) -> None:
         import xgboost

@@ -18,6 +18,7 @@ from coopfit_plugins.options import (
     Seed,
     whole,
 )
+from coopfit_plugins.stored.states import check_booster
 
 _TREES_ALONE = 100  # outside a model nothing chooses the sweeps, so the libraries' default holds
 
@@ -100,9 +101,10 @@ class Booster(CheckedLearner):
         return {**self._write(), **sizes}
 
     def set_state(self, state: dict[str, Any]) -> None:
+        check_booster(state)
         self._level, self._unit = state["level"], state["unit"]
         self.n_features_in_ = state["n_features"]
-        self._read(state)
+        self._read(self._checked(state))
 
     def _in_target_units(self, totals: np.ndarray) -> np.ndarray:
         return self._level + self._unit * np.asarray(totals, dtype=float)
@@ -129,6 +131,10 @@ class Booster(CheckedLearner):
         raise NotImplementedError
 
     def _write(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _checked(self, state: dict[str, Any]) -> dict[str, Any]:
+        """A state from a file in a form that is safe to `_read`, or an `InputError`."""
         raise NotImplementedError
 
     def _read(self, state: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from coopfit import FitContext
 from coopfit_plugins import targets
 from coopfit_plugins.options import CheckedLearner
 from coopfit_plugins.ridge_tuning import tune
+from coopfit_plugins.stored.states import check_expansion
 
 _ROWS_TO_TUNE_ON = 500  # held-out rows; each further fold costs a whole tuning
 # Penalties are tuned anew if the last target leaves more than this share of a new one unexplained.
@@ -104,6 +105,7 @@ class ExpansionLearner(CheckedLearner):
         return {"basis": self._basis, "shape": list(self._shape), **fit}
 
     def set_state(self, state: dict[str, Any]) -> None:
+        check_expansion(state)
         self._basis: dict[str, Any] = state["basis"]
         self._shape = tuple(state["shape"])
         self._intercept, self._coef = state["intercept"], state["coef"]

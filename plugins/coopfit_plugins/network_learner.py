@@ -9,6 +9,7 @@ import numpy as np
 from coopfit import FitContext, InputError
 from coopfit_plugins import targets
 from coopfit_plugins.options import CheckedLearner, Count, NotNegative, Positive, Rule, Seed
+from coopfit_plugins.stored.states import check_network, check_weights
 
 if TYPE_CHECKING:
     from coopfit_plugins.training import Network
@@ -97,6 +98,10 @@ class NetworkLearner(CheckedLearner):
         }
 
     def set_state(self, state: dict[str, Any]) -> None:
+        if not hasattr(self, "_shape"):  # from a file; `finish` passes the learner's own state
+            check_network(state, self._arrange, self._standardisation)
+            if not getattr(self, "runs_user_code", False):
+                check_weights(state, self.get_params(), self._arrange, self._module)
         self._weights: dict[str, np.ndarray] = state["weights"]
         self._shape, self._network = tuple(state["shape"]), None
         for name in _STORED:

@@ -18,6 +18,7 @@ from coopfit import FitContext
 from coopfit_plugins import targets
 from coopfit_plugins.matrices import as_matrix, column_units, in_units
 from coopfit_plugins.options import COUNT, CheckedLearner, Count, Fraction, Seed, whole
+from coopfit_plugins.stored.states import check_forest
 from coopfit_plugins.trees import Trees
 
 _FEW_CELLS = 1_000_000  # a sparse view of this size is split faster dense, and takes little room
@@ -124,6 +125,7 @@ class RandomForest(CheckedLearner):
         }
 
     def set_state(self, state: dict[str, Any]) -> None:
+        check_forest(state)
         self._trees = Trees(**state["trees"])
         self._leaf_means, self._level = state["leaf_means"], state["level"]
         self._flat, self.n_features_in_ = state["flat"], state["n_features"]
