@@ -11,6 +11,7 @@ from sklearn.utils import all_estimators
 
 from coopfit import CooperativeClassifier, CooperativeRegressor, InputError, learner, load
 from coopfit.learners import registry
+from coopfit.plugins import Offer
 from coopfit.testing import check_learner
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -94,8 +95,8 @@ def test_a_view_stays_sparse_only_for_a_learner_that_says_so(kind):
 
 def test_a_registered_plain_class_with_a_state_is_saved_without_pickle(tmp_path, monkeypatch):
     for kind in (Shrunk, Converts):
-        offer = registry._Offer(kind.__name__, "test", kind)
-        monkeypatch.setitem(registry._plugins().offers, kind.__name__, [offer])
+        offer = Offer("learner", kind.__name__, "test", kind)
+        monkeypatch.setitem(registry._plugins().by_name, kind.__name__, [offer])
     check_learner(Shrunk)
     model = CooperativeRegressor(Shrunk(3.0), rho=0).fit(A, Y)
     model.save(tmp_path / "m")
