@@ -11,6 +11,7 @@ from coopfit.backfit.blocks import Block, BlockData, LinearBlock, Pairing
 from coopfit.backfit.engine import Backfit
 from coopfit.backfit.learner_block import LearnerBlock
 from coopfit.backfit.monitor import Monitor
+from coopfit.backfit.stopping import cannot_catch_up, enough_sweeps
 from coopfit.backfit.terms import JOINT
 from coopfit.data.training_set import Fold
 from coopfit.learners.linear import LinearLearner
@@ -28,10 +29,6 @@ from coopfit.selection.workers import in_processes, learner_map, meanwhile
 
 _INNER_FOLDS = 5  # for a learner's own tuning, which is paid for in every outer fold
 _PROBES = (0, 1)  # the search starts at the least rhos, which also take the fewest sweeps
-_RISES = 6  # sweeps in a row with a rising error: a network's jitter seldom gives so many
-# Sweeps end once the last quarter of them, and at least so many, gained less than this share.
-_PATIENCE = 12
-_LEAST_GAIN = 0.01
 
 
 class _FoldBlocks:
@@ -144,7 +141,8 @@ class _Folds:
         self._blocks = [_FoldBlocks(scorer.fold, scorer.null, settings) for scorer in scorers]
         self._null = float(self.weights @ [each.deviance(each.null_link) for each in scorers])
 
-    def curve(self, candidate: Candidate) -> Curve:
+    def curve(self, candidate: Candidate, rival: float = np.inf) -> Curve:
+        """The sweeps also end once they cannot bring the deviance down to a `rival`'s."""
         fits = list(self._each(partial(_FoldFit, candidate), self._blocks, self.scorers))
         errors, deviances, best = [], [], None
         while not all(fit.monitor.reason for fit in fits):
@@ -153,7 +151,8 @@ class _Folds:
             deviances.append(float(self.weights @ step.errors[:, 0, 0]))
             if best is None or step.rank(0) < best.rank(0):
                 best = step
-            if enough_sweeps(deviances, self._null):
+            hopeless = cannot_catch_up(deviances, rival, self.settings.max_iter)
+            if hopeless or enough_sweeps(deviances, self._null):
                 break
         assert best is not None
         self.settings.progress.advance()
@@ -165,19 +164,6 @@ def _one_step(
 ) -> Curve:
     contributions, errors = zip(*by_fold, strict=True)
     return Curve(candidate, np.array(errors), weights, contributions=list(contributions))
-
-
-def enough_sweeps(deviances: list[float], null: float) -> bool:
-    """Whether the folds' mean deviance, by sweep, has turned up or has all but stopped falling."""
-    if len(deviances) > _RISES and (np.diff(deviances[-_RISES - 1 :]) > 0).all():
-        return True
-    window = max(_PATIENCE, len(deviances) // 4)
-    if len(deviances) <= window:
-        return False
-    least = min(deviances)
-    # Most of a weak model's deviance is beyond any model, so its gain so far sets the scale.
-    scale = max(min(least, null - least), 0.0)
-    return min(deviances[:-window]) - least <= _LEAST_GAIN * scale
 
 
 def _on_one_fold(
@@ -211,7 +197,8 @@ def along_rho(grid: list[Candidate], scorers: list[FoldScorer], settings: Settin
     tried: dict[int, Curve] = {}
 
     def error_at(position: int, is_probe: bool) -> float:
-        tried[position] = folds.curve(grid[position])
+        rival = min((each.mean.min() for each in tried.values()), default=np.inf)
+        tried[position] = folds.curve(grid[position], rival)
         return float(tried[position].mean.min())
 
     settings.progress.expect(len(grid))

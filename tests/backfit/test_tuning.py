@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from coopfit import CooperativeRegressor, StepwiseLearner, learner
-from coopfit.selection.backfitting import enough_sweeps
+from coopfit.backfit.stopping import cannot_catch_up, enough_sweeps
 from coopfit.simulate import factor_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -165,6 +165,13 @@ def test_sweeps_end_when_the_error_has_turned_or_levelled_but_not_while_it_falls
     assert enough_sweeps(list(0.5 + 0.5**sweeps), null=1)
     assert not enough_sweeps(list(1 - sweeps / 100), null=1)
     assert not enough_sweeps(list(9 - sweeps / 1000), null=9)  # as a Cox model's deviance does
+
+
+@pytest.mark.parametrize("fall", [np.log, np.cbrt, lambda sweeps: -1 / sweeps])
+def test_a_rho_is_given_up_only_if_it_would_never_reach_its_rival(fall):
+    deviances = list(5 - fall(np.arange(1.0, 501)) / 10)
+    assert not any(cannot_catch_up(deviances[:n], deviances[-1], 500) for n in range(60, 500))
+    assert cannot_catch_up(deviances[:60], 2 * deviances[-1] - 5.5, 500)
 
 
 def test_only_the_automatic_grid_leaves_out_rhos_and_it_keeps_the_winner():
