@@ -176,7 +176,7 @@ def share_outside(name: str, rows: int) -> float:
         return call
 
     with ExitStack() as stack:
-        for method in ("start", "restart", "step", "predict_held_out", "finish"):
+        for method in ("start", "restart", "tune", "step", "predict_held_out", "finish"):
             stack.enter_context(patch.object(kind, method, timed(getattr(kind, method))))
         whole = seconds(CooperativeRegressor(name, cv=3).fit, X, y)
     return 1 - spent["inside"] / whole
