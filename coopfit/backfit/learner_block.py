@@ -10,8 +10,8 @@ from coopfit.backfit.learner_input import input_for
 from coopfit.backfit.self_tuning import TunedThenHeld, can_hold_its_choice, tunes_itself
 from coopfit.backfit.terms import JOINT, LearnerTerm, Term, stacked
 from coopfit.errors import InputError
-from coopfit.learners.adapters import Refitted, seeded, weight_keyword
-from coopfit.learners.protocols import FitContext, Penalised, StepwiseLearner
+from coopfit.learners.adapters import Refitted, has_penalty, seeded, weight_keyword
+from coopfit.learners.protocols import FitContext, StepwiseLearner
 from coopfit.objective.objective import NullModel
 
 
@@ -21,7 +21,7 @@ class LearnerBlock:
     def __init__(self, data: BlockData, learner: Any, null: NullModel, seed: int) -> None:
         self.data, self.slot, self.centring = data, data.slot, data.fold.centring(data.view)
         fold, samples, stepwise = data.fold, data.fold.samples, isinstance(learner, StepwiseLearner)
-        self.grows, self.convex = stepwise and learner.grows, isinstance(learner, Penalised)
+        self.grows, self.convex = stepwise and learner.grows, has_penalty(learner)
         self.takes_weights = stepwise or weight_keyword(learner) is not None
         # Trees break ties by the target's last bits, which depend on the order of other views'
         # columns. Rounding hides those bits from learners that make no claim to be exact.

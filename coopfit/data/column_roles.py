@@ -25,7 +25,7 @@ def text_columns(name: str, view: View) -> tuple[dict[str, list[str]], list[str]
             filled = spellings(column.astype(object).dropna())
             if not declared and cells.is_free_text(filled):
                 free.append(label)
-            elif len(filled):
+            else:
                 levels[str(label)] = sorted(set(filled))
     what = "text that differs in nearly every sample, such as IDs, dates or notes"
     mend = "Make IDs the index (`.set_index`), and give categories the dtype 'category'."

@@ -201,7 +201,7 @@ class Encoder:
         present = view.present()
         for label, levels in self.levels.items():
             codes = places_among(frame[label].astype(object), levels)
-            indicated = np.arange(len(levels))[-len(self._indicated(label)) :]
+            indicated = np.arange(len(levels) or 1)[-len(self._indicated(label)) :]
             # An unseen level counts as an empty cell, which is filled with the training mix.
             parts[label] = np.where(codes[:, None] >= 0, codes[:, None] == indicated, np.nan)
             unseen = (codes < 0) & frame[label].notna().to_numpy() & present

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.alignment import distinct_names
+from coopfit.data.cells import are_categories, is_free_text
 from coopfit.data.views import View
 from coopfit.errors import InputError, did_you_mean, listed
 from coopfit.io.dates import date_columns
@@ -15,15 +16,6 @@ from coopfit.io.grid import Grid
 from coopfit.io.layout import Table
 from coopfit.io.source import Source
 from coopfit.io.text import clean
-
-#: What instruments and spreadsheets write in place of a number.
-_FAILED_NUMBER = re.compile(
-    r"[-+]?inf(inity)?|#[A-Z/0]+[!?]|#{3,}|[<>]\s*[LU]?LO[DQ]|B?[LU]?LO[DQ]|BDL|BQL", re.IGNORECASE
-)
-#: A number with a unit, a currency, brackets or the wrong decimal mark.
-_DRESSED_NUMBER = re.compile(
-    r"[-+(]?[$€£]?\s?[-+]?\d[\d.,]*([eE][-+]?\d+)?\s?[-%$€£)]?|[-+]?\d+[.,]\d+\s?[^\W\d][\w/]{0,7}"
-)
 
 
 def matching(source: Source, patterns: Iterable[str], names: list[str], key: str | None) -> list:
@@ -80,15 +72,8 @@ def stray_cells(table: Table, columns: list[int], mend: str) -> InputError:
 def _is_categories(grid: Grid, column: int) -> bool:
     """Whether a column with words in it is text, and not numbers gone wrong."""
     wordy = grid.wordy[:, column]
-    words = set(np.array(grid.text(column), object)[wordy])
-    if any(map(_FAILED_NUMBER.fullmatch, words)) or all(map(_DRESSED_NUMBER.fullmatch, words)):
-        return False
-    numbers = grid.values[~wordy & ~grid.missing[:, column], column]
-    if not len(numbers):
-        return True
-    # Stage 0 among I, II and III is a level.
-    levels = np.unique(numbers)
-    return len(numbers) < wordy.sum() and len(levels) < len(words) and not (levels % 1).any()
+    words = np.array(grid.text(column), object)[wordy]
+    return are_categories(words, grid.values[~wordy & ~grid.missing[:, column], column])
 
 
 def _levels(grid: Grid, column: int) -> list[str | None]:
@@ -97,11 +82,6 @@ def _levels(grid: Grid, column: int) -> list[str | None]:
         None if missing else re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(cell.split()))
         for cell, missing in zip(grid.text(column), grid.missing[:, column], strict=True)
     ]
-
-
-def _is_free_text(levels: list[str | None]) -> bool:
-    filled = [level for level in levels if level is not None]
-    return len(filled) >= 10 and len(set(filled)) > 0.9 * len(filled)
 
 
 def _warn_of_case(source: Source, name: str, levels: list[str | None]) -> None:
@@ -137,7 +117,7 @@ def as_view(table: Table, categorical: Collection[str], numeric: Collection[str]
         mend = "; or set `decimal`, or name the column under `categorical` or `drop`"
         raise stray_cells(table, strays, mend)
     text |= {column: _levels(grid, column) for column in wordy}
-    if free := [column for column in wordy if _is_free_text(text[column])]:
+    if free := [column for column in wordy if is_free_text(list(filter(None, text[column])))]:
         grid.source.warn(
             "text that differs in nearly every sample, such as IDs or notes, was left "
             f"out: {listed(grid.names[j] for j in free)}. List it under `drop` or `categorical`."

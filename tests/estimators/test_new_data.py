@@ -88,3 +88,10 @@ def test_unlabelled_rows_with_empty_cells_join_a_sparse_view():
     scattered = dense | {"a": sparse.csr_array(dense["a"])}
     fits = [ridge(clip=False).fit(each, y, unlabeled=gappy) for each in (dense, scattered)]
     assert_allclose(fits[0].coef_["a"], fits[1].coef_["a"])
+
+
+def test_a_category_that_was_empty_in_training_is_ignored_when_it_is_filled():
+    X, y = study(60, 0)
+    empty = X | {"a": X["a"].assign(arm=pd.Categorical([None] * 60))}
+    filled = X | {"a": X["a"].assign(arm="drug")}
+    assert_allclose(ridge().fit(empty, y).predict(filled), ridge().fit(X, y).predict(X))

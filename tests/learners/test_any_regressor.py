@@ -29,7 +29,6 @@ OWN_OPTIONS = {
     "VotingRegressor": {"estimators": [("ridge", Ridge()), ("near", KNeighborsRegressor())]},
 }
 REGRESSORS = dict(all_estimators("regressor"))
-del REGRESSORS["SGDRegressor"]
 
 
 def beside_ridge(own):
