@@ -49,7 +49,9 @@ class LearnerBlock:
         self.X_unseen = self.learner_input(data.prepared, unseen) if len(unseen) else None
         groups = None if samples.groups is None else samples.groups[rows]
         n_labelled = int(np.sum(self.rows < len(fold.labelled)))
-        context = FitContext(data.split(rows), groups, self.X_unseen, n_labelled)
+        widths = [len(columns) for columns in self.learner_input.columns.values() if len(columns)]
+        views = np.repeat(np.arange(len(widths)), widths) if len(widths) > 1 else None
+        context = FitContext(data.split(rows), groups, self.X_unseen, n_labelled, views=views)
         adapter = TunedThenHeld if holds else Refitted
         for output, problem in enumerate(self._problems(*_null_response(null, len(fold.train)))):
             copy = seeded(learner, seed, f"{self.name}/{output}")

@@ -34,7 +34,8 @@ model:
 evaluate:             # `evaluate: false` only fits
   folds: {folds}            # outer folds, for comparing methods
   repeats: 1
-  # methods: [{usual}]
+  # `auto` blends lassos, kernels and trees. It shows what the short list of features costs.
+  methods: [{usual}]
   #   or also: {others}
 
 seed: 0
@@ -123,6 +124,7 @@ class _Draft:
         return {"path": (part.path if path.parts.count("..") > 2 else path).as_posix(), **keys}
 
     def text(self, name: str) -> str:
+        usual = [*methods.DEFAULT, "auto"]
         sections = [self._outcome_lines(), self._view_lines(), self._test_lines()]
         lines = [
             "# Written by `coopfit init`. Next: `coopfit check`, then `coopfit run`.",
@@ -133,8 +135,8 @@ class _Draft:
             "",
             _SETTINGS.format(
                 folds=5 if len(self.table.ids) >= 30 else 3,
-                usual=", ".join(methods.DEFAULT),
-                others=", ".join(name for name in methods.NAMES if name not in methods.DEFAULT),
+                usual=", ".join(usual),
+                others=", ".join(name for name in methods.NAMES if name not in usual),
             ),
         ]
         return "\n".join(lines)

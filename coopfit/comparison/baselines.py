@@ -6,11 +6,12 @@ views together. All its other options stay, so that none of them is credited to 
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from coopfit.data.samples import UNLABELED
 from coopfit.data.views import Views, from_stored, stored
-from coopfit.estimators import internals, options
+from coopfit.estimators import auto, internals, options
 from coopfit.learners.linear import LinearLearner
 from coopfit.selection.blend import extra_candidates
 from coopfit.selection.candidates import Candidate
@@ -99,8 +100,11 @@ def _late(estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
     members = []
     curvature = search.direct.null.curvature
     for view, learner in learners.items():
-        own = options.rho_grid(estimator, {view: learner}, search.settings, curvature)
-        if estimator.select == "blend":
+        if options.is_auto(learner):
+            own = [*chain.from_iterable(auto.kinds(estimator, {view: learner}, search))]
+        else:
+            own = options.rho_grid(estimator, {view: learner}, search.settings, curvature)
+        if estimator.select == "blend" and not options.is_auto(learner):
             _, counterparts = extra_candidates(own)
             own += counterparts
         members += [replace(candidate, name=f"only {view}") for candidate in own]
@@ -110,7 +114,8 @@ def _late(estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
 def _reads_all_columns(estimator: Any, views: list[str]) -> bool:
     """Whether the model at rho = 0 is one of all columns: it is linear, or has a joint learner."""
     learners = options.learners_of(estimator.learners, views).values()
-    return estimator.joint is not None or all(isinstance(each, LinearLearner) for each in learners)
+    has_joint = estimator.joint is not None or options.is_auto(estimator.learners)
+    return has_joint or all(isinstance(each, LinearLearner) for each in learners)
 
 
 def _side_by_side(estimator: Any, learners: dict[str, Any], search: Search) -> Choice:

@@ -147,7 +147,7 @@ def compare(
         `offset`, `strata`, `groups` or `sample_weight`.
     methods : list of str, default=None
         Any of `single_views`, `only:VIEW`, `early_fusion`, `late_fusion`, `cooperative`,
-        `adaptive`, `blend` and `contributions`. None is all but `adaptive` and `blend`. The null
+        `contributions`, `adaptive`, `blend` and `auto`. None is all but the last three. The null
         model and the estimator itself are always run.
     importance : bool, default=True
         Rank features that have no coefficient by permutation.
@@ -235,7 +235,7 @@ def assemble(
         features=ranking.across_fits(*(([], features[0]) if folds == [None] else (features, None))),
         predictions=_predictions(source, parts, folds, {method: done[method] for method in shown}),
         fits=_fits(folds, done),
-        blend=_blend(done.get("blend", [])),
+        blend=_blend(done.get(own if own == "auto" else "blend") or done.get("auto", [])),
         warnings=_warnings(plan, records, scores),
         left_out=method_set.left_out,
         positive=str(source.outcome.labels[1]) if source.outcome.n_classes == 2 else None,

@@ -61,7 +61,8 @@ class FinalFit:
         parts = [f"rho {facts['rho']:.3g}"]
         if self.blend_ is not None:
             used = (self.blend_["weight"] > 0).sum()
-            parts = [f"a blend of {used} of {len(self.blend_)} candidates", f"mean {parts[0]}"]
+            blend = f"a blend of {used} of {len(self.blend_)} candidates"
+            parts = [blend + _by_kind(self.blend_), f"mean {parts[0]}"]
         if self.alpha_ is not None:
             parts.append(f"alpha {self.alpha_:.3g}")
         if facts["n_selected"] is not None:
@@ -79,6 +80,14 @@ class FinalFit:
             views=list(lines["view"]),
             scales=np.ones(len(lines)),
         )
+
+
+def _by_kind(blend: pd.DataFrame) -> str:
+    """The share of each kind of candidate, which is the start of its name, in brackets."""
+    weights = blend.groupby(blend["candidate"].str.partition(",")[0])["weight"].sum()
+    shares = (weights / (weights.sum() or 1)).sort_values(ascending=False, kind="stable")
+    named = [f"{kind} {share:.0%}" for kind, share in shares.items() if share >= 0.005]
+    return f" ({', '.join(named)})" if named else ""
 
 
 def edge_warnings(cv_results: pd.DataFrame, has_joint: bool) -> list[str]:

@@ -30,7 +30,7 @@ def of_fit(model: Any, train: Samples, held_out: Samples, permute: bool, seed: i
         linear = _coefficients(model, name) if name in model.coef_ else None
         table = linear
         # With a joint learner, a linear view's coefficients tell only part of its effect.
-        scrambled = linear is None or model.joint is not None
+        scrambled = linear is None or internals.model_of(model).has_joint
         if permute and scrambled and stored(train.X)[name].values.ndim == 2:
             table = _permutation(model, name, train, held_out, seed)
             if table is not None and linear is not None:
@@ -136,7 +136,8 @@ def _scrambler(
     if not len(rows) or not len(donors):
         return None
     # Without a joint learner, the other views' contributions stay as they are.
-    moving = [name] if model.joint is None else train.X.names
+    has_joint = internals.model_of(model).has_joint
+    moving = train.X.names if has_joint else [name]
     width = sum(int(np.prod(stored(train.X)[view].values.shape[1:])) for view in moving)
     most = int(np.clip(_CELLS // (_COPY * width), 20, 200))
     rows = np.tile(rng.permutation(rows)[:most], max(1, min(most, 80) // len(rows)))
@@ -148,7 +149,7 @@ def _scrambler(
 
     def moved(views: dict[str, View]) -> np.ndarray:
         parts = model.predict_views(Views(views))
-        link = parts[name] if model.joint is None else sum(parts.values())
+        link = sum(parts.values()) if has_joint else parts[name]
         return np.atleast_2d(np.transpose(link))
 
     rest = internals.link_of(model, part) - moved(views)

@@ -8,10 +8,10 @@ from coopfit.comparison.baselines import cut_to, fit_baseline, views_of, why_not
 from coopfit.data.samples import Samples
 from coopfit.data.views import Views
 from coopfit.errors import InputError, did_you_mean
-from coopfit.estimators import internals
+from coopfit.estimators import internals, options
 
 DEFAULT = ("null", "single_views", "early_fusion", "late_fusion", "cooperative", "contributions")
-NAMES = (*DEFAULT, "adaptive", "blend")
+NAMES = (*DEFAULT, "adaptive", "blend", "auto")
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class Recipe:
     baseline: str | None
     select: str
     adaptive: bool
+    #: True gives the views to `learners="auto"`, and False gives its views to the lasso.
+    auto: bool | None = None
 
     def views(self, names: list[str]) -> list[str]:
         """Those of the views that take part."""
@@ -36,9 +38,23 @@ class Recipe:
         estimator = internals.variant(
             estimator, select=self.select, adaptive=self.adaptive, n_jobs=n_jobs
         )
+        if self.auto is not None:
+            estimator.learners = _switched(estimator.learners, samples.X.names, self.auto)
+        if self.auto:
+            estimator.joint, estimator.solver = None, "auto"
         if self.baseline is None:
             return estimator.fit(samples.X, samples.y, **samples.fit_params)
         return fit_baseline(estimator, self.baseline, samples.X, samples.y, **samples.fit_params)
+
+
+def _switched(learners: Any, views: list[str], to_auto: bool) -> dict[str, Any]:
+    """A learner of images or series stays, since its view may be a table only in shape."""
+    given = options.learners_of(learners, views)
+    if not to_auto:
+        return {view: "lasso" if options.is_auto(each) else each for view, each in given.items()}
+    return {
+        v: e if getattr(e, "ordered_columns", False) else options.AUTO for v, e in given.items()
+    }
 
 
 @dataclass
@@ -83,6 +99,7 @@ def choose(estimator: Any, X: Views, methods: Iterable[str | None] | None) -> Me
     """The methods asked for. The null model and the estimator itself are always among them."""
     own = "blend" if estimator.select == "blend" else "cooperative"
     own = "adaptive" if estimator.adaptive and own != "blend" else own
+    own = "auto" if options.is_auto(estimator.learners) else own
     asked = {*_expanded(DEFAULT if methods is None else methods, X.names), "null", own}
     recipes = _recipes(estimator, X.names, own)
     method_set = MethodSet(own, {})
@@ -118,11 +135,13 @@ def _expanded(methods: Iterable[str | None], views: list[str]) -> list[str]:
 
 
 def _recipes(estimator: Any, views: list[str], own: str) -> dict[str, Recipe]:
-    plain = Recipe(None, "min" if estimator.select == "blend" else estimator.select, False)
+    select = "min" if estimator.select == "blend" else estimator.select
+    plain = Recipe(None, select, False, auto=False if own == "auto" else None)
     models = {
         "cooperative": plain,
         "adaptive": replace(plain, adaptive=True),
-        "blend": Recipe(None, "blend", bool(estimator.adaptive)),
+        "blend": replace(plain, select="blend", adaptive=bool(estimator.adaptive)),
+        "auto": Recipe(None, select, bool(estimator.adaptive), None if own == "auto" else True),
     }
     recipes = {"null": replace(plain, baseline="null")}
     for name in [*(f"only:{view}" for view in views), "early_fusion", "late_fusion"]:

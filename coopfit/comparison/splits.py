@@ -20,6 +20,7 @@ from coopfit.errors import DataWarning, InputError, did_you_mean, listed
 from coopfit.estimators import internals
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.inputs import gather
+from coopfit.estimators.options import AUTO
 from coopfit.learners.registry import learner
 from coopfit.objective.families import FAMILIES
 from coopfit.objective.families.classes import class_outcome
@@ -146,7 +147,7 @@ def _portable(estimator: Any) -> Any:
     def resolved(setting: Any) -> Any:
         if isinstance(setting, dict):
             return {view: resolved(value) for view, value in setting.items()}
-        return learner(setting) if isinstance(setting, str) else setting
+        return learner(setting) if isinstance(setting, str) and setting != AUTO else setting
 
     made = internals.variant(estimator)
     made.learners, made.joint = resolved(made.learners), resolved(made.joint)

@@ -162,6 +162,10 @@ def _check_learners(spec: Spec, document: Document) -> None:
     for place, call in calls.items():
         if call is None:
             continue
+        if call.name == "auto" and place[-1] != "joint":
+            if call.options:
+                raise document.error((*place, next(iter(call.options))), "`auto` takes no options.")
+            continue
         _allow_imports(call, document.path.resolve().parent)
         try:
             learner(call.name, **call.options)

@@ -324,7 +324,7 @@ class Cooperative(_Fitted, BaseEstimator):
         # This also serves made-up rows, as for importance, which are no sample of a population.
         f = self._contributions(self._as_views(X), check_shift=False)
         slots = {view: self._model.views.index(view) for view in self._model.encoders}
-        if self.joint is not None or any(term.slot is None for term in self._model.terms):
+        if self.joint is not None or self._model.has_joint:
             slots[JOINT] = -1
         return {name: by_feature(f[slot]) for name, slot in slots.items()}
 

@@ -35,7 +35,8 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
     learners : str, learner or dict, default="lasso"
         One learner for all views, or a dict by view, in which an unnamed view gets the lasso. A
         learner is a name, `coopfit.learner(name, **options)`, or any object with `fit` and
-        `predict`. See docs/learners.md.
+        `predict`. See docs/learners.md. `"auto"` blends lassos, kernels and trees, whatever
+        `select` is, and usually predicts best. See docs/method.md#automatic-learners.
     rho : float, list of float or "auto", default="auto"
         The weight of agreement. A number is fixed; a list or `"auto"` is cross-validated. See
         docs/method.md#choosing-rho-and-alpha.
@@ -121,7 +122,8 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         The fitted learners by view; a list where each class has its own. They take preprocessed
         columns.
     blend_ : DataFrame or None
-        For a blend, each candidate's `weight`. `history_` and `learners_` describe the heaviest.
+        For a blend or `"auto"`, each candidate's `weight`. `history_` and `learners_` describe the
+        heaviest.
     path_ : LinearPath or None
         The direct solver's path at the chosen rho.
     family_ : str

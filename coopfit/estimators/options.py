@@ -16,6 +16,7 @@ from coopfit.linear.penalty import strengths
 from coopfit.objective.agreement import AgreementOptions
 from coopfit.selection.candidates import Candidate, Settings
 
+AUTO = "auto"
 _PAPER_RHOS = (0, 0.2, 0.4, 0.6, 0.8, 1, 3, 5, 9)
 _BACKFIT_RHOS = (0, 0.2, 0.5, 1, 3, 9)  # fewer, since each is a fit of its own
 
@@ -40,10 +41,15 @@ def learners_of(learners: Any, views: list[str]) -> dict[str, Any]:
     given = dict.fromkeys(views, learners)
     if isinstance(learners, Mapping):
         given = dict.fromkeys(views) | by_view("learners", learners, views)
-    return {
-        view: resolve("lasso" if given[view] is None else given[view], f"view {view!r}")
-        for view in sorted(views)
-    }
+    named = {view: "lasso" if given[view] is None else given[view] for view in sorted(views)}
+    return {v: each if is_auto(each) else resolve(each, f"view {v!r}") for v, each in named.items()}
+
+
+def is_auto(learner: Any) -> bool:
+    """Whether coopfit is to choose the learners: of this view, or of any in a dict of them."""
+    if isinstance(learner, Mapping):
+        return any(map(is_auto, learner.values()))
+    return isinstance(learner, str) and learner == AUTO
 
 
 def settings_of(estimator: Any, encoders: dict[str, Encoder]) -> Settings:
@@ -132,6 +138,8 @@ def rho_grid(
     estimator: Any, learners: dict[str, Any], settings: Settings, curvature: float
 ) -> list[Candidate]:
     """A candidate per rho. The automatic grid is scaled by the null model's curvature."""
+    if is_auto(estimator.joint):
+        raise InputError("`joint` cannot be 'auto'. learners='auto' has joint learners already.")
     joint = None if estimator.joint is None else resolve(estimator.joint, "joint")
     if joint is not None and JOINT in learners:
         raise InputError(f"A view named {JOINT!r} would clash with the joint learner. Rename it.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from coopfit.data.training_set import TrainingSet
 from coopfit.errors import DataWarning, one_of
-from coopfit.estimators import options
+from coopfit.estimators import auto, options
 from coopfit.model.fitted import FittedModel
 from coopfit.objective.families import FAMILIES
 from coopfit.selection.folds import make_folds
@@ -23,6 +23,8 @@ Plan = Callable[[Any, dict[str, Any], Search], Choice]
 
 def cooperative(estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
     select = one_of("select", estimator.select, ("min", "1se", "blend"))
+    if options.is_auto(learners):
+        return auto.choose(estimator, learners, search)
     grid = options.rho_grid(estimator, learners, search.settings, search.direct.null.curvature)
     return search.choose(grid, select, estimator.adaptive)
 
@@ -45,7 +47,10 @@ def train(
     prunes = isinstance(estimator.rho, str) and by_deviance and not estimator.adaptive
     with one_thread(), progress_bar(estimator.verbose) as progress:
         settings = replace(
-            settings, prunes=prunes, one_se=estimator.select == "1se", progress=progress
+            settings,
+            prunes=prunes,
+            one_se=estimator.select == "1se" and not options.is_auto(learners),
+            progress=progress,
         )
         search = Search(samples, split, None if by_deviance else metric, settings)
         choice = plan(estimator, learners, search)

@@ -62,6 +62,8 @@ class FitContext:
     null_response : tuple of ndarray, default=None
         The `(target, weight)` of the view alone, before anything is fitted. It is the same for
         every rho, so what is learned from it can be kept.
+    views : ndarray, default=None
+        For the joint learner, each column's view as an integer from 0. None means one view.
 
     Examples
     --------
@@ -76,6 +78,7 @@ class FitContext:
     held_out: Any = None
     n_labelled: int | None = None
     null_response: tuple[np.ndarray, np.ndarray] | None = None
+    views: np.ndarray | None = None
 
 
 class StepwiseLearner(RegressorMixin, BaseEstimator):

@@ -66,6 +66,10 @@ class FittedModel:
     def views(self) -> list[str]:
         return sorted(self.encoders)
 
+    @property
+    def has_joint(self) -> bool:
+        return any(term.slot is None for term in self.terms)
+
     def used(self, view: str) -> np.ndarray:
         """The view's features on which predictions may depend."""
         columns = [term.columns[view] for term in self.terms if view in term.columns]

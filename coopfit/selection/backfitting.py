@@ -29,6 +29,10 @@ from coopfit.selection.workers import in_processes, learner_map, meanwhile
 
 _INNER_FOLDS = 5  # for a learner's own tuning, which is paid for in every outer fold
 _PROBES = (0, 1)  # the search starts at the least rhos, which also take the fewest sweeps
+# The sum of the contributions settles long before their shares in it do. Cross-validation stops
+# at the same point as the final fit, so it scores what is fitted.
+_ROUGH_TOL = 3e-3
+_ROUGH_SWEEPS = 20
 
 
 class _FoldBlocks:
@@ -103,7 +107,10 @@ class _FoldBlocks:
         elif candidate.joint is not None:
             del blocks[JOINT]
         noisy = not candidate.grows and not all(block.convex for block in blocks.values())
-        return Backfit(objective, blocks), Monitor(settings.tol, settings.max_iter, noisy=noisy)
+        monitor = Monitor(settings.tol, settings.max_iter, noisy=noisy)
+        if candidate.rough and not candidate.grows:
+            monitor.tol, monitor.sweeps = max(settings.tol, _ROUGH_TOL), _ROUGH_SWEEPS
+        return Backfit(objective, blocks), monitor
 
 
 class _FoldFit:
@@ -211,7 +218,9 @@ def along_rho(grid: list[Candidate], scorers: list[FoldScorer], settings: Settin
 
 def fit(candidate: Candidate, whole: Fold, settings: Settings, step: int) -> Fit:
     backfit, monitor = _FoldBlocks(whole, NullModel.of(whole), settings).start(candidate)
-    monitor.callback, monitor.sweeps = settings.callback, step + 1 if candidate.grows else None
+    monitor.callback = settings.callback
+    if candidate.grows:
+        monitor.sweeps = step + 1
     for sweep in backfit.sweeps(monitor):
         settings.progress.show(f"fitting to all samples, sweep {sweep}")
     finished = {name: block.finish() for name, block in backfit.blocks.items()}

@@ -1,5 +1,6 @@
 """Blending candidates by their out-of-fold predictions."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ _RIDGE = 8.0
 _ANCHOR_SHARE = 0.4
 _CHANCE_GAIN = 4.0  # in deviance: about what the best of many candidates gains on noise
 _NEGLIGIBLE = 1e-3  # a candidate with less weight is not worth its final fit
+_MOST_WEIGHT = 3  # keeps the weights finite where the classes are separable
 _INFERENCE_ROUNDS = 5
 
 
@@ -99,31 +101,43 @@ class Stack:
         return shares @ self.deviances(weights), shares @ slopes
 
 
+def minimised(
+    stack: Stack, objective: Callable[[np.ndarray], tuple[float, np.ndarray]], basis: np.ndarray
+) -> np.ndarray:
+    """The non-negative weights of the columns of `basis`, which are mixes of the candidates."""
+    size = basis.shape[1]
+    weights, bounds = np.full(size, 1 / size), [(0, _MOST_WEIGHT)] * size
+    options = {"ftol": 1e-13, "gtol": 1e-8}
+    # How absent views are inferred depends on the weights, so the two take turns.
+    for _ in range(1 if stack.training_set.complete else _INFERENCE_ROUNDS):
+        weights = minimize(objective, weights, jac=True, bounds=bounds, options=options).x
+        stack.infer_for(basis @ weights)
+    return weights
+
+
 def stacked_weights(stack: Stack, ridge: float = 0.0) -> np.ndarray:
-    """Non-negative stacking; late fusion has no ridge. The bound keeps separable classes finite."""
+    """Non-negative stacking; late fusion has no ridge."""
 
     def penalised(weights: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = stack.value_and_gradient(weights)
         return value + ridge * weights @ weights, gradient + 2 * ridge * weights
 
-    weights, bounds = np.full(stack.size, 1 / stack.size), [(0, 3)] * stack.size
-    options = {"ftol": 1e-13, "gtol": 1e-8}
-    # How absent views are inferred depends on the weights, so the two take turns.
-    for _ in range(1 if stack.training_set.complete else _INFERENCE_ROUNDS):
-        weights = minimize(penalised, weights, jac=True, bounds=bounds, options=options).x
-        stack.infer_for(weights)
-    return weights
+    return minimised(stack, penalised, np.eye(stack.size))
 
 
-def blend_weights(stack: Stack, anchors: list[int]) -> np.ndarray:
-    """Stacking, shrunk three ways: by a ridge, towards the `anchors`, and towards the null model.
-
-    The last step asks how far the blend's deviance lies below the null's, in units where a
-    useless feature gains about 1: choosing among many candidates gains a few on noise alone.
-    """
+def anchored_weights(stack: Stack, anchors: list[int]) -> np.ndarray:
+    """Stacking, shrunk by a ridge and towards the `anchors`."""
     weights = (1 - _ANCHOR_SHARE) * stacked_weights(stack, _RIDGE / stack.information)
     np.add.at(weights, anchors, _ANCHOR_SHARE / len(anchors))
+    return np.where(weights > _NEGLIGIBLE, weights, 0.0)
+
+
+def towards_null(stack: Stack, weights: np.ndarray) -> np.ndarray:
+    """The weights, shrunk by how little their deviance lies below the null model's.
+
+    In the units of that gain a useless feature has about 1, and the best of many candidates a few.
+    """
     stack.infer_for(weights)
     evidence = stack.information * (1 - stack.value_and_gradient(weights)[0])
-    weights *= 1 - (_CHANCE_GAIN / max(evidence, _CHANCE_GAIN)) ** 2
+    weights = weights * (1 - (_CHANCE_GAIN / max(evidence, _CHANCE_GAIN)) ** 2)
     return np.where(weights > _NEGLIGIBLE, weights, 0.0)

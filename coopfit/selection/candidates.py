@@ -52,6 +52,8 @@ class Candidate:
     favoured: str | None = None
     #: The direct solver's alphas, where they are not the usual path.
     grid: AlphaGrid | None = None
+    #: It is one of many in a blend, so backfitting need not wait for its last digits.
+    rough: bool = False
 
     @property
     def views(self) -> list[str]:

@@ -12,9 +12,16 @@ from coopfit.errors import InputError
 from coopfit.linear.least_squares import Splits
 from coopfit.selection import backfitting
 from coopfit.selection.adaptive import adapt
-from coopfit.selection.blend import Stack, blend_weights, extra_candidates, stacked_weights
+from coopfit.selection.blend import (
+    Stack,
+    anchored_weights,
+    extra_candidates,
+    stacked_weights,
+    towards_null,
+)
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.direct import DirectSearch
+from coopfit.selection.kinds import Members
 from coopfit.selection.metrics import Metric
 from coopfit.selection.scorer import FoldScorer
 from coopfit.selection.workers import in_threads
@@ -113,18 +120,41 @@ class Search:
         grid = curve.grid if curve and curve.grid else self.direct.grid(candidate)
         return self.direct.fit(candidate, grid, step, alone)
 
-    def _blend(self, grid: list[Curve], select: str) -> Choice:
-        curves = grid
+    def best_of_kind(self, grid: list[Candidate], adaptive: bool) -> tuple[list[Curve], Members]:
+        """The curves tried for one kind of learner, and its model: a linear blend, or one rho."""
+        first = grid[0]
+        if not self.is_direct(first):
+            curves = self.curves(grid)
+            return curves, {_least(curves)[0]: 1.0}
+        curves = self._along_rho(grid)
+        if adaptive:
+            curves = in_threads(self._adapted, curves, self.settings.n_jobs)
+        singles, _ = extra_candidates(grid)
+        singles = [replace(each, name=f"{first.name}, {each.name}") for each in singles]
+        _, curves, weights = self._anchored(curves, singles, [])
+        return curves, {curve: w for curve, w in zip(curves, weights, strict=True) if w > 0}
+
+    def _anchored(
+        self, grid: list[Curve], singles: list[Candidate], others: list[Candidate]
+    ) -> tuple[Stack, list[Curve], np.ndarray]:
+        curves = grid + self.curves([*singles, *others], roughly=True)
+        # What select="min" takes, and what it would if single views also stood for choice.
+        fields = grid, curves[: len(grid) + len(singles)]
+        stack = Stack(curves, self.scorers)
+        return stack, curves, anchored_weights(stack, [curves.index(_least(f)[0]) for f in fields])
+
+    def _blend(self, curves: list[Curve], select: str) -> Choice:
         if select == "blend":
-            singles, others = extra_candidates([curve.candidate for curve in grid])
-            curves = grid + self.curves([*singles, *others], roughly=True)
-            # What select="min" takes, and what it would if single views also stood for choice.
-            fields = grid, curves[: len(grid) + len(singles)]
-            anchors = [curves.index(_least(field)[0]) for field in fields]
-            weights = blend_weights(Stack(curves, self.scorers), anchors)
+            extras = extra_candidates([curve.candidate for curve in curves])
+            stack, curves, weights = self._anchored(curves, *extras)
+            weights = towards_null(stack, weights)
         else:
             weights = stacked_weights(Stack(curves, self.scorers))
-        used = {curve: w for curve, w in zip(curves, weights, strict=True) if w > 0}
+        return self.weighted_sum(curves, dict(zip(curves, weights, strict=True)))
+
+    def weighted_sum(self, curves: list[Curve], weights: Members) -> Choice:
+        """Fit to all samples those of the curves' candidates that have weight."""
+        used = {curve: weight for curve, weight in weights.items() if weight > 0}
         members = [
             (float(w), self._fit(c.candidate, c, c.best, alone=False)) for c, w in used.items()
         ]

@@ -11,6 +11,7 @@ def coopfit_learners() -> dict[str, str]:
         "ridge": "coopfit_plugins.linear:Ridge",
         "linear": "coopfit_plugins.linear:Linear",
         "gam": "coopfit_plugins.gam:GAM",
+        "kernel": "coopfit_plugins.kernel.learner:Kernel",
         "random_forest": "coopfit_plugins.forests:RandomForest",
         "extra_trees": "coopfit_plugins.forests:ExtraTrees",
         "lightgbm": "coopfit_plugins.boosters:LightGBM",

@@ -42,7 +42,7 @@ def _is_plain_linear(study: Study, task: Task) -> bool:
         and options.keys().isdisjoint({"joint", "adaptive", "paired", "class_weight"})
         and study.estimator.solver != "backfit"
         and "blend" not in (study.estimator.select, task.recipe.select)
-        and not task.recipe.adaptive
+        and not (task.recipe.adaptive or task.recipe.auto)
         and not metric(study.estimator.scoring, study.train.outcome.family).needs_every_class
         and "unlabeled" not in study.train.fit_params
         and all(s.X.names == study.train.X.names and s.X.present.all(axis=None) for s in samples)

@@ -1,0 +1,1 @@
+"""Kernel regression, with the weights of its kernels learned from the data."""

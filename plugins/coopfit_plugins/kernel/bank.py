@@ -1,0 +1,107 @@
+"""The kernels that a kernel learner mixes: each view's, in each coding of its columns."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from coopfit_plugins.matrices import centre_and_scale
+
+#: Standardised columns; normal scores, which tame long tails; and columns that are only centred,
+#: for views such as spectra, whose columns share a unit and say more the more they vary.
+CODINGS = ("standard", "rank", "centred")
+#: In the place of a view: one RBF kernel over all views, for their interactions.
+ALL_VIEWS = -1
+
+
+class Part(NamedTuple):
+    coding: str
+    view: int
+    shape: str
+
+
+class _Coded:
+    """One view's columns in one coding, scaled so that a basis row's mean squared length is 1."""
+
+    def __init__(self, basis: np.ndarray, coding: str) -> None:
+        self._sorted = np.sort(basis.T, axis=1) if coding == "rank" else None
+        values = self._scores(basis)
+        self._centre, self._scale = centre_and_scale(values)
+        if coding == "centred":
+            self._scale = np.sign(self._scale)
+        self.basis = (values - self._centre) * self._scale
+        length = np.linalg.norm(self.basis) / np.sqrt(len(basis)) or 1.0
+        self._scale = self._scale / length
+        self.basis /= length
+
+    def _scores(self, X: np.ndarray) -> np.ndarray:
+        if self._sorted is None:
+            return X
+        ranks = np.empty(X.shape[::-1], np.int32)
+        for rank, known, column in zip(ranks, self._sorted, X.T.copy(), strict=True):
+            rank[:] = known.searchsorted(column) + known.searchsorted(column, "right")
+        size = self._sorted.shape[1]
+        return ndtri((np.arange(2 * size + 1) + 1) / (2 * size + 2))[ranks.T]
+
+    def products(self, X: np.ndarray | None, among: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Inner products and squared distances, as in `Bank.kernels`."""
+        rows = self.basis if X is None else (self._scores(X) - self._centre) * self._scale
+        others = rows if among else self.basis
+        inner = rows @ others.T
+        lengths = [np.einsum("ij,ij->i", each, each) for each in (rows, others)]
+        return inner, np.add.outer(*lengths) - 2 * inner
+
+
+class Bank:
+    """Kernels between any rows and the `basis` rows. `views` gives each column's view, from 0."""
+
+    def __init__(self, basis: np.ndarray, views: np.ndarray) -> None:
+        self.basis, self.views = basis, views
+        self._coded: dict[tuple[str, int], _Coded] = {}
+
+    def parts(self, shapes: Sequence[str], codings: Sequence[str]) -> list[Part]:
+        views = np.unique(self.views).tolist()
+        parts = [Part(c, view, shape) for c in codings for view in views for shape in shapes]
+        if len(views) > 1 and "rbf" in shapes:
+            parts += [Part(coding, ALL_VIEWS, "rbf") for coding in codings]
+        return parts
+
+    def kernels(
+        self, parts: Sequence[Part], X: np.ndarray | None = None, among: bool = False
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Each part's position and its kernel between X, or the basis, and the basis.
+
+        With `among`, it is between X and itself.
+
+        The mean squared distance is 2, so `exp(-distance / 2)` is neither flat nor diagonal.
+        """
+        places, views = {part: at for at, part in enumerate(parts)}, np.unique(self.views).tolist()
+        for coding in dict.fromkeys(part.coding for part in parts):
+            overall, total = places.get(Part(coding, ALL_VIEWS, "rbf")), np.zeros(())
+            for view in views:
+                linear, rbf = (places.get(Part(coding, view, s)) for s in ("linear", "rbf"))
+                if (linear, rbf, overall) == (None, None, None):
+                    continue
+                inner, distance = self._products(coding, view, X, among)
+                total = total + distance
+                if linear is not None:
+                    yield linear, inner
+                if rbf is not None:
+                    yield rbf, np.exp(distance / -2)
+            if overall is not None:
+                yield overall, np.exp(total / (-2 * len(views)))
+
+    def _products(
+        self, coding: str, view: int, X: np.ndarray | None, among: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        own = self.views == view
+        if (coding, view) not in self._coded:
+            self._coded[coding, view] = _Coded(self.basis[:, own].astype(float), coding)
+        return self._coded[coding, view].products(
+            None if X is None else X[:, own].astype(float), among
+        )
+
+    def forget(self) -> None:
+        """Let go of the coded columns, which can be made again."""
+        self._coded.clear()

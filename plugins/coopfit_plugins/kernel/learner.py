@@ -1,0 +1,199 @@
+"""The kernel learner: ridge regression in the principal axes of a mix of kernels."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy.linalg import eigh
+
+from coopfit import FitContext, InputError
+from coopfit_plugins.kernel import tuning
+from coopfit_plugins.kernel.bank import CODINGS, Bank, Part
+from coopfit_plugins.kernel.ridge import Ridge
+from coopfit_plugins.options import CheckedLearner, Count, Positive, Seed
+from coopfit_plugins.targets import weighted_mean
+
+# The exact form costs the cube of the rows: seconds at this many. The low-rank one has this rank.
+_MOST_IF_EXACT = 2000
+_LOW_RANK = 1000
+_NEGLIGIBLE = 0.005  # of both the signal and the noise: such a kernel is not worth computing
+_ROWS_AT_ONCE = 2000  # which bounds the memory of temporary kernels
+
+
+@dataclass(eq=False, repr=False)
+class Kernel(CheckedLearner):
+    """Kernel ridge regression, whose cost hardly depends on the view's width or the classes.
+
+    It mixes kernels of the columns as standardised, as normal scores and as only centred, by the
+    marginal likelihood. As the joint learner it weighs each view's kernels, and one of them all.
+
+    Parameters
+    ----------
+    kernel : {"both", "linear", "rbf"}, default="both"
+        The inner product, scaled to a mean of 1 on the diagonal; `exp(-d / 2)` of the squared
+        distance d that this implies; or a mix of the two.
+    alpha : float, default=None
+        A fixed penalty `alpha / 2 * |f|^2`, with equal weights for the kernels of the standardised
+        columns. None learns the penalty and the weights.
+    n_components : int, default=None
+        The most training rows that the fit is built from. With more rows it is of low rank. None
+        is all of up to 2,000 rows, and else 1,000.
+    random_state : int, default=None
+        Seeds the choice of those rows, and of the rows that are tuned on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(40, 40))
+    >>> learner = coopfit.learner("kernel", kernel="rbf")
+    >>> learner.fit(data.X["view1"], data.y).predict(data.X["view1"]).shape
+    (60,)
+    """
+
+    kernel: Literal["both", "linear", "rbf"] = "both"
+    _: KW_ONLY
+    alpha: Positive | None = None
+    n_components: Count | None = None
+    random_state: Seed | None = None
+
+    multi_output = True
+    steps_alone = 5  # ten digits, where the weights differ
+
+    def start(self, X: Any, context: FitContext) -> None:
+        self.check_options()
+        self._X, self._context = np.asarray(X), context
+        self.n_features_in_ = self._X.shape[1]
+        self._design: np.ndarray | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        self._ridge: Ridge | None = None
+
+    def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        if self._design is None:
+            self._design = self._prepare(*self._context.null_response or (target, weight))
+        self._flat = target.ndim == 1
+        target, weight = target.reshape(len(target), -1), weight.reshape(len(target), -1)
+        ridge = self._ridge or Ridge(self._design, self._spectrum, self._alpha, target.shape[1])
+        fitted = ridge.solve(target, weight)
+        self._ridge, self._coef, self._level = ridge, ridge.coef, ridge.level
+        self._penalty = self._alpha * float(np.vdot(ridge.coef, ridge.coef)) / 2
+        return self._shaped(fitted)
+
+    def penalty(self) -> float:
+        return self._penalty
+
+    def predict(self, X: Any) -> np.ndarray:
+        X = np.asarray(X)
+        self._check_shape(X, (self.n_features_in_,))
+        return self._shaped(self._times(X, self._dual()) + self._level)
+
+    def predict_held_out(self, held_out: Any) -> np.ndarray:
+        return self._shaped(self._held_out @ self._coef + self._level)
+
+    def finish(self) -> None:
+        self._coef, self._axes = self._dual(), None
+        self._forget("_X", "_context", "_design", "_spectrum", "_held_out", "_ridge")
+
+    def get_state(self) -> dict[str, Any]:
+        kernels = {"parts": [list(part) for part in self._parts], "weights": self._weights}
+        basis = {"basis": self._bank.basis, "views": self._bank.views, "means": self._means}
+        fit = {"dual": self._dual(), "level": self._level, "penalty": self._penalty}
+        return {**kernels, **basis, **fit, "flat": self._flat}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._bank = Bank(state["basis"], state["views"])
+        self._parts = [Part(*part) for part in state["parts"]]
+        self._weights, self._means = state["weights"], state["means"]
+        self._coef, self._axes = state["dual"], None
+        self._level, self._penalty, self._flat = state["level"], state["penalty"], state["flat"]
+        rows, self.n_features_in_ = self._bank.basis.shape
+        shapes = [each.shape for each in (self._bank.views, self._weights, self._means, self._coef)]
+        wanted = [(self.n_features_in_,), (len(self._parts),), (rows,), (rows, len(self._level))]
+        known = self._bank.parts(("linear", "rbf"), CODINGS)
+        if not rows or shapes != wanted or not set(self._parts) <= set(known):
+            raise InputError("the stored kernel learner is damaged: its parts do not fit together.")
+
+    def _prepare(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Choose the kernel and the penalty, and return the training rows in the kernel's axes."""
+        X, context, n = self._X, self._context, len(self._X)
+        target, weight = target.reshape(n, -1), weight.reshape(n, -1)
+        rng = np.random.default_rng(self.random_state or 0)
+        rank = self.n_components or (n if n <= _MOST_IF_EXACT else _LOW_RANK)
+        views = np.zeros(X.shape[1], int) if context.views is None else context.views
+        self._bank = Bank(X[np.sort(rng.permutation(n)[:rank])], views)
+        shapes = ("linear", "rbf") if self.kernel == "both" else (self.kernel,)
+        if self.alpha is not None:
+            self._parts = self._bank.parts(shapes, ["standard"])
+            self._weights = np.full(len(self._parts), 1 / len(self._parts))
+            self._alpha = self.alpha
+            return self._in_axes()
+        rows = np.flatnonzero(weight.any(axis=1))
+        typical = float(weight[rows].mean()) if len(rows) else 1.0
+        # The loss's gradient, unlike the target, is tame where a row has little curvature.
+        residual = weight / typical * (target - weighted_mean(target, weight))
+        parts = self._bank.parts(shapes, CODINGS)
+        batches = tuning.batches(rows if len(rows) else np.arange(n), context.groups, rng)
+        ratios = tuning.signal_ratios([self._batch(parts, each, residual) for each in batches])
+        kept = np.flatnonzero(ratios >= _NEGLIGIBLE * min(ratios.sum(), 1))
+        self._parts, self._weights = [parts[at] for at in kept], ratios[kept] / ratios.sum()
+        design, penalty = self._in_axes(), 1 / ratios.sum()
+        if context.groups is not None:  # the likelihood took the rows to be independent
+            penalty = tuning.validated_penalty(
+                design[rows], self._spectrum, residual[rows], penalty, context.groups[rows]
+            )
+        self._alpha = penalty * typical / n
+        return design
+
+    def _batch(self, parts: list[Part], rows: np.ndarray, residual: np.ndarray) -> tuning.Batch:
+        is_basis = len(rows) == len(self._X) == len(self._bank.basis)
+        kernels = np.empty((len(parts), len(rows), len(rows)))
+        for at, kernel in self._bank.kernels(
+            parts, None if is_basis else self._X[rows], among=True
+        ):
+            kernels[at] = kernel
+        return tuning.Batch(kernels, residual[rows])
+
+    def _in_axes(self) -> np.ndarray:
+        """The training rows as orthogonal columns, whose inner products are the centred kernel."""
+        kernel = self._mixed(None)
+        self._means = kernel.mean(axis=0) - kernel.mean()
+        kernel -= np.add.outer(kernel.mean(axis=0), self._means)
+        spectrum, vectors = eigh(kernel, driver="evd", overwrite_a=True, check_finite=False)
+        real = spectrum > 1e-11 * spectrum.max() + 1e-12
+        self._spectrum, vectors = spectrum[real], vectors[:, real]
+        axes = vectors / np.sqrt(self._spectrum)
+        if len(vectors) == len(self._X):
+            design = vectors * np.sqrt(self._spectrum)
+        else:  # Nystrom's approximation: the other rows in the axes of the basis, turned again
+            design = self._times(self._X, axes)
+            self._spectrum, rotation = np.linalg.eigh(design.T @ design)
+            design, axes = design @ rotation, axes @ rotation
+        self._axes: np.ndarray | None = axes
+        if self._context.held_out is not None:
+            self._held_out = self._times(np.asarray(self._context.held_out), axes)
+        self._bank.forget()
+        return design
+
+    def _mixed(self, X: np.ndarray | None) -> np.ndarray:
+        basis = self._bank.basis
+        mixed = np.zeros((len(basis if X is None else X), len(basis)))
+        for at, kernel in self._bank.kernels(self._parts, X):
+            mixed += self._weights[at] * kernel
+        return mixed
+
+    def _times(self, X: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        """The centred kernel between X and the basis, times a matrix whose columns sum to 0."""
+        return np.vstack([(self._mixed(rows) - self._means) @ matrix for rows in _pieces(X)])
+
+    def _dual(self) -> np.ndarray:
+        """The coefficient of each row of the basis."""
+        return self._coef if self._axes is None else self._axes @ self._coef
+
+    def _shaped(self, values: np.ndarray) -> np.ndarray:
+        return values[:, 0] if self._flat else values
+
+
+def _pieces(X: np.ndarray) -> Iterator[np.ndarray]:
+    return (X[first : first + _ROWS_AT_ONCE] for first in range(0, max(len(X), 1), _ROWS_AT_ONCE))

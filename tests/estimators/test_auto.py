@@ -1,0 +1,126 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from oracle import FAMILIES, estimator, link_of, small
+from sklearn.linear_model import LogisticRegression
+
+import coopfit
+from coopfit import CooperativeClassifier, CooperativeRegressor, InputError, Views, learner
+from coopfit.cli import main
+from coopfit.simulate import factor_model
+
+pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+KINDS = {"lasso", "kernel", "forest", "joint lightgbm", "joint forest"}
+
+
+def kinds_of(model):
+    return set(model.blend_["candidate"].str.partition(",")[0])
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_argument_of_fit_works_and_the_model_is_saved_without_pickle(family, tmp_path):
+    data, rows = small(family, features=(6, 5), n_test=200), np.arange(70)
+    data.X["view2"][:8] = np.nan
+    outputs = 3 if family == "multinomial" else 1
+    given = {"sample_weight": 1 + rows % 3, "groups": rows // 2, "offset": np.zeros((70, outputs))}
+    given |= {"unlabeled": Views(data.X_test)[:10], "unlabeled_groups": 100 + rows[:10]}
+    given |= {"strata": rows % 2} if family == "cox" else {}
+    model = estimator(family, "auto", cv=2).fit(data.X, data.y, **given)
+    assert kinds_of(model) == KINDS and model.converged_
+    assert (
+        model.blend_.groupby("candidate")["rho"].nunique()[["lasso", "kernel", "forest"]].min() > 1
+    )
+    chance = {"gaussian": 0, "poisson": 0, "multinomial": 1 / 3}.get(family, 0.5)
+    assert model.score(data.X_test, data.y_test) > chance + 0.08
+    model.save(tmp_path / "model.coopfit")
+    loaded = coopfit.load(tmp_path / "model.coopfit", trust=False)
+    assert_allclose(link_of(loaded, data.X_test), link_of(model, data.X_test))
+
+
+def test_it_beats_the_blend_on_curves_and_is_the_same_for_any_workers_order_or_unit():
+    rng = np.random.default_rng(0)
+    X = Views({view: rng.normal(size=(400, 3)) for view in "ab"})
+    y = np.abs(X["a"][:, 0]) + np.sin(2 * X["b"][:, 0]) + 0.2 * rng.normal(size=400)
+    model = CooperativeRegressor("auto", cv=2).fit(X[:120], y[:120])
+    linear = CooperativeRegressor(select="blend", cv=2).fit(X[:120], y[:120])
+    assert model.score(X[120:], y[120:]) > linear.score(X[120:], y[120:]) + 0.4
+    expected = model.predict(X[120:])
+    model.set_params(n_jobs=2).fit({view: X[view][:120] for view in "ba"}, y[:120])
+    assert_array_equal(model.predict(X[120:]), expected)
+    model.set_params(n_jobs=None).fit(X[:120], 1000 * y[:120])
+    assert_allclose(model.predict(X[120:]) / 1000, expected, atol=1e-3)
+
+
+def test_on_noise_it_stays_at_the_null_model():
+    data = factor_model(60, (30, 5), (0, 0), n_test=300)
+    predicted = CooperativeRegressor("auto", cv=3).fit(data.X, data.y).predict(data.X_test)
+    assert np.mean((predicted - data.y_test) ** 2) < 1.02 * np.mean(
+        (data.y.mean() - data.y_test) ** 2
+    )
+
+
+def test_probabilities_are_calibrated():
+    data = small("binomial", n=200, features=(6, 5), n_test=3000)
+    link = CooperativeClassifier("auto", cv=3).fit(data.X, data.y).decision_function(data.X_test)
+    slope = LogisticRegression(C=1e6).fit(link[:, None], data.y_test).coef_.item()
+    assert 0.75 < slope < 1.33
+
+
+def test_a_named_learner_is_kept_and_a_series_gets_its_own():
+    data = small(features=(6, 2, 24))
+    X = data.X | {"view3": data.X["view3"].reshape(70, 12, 2)}
+    learners = {"view1": "auto", "view2": learner("lasso", alpha=0.01), "view3": "auto"}
+    model = CooperativeRegressor(learners, rho=0, cv=2).fit(X, data.y)
+    assert type(model.learners_["view3"]).__name__ == "Autoregressive"
+    parts = model.predict_views(X)
+    assert_allclose(parts["view2"], (X["view2"] - X["view2"].mean(axis=0)) @ model.coef_["view2"])
+
+
+def test_an_image_gets_a_network():
+    pytest.importorskip("torch")
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=40)
+    images = rng.normal(size=(40, 8, 8)) + 3 * y[:, None, None]
+    model = CooperativeRegressor("auto", cv=2, max_iter=8, tol=0.5).fit({"scan": images}, y)
+    assert type(model.learners_["scan"]).__name__ == "CNN"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"learners": "auto", "solver": "direct"}, "solver='auto'"), ({"joint": "auto"}, "`joint`")],
+)
+def test_what_cannot_be_automatic_is_refused(options, message):
+    data = small()
+    with pytest.raises(InputError, match=message):
+        CooperativeRegressor(**options).fit(data.X, data.y)
+
+
+def test_the_method_auto_is_the_estimator_with_automatic_learners():
+    data = small(n=50, features=(4, 3))
+    model, test = CooperativeRegressor(rho=0, cv=2), (data.X_test, data.y_test)
+    found = coopfit.compare(model, data.X, data.y, test=test, methods=["auto"], importance=False)
+    expected = model.set_params(learners="auto").fit(data.X, data.y).predict(data.X_test)
+    assert_allclose(found.predictions.query("method == 'auto'")["prediction"], expected)
+    assert "kernel" in set(found.blend["candidate"])
+
+
+def test_a_run_says_which_kinds_views_and_features_carry_the_prediction(tmp_path):
+    (tmp_path / "c.yaml").write_text(
+        "example: {name: factor_model, n: 60, features: [3, 3], loadings: [4, 0], factors: 1}\n"
+        "views: {view1: {}, view2: {}}\n"
+        "model: {learners: auto, rho: 0, cv: 2}\n"
+        "evaluate: {folds: 2}\n"
+    )
+    with pytest.raises(SystemExit, match="0"):
+        main(["run", str(tmp_path / "c.yaml"), "--out", str(tmp_path / "out")])
+    results = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert results["method"] == "auto"
+    assert {"cooperative", "early_fusion", "late_fusion", "only:view1"} < set(results["metrics"])
+    gains = {view: found["mse"]["improvement"] for view, found in results["contributions"].items()}
+    assert gains["view1"] > 10 * gains["view2"]
+    assert "joint lightgbm" in (tmp_path / "out" / "report.html").read_text()
+    features = pd.read_csv(tmp_path / "out" / "features.csv").sort_values("importance")
+    assert features[["view", "feature"]].iloc[-1].tolist() == ["view1", 0]

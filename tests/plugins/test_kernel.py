@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from oracle import estimator, small
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics.pairwise import linear_kernel, rbf_kernel
+from sklearn.preprocessing import KernelCenterer, StandardScaler
+
+from coopfit import CooperativeClassifier, CooperativeRegressor, learner
+from coopfit.simulate import factor_model
+
+pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+
+
+def unit_rows(X, new):
+    """Standardised, so that a row's squared length is 1 on average."""
+    scaler = StandardScaler().fit(X)
+    return [scaler.transform(rows) / np.sqrt(X.shape[1]) for rows in (X, new)]
+
+
+def centred_kernels(kind, X, new):
+    X, new = unit_rows(X, new)
+    function = linear_kernel if kind == "linear" else lambda a, b: rbf_kernel(a, b, gamma=0.5)
+    centerer = KernelCenterer().fit(function(X, X))
+    return centerer.transform(function(X, X)), centerer.transform(function(new, X))
+
+
+@pytest.mark.parametrize("rho", [0, 0.4, 3])
+@pytest.mark.parametrize("kind", ["linear", "rbf"])
+def test_cooperative_kernels_match_the_closed_form(kind, rho):
+    data, alpha = small(features=(6, 90)), 0.02
+    n, y = len(data.y), data.y - data.y.mean()
+    kernels = [centred_kernels(kind, data.X[view], data.X_test[view]) for view in data.X]
+    inverses = [np.linalg.inv(n * alpha * np.eye(n) + 2 * rho * K) for K, _ in kernels]
+    smoothers = sum(K @ inverse for (K, _), inverse in zip(kernels, inverses, strict=True))
+    residual = np.linalg.solve(np.eye(n) + (1 - rho) * smoothers, y)
+    expected = sum(new @ i @ residual for (_, new), i in zip(kernels, inverses, strict=True))
+    each = learner("kernel", kernel=kind, alpha=alpha)
+    model = CooperativeRegressor(each, rho=rho, tol=1e-10, max_iter=5000, clip=False)
+    assert_allclose(model.fit(data.X, data.y).predict(data.X_test), expected + data.y.mean(), 1e-6)
+
+
+@pytest.mark.parametrize("n_components", [None, 12])
+def test_a_linear_kernel_is_weighted_ridge_also_in_low_rank(n_components):
+    data, weight = small(features=(6,)), np.linspace(0.2, 3, 70)
+    X, new = data.X["view1"], data.X_test["view1"]
+    each = learner("kernel", kernel="linear", alpha=1e-9, n_components=n_components)
+    expected = Ridge(1e-9).fit(X, data.y, weight).predict(new)
+    assert_allclose(each.fit(X, data.y, weight).predict(new), expected, 1e-5)
+
+
+@pytest.mark.parametrize("family", ["binomial", "multinomial"])
+def test_for_classes_a_linear_kernel_is_penalised_logistic_regression(family):
+    data = small(family, features=(8,))
+    X, new = unit_rows(data.X["view1"], data.X_test["view1"])
+    expected = LogisticRegression(C=1 / (70 * 0.01), tol=1e-12).fit(X, data.y).predict_proba(new)
+    each = learner("kernel", kernel="linear", alpha=0.01)
+    model = CooperativeClassifier(each, rho=0, tol=1e-8, clip=False).fit(data.X, data.y)
+    assert_allclose(model.predict_proba(data.X_test), expected, atol=1e-5)
+
+
+def test_it_finds_a_curve_and_as_the_joint_learner_an_interaction_across_views():
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(size=(2, 400, 2))
+    y = a[:, 0] * b[:, 0] + 0.2 * rng.normal(size=400)
+    X, new = ({"a": a[rows], "b": b[rows]} for rows in (slice(200), slice(200, None)))
+    model = CooperativeRegressor(learner("lasso", alpha=1), joint="kernel", rho=0)
+    assert model.fit(X, y[:200]).score(new, y[200:]) > 0.8
+    curve = np.sin(2 * a[:, 1])
+    assert learner("kernel").fit(a[:200], curve[:200]).score(a[200:], curve[200:]) > 0.9
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "cox"])
+def test_a_few_columns_are_not_drowned_by_thousands(family):
+    data = factor_model(150, (3, 2000), (5, 0), 5, family, n_test=400, factors=3)
+    both = estimator(family, "kernel", rho=0).fit(data.X, data.y)
+    alone = estimator(family, "kernel", rho=0).fit({"view1": data.X["view1"]}, data.y)
+    assert both.score(data.X_test, data.y_test) > alone.score(data.X_test, data.y_test) - 0.04
+
+
+def test_with_groups_it_does_not_learn_to_recognise_subjects():
+    rng, subject = np.random.default_rng(0), np.arange(120) // 4
+    X = {"a": rng.normal(size=(30, 10))[subject] + 0.05 * rng.normal(size=(120, 10))}
+    y, new = rng.normal(size=30)[subject], {"a": rng.normal(size=(500, 10))}
+    model = CooperativeRegressor("kernel", rho=0)
+    blind, told = (model.fit(X, y, groups=g).predict(new).std() for g in (None, subject))
+    assert told < blind / 2
