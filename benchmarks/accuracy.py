@@ -104,19 +104,16 @@ def real(names: list[str]) -> None:
     table = pd.DataFrame(errors).T
     best = scores["best_peer"][table.index]
     peers = scores.loc[table.index, "lasso":"svm"].idxmin(axis=1)
-    rows = [
-        [name, peers[name], *np.round([best[name], error, error / best[name]], 3)]
-        + [f"{np.median(seconds[name]):.1f}"]
-        for name, error in table["auto"].items()
-    ]
+    ours = table["auto"]
+    shown = pd.DataFrame({"best": best, "auto": ours, "ratio": ours / best}).map("{:.3f}".format)
+    rows = [[n, peers[n], *shown.loc[n], f"{np.median(seconds[n]):.1f}"] for n in table.index]
     print_table(["set", "best peer", "its error", "auto", "ratio", "seconds"], rows)
     every = np.concatenate(list(seconds.values()))
     print(f"A fit takes {np.median(every):.1f} s in the median, and {every.max():.0f} s at most.\n")
-    rows = [
-        [name, f"{np.exp(np.log(each / best).mean()):.3f}", (each < best).sum()]
-        + [f"{(each - best).max():.3f}"]
-        for name, each in table.items()
-    ]
+    rows = []
+    for name, each in table.items():
+        ratio, gaps = np.exp(np.log(each / best).mean()), each - best
+        rows.append([name, f"{ratio:.3f}", (gaps < 0).sum(), f"{gaps.max():.3f}"])
     print_table(["model", "geometric mean of the ratio", "sets ahead", "most behind by"], rows)
 
 

@@ -132,12 +132,12 @@ def anchored_weights(stack: Stack, anchors: list[int]) -> np.ndarray:
     return np.where(weights > _NEGLIGIBLE, weights, 0.0)
 
 
-def towards_null(stack: Stack, weights: np.ndarray) -> np.ndarray:
+def towards_null(stack: Stack, weights: np.ndarray, least: float = 0.0) -> np.ndarray:
     """The weights, shrunk by how little their deviance lies below the null model's.
 
     In the units of that gain a useless feature has about 1, and the best of many candidates a few.
     """
     stack.infer_for(weights)
     evidence = stack.information * (1 - stack.value_and_gradient(weights)[0])
-    weights = weights * (1 - (_CHANCE_GAIN / max(evidence, _CHANCE_GAIN)) ** 2)
+    weights = weights * max(1 - (_CHANCE_GAIN / max(evidence, _CHANCE_GAIN)) ** 2, least)
     return np.where(weights > _NEGLIGIBLE, weights, 0.0)

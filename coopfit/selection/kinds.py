@@ -11,6 +11,9 @@ from coopfit.selection.scorer import FoldScorer
 # is within about 0.1 of the mean weight, and a scale or the weights' sum within 0.5 of 1.
 _TOWARDS_EQUAL = 100.0
 _TOWARDS_ONE = 4.0
+# However weak the evidence, this much of the fit stays. On noise that costs a hundredth of the
+# fit's variance, and on a weak signal it keeps the ranking that AUC and concordance look at.
+_LEAST_KEPT = 0.1
 
 #: The curves that make up one kind's model, with their weights in it.
 Members = dict[Curve, float]
@@ -22,7 +25,7 @@ def weights_over_kinds(kinds: list[Members], scorers: list[FoldScorer]) -> Membe
     stack = Stack(curves, scorers)
     basis = block_diag(*[np.array([[*members.values()]]).T for members in kinds])
     basis *= [_near_equal_weights(stack, column[:, None])[0] for column in basis.T]
-    weights = towards_null(stack, basis @ _near_equal_weights(stack, basis))
+    weights = towards_null(stack, basis @ _near_equal_weights(stack, basis), _LEAST_KEPT)
     return dict(zip(curves, weights.tolist(), strict=True))
 
 

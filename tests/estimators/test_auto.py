@@ -84,7 +84,7 @@ def test_an_image_gets_a_network():
     rng = np.random.default_rng(0)
     y = rng.normal(size=40)
     images = rng.normal(size=(40, 8, 8)) + 3 * y[:, None, None]
-    model = CooperativeRegressor("auto", cv=2, max_iter=8, tol=0.5).fit({"scan": images}, y)
+    model = CooperativeRegressor("auto", cv=2, max_iter=2, tol=5).fit({"scan": images}, y)
     assert type(model.learners_["scan"]).__name__ == "CNN"
 
 

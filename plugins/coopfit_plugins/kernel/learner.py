@@ -65,6 +65,8 @@ class Kernel(CheckedLearner):
         self._X, self._context = np.asarray(X), context
         self.n_features_in_ = self._X.shape[1]
         self._design: np.ndarray | None = None
+        #: From the coefficients of the design's columns to those of the basis rows.
+        self._axes: np.ndarray | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -170,7 +172,7 @@ class Kernel(CheckedLearner):
             design = self._times(self._X, axes)
             self._spectrum, rotation = np.linalg.eigh(design.T @ design)
             design, axes = design @ rotation, axes @ rotation
-        self._axes: np.ndarray | None = axes
+        self._axes = axes
         if self._context.held_out is not None:
             self._held_out = self._times(np.asarray(self._context.held_out), axes)
         self._bank.forget()
