@@ -22,7 +22,7 @@ def kinds_of(model):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_argument_of_fit_works_and_the_model_is_saved_without_pickle(family, tmp_path):
-    data, rows = small(family, features=(6, 5), n_test=200), np.arange(70)
+    data, rows = factor_model(70, (6, 5), (4, 4), 9, family, 200, factors=2), np.arange(70)
     data.X["view2"][:8] = np.nan
     outputs = 3 if family == "multinomial" else 1
     given = {"sample_weight": 1 + rows % 3, "groups": rows // 2, "offset": np.zeros((70, outputs))}
