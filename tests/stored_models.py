@@ -4,6 +4,7 @@ Files of a released version are never written again: they stand for what users h
 """
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ _TREES, _NETWORK = {"n_estimators": 4}, {"epochs_per_sweep": 2}
 LEARNERS = {
     **{name: {} for name in ("lasso", "elastic_net", "ridge", "linear", "gam", "autoregressive")},
     **dict.fromkeys(("random_forest", "extra_trees", "lightgbm", "xgboost"), _TREES),
+    "kernel": {},
     "mlp": _NETWORK | {"hidden": [4]},
     "cnn": _NETWORK | {"filters": [2], "hidden": [4]},
     "rnn": _NETWORK | {"hidden": 3},
@@ -49,17 +51,24 @@ def fitted(name, family):
     data = factor_model(60, (16, 2), (3, 3), 9, family, n_test=4, factors=2)
     rows, new = (np.hstack(list(X.values())).round(3) for X in (data.X, data.X_test))
     learners = {"own": learner(name, **LEARNERS[name]), "clinical": learner("lasso", alpha=0.01)}
-    options = {"preprocess": {"clinical": {"transform": "log"}}, "max_iter": 3, "cv": 2}
+    transform = "rank" if name == "kernel" else "log"
+    options = {"preprocess": {"clinical": {"transform": transform}}, "max_iter": 3, "cv": 2}
     return estimator(family, learners, rho=0.1, **options).fit(views_for(name, rows), data.y), new
 
 
-if __name__ == "__main__":
+def record(target, names):
     expected = {}
-    folder(VERSION).mkdir()
-    for name in LEARNERS:
+    target.mkdir()
+    for name in names:
         for family in FAMILIES:
             model, new = fitted(name, family)
-            model.save(folder(VERSION) / f"{name}-{family}.coopfit")
+            model.save(target / f"{name}-{family}.coopfit")
             link = link_of(model, views_for(name, new))
             expected[f"{name}-{family}"] = {"rows": new.tolist(), "link": link.tolist()}
-    (folder(VERSION) / "expected.json").write_text(json.dumps(expected))
+    (target / "expected.json").write_text(json.dumps(expected))
+
+
+if __name__ == "__main__":
+    # With a learner's name: its files alone, for one that is newer than the format's version.
+    added = sys.argv[1:]
+    record(folder("_".join([str(VERSION), *added])), added or LEARNERS)

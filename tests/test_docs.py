@@ -143,6 +143,7 @@ def test_the_docstring_of_a_learner_lists_its_fitted_attributes(name):
     {
         "Linear learners": ["lasso", "elastic_net", "ridge", "linear"],
         "GAM": ["gam"],
+        "Kernels": ["kernel"],
         "Forests": ["random_forest", "extra_trees"],
         "Boosters": ["lightgbm", "xgboost"],
         "Autoregressive": ["autoregressive"],

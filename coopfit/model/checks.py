@@ -114,6 +114,11 @@ def _check_encoder(encoder: Encoder, learned: Preparation) -> None:
         require(_is_finite(getattr(learned, name), width), f"`{name}` of {where}")
     require(learned.keep.dtype == bool and learned.keep.shape == (width,), f"`keep` of {where}")
     require(np.all((learned.scale >= 0) & (learned.low <= learned.high)), f"the ranges of {where}")
+    if (knots := learned.knots) is not None:
+        sound = knots.dtype.kind == "f" and knots.ndim == 2 and len(knots) == width
+        sound = sound and np.array_equal(np.sort(knots), knots, equal_nan=True)
+        require(sound and not np.isinf(knots).any(), f"the ranks of {where}")
+    require((knots is None) != (encoder.options.transform == "rank"), f"the ranks of {where}")
 
 
 def _check_learners(term: LearnerTerm, model: FittedModel, outputs: int) -> None:

@@ -135,7 +135,7 @@ def _view_record(model: FittedModel, view: str) -> dict[str, Any]:
         "columns": encoder.columns,
         "levels": encoder.levels,
         "preprocess": vars(encoder.options),
-        "learned": vars(model.preparations[view]),
+        "learned": {k: v for k, v in vars(model.preparations[view]).items() if v is not None},
     }
 
 

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
+import pandas as pd
 from joblib.hashing import NumpyHasher
 
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks.cache import versions
 from coopfit.comparison.tasks.keys import NOT_IN_KEY, changed, task_keys
 from coopfit.comparison.tasks.task import Task
+from coopfit.data.one_view import View
 from coopfit.data.samples import Samples
 from coopfit.data.views import stored
 from coopfit.learners.registry import name_of
@@ -44,6 +46,8 @@ def _is_plain_linear(study: Study, task: Task) -> bool:
         and "blend" not in (study.estimator.select, task.recipe.select)
         and not (task.recipe.adaptive or task.recipe.auto)
         and not metric(study.estimator.scoring, study.train.outcome.family).needs_every_class
+        # Categories that are coded by numbers were taken for numbers.
+        and not any(map(_has_numeric_categories, stored(study.train.X).values()))
         and "unlabeled" not in study.train.fit_params
         and all(s.X.names == study.train.X.names and s.X.present.all(axis=None) for s in samples)
         and all(
@@ -52,6 +56,15 @@ def _is_plain_linear(study: Study, task: Task) -> bool:
             and (each.alpha is not None or each.l1_ratio == 1)  # tuned l2 penalties have changed
             for each in _learners(study).values()
         )
+    )
+
+
+def _has_numeric_categories(view: View) -> bool:
+    columns = view.values.items() if isinstance(view.values, pd.DataFrame) else ()
+    return any(
+        column.dtype == "category"
+        and pd.to_numeric(column.cat.categories, errors="coerce").notna().any()
+        for _, column in columns
     )
 
 
