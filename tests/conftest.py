@@ -36,3 +36,8 @@ def anndata_writes_text():
         )
         def write_as_objects(group, key, text, *, _writer, dataset_kwargs):
             _writer.write_elem(group, key, text.to_numpy(object), dataset_kwargs=dataset_kwargs)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold their time of making, and parallel workers must agree on the tests' names."""
+    return argname if isinstance(val, bytes) else None
