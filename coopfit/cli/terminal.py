@@ -132,7 +132,11 @@ def _print_table(header: list[Any], rows: Any) -> None:
         )
     for row in rows:
         table.add_row(*(Text(harmless(cell)) for cell in row))
-    console().print(table)
+    out = console()
+    if "options" not in header:  # a narrow terminal may wrap a row of figures, but not cut it
+        unlimited = out.options.update_width(1000)
+        out.width = max(out.width, out.measure(table, options=unlimited).maximum)
+    out.print(table)
 
 
 def harmless(text: object) -> str:

@@ -80,10 +80,12 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
     views : dict, default=None
         For X as one table: each view's columns by name, position or slice.
     n_jobs : int, default=None
-        Workers of one thread each, or -1 for all cores: threads for the direct solver, processes
-        for backfitting. It changes no result.
+        Workers of one thread each, or -1 for all cores: threads, or processes when a list of rhos
+        is backfitted and no learner grows. It changes no result.
     random_state : int, RandomState or None, default=0
         Seeds the folds and the learners.
+    verbose : bool, default=False
+        Show the search's progress as a bar, in a terminal or a notebook.
     class_weight : "balanced" or dict, default=None
         Multiplies the samples' weights: by label, or so that all classes weigh the same.
 

@@ -81,8 +81,8 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
     views : dict, default=None
         For X as one table: each view's columns by name, position or slice.
     n_jobs : int, default=None
-        Workers of one thread each, or -1 for all cores: threads for the direct solver, processes
-        for backfitting. It changes no result.
+        Workers of one thread each, or -1 for all cores: threads, or processes when a list of rhos
+        is backfitted and no learner grows. It changes no result.
     random_state : int, RandomState or None, default=0
         Seeds the folds and the learners.
     verbose : bool, default=False

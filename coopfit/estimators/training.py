@@ -50,6 +50,7 @@ def train(
             settings,
             prunes=prunes,
             one_se=estimator.select == "1se" and not options.is_auto(learners),
+            adaptive=bool(estimator.adaptive),
             progress=progress,
         )
         search = Search(samples, split, None if by_deviance else metric, settings)

@@ -96,7 +96,7 @@ class _FoldBlocks:
         if (key := (candidate.views, [id(each) for each in learners], agreeing)) != self._key:
             self._key = key
             self._blocks = self._build(candidate, agreeing)
-        if tunes_together(candidate):
+        if tunes_together(candidate) and not settings.adaptive:
             settings.progress.show(f"{candidate.name}, rho {rho:g}, tuning alpha")
             splits = self._inner_folds(self.fold.labelled)
             for view, alpha in alphas_by_view(candidate, self.fold, splits, settings).items():

@@ -32,6 +32,8 @@ class Settings:
     prunes: bool = False
     #: The simplest model within a standard error of the best is wanted.
     one_se: bool = False
+    #: Each linear view is to have an alpha of its own.
+    adaptive: bool = False
     #: Tuned penalties follow the outcome's unit and the views' weights. `linear_path`'s do not.
     adapts_penalties: bool = True
     progress: Progress = field(default_factory=Progress)

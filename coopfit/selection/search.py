@@ -103,7 +103,7 @@ class Search:
         return [self.curves([longer])[0] if curve is winner else curve for curve in curves]
 
     def _adapted(self, curve: Curve) -> Curve:
-        """In backfitting each linear learner tunes its own alpha anyway."""
+        """In backfitting, `Settings.adaptive` has each linear learner tune its own alpha."""
         return adapt(self.direct, curve, self.scorers) if curve.grid else curve
 
     def _tunes(self, candidate: Candidate) -> bool:

@@ -215,3 +215,11 @@ def test_unlabelled_rows_do_not_size_a_learner():
         return gam.get_state()["basis"]["knots"].shape, booster._settings
 
     assert sizes(None) == sizes(data.X_test)
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_backfitted_lassos_share_an_alpha_unless_they_are_adaptive(adaptive):
+    data = two_views("gaussian")
+    model = CooperativeRegressor(rho=0.5, solver="backfit", adaptive=adaptive).fit(data.X, data.y)
+    first, second = (each.alpha_ for each in model.learners_.values())
+    assert (first != second) == adaptive

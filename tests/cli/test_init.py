@@ -96,8 +96,7 @@ def initialised(*paths, **flags):
 
 def test_the_methods_that_a_config_offers_are_those_that_exist(tmp_path):
     out = write_config(written(tmp_path, study()), tmp_path / "c.yaml")
-    out.write_text(out.read_text().replace("# methods", "methods"))
-    assert load_spec(out).evaluate.methods == list(methods.DEFAULT)
+    assert load_spec(out).evaluate.methods == [*methods.DEFAULT, "auto"]
     assert all(name in out.read_text() for name in methods.NAMES)
 
 

@@ -40,7 +40,8 @@ def test_every_built_in_learner_and_family_predicts_the_same_in_a_new_process(tm
             model.save(path)
             jobs[path] = name, new.tolist()
             expected[path] = link_of(model, views_for(name, new)).tolist()
-    env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    paths = str(Path(__file__).parents[1]), *os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
     command = [sys.executable, "-c", PREDICT]
     done = subprocess.run(command, input=json.dumps(jobs), capture_output=True, text=True, env=env)
     assert done.returncode == 0, done.stderr

@@ -42,6 +42,11 @@ class Kernel(CheckedLearner):
     random_state : int, default=None
         Seeds the choice of those rows, and of the rows that are tuned on.
 
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of training columns.
+
     Examples
     --------
     >>> import coopfit
