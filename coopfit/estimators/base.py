@@ -220,7 +220,7 @@ class Cooperative(_Fitted, BaseEstimator):
         members = sorted(choice.members, key=lambda member: -member[0])
         weights, fits = np.array([w for w, _ in members]), [fit for _, fit in members]
         single = fits[0] if fits and choice.blend is None else None
-        self.scoring_ = self._metric.name
+        self.scoring_ = choice.scoring
         self.cv_results_, self.blend_ = choice.results, choice.blend
         self.rho_ = float(weights @ [fit.candidate.rho for fit in fits] / (weights.sum() or 1))
         self.alpha_, self.path_ = (single.alpha, single.path) if single else (None, None)

@@ -55,6 +55,8 @@ def train(
         )
         search = Search(samples, split, None if by_deviance else metric, settings)
         choice = plan(estimator, learners, search)
+        if by_deviance or search.metric:
+            choice.scoring = metric.name
         used = {view: learners[view] for _, fit in choice.members for view in fit.candidate.views}
         if message := search.direct.separation(dict(sorted(used.items()))):
             warnings.warn(message, DataWarning, stacklevel=4)

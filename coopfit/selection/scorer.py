@@ -36,6 +36,14 @@ class FoldScorer:
     def null_link(self) -> np.ndarray:
         return np.repeat(self.null.intercept, len(self.rows), axis=1)
 
+    @cached_property
+    def lacks_a_class(self) -> bool:
+        """Whether the metric needs a class that the held-out rows do not have."""
+        samples = self.fold.samples
+        values = samples.outcome.values
+        weighed = values[samples.weight[: len(values)] > 0]
+        return bool(self.metric and self.metric.lacks_a_class(values[self.fold.test], weighed))
+
     def link(
         self, views: list[str], segment: Segment, like: np.ndarray | None = None
     ) -> np.ndarray:
@@ -73,11 +81,10 @@ class FoldScorer:
         deviance = self.deviance(links)
         if self.metric is None:
             return np.array([deviance, deviance])
+        if self.lacks_a_class:
+            return np.array([deviance, np.full_like(deviance, np.nan)])
         samples, test = self.fold.samples, self.fold.test
         outcome, links = samples.outcome.take(test), (links + self.offset)[..., : len(test)]
-        weighed = samples.weight[: len(samples.outcome)] > 0
-        if self.metric.lacks_a_class(outcome.values, samples.outcome.values[weighed]):
-            return np.array([deviance, np.full_like(deviance, np.nan)])
         scores = np.array([self.metric(outcome, link, samples.weight[test]) for link in links])
         return np.array([deviance, scores if self.metric.lower_is_better else -scores])
 

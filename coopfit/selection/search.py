@@ -1,5 +1,6 @@
 """The search: cross-validate the candidates, choose among them, and fit to all samples."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.training_set import TrainingSet
-from coopfit.errors import InputError
+from coopfit.errors import DataWarning, InputError
 from coopfit.linear.least_squares import Splits
 from coopfit.selection import backfitting
 from coopfit.selection.adaptive import adapt
@@ -36,6 +37,8 @@ class Choice:
     members: list[tuple[float, Fit]]
     results: pd.DataFrame
     blend: pd.DataFrame | None = None
+    #: The name of the metric in `results`.
+    scoring: str = "deviance"
 
 
 class Search:
@@ -58,6 +61,15 @@ class Search:
         scorers = [FoldScorer(f, self.metric) for f in folds if len(f.test) and len(f.labelled)]
         if not scorers:
             raise InputError("No fold has both training and test samples of positive weight.")
+        if self.metric and all(scorer.lacks_a_class for scorer in scorers):
+            warnings.warn(
+                f"No fold holds every class, which scoring={self.metric.name!r} needs, so the "
+                "deviance is used. Use fewer folds, or leave `scoring` out.",
+                DataWarning,
+                stacklevel=2,
+            )
+            self.metric = None
+            return [FoldScorer(scorer.fold, None) for scorer in scorers]
         return scorers
 
     def is_direct(self, candidate: Candidate) -> bool:

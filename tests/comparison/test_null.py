@@ -124,6 +124,16 @@ def test_an_inner_fold_that_lacks_a_class_is_not_scored_by_class(scoring):
     np.testing.assert_allclose(model.cv_results_["mean"], expected)
 
 
+def test_the_deviance_stands_in_where_no_inner_fold_has_every_class():
+    X, y = np.random.default_rng(0).normal(size=(12, 3)), np.arange(12) < 5
+    folds = [(np.delete(np.arange(12), row), np.array([row])) for row in range(12)]
+    expected = CooperativeClassifier(rho=0, cv=folds).fit(X, y)
+    with pytest.warns(UserWarning, match="No fold holds every class"):
+        model = CooperativeClassifier(rho=0, cv=folds, scoring="balanced_accuracy").fit(X, y)
+    assert model.scoring_ == expected.scoring_
+    np.testing.assert_allclose(model.cv_results_["mean"], expected.cv_results_["mean"])
+
+
 @pytest.mark.parametrize("scoring", ["accuracy", "f1_micro"])
 def test_a_mean_over_samples_is_scored_in_every_fold(scoring):
     X, y = np.random.default_rng(0).normal(size=(60, 3)), np.arange(60) < 4
