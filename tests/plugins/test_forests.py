@@ -103,3 +103,13 @@ def test_a_stored_tree_with_a_loop_is_refused():
     state["trees"]["left"][0] = 0
     with pytest.raises(InputError, match="damaged"):
         learner("random_forest").set_state(state)
+
+
+@pytest.mark.parametrize(("rows", "width", "tried"), [(50, 900, 300), (1400, 900, 250)])
+def test_a_large_wide_view_has_fewer_than_a_third_of_its_columns_tried(rows, width, tried):
+    X = np.random.default_rng(0).normal(size=(rows, width))
+    automatic, given = (
+        learner("random_forest", n_estimators=2, max_features=each).fit(X, X[:, 0]).predict(X)
+        for each in ("auto", tried)
+    )
+    np.testing.assert_array_equal(automatic, given)

@@ -22,6 +22,9 @@ from coopfit_plugins.stored.states import check_forest
 from coopfit_plugins.trees import Trees
 
 _FEW_CELLS = 1_000_000  # a sparse view of this size is split faster dense, and takes little room
+# A split of a large, wide view tries no more columns than make this many cells, or than the least.
+# Such views repeat their signal in many columns, and a third of them would take minutes.
+_MOST_CELLS_TRIED, _LEAST_COLUMNS_TRIED = 350_000, 200
 #: Each tree, with the leaf of every training row.
 Grown = Iterator[tuple[Any, np.ndarray]]
 
@@ -35,8 +38,8 @@ class RandomForest(CheckedLearner):
     n_estimators : int, default=200
         The number of trees. About 37% of them give each out-of-bag value.
     max_features : int, float, {"auto", "sqrt", "log2"} or None, default="auto"
-        Features tried at a split: a count, a fraction, or None for all. `"auto"` is a third for a
-        random forest and all for extra trees.
+        Features tried at a split: a count, a fraction, or None for all. `"auto"` is all for extra
+        trees. For a random forest it is a third, up to the larger of 200 and 350,000 over the rows.
     min_samples_leaf : int, default=3
         The fewest rows in a leaf.
     min_samples_split : int, default=2
@@ -69,7 +72,6 @@ class RandomForest(CheckedLearner):
     multi_output = True
     accepts_sparse = True
     _splitter = "best"
-    _auto_features = 1 / 3
 
     n_estimators: Count = 200
     _: KW_ONLY
@@ -85,6 +87,7 @@ class RandomForest(CheckedLearner):
         self.check_options()
         X = as_matrix(X)
         self.n_features_in_ = X.shape[1]
+        self._n_labelled = context.n_labelled or X.shape[0]
         self._units = column_units(X)
         small = sparse.issparse(X) and math.prod(X.shape) <= _FEW_CELLS
         self._rows = in_units(X.toarray() if small else X, self._units)
@@ -162,8 +165,11 @@ class RandomForest(CheckedLearner):
 
     def _features_tried(self) -> int:
         width, given = self.n_features_in_, self.max_features
+        if given == "auto" and self._splitter == "best":
+            most = max(_MOST_CELLS_TRIED // self._n_labelled, _LEAST_COLUMNS_TRIED)
+            return min(math.ceil(width / 3), most)
         if given == "auto":
-            return math.ceil(self._auto_features * width)
+            return width
         if given is None or isinstance(given, str):
             return max(1, int({None: width, "sqrt": width**0.5, "log2": math.log2(width)}[given]))
         return int(min(given, width)) if COUNT.passes(given) else max(1, int(given * width))
@@ -234,8 +240,8 @@ class ExtraTrees(RandomForest):
     n_estimators : int, default=200
         The number of trees. About 37% of them give each out-of-bag value.
     max_features : int, float, {"auto", "sqrt", "log2"} or None, default="auto"
-        Features tried at a split: a count, a fraction, or None for all. `"auto"` is a third for a
-        random forest and all for extra trees.
+        Features tried at a split: a count, a fraction, or None for all. `"auto"` is all for extra
+        trees. For a random forest it is a third, up to the larger of 200 and 350,000 over the rows.
     min_samples_leaf : int, default=3
         The fewest rows in a leaf.
     min_samples_split : int, default=2
@@ -266,4 +272,3 @@ class ExtraTrees(RandomForest):
     """
 
     _splitter = "random"
-    _auto_features = 1.0
