@@ -22,6 +22,9 @@ _MOST_IF_TIGHT = 2500
 _MOST_IF_LOOSE = 1500
 # Up to this many variables a Hessian, even across classes, costs less than numpy's calls.
 _FEW = 200
+# Nearly independent columns take about half this many sweeps for each alpha. A Hessian may then be
+# a little cheaper while the working set is small, but not once it has grown.
+_FEW_SWEEPS = 16
 # A sweep's largest step overstates the violation that is left after it by about this factor.
 _STEP_OVER_VIOLATION = 2.5
 
@@ -147,6 +150,8 @@ class Minimiser:
 
     def _hessian_was_cheaper(self, sweeps: int, start: np.ndarray, betas: np.ndarray) -> bool:
         """Set the multiply-adds of descent against those that the active-set method would take."""
+        if sweeps <= _FEW_SWEEPS * len(betas):
+            return False
         work, outputs = self.work, self.work.problem.n_outputs
         free = np.count_nonzero(betas[-1]) / outputs
         changes = np.count_nonzero(np.diff(np.vstack([start, betas]) != 0, axis=0))
