@@ -17,7 +17,9 @@ from coopfit.selection.search import Choice, Search
 
 _RHOS = (0, 0.3, 1)  # kernels and forests seldom gain from more agreement
 _TREES = 100  # half of a lone forest's: the blend averages out their noise too
-_ROWS_PER_TREE = 2000  # with more samples each tree takes a part, so that its cost stops growing
+# On large data each tree takes a part of the rows, so that its cost stops growing.
+_CELLS_PER_TREE = 2_000_000
+_ROWS_PER_TREE = (500, 2000)
 # A sample with two axes is an image if it is at least this many pixels a side, and no more than so
 # many times as long as wide. Otherwise it is a series with channels.
 _LEAST_SIDE = 8
@@ -59,7 +61,8 @@ def kinds(estimator: Any, learners: dict[str, Any], search: Search) -> list[list
         sparse = [replace(sparse[0], rho=rho, rough=True) for rho in rhos if rho <= most]
     if not tables:
         return [sparse]
-    rows = min(len(search.whole.labelled), _ROWS_PER_TREE)
+    width = sum(encoders[view].n_features for view in tables)
+    rows = min(len(search.whole.labelled), int(np.clip(_CELLS_PER_TREE // width, *_ROWS_PER_TREE)))
     forest = learner("random_forest", n_estimators=_TREES, max_samples=rows)
     # Few columns for each tree make the booster's errors less like the forests'.
     booster = learner("lightgbm", colsample_bytree=0.3, trees_per_sweep=10)
