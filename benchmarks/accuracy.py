@@ -17,6 +17,7 @@ import pandas as pd
 import real_sets
 from joblib import Parallel, delayed
 from real_sets import RealSet
+from studies import LINEAR
 from tables import print_table
 
 from coopfit import CooperativeClassifier, CooperativeRegressor
@@ -27,14 +28,7 @@ from coopfit.selection.kinds import Members, weights_over_kinds
 from coopfit.selection.search import Choice, Search
 from coopfit.simulate import factor_model
 
-PAPER = {
-    "Figure 3A": (200, (500, 500), (2, 2), 1.8),
-    "Figure 3B": (200, (500, 500), (6, 1), 0.6),
-    "Figure 3C": (200, (500, 500), (2, 0), 3.5),
-    "strongly correlated": (200, (500, 500), (6, 6), 1),
-    "low-dimensional": (500, (100, 100), (1, 1), 0.8),
-    "three views": (200, (300, 300, 300), (2, 2, 2), 1.5),
-}
+PAPER = {title.partition(":")[0]: settings for title, settings in LINEAR.items()}
 SEEDS = range(3)
 
 
