@@ -12,22 +12,31 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 _TIE = 1e-9  # gains this close differ by rounding alone, and the column drawn first wins
+# What a row adds to a side of a split: 1, its weight, and for each output its pull, which is its
+# weighted deviation from the node's mean.
+_COUNT, _WEIGHT, _PULL = range(3)
 
 
 class SortedColumns(NamedTuple):
-    """All (columns, rows): each row's rank, and by rank the rows and their values."""
+    """Both (columns, rows): each row's rank among the distinct values, and those values in order.
+
+    Splits are sought on the ranks alone, which are small enough to stay in the processor's cache.
+    """
 
     rank: np.ndarray
-    order: np.ndarray
     values: np.ndarray
 
     @classmethod
     def of(cls, X: np.ndarray) -> "SortedColumns":
         columns = np.ascontiguousarray(X.T)
-        order = np.argsort(columns, axis=1, kind="stable").astype(np.uint32)
-        rank = np.empty_like(order)
-        np.put_along_axis(rank, order, np.arange(len(X), dtype=np.uint32), axis=1)
-        return cls(rank, order, np.take_along_axis(columns, order, axis=1))
+        order = np.argsort(columns, axis=1)
+        ordered = np.take_along_axis(columns, order, axis=1)
+        steps = np.zeros(columns.shape, np.uint16 if len(X) <= 2**16 else np.uint32)
+        np.cumsum(ordered[:, 1:] > ordered[:, :-1], axis=1, out=steps[:, 1:])
+        rank, values = np.empty_like(steps), np.full_like(ordered, np.inf)
+        np.put_along_axis(rank, order, steps, axis=1)
+        np.put_along_axis(values, steps, ordered, axis=1)
+        return cls(rank, values)
 
 
 class Limits(NamedTuple):
@@ -69,22 +78,28 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 def _grow(
     columns: SortedColumns, response: np.ndarray, weight: np.ndarray, limits: Limits, rng: Any
 ) -> tuple[np.ndarray, ...]:
-    rows = np.flatnonzero(weight > 0)  # each node's rows are a stretch of these
+    rank, values = columns
+    rows = np.flatnonzero(weight > 0).astype(np.uint32)  # each node's rows are a stretch of these
     most = 2 * len(rows) + 1
     left, feature = np.full(most, -1), np.zeros(most, np.int64)
-    first, end, depth = np.zeros((3, most), np.int64)
-    threshold, pull = np.zeros(most), np.zeros(response.shape)
-    candidates = np.arange(len(columns.rank))
+    first, end, depth, last_left = np.zeros((4, most), np.int64)
+    threshold, candidates = np.zeros(most), np.arange(len(rank))
+    terms = np.ones((len(rows), _PULL + response.shape[1]))
+    by_rank = np.zeros((len(weight), terms.shape[1]))
     end[0] = len(rows)
     node, n_nodes = 0, 1
     while node < n_nodes:
         own = rows[first[node] : end[node]]
         large = len(own) >= max(limits.min_samples_split, 2 * limits.min_samples_leaf)
-        if large and depth[node] < limits.max_depth and _centre(own, response, weight, pull):
-            column, cut = _best_split(columns, own, pull, weight, candidates, limits, rng)
+        if large and depth[node] < limits.max_depth and _centre(own, response, weight, terms):
+            column, below, above = _best_split(rank, own, terms, by_rank, candidates, limits, rng)
             if column >= 0:
+                cut = (np.float64(values[column, below]) + values[column, above]) / 2
                 feature[node], threshold[node], left[node] = column, cut, n_nodes
-                middle = first[node] + _partition(columns, own, column, cut)
+                # Rows that were not drawn may lie between the two.
+                between = values[column, below + 1 : above]
+                last_left[node] = below + np.searchsorted(between, cut, "right")
+                middle = first[node] + _partition(rank[column], own, below)
                 first[n_nodes], end[n_nodes] = first[node], middle
                 first[n_nodes + 1], end[n_nodes + 1] = middle, end[node]
                 depth[n_nodes] = depth[n_nodes + 1] = depth[node] + 1
@@ -94,20 +109,15 @@ def _grow(
     for row in range(len(weight)):
         node = 0
         while left[node] >= 0:
-            node = left[node] + (_value(columns, feature[node], row) > threshold[node])
+            node = left[node] + (rank[feature[node], row] > last_left[node])
         leaves[row] = node
     left = left[:n_nodes]
     return left, left + (left >= 0), feature[:n_nodes], threshold[:n_nodes], leaves
 
 
 @_compiled
-def _value(columns: SortedColumns, column: int, row: int) -> float:
-    return columns.values[column, columns.rank[column, row]]
-
-
-@_compiled
-def _centre(rows: np.ndarray, response: np.ndarray, weight: np.ndarray, pull: np.ndarray) -> bool:
-    """Set `pull` to the rows' weighted deviations from their mean, and say if there are any."""
+def _centre(rows: np.ndarray, response: np.ndarray, weight: np.ndarray, terms: np.ndarray) -> bool:
+    """Fill the first of `terms` for these rows, and say whether their responses differ."""
     varies = False
     for output in range(response.shape[1]):
         total = total_weight = 0.0
@@ -115,17 +125,19 @@ def _centre(rows: np.ndarray, response: np.ndarray, weight: np.ndarray, pull: np
             total += weight[row] * response[row, output]
             total_weight += weight[row]
             varies |= response[row, output] != response[rows[0], output]
-        for row in rows:
-            pull[row, output] = weight[row] * (response[row, output] - total / total_weight)
+        mean = total / total_weight
+        for place, row in enumerate(rows):
+            terms[place, _WEIGHT] = weight[row]
+            terms[place, _PULL + output] = weight[row] * (response[row, output] - mean)
     return varies
 
 
 @_compiled
-def _partition(columns: SortedColumns, rows: np.ndarray, column: int, cut: float) -> int:
+def _partition(rank: np.ndarray, rows: np.ndarray, last_left: int) -> int:
     """Move the rows that go left to the front, and count them."""
     n_left = 0
     for place in range(len(rows)):
-        if _value(columns, column, rows[place]) <= cut:
+        if rank[rows[place]] <= last_left:
             rows[n_left], rows[place] = rows[place], rows[n_left]
             n_left += 1
     return n_left
@@ -133,56 +145,68 @@ def _partition(columns: SortedColumns, rows: np.ndarray, column: int, cut: float
 
 @_compiled
 def _best_split(
-    columns: SortedColumns,
+    rank: np.ndarray,
     rows: np.ndarray,
-    pull: np.ndarray,
-    weight: np.ndarray,
+    terms: np.ndarray,
+    by_rank: np.ndarray,
     candidates: np.ndarray,
     limits: Limits,
     rng: Any,
-) -> tuple[int, float]:
-    """The best column among `max_features` drawn, and its threshold; -1 if none can be split.
+) -> tuple[int, int, int]:
+    """The best column among `max_features` drawn, or -1, and the ranks on either side of its cut.
 
     A split gains in proportion to `sum(left pull)^2 / (left weight * right weight)`. More columns
-    are drawn for as long as all were constant.
+    are drawn for as long as all were constant. `by_rank` is room for sums, and is left all zero.
     """
-    rank, order, values = columns
-    n_outputs, fewest = pull.shape[1], limits.min_samples_leaf
-    marks, left_pull = np.zeros(len(weight) // 64 + 1, np.uint64), np.zeros(n_outputs)
-    one, total_weight = np.uint64(1), 0.0
-    for row in rows:
-        total_weight += weight[row]
-    best_column, best_cut, to_beat, any_varies = -1, 0.0, -1.0, False
+    width, fewest = terms.shape[1], limits.min_samples_leaf
+    # A bit for each rank in use, and one for each word of those bits. Read from their low ends,
+    # they give the ranks in order, at a cost that follows the node's size and not the view's.
+    marks = np.zeros(len(by_rank) // 64 + 1, np.uint64)
+    marked_words = np.zeros(len(marks) // 64 + 1, np.uint64)
+    one, shift, low_bits = np.uint64(1), np.uint64(6), np.uint64(63)
+    total_weight, left_sums = terms[: len(rows), _WEIGHT].sum(), np.zeros(width)
+    best, to_beat, any_varies = (-1, 0, 0), -1.0, False
     for drawn in range(len(candidates)):
         if drawn >= limits.max_features and any_varies:
             break
         other = drawn + int(rng.random() * (len(candidates) - drawn))
         column = candidates[other]
         candidates[other], candidates[drawn] = candidates[drawn], column
-        # Marking the rows' ranks in a bitmap, and reading it from its low end, sorts them.
-        for row in rows:
-            place = np.uint64(rank[column, row])
-            marks[place >> np.uint64(6)] |= one << (place & np.uint64(63))
-        left_pull[:] = 0
-        n_left, left_weight, squares, previous = 0, 0.0, 0.0, 0.0
-        for word in range(len(marks)):
-            bits, marks[word] = marks[word], 0
-            while bits:
-                place = np.uint64(64 * word) + trailing_zeros(bits)  # type: ignore[call-arg]
-                bits &= bits - one
-                value, row = np.float64(values[column, place]), order[column, place]
-                if n_left and value > previous:
-                    any_varies = True
+        for place in range(len(rows)):
+            own = np.uint64(rank[column, rows[place]])
+            marks[own >> shift] |= one << (own & low_bits)
+            marked_words[own >> shift >> shift] |= one << (own >> shift & low_bits)
+            by_rank[own, _COUNT] += 1
+            by_rank[own, _WEIGHT] += terms[place, _WEIGHT]
+            by_rank[own, _PULL] += terms[place, _PULL]
+            for term in range(_PULL + 1, width):
+                by_rank[own, term] += terms[place, term]
+        n_left = left_weight = left_pull = squares = 0.0
+        previous = np.uint64(0)
+        for term in range(_PULL + 1, width):
+            left_sums[term] = 0
+        for page in range(len(marked_words)):
+            words, marked_words[page] = marked_words[page], 0
+            while words:
+                word = np.uint64(64 * page) + trailing_zeros(words)  # type: ignore[call-arg]
+                words &= words - one
+                bits, marks[word] = marks[word], 0
+                while bits:
+                    own = (word << shift) + trailing_zeros(bits)  # type: ignore[call-arg]
+                    bits &= bits - one
+                    any_varies |= n_left > 0
                     balance = left_weight * (total_weight - left_weight)
-                    allowed = fewest <= n_left <= len(rows) - fewest and balance > 0
-                    if squares > to_beat * balance and allowed:
+                    allowed = (fewest <= n_left) & (n_left <= len(rows) - fewest) & (balance > 0)
+                    if allowed & (squares > to_beat * balance):
                         to_beat = (1 + _TIE) * squares / balance
-                        best_column, best_cut = column, (previous + value) / 2
-                squares = 0.0
-                for output in range(n_outputs):
-                    left_pull[output] += pull[row, output]
-                    squares += left_pull[output] ** 2
-                n_left += 1
-                left_weight += weight[row]
-                previous = value
-    return best_column, best_cut
+                        best = column, np.int64(previous), np.int64(own)  # type: ignore[assignment]
+                    n_left += by_rank[own, _COUNT]
+                    left_weight += by_rank[own, _WEIGHT]
+                    left_pull += by_rank[own, _PULL]
+                    by_rank[own, _COUNT] = by_rank[own, _WEIGHT] = by_rank[own, _PULL] = 0
+                    squares, previous = left_pull**2, own
+                    for term in range(_PULL + 1, width):
+                        left_sums[term] += by_rank[own, term]
+                        by_rank[own, term] = 0
+                        squares += left_sums[term] ** 2
+    return best
