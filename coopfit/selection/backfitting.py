@@ -13,7 +13,7 @@ from coopfit.backfit.learner_block import LearnerBlock
 from coopfit.backfit.monitor import Monitor
 from coopfit.backfit.stopping import cannot_catch_up, enough_sweeps
 from coopfit.backfit.terms import JOINT
-from coopfit.data.training_set import Fold
+from coopfit.data.training_set import Fold, TrainingSet
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.least_squares import Splits
@@ -35,26 +35,35 @@ _ROUGH_TOL = 3e-3
 _ROUGH_SWEEPS = 20
 
 
-class _FoldBlocks:
-    """One fold's blocks, which keep their bins, bases and trees from one rho to the next."""
+class _InnerFolds:
+    """Folds of some rows. Views with the same rows share them, as stratifying groups is slow."""
 
-    def __init__(self, fold: Fold, null: NullModel, settings: Settings) -> None:
-        self.fold, self.null, self.settings = fold, null, settings
-        self._key: object = None
+    def __init__(self, samples: TrainingSet, seed: int) -> None:
+        self.samples, self.seed = samples, seed
         self._splits: dict[bytes, Splits] = {}
 
-    def _inner_folds(self, rows: np.ndarray) -> Splits:
-        """Views with the same rows share these, since stratifying groups is slow."""
+    def __call__(self, rows: np.ndarray) -> Splits:
         if (key := rows.tobytes()) not in self._splits:
-            samples, seed = self.fold.samples, self.settings.seed
-            classes = samples.outcome.classes
+            samples, classes = self.samples, self.samples.outcome.classes
             if classes is not None:  # unlabelled rows form a class of their own
                 classes = np.r_[classes, np.full(len(samples.weight) - len(classes), -1)][rows]
             groups = None if samples.groups is None else samples.groups[rows]
             self._splits[key] = make_folds(
-                _INNER_FOLDS, len(rows), classes=classes, groups=groups, seed=seed
+                _INNER_FOLDS, len(rows), classes=classes, groups=groups, seed=self.seed
             )
         return self._splits[key]
+
+
+class _FoldBlocks:
+    """One fold's blocks, which keep their bins, bases and trees from one rho to the next.
+
+    Nothing that they hold may refer back to this, or their memory would outlast the fold.
+    """
+
+    def __init__(self, fold: Fold, null: NullModel, settings: Settings) -> None:
+        self.fold, self.null, self.settings = fold, null, settings
+        self._key: object = None
+        self._inner_folds = _InnerFolds(fold.samples, settings.seed)
 
     def _build(self, candidate: Candidate, agreeing: list[bool]) -> dict[str, Block]:
         fold, settings, views = self.fold, self.settings, candidate.views

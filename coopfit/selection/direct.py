@@ -127,6 +127,10 @@ class DirectSearch:
         curves[grid.index(leader.candidate)] = leader.curve()
         return [curves[position] for position in sorted(curves)]
 
+    def forget_folds(self) -> None:
+        """Let go of the folds' columns, which are several copies of tall data."""
+        self._folds.clear()
+
     def _prepare(self, candidates: list[Candidate], scorers: list[FoldScorer]) -> None:
         views = {view for each in candidates for view in each.views}
         for scorer in scorers:

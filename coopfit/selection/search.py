@@ -144,6 +144,7 @@ class Search:
         singles, _ = extra_candidates(grid)
         singles = [replace(each, name=f"{first.name}, {each.name}") for each in singles]
         _, curves, weights = self._anchored(curves, singles, [])
+        self.direct.forget_folds()
         return curves, {curve: w for curve, w in zip(curves, weights, strict=True) if w > 0}
 
     def _anchored(

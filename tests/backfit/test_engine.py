@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +16,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
-from coopfit import CooperativeRegressor, InputError, learner, linear_path
+from coopfit import CooperativeRegressor, InputError, StepwiseLearner, learner, linear_path
 
 TIGHT = {"tol": 1e-11, "max_iter": 5000}
 
@@ -180,3 +183,26 @@ def test_the_objective_never_rises_when_curvature_is_uneven_across_many_classes(
     model = estimator("multinomial", "gam", rho=0, callback=lambda row: row["sweep"] == 12)
     objective = model.fit(X, y).history_["objective"]
     assert (np.diff(objective[3:]) < 1e-10).all()
+
+
+def test_a_folds_learners_are_let_go_without_waiting_for_the_garbage_collector():
+    alive, most = weakref.WeakSet(), []
+
+    class Counted(StepwiseLearner):
+        def start(self, X, context):
+            alive.add(self)
+            most.append(len(alive))
+
+        def step(self, target, weight):
+            return 0 * target
+
+        def predict(self, X):
+            return np.zeros(len(X))
+
+    data = small()
+    gc.disable()
+    try:
+        CooperativeRegressor(Counted(), rho=[0, 1], cv=5).fit(data.X, data.y)
+    finally:
+        gc.enable()
+    assert len(most) == 6 * len(data.X) and max(most) == len(data.X)
