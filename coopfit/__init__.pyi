@@ -1,8 +1,8 @@
 from . import plot as plot
 from . import simulate as simulate
 from . import testing as testing
-from .comparison.compare import Comparison as Comparison
 from .comparison.compare import compare as compare
+from .comparison.result import Comparison as Comparison
 from .data.views import Views as Views
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
@@ -10,6 +10,7 @@ from .estimators.classifier import CooperativeClassifier as CooperativeClassifie
 from .estimators.load import load as load
 from .estimators.path import linear_path as linear_path
 from .estimators.regressor import CooperativeRegressor as CooperativeRegressor
+from .estimators.stable_features import stable_features as stable_features
 from .estimators.survival import CooperativeSurvival as CooperativeSurvival
 from .hooks import hookimpl as hookimpl
 from .io.formats.reader import DataFile as DataFile
@@ -19,5 +20,6 @@ from .learners.protocols import FitContext as FitContext
 from .learners.protocols import StepwiseLearner as StepwiseLearner
 from .learners.registry import learner as learner
 from .linear.result import LinearPath as LinearPath
+from .objective.families.custom import CustomFamily as CustomFamily
 
 __version__: str

@@ -21,6 +21,7 @@ LEARNERS = {
     **{name: {} for name in ("lasso", "elastic_net", "ridge", "linear", "gam", "autoregressive")},
     **dict.fromkeys(("random_forest", "extra_trees", "lightgbm", "xgboost"), _TREES),
     "kernel": {},
+    "group_lasso": {"groups": [[0, 1, 2], [2, 3]]},
     "mlp": _NETWORK | {"hidden": [4]},
     "cnn": _NETWORK | {"filters": [2], "hidden": [4]},
     "rnn": _NETWORK | {"hidden": 3},

@@ -9,7 +9,7 @@ from coopfit.backfit.monitor import Monitor
 from coopfit.objective.objective import Objective
 
 # Where a loss is nearly flat, -g/h is wild. Raising h there moves no fixed point.
-_LARGEST_STEP = 5.0  # on the link scale: enough to take a probability from 0.5 to 0.99
+_LARGEST_STEP = 5.0  # in the link's unit: enough to take a probability from 0.5 to 0.99
 _LEAST_CURVATURE = 0.01  # of the null model's, so that no row's weight vanishes
 # A step lowers the objective if the curvature along it is under twice that assumed.
 _SAFE_CURVATURE = 1.6
@@ -27,8 +27,7 @@ class Backfit:
         self._responses: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         self._curvatures: dict[int, np.ndarray] = {}
         self._weight_when_tuned: dict[int, float] = {}
-        # Changes are measured in SDs of a continuous outcome. Any other link has no unit.
-        self._scale = objective.null.residual_scale if objective.loss.quadratic else 1.0
+        self._scale = objective.null.link_unit
         for block in blocks.values():
             block.restart()
 
@@ -108,7 +107,8 @@ class Backfit:
         if not loss.quadratic:
             floor = _LEAST_CURVATURE * objective.null.curvature * loss.weight
             curvature = np.maximum(curvature, floor)
-            curvature = np.maximum(curvature, np.abs(loss.gradient(link)) / _LARGEST_STEP)
+            largest = _LARGEST_STEP * self._scale
+            curvature = np.maximum(curvature, np.abs(loss.gradient(link)) / largest)
         h = objective.curvature(block.slot, curvature)
         if not block.takes_weights:
             h = (h > 0) * h.max()

@@ -17,7 +17,8 @@ def input_for(data: BlockData, learner: Any) -> LearnerInput:
     in_order = getattr(learner, "ordered_columns", True)
     columns = {}
     for view, (encoder, _, learned, _) in data.prepared.items():
-        keep = learned.keep if encoder.options.filters else np.ones(encoder.n_features, bool)
+        filtered = encoder.options.filters or view in data.fold.samples.only
+        keep = learned.keep if filtered else np.ones(encoder.n_features, bool)
         if encoder.levels and not isinstance(learner, Pipeline):
             # A level that only held-out rows have must not show as a column.
             keep = keep & ((learned.scale > 0) | ~np.isin(encoder.sources, list(encoder.levels)))

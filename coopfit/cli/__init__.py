@@ -86,6 +86,10 @@ def predict_command(
     offset: Annotated[
         str | None, Option(metavar="COLUMN=FILE", help="Offsets, on the scale of the link.")
     ] = None,
+    interval: Annotated[
+        float | None,
+        Option(metavar="LEVEL", help="Add limits, or the plausible classes, at a level like 0.9."),
+    ] = None,
     time: Annotated[
         list[float] | None, Option(metavar="T", help="Add the probability of surviving past T.")
     ] = None,
@@ -114,6 +118,7 @@ def predict_command(
         strata=strata,
         subjects=subjects,
         times=time,
+        level=interval,
         overwrite=overwrite,
     )
 

@@ -16,10 +16,12 @@ from coopfit.io.layout import Table
 _ENDPOINTS = {"os", "pfs", "dfs", "dss", "rfs", "efs", "pfi", "dfi", "dmfs", "ttp"}
 _FOLLOW_UP = {"followup", "follow", "fu", "futime", "contact"}
 _TIME = {"time", "days", "months", "years", "weeks", "duration", "survival"} | _FOLLOW_UP
+_TIME |= {"stop", "tstop", "exit"}
 _EVENT = {"event", "status", "dead", "death", "died", "deceased", "fustat", "censored", "cnsr"}
 _EVENT |= {"relapse", "recurrence", "progression"}
 #: Times that are not from the start of follow-up to its end.
 _NO_FOLLOW_UP = {"age", "birth", "smoked", "smoking", "pack", "education", "collection", "initial"}
+_NO_FOLLOW_UP |= {"start", "entry"}
 _OVERALL = {"os", "overall", "death", "dead", "died", "deceased", "vital"}
 _NOT_OVERALL = _ENDPOINTS - {"os"} | {"free", "specific", "relapse", "recurrence", "progression"}
 #: Words that do not say which endpoint a column is of.
@@ -79,8 +81,11 @@ def keys(table: Table, column: str | None) -> tuple[dict[str, Any], list[str]] |
     times, events = time_and_event_columns(grid)
     chosen = _with_censoring_times(grid, time, event, times)
     found: dict[str, Any] = {"time": chosen if len(chosen) > 1 else time, "event": event}
-    others = [name for name in [*times, *events] if name not in (*chosen, event)]
     guesses = []
+    if start := outcome_file.start_column(table, outcome_file.numbers_of(table, time, "time")):
+        found["start"] = start
+        guesses.append(f"a row is taken to be at risk only after its {start!r}.")
+    others = [name for name in [*times, *events] if name not in (*chosen, event, start)]
     if others or crossed or len(chosen) > 1:
         taken = f"{' or else '.join(map(repr, chosen))} is taken as the time of {event!r}"
         guesses.append(taken + (f"; there is also {listed(others, 12)}." if others else "."))

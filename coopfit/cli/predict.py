@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import is_classifier
 
 from coopfit.cli import terminal
 from coopfit.comparison.predictions import prediction_table
@@ -15,6 +16,7 @@ from coopfit.estimators.internals import model_of
 from coopfit.estimators.load import load
 from coopfit.io.atomic import write_atomically
 from coopfit.io.export import csv_bytes
+from coopfit.model.conformal import checked_level
 from coopfit.report.run_folder import MODEL, refuse_to_replace_inputs
 
 
@@ -29,6 +31,7 @@ def predict(
     strata: str | None = None,
     subjects: str | None = None,
     times: list[float] | None = None,
+    level: float | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a row per sample. Views are given as NAME=FILE, and the others as COLUMN=FILE."""
@@ -40,6 +43,8 @@ def predict(
     flags = {"offset": offset, "strata": strata, "subjects": subjects}
     columns = {flag: _pair(text, f"--{flag}", "COLUMN") for flag, text in flags.items() if text}
     _check_flags(model, columns, times)
+    if level is not None:
+        _check_interval(model, model_file, level)
     inputs = [model_file, *paths.values(), *(path for _, path in columns.values())]
     refuse_to_replace_inputs([out], inputs)
     provenance = model_of(model).provenance
@@ -53,6 +58,8 @@ def predict(
         table = prediction_table(model, X, values.get("offset"), list(model.feature_names_))
     except InputError as error:
         raise InputError(str(error).replace("`absent_columns`", "--absent-columns")) from error
+    if level is not None:
+        table = table.join(_plausible(model, X, level, values.get("offset")))
     if times:
         table = table.join(_survival(model, X, times, values))
     _write(out, csv_bytes(table), overwrite)
@@ -89,6 +96,25 @@ def _check_flags(model: Any, columns: dict[str, Any], times: list[float] | None)
         raise InputError("--strata changes only survival probabilities. Add --time T to get them.")
     if times and model_of(model).strata is not None and "strata" not in columns:
         raise InputError("The model has a baseline hazard per stratum. Add --strata COLUMN=FILE.")
+
+
+def _check_interval(model: Any, file: Path, level: float) -> None:
+    checked_level(level, "--interval")
+    if hasattr(model, "predict_survival"):
+        raise InputError("--interval is for numbers, counts and classes. For survival use --time.")
+    try:
+        model_of(model).errors()
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from error
+
+
+def _plausible(model: Any, X: Views, level: float, offset: Any) -> pd.DataFrame:
+    if not is_classifier(model):
+        return pd.DataFrame(model.predict_interval(X, level, offset), columns=["lower", "upper"])
+    names = model.classes_.astype(str)
+    return pd.DataFrame(
+        {"plausible": [";".join(names[row]) for row in model.predict_set(X, level, offset)]}
+    )
 
 
 def _survival(model: Any, X: Views, times: list[float], values: dict[str, Any]) -> pd.DataFrame:

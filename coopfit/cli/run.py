@@ -11,9 +11,11 @@ import pandas as pd
 
 from coopfit.cli import terminal
 from coopfit.comparison import importance
-from coopfit.comparison.compare import Comparison, Plan, assemble, make_plan, with_outcomes
+from coopfit.comparison.assemble import Plan, assemble, with_outcomes
+from coopfit.comparison.compare import make_plan
 from coopfit.comparison.final_fit import FinalFit, edge_warnings
-from coopfit.comparison.methods import MethodSet, choose
+from coopfit.comparison.methods import STABLE, MethodSet, choose
+from coopfit.comparison.result import Comparison
 from coopfit.comparison.splits import OuterFold, Study, outer_folds, prepare
 from coopfit.comparison.tasks.cache import Cache, Record, versions
 from coopfit.comparison.tasks.executor import Executor
@@ -37,11 +39,14 @@ class _Work:
     own: str
     final: Task
     plans: dict[str, tuple[MethodSet, Plan]]
+    #: Finds the stable features of all samples, if they are asked for.
+    stable: Task | None
 
     @property
     def tasks(self) -> list[Task]:
         plans = [plan for _, plan in self.plans.values()]
-        return [self.final, *(task for plan in plans for tasks in plan.values() for task in tasks)]
+        compared = [task for plan in plans for tasks in plan.values() for task in tasks]
+        return [self.final, *compared, *([self.stable] if self.stable else [])]
 
 
 def run(
@@ -90,7 +95,11 @@ def _lay_out(spec: Spec, dataset: Dataset) -> _Work:
         build_estimator(spec, dataset=dataset), *given, keep_order=dataset.folds is not None
     )
     evaluate = spec.evaluate
-    method_set = choose(study.estimator, study.train.X, evaluate.methods if evaluate else [])
+    options = evaluate.stable_features if evaluate else None
+    stable = False if options is None else options.model_dump(exclude_none=True)
+    method_set = choose(
+        study.estimator, study.train.X, evaluate.methods if evaluate else [], stable
+    )
     permute = evaluate.importance if evaluate else True
     folds = _folds(spec, dataset, study)
     provenance = json.dumps(dataset.provenance)
@@ -99,7 +108,8 @@ def _lay_out(spec: Spec, dataset: Dataset) -> _Work:
     if study.test is not None and study.test.y is not None:
         tested = method_set.for_test_set(study.test.X)
         plans["test"] = tested, make_plan(tested, [None], permute) | {method_set.own: [final]}
-    return _Work(study, method_set.own, final, plans)
+    listing = Task(method_set.recipes[STABLE], None) if STABLE in method_set.recipes else None
+    return _Work(study, method_set.own, final, plans, listing)
 
 
 def _folds(spec: Spec, dataset: Dataset, study: Study) -> list[OuterFold]:
@@ -150,6 +160,8 @@ def _results(
         positive=positive,
         config=_resolved(spec, study.estimator),
         inputs=inputs,
+        stable=None if work.stable is None else _stable_features(records[work.stable]),
+        calibration_time=spec.evaluate.calibration_time if spec.evaluate else None,
     )
 
 
@@ -186,6 +198,12 @@ def _features(
         signed = ["coefficient", "standardised"]
         table[signed] = sign * table[signed] + 0.0  # adding zero turns -0.0 into 0.0
         table["class"] = pd.Series(positive, table.index).where(table["coefficient"].abs() > 0)
+    return table
+
+
+def _stable_features(record: Record) -> pd.DataFrame:
+    table = record.tables["stable_features"]
+    table.attrs = record.facts["stable_features"]
     return table
 
 

@@ -85,9 +85,13 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
         for method, reason in comparison.left_out.items():
             say(f"Left out {method}: {reason}")
         console().print(Text(harmless(comparison.finding)))
+        if coverage := results.coverage(how):
+            say(coverage)
     if not results.comparisons:
         say(results.finding)
     say(f"\nFinal model: {results.final.describe()}")
+    if results.stable is not None:
+        say(results.stable_finding)
     if written:
         say(f"Wrote to {folder}: {', '.join(written)}")
     else:

@@ -7,13 +7,17 @@ the wrong one. So it is chosen on all held-out outcomes together.
 """
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from coopfit.data.outcome import Outcome
-from coopfit.objective.families import mean_loss
+from coopfit.objective.families import FAMILIES, mean_loss
+from coopfit.objective.family import weighted_median
+from coopfit.objective.objective import NullModel
 from coopfit.selection.metrics import balancing_weights, metric
 
 #: The metrics whose best constant is not the deviance's. To AUC and concordance all are alike.
 NOT_LIKE_DEVIANCE = ("mae", "accuracy", "balanced_accuracy")
+_SEARCHED = 10  # units of the link, on either side
 
 
 def best_constant(
@@ -35,15 +39,14 @@ def best_constant(
 
 
 def _median_link(outcome: Outcome, weight: np.ndarray, offset: np.ndarray) -> np.ndarray:
-    if outcome.family != "poisson":
-        return offset + _median(outcome.values - offset[0], weight)
+    if outcome.family == "custom":  # its link could be any, so search around the null model's
+        null, error = NullModel(mean_loss(outcome, weight), offset), metric("mae", outcome.family)
+        bounds = -_SEARCHED * null.link_unit, _SEARCHED * null.link_unit
+        best = minimize_scalar(lambda step: error(outcome, null.link + step, weight), bounds=bounds)
+        return null.link + best.x
+    if not FAMILIES[outcome.family].log_link:
+        return offset + weighted_median(outcome.values - offset[0], weight)
     # |y - rate * exposure| is exposure * |y / exposure - rate|.
     exposure = np.exp(offset[0])
-    rate = _median(outcome.values / exposure, weight * exposure)
+    rate = weighted_median(outcome.values / exposure, weight * exposure)
     return offset + np.log(max(rate, np.finfo(float).tiny))
-
-
-def _median(values: np.ndarray, weight: np.ndarray) -> float:
-    order = np.argsort(values)
-    below = np.cumsum(weight[order])
-    return float(values[order][np.searchsorted(below, below[-1] / 2)])

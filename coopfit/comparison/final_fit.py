@@ -12,6 +12,7 @@ import pandas as pd
 from coopfit.comparison.tasks.cache import Record
 from coopfit.data.views import Views
 from coopfit.estimators.internals import model_of
+from coopfit.objective.families import FAMILIES
 
 _FACTS = ("scoring_", "solver_", "stop_reason_")
 _ENDINGS = {
@@ -28,7 +29,9 @@ def keep(model: Any, X: Views, provenance: str, record: Record) -> None:
         model.save(Path(folder, "model.coopfit"))
         record.model = Path(folder, "model.coopfit").read_bytes()
     record.facts |= {name: np.asarray(getattr(model, name)).tolist() for name in _FACTS}
+    record.facts |= {name: getattr(model, name, None) for name in ("family_", "family_parameter_")}
     record.facts["has_joint"] = model.joint is not None
+    record.facts["unused_views"] = [v for v in X.names if not len(model_of(model).used(v))]
     parts = model.predict_views(X)
     record.tables["views"] = pd.DataFrame({v: np.ravel(parts[v]) for v in X.names if v in parts})
     record.tables["cv_results"], record.tables["history"] = model.cv_results_, model.history_
@@ -65,8 +68,13 @@ class FinalFit:
             parts = [blend + _by_kind(self.blend_), f"mean {parts[0]}"]
         if self.alpha_ is not None:
             parts.append(f"alpha {self.alpha_:.3g}")
+        family = FAMILIES.get(facts.get("family_", ""))
+        if family and family.parameter:
+            parts.append(f"{family.parameter.name} {facts['family_parameter_']:.3g}")
         if facts["n_selected"] is not None:
             parts.append(f"features selected in linear views: {facts['n_selected']}")
+        if dropped := facts.get("unused_views"):
+            parts.append(f"nothing used of {' or '.join(dropped)}")
         ending = _ENDINGS.get(facts["stop_reason_"], facts["stop_reason_"])
         return f"{', '.join(parts)}. The {facts['solver_']} solver {ending}."
 

@@ -146,6 +146,7 @@ def _scrambler(
     own = _cells(views[name])
     drawn = _cells(stored(train.X)[name].take(rng.choice(donors, len(rows))))
     measure = metric(None, model.family_)
+    outcome = replace(part.outcome, parameter=internals.model_of(model).family_parameter)
 
     def moved(views: dict[str, View]) -> np.ndarray:
         parts = model.predict_views(Views(views))
@@ -162,7 +163,7 @@ def _scrambler(
         stacked = {key: view.take(copies) for key, view in views.items() if key != name}
         changes = moved(stacked | {name: _holding(views[name], values)})
         links = (full_link(model, train, rest + f) for f in np.split(changes, len(blocks), axis=1))
-        return [measure(part.outcome, link, part.fit_params.get("sample_weight")) for link in links]
+        return [measure(outcome, link, part.fit_params.get("sample_weight")) for link in links]
 
     (intact,) = losses([np.array([], int)])
 

@@ -1,17 +1,27 @@
 """Which methods a comparison holds, and the fit behind each."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, dataclass, field, fields, replace
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from coopfit.comparison.baselines import cut_to, fit_baseline, views_of, why_not
 from coopfit.data.samples import Samples
 from coopfit.data.views import Views
 from coopfit.errors import InputError, did_you_mean
 from coopfit.estimators import internals, options
+from coopfit.estimators.half_samples import Control, obstacle
+from coopfit.estimators.stable_features import OnStableFeatures
 
+STABLE = "stable_features"
 DEFAULT = ("null", "single_views", "early_fusion", "late_fusion", "cooperative", "contributions")
-NAMES = (*DEFAULT, "adaptive", "blend", "auto")
+NAMES = (*DEFAULT, "adaptive", "blend", "auto", STABLE)
+
+
+class Fitted(NamedTuple):
+    model: Any
+    stable_features: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,8 @@ class Recipe:
     adaptive: bool
     #: True gives the views to `learners="auto"`, and False gives its views to the lasso.
     auto: bool | None = None
+    #: The model gets the stable features alone, found with these fields of a `Control`.
+    stable: tuple[Any, ...] | None = None
 
     def views(self, names: list[str]) -> list[str]:
         """Those of the views that take part."""
@@ -34,7 +46,7 @@ class Recipe:
             return held_out
         return replace(held_out, X=cut_to(held_out.X, self.views(names)))
 
-    def fit(self, estimator: Any, samples: Samples, n_jobs: int | None) -> Any:
+    def fit(self, estimator: Any, samples: Samples, n_jobs: int | None) -> Fitted:
         estimator = internals.variant(
             estimator, select=self.select, adaptive=self.adaptive, n_jobs=n_jobs
         )
@@ -42,9 +54,13 @@ class Recipe:
             estimator.learners = _switched(estimator.learners, samples.X.names, self.auto)
         if self.auto:
             estimator.joint, estimator.solver = None, "auto"
+        X, y, given = samples.X, samples.y, samples.fit_params
+        if self.stable is not None:
+            plan = OnStableFeatures(Control(*self.stable))
+            return Fitted(internals.fit_by(estimator, plan, X, y, given), plan.table)
         if self.baseline is None:
-            return estimator.fit(samples.X, samples.y, **samples.fit_params)
-        return fit_baseline(estimator, self.baseline, samples.X, samples.y, **samples.fit_params)
+            return Fitted(estimator.fit(X, y, **given))
+        return Fitted(fit_baseline(estimator, self.baseline, X, y, **given))
 
 
 def _switched(learners: Any, views: list[str], to_auto: bool) -> dict[str, Any]:
@@ -95,13 +111,20 @@ class MethodSet:
         return MethodSet(self.own, kept, left_out)
 
 
-def choose(estimator: Any, X: Views, methods: Iterable[str | None] | None) -> MethodSet:
-    """The methods asked for. The null model and the estimator itself are always among them."""
+def choose(
+    estimator: Any, X: Views, methods: Iterable[str | None] | None, stable: Any = False
+) -> MethodSet:
+    """The methods asked for. The null model and the estimator itself are always among them.
+
+    `stable` asks for the model on the stable features: it is True, or a dict of their options.
+    """
     own = "blend" if estimator.select == "blend" else "cooperative"
     own = "adaptive" if estimator.adaptive and own != "blend" else own
     own = "auto" if options.is_auto(estimator.learners) else own
     asked = {*_expanded(DEFAULT if methods is None else methods, X.names), "null", own}
+    asked |= {STABLE} if stable or isinstance(stable, Mapping) else set()
     recipes = _recipes(estimator, X.names, own)
+    recipes[STABLE] = replace(recipes[own], stable=astuple(_control(stable)))
     method_set = MethodSet(own, {})
     for name, recipe in recipes.items():
         if name not in asked:
@@ -113,12 +136,26 @@ def choose(estimator: Any, X: Views, methods: Iterable[str | None] | None) -> Me
     return method_set
 
 
+def _control(stable: Any) -> Control:
+    if isinstance(stable, bool):
+        return Control()
+    if not isinstance(stable, Mapping):
+        raise InputError(
+            f"stable_features={stable!r}: give True, or a dict such as {{'expected_false': 2}}."
+        )
+    known = [each.name for each in fields(Control)]
+    for key in stable.keys() - known:
+        raise InputError(f"stable_features has no option {key!r}. {did_you_mean(key, known)}")
+    return Control(**stable)
+
+
 def label(method: str) -> str:
     """A method's name in a sentence or on an axis."""
     kind, colon, view = method.partition(":")
     if colon:
         return f"{view} alone" if kind == "only" else f"without {view}"
-    return "null model" if method == "null" else method.replace("_", " ")
+    names = {"null": "null model", STABLE: "stable features alone"}
+    return names.get(method, method.replace("_", " "))
 
 
 def _expanded(methods: Iterable[str | None], views: list[str]) -> list[str]:
@@ -154,6 +191,8 @@ def _recipes(estimator: Any, views: list[str], own: str) -> dict[str, Recipe]:
 
 
 def _obstacle(estimator: Any, name: str, recipe: Recipe, X: Views) -> str | None:
+    if recipe.stable is not None:
+        return obstacle(estimator, X)
     if recipe.baseline is None or name == "null":
         return None
     if len(X.names) == 1:

@@ -15,6 +15,7 @@ RESAMPLES = 200  # enough for a standard error, which is all that the bootstrap 
 LEVEL = 0.95
 #: The deviance under `class_weight`, which is what such a model is fitted and tuned for.
 WEIGHTED_DEVIANCE = "weighted_deviance"
+INTEGRATED_BRIER = "integrated_brier"
 _ROUNDING = 1e-9
 
 
@@ -30,6 +31,7 @@ class HeldOut:
         offset: the known part of the link, shaped like it.
         class_weight: what the estimator's option of that name multiplies each weight by.
         balanced: the fits weighed all classes the same, whatever their shares in training.
+        brier: for survival times, each method's terms of the integrated Brier score, by row.
     """
 
     outcome: Outcome
@@ -41,10 +43,13 @@ class HeldOut:
     offset: np.ndarray
     class_weight: np.ndarray | None = None
     balanced: bool = False
+    brier: np.ndarray | None = None
 
     def score(self, name: str, family: str, rows: np.ndarray) -> np.ndarray:
         """One metric of every method on some rows; NaN where it is not defined."""
         weight = self.weight[rows]
+        if name == INTEGRATED_BRIER and self.brier is not None:
+            return self.brier[:, rows] @ weight / (weight.sum() or np.nan)
         measure, outcome = metric(name, family), self.outcome.take(rows)
         lone = outcome.event is not None and len(rows) < 2  # its partial likelihood is always 1
         classes = outcome.values[weight > 0], self.outcome.values[self.weight > 0]
@@ -115,6 +120,8 @@ def score_all(held_out: HeldOut, family: str, seed: int) -> dict[str, Scores]:
             found[name] = _over_variance(found["mse"], held_out)
         else:
             found[name] = _score(held_out, name, family, seed)
+    if held_out.brier is not None:
+        found[INTEGRATED_BRIER] = _score(held_out, INTEGRATED_BRIER, family, seed)
     return {name: scores for name, scores in found.items() if scores is not None}
 
 
@@ -133,6 +140,10 @@ def _score(held_out: HeldOut, name: str, family: str, seed: int) -> Scores | Non
         constant = best_constant(name, held_out.outcome, held_out.weight, held_out.offset)
         held_out = replace(held_out, links=held_out.links | {"null": constant})
     return _by_fold(held_out, name, family) or _by_bootstrap(held_out, name, family, seed)
+
+
+def _lower_is_better(name: str, family: str) -> bool:
+    return name == INTEGRATED_BRIER or metric(name, family).lower_is_better
 
 
 def _over_variance(mse: Scores | None, held_out: HeldOut) -> Scores | None:
@@ -157,7 +168,7 @@ def _by_fold(held_out: HeldOut, name: str, family: str) -> Scores | None:
     note = f"is the mean of the {defined.sum()} of {len(folds)} folds that define it"
     return Scores(
         list(held_out.links),
-        metric(name, family).lower_is_better,
+        _lower_is_better(name, family),
         weight @ values[defined],
         values[defined],
         weight,
@@ -191,7 +202,7 @@ def _by_bootstrap(held_out: HeldOut, name: str, family: str, seed: int) -> Score
     note = "is taken over all folds together, with a bootstrap error: single folds are too small"
     return Scores(
         list(held_out.links),
-        metric(name, family).lower_is_better,
+        _lower_is_better(name, family),
         estimate,
         values,
         np.ones(len(values)),

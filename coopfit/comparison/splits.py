@@ -14,9 +14,9 @@ from sklearn.model_selection import PredefinedSplit
 from sklearn.utils import check_random_state
 
 from coopfit.comparison.predictions import class_labels
-from coopfit.data.samples import PER_SAMPLE, UNLABELED, Samples, related
+from coopfit.data.samples import Samples, check_fit_params, related
 from coopfit.data.views import Views, from_stored, stored
-from coopfit.errors import DataWarning, InputError, did_you_mean, listed
+from coopfit.errors import DataWarning, InputError, listed
 from coopfit.estimators import internals
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.inputs import gather
@@ -24,7 +24,7 @@ from coopfit.estimators.options import AUTO
 from coopfit.learners.registry import learner
 from coopfit.objective.families import FAMILIES
 from coopfit.objective.families.classes import class_outcome
-from coopfit.selection.folds import make_folds
+from coopfit.selection.folds import outcome_folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +90,11 @@ def outer_folds(study: Study, folds: Any, repeats: int) -> list[OuterFold]:
             "give fixed outer folds as `folds`."
         )
     train = study.train
-    classes, groups = train.outcome.classes, train.groups
     splits = []
     try:
         for repeat in range(repeats):
             seed = _seed_of(study.seed, repeat)
-            splits += make_folds(folds, len(train.X), classes=classes, groups=groups, seed=seed)
+            splits += outcome_folds(folds, train.outcome, train.groups, seed)
     except InputError as error:
         raise InputError(re.sub(r"^cv\b", "folds", str(error))) from error
     numbered = _numbered(splits)
@@ -158,9 +157,7 @@ def _portable(estimator: Any) -> Any:
 
 def _gathered(estimator: Any, X: Any, y: Any, params: dict[str, Any], by_id: bool) -> Samples:
     params = {name: value for name, value in params.items() if value is not None}
-    for name in params.keys() - {*PER_SAMPLE, *UNLABELED}:
-        advice = did_you_mean(name, PER_SAMPLE + UNLABELED)
-        raise InputError(f"`fit` has no parameter {name!r}. {advice}")
+    check_fit_params(params)
     by_id = by_id and isinstance(estimator.cv, Integral)
     given = gather(X, y, params, estimator.views, sort_by_id=by_id)
     params = {name: _compact(value) for name, value in given.fit_params.items()}

@@ -8,13 +8,15 @@ A method singled out afterwards is judged on intervals widened for all that were
 from collections.abc import Sequence
 
 from coopfit.comparison.methods import label
-from coopfit.comparison.scores import WEIGHTED_DEVIANCE, Scores
+from coopfit.comparison.scores import INTEGRATED_BRIER, WEIGHTED_DEVIANCE, Scores
 
 METRIC_LABELS = {
     "mse": "mean squared error",
     "relative_mse": "MSE over variance",
     "mae": "mean absolute error",
     "auc": "AUC",
+    "uno_concordance": "Uno's concordance",
+    INTEGRATED_BRIER: "integrated Brier score",
     "balanced_accuracy": "balanced accuracy",
     WEIGHTED_DEVIANCE: "class-weighted deviance",
 }

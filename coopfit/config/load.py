@@ -1,8 +1,9 @@
 """`Spec`: an experiment as its YAML config describes it."""
 
 import os
+import pkgutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,6 +16,7 @@ from coopfit.config.yaml import Document, Place, read_yaml, typed
 from coopfit.errors import InputError, did_you_mean
 from coopfit.io.source import Section, ViewOptions
 from coopfit.learners.registry import learner
+from coopfit.objective.families import FOR_NUMBERS
 
 
 class Spec(Section):
@@ -74,6 +76,7 @@ def load_spec(path: str | Path, data_dir: str | Path | None = None) -> Spec:
     for place, message in (*_data_faults(spec), *_view_name_faults(spec), *_option_faults(spec)):
         raise document.error(place, message)
     _check_learners(spec, document)
+    _check_family(spec, document)
     return spec
 
 
@@ -166,7 +169,7 @@ def _check_learners(spec: Spec, document: Document) -> None:
             if call.options:
                 raise document.error((*place, next(iter(call.options))), "`auto` takes no options.")
             continue
-        _allow_imports(call, document.path.resolve().parent)
+        _allow_imports(call.options.values(), document.path.resolve().parent)
         try:
             learner(call.name, **call.options)
         except (ValueError, TypeError) as error:
@@ -174,9 +177,37 @@ def _check_learners(spec: Spec, document: Document) -> None:
             raise document.error((*place, min(named)[1] if named else "name"), str(error)) from None
 
 
-def _allow_imports(call: Call, folder: Path) -> None:
+def _check_family(spec: Spec, document: Document) -> None:
+    if spec.model.family is not None:
+        _allow_imports([spec.model.family], document.path.resolve().parent)
+        try:
+            family_named(spec.model.family)
+        except InputError as error:
+            raise document.error(("model", "family"), str(error)) from None
+
+
+def family_named(name: str) -> Any:
+    """A built-in family's name as it is, or the user's family that MODULE:CLASS names."""
+    if name in FOR_NUMBERS:
+        return name
+    if ":" not in name:
+        raise InputError(
+            f"there is no family {name!r} for numbers or counts. {did_you_mean(name, FOR_NUMBERS)} "
+            "Name one of your own as MODULE:CLASS."
+        )
+    try:
+        found = pkgutil.resolve_name(name)
+        return found() if isinstance(found, type) else found
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{name!r} cannot be made ({error}). Put its file beside the config, and give the "
+            "class no required arguments."
+        ) from None
+
+
+def _allow_imports(values: Iterable[Any], folder: Path) -> None:
     """Let an option such as `module: nets:Net` find nets.py beside the config."""
-    for value in call.options.values():
+    for value in values:
         if isinstance(value, str) and (":" in value or "." in value):
             top = value.replace(":", ".").partition(".")[0]
             here = top.isidentifier() and (

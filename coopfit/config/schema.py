@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
+    AliasChoices,
     BeforeValidator,
     ConfigDict,
     Discriminator,
@@ -89,6 +90,8 @@ class TestOutcome(TableOptions, Abbreviated):
     """Survival: the column of follow-up times. Of several, the first that is filled counts."""
     event: str | None = None
     """Survival: the column that says whether the event happened."""
+    start: Annotated[str | None, Field(validation_alias=AliasChoices("start", "entry"))] = None
+    """Survival: the column of the times after which each row is at risk. Also spelt `entry`."""
     subjects: Column | None = None
     """Joins files about subjects to files about their samples: a column, a pattern, or tcga."""
     groups: Column | None = None
@@ -125,6 +128,8 @@ class OutcomeSection(TestOutcome):
             raise ValueError(f"`time` and `event` need `type: survival`, not {self.type!r}.")
         if self.strata is not None and not timed:
             raise ValueError("`strata` applies to survival only. For subjects, use `groups`.")
+        if self.start is not None and not timed:
+            raise ValueError("`start` applies to survival only, which needs `time` and `event`.")
         if self.positive is not None and self.type in ("regression", "count"):
             raise ValueError("`positive` applies to classification and survival only.")
         return self
@@ -241,12 +246,32 @@ class ModelSection(Section):
     """Classification: balanced, or a weight for each class."""
     ties: Literal["efron", "breslow"] | None = None
     """Survival: how tied times are handled."""
+    family: str | None = None
+    """Numbers and counts: gaussian, huber, gamma, poisson, negative_binomial, or MODULE:CLASS."""
+    family_parameter: PositiveFloat | None = None
+    """The negative binomial's theta, or Huber's delta. Default: estimated."""
 
 
 def _null_is_a_method(value: Any) -> Any:
     return (
         ["null" if item is None else item for item in value] if isinstance(value, list) else value
     )
+
+
+class StableFeatures(Section):
+    """Stability selection."""
+
+    expected_false: PositiveFloat | None = None
+    """The most features of noise to be selected on average. Default: 1."""
+    threshold: Annotated[float, Field(gt=0.5, le=1)] | None = None
+    """The share of the half-samples that must pick a feature. Default: 0.8."""
+    pairs: PositiveInt | None = None
+    """How often the samples are cut in two. Default: 50."""
+
+
+def _on_or_off(value: Any) -> Any:
+    value = typed(value) if isinstance(value, str) else value
+    return {} if value is True else None if value is False else value
 
 
 class Evaluate(Section):
@@ -263,6 +288,13 @@ class Evaluate(Section):
     """The methods to compare."""
     importance: bool = True
     """Rank the features."""
+    stable_features: Annotated[
+        StableFeatures | None,
+        BeforeValidator(_on_or_off, json_schema_input_type=StableFeatures | bool | None),
+    ] = None
+    """List the stable features, and compare the model on those alone: true, or their options."""
+    calibration_time: PositiveFloat | None = None
+    """Survival: the time of the calibration plot. Default: the median time of the events."""
 
     @model_validator(mode="after")
     def _enough_folds(self) -> Self:

@@ -20,7 +20,10 @@ def outcome_copies(views: Views, y: Any) -> list[str]:
     """A message for each view that holds the outcome, rescaled or recoded. Rows go by position."""
     if getattr(getattr(y, "dtype", None), "names", None):
         y = survival_frame(y)[["time", "event"]]
-    targets = [column.to_numpy() for _, column in pd.DataFrame(y).items()]
+    table = pd.DataFrame(y)
+    if table.shape[1] > 1:  # when follow-up begins, such as the age at entry, is known beforehand
+        table = table.drop(columns="start", errors="ignore")
+    targets = [column.to_numpy() for _, column in table.items()]
     messages = []
     for name, view in stored(views).items():
         if len(view.values.shape) != 2:

@@ -11,6 +11,7 @@ from coopfit.data.labels import places_among
 from coopfit.errors import InputError, listed
 
 FamilyName = Literal["gaussian", "poisson", "binomial", "multinomial", "cox"]
+_BY_ROW = ("values", "event", "strata", "start", "spell", "share")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,14 @@ class Outcome:
     n_outputs: int = 1
     #: Whether survival times were given as durations, which are counted in days.
     in_days: bool = False
+    #: What completes the family: the negative binomial's theta, Huber's delta, or a user's family.
+    parameter: Any = None
+    #: Survival: the time after which each row is at risk. None is from the very beginning.
+    start: np.ndarray | None = None
+    #: Survival: an integer shared by the rows that are pieces of one subject's follow-up.
+    spell: np.ndarray | None = None
+    #: Survival: each row's share of its spell, once the rows' weights are multiplied by that.
+    share: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -39,12 +48,14 @@ class Outcome:
         return self.values if self.n_classes else self.event
 
     def take(self, rows: np.ndarray) -> "Outcome":
-        return replace(
-            self,
-            values=self.values[rows],
-            event=None if self.event is None else self.event[rows],
-            strata=None if self.strata is None else self.strata[rows],
-        )
+        fields = {name: getattr(self, name) for name in _BY_ROW}
+        return replace(self, **{k: each[rows] for k, each in fields.items() if each is not None})
+
+    def case_weight(self, weight: np.ndarray) -> np.ndarray:
+        """The rows' weights in a risk set, where a piece of a spell counts as the whole subject."""
+        if self.share is None:
+            return weight
+        return weight / np.where(self.share > 0, self.share, 1)
 
 
 def one_column(values: Any, what: str) -> np.ndarray:
@@ -142,6 +153,8 @@ def survival_frame(y: Any) -> pd.DataFrame:
             fields, key=lambda f: (y.dtype[f].kind != "b", not set(frame[f]) <= {0, 1})
         )
         return pd.DataFrame({"time": frame[time], "event": frame[event]})
+    if isinstance(frame, pd.DataFrame) and "time" not in frame:
+        frame = frame.rename(columns={"stop": "time"})  # as in R's Surv(start, stop, event)
     if not isinstance(frame, pd.DataFrame) or not {"time", "event"} <= set(frame.columns):
         found = f"the columns {listed(frame.columns)}" if hasattr(frame, "columns") else "neither"
         raise InputError(

@@ -1,5 +1,6 @@
 """`Samples`: X, y and the other arguments of `fit`, aligned row by row."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from coopfit.data.labels import spellings
 from coopfit.data.views import Views
+from coopfit.errors import InputError, did_you_mean
 
 #: The arguments of `fit` that have a value for each labelled sample, and for each unlabelled one.
 PER_SAMPLE = ("sample_weight", "groups", "offset", "strata")
@@ -44,6 +46,12 @@ class Samples:
         if keep.any():
             params |= {k: v[keep] for k, v in self.fit_params.items() if k in UNLABELED}
         return replace(self, fit_params=params)
+
+
+def check_fit_params(names: Iterable[str]) -> None:
+    for name in sorted({*names} - {*PER_SAMPLE, *UNLABELED}):
+        advice = did_you_mean(name, PER_SAMPLE + UNLABELED)
+        raise InputError(f"`fit` has no parameter {name!r}. {advice}")
 
 
 def related(n_rows: int, ours: tuple[Any, ...], theirs: tuple[Any, ...]) -> np.ndarray:

@@ -32,6 +32,8 @@ class TrainingSet:
     #: For each unlabelled row, the labelled row with the same sample ID, or -1.
     twins: np.ndarray | None = None
     clip: bool = True
+    #: By view, flags for the only features that learners are given.
+    only: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, samples: Samples, preprocess: Mapping[str, Any] | None = None) -> "TrainingSet":
@@ -70,6 +72,11 @@ class TrainingSet:
             self.matrices[name] = self.matrices[name].above(rows)
         typical = self.weight[self.weight > 0].mean()
         self.weight = np.r_[self.weight, np.full(len(views), typical)]
+
+    @property
+    def width(self) -> int:
+        """The features of all views."""
+        return sum(encoder.n_features for encoder in self.encoders.values())
 
     @property
     def complete(self) -> bool:
@@ -148,4 +155,6 @@ class Fold:
                 matrix.values, rows, weight, Preprocessing(fill=options.fill)
             )
             learned = replace(learned, keep=keep, scale=keep * learned.scale, knots=knots)
+        if (only := self.samples.only.get(view)) is not None:
+            learned = replace(learned, keep=learned.keep & only, scale=learned.scale * only)
         return self._preparations.setdefault(view, (matrix, learned))

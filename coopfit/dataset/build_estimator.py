@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 from coopfit.config import examples
-from coopfit.config.load import Spec
+from coopfit.config.load import Spec, family_named
 from coopfit.config.schema import Call
 from coopfit.dataset import labels
 from coopfit.dataset import outcome as outcome_file
@@ -17,7 +17,12 @@ from coopfit.learners.registry import learner
 from coopfit.objective.families import names_of
 from coopfit.objective.family import Kind
 
-_ONLY_FOR = {"class_weight": "classification", "ties": "survival"}
+_ONLY_FOR = {
+    "class_weight": ["classification"],
+    "ties": ["survival"],
+    "family": ["regression", "count"],
+    "family_parameter": ["regression", "count"],
+}
 
 
 def build_estimator(spec: Spec, n_jobs: int | None = None, dataset: Dataset | None = None) -> Any:
@@ -26,8 +31,9 @@ def build_estimator(spec: Spec, n_jobs: int | None = None, dataset: Dataset | No
     kind, classes = _outcome(spec, dataset)
     arguments = {key: value for key, value in model if value is not None}
     for key, needed in _ONLY_FOR.items():
-        if key in arguments and kind != needed:
-            raise InputError(f"model.{key} applies to {needed} only, and the outcome is {kind}.")
+        if key in arguments and kind not in needed:
+            kinds = " and ".join(needed)
+            raise InputError(f"model.{key} applies to {kinds} only, and the outcome is {kind}.")
     default = model.learners or Call(name="lasso")
     views = spec.views.items()
     arguments["learners"] = {name: _learner(view.learner or default) for name, view in views}
@@ -49,7 +55,7 @@ def build_estimator(spec: Spec, n_jobs: int | None = None, dataset: Dataset | No
         return CooperativeClassifier(**arguments)
     if kind == "survival":
         return CooperativeSurvival(**arguments)
-    arguments["family"] = names_of(kind)[0]
+    arguments["family"] = family_named(model.family or names_of(kind)[0])
     return CooperativeRegressor(**arguments)
 
 

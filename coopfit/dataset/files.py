@@ -241,6 +241,10 @@ def _test_outcome(test: TestSet, training: StudyFiles, target: Target) -> Outcom
     given, trained = test.outcome, training.outcome
     own = {key: getattr(given, key) for key in given.model_fields_set} if given else {}
     like = {key: getattr(trained, key) for key in ("time", "event", "positive", "missing")}
+    source = Source(own.get("path", trained.path), given or trained, "test outcome")
+    # A cohort to test on may well be followed from the beginning.
+    if trained.start is not None and trained.start in read_grid(source).names:
+        like["start"] = trained.start
     if trained.time is None:
         like["column"] = target.name
     if trained.subjects is not None and trained.subjects.path is None:

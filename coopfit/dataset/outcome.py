@@ -1,7 +1,8 @@
 """Reading the outcome, and the columns that go with it: groups, weights, offset, strata, folds."""
 
+import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from coopfit.objective.family import Kind
 
 #: Fewer distinct whole numbers than this may be classes, counts or a score.
 _PLAINLY_MANY = 15
+_START = re.compile(r"(t|time)?[ ._]?(start|entry)([ ._]?time)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,8 @@ def has_rows(grid: Grid, names: Collection[str]) -> bool:
 
 
 def outcome_columns(outcome: Any) -> list[str]:
-    """The names under `column`, `time` and `event`."""
-    names = [outcome.column, *(as_list(outcome.time) or ()), outcome.event]
+    """The names under `column`, `time`, `event` and `start`."""
+    names = [outcome.column, *(as_list(outcome.time) or ()), outcome.event, outcome.start]
     return [name for name in names if name is not None]
 
 
@@ -110,9 +112,9 @@ def warn_of_lost_times(table: Table, outcome: OutcomeSection) -> None:
 def numbers_of(table: Table, name: str, key: str, negative: bool = True) -> pd.Series:
     """A column's numbers by sample ID, without the missing ones."""
     grid, column = table.grid, table.grid.position(name, key)
-    if key == "time" and holds_dates(grid, column):
+    if key in ("time", "start") and holds_dates(grid, column):
         raise grid.source.error(
-            f"column {name!r} (`time`) holds dates. Give the time since each sample's start."
+            f"column {name!r} (`{key}`) holds dates. Give the time since each sample's origin."
         )
     if grid.wordy[:, column].any():
         raise stray_cells(table, [column], f"; `{key}` must hold numbers")
@@ -179,7 +181,8 @@ def read_target(
     if ids is not None:
         table = table.take(np.flatnonzero(table.ids.isin(ids)))
     if outcome.time is not None and outcome.event is not None:
-        return _survival(table, as_list(outcome.time), outcome.event, outcome.positive, trained)
+        target = _survival(table, as_list(outcome.time), outcome.event, outcome.positive, trained)
+        return replace(target, y=_with_start(table, target.y, outcome.start))
     (name,) = target_columns(table, outcome)
     kind = trained.type if trained else outcome.type
     try:
@@ -270,6 +273,40 @@ def _survival(
         )
     positive = ", ".join(label for label in spellings if levels[labels.key(label)])
     return Target(y, "survival", f"{' or '.join(time)}, {event}", positive, levels)
+
+
+def start_column(table: Table, time: pd.Series) -> str | None:
+    """A column that is named like the start of follow-up, and has numbers that fit these times."""
+    grid = table.grid
+    for column, name in enumerate(grid.names[:200]):
+        if _START.fullmatch(name) and not grid.wordy[:, column].any():
+            start = numbers_of(table, name, "column").reindex(time.index)
+            if (start <= time).all() and (start > 0).any():
+                return name
+    return None
+
+
+def _with_start(table: Table, y: pd.DataFrame, name: str | None) -> pd.DataFrame:
+    source = table.grid.source
+    if name is None:
+        if (unused := start_column(table, y["time"])) is not None:
+            source.warn(
+                f"column {unused!r} is not used. If a row is at risk only after that time, set "
+                f"`start: {unused}` under `outcome`."
+            )
+        return y
+    start = numbers_of(table, name, "start").reindex(y.index)
+    if start.isna().any():
+        raise source.error(
+            f"column {name!r} (`start`) is empty in row {listed(y.index[start.isna()])}. "
+            "Write 0 where follow-up is from the beginning."
+        )
+    if len(late := y.index[start > y["time"]]):
+        raise source.error(
+            f"column {name!r} (`start`) is after the time in row {listed(late)}. "
+            "Count both from the same origin."
+        )
+    return pd.concat([start.rename("start"), y], axis=1)
 
 
 def read_column(table: Table, name: str, key: str) -> pd.Series:

@@ -52,6 +52,8 @@ def _outcome(data: "Dataset") -> str:
         events = int(y["event"].sum())
         level = "" if data.positive is None else f" (the event is {data.positive!r})"
         times = f"times from {y['time'].min():g} to {y['time'].max():g}"
+        if "start" in y:
+            times += f", {int((y['start'] > 0).sum())} rows that start late"
         return f"{events} events{level}, {len(y) - events} censored, {times}"
     if data.type == "classification":
         counts = pd.Series(y).value_counts().sort_index()

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Integral
 from os import PathLike
@@ -195,13 +196,11 @@ class Cooperative(_Fitted, BaseEstimator):
         if one_table.is_table(X):
             X = self._checked_table(X, reset=True)
             layout = one_table.table_layout(X, self.views)
-        labelled = inputs.gather(
-            X, y, fit_params, self.views, sort_by_id=isinstance(self.cv, Integral)
-        )
-        absent_columns = self._absent_columns(labelled.X.names)
-        samples = training_set(self._coded(labelled), self.preprocess, self.clip, absent_columns)
+        labelled, samples = self._training_set(X, y, fit_params)
         self.family_ = samples.outcome.family
-        model, link, choice = training.train(self, samples, plan)
+        weight = labelled.fit_params.get("sample_weight", np.ones(len(labelled.X)))
+        weight = finite_numbers(weight, "sample_weight")  # without any class weights
+        model, link, choice = training.train(self, samples, plan, weight)
         model.layout, model.needs_offset = layout, "offset" in labelled.fit_params
         warn_of_unlabelled(samples, model.preparations.__getitem__, model.used)
         self._after_fit(model, samples, link)
@@ -214,6 +213,15 @@ class Cooperative(_Fitted, BaseEstimator):
                 stacklevel=3,
             )
         return self
+
+    def _training_set(
+        self, X: Any, y: Any, fit_params: dict[str, Any]
+    ) -> tuple[Samples, TrainingSet]:
+        """The samples as they were given but aligned, and the same encoded."""
+        by_id = isinstance(self.cv, Integral)
+        labelled = inputs.gather(X, y, fit_params, self.views, sort_by_id=by_id)
+        filling = self._absent_columns(labelled.X.names)
+        return labelled, training_set(self._coded(labelled), self.preprocess, self.clip, filling)
 
     def _record(self, choice: Choice) -> None:
         """The attributes that describe the search. A blend is described by its heaviest member."""
@@ -289,22 +297,29 @@ class Cooperative(_Fitted, BaseEstimator):
             layout = one_table.layout_as_trained(table, layout, encoders, self.n_features_in_)
         return one_table.split_table(table, layout)
 
-    def _contributions(self, views: Views, *, check_shift: bool = True) -> np.ndarray:
+    def _contributions(
+        self, views: Views, *, check_shift: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         absent = self._absent_columns(self._model.views)
         return self._model.contributions(views, self.clip, absent, check_shift=check_shift)
 
     def _link(self, X: Any, offset: Any = None) -> np.ndarray:
         """The linear predictor, (outputs, samples)."""
+        return self._link_and_present(X, offset)[0]
+
+    def _link_and_present(self, X: Any, offset: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Also which samples have each view, as (views, samples)."""
         views = self._as_views(X)
         if offset is None and self._model.needs_offset:
             message = "The model was trained with an offset and none was given now, so 0 is used."
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warnings.warn(message, DataWarning, stacklevel=4)
         if offset is not None:
             offset = inputs.for_views(offset, views, "offset")
             offset = inputs.by_class(offset, getattr(self, "classes_", []))
         intercept = self._model.intercept
         known = intercept + offsets(offset, len(intercept), len(views))
-        return self._contributions(views).sum(axis=0) + known
+        f, present = self._contributions(views)
+        return f.sum(axis=0) + known, present
 
     def predict_views(self, X: types.Data) -> dict[str, np.ndarray]:
         """Each view's centred contribution to the linear predictor, and the joint learner's.
@@ -322,15 +337,15 @@ class Cooperative(_Fitted, BaseEstimator):
             By view, and as `"joint"`: (samples,), or (samples, classes) for more than two classes.
         """
         # This also serves made-up rows, as for importance, which are no sample of a population.
-        f = self._contributions(self._as_views(X), check_shift=False)
+        f, _ = self._contributions(self._as_views(X), check_shift=False)
         slots = {view: self._model.views.index(view) for view in self._model.encoders}
         if self.joint is not None or self._model.has_joint:
             slots[JOINT] = -1
         return {name: by_feature(f[slot]) for name, slot in slots.items()}
 
-    def _scored(self, X: Any, y: Any, sample_weight: Any) -> tuple[Samples, Any]:
+    def _scored(self, X: Any, y: Any, sample_weight: Any, **more: Any) -> tuple[Samples, Any]:
         """For `score`: the samples aligned as in `fit`, and their weights."""
-        samples = inputs.gather(self._as_views(X), y, {"sample_weight": sample_weight})
+        samples = inputs.gather(self._as_views(X), y, {"sample_weight": sample_weight, **more})
         if sample_weight is None:
             return samples, None
         return samples, finite_numbers(samples.fit_params["sample_weight"], "sample_weight")
@@ -338,7 +353,8 @@ class Cooperative(_Fitted, BaseEstimator):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to a file that `coopfit.load` opens, in this and later releases.
 
-        A subclass is saved as the coopfit estimator that it derives from.
+        A subclass is saved as the coopfit estimator that it derives from. A model with nothing to
+        tune is cross-validated now, for its intervals.
 
         Parameters
         ----------
@@ -346,6 +362,8 @@ class Cooperative(_Fitted, BaseEstimator):
             The file to write. See docs/model-files.md.
         """
         check_is_fitted(self)
+        with suppress(InputError):  # too few samples for folds are no reason to lose the model
+            self._model.errors()
         attributes = {name: getattr(self, name) for name in ATTRIBUTES if hasattr(self, name)}
         fitted = attributes, self._model, self.learners_, self.path_
         write(Saved(self._kind, option_values(self), *fitted), path)

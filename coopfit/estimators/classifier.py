@@ -18,6 +18,7 @@ from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.options import one_strength
 from coopfit.learners.linear import by_feature
+from coopfit.model import conformal
 from coopfit.objective.families.classes import class_outcome, probabilities
 
 _FEWEST_PER_CLASS = 3
@@ -235,6 +236,30 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         """
         likeliest = self.predict_proba(X, offset).argmax(axis=1)
         return self.classes_[likeliest]
+
+    def predict_set(
+        self, X: types.Data, level: float = 0.9, offset: types.Values | None = None
+    ) -> np.ndarray:
+        """Each sample's plausible classes: a conformal set, from the out-of-fold errors.
+
+        It always holds the likeliest class. See docs/uncertainty.md#intervals-and-sets.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+        level : float, default=0.9
+            The share of new samples whose outcome is to be covered.
+        offset : array-like, default=None
+            Their known part of the link, if the model was trained with one.
+
+        Returns
+        -------
+        ndarray of shape (samples, classes)
+            True for each plausible one of `classes_`, in the order of `Views(X).ids`.
+        """
+        link, present = self._link_and_present(X, offset)
+        return conformal.sets(self._model, link, present, level)
 
     def score(
         self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None

@@ -29,6 +29,7 @@ from coopfit.errors import DataWarning, InputError, listed
 from coopfit.estimators.one_table import checked_table, is_table, split_table, table_layout
 
 _SURVIVAL = ["time", "event"]
+_STARTS = ("start", "entry")
 
 
 def _training_views(X: Any, columns: Mapping[str, Any] | None) -> Views:
@@ -119,21 +120,33 @@ def _refuse_to_undo_permutation() -> None:
 def _outcome_table(y: Any) -> Any:
     if getattr(getattr(y, "dtype", None), "names", None):
         return survival_frame(y)
-    return _per_sample(y, "y")
+    y = _per_sample(y, "y")
+    return survival_frame(y) if {"stop", "event"} <= set(getattr(y, "columns", ())) else y
 
 
 def _used_columns(y: Any) -> Any:
-    """Survival times without the other columns of their table."""
+    """Survival times without the other columns of their table; an `entry` is named `start`."""
     if not isinstance(y, pd.DataFrame) or not set(_SURVIVAL) < set(y.columns):
         return y
-    warnings.warn(
-        f"y has the columns {listed(y.columns.drop(_SURVIVAL))}, which are not used. Only 'time' "
-        "and 'event' are: there is no delayed entry, sample IDs belong in the index, and `strata`, "
-        "`groups` and `sample_weight` are arguments of `fit`.",
-        DataWarning,
-        stacklevel=5,
-    )
-    return y[_SURVIVAL]
+    starts = [name for name in _STARTS if name in y and _holds_times(y[name])]
+    if len(starts) > 1:
+        raise InputError("y has both 'start' and 'entry', which mean the same. Keep one.")
+    if len(unused := y.columns.drop([*_SURVIVAL, *starts])):
+        warnings.warn(
+            f"y has the columns {listed(unused)}, which are not used. Only 'time' and 'event' are, "
+            "and a 'start' or 'entry' in the unit of the time. Sample IDs belong in the index, "
+            "and `strata`, `groups` and `sample_weight` are arguments of `fit`.",
+            DataWarning,
+            stacklevel=6,
+        )
+    return y[[*starts, *_SURVIVAL]].rename(columns={"entry": "start"})
+
+
+def _holds_times(column: pd.Series) -> bool:
+    """Numbers or durations, and not the dates or notes that may go by the same name."""
+    if column.dtype.kind in "mM":
+        return column.dtype.kind == "m"
+    return bool(pd.to_numeric(column, errors="coerce").notna().any())
 
 
 def gather(

@@ -149,9 +149,11 @@ def rho_grid(
             f"view {listed(flexible)} is not linear" if flexible else "there is a joint learner"
         )
         raise InputError(f"solver='direct' cannot be used: {culprit}. Use solver='auto'.")
-    if unfit := [view for pair in settings.agreement.paired for view in pair if view in flexible]:
+    apart = [*flexible, *(v for v, each in learners.items() if v not in flexible and each.grouped)]
+    if unfit := [view for pair in settings.agreement.paired for view in pair if view in apart]:
         raise InputError(
-            f"`paired` ties coefficients, so view {unfit[0]!r} needs a linear learner."
+            f"`paired` ties single coefficients, so view {unfit[0]!r} needs a linear learner "
+            "other than the group lasso."
         )
     if isinstance(estimator.rho, str):
         one_of("rho", estimator.rho, ["auto"])

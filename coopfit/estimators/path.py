@@ -18,7 +18,8 @@ from coopfit.learners.linear import LinearLearner
 from coopfit.linear.grid import AlphaGrid
 from coopfit.linear.penalty import strengths
 from coopfit.linear.result import LinearPath, in_order
-from coopfit.objective.families import FAMILIES
+from coopfit.objective.families import FAMILIES, numeric_outcome, with_parameter
+from coopfit.objective.families.custom import CustomFamily
 from coopfit.selection.candidates import Candidate, Settings
 from coopfit.selection.direct import DirectSearch
 from coopfit.selection.workers import one_thread
@@ -29,7 +30,7 @@ def linear_path(
     y: types.Values,
     rho: float = 0.5,
     alphas: types.Numbers | None = None,
-    family: FamilyName = "gaussian",
+    family: FamilyName | types.NumericFamily | CustomFamily = "gaussian",
     l1_ratio: float = 1.0,
     sample_weight: types.Values | None = None,
     *,
@@ -46,6 +47,7 @@ def linear_path(
     views: types.Columns | None = None,
     tol: float = 1e-9,
     max_iter: int = 500,
+    family_parameter: float | None = None,
 ) -> LinearPath:
     """Cooperative lasso, elastic net or ridge solutions for one rho, along a path of alphas.
 
@@ -62,8 +64,9 @@ def linear_path(
         The penalties, whose order the result keeps. None is a path of 100, from where every
         coefficient is zero down to 1/100 of that, or 1/10000 with more samples than features. Ridge
         gets 25.
-    family : {"gaussian", "poisson", "binomial", "multinomial", "cox"}, default="gaussian"
-        The likelihood. With `"multinomial"`, `coef` gains an axis of sorted classes.
+    family : str or CustomFamily, default="gaussian"
+        One of the regressor's, `"binomial"`, `"multinomial"` or `"cox"`. With `"multinomial"`,
+        `coef` gains an axis of sorted classes.
     l1_ratio : float, default=1.0
         The mix of the penalties: 1 is the lasso and 0 is ridge.
     sample_weight : array-like, default=None
@@ -95,6 +98,8 @@ def linear_path(
         The change below which the solver stops.
     max_iter : int, default=500
         The most Newton steps.
+    family_parameter : float, default=None
+        The theta that `"negative_binomial"` needs, or the delta of `"huber"`.
 
     Returns
     -------
@@ -111,7 +116,13 @@ def linear_path(
     """
     given = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
     labelled = gather(X, y, given | {"unlabeled": unlabeled}, views)
-    samples = training_set(replace(labelled, outcome=_outcome(labelled, family, ties)))
+    outcome = with_parameter(_outcome(labelled, family, ties), family_parameter)
+    if (parameter := FAMILIES[outcome.family].parameter) and outcome.parameter is None:
+        raise InputError(
+            f"A path for family={family!r} needs its {parameter.name} as `family_parameter`. "
+            "CooperativeRegressor estimates one."
+        )
+    samples = training_set(replace(labelled, outcome=outcome))
     widths = {view: encoder.n_features for view, encoder in samples.encoders.items()}
     factor = _split("penalty_factor", penalty_factor, widths)
     lower, upper = _split("lower", lower, widths), _split("upper", upper, widths)
@@ -136,13 +147,16 @@ def linear_path(
     return result if wanted is None else in_order(result, np.argsort(np.argsort(-wanted)))
 
 
-def _outcome(samples: Samples, name: str, ties: str) -> Outcome:
-    family, strata = FAMILIES[one_of("family", name, FAMILIES)], samples.fit_params.get("strata")
-    if family.kind == "survival":
-        return family.outcome(samples.y, strata, ties)
+def _outcome(samples: Samples, family: Any, ties: str) -> Outcome:
+    strata = samples.fit_params.get("strata")
+    if family == "cox":
+        return FAMILIES[family].outcome(samples.y, strata, ties)
     if strata is not None:
-        raise InputError(f"`strata` belong to survival times, and not to family={name!r}.")
-    return family.outcome(samples.y)
+        raise InputError(f"`strata` belong to survival times, and not to family={family!r}.")
+    if not isinstance(family, str):
+        return numeric_outcome(samples.y, family, None)
+    named = [name for name in FAMILIES if name != "custom"]
+    return FAMILIES[one_of("family", family, named)].outcome(samples.y)
 
 
 def _grid(search: DirectSearch, candidate: Candidate, alphas: np.ndarray | None) -> AlphaGrid:

@@ -1,7 +1,7 @@
 """Cooperative learning for numbers and counts."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn import model_selection
@@ -11,10 +11,13 @@ from sklearn.utils.validation import column_or_1d
 
 from coopfit.data.outcome import Outcome, finite_numbers
 from coopfit.data.samples import Samples
-from coopfit.errors import InputError, did_you_mean
+from coopfit.errors import InputError
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
-from coopfit.objective.families import FAMILIES, names_of
+from coopfit.model import conformal
+from coopfit.model.fitted import FittedModel
+from coopfit.objective.families import FAMILIES, inverse_link, names_of, numeric_outcome
+from coopfit.objective.families.custom import CustomFamily
 
 _BY_CLASS = (
     model_selection.StratifiedKFold,
@@ -26,7 +29,7 @@ _BY_CLASS = (
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class CooperativeRegressor(RegressorMixin, Cooperative):
-    """Predict a number, or with `family="poisson"` a count, from several views.
+    """Predict a number or a count from several views.
 
     The views' predictions are added up, and a penalty on their differences, of weight `rho`,
     makes them agree. At rho 0 this is early fusion, and at 1 a form of late fusion.
@@ -87,8 +90,12 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         Seeds the folds and the learners.
     verbose : bool, default=False
         Show the search's progress as a bar, in a terminal or a notebook.
-    family : {"gaussian", "poisson"}, default="gaussian"
-        Squared error for numbers, or the Poisson likelihood with a log link for counts.
+    family : str or CustomFamily, default="gaussian"
+        The loss: `"gaussian"` or the robust `"huber"` for numbers; with a log link, `"gamma"` for
+        positive numbers, and `"poisson"` or `"negative_binomial"` for counts. See
+        docs/outcomes.md#numbers-and-counts.
+    family_parameter : float, default=None
+        The negative binomial's theta, or Huber's delta in the unit of y. None estimates it.
 
     Attributes
     ----------
@@ -129,6 +136,8 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         The direct solver's path at the chosen rho.
     family_ : str
         The family that was used.
+    family_parameter_ : float or None
+        The theta or delta that was used.
     solver_ : {"direct", "backfit"}
         The solver that was used.
     n_features_in_ : int
@@ -146,22 +155,22 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
     """
 
     _kind: ClassVar[str] = "regressor"
-    family: Literal["gaussian", "poisson"] = "gaussian"
+    family: types.NumericFamily | CustomFamily = "gaussian"
+    family_parameter: float | None = None
 
     def _outcome(self, samples: Samples) -> Outcome:
-        if self.family not in (known := names_of("regression", "count")):
-            raise InputError(
-                f"family={self.family!r} is not a family for numbers. "
-                f"{did_you_mean(self.family, known)} "
-                "Classes need CooperativeClassifier, and survival times CooperativeSurvival."
-            )
         if isinstance(self.cv, _BY_CLASS):
             raise InputError(
                 f"cv={type(self.cv).__name__} stratifies by class, and y holds numbers. "
                 "Give a number of folds, KFold or GroupKFold."
             )
         y = column_or_1d(samples.y, warn=True) if np.shape(samples.y)[1:] == (1,) else samples.y
-        return FAMILIES[self.family].outcome(y)
+        return numeric_outcome(y, self.family, self.family_parameter)
+
+    def _adopt(self, model: FittedModel) -> None:
+        super()._adopt(model)
+        has_one = FAMILIES[self.family_].parameter is not None
+        self.family_parameter_: float | None = model.family_parameter if has_one else None
 
     def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The expected outcome.
@@ -179,7 +188,31 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
             In the order of `Views(X).ids`.
         """
         link = self._link(X, offset)
-        return FAMILIES[self.family_].loss.mean(link)[0]
+        return inverse_link(self.family_, self._model.family_parameter, link)[0]
+
+    def predict_interval(
+        self, X: types.Data, level: float = 0.9, offset: types.Values | None = None
+    ) -> np.ndarray:
+        """Conformal limits for each sample's outcome, from the out-of-fold errors.
+
+        They are wider for a sample that lacks a view. See docs/uncertainty.md#intervals-and-sets.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+        level : float, default=0.9
+            The share of new samples whose outcome is to be covered.
+        offset : array-like, default=None
+            Their known part of the link, if the model was trained with one.
+
+        Returns
+        -------
+        ndarray of shape (samples, 2)
+            The lower and the upper limit, in the order of `Views(X).ids`.
+        """
+        link, present = self._link_and_present(X, offset)
+        return conformal.intervals(self._model, self.family_, link, present, level)
 
     def score(
         self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None
@@ -207,5 +240,5 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.family in names_of("count")
+        tags.target_tags.positive_only = self.family in (*names_of("count"), "gamma")
         return tags

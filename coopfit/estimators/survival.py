@@ -1,7 +1,7 @@
 """Cooperative learning for censored survival times."""
 
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,9 @@ from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.inputs import for_views
 from coopfit.model.fitted import FittedModel
+from coopfit.objective import censored
 from coopfit.objective.families.cox import COX, Cox
-from coopfit.selection.metrics import metric
+from coopfit.objective.families.follow_up import by_subject, warn_of_untied
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -25,7 +26,8 @@ class CooperativeSurvival(Cooperative):
 
     The views' log hazard ratios are added up, and a penalty on their differences, of weight
     `rho`, makes them agree. y is a frame with the columns `time` and `event`, or
-    scikit-survival's structured array.
+    scikit-survival's structured array. A column `start` allows delayed entry and covariates that
+    change over time. See docs/outcomes.md#survival.
 
     Parameters
     ----------
@@ -164,9 +166,9 @@ class CooperativeSurvival(Cooperative):
             which the option `views` splits. Text columns become categories, and NaN is an empty
             cell.
         y : DataFrame or structured array
-            The columns `time` and `event`; durations are counted in days. With sample IDs on both
-            sides it is joined to X by ID, as are the other per-sample arguments. Arrays follow
-            the order of y.
+            The columns `time` and `event`, and perhaps `start` or `entry`, after which a row is at
+            risk. Durations are counted in days. With sample IDs on both sides it is joined to X by
+            ID, as are the other per-sample arguments. Arrays follow the order of y.
         sample_weight : array-like, default=None
             Each sample's weight.
         groups : array-like, default=None
@@ -192,7 +194,20 @@ class CooperativeSurvival(Cooperative):
         return self._fit(X, y, given | unlabelled | {"strata": strata})
 
     def _outcome(self, samples: Samples) -> Outcome:
-        return COX.outcome(samples.y, samples.fit_params.get("strata"), self.ties)
+        return COX.outcome(samples.y, samples.fit_params.get("strata"), self.ties, samples.groups)
+
+    def _coded(self, samples: Samples) -> Samples:
+        outcome, given = self._outcome(samples), samples.fit_params
+        if samples.groups is None:
+            warn_of_untied(outcome)
+        if str(self.scoring).lower() == "uno_concordance":
+            _refuse_late_entry(outcome, "scoring='uno_concordance'")
+        if outcome.spell is not None:
+            weight = given.get("sample_weight", np.ones(len(outcome)))
+            weight = finite_numbers(weight, "sample_weight", negative=False)
+            outcome, weight = by_subject(outcome, weight)
+            given = given | {"sample_weight": weight}
+        return Samples(samples.X, samples.y, given, outcome)
 
     def _after_fit(self, model: FittedModel, samples: TrainingSet, link: np.ndarray) -> None:
         rows = np.flatnonzero(samples.weight[: len(samples.outcome)])
@@ -228,7 +243,7 @@ class CooperativeSurvival(Cooperative):
         strata: types.Values | None = None,
         offset: types.Values | None = None,
     ) -> pd.DataFrame:
-        """The probability of surviving past each time.
+        """The probability of surviving past each time, for covariates that stay as they are.
 
         Parameters
         ----------
@@ -265,13 +280,7 @@ class CooperativeSurvival(Cooperative):
         if times is None:
             times = np.unique(np.concatenate([events for events, _ in self._model.baselines]))
         times = self._in_training_unit(np.atleast_1d(times))
-        log_hazard = np.array(
-            [
-                np.r_[-np.inf, cumulative][np.searchsorted(events, times, side="right")]
-                for events, cumulative in self._model.baselines
-            ]
-        )
-        survival = np.exp(-Cox.mean(log_hazard[codes] + risk[:, None]))
+        survival = censored.survival_at(self._model.baselines, codes, risk, times)
         return pd.DataFrame(survival, index=views.ids, columns=times)
 
     def _in_training_unit(self, times: np.ndarray) -> np.ndarray:
@@ -284,24 +293,136 @@ class CooperativeSurvival(Cooperative):
         return finite_numbers(times if durations is None else durations, "times")
 
     def score(
-        self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None
+        self,
+        X: types.Data,
+        y: types.Values,
+        sample_weight: types.Values | None = None,
+        strata: types.Values | None = None,
+        offset: types.Values | None = None,
     ) -> float:
-        """Harrell's concordance of the risk scores.
+        """Harrell's concordance of the risk scores, among the rows at risk at each event.
 
         Parameters
         ----------
         X : dict, Views, MuData or table
             The new samples. Views and columns match by name, and a view may be left out.
-        y : array-like
+        y : DataFrame or structured array
             Their outcome, which is joined to X as in `fit`.
         sample_weight : array-like, default=None
             Each sample's weight.
+        strata : array-like, default=None
+            Each sample's stratum. Only samples of one stratum are compared.
+        offset : array-like, default=None
+            Their known part of the link, if the model was trained with one.
 
         Returns
         -------
         float
             1 is perfect, and 0.5 is chance.
         """
-        samples, weight = self._scored(X, y, sample_weight)
-        concordance = metric("concordance", COX.name)
-        return concordance(self._outcome(samples), self._link(samples.X), weight)
+        samples, weight = self._held_out(X, y, sample_weight, strata, offset)
+        risk = self.predict(samples.X, samples.fit_params.get("offset"))
+        return censored.concordance(samples.outcome, risk, weight)
+
+    def uno_concordance(
+        self,
+        X: types.Data,
+        y: types.Values,
+        tau: float | None = None,
+        sample_weight: types.Values | None = None,
+        strata: types.Values | None = None,
+        offset: types.Values | None = None,
+    ) -> float:
+        """Uno's concordance, which does not depend on how the samples are censored.
+
+        The censoring is estimated from these samples. See docs/outcomes.md#measures-of-fit.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+        y : DataFrame or structured array
+            Their outcome, which is joined to X as in `fit`.
+        tau : float, default=None
+            Only events before this time count. Late ones, with few samples left, are noisy.
+        sample_weight : array-like, default=None
+            Each sample's weight.
+        strata : array-like, default=None
+            Each sample's stratum. Only samples of one stratum are compared.
+        offset : array-like, default=None
+            Their known part of the link, if the model was trained with one.
+
+        Returns
+        -------
+        float
+            1 is perfect, and 0.5 is chance.
+        """
+        samples, weight = self._held_out(X, y, sample_weight, strata, offset)
+        _refuse_late_entry(samples.outcome, "Uno's concordance")
+        risk = self.predict(samples.X, samples.fit_params.get("offset"))
+        limit = np.inf if tau is None else self._in_training_unit(np.atleast_1d(tau))[0]
+        return censored.uno_concordance(samples.outcome, risk, weight, limit)
+
+    def integrated_brier_score(
+        self,
+        X: types.Data,
+        y: types.Values,
+        times: types.Numbers | None = None,
+        sample_weight: types.Values | None = None,
+        strata: types.Values | None = None,
+        offset: types.Values | None = None,
+    ) -> float:
+        """The mean squared error of the survival curves over time, allowing for censoring.
+
+        The censoring is estimated from these samples. See docs/outcomes.md#measures-of-fit.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+        y : DataFrame or structured array
+            Their outcome, which is joined to X as in `fit`.
+        times : float or list of float, default=None
+            Where the curves are judged; one time gives the Brier score there. None is 50 times
+            from the 10th to the 90th percentile of y's.
+        sample_weight : array-like, default=None
+            Each sample's weight.
+        strata : array-like, default=None
+            Each sample's stratum, if the model was trained with strata.
+        offset : array-like, default=None
+            Their known part of the link, if the model was trained with one.
+
+        Returns
+        -------
+        float
+            0 is perfect, and a constant probability of a half has 0.25.
+        """
+        samples, weight = self._held_out(X, y, sample_weight, strata, offset)
+        outcome, given = samples.outcome, samples.fit_params
+        _refuse_late_entry(outcome, "The Brier score")
+        grid = censored.brier_times(outcome)
+        if times is not None:
+            grid = np.unique(self._in_training_unit(np.atleast_1d(times)))
+        if not len(grid) or grid[-1] > outcome.values.max():
+            raise InputError(
+                f"`times` must lie within these samples' follow-up, which ends at "
+                f"{outcome.values.max():g}: nothing is known of what came later."
+            )
+        curves = self.predict_survival(samples.X, grid, given.get("strata"), given.get("offset"))
+        terms = censored.brier_terms(outcome, curves.to_numpy(), weight, grid)
+        return float(np.average(terms, weights=weight))
+
+    def _held_out(
+        self, X: Any, y: Any, sample_weight: Any, strata: Any, offset: Any
+    ) -> tuple[Samples, np.ndarray]:
+        samples, weight = self._scored(X, y, sample_weight, strata=strata, offset=offset)
+        samples = replace(samples, outcome=self._outcome(samples))
+        return samples, np.ones(len(samples.X)) if weight is None else weight
+
+
+def _refuse_late_entry(outcome: Outcome, what: str) -> None:
+    if outcome.start is not None:
+        raise InputError(
+            f"{what} needs every row to be followed from time 0, and y has later start times. "
+            "Harrell's concordance and the deviance allow those."
+        )

@@ -1,8 +1,8 @@
-"""Learners that are an elastic net, which coopfit's own solver fits."""
+"""Learners that are an elastic net or a group lasso, which coopfit's own solver fits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
 from coopfit.linear.least_squares import LeastSquares
-from coopfit.linear.penalty import Penalty, check_penalty
+from coopfit.linear.penalty import Grouping, Penalty, check_penalty
 from coopfit.objective.families.gaussian import GAUSSIAN
 
 ByColumn: TypeAlias = ArrayLike | Mapping[Any, float]
@@ -64,6 +64,8 @@ class LinearLearner(RegressorMixin, BaseEstimator):
     penalty_factor: ByColumn = 1.0
     lower: ByColumn | None = None
     upper: ByColumn | None = None
+    #: The penalty is the group lasso's, whose options `groups`, `ridge` and `reweight` it has.
+    grouped: ClassVar[bool] = False
 
     def check_options(self) -> None:
         """Raise an `InputError` for options that no data could suit."""
@@ -141,7 +143,15 @@ class LinearLearner(RegressorMixin, BaseEstimator):
 
 def penalty_of(learner: LinearLearner, view: Encoder) -> Penalty:
     options = learner.alpha, learner.l1_ratio, learner.penalty_factor, learner.lower, learner.upper
-    return Penalty.of(view, *options)
+    penalty = Penalty.of(view, *options)
+    if not learner.grouped or not penalty.factor.any():
+        return penalty
+    given: Any = learner
+    # A given alpha follows the formula as it stands.
+    tuned = learner.alpha is None
+    ridge = 0.0 if given.ridge is None and not tuned else given.ridge
+    reweight = tuned if given.reweight is None else given.reweight
+    return replace(penalty, grouping=Grouping.of(view, given.groups, ridge, reweight))
 
 
 def set_fit(learner: LinearLearner, coef: np.ndarray, intercept: np.ndarray, alpha: float) -> None:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,22 @@ _CELLS = 2**20  # the most cells in a temporary copy of part of a view
 def _spans(length: int, other_side: int) -> Iterator[slice]:
     width = max(_CELLS // max(other_side, 1), 64)
     return (slice(start, start + width) for start in range(0, length, width))
+
+
+class Basis(Protocol):
+    """A view's columns in some basis, of which there are `size`."""
+
+    size: int
+
+    @property
+    def usable(self) -> np.ndarray:
+        """Those that vary."""
+
+    def take(self, features: np.ndarray) -> np.ndarray:
+        """(features, rows): the training rows, then the held-out ones."""
+
+    def raw(self, features: np.ndarray, betas: np.ndarray) -> Any:
+        """Rows of coefficients on `features`, as a sparse matrix on the raw columns' scale."""
 
 
 class Standardised:
@@ -61,11 +77,9 @@ class Standardised:
         return sparse.vstack(parts, format="csr")
 
     def take(self, features: np.ndarray) -> np.ndarray:
-        """(features, rows): the training rows, then the held-out ones."""
         return self.block(features, self.rows).T
 
     def raw(self, features: np.ndarray, betas: np.ndarray) -> Any:
-        """Rows of coefficients on `features`, as a sparse matrix on the raw columns' scale."""
         rows, places = np.nonzero(betas)
         values = betas[rows, places] * self.inverse_scale[features[places]]
         return sparse.csr_array((values, (rows, features[places])), (len(betas), self.size))
@@ -141,9 +155,7 @@ class Rotated:
 class ColumnCache:
     """The columns asked for so far, by their place among all; the last place is the intercept's."""
 
-    def __init__(
-        self, sources: list[Standardised | Rotated], n_rows: int, complete: bool = False
-    ) -> None:
+    def __init__(self, sources: list[Basis], n_rows: int, complete: bool = False) -> None:
         self._sources, self._starts = sources, np.cumsum([0, *(each.size for each in sources)])
         self._row = np.full(self._starts[-1] + 1, -1)
         self.columns, self.n_rows, self._row[-1], self._used = _aligned(1, n_rows), n_rows, 0, 1

@@ -64,7 +64,8 @@ def alpha_grid(problem: Problem) -> AlphaGrid:
     else:
         top = entry_alphas(problem, fixed)[tuned].max()
         top = max(top, 1e-9 * null.residual_scale)  # above 0, should no feature correlate with y
-        common = np.geomspace(top, top * (1e-2 if wide else 1e-4), _STEPS)
+        # Groups' weights may differ a hundredfold, and a group is fitted in full only near the end.
+        common = np.geomspace(top, top * (1e-2 if wide and not problem.grouped else 1e-4), _STEPS)
         # Lasso's alpha has the outcome's units and ridge's has none, so ridge keeps its own range:
         # from 100 times the penalty at which signal and noise would be of one size.
         scale = np.where(ridge, null.curvature * np.maximum(100 * widths / n, 10) / top, scale)
@@ -84,6 +85,11 @@ def has_turned_up(errors: np.ndarray, weights: np.ndarray, steps: int) -> bool:
         return False
     rise = errors[:, -1] - errors[:, best]
     return bool(weights @ rise > standard_error(rise, weights))
+
+
+def is_within_chance(rise: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Whether the mean rise over the folds, the first axis, is at most two standard errors."""
+    return weights @ rise <= 2 * standard_error(rise, weights)
 
 
 def standard_error(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:

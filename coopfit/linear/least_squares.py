@@ -8,7 +8,7 @@ import numpy as np
 
 from coopfit.data.training_set import Fold
 from coopfit.linear.columns import FoldColumns
-from coopfit.linear.grid import alpha_grid, has_turned_up, standard_error
+from coopfit.linear.grid import alpha_grid, has_turned_up, is_within_chance, standard_error
 from coopfit.linear.paths import ScreenedPath, Segment, coefficients, descend, last_penalty
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Coefficients, Problem
@@ -18,6 +18,7 @@ from coopfit.objective.objective import NullModel, Objective
 
 Splits = list[tuple[np.ndarray, np.ndarray]]
 _TOL, _MAX_ITER = 1e-8, 500  # these matter only to problems too large for a Hessian
+_OUT = 10  # times the alpha at which a view enters: it stays out though the target moves
 
 
 class LeastSquares:
@@ -78,6 +79,11 @@ class LeastSquares:
             best = int(errors.sum(axis=0).argmin())
             if one_se:
                 best = self._first_within_one_se(errors, weight, best)
+            rise = errors[:, 0] - errors[:, best]
+            droppable = grid.automatic and all(p.drops_views for p in self.penalties.values())
+            if droppable and is_within_chance(rise, even):
+                self.alphas = _OUT * grid.alphas[0]
+                return
         self.alphas = grid.alphas[best]
 
     def _first_within_one_se(self, errors: np.ndarray, weight: np.ndarray, best: int) -> int:

@@ -49,13 +49,13 @@ class Minimiser:
         """Go on from the current solution, under the working set's present problem."""
         if not same_hessian:
             self._model = None
-        self.beta = _padded(self.beta, len(self.work))
+        self.beta = padded(self.beta, len(self.work))
         self._point = self.work.at(self.beta)
         self._before = self.beta, self._point
 
     def solve(self, limits: np.ndarray) -> tuple[np.ndarray, Point]:
         """The solution for each row of `limits`, and its evaluation."""
-        start = self.beta = _padded(self.beta, len(self.work))
+        start = self.beta = padded(self.beta, len(self.work))
         model = self._model = self._current_model()
         if self.work.problem.objective.loss.quadratic:
             betas, points = self._solve_quadratic(model, limits)
@@ -77,7 +77,7 @@ class Minimiser:
         Near separation the loss is so flat that a tiny gradient leaves the coefficients loose.
         """
         model, work = self._model, self.work
-        beta = _padded(self.beta, len(work))
+        beta = padded(self.beta, len(work))
         if work.problem.objective.loss.quadratic or not isinstance(model, HessianModel):
             return beta
         if model.by_output:
@@ -110,7 +110,7 @@ class Minimiser:
     ) -> tuple[np.ndarray, Point]:
         start = last = self.beta, self._point
         if isinstance(model, DescentModel):  # begin where the last two solutions point
-            change = self.beta - _padded(self._before[0], len(self.beta))
+            change = self.beta - padded(self._before[0], len(self.beta))
             ahead = self.beta + EXTRAPOLATION * change
             hold_in_orthant(ahead, self.beta, limits)
             start = ahead, self.work.at(ahead)
@@ -170,6 +170,6 @@ class Minimiser:
         return np.maximum(self.tol * np.minimum(scale, 100 * weakest), EXACT * scale)
 
 
-def _padded(beta: np.ndarray, size: int) -> np.ndarray:
+def padded(beta: np.ndarray, size: int) -> np.ndarray:
     """A copy, with zeros for the variables admitted since."""
     return np.concatenate([beta, np.zeros(size - len(beta))])

@@ -34,8 +34,8 @@ def newton(
     """The solution at `limits`, its evaluation, and whether it met the tolerance."""
     work, earlier = model.work, np.inf
     here = _evaluated(work, limits, *start)
-    # Near a perfect fit the loss is a small difference of terms the size of the response.
-    rounding = 1e-13 * (abs(here.value) + work.problem.objective.loss.response.max())
+    # Near a perfect fit the loss is a small difference of larger terms.
+    rounding = 1e-13 * (abs(here.value) + work.problem.objective.loss.magnitude)
     history: list[tuple[np.ndarray, np.ndarray]] = []
     overshot = False
     for _ in range(max_iter):

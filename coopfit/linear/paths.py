@@ -14,9 +14,9 @@ from scipy import sparse
 from coopfit.linear.active_set import ActiveSet
 from coopfit.linear.columns import products
 from coopfit.linear.kernels.columns import kkt_ratios
-from coopfit.linear.kernels.penalty import penalty_value
 from coopfit.linear.minimisers import EXACT, Minimiser
 from coopfit.linear.problem import Coefficients, Problem, Variables
+from coopfit.linear.proximal import GroupMinimiser, GroupPenalty
 from coopfit.linear.working_set import WorkingSet
 
 _STRIDE = 5  # steps solved between two checks
@@ -52,17 +52,14 @@ class ScreenedPath:
 
     def __init__(self, problem: Problem, tol: float, max_iter: int) -> None:
         self.problem, self.work = problem, WorkingSet(problem)
-        self.minimiser = Minimiser(self.work, tol, max_iter)
+        kind = GroupMinimiser if problem.grouped else Minimiser
+        self.minimiser = kind(self.work, tol, max_iter)
         self.betas: list[np.ndarray] = []
-        #: Per screened view, the alpha at which a variable would leave zero, at the first step.
+        #: Per view with an l1 penalty, the alpha at which it would leave zero, at the first step.
         self.entry: dict[int, float] = {}
         #: Per screened view, the last alpha that was checked and the gradients there.
         self._earlier: dict[int, tuple[float, np.ndarray]] = {}
-        self.screened = [
-            view
-            for view, penalty in enumerate(problem.penalties.values())
-            if penalty.l1_ratio and penalty.factor.any()
-        ]
+        self.screened = [m for m, each in enumerate(problem.penalties.values()) if each.screens]
 
     @property
     def variables(self) -> Variables:
@@ -108,6 +105,16 @@ class ScreenedPath:
         self._proposed, self._point = self.minimiser.solve(self.variables.limits_at(self._alphas))
         self._n_optimal = len(self._alphas)
         self._wanted: list[tuple[np.ndarray, ...]] = []
+        if self.problem.grouped and not self.betas:
+            self._note_entry_of_groups()
+
+    def _note_entry_of_groups(self) -> None:
+        variables = self.variables
+        gradient = self.work.gradient(self._proposed[0], self._point.at_step(0))
+        lengths = GroupPenalty(variables.group).lengths(gradient)
+        for view in self.problem.grouped:
+            own = variables.view == view
+            self.entry[view] = (lengths[own] / variables.limits[0, own]).max(initial=0)
 
     def residuals(self, view: int) -> np.ndarray:
         return self._point.residual[:, view].reshape(-1, self.work.n_train)
@@ -246,8 +253,8 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
     """The cheaper kind of path for an objective built by `Objective.of`."""
     fold, objective = problem.columns.fold, problem.objective
     width = sum(view.size for view in problem.standardised)
-    complete = objective.plain and fold.samples.complete
-    if objective.loss.quadratic and complete and 0 < width <= min(len(fold.train), _MOST_FOR_GRAM):
+    plain = objective.plain and fold.samples.complete and not problem.grouped
+    if objective.loss.quadratic and plain and 0 < width <= min(len(fold.train), _MOST_FOR_GRAM):
         return GramPath(problem)
     path = ScreenedPath(problem, tol, max_iter)
     if problem.is_tall:  # one Hessian of all variables costs less than growing it by parts
@@ -291,10 +298,10 @@ def _inspect(paths: list[ScreenedPath], view: int) -> None:
             path.inspect(view, product)
 
 
-def _betas(path: Path) -> np.ndarray:
-    """(steps, variables); a variable admitted after a step was zero there."""
-    betas = np.zeros((len(path.betas), len(path.variables)))
-    for row, beta in zip(betas, path.betas, strict=True):
+def _betas(path: Path, first: int = 0) -> np.ndarray:
+    """(steps from `first` on, variables); a variable admitted after a step was zero there."""
+    betas = np.zeros((len(path.betas[first:]), len(path.variables)))
+    for row, beta in zip(betas, path.betas[first:], strict=True):
         row[: len(beta)] = beta
     return betas
 
@@ -306,15 +313,17 @@ def coefficients(path: Path) -> Coefficients:
 
 def latest(path: Path) -> np.ndarray:
     """The standardised coefficients of the last step, (outputs, places)."""
-    return path.problem.spread(path.variables, _betas(path)[-1:])[0]
+    return path.problem.spread(path.variables, _betas(path, first=-1))[0]
 
 
 def last_penalty(path: Path, alphas: np.ndarray) -> float:
-    """The elastic net at the last step, plus the paired features' term."""
-    penalty = penalty_value(_betas(path)[-1], path.variables.limits_at(alphas[None])[0])
+    """The penalty at the last step, plus the paired features' term."""
+    limits = path.variables.limits_at(alphas[None])[0]
+    penalty = GroupPenalty(path.variables.group).value(_betas(path)[-1], limits)
     if path.problem.pairs is not None:
         beta = latest(path)
-        penalty += np.vdot(beta, beta @ path.problem.pairs + _outside_gradient(path.problem)) / 2
+        slope = beta @ path.problem.pairs + _outside_gradient(path.problem)
+        penalty += float(np.vdot(beta, slope)) / 2
     return penalty
 
 

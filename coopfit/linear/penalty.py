@@ -1,6 +1,7 @@
-"""The elastic net penalty of one view."""
+"""The penalty of one view: an elastic net, or a group lasso."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -10,7 +11,63 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.encoding import Encoder
-from coopfit.errors import InputError, did_you_mean
+from coopfit.errors import DataWarning, InputError, did_you_mean, listed
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """The features of each group. A `ridge` of None follows each group's width."""
+
+    members: list[np.ndarray]
+    ridge: float | None
+    #: Each group's penalty is divided by its evidence of signal, in each fold.
+    reweight: bool
+
+    @classmethod
+    def of(cls, view: Encoder, groups: Any, ridge: float | None, reweight: bool) -> "Grouping":
+        """`groups` is None for the whole view. Otherwise a column in no group is one by itself."""
+        if groups is None:
+            return cls([np.arange(view.n_features)], ridge, reweight)
+        of_column = pd.Series(view.sources).groupby(view.sources, sort=False).indices
+        column_of = dict(zip(view.features, view.sources, strict=True)) | {c: c for c in of_column}
+        named = _named_groups(view, groups)
+        # Lists of pathways name many genes that a study did not measure.
+        unknown = dict.fromkeys(name for names in named for name in names if name not in column_of)
+        sets = [dict.fromkeys(column_of[n] for n in names if n in column_of) for names in named]
+        if unknown and not any(sets):
+            raise InputError(
+                f"view {view.name!r}: `groups` names none of its columns, but {listed(unknown)}. "
+                f"{did_you_mean(next(iter(unknown)), of_column)}"
+            )
+        if unknown:
+            message = f"view {view.name!r}: `groups` names {listed(unknown)}, which it lacks."
+            warnings.warn(f"{message} The groups go without them.", DataWarning, stacklevel=2)
+        grouped = {column for columns in sets for column in columns}
+        sets += [{column: None} for column in of_column if column not in grouped]
+        members = [np.concatenate([of_column[c] for c in columns]) for columns in sets if columns]
+        return cls(members, ridge, reweight)
+
+    @cached_property
+    def key(self) -> Hashable:
+        return self.ridge, self.reweight, *(features.tobytes() for features in self.members)
+
+
+def _named_groups(view: Encoder, groups: Any) -> list[list[str]]:
+    """Each group's columns, from lists of columns or from a label for each column."""
+    if isinstance(groups, Mapping | pd.Series):
+        keys, entries = list(groups.keys()), [entry for _, entry in groups.items()]
+    else:
+        keys, entries = list(dict.fromkeys(view.sources)), list(groups)
+    if any(map(pd.api.types.is_list_like, entries)):
+        lists = (entry if pd.api.types.is_list_like(entry) else [entry] for entry in entries)
+        return [[str(name) for name in names] for names in lists]
+    if entries and len(entries) != len(keys):
+        raise InputError(
+            f"view {view.name!r}: `groups` has {len(entries)} labels for {len(keys)} columns. Give "
+            "one for each, or each group's columns: {'pathway': ['TP53', 'MDM2']}."
+        )
+    labels = pd.Series(entries, dtype=object)
+    return [[str(keys[at]) for at in places] for places in labels.groupby(labels).indices.values()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +88,8 @@ class Penalty:
     unit_free: bool = False
     #: Multiplies the l2 part: a tuned ridge view's weight among several.
     l2_multiplier: float = 1.0
+    #: If given, the l1 part acts on these groups and not on single features.
+    grouping: Grouping | None = None
 
     @classmethod
     def of(
@@ -54,6 +113,16 @@ class Penalty:
     @property
     def fixed(self) -> bool:
         return self.alphas is not None and len(self.alphas) == 1
+
+    @property
+    def screens(self) -> bool:
+        """Whether single features are left at zero, and so need not be in a working set."""
+        return bool(self.l1_ratio and self.factor.any()) and self.grouping is None
+
+    @property
+    def drops_views(self) -> bool:
+        """Whether tuning leaves the view out unless it clearly helps."""
+        return self.grouping is not None and self.grouping.reweight
 
     @cached_property
     def bounded(self) -> bool:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.columns import ColumnCache, FoldColumns, Rotated, Standardised
+from coopfit.linear.columns import Basis, ColumnCache, FoldColumns, Rotated, Standardised
+from coopfit.linear.groups import Whitened
 from coopfit.linear.penalty import Penalty
 from coopfit.objective.agreement import AgreementOptions
 from coopfit.objective.objective import NullModel, Objective
@@ -22,13 +23,15 @@ class Variables:
     """Coefficients, each of one feature of one view, for one output.
 
     Intercepts count as feature 0 of a last view. `limits` has a row each for the l1 and l2
-    penalty per unit of alpha, and for the lower and the upper bound.
+    penalty per unit of alpha, and for the lower and the upper bound. `group` is -1, or a
+    number that the variables of one group of a group lasso share.
     """
 
     view: np.ndarray
     feature: np.ndarray
     output: np.ndarray
     limits: np.ndarray
+    group: np.ndarray
 
     def __len__(self) -> int:
         return len(self.view)
@@ -68,15 +71,23 @@ class Problem:
         return [self.columns.standardised(view) for view in self.penalties]
 
     @cached_property
-    def sources(self) -> list[Standardised | Rotated]:
-        """Each view's columns: rotated where that makes ridge smaller or better conditioned."""
-        n = len(self.columns.fold.train)
-        return [
-            self.columns.rotated(name, penalty.factor)
-            if self.pairs is None and penalty.rotatable and (view.size > n or self.n_outputs > 1)
-            else view
-            for (name, penalty), view in zip(self.penalties.items(), self.standardised, strict=True)
-        ]
+    def sources(self) -> list[Basis]:
+        return [self._source(view, penalty) for view, penalty in self.penalties.items()]
+
+    def _source(self, view: str, penalty: Penalty) -> Basis:
+        """A view's columns: rotated where that makes ridge smaller or better conditioned."""
+        columns, plain = self.columns, self.columns.standardised(view)
+        if (grouping := penalty.grouping) is not None:
+            key = "whitened", view, grouping.key
+            return columns.kept(key, lambda: Whitened(plain, grouping, self._outcome_null))
+        worthwhile = plain.size > len(columns.fold.train) or self.n_outputs > 1
+        rotates = self.pairs is None and penalty.rotatable and worthwhile
+        return columns.rotated(view, penalty.factor) if rotates else plain
+
+    @property
+    def grouped(self) -> list[int]:
+        """The views that have a group lasso."""
+        return [view for view, each in enumerate(self.penalties.values()) if each.grouping]
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -93,48 +104,55 @@ class Problem:
         """Room for the working columns. Those of small or tall data are made once for every rho."""
         fold = self.columns.fold
         n_rows, width = len(fold.train) + len(fold.test), int(self.starts[-1])
-        if width * n_rows > _SMALL and not self.is_tall:
+        screens = any(penalty.screens for penalty in self.penalties.values())
+        if width * n_rows > _SMALL and not self.is_tall and (screens or not self.grouped):
             return ColumnCache(self.sources, n_rows)
         key = ("column_cache", *map(id, self.sources))
         return self.columns.kept(key, lambda: ColumnCache(self.sources, n_rows, complete=True))
 
-    @cached_property
-    def _outcome_unit(self) -> float:
-        """The SD of a continuous outcome. The link of any other family has no unit."""
-        null = self.columns.kept("null", lambda: NullModel.of(self.columns.fold))
-        return null.residual_scale if null.loss.quadratic else 1.0
+    @property
+    def _outcome_null(self) -> NullModel:
+        """That of the outcome itself. In backfitting the objective's is of a working response."""
+        return self.columns.kept("null", lambda: NullModel.of(self.columns.fold))
 
     def variables(self, view: int, feature: np.ndarray, output: np.ndarray) -> Variables:
         penalty, source = list(self.penalties.values())[view], self.sources[view]
         limits = np.empty((4, len(feature)))
         limits[2], limits[3] = -np.inf, np.inf
-        if isinstance(source, Rotated):
+        group = np.full(len(feature), -1)
+        if isinstance(source, Whitened):
+            limits[0], limits[1] = penalty.factor[0] * source.weight[feature], 0
+            group = self.starts[view] + source.group[feature]
+        elif isinstance(source, Rotated):
             limits[0], limits[1] = 0, penalty.factor.any()
         else:
-            factor, scale = penalty.factor[feature], source.preparation.scale[feature]
+            factor, scale = (
+                penalty.factor[feature],
+                self.standardised[view].preparation.scale[feature],
+            )
             limits[0], limits[1] = factor * penalty.l1_ratio, factor * (1 - penalty.l1_ratio)
             if penalty.unit_free:
-                limits[1] /= self._outcome_unit
+                limits[1] /= self._outcome_null.link_unit
             if penalty.bounded:
                 limits[2:] = penalty.lower[feature] * scale, penalty.upper[feature] * scale
         limits[1] *= penalty.l2_multiplier
-        return Variables(np.full(len(feature), view), feature, output, limits)
+        return Variables(np.full(len(feature), view), feature, output, limits, group)
 
     def every_output(self, view: int, features: np.ndarray) -> Variables:
         outputs = np.tile(np.arange(self.n_outputs), len(features))
         return self.variables(view, np.repeat(features, self.n_outputs), outputs)
 
     def unscreened(self) -> Variables:
-        """The variables without an l1 penalty, which are in every solution."""
+        """The variables without an l1 penalty of their own, which every working set has."""
         count = self.n_outputs * self.objective.loss.has_intercept
         free = np.repeat([[0], [0], [-np.inf], [np.inf]], count, axis=1)
         last = np.full(count, len(self.penalties))
-        parts = [Variables(last, np.zeros(count, int), np.arange(count), free)]
+        parts = [Variables(last, np.zeros(count, int), np.arange(count), free, np.full(count, -1))]
         for view, (penalty, source) in enumerate(
             zip(self.penalties.values(), self.sources, strict=True)
         ):
             features = source.usable
-            if not isinstance(source, Rotated) and penalty.l1_ratio > 0:
+            if penalty.screens:
                 features = features[penalty.factor[features] == 0]
             parts.append(self.every_output(view, features))
         return Variables.join(parts)

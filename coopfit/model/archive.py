@@ -5,6 +5,7 @@ import math
 import pickle
 import zipfile
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from coopfit.learners import registry
 from coopfit.learners.adapters import options_of
 from coopfit.learners.linear import LinearLearner
 from coopfit.learners.protocols import Storable
+from coopfit.objective.families.custom import CustomFamily
 
 DOCUMENT = "model.json"
 # Parsed JSON takes many times its size, so the document has tighter limits than the arrays.
@@ -74,6 +76,8 @@ class Packer:
             return {"$sparse": self.pack([rows.data, rows.indices, rows.indptr, rows.shape])}
         if hasattr(value, "fit") and hasattr(value, "predict"):
             return self.learner(value, fitted=False)
+        if isinstance(value, CustomFamily):
+            return {"$family": self._pickled(value, "family", "Make it picklable.")}
         raise Unstorable(type(value).__name__)
 
     def learner(self, learner: Any, *, fitted: bool) -> Any:
@@ -87,14 +91,15 @@ class Packer:
                 return {"$learner": {"name": name, "options": options, "state": state}}
             except Unstorable:
                 pass
-        kind = type(learner).__name__
+        mend = "Make it picklable, or register it as a plugin with get_state and set_state."
+        return {"$pickle": self._pickled(learner, "learner", mend)}
+
+    def _pickled(self, value: Any, what: str, mend: str) -> list[str]:
+        kind = type(value).__name__
         try:
-            return {"$pickle": [kind, self._member(cloudpickle.dumps(learner), "pickle")]}
+            return [kind, self._member(cloudpickle.dumps(value), "pickle")]
         except (pickle.PicklingError, TypeError) as error:
-            raise InputError(
-                f"The learner {kind} cannot be saved ({error}). Make it picklable, or register "
-                "it as a plugin with get_state and set_state."
-            ) from error
+            raise InputError(f"The {what} {kind} cannot be saved ({error}). {mend}") from error
 
     def write(self, document: Any, path: Path) -> None:
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -157,7 +162,8 @@ class Unpacker:
             "$frame": pd.DataFrame,
             "$sparse": _sparse,
             "$learner": self._learner,
-            "$pickle": self._pickled,
+            "$pickle": partial(self._unpickled, "learner"),
+            "$family": partial(self._unpickled, "family"),
         }
         return readers[kind](self.unpack(value[kind]))
 
@@ -189,14 +195,14 @@ class Unpacker:
             learner.set_state(record["state"])
         return learner
 
-    def _pickled(self, record: list[str]) -> Any:
+    def _unpickled(self, what: str, record: list[str]) -> Any:
         kind, name = record
-        self._require_trust(f"the custom learner {kind} as a pickle")
+        self._require_trust(f"the custom {what} {kind} as a pickle")
         try:
             return pickle.loads(self._bytes(name))
         except (ImportError, AttributeError) as error:
             raise InputError(
-                f"its learner {kind} cannot be restored ({error}). Install the package that "
+                f"its {what} {kind} cannot be restored ({error}). Install the package that "
                 "defines it, in the version that it was saved with."
             ) from error
 

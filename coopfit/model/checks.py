@@ -15,7 +15,9 @@ from coopfit.io import limits
 from coopfit.io.source import ViewOptions
 from coopfit.learners.protocols import Storable
 from coopfit.model.fitted import FittedModel
+from coopfit.model.out_of_fold import OutOfFold
 from coopfit.objective.families import FAMILIES
+from coopfit.objective.families.custom import CustomFamily
 
 #: By the kind of a family, the estimator that has it.
 _ESTIMATORS = {
@@ -54,6 +56,9 @@ def check_model(model: FittedModel, kind: str, attributes: dict[str, Any]) -> No
         _check_layout(model, attributes["n_features_in_"])
     if kind == "survival":
         _check_baselines(model)
+    _check_family_parameter(model.family_parameter, attributes["family_"])
+    if isinstance(model.out_of_fold, OutOfFold):
+        _check_out_of_fold(model.out_of_fold, model, attributes)
     _check_provenance(model.provenance)
 
 
@@ -157,6 +162,29 @@ def _check_baselines(model: FittedModel) -> None:
     require(len(model.baselines) == len(model.strata or [None]), what)
     for curve in model.baselines:
         require(_is_finite(curve, 2, np.shape(curve)[-1]) and (np.diff(curve) >= 0).all(), what)
+
+
+def _check_family_parameter(parameter: Any, family: str) -> None:
+    if FAMILIES[family].parameter is not None:
+        sound = isinstance(parameter, float) and 0 < parameter < math.inf
+    else:
+        sound = isinstance(parameter, CustomFamily) if family == "custom" else parameter is None
+    require(sound, "the family's parameter")
+
+
+def _check_out_of_fold(errors: OutOfFold, model: FittedModel, attributes: dict[str, Any]) -> None:
+    what, n = "the out-of-fold predictions", len(errors.y)
+    outputs, views = len(model.intercept), len(model.encoders)
+    require(_is_finite(errors.f, views + 1, outputs, n), what)
+    require(_is_finite(errors.known, outputs, n), what)
+    require(errors.present.dtype == bool and errors.present.shape == (views, n), what)
+    require(n and _is_finite(errors.weight, n) and (errors.weight > 0).all(), what)
+    require(_are_places(errors.subject, limits.CELLS) and len(errors.subject) == n, what)
+    if "classes_" in attributes:
+        require(_are_places(errors.y, len(attributes["classes_"])), what)
+    else:
+        log_link = FAMILIES[attributes["family_"]].log_link
+        require(_is_finite(errors.y, n) and not (log_link and (errors.y < 0).any()), what)
 
 
 def _check_provenance(provenance: Any) -> None:

@@ -21,6 +21,7 @@ from coopfit.linear.result import LinearPath, path_over, sparse_coef
 from coopfit.model import checks
 from coopfit.model.archive import Packer, Unpacker, Unstorable
 from coopfit.model.fitted import FittedModel
+from coopfit.model.out_of_fold import OutOfFold
 
 FORMAT, VERSION = "coopfit-model", 1
 #: The fitted attributes that are stored as they are.
@@ -29,7 +30,10 @@ ATTRIBUTES = (
     *("n_iter_", "converged_", "stop_reason_", "classes_", "n_features_in_", "feature_names_in_"),
 )
 #: The model's fields that stand among those attributes, under the name `_field`.
-_FIELDS = ("layout", "needs_offset", "provenance", "strata", "baselines", "in_days")
+_FIELDS = (
+    *("layout", "needs_offset", "provenance", "family_parameter"),
+    *("strata", "baselines", "in_days"),
+)
 
 
 @dataclass
@@ -66,6 +70,7 @@ def write(saved: Saved, path: str | PathLike[str]) -> None:
         "terms": [_term_record(term, refer) for term in model.terms],
         "shown": {name: refer(learner) for name, learner in saved.learners.items()},
         "path": saved.path and _path_record(saved.path),
+        "out_of_fold": vars(errors) if isinstance(errors := model.out_of_fold, OutOfFold) else None,
     }
     document = {
         "format": FORMAT,
@@ -188,6 +193,8 @@ def _restore(document: dict[str, Any]) -> Saved:
     model = FittedModel(
         encoders, learned, document["intercept"], terms, document["moments"], **extras
     )
+    if (errors := document.get("out_of_fold")) is not None:
+        model.out_of_fold = OutOfFold(**errors)
     attributes = {name: found[name] for name in ATTRIBUTES if name in found}
     checks.check_model(model, document["kind"], attributes)
     if (path := document["path"]) is not None:

@@ -13,6 +13,7 @@ from coopfit.data.ranks import normal_scores
 from coopfit.data.training_set import Fold
 from coopfit.data.views import Views, stored
 from coopfit.errors import InputError, listed
+from coopfit.model.out_of_fold import Deferred, OutOfFold
 from coopfit.objective.absent import covariance, infer_absent
 from coopfit.selection.candidates import Fit
 
@@ -38,6 +39,10 @@ class FittedModel:
     baselines: list[np.ndarray] = field(default_factory=list)
     #: Survival: whether the training times were durations, which are counted in days.
     in_days: bool = False
+    #: The `parameter` of the outcome that it was fitted to.
+    family_parameter: Any = None
+    #: What intervals rest on. Survival models have none.
+    out_of_fold: OutOfFold | Deferred | None = None
 
     @classmethod
     def of(
@@ -60,6 +65,7 @@ class FittedModel:
         moments = covariance(f, present, whole.samples.weight[whole.train])
         link = infer_absent(f, present, moments).sum(axis=0) + intercept
         model = cls(encoders, preparations, intercept, _merged(terms), moments)
+        model.family_parameter = whole.samples.outcome.parameter
         return model, link[:, : len(whole.labelled)]
 
     @property
@@ -69,6 +75,18 @@ class FittedModel:
     @property
     def has_joint(self) -> bool:
         return any(term.slot is None for term in self.terms)
+
+    def errors(self) -> OutOfFold:
+        """The out-of-fold predictions, made now if the search had no need of them."""
+        if isinstance(self.out_of_fold, Deferred):
+            self.out_of_fold = self.out_of_fold()
+        if self.out_of_fold is None:
+            raise InputError(
+                "This model must be refitted to give intervals or sets: it holds no out-of-fold "
+                "predictions. Files of coopfit 0.1 have none; nor has a model with nothing to "
+                "tune, if it was pickled before it gave any or had too few groups for folds."
+            )
+        return self.out_of_fold
 
     def used(self, view: str) -> np.ndarray:
         """The view's features on which predictions may depend."""
@@ -91,7 +109,8 @@ class FittedModel:
 
     def contributions(
         self, X: Views, clip: bool, absent_columns: dict[str, str], *, check_shift: bool
-    ) -> np.ndarray:
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The contributions, and as (views, samples) which of them are not inferred."""
         data, views = self._prepared(X, clip, absent_columns), self.views
         for view in views if check_shift else ():
             if len(used := self.used(view)):
@@ -103,7 +122,7 @@ class FittedModel:
             rows = np.flatnonzero(present.any(axis=0) if term.slot is None else present[slot])
             if len(rows):
                 f[slot][:, rows] += term.predict(data, rows)
-        return infer_absent(f, present, self.moments)
+        return infer_absent(f, present, self.moments), present
 
     def _prepared(self, X: Views, clip: bool, absent: dict[str, str]) -> dict[str, Prepared]:
         given, data, wild = stored(X), {}, []

@@ -5,13 +5,15 @@ A linear predictor `link` is (outputs, rows). A loss's results already carry the
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
+from scipy.optimize import brentq
 
 from coopfit.data.outcome import Outcome
 
 Kind = Literal["regression", "classification", "count", "survival"]
+_MOST_DOUBLINGS = 60  # of a step; past these the intercept has no finite optimum
 
 
 class Loss:
@@ -20,14 +22,21 @@ class Loss:
     #: The curvature does not depend on the link, so one Newton step is exact.
     quadratic = False
     has_intercept = True
+    #: The outcome's spread about its mean is unknown, so the loss has no natural unit.
+    has_dispersion = False
 
-    def __init__(self, response: np.ndarray, weight: np.ndarray) -> None:
-        self.response, self.weight = response, weight
+    def __init__(self, response: np.ndarray, weight: np.ndarray, parameter: Any = None) -> None:
+        self.response, self.weight, self.parameter = response, weight, parameter
 
     @classmethod
     def of(cls, outcome: Outcome, weight: np.ndarray) -> Self:
         """The outcome's loss, as a weighted mean over its rows."""
-        return cls(outcome.values[None].astype(float), weight / weight.sum())
+        return cls(outcome.values[None].astype(float), weight / weight.sum(), outcome.parameter)
+
+    @property
+    def magnitude(self) -> float:
+        """The size of the numbers of which a row's term is a difference, for its rounding error."""
+        return float(self.response.max())
 
     @staticmethod
     def mean(link: np.ndarray) -> np.ndarray:
@@ -49,7 +58,7 @@ class Loss:
         return self.weight * (self.mean(link) - self.response)
 
     def curvature(self, link: np.ndarray) -> np.ndarray:
-        """The diagonal of the Hessian, or a diagonal bound on it."""
+        """The diagonal of the Hessian, its expectation, or a diagonal bound on it."""
         return self.weight * self.variance(self.mean(link))
 
     def coupling(self, link: np.ndarray) -> np.ndarray:
@@ -88,6 +97,37 @@ class Loss:
         return step
 
 
+class InexactLoss(Loss):
+    """A loss of one output whose `curvature` only guides the steps, and may be far from exact."""
+
+    def intercept_step(self, link: np.ndarray) -> np.ndarray:
+        def slope(step: float) -> float:
+            return float(self.gradient(link + step).sum())
+
+        start, near = slope(0.0), 0.0
+        far = -start / max(float(self.curvature(link).sum()), 1e-300)
+        far = far if self.has_dispersion else float(np.clip(far, -1, 1))
+        for _ in range(_MOST_DOUBLINGS if far else 0):
+            if slope(far) * np.sign(start) <= 0:
+                return np.full((1, 1), brentq(slope, near, far, xtol=1e-14 * abs(far), disp=False))
+            near, far = far, 2 * far
+        return np.full((1, 1), near)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number that completes a family, and that is estimated unless the user gives it.
+
+    Attributes:
+        estimate: its value, given y, a fitted link and the weights, each with an entry per row.
+        null_link: a link without any view that needs no parameter, from y, offsets and weights.
+    """
+
+    name: str
+    estimate: Callable[[np.ndarray, np.ndarray, np.ndarray], float]
+    null_link: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
 @dataclass(frozen=True)
 class Family:
     """All that depends on the distribution of the outcome.
@@ -100,6 +140,7 @@ class Family:
         deviance: the name under which its deviance is reported.
         headline: the metric that a comparison's verdict rests on.
         require_information: raises if nothing can be learned from an outcome.
+        log_link: the mean is the exponential of the link.
     """
 
     name: str
@@ -110,6 +151,8 @@ class Family:
     deviance: str = "deviance"
     headline: str = "deviance"
     require_information: Callable[[Outcome], None] = lambda outcome: None
+    log_link: bool = False
+    parameter: Parameter | None = None
 
 
 def weighted_gram(columns: np.ndarray, weight: np.ndarray, first: int = 0) -> np.ndarray:
@@ -118,3 +161,10 @@ def weighted_gram(columns: np.ndarray, weight: np.ndarray, first: int = 0) -> np
         return (columns[first:] * weight) @ columns.T
     scaled = columns * np.sqrt(weight)
     return scaled @ scaled.T  # numpy sees the symmetry, and does half the work
+
+
+def weighted_median(values: np.ndarray, weight: np.ndarray) -> float:
+    """Where exactly half of the weight lies below a gap, the middle of that gap."""
+    order = np.argsort(values)
+    below = np.cumsum(weight[order]) / weight.sum()
+    return float(values[order][np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])].mean())

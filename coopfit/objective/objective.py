@@ -49,6 +49,11 @@ class NullModel:
         squares = (gradient**2 / np.where(weight > 0, weight, 1)).sum() / len(self.link)
         return max(float(np.sqrt(squares)), 1e-12 * np.abs(self.intercept).max()) or 1.0
 
+    @property
+    def link_unit(self) -> float:
+        """The size of a working residual, such as a continuous outcome's SD. Log odds have none."""
+        return self.residual_scale / self.curvature if self.loss.has_dispersion else 1.0
+
 
 @dataclass
 class Objective:

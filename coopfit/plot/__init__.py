@@ -1,6 +1,6 @@
 """The report's plots as matplotlib functions. Each takes an optional `ax`, and returns it."""
 
-from coopfit.plot.comparisons import contributions, differences, features, methods
+from coopfit.plot.comparisons import contributions, differences, features, methods, stability
 from coopfit.plot.fits import agreement, blend, coefficient_path, convergence, cv_error, overlap
 from coopfit.plot.predictions import calibration, predicted, roc, survival
 
@@ -18,5 +18,6 @@ __all__ = [
     "overlap",
     "predicted",
     "roc",
+    "stability",
     "survival",
 ]

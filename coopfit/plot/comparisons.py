@@ -3,8 +3,8 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from coopfit.comparison.compare import Comparison
 from coopfit.comparison.methods import label
+from coopfit.comparison.result import Comparison
 from coopfit.comparison.verdict import metric_label
 from coopfit.errors import InputError, did_you_mean
 from coopfit.plot.canvas import ACCENT, MUTED, WARM, axes, name_rows, note
@@ -165,6 +165,42 @@ def features(
         ax.text(1.02, row, remark, transform=ax.get_yaxis_transform(), va="center", color=MUTED)
     size = "standardised coefficient" if signed else "mean |standardised coefficient|"
     ax.set_xlabel(size if linear else "permutation importance")
+    return ax
+
+
+def stability(table: pd.DataFrame, top: int = 20, ax: Axes | None = None) -> Axes:
+    """How often the half-samples picked each of the leading features.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `coopfit.stable_features`.
+    top : int, default=20
+        The most features to show.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(10, 10))
+    >>> model = coopfit.CooperativeRegressor(rho=0.5)
+    >>> ax = coopfit.plot.stability(coopfit.stable_features(model, data.X, data.y, pairs=3))
+    """
+    ax, shown = axes(ax), table[table["frequency"] > 0].nlargest(top, "frequency")
+    if shown.empty:
+        return note(ax, "No feature was picked.")
+    colour = [ACCENT if selected else MUTED for selected in shown["selected"]]
+    ax.barh(range(len(shown)), shown["frequency"], 0.7, color=colour)
+    if "threshold" in table.attrs:
+        ax.axvline(table.attrs["threshold"], color="black", ls=":", lw=1)
+    name_rows(ax, [f"{view}: {name}" for view, name in shown[["view", "feature"]].to_numpy()])
+    ax.set(xlim=(0, 1), xlabel="share of the half-samples")
     return ax
 
 

@@ -1,17 +1,19 @@
 """Plots of held-out predictions. Each takes a comparison, and shows its own method by default."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy import stats
 from sklearn.metrics import auc, roc_curve
 
-from coopfit.comparison.compare import Comparison
 from coopfit.comparison.predictions import PROBABILITY
+from coopfit.comparison.result import Comparison, curves_of
 from coopfit.errors import InputError, did_you_mean
+from coopfit.objective.censored import kaplan_meier
 from coopfit.objective.families import names_of
+from coopfit.objective.families.cox import COX
 from coopfit.plot.canvas import ACCENT, MUTED, WARM, axes, colours, legend, note, plain
 
 
@@ -94,8 +96,15 @@ def roc(comparison: Comparison, method: str | None = None, ax: Axes | None = Non
     return ax
 
 
-def calibration(comparison: Comparison, method: str | None = None, ax: Axes | None = None) -> Axes:
-    """The observed share of a class against its predicted probability, in bins of equal size.
+def calibration(
+    comparison: Comparison,
+    method: str | None = None,
+    ax: Axes | None = None,
+    time: float | None = None,
+) -> Axes:
+    """The observed share against the predicted probability, in bins of equal size.
+
+    That is of each class or, by Kaplan and Meier's estimate, of having had the event by some time.
 
     Parameters
     ----------
@@ -105,6 +114,8 @@ def calibration(comparison: Comparison, method: str | None = None, ax: Axes | No
         One of its methods. None is the estimator as it was given.
     ax : Axes, default=None
         Where to draw. None makes a new figure.
+    time : float, default=None
+        For survival, that time; in days for durations. None is the median time of the events.
 
     Returns
     -------
@@ -119,15 +130,53 @@ def calibration(comparison: Comparison, method: str | None = None, ax: Axes | No
     >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
     >>> ax = coopfit.plot.calibration(comparison)
     """
+    if comparison.family in names_of("survival"):
+        _predictions(comparison, method, names_of("survival"))
+        return _survival_calibration(comparison, method or comparison.method, time, axes(ax))
+    if time is not None:
+        raise InputError(f"`time` is for survival outcomes, not {comparison.family} ones.")
     classes, ax = _classes(comparison, method), axes(ax)
     for name, truth, probability, colour in classes:
-        edges = np.quantile(probability, np.linspace(0, 1, np.clip(len(truth) // 15, 2, 10) + 1))
-        bins = np.searchsorted(edges[1:-1], probability)
+        bins = _bins(probability, 15)
         means = pd.DataFrame({"x": probability, "y": truth}).groupby(bins).mean()
         ax.plot(means["x"], means["y"], "o-", color=colour, ms=4, label=name)
     ax.plot([0, 1], [0, 1], color="black", ls=":", lw=1)
     ax.set(xlabel="predicted probability", ylabel="observed share")
     legend(ax)
+    return ax
+
+
+def _bins(probability: np.ndarray, size: int) -> np.ndarray:
+    """Two to ten bins, of at least about this size."""
+    count = np.clip(len(probability) // size, 2, 10)
+    return np.searchsorted(np.quantile(probability, np.arange(1, count) / count), probability)
+
+
+def _survival_calibration(
+    comparison: Comparison, method: str, time: float | None, ax: Axes
+) -> Axes:
+    if time is not None and not (isinstance(time, Real) and 0 < time < np.inf):
+        raise InputError(f"`time` must be a positive number in the unit of y, not {time!r}.")
+    if (curves := curves_of(comparison)) is None:
+        return note(ax, "The stored fits have no baseline hazards.")
+    if curves.outcome.spell is not None:
+        return note(ax, "Covariates that change over time give no curve in advance.")
+    rows = np.flatnonzero((curves.repeat == 1) & (curves.weight > 0))
+    outcome, weight = curves.outcome.take(rows), curves.weight[rows]
+    if not np.any(outcome.event):
+        return note(ax, "There are no events.")
+    time = float(np.median(outcome.values[outcome.event])) if time is None else time
+    if time > (last := outcome.values.max()):
+        return note(ax, f"Follow-up ends at {last:g}, before the time {time:g}.")
+    risk = 1 - curves.survival(method, np.array([time]))[rows, 0]
+    bins, points = _bins(risk, 30), []
+    for own in (np.flatnonzero(bins == each) for each in np.unique(bins)):
+        curve = kaplan_meier(outcome.take(own), weight[own])
+        if curve.times[-1] >= time or not curve(time):  # else all were censored too soon
+            points.append((np.average(risk[own], weights=weight[own]), 1 - curve(time)))
+    ax.plot(*np.reshape(points, (-1, 2)).T, "o-", color=ACCENT, ms=4)
+    ax.plot([0, 1], [0, 1], color="black", ls=":", lw=1)
+    ax.set(xlabel=f"predicted risk of the event by time {time:.4g}", ylabel="observed risk")
     return ax
 
 
@@ -168,12 +217,13 @@ def survival(comparison: Comparison, method: str | None = None, ax: Axes | None 
     group = (place * len(names)).astype(int)
     for at, part in table.groupby(group):
         name = list(names)[at] if group.nunique() > 1 else "equal"
-        times, ended = part["time"].to_numpy(float), part["event"].to_numpy(bool)
-        curve = stats.ecdf(stats.CensoredData.right_censored(times, ~ended)).sf
+        outcome = COX.outcome(part.filter(["start", "time", "event"]))
+        curve = kaplan_meier(outcome, np.ones(len(part)))
+        censored = outcome.values[~np.asarray(outcome.event)]
         colour, text = names.get(name, MUTED), f"{name} risk ({len(part)})"
-        x, y = np.r_[0, curve.quantiles], np.r_[1, curve.probabilities]
+        x, y = np.r_[0, curve.times], np.r_[1, curve.values]
         ax.step(x, y, where="post", color=colour, label=text)
-        ax.plot(times[~ended], curve.evaluate(times[~ended]), "|", color=colour, ms=6)
+        ax.plot(censored, curve(censored), "|", color=colour, ms=6)
     ax.set(xlabel="time", ylabel="share without the event", ylim=(0, 1.03), xlim=(0, None))
     legend(ax)
     return ax

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib.style
+import numpy as np
 import pandas as pd
 import yaml
 from matplotlib.figure import Figure
 
-from coopfit.comparison.compare import Comparison
 from coopfit.comparison.methods import label
+from coopfit.comparison.result import Comparison
 from coopfit.comparison.tasks.cache import versions
 from coopfit.comparison.verdict import figure, metric_label
 from coopfit.plot import comparisons, fits, predictions
@@ -41,6 +42,7 @@ def render(results: Results) -> str:
             "views": _views(results),
             "tuning": _tuning(results),
             "features": _features(results),
+            "stable": _stable(results),
             "samples": [_overlap(results)],
         }
     environment = jinja2.Environment(
@@ -83,7 +85,10 @@ def _predictions(results: Results) -> list[Picture]:
     by_kind: dict[str, dict[str, Callable[..., Any]]] = {
         "regression": {"Predicted against observed": predictions.predicted},
         "classification": {"ROC": predictions.roc, "Calibration": predictions.calibration},
-        "survival": {"Survival by predicted risk": predictions.survival},
+        "survival": {
+            "Survival by predicted risk": predictions.survival,
+            "Calibration": partial(predictions.calibration, time=results.calibration_time),
+        },
     }
     by_kind["count"] = by_kind["regression"]
     captions = {"folds": "Each sample as predicted by a fit that did not see it."}
@@ -149,6 +154,15 @@ def _features(results: Results) -> list[tuple[str, Picture, pd.DataFrame]]:
         draw = partial(comparisons.features, results.features, view)
         found.append((view, _picture(view, "", draw, min(len(leading), 12)), leading))
     return found
+
+
+def _stable(results: Results) -> list[Picture]:
+    if (table := results.stable) is None:
+        return []
+    caption = "The dotted line is the threshold; stable_features.csv has the full list."
+    top = int(np.clip(table["selected"].sum() + 5, 15, 40))
+    draw = partial(comparisons.stability, table, top)
+    return [_picture("How often each feature was picked", caption, draw, min(len(table), top))]
 
 
 def _overlap(results: Results) -> Picture:

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from coopfit.comparison.compare import Comparison
 from coopfit.comparison.final_fit import FinalFit
+from coopfit.comparison.result import Comparison
 from coopfit.comparison.tasks.cache import versions
+from coopfit.comparison.verdict import figure
 from coopfit.data.views import Views
 from coopfit.io.export import csv_bytes, json_bytes
 from coopfit.objective.families import FAMILIES
@@ -23,6 +25,7 @@ class Results:
         predictions: of the training samples: out of fold if there were folds, else fitted.
         inputs: the SHA-256 of each file that was read.
         warnings: message and source, those of the data and of the final model first.
+        stable: the table of `stable_features`, without the features that no half picked.
     """
 
     name: str
@@ -41,6 +44,8 @@ class Results:
     positive: str | None
     config: dict[str, Any]
     inputs: dict[str, str]
+    stable: pd.DataFrame | None = None
+    calibration_time: float | None = None
 
     @property
     def kind(self) -> str:
@@ -73,18 +78,56 @@ class Results:
         repeated = f", repeated {repeats} times" if repeats > 1 else ""
         return f"Nested cross-validation: {own['fold'].max()} folds{repeated}"
 
+    def coverage(self, how: str) -> str:
+        """How well the intervals or sets of one of the comparisons held, if there are any."""
+        table = self.comparisons[how].coverage
+        if table.empty:
+            return ""
+        (_, _, level, share, size), *lacking = table.to_numpy()
+        what, extent = "intervals", "a mean width of {}"
+        if self.kind == "classification":
+            what, extent = "sets of classes", "{} classes on average"
+        if not np.isfinite(size):
+            return f"There are too few samples, or groups, for {level:.0%} {what}."
+        text = f"The model's {level:.0%} {what} held {share:.1%} of the held-out outcomes"
+        text += f", with {extent.format(figure(size))}."
+        for _, count, _, share, size in lacking:
+            text += f" Of the {count} that lack a view they held {share:.1%}"
+            text += f", with {extent.format(figure(size))}."
+        return text
+
+    @property
+    def stable_finding(self) -> str:
+        """What stability selection found, if it was asked for."""
+        if self.stable is None:
+            return ""
+        facts, count = self.stable.attrs, self.stable["selected"].sum()
+        return (
+            f"Stable features: {count} of {facts['among']}, each among the first "
+            f"{facts['per_half']} to enter in at least {facts['threshold']:.0%} of the "
+            f"half-samples, at rho {facts['rho']:.3g}. At most {facts['bound']:.2g} features of "
+            "noise are expected to pass."
+        )
+
     def files(self) -> dict[str, bytes]:
         """The content of every output but the report."""
         tables = {
             "predictions.csv": self.predictions,
             "test_predictions.csv": self.test_predictions,
             "features.csv": self.features,
+            "stable_features.csv": self.stable,
         }
         if self.comparisons:
             parts = [made.predictions.assign(split=how) for how, made in self.comparisons.items()]
             tables["all_predictions.csv"] = pd.concat(parts)
         files = {name: csv_bytes(table) for name, table in tables.items() if table is not None}
         return files | {MODEL: self.final.record.model, "results.json": json_bytes(self._json())}
+
+    def _stable_json(self) -> dict[str, Any] | None:
+        if self.stable is None:
+            return None
+        selected = self.stable[self.stable["selected"]].drop(columns="selected")
+        return {**self.stable.attrs, "selected": selected}
 
     def _json(self) -> dict[str, Any]:
         facts = self.final.record.facts
@@ -96,6 +139,7 @@ class Results:
             "format_version": FORMAT_VERSION,
             "name": self.name,
             "family": self.family,
+            "family_parameter": facts.get("family_parameter_"),
             "positive": self.positive,
             "n_samples": len(self.X),
             "method": self.method,
@@ -109,6 +153,7 @@ class Results:
             **_comparison(first),
             "finding": self.finding,
             "test": test,
+            "stable_features": self._stable_json(),
             "views": self.overlap.to_dict("index"),
             "warnings": self.warnings,
             "config": self.config,
@@ -119,7 +164,7 @@ class Results:
 
 def _comparison(comparison: Comparison | None) -> dict[str, Any]:
     if comparison is None:
-        empty: dict[str, Any] = {"finding": None, "metric": None, "fits": []}
+        empty: dict[str, Any] = {"finding": None, "metric": None, "fits": [], "coverage": []}
         return empty | {key: {} for key in ("metrics", "differences", "contributions", "left_out")}
     return {
         "finding": comparison.finding,
@@ -127,6 +172,7 @@ def _comparison(comparison: Comparison | None) -> dict[str, Any]:
         "metrics": _nested(comparison.metrics),
         "differences": _nested(comparison.differences),
         "contributions": _nested(comparison.contributions),
+        "coverage": comparison.coverage,
         "left_out": comparison.left_out,
         # Without the times, equal runs write equal files.
         "fits": comparison.fits.drop(columns="seconds"),

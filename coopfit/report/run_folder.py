@@ -23,6 +23,7 @@ OUTPUTS = (
     "test_predictions.csv",
     "all_predictions.csv",
     "features.csv",
+    "stable_features.csv",
     "report.html",
     RESULTS,
 )

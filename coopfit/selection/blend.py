@@ -64,7 +64,9 @@ class Stack:
         self._null = float(self.shares @ self.deviances(np.zeros(self.size))) or 1.0
         #: What a relative gain in deviance is worth: the samples, or for Cox the null deviance,
         #: most of which no model could remove.
-        held_out = len(np.unique(np.concatenate([scorer.fold.test for scorer in scorers])))
+        rows = np.unique(np.concatenate([scorer.fold.test for scorer in scorers]))
+        share = self.training_set.outcome.share
+        held_out = len(rows) if share is None else share[rows].sum()
         self.information = held_out * (self._null if scorers[0].partial else 1.0)
 
     def _side_by_side(self, curves: list[Curve], fold: int) -> Segment:

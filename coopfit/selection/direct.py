@@ -104,7 +104,7 @@ class DirectSearch:
         curves: dict[int, Curve] = {}
         leader: Validation | None = None
         progress, samples = self.settings.progress, self.whole.fold.samples
-        cells = len(samples.weight) * sum(each.n_features for each in samples.encoders.values())
+        cells = len(samples.weight) * samples.width
 
         def error_at(position: int, is_probe: bool) -> float:
             nonlocal leader
@@ -181,6 +181,7 @@ class DirectSearch:
     def separation(self, learners: dict[str, Any]) -> str | None:
         """A warning if unpenalised features of the linear views separate the outcome."""
         linear = {v: each for v, each in learners.items() if isinstance(each, LinearLearner)}
+        linear = {view: each for view, each in linear.items() if not each.grouped}
         candidate = Candidate("unpenalised", 0.0, linear)
         objective = Objective.of(self.whole.fold, self.null, list(linear), 0.0, AgreementOptions())
         return separation(Problem(self.whole, objective, self.penalties(candidate)))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 
+from coopfit.data.outcome import Outcome
 from coopfit.errors import InputError
 
 
@@ -35,6 +36,20 @@ def make_folds(
             f"or a list of (train, test) indices, not {cv!r}."
         )
     return [_checked(pair, number, n, codes) for number, pair in enumerate(pairs, 1)]
+
+
+def outcome_folds(
+    cv: Any, outcome: Outcome, groups: Any, seed: int
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The folds of an outcome's rows. How a subject's follow-up is cut into rows plays no part."""
+    if outcome.spell is None or not isinstance(cv, Integral):
+        return make_folds(cv, len(outcome), classes=outcome.classes, groups=groups, seed=seed)
+    spell = pd.factorize(outcome.spell)[0]
+    first = np.unique(spell, return_index=True)[1]
+    events = np.bincount(spell, outcome.event) > 0
+    folds = make_folds(cv, len(first), classes=events, groups=groups[first], seed=seed)
+    held_out = [np.isin(spell, test) for _, test in folds]
+    return [(np.flatnonzero(~rows), np.flatnonzero(rows)) for rows in held_out]
 
 
 def _fold_labels(k: int, n: int, classes: Any, groups: np.ndarray | None, seed: int) -> np.ndarray:

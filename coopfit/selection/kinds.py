@@ -30,11 +30,11 @@ def weights_over_kinds(kinds: list[Members], scorers: list[FoldScorer]) -> Membe
 
 
 def _near_equal_weights(stack: Stack, basis: np.ndarray) -> np.ndarray:
-    unknown_variance = stack.scorers[0].null.loss.quadratic
+    unknown_variance = stack.scorers[0].null.loss.has_dispersion
 
     def penalised(weights: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = stack.value_and_gradient(basis @ weights)
-        if unknown_variance:  # the likelihood counts squared errors in units of the noise
+        if unknown_variance:  # the likelihood counts deviances in units of the noise
             value = max(value, 1e-12)
             value, gradient = np.log(value), gradient / value
         spread, excess = weights - weights.mean(), weights.sum() - 1

@@ -13,6 +13,7 @@ from coopfit.learners.linear import LinearLearner
 from coopfit.linear.least_squares import Splits
 from coopfit.selection.candidates import Candidate, Settings
 from coopfit.selection.direct import DirectSearch
+from coopfit.selection.dropping import with_fewest_views
 from coopfit.selection.progress import Progress
 from coopfit.selection.scorer import FoldScorer
 
@@ -46,7 +47,7 @@ def alphas_by_view(
     views_alone = replace(candidate, joint=None)
     curve = search.curves([views_alone], scorers)[0]
     assert curve.grid is not None
-    step = curve.best
+    _, step = with_fewest_views(search, [curve], curve)
     if settings.one_se:
         step = int(np.argmax(curve.mean <= curve.mean[step] + curve.se[step]))
     penalties = search.problem(views_alone, search.penalties(views_alone)).penalties

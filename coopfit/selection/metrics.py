@@ -7,13 +7,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.metrics import get_scorer, get_scorer_names
 
 from coopfit.data.outcome import Outcome
 from coopfit.errors import InputError, did_you_mean
 from coopfit.learners.linear import by_feature
-from coopfit.objective.families import FAMILIES, mean_loss
+from coopfit.objective import censored
+from coopfit.objective.families import FAMILIES, inverse_link, mean_loss
 from coopfit.objective.families.classes import probabilities
 
 # scikit-learn's scores of one class, or means over the classes. Where a class is lacking they
@@ -74,7 +76,7 @@ def _of_scorer(name: str, scorer: Any) -> Metric:
 
 
 def _errors(outcome: Outcome, link: np.ndarray) -> np.ndarray:
-    return outcome.values - FAMILIES[outcome.family].loss.mean(link)[0]
+    return outcome.values - inverse_link(outcome.family, outcome.parameter, link)[0]
 
 
 def _deviance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
@@ -129,17 +131,11 @@ def _area(positive: np.ndarray, score: np.ndarray, weight: np.ndarray) -> float:
 
 
 def _concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    """Harrell's C within strata. A sample censored at an event's time outlived it."""
-    time, event, risk = outcome.values, np.asarray(outcome.event), link[0]
-    events, right, comparable = np.flatnonzero(event), 0.0, 0.0
-    for start in range(0, len(events), 256):
-        first = events[start : start + 256, None]
-        pairs = ((time > time[first]) | ((time == time[first]) & ~event)) * weight * weight[first]
-        if outcome.strata is not None:
-            pairs *= outcome.strata == outcome.strata[first]
-        right += np.sum(pairs * (1 + np.sign(risk[first] - risk))) / 2
-        comparable += pairs.sum()
-    return right / comparable if comparable else np.nan
+    return censored.concordance(outcome, link[0], weight)
+
+
+def _uno_concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    return censored.uno_concordance(outcome, link[0], weight)
 
 
 _OURS = {
@@ -151,6 +147,7 @@ _OURS = {
     "balanced_accuracy": (False, _balanced_accuracy),
     "auc": (False, _auc),
     "concordance": (False, _concordance),
+    "uno_concordance": (False, _uno_concordance),
 }
 
 
@@ -178,12 +175,15 @@ class _Classes(ClassifierMixin, BaseEstimator):
 
 
 def _scored(scorer: Any, outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    weight = outcome.case_weight(weight)
     score = partial(scorer, sample_weight=weight) if np.ptp(weight) else scorer
     if outcome.event is not None:
-        fields = [("event", "?"), ("time", "f8")]
-        return score(_Means(), link.T, np.rec.fromarrays([outcome.event, outcome.values], fields))
+        fields: dict[str, Any] = {"event": outcome.event, "time": outcome.values}
+        fields |= {} if outcome.start is None else {"start": outcome.start}
+        return score(_Means(), link.T, pd.DataFrame(fields).to_records(index=False))
     if outcome.labels is None:
-        return score(_Means(), FAMILIES[outcome.family].loss.mean(link).T, outcome.values)
+        means = inverse_link(outcome.family, outcome.parameter, link)
+        return score(_Means(), means.T, outcome.values)
     try:
         with warnings.catch_warnings(action="ignore"):
             return score(_Classes(outcome.labels), link.T, outcome.labels[outcome.values])

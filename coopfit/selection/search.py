@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,12 +23,21 @@ from coopfit.selection.blend import (
 )
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
 from coopfit.selection.direct import DirectSearch
+from coopfit.selection.dropping import with_fewest_views
 from coopfit.selection.kinds import Members
 from coopfit.selection.metrics import Metric
+from coopfit.selection.progress import Progress
 from coopfit.selection.scorer import FoldScorer
-from coopfit.selection.workers import in_threads
+from coopfit.selection.workers import in_threads, one_thread
 
 _COLUMNS = ["candidate", "rho", "alpha", "sweeps", "mean", "se", "chosen"]
+
+
+class Validated(NamedTuple):
+    """A model's members as cross-validated: the curves' contributions are at the chosen steps."""
+
+    scorers: list[FoldScorer]
+    members: Members
 
 
 @dataclass
@@ -36,6 +46,8 @@ class Choice:
 
     members: list[tuple[float, Fit]]
     results: pd.DataFrame
+    #: Where there was nothing to choose, no folds were fitted, and a call does that.
+    validated: Validated | Callable[[], Validated]
     blend: pd.DataFrame | None = None
     #: The name of the metric in `results`.
     scoring: str = "deviance"
@@ -84,18 +96,38 @@ class Search:
 
     def choose(self, candidates: list[Candidate], select: str, adaptive: bool = False) -> Choice:
         """`select` is 'min', '1se', 'blend', or 'stack' for late fusion."""
-        if not candidates:
-            return Choice([], self._results([], {}))
-        if len(candidates) == 1 and select in ("min", "1se") and not self._tunes(candidates[0]):
-            return Choice([(1.0, self._fit(candidates[0]))], self._results([], {}))
+        single = len(candidates) == 1 and select in ("min", "1se")
+        if not candidates or (single and not self._tunes(candidates[0])):
+            quiet = replace(self.settings, progress=Progress())
+            later = partial(_validated, self.samples, self.split, quiet, candidates)
+            fits = [(1.0, self._fit(candidate)) for candidate in candidates]
+            return Choice(fits, self._results([], {}), later)
         curves = self.curves(candidates) if select == "stack" else self._along_rho(candidates)
         if adaptive:
             curves = in_threads(self._adapted, curves, self.settings.n_jobs)
         if select in ("blend", "stack"):
             return self._blend(curves, select)
-        curve, step = _one_se(curves) if select == "1se" else _least(curves)
+        if select == "1se":
+            curve, step = _one_se(curves)
+        else:
+            curve, step = with_fewest_views(self.direct, curves, _least(curves)[0])
         fit = self._fit(curve.candidate, curve, step)
-        return Choice([(1.0, fit)], self._results(curves, {curve: step}))
+        validated = Validated(self.scorers, {self._ending_at(curve, step): 1.0})
+        return Choice([(1.0, fit)], self._results(curves, {curve: step}), validated)
+
+    def _ending_at(self, curve: Curve, step: int) -> Curve:
+        """A curve whose best step is this one, as a curve keeps only that step's contributions."""
+        if step == curve.best:
+            return curve
+        if curve.grid is not None:
+            return self.curves([replace(curve.candidate, grid=curve.grid.take([step]))])[0]
+        shorter = replace(self.settings, max_iter=step + 1)
+        return backfitting.curves([curve.candidate], self.scorers, shorter)[0]
+
+    def best_candidate(self, grid: list[Candidate]) -> Candidate:
+        """The one of least error among some that differ in rho, without a fit to all samples."""
+        rho = _least(self._along_rho(grid))[0].candidate.rho
+        return next(candidate for candidate in grid if candidate.rho == rho)
 
     def _along_rho(self, candidates: list[Candidate]) -> list[Curve]:
         first = candidates[0]
@@ -175,7 +207,8 @@ class Search:
             [(c.candidate.name, c.candidate.rho, used.get(c, 0.0)) for c in curves],
             columns=["candidate", "rho", "weight"],
         )
-        return Choice(members, self._results(curves, {c: c.best for c in used}), table)
+        results = self._results(curves, {curve: curve.best for curve in used})
+        return Choice(members, results, Validated(self.scorers, used), table)
 
     def _results(self, curves: list[Curve], chosen: dict[Curve, int]) -> pd.DataFrame:
         sign = 1 if self.metric is None or self.metric.lower_is_better else -1
@@ -193,6 +226,14 @@ class Search:
             for step in range(len(curve.mean))
         ]
         return pd.DataFrame(rows, columns=_COLUMNS).astype({"chosen": bool})
+
+
+def _validated(
+    samples: TrainingSet, split: Callable[[], Splits], settings: Settings, fixed: list[Candidate]
+) -> Validated:
+    with one_thread():
+        search = Search(samples, split, None, settings)
+        return Validated(search.scorers, dict.fromkeys(search.curves(fixed), 1.0))
 
 
 def _least(curves: list[Curve]) -> tuple[Curve, int]:

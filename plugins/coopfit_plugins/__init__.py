@@ -10,6 +10,7 @@ def coopfit_learners() -> dict[str, str]:
         "elastic_net": "coopfit_plugins.linear:ElasticNet",
         "ridge": "coopfit_plugins.linear:Ridge",
         "linear": "coopfit_plugins.linear:Linear",
+        "group_lasso": "coopfit_plugins.linear:GroupLasso",
         "gam": "coopfit_plugins.gam:GAM",
         "kernel": "coopfit_plugins.kernel.learner:Kernel",
         "random_forest": "coopfit_plugins.forests:RandomForest",

@@ -1,8 +1,11 @@
 """The linear learners: `coopfit.LinearLearner`, with some of its options fixed."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+from typing import Any
 
-from coopfit import LinearLearner
+from coopfit import InputError, LinearLearner
 
 
 class ElasticNet(LinearLearner):
@@ -151,3 +154,74 @@ class Linear(LinearLearner):
     alpha: float = field(default=0.0, init=False)
     l1_ratio: float = field(default=0.0, init=False)
     penalty_factor: float = field(default=1.0, init=False)
+
+
+@dataclass(eq=False, repr=False)
+class GroupLasso(LinearLearner):
+    """The standardised group lasso, which keeps or drops whole groups of columns, or the view.
+
+    Parameters
+    ----------
+    alpha : float or list of float, default=None
+        The penalty's strength, or a list to choose from. None tunes it along a path.
+    penalty_factor : float, default=1.0
+        Multiplies alpha for this view; 0 leaves it unpenalised.
+    groups : dict or list, default=None
+        Each group's columns, as `{"p53": ["TP53", "MDM2"]}` or a list of lists; or a label for each
+        column, as a list or a dict by column. Groups may overlap, and a column in none is a group
+        by itself. None makes the whole view one group.
+    ridge : float, default=None
+        Adds so many times the squared length of a group's coefficients to the variance of its fit.
+        None is 0, but with a tuned alpha it grows with groups of more columns than half the rows.
+    reweight : bool, default=None
+        Divide each group's penalty by its evidence of signal in each fold, without which
+        cross-validation keeps most groups of noise. None does so if alpha is tuned along a path.
+
+    Attributes
+    ----------
+    coef_ : ndarray
+        (features,) or (features, classes), on the scale of the columns before standardising.
+    intercept_ : float or ndarray
+        The constant that goes with `coef_`.
+    alpha_ : float
+        The penalty that was used.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> learner = coopfit.learner("group_lasso", alpha=0.1, groups=[[0, 1], [2, 3]])
+    >>> learner.fit(data.X["view1"], data.y).predict(data.X["view1"]).shape
+    (60,)
+    """
+
+    grouped = True
+
+    l1_ratio: float = field(default=1.0, init=False)
+    lower: None = field(default=None, init=False)
+    upper: None = field(default=None, init=False)
+    _: KW_ONLY
+    groups: Any = None
+    ridge: float | None = None
+    reweight: bool | None = None
+
+    def check_options(self) -> None:
+        super().check_options()
+        ridge, groups, factor = self.ridge, self.groups, self.penalty_factor
+        rules = {
+            "penalty_factor": (isinstance(factor, Real), "one number for the view"),
+            "groups": (
+                groups is None or (isinstance(groups, Iterable) and not isinstance(groups, str)),
+                "a dict or a list of each group's columns, such as {'p53': ['TP53', 'MDM2']}",
+            ),
+            "ridge": (
+                ridge is None or (isinstance(ridge, Real) and 0 <= ridge < float("inf")),
+                "a number of at least 0",
+            ),
+            "reweight": (self.reweight in (None, True, False), "True or False"),
+        }
+        for option, (holds, wanted) in rules.items():
+            if not holds:
+                raise InputError(
+                    f"group_lasso: {option} must be {wanted}, not {getattr(self, option)!r}."
+                )

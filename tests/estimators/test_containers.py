@@ -209,8 +209,8 @@ def test_survival_times_in_any_form_give_one_curve():
     assert_allclose(model.predict_survival(X, np.array([216], "m8[h]")), expected)
     with pytest.raises(InputError, match="`times` are durations"):
         numbers.predict_survival(X, pd.to_timedelta([9], "D"))
-    with pytest.warns(DataWarning, match="'entry', which are not used"):
-        CooperativeSurvival(**FIXED).fit(X, table.assign(entry=0.5))
+    with pytest.warns(DataWarning, match="'entry', 'site', which are not used"):
+        CooperativeSurvival(**FIXED).fit(X, table.assign(entry=pd.Timestamp("2020"), site=1))
 
 
 @pytest.mark.parametrize("trained", [int, float, bool, str])

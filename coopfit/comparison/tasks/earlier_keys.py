@@ -44,7 +44,8 @@ def _is_plain_linear(study: Study, task: Task) -> bool:
         and options.keys().isdisjoint({"joint", "adaptive", "paired", "class_weight"})
         and study.estimator.solver != "backfit"
         and "blend" not in (study.estimator.select, task.recipe.select)
-        and not (task.recipe.adaptive or task.recipe.auto)
+        and not (task.recipe.adaptive or task.recipe.auto or task.recipe.stable)
+        and study.train.outcome.start is None
         and not metric(study.estimator.scoring, study.train.outcome.family).needs_every_class
         # Categories that are coded by numbers were taken for numbers.
         and not any(map(_has_numeric_categories, stored(study.train.X).values()))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coopfit.comparison import final_fit, importance
+from coopfit.comparison import coverage, curves, final_fit, importance
 from coopfit.comparison.methods import Recipe, label
 from coopfit.comparison.predictions import class_labels, full_link, prediction_table
 from coopfit.comparison.splits import OuterFold, Study
@@ -32,7 +32,7 @@ class Task:
 
     Attributes:
         fold: None trains on all samples and holds out the test set, if there is one.
-        ranks: also rank the features.
+        ranks: also rank the features, and check the intervals.
         permutes: rank those without a coefficient too, by permutation.
         provenance: JSON for the model file. If given, the model and its diagnostics are kept.
     """
@@ -45,6 +45,7 @@ class Task:
 
     def __str__(self) -> str:
         method = label(self.recipe.baseline) if self.recipe.baseline else "the model"
+        method += " on the stable features" if self.recipe.stable else ""
         if self.fold is None:
             return f"{method} on all samples"
         return f"{method} in outer fold {self.fold.number} of repeat {self.fold.repeat}"
@@ -79,13 +80,20 @@ def perform(study: Study, task: Task, n_jobs: int | None) -> bytes:
 
 def _fit_and_predict(study: Study, task: Task, n_jobs: int | None) -> Record:
     train, held_out = study.split(task.fold)
-    model = task.recipe.fit(study.estimator, train, n_jobs)
+    model, stable = task.recipe.fit(study.estimator, train, n_jobs)
     record = Record(_facts(model, task.recipe))
+    if stable is not None:
+        record.tables["stable_features"] = stable[stable["frequency"] > 0]
+        record.facts["stable_features"] = stable.attrs | {"among": len(stable)}
     if held_out is not None:
         held_out = task.recipe.given(held_out, train.X.names)
         link = full_link(model, train, internals.link_of(model, held_out))
         record.tables["link"] = pd.DataFrame(link.T).rename(columns=str)
         record.tables["predictions"] = _predictions(model, task.recipe, held_out, train)
+        if held_out.y is not None and held_out.outcome.event is not None:
+            curves.keep(model, held_out.outcome, record)
+        if task.ranks and (covered := coverage.of_fit(model, held_out)) is not None:
+            record.tables["coverage"] = covered
     if task.recipe.baseline is None and model.blend_ is not None:
         record.tables["blend"] = model.blend_
     if task.ranks:

@@ -1,19 +1,19 @@
-"""The Cox partial likelihood, with weights, strata, and Efron's or Breslow's ties."""
+"""The Cox partial likelihood, with weights, strata, late entry, and Efron's or Breslow's ties."""
 
-from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
-from coopfit.data.outcome import Outcome, days, finite_numbers, one_column, survival_frame
-from coopfit.errors import InputError, listed, one_of
+from coopfit.data.outcome import Outcome
+from coopfit.errors import InputError
+from coopfit.objective.families.follow_up import survival_outcome
 from coopfit.objective.families.poisson import Poisson
+from coopfit.objective.families.risk_sets import FromTheBeginning, WithLateEntry
 from coopfit.objective.family import Family, Loss
 
 
 class _Stratum:
-    """The rows of one stratum from the latest time to the earliest: risk sets are prefixes.
+    """The rows of one stratum, from the latest time to the earliest.
 
     The l-th of d tied events divides by `risk set - l/d * tied events` under Efron's rule, and
     by the risk set under Breslow's. Each counts with the mean weight of the d.
@@ -23,10 +23,14 @@ class _Stratum:
         self.rows = rows[np.argsort(-outcome.values[rows], kind="stable")]
         time, self.weight = outcome.values[self.rows], weight[self.rows]
         self.events = np.flatnonzero(np.asarray(outcome.event)[self.rows] & (self.weight > 0))
-        self.times = time[self.events]
-        self.last = np.searchsorted(-time, -self.times, side="right") - 1
-        _, self.starts, self.tie, size = np.unique(
-            self.last, return_index=True, return_inverse=True, return_counts=True
+        negated, self.starts, self.tie, size = np.unique(
+            -time[self.events], return_index=True, return_inverse=True, return_counts=True
+        )
+        self.times = -negated
+        self._risk_sets = (
+            FromTheBeginning(time, self.times)
+            if outcome.start is None
+            else WithLateEntry(outcome.start[self.rows], time, self.times)
         )
         rank = np.arange(len(self.events)) - self.starts[self.tie]
         self.share = rank / size[self.tie] * (outcome.ties == "efron")
@@ -44,16 +48,14 @@ class _Stratum:
 
     def at_risk(self, values: np.ndarray) -> np.ndarray:
         """The sum of `values` over each event's risk set."""
-        sums = np.cumsum(values, axis=-1)[..., self.last]
+        sums = self._risk_sets.sums(values)[..., self.tie]
         if self.tied:
             sums -= self.share * self._over_ties(values[..., self.events])
         return sums
 
     def exposure(self, hazard: np.ndarray) -> np.ndarray:
         """For each row, the sum of `hazard` over the events whose risk sets it is in."""
-        steps = np.zeros((*hazard.shape[:-1], len(self.rows)))
-        steps[..., self.last[self.starts]] = np.add.reduceat(hazard, self.starts, axis=-1)
-        exposure = np.cumsum(steps[..., ::-1], axis=-1)[..., ::-1]
+        exposure = self._risk_sets.exposure(np.add.reduceat(hazard, self.starts, axis=-1))
         if self.tied:
             exposure[..., self.events] -= self._over_ties(self.share * hazard)
         return exposure
@@ -73,6 +75,8 @@ class Cox(Loss):
         event = np.asarray(outcome.event)
         self.total = weight.sum()
         super().__init__(event[None] * 1.0, weight / self.total)
+        weight = outcome.case_weight(weight)
+        self._observed = self.response * weight / self.total
         codes = np.zeros(len(outcome), int) if outcome.strata is None else outcome.strata
         self.strata = {
             int(code): _Stratum(np.flatnonzero(codes == code), outcome, weight)
@@ -98,7 +102,7 @@ class Cox(Loss):
         return expected / self.total
 
     def gradient(self, link: np.ndarray) -> np.ndarray:
-        return self.curvature(link) - self.weight * self.response
+        return self.curvature(link) - self._observed
 
     def hessian(
         self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray, first: int = 0
@@ -119,28 +123,9 @@ class Cox(Loss):
         for code, stratum in self.strata.items():
             hazard = stratum.count / stratum.at_risk(stratum.risk(link[0])[1])
             cumulative = np.cumsum(np.add.reduceat(hazard, stratum.starts)[::-1])
-            times = stratum.times[stratum.starts][::-1]
+            times = stratum.times[::-1]
             curves[code] = times, np.log(cumulative) - link[0, stratum.rows].max()
         return curves
-
-
-def _survival_outcome(y: Any, strata: Any = None, ties: str = "efron") -> Outcome:
-    """Right-censored survival times."""
-    one_of("ties", ties, ("efron", "breslow"))
-    frame = survival_frame(y)
-    durations = days(frame["time"])
-    time = frame["time"] if durations is None else durations
-    time = finite_numbers(time, "The survival time", negative=False)
-    event = one_column(frame["event"], "The event")
-    if not set(event) <= {0, 1}:
-        raise InputError(
-            f"The event must be 1 or True, and 0 or False if censored. It has {listed(set(event))}."
-        )
-    codes = labels = None
-    if strata is not None:
-        codes, labels = pd.factorize(one_column(strata, "strata"), sort=True)
-    outcome = Outcome("cox", time, event=event.astype(bool), strata=codes, ties=ties, labels=labels)
-    return replace(outcome, in_days=durations is not None)
 
 
 def _require_events(outcome: Outcome) -> None:
@@ -152,8 +137,8 @@ COX = Family(
     "cox",
     "survival",
     Cox,
-    outcome=_survival_outcome,
-    metrics=("deviance", "concordance"),
+    outcome=survival_outcome,
+    metrics=("deviance", "concordance", "uno_concordance"),
     headline="concordance",
     require_information=_require_events,
 )

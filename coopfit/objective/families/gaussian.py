@@ -7,7 +7,7 @@ from coopfit.objective.family import Family, Loss
 
 
 class Gaussian(Loss):
-    quadratic = True
+    quadratic = has_dispersion = True
 
     @staticmethod
     def mean(link: np.ndarray) -> np.ndarray:

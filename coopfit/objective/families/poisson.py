@@ -7,17 +7,17 @@ from coopfit.data.outcome import Outcome, finite_numbers
 from coopfit.errors import InputError
 from coopfit.objective.family import Family, Loss
 
-_LARGEST_LINK = 100.0  # exp() of a rate stays finite, squared too
+LARGEST_LINK = 100.0  # exp() of a rate stays finite, squared too
 
 
 class Poisson(Loss):
     @staticmethod
     def mean(link: np.ndarray) -> np.ndarray:
-        return np.exp(np.minimum(link, _LARGEST_LINK))
+        return np.exp(np.minimum(link, LARGEST_LINK))
 
     def terms(self, link: np.ndarray) -> np.ndarray:
         y = self.response
-        return self.mean(link) - y * (np.minimum(link, _LARGEST_LINK) + 1) + xlogy(y, y)
+        return self.mean(link) - y * (np.minimum(link, LARGEST_LINK) + 1) + xlogy(y, y)
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         return mean
@@ -39,4 +39,5 @@ POISSON = Family(
     outcome=lambda y: Outcome("poisson", finite_numbers(y, "A count in y", negative=False)),
     metrics=("deviance", "mse", "mae"),
     require_information=_require_counts,
+    log_link=True,
 )

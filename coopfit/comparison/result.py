@@ -1,0 +1,97 @@
+"""`Comparison`: what `compare` found."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from coopfit.comparison.curves import HeldOutCurves
+from coopfit.comparison.verdict import with_error
+
+
+@dataclass(repr=False, eq=False)
+class Comparison:
+    """What `compare` found. Printing it shows the finding and `table()`.
+
+    Attributes
+    ----------
+    finding : str
+        The result in a few plain sentences.
+    method : str
+        The row that is the estimator as it was given.
+    metric : str
+        The metric that `finding` rests on.
+    family : str
+        The family of the outcome.
+    lower_is_better : dict of bool
+        The direction of each metric.
+    metrics : DataFrame
+        The held-out scores: `method`, `metric`, `mean`, `se`.
+    differences : DataFrame
+        By how much `method` is better than each other one, with 95% intervals.
+    contributions : DataFrame
+        By how much it is better than itself without each view.
+    features : DataFrame
+        Each view's features by rank, and the share of folds that selected them.
+    predictions : DataFrame
+        Every method's held-out predictions.
+    fits : DataFrame
+        What each fit chose, and the time it took.
+    blend : DataFrame
+        The mean weight of each candidate of the blend; empty if there is no blend.
+    warnings : DataFrame
+        Each warning, the number of fits that raised it, and their methods.
+    left_out : dict of str
+        The reason for each method that could not apply.
+    positive : str or None
+        With two classes, the one whose probability is scored.
+    coverage : DataFrame
+        How often `method`'s intervals or sets held the held-out outcome: for which `samples`, their
+        `count`, the `level`, the `coverage`, and the mean width or `size`. Empty for survival.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor("linear", rho=0.5)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
+    >>> comparison.metrics.columns.tolist()
+    ['method', 'metric', 'mean', 'se']
+    """
+
+    finding: str
+    method: str
+    metric: str
+    family: str
+    lower_is_better: dict[str, bool]
+    metrics: pd.DataFrame
+    differences: pd.DataFrame
+    contributions: pd.DataFrame
+    features: pd.DataFrame
+    predictions: pd.DataFrame
+    fits: pd.DataFrame
+    blend: pd.DataFrame
+    warnings: pd.DataFrame
+    left_out: dict[str, str] = field(default_factory=dict)
+    positive: str | None = None
+    coverage: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _curves: HeldOutCurves | None = None
+
+    def table(self) -> pd.DataFrame:
+        """The methods side by side, for reading.
+
+        Returns
+        -------
+        DataFrame
+            A row per method and a column per metric, each cell "mean ± standard error".
+        """
+        cells = [with_error(mean, se) for mean, se in self.metrics[["mean", "se"]].to_numpy()]
+        table = self.metrics.assign(cell=cells).pivot(index="method", columns="metric")["cell"]
+        table = table.loc[self.metrics["method"].unique(), list(self.lower_is_better)]
+        return table.rename_axis(columns=None)
+
+    def __repr__(self) -> str:
+        return f"{self.finding}\n\n{self.table().rename_axis(index=None).to_string()}"
+
+
+def curves_of(comparison: Comparison) -> HeldOutCurves | None:
+    return comparison._curves

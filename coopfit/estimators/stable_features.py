@@ -1,0 +1,102 @@
+"""`stable_features`, and the model that is fitted to those alone."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from coopfit.data.samples import check_fit_params
+from coopfit.errors import InputError
+from coopfit.estimators import internals, training, types
+from coopfit.estimators.base import Cooperative
+from coopfit.estimators.half_samples import Control, obstacle, stability
+from coopfit.objective.families import FAMILIES
+from coopfit.selection.progress import progress_bar
+from coopfit.selection.search import Choice, Search
+from coopfit.selection.workers import one_thread
+
+
+def stable_features(
+    estimator: Cooperative,
+    X: types.Data,
+    y: types.Values,
+    expected_false: float = 1,
+    *,
+    threshold: float = 0.8,
+    pairs: int = 50,
+    **fit_params: Any,
+) -> pd.DataFrame:
+    """A short list of features, with a bound on how many of them are expected to be false.
+
+    The samples are cut into two halves again and again. On each half the first few features to
+    enter the estimator's path are picked, and those that most halves pick are selected. See
+    docs/uncertainty.md#stable-features for what the bound assumes.
+
+    Parameters
+    ----------
+    estimator : CooperativeRegressor, CooperativeClassifier or CooperativeSurvival
+        Gives the family, the penalties, rho, the preprocessing, `n_jobs` and the seed. It is left
+        as it is. A view whose learner selects no single features gets a lasso.
+    X : dict, Views, MuData or table
+        The views, as for `fit`.
+    y : array-like
+        The outcome, as for `fit`.
+    expected_false : float, default=1
+        The most features of noise to be selected on average. It sets how many each half picks.
+    threshold : float, default=0.8
+        The share of the halves, above 0.5, that must pick a feature.
+    pairs : int, default=50
+        How often the samples are cut in two.
+    **fit_params : dict
+        `groups`, which are never cut, and `sample_weight`, `offset`, `strata`, `unlabeled` and
+        `unlabeled_groups`, as for `fit`.
+
+    Returns
+    -------
+    DataFrame
+        `view`, `feature`, `frequency` and `selected` for each penalised feature, the most frequent
+        first. Its `attrs` hold the `threshold`, the picks `per_half`, the `bound` and the `rho`.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(100, features=(20, 20), snr=9, factors=1)
+    >>> model = coopfit.CooperativeRegressor(rho=1)
+    >>> table = coopfit.stable_features(model, data.X, data.y, pairs=5)
+    >>> table.head(2)[["view", "feature", "selected"]].to_numpy().tolist()
+    [['view1', '0', True], ['view2', '0', True]]
+    """
+    if not isinstance(estimator, Cooperative):
+        raise InputError(
+            f"A {type(estimator).__name__} has no stable features. Give a CooperativeRegressor, "
+            "CooperativeClassifier or CooperativeSurvival."
+        )
+    control, estimator = Control(expected_false, threshold, pairs), internals.variant(estimator)
+    check_fit_params(fit_params)
+    labelled, samples = estimator._training_set(X, y, fit_params)
+    if reason := obstacle(estimator, labelled.X):
+        raise InputError(f"There are no stable features to find: {reason}. Give a table a lasso.")
+    estimator.family_ = samples.outcome.family
+    if FAMILIES[estimator.family_].parameter and samples.outcome.parameter is None:
+        parameter = estimator.fit(X, y, **fit_params).family_parameter_
+        samples.outcome = replace(samples.outcome, parameter=parameter)
+    with one_thread(), progress_bar(estimator.verbose) as progress:
+        return stability(estimator, training.search_of(estimator, samples, progress), control).table
+
+
+@dataclass
+class OnStableFeatures:
+    """A plan of training: find the stable features, and give the learners only those."""
+
+    control: Control
+    #: What `stable_features` would return, once the plan has been followed.
+    table: pd.DataFrame | None = None
+
+    def __call__(self, estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
+        self.table, kept = stability(estimator, search, self.control)
+        only = {view: flags for view, flags in kept.items() if flags.any()}
+        if not only:
+            return search.choose([], "min")
+        samples = replace(search.samples, only=only)
+        narrow = Search(samples, search.split, search.metric, search.settings)
+        return training.cooperative(estimator, {view: learners[view] for view in only}, narrow)

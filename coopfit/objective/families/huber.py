@@ -1,0 +1,56 @@
+"""Huber's loss: squared error for residuals of up to delta, and absolute error beyond."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from coopfit.data.outcome import Outcome, finite_numbers
+from coopfit.objective.families.gaussian import Gaussian
+from coopfit.objective.family import Family, InexactLoss, Parameter, weighted_median
+
+_DELTA_IN_SDS = 1.345  # Huber's choice: 95% as efficient as least squares under normal errors
+
+
+class Huber(InexactLoss):
+    has_dispersion = True
+    mean = staticmethod(Gaussian.mean)
+
+    @property
+    def magnitude(self) -> float:
+        size = np.abs(self.response)
+        return float(np.sum(self.weight * size * np.minimum(size, self.parameter)))
+
+    def terms(self, link: np.ndarray) -> np.ndarray:
+        size = np.abs(link - self.response)
+        within = np.minimum(size, self.parameter)
+        return within * (size - within / 2)
+
+    def gradient(self, link: np.ndarray) -> np.ndarray:
+        return self.weight * np.clip(link - self.response, -self.parameter, self.parameter)
+
+    def curvature(self, link: np.ndarray) -> np.ndarray:
+        # That of the least parabola above the loss, as in iteratively reweighted least squares.
+        size = np.abs(link - self.response)
+        return self.weight * self.parameter / np.maximum(size, self.parameter)
+
+
+def _robust_delta(y: np.ndarray, link: np.ndarray, weight: np.ndarray) -> float:
+    size = np.abs(y - link)
+    typical = weighted_median(size, weight)
+    # Where most samples are fitted exactly, the median says nothing of the others.
+    if typical <= 1e-6 * (mean := np.average(size, weights=weight)):
+        typical = mean or 1.0
+    return float(_DELTA_IN_SDS * typical / ndtri(0.75))
+
+
+def _median_link(y: np.ndarray, offset: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return offset + weighted_median(y - offset, weight)
+
+
+HUBER = Family(
+    "huber",
+    "regression",
+    Huber,
+    outcome=lambda y: Outcome("huber", finite_numbers(y, "y")),
+    metrics=("deviance", "mae", "mse"),
+    parameter=Parameter("delta", _robust_delta, _median_link),
+)
