@@ -63,8 +63,12 @@ def standardise(X, weight):
 def convex_solution(
     X, y, family, rho, alpha, *, l1_ratio=1.0, sample_weight=None, offset=None, pair_weights=None,
     penalty_factor=None, lower=None, upper=None, paired=None, rho_paired=1.0, unlabeled=None,
+    parameter=None, groups=None, ridge=0.0,
 ):  # fmt: skip
-    """The raw coefficients side by side and the intercept, from a general convex solver."""
+    """The raw coefficients side by side and the intercept, from a general convex solver.
+
+    `groups` has, for each view with a group lasso, its groups' columns.
+    """
     n, classes = len(y), len(set(y)) if family == "multinomial" else 1
     weight = np.ones(n) if sample_weight is None else sample_weight
     means, scales = standardise(X, weight)
@@ -80,6 +84,13 @@ def convex_solution(
         terms = cp.log_sum_exp(eta, axis=1) - cp.sum(cp.multiply(np.eye(classes)[y], eta), axis=1)
     elif family == "gaussian":
         terms = cp.square(y - eta[:, 0]) / 2
+    elif family == "huber":
+        terms = cp.huber(y - eta[:, 0], parameter) / 2
+    elif family == "gamma":
+        terms = cp.multiply(y, cp.exp(-eta[:, 0])) + eta[:, 0]
+    elif family == "negative_binomial":
+        odds = eta[:, 0] - np.log(parameter)
+        terms = cp.multiply(y + parameter, cp.logistic(odds)) - cp.multiply(y, odds)
     else:
         cumulant = cp.exp if family == "poisson" else cp.logistic
         terms = cumulant(eta[:, 0]) - cp.multiply(y, eta[:, 0])
@@ -91,6 +102,14 @@ def convex_solution(
             gap = (root * Z[a][:, [j]]) @ beta[a][[j]] - (root * Z[c][:, [k]]) @ beta[c][[k]]
             total += rho_paired / 2 * cp.sum_squares(gap)
     for name, coef in beta.items():
+        if name in (groups or {}):
+            for own in groups[name]:
+                columns = np.sqrt(weight / weight.sum())[:, None] * Z[name][:n, own]
+                variance = np.linalg.svd(columns, compute_uv=False) ** 2
+                df = classes * np.sum(variance / (variance + ridge))
+                parts = cp.vstack([columns @ coef[own], np.sqrt(ridge) * coef[own]])
+                total += alpha * np.sqrt(df) * cp.norm(parts, "fro")
+            continue
         factor = np.broadcast_to((penalty_factor or {}).get(name, 1.0), len(scales[name]))
         size = l1_ratio * cp.abs(coef) + (1 - l1_ratio) / 2 * cp.square(coef)
         total += alpha * cp.sum(factor @ size)

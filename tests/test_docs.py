@@ -105,7 +105,12 @@ def test_a_docstring_describes_each_parameter_with_its_default(public):
     if public in RESULTS:
         fields = {field.name for field in dataclasses.fields(public) if field.name[0] != "_"}
         assert fields <= set(reference.entries(public, "Attributes"))
-    elif public not in (coopfit.InputError, coopfit.DataWarning, coopfit.learner, coopfit.CustomFamily):
+    elif public not in (
+        coopfit.InputError,
+        coopfit.DataWarning,
+        coopfit.learner,
+        coopfit.CustomFamily,
+    ):
         described = reference.entries(public, "Parameters")
         parameters = [p for p in inspect.signature(public).parameters.values() if p.name != "self"]
         assert [name.lstrip("*") for name in described] == [p.name for p in parameters]

@@ -19,6 +19,7 @@ from coopfit.errors import DataWarning, InputError, listed
 from coopfit.io.atomic import replacing
 from coopfit.io.column_names import names_ids
 from coopfit.io.layout import Table
+from coopfit.io.reshape import with_row_ids
 from coopfit.io.source import ViewOptions, as_list
 from coopfit.io.view_file import ViewFile
 
@@ -98,6 +99,9 @@ class _Draft:
         self, parts: list[Part], folder: Path, outcome: Path | None, column: str | None
     ) -> None:
         self.folder = folder
+        for part in parts:
+            if part.grid and not part.matrix and (names := init_survival.row_id(part.grid)):
+                part.grid, part.keys = with_row_ids(part.grid, names), part.keys | {"row_id": names}
         chosen = [part for part in parts if outcome and part.path == Path(outcome).resolve()]
         self.tests = [part for part in parts if part.is_test and part not in chosen]
         training = [part for part in parts if part not in self.tests]
@@ -106,7 +110,7 @@ class _Draft:
         self.keys, self.guesses = init_outcome.outcome_keys(self.table, column)
         if id_key:
             self.guesses.append(f"{self.table.id_name!r} is taken to hold the sample IDs.")
-        named = (as_list(self.keys.get(key)) or [] for key in ("column", "time", "event"))
+        named = (as_list(self.keys.get(key)) or [] for key in ("column", "time", "event", "start"))
         self.used = {name for names in named for name in names}
         self.roles = init_roles.assign(self.outcome, self.table, training, self.used)
         self.views = self.roles.views

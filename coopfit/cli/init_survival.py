@@ -8,7 +8,7 @@ import numpy as np
 from coopfit.dataset import labels
 from coopfit.dataset import outcome as outcome_file
 from coopfit.errors import InputError, listed
-from coopfit.io.column_names import words
+from coopfit.io.column_names import names_ids, words
 from coopfit.io.dates import holds_dates
 from coopfit.io.grid import Grid
 from coopfit.io.layout import Table
@@ -69,6 +69,19 @@ def pairs(grid: Grid) -> list[tuple[str, str]]:
 
     found = [(t, e) for t in times if _NO_FOLLOW_UP.isdisjoint(words(t)) for e in events]
     return sorted(found, key=rank, reverse=True)
+
+
+def row_id(grid: Grid) -> list[str] | None:
+    """The subject and the start, if the rows are pieces of follow-up without IDs of their own."""
+    ids = {name: grid.text(at) for at, name in enumerate(grid.names[:50]) if names_ids(name)}
+    start = next(filter(outcome_file.START.fullmatch, grid.names[:200]), None)
+    if start is None or any(len(set(cells)) == len(grid) for name, cells in ids.items() if name):
+        return None
+    starts = grid.text(grid.names.index(start))
+    apart = (
+        name for name, cells in ids.items() if len({*zip(cells, starts, strict=True)}) == len(grid)
+    )
+    return next(([name, start] for name in apart if name), None)
 
 
 def keys(table: Table, column: str | None) -> tuple[dict[str, Any], list[str]] | None:

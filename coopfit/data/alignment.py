@@ -45,12 +45,13 @@ def warn_of_unmatched(labelled: pd.Index, viewed: pd.Index, where: str, mend: st
         warnings.warn(f"{message}: {listed(ids)}.{mend}", DataWarning, stacklevel=5)
 
 
-def refuse_repeated(ids: pd.Index, owner: str) -> None:
+def refuse_repeated(ids: pd.Index, owner: str, mend: str = "") -> None:
     """Raise if a sample ID stands twice in `owner`, a phrase such as "view 'rna'"."""
     if ids.has_duplicates:
         raise InputError(
             f"{owner}: sample IDs are repeated: {listed(ids[ids.duplicated()].unique(), 10)}. "
             "Give each sample one row; name repeated measures apart and tie them with `groups`."
+            + mend
         )
 
 

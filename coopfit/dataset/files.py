@@ -241,10 +241,11 @@ def _test_outcome(test: TestSet, training: StudyFiles, target: Target) -> Outcom
     given, trained = test.outcome, training.outcome
     own = {key: getattr(given, key) for key in given.model_fields_set} if given else {}
     like = {key: getattr(trained, key) for key in ("time", "event", "positive", "missing")}
-    source = Source(own.get("path", trained.path), given or trained, "test outcome")
-    # A cohort to test on may well be followed from the beginning.
-    if trained.start is not None and trained.start in read_grid(source).names:
-        like["start"] = trained.start
+    if given is not None and (trained.start or trained.row_id):
+        # A cohort to test on may well have one row for each subject, from the beginning.
+        names = {*read_grid(Source(given.path, given, "test outcome")).names}
+        like["start"] = trained.start if trained.start in names else None
+        like["row_id"] = trained.row_id if names >= {*(trained.row_id or ())} else None
     if trained.time is None:
         like["column"] = target.name
     if trained.subjects is not None and trained.subjects.path is None:

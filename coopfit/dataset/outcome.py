@@ -22,7 +22,7 @@ from coopfit.objective.family import Kind
 
 #: Fewer distinct whole numbers than this may be classes, counts or a score.
 _PLAINLY_MANY = 15
-_START = re.compile(r"(t|time)?[ ._]?(start|entry)([ ._]?time)?", re.IGNORECASE)
+START = re.compile(r"(t|time)?[ ._]?(start|entry)([ ._]?time)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -279,7 +279,7 @@ def start_column(table: Table, time: pd.Series) -> str | None:
     """A column that is named like the start of follow-up, and has numbers that fit these times."""
     grid = table.grid
     for column, name in enumerate(grid.names[:200]):
-        if _START.fullmatch(name) and not grid.wordy[:, column].any():
+        if START.fullmatch(name) and not grid.wordy[:, column].any():
             start = numbers_of(table, name, "column").reindex(time.index)
             if (start <= time).all() and (start > 0).any():
                 return name

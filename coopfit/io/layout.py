@@ -74,7 +74,8 @@ def locate(
         table = replace(_turned(grid, clues, dropped), id_row=id_row)
     else:
         table = _upright(grid.body(), clues)
-    refuse_repeated(table.ids, str(grid.source))
+    together = " `row_id: [SUBJECT, TIME]` names each row by several columns."
+    refuse_repeated(table.ids, str(grid.source), "" if table.transposed else together)
     return table
 
 
@@ -189,6 +190,7 @@ def _describes_samples(grid: Grid, column: int) -> bool:
     return (
         column < grid.annotation_columns
         or name in grid.source.options.drop_rows
+        or name in (grid.source.options.row_id or ())
         or bool(column_names.LAB_ANNOTATION.fullmatch(name))
         or id_column.counts_rows(grid, column)
     )

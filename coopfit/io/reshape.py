@@ -1,4 +1,4 @@
-"""The keys that change a table's rows: `drop_rows`, and `long`, which gathers them by sample."""
+"""The keys that change a table's rows: `drop_rows`, `row_id`, and `long`, which gathers them."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -7,16 +7,46 @@ import numpy as np
 import pandas as pd
 
 from coopfit.errors import listed
-from coopfit.io import limits
+from coopfit.io import limits, numbers
 from coopfit.io.features import matching
 from coopfit.io.grid import Grid
+from coopfit.io.id_column import is_written_index
 from coopfit.io.source import LongTable
 
 
 def reshaped(grid: Grid, samples: Collection[str] | None = None) -> Grid:
-    """Apply both keys. `samples` were all measured, whether or not a long table has their rows."""
+    """Apply the keys. `samples` were all measured, whether or not a long table has their rows."""
     grid, long = _without_flagged_rows(grid), grid.source.options.long
-    return grid if long is None else _widened(grid, long, samples)
+    if long is not None:
+        return _widened(grid, long, samples)
+    return with_row_ids(grid, grid.source.options.row_id) if grid.source.options.row_id else grid
+
+
+def with_row_ids(grid: Grid, names: list[str]) -> Grid:
+    """With a first column of IDs such as 'P01@30', made of these columns' cells."""
+    if is_written_index(grid, 0):
+        grid = grid.take(columns=np.arange(1, len(grid.names)))
+    parts: list[np.ndarray] = []
+    for column in (grid.position(name, "row_id") for name in names):
+        cells = np.array(grid.text(column), object)
+        # The first is an ID, whose zeros count. After it, 30 and 30.0 are one time.
+        for row in np.flatnonzero(np.isfinite(grid.values[:, column])) if parts else ():
+            cells[row] = numbers.spell(grid.values[row, column])
+        parts.append(np.where(grid.missing[:, column], "", cells))
+    ids = ["@".join(cells) if all(cells) else "" for cells in zip(*parts, strict=True)]
+    codes = len(grid.words) + np.arange(len(grid), dtype=grid.codes.dtype)
+    name = "@".join(names)
+    return replace(
+        grid,
+        source=grid.source.with_options(
+            row_id=names, id_column=name, orientation="samples_in_rows"
+        ),
+        names=[name, *grid.names],
+        values=np.c_[np.full(len(grid), np.nan, grid.values.dtype), grid.values],
+        codes=np.c_[codes, grid.codes],
+        words=np.r_[grid.words, np.array(ids, object)],
+        annotation_columns=grid.annotation_columns and grid.annotation_columns + 1,
+    )
 
 
 def _without_flagged_rows(grid: Grid) -> Grid:

@@ -68,6 +68,8 @@ class TableOptions(Section):
     """Where the sample ID stands in a longer name, as in '*/{id}.bam'."""
     id_column: str | None = None
     """The column of sample IDs; with features in rows, the column of feature names."""
+    row_id: Names | None = None
+    """Columns that name a row only together, such as a subject and a visit."""
     orientation: Literal["samples_in_rows", "features_in_rows"] | None = None
     """Which way the table runs."""
     encoding: str | None = None
@@ -87,6 +89,13 @@ class TableOptions(Section):
         if pattern is not None:
             id_pattern.compiled(pattern)
         return pattern
+
+    @field_validator("row_id")
+    @classmethod
+    def _several_columns(cls, names: list[str] | None) -> list[str] | None:
+        if names is not None and len(set(names)) < 2:
+            raise ValueError("give two or more columns. One is `id_column`.")
+        return names
 
     @field_validator("encoding")
     @classmethod

@@ -48,10 +48,10 @@ def test_every_built_in_learner_and_family_predicts_the_same_in_a_new_process(tm
     assert json.loads(done.stdout) == expected
 
 
-@pytest.mark.parametrize("version", [*range(1, VERSION + 1), "1_kernel"])
+@pytest.mark.parametrize("version", [*range(1, VERSION + 1), "1_kernel", "1_group_lasso"])
 def test_files_of_every_format_version_open_and_predict_what_they_did(version):
     expected = json.loads((folder(version) / "expected.json").read_text())
-    assert len(expected) >= (1 if version == "1_kernel" else 14) * len(FAMILIES)
+    assert len(expected) >= (1 if isinstance(version, str) else 14) * len(FAMILIES)
     for key, case in expected.items():
         name = key.partition("-")[0]
         model = load(folder(version) / f"{key}.coopfit", trust=name == "torch_module")

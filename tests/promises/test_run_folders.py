@@ -130,7 +130,10 @@ def test_a_run_killed_while_writing_is_completed_and_loses_nothing(name, tmp_pat
     before = set(content(out).values()) - {(out / "run.json").read_bytes()}
     assert coopfit("run", config, "--out", out) == 0
     assert name == "linear" or len(fits) == FITS
-    assert {*OUTPUTS} - {path.name for path in out.iterdir()} == {"test_predictions.csv", "stable_features.csv"}
+    assert {*OUTPUTS} - {path.name for path in out.iterdir()} == {
+        "test_predictions.csv",
+        "stable_features.csv",
+    }
     assert len(read_table(out / "predictions.csv")) == 24
     assert before <= set(content(out).values())
 

@@ -21,7 +21,7 @@ _TABLE_READERS = {
     "omics": omics.read_annotations,
 }
 #: The keys that only a table of rows and columns can obey, and those that need its lines.
-_TABLE_KEYS = ("long", "drop_rows", "skip_rows", "end_at")
+_TABLE_KEYS = ("long", "row_id", "drop_rows", "skip_rows", "end_at")
 _LINE_KEYS = ("skip_rows", "end_at")
 
 
