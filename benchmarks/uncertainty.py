@@ -134,15 +134,27 @@ def _dropped(data: RealSet, seed: int, options: dict[str, Any]) -> list[bool]:
     return [not coef.pop("noise").any(), any(each.any() for each in coef.values())]
 
 
+def _error(data: RealSet, learner: Any) -> float:
+    warnings.simplefilter("ignore")
+    losses = [
+        test.loss(train.estimator(learner).fit(train.X, train.y, groups=train.groups), data)
+        for train, test in data.splits()
+    ]
+    return float(np.divide(*np.sum(losses, axis=0)))
+
+
 def dropping() -> None:
-    rows = []
+    rows, plain = [], {"reweight": False}
     for data in map(real_sets.read, ("breast_tcga", "gdsc_mek", "labor_onset", "nki70_survival")):
         (dropped, kept), (plainly, _) = (
-            len(SEEDS) * _over_seeds(_dropped, data, each) for each in ({}, {"reweight": False})
+            len(SEEDS) * _over_seeds(_dropped, data, options) for options in ({}, plain)
         )
-        rows.append([data.name, *(f"{count:.0f}" for count in (dropped, kept, plainly))])
-    header = ["noise dropped", "a real view kept", "noise dropped with `reweight=False`"]
-    print_table([f"of {len(SEEDS)} seeds", *header], rows)
+        learners = "group_lasso", coopfit.learner("group_lasso", **plain), "lasso"
+        errors = Parallel(-1)(delayed(_error)(data, learner) for learner in learners)
+        counts = (f"{count:.0f}" for count in (dropped, kept, plainly))
+        rows.append([data.name, *counts, *(f"{error:.3f}" for error in errors)])
+    counted = ["noise dropped", "a real view kept", "dropped with `reweight=False`"]
+    print_table(["set", *counted, "error", "with `reweight=False`", "of the lasso"], rows)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,21 @@
 """Minimising the objective on a working set in which some variables are penalised as groups.
 
 It takes proximal gradient steps whose length follows the curvature along the last one (Barzilai
-and Borwein). Within a group the axes are orthogonal, so such steps need no Hessian.
+and Borwein). Within a group the axes are orthogonal, so these are often enough. They are slow where
+groups, or a lasso's columns, are much alike. So they take turns with an exact solve in which a
+ridge that lies above the group penalty stands in for it.
 """
 
 from collections import deque
 
 import numpy as np
 
+from coopfit.linear.hessian import MATRIX_SPEEDUP
 from coopfit.linear.kernels.columns import correlate
 from coopfit.linear.minimisers import Minimiser, padded
 from coopfit.linear.working_set import Point
 
-_STEPS_PER_ITER = 40  # a Newton step, which `max_iter` counts, does about as much as so many
+_LEAST_STEPS = 12  # between two exact solves
 _MEMORY = 10  # a step may raise the objective, but not above its highest of so many steps
 _MOST_HALVINGS = 60
 
@@ -50,11 +53,33 @@ class GroupMinimiser(Minimiser):
         penalty = GroupPenalty(self.work.variables.group)
         scale = self._inverse_curvature(penalty)
         betas, points = [], []
-        for each, tolerance in zip(limits, self._tolerances(limits), strict=True):
-            self.converged &= self._descend(penalty, scale, each, tolerance)
+        for each, tolerance in zip(limits, super()._tolerances(limits), strict=True):
+            self._tolerance = tolerance
+            self.converged &= self._take_turns(penalty, scale, each)
             betas.append(self.beta)
             points.append(self._point)
         return np.array(betas), Point(*map(np.array, zip(*points, strict=True)))
+
+    def _tolerances(self, limits: np.ndarray) -> np.ndarray:
+        """For the exact solves, whose `limits` have lost the groups' penalties."""
+        return np.full(len(limits), self._tolerance / 2)
+
+    def _take_turns(self, penalty: GroupPenalty, scale: np.ndarray, limits: np.ndarray) -> bool:
+        """Move to the solution at `limits`, and say whether it met the tolerance."""
+        grouped, outputs = self.work.variables.group >= 0, self.work.problem.n_outputs
+        for _ in range(self.max_iter):
+            # As many steps as cost about what a Cholesky factor of the free variables would.
+            free = np.count_nonzero(self.beta) / outputs
+            steps = _LEAST_STEPS + int(free**2 / (MATRIX_SPEEDUP * self.work.n_train))
+            if self._descend(penalty, scale, limits, steps):
+                return True
+            lengths, ridge = penalty.lengths(self.beta), limits.copy()
+            ridge[1, grouped] = limits[0, grouped] / np.where(lengths > 0, lengths, 1)[grouped]
+            ridge[0, grouped] = ridge[2:, grouped & (lengths == 0)] = 0
+            self.descent_is_slow = True
+            self.move_to(self.beta)
+            super().solve(ridge[None])
+        return False
 
     def _inverse_curvature(self, penalty: GroupPenalty) -> np.ndarray:
         """For each variable, 1 over the largest entry of its group on the Hessian's diagonal."""
@@ -68,16 +93,16 @@ class GroupMinimiser(Minimiser):
         return 1 / largest[penalty.group]
 
     def _descend(
-        self, penalty: GroupPenalty, scale: np.ndarray, limits: np.ndarray, tolerance: float
+        self, penalty: GroupPenalty, scale: np.ndarray, limits: np.ndarray, steps: int
     ) -> bool:
-        """Move to the solution at `limits`, and say whether it met the tolerance."""
+        """Take at most so many proximal steps, and say whether they met the tolerance."""
         work, beta, point = self.work, self.beta, self._point
         gradient, smooth = work.gradient(beta, point), work.value(beta, point)
         recent = deque([smooth + penalty.value(beta, limits)], _MEMORY)
         rounding = 1e-13 * (abs(smooth) + abs(work.problem.objective.loss.magnitude))
-        for _ in range(_STEPS_PER_ITER * self.max_iter):
+        for _ in range(steps):
             unit_step = penalty.shrunk(beta - gradient, limits, 1.0) - beta
-            if np.abs(unit_step).max(initial=0) <= tolerance:
+            if np.abs(unit_step).max(initial=0) <= self._tolerance:
                 return True
             for _ in range(_MOST_HALVINGS):
                 step = self._length * scale
