@@ -13,6 +13,7 @@ import real_sets
 from real_sets import RealSet
 from tables import print_table
 
+from coopfit import learner
 from coopfit.selection.folds import make_folds
 
 FAMILIES = ["gaussian", "poisson", "binomial", "multinomial", "cox"]
@@ -81,14 +82,25 @@ def correlated() -> None:
     _times(_simulations())
 
 
+def _converged_error(data: RealSet, model: Any) -> float:
+    """The CV error at a model's rho and alpha, free of the tolerance that the search solved to."""
+    twice = learner("lasso", alpha=[model.alpha_] * 2)  # one alpha would not be cross-validated
+    exact = data.estimator(twice, rho=model.rho_, tol=1e-8).fit(data.X, data.y, groups=data.groups)
+    return float(exact.cv_results_["mean"].min())
+
+
 def pruning() -> None:
     """The chosen point's CV error against that of the automatic grid given as a list."""
     rows = []
     for data in _first_splits():
-        pruned = data.estimator().fit(data.X, data.y, groups=data.groups).cv_results_
-        unit = pruned["rho"][pruned["rho"] > 0].min() / GRID[1]  # the grid's second is always tried
-        whole = data.estimator(rho=[float(f"{rho:.3g}") for rho in unit * GRID])
-        full = whole.fit(data.X, data.y, groups=data.groups).cv_results_
-        excess = pruned["mean"].min() / full["mean"].min() - 1
-        rows.append([data.name, len(pruned), len(full), f"{100 * excess:+.2f}%"])
-    print_table(["set", "points tried", "on the full grid", "CV error over the full grid's"], rows)
+        pruned = data.estimator().fit(data.X, data.y, groups=data.groups)
+        rhos = pruned.cv_results_["rho"]
+        unit = rhos[rhos > 0].min() / GRID[1]  # the grid's second is always tried
+        full = data.estimator(rho=[float(f"{rho:.3g}") for rho in unit * GRID])
+        both = pruned, full.fit(data.X, data.y, groups=data.groups)
+        searched = [model.cv_results_["mean"].min() for model in both]
+        converged = [_converged_error(data, model) for model in both]
+        excess = (f"{ours / theirs - 1:+.2%}" for ours, theirs in (searched, converged))
+        rows.append([data.name, *(len(model.cv_results_) for model in both), *excess])
+    errors = ["CV error over the full grid's", "both solved to 1e-8"]
+    print_table(["set", "points tried", "on the full grid", *errors], rows)

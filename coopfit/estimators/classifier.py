@@ -53,7 +53,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         The inner folds: their number, a scikit-learn splitter, or `(train, test)` positions.
     scoring : str or callable, default=None
         What cross-validation optimises. None is the deviance; or `mse`, `mae`, `auc`, `accuracy`,
-        `balanced_accuracy`, `concordance`; or a scikit-learn scorer or its name.
+        `balanced_accuracy`, `concordance`, `uno_concordance`; or a scikit-learn scorer or its name.
     adaptive : bool, default=False
         Tune an alpha for each linear view, in the place of one for all.
     pair_weights : dict, default=None

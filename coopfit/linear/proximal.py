@@ -60,6 +60,9 @@ class GroupMinimiser(Minimiser):
             points.append(self._point)
         return np.array(betas), Point(*map(np.array, zip(*points, strict=True)))
 
+    def sharpened(self, limits: np.ndarray) -> np.ndarray:
+        return self.beta  # a Newton step would take the groups' penalties for a lasso's
+
     def _tolerances(self, limits: np.ndarray) -> np.ndarray:
         """For the exact solves, whose `limits` have lost the groups' penalties."""
         return np.full(len(limits), self._tolerance / 2)
