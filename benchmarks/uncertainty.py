@@ -143,9 +143,17 @@ def _error(data: RealSet, learner: Any) -> float:
     return float(np.divide(*np.sum(losses, axis=0)))
 
 
+def _simulated() -> RealSet:
+    data, ids = coopfit.simulate.factor_model(200, (10, 10), factors=3), pd.RangeIndex(200)
+    X = {view: pd.DataFrame(values, ids.astype(str)) for view, values in data.X.items()}
+    outcome = pd.DataFrame({"y": data.y, "fold": ids % 5}, ids.astype(str))
+    return RealSet("simulated, 200 x 20", "gaussian", X, outcome)
+
+
 def dropping() -> None:
     rows, plain = [], {"reweight": False}
-    for data in map(real_sets.read, ("breast_tcga", "gdsc_mek", "labor_onset", "nki70_survival")):
+    studies = map(real_sets.read, ("breast_tcga", "gdsc_mek", "labor_onset", "nki70_survival"))
+    for data in (*studies, _simulated()):
         (dropped, kept), (plainly, _) = (
             len(SEEDS) * _over_seeds(_dropped, data, options) for options in ({}, plain)
         )

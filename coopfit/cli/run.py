@@ -216,10 +216,10 @@ def _warnings(sources: dict[str, list[str]], made: dict[str, Comparison]) -> pd.
 
 
 def _resolved(spec: Spec, estimator: Any) -> dict[str, Any]:
-    """The config with the estimator's defaults written out."""
+    """The config with the estimator's defaults written out. The family's follows the outcome."""
     config = spec.model_dump(mode="json", exclude_none=True)
     for name, default in type(estimator)().get_params(deep=False).items():
-        if name in type(spec.model).model_fields and default is not None:
+        if name in type(spec.model).model_fields and default is not None and name != "family":
             config["model"].setdefault(name, default)
     return config
 

@@ -29,13 +29,13 @@ def of_fit(model: Any, held_out: Samples) -> pd.DataFrame | None:
                     {"covered": (sets & is_true).any(axis=1), "size": sets.sum(axis=1)}
                 )
             low, high = model.predict_interval(held_out.X, LEVEL, offset).T
-    except InputError:  # too few groups for inner folds
+    except InputError:  # it had nothing to tune, and its inner folds cannot be fitted
         return None
     return pd.DataFrame({"covered": (low <= y) & (y <= high), "size": high - low})
 
 
 def across_fits(records: list[Record], weight: np.ndarray) -> pd.DataFrame:
-    """A row for all samples and, if some lack a view, one for those."""
+    """A row for all samples and, if only some lack a view, one for those."""
     if not all("coverage" in record.tables for record in records):
         return pd.DataFrame(columns=_COLUMNS)
     table = pd.concat([record.tables["coverage"] for record in records])
@@ -44,6 +44,6 @@ def across_fits(records: list[Record], weight: np.ndarray) -> pd.DataFrame:
     rows = [
         [name, part.sum(), LEVEL, *np.average(table[part].astype(float), 0, weight[part])]
         for name, part in parts.items()
-        if part.any()
+        if part.any() and (name == "all" or (part != parts["all"]).any())
     ]
     return pd.DataFrame(rows, columns=_COLUMNS)

@@ -74,7 +74,7 @@ class FinalFit:
         if facts["n_selected"] is not None:
             parts.append(f"features selected in linear views: {facts['n_selected']}")
         if dropped := facts.get("unused_views"):
-            parts.append(f"nothing used of {' or '.join(dropped)}")
+            parts.append(f"views left unused: {' and '.join(dropped)}")
         ending = _ENDINGS.get(facts["stop_reason_"], facts["stop_reason_"])
         return f"{', '.join(parts)}. The {facts['solver_']} solver {ending}."
 

@@ -21,6 +21,7 @@ from coopfit.estimators import internals
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.inputs import gather
 from coopfit.estimators.options import AUTO
+from coopfit.estimators.survival import CooperativeSurvival
 from coopfit.learners.registry import learner
 from coopfit.objective.families import FAMILIES
 from coopfit.objective.families.classes import class_outcome
@@ -157,7 +158,7 @@ def _portable(estimator: Any) -> Any:
 
 def _gathered(estimator: Any, X: Any, y: Any, params: dict[str, Any], by_id: bool) -> Samples:
     params = {name: value for name, value in params.items() if value is not None}
-    check_fit_params(params)
+    check_fit_params(params, survival=isinstance(estimator, CooperativeSurvival))
     by_id = by_id and isinstance(estimator.cv, Integral)
     given = gather(X, y, params, estimator.views, sort_by_id=by_id)
     params = {name: _compact(value) for name, value in given.fit_params.items()}

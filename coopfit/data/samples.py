@@ -1,6 +1,6 @@
 """`Samples`: X, y and the other arguments of `fit`, aligned row by row."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -48,9 +48,10 @@ class Samples:
         return replace(self, fit_params=params)
 
 
-def check_fit_params(names: Iterable[str]) -> None:
-    for name in sorted({*names} - {*PER_SAMPLE, *UNLABELED}):
-        advice = did_you_mean(name, PER_SAMPLE + UNLABELED)
+def check_fit_params(given: Mapping[str, Any], *, survival: bool) -> None:
+    known = [name for name in PER_SAMPLE + UNLABELED if survival or name != "strata"]
+    for name in (name for name, value in given.items() if name not in known and value is not None):
+        advice = did_you_mean(name, known)
         raise InputError(f"`fit` has no parameter {name!r}. {advice}")
 
 

@@ -111,6 +111,12 @@ class Fold:
     def train(self) -> np.ndarray:
         return np.r_[self.labelled, self.unlabelled]
 
+    @property
+    def n_subjects(self) -> int:
+        """Among the labelled rows."""
+        groups = self.samples.groups
+        return len(np.unique(self.labelled if groups is None else groups[self.labelled]))
+
     @cached_property
     def repeats_rows(self) -> bool:
         """A row is in training more than once, as in a bootstrap."""

@@ -362,7 +362,7 @@ class Cooperative(_Fitted, BaseEstimator):
             The file to write. See docs/model-files.md.
         """
         check_is_fitted(self)
-        with suppress(InputError):  # too few samples for folds are no reason to lose the model
+        with suppress(InputError):  # folds that fail are no reason to lose the model
             self._model.errors()
         attributes = {name: getattr(self, name) for name in ATTRIBUTES if hasattr(self, name)}
         fitted = attributes, self._model, self.learners_, self.path_

@@ -10,6 +10,7 @@ from coopfit.errors import InputError
 from coopfit.estimators import internals, training, types
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.half_samples import Control, obstacle, stability
+from coopfit.estimators.survival import CooperativeSurvival
 from coopfit.objective.families import FAMILIES
 from coopfit.selection.progress import progress_bar
 from coopfit.selection.search import Choice, Search
@@ -72,7 +73,7 @@ def stable_features(
             "CooperativeClassifier or CooperativeSurvival."
         )
     control, estimator = Control(expected_false, threshold, pairs), internals.variant(estimator)
-    check_fit_params(fit_params)
+    check_fit_params(fit_params, survival=isinstance(estimator, CooperativeSurvival))
     labelled, samples = estimator._training_set(X, y, fit_params)
     if reason := obstacle(estimator, labelled.X):
         raise InputError(f"There are no stable features to find: {reason}. Give a table a lasso.")

@@ -79,9 +79,9 @@ class LeastSquares:
             best = int(errors.sum(axis=0).argmin())
             if one_se:
                 best = self._first_within_one_se(errors, weight, best)
-            rise = errors[:, 0] - errors[:, best]
+            least, subjects = errors[:, best].sum(), self.columns.fold.n_subjects
             droppable = grid.automatic and all(p.drops_views for p in self.penalties.values())
-            if droppable and is_within_chance(rise, even):
+            if droppable and is_within_chance(errors[:, 0].sum() - least, subjects, least):
                 self.alphas = _OUT * grid.alphas[0]
                 return
         self.alphas = grid.alphas[best]

@@ -84,7 +84,7 @@ class FittedModel:
             raise InputError(
                 "This model must be refitted to give intervals or sets: it holds no out-of-fold "
                 "predictions. Files of coopfit 0.1 have none; nor has a model with nothing to "
-                "tune, if it was pickled before it gave any or had too few groups for folds."
+                "tune, if it was pickled before it gave any or could not be cross-validated."
             )
         return self.out_of_fold
 

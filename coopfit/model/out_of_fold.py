@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from coopfit.errors import InputError
 from coopfit.objective.absent import infer_absent
 from coopfit.selection.search import Validated
 
@@ -75,7 +76,12 @@ class Deferred:
     weight: np.ndarray
 
     def __call__(self) -> OutOfFold:
-        return OutOfFold.of(self.run(), self.weight)
+        try:
+            return OutOfFold.of(self.run(), self.weight)
+        except Exception as error:  # the user's splitter or learner, on folds that are new to it
+            raise InputError(
+                f"Intervals need cross-validation, which failed: {error} Check `cv` and `groups`."
+            ) from error
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self

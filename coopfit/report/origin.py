@@ -25,6 +25,7 @@ def _study(run: dict[str, Any]) -> str:
     for estimator in (CooperativeRegressor, CooperativeClassifier, CooperativeSurvival):
         # Each release writes out the defaults of the options that it has.
         defaults = estimator().get_params(deep=False)
+        defaults.pop("family", None)  # never written out, as the outcome's type decides it
         config["model"] = {k: v for k, v in config["model"].items() if v != defaults.get(k)}
     return json.dumps(
         [Spec.model_validate(config).model_dump(), [(Path(f).name, s) for f, s in inputs.items()]],

@@ -20,10 +20,13 @@ def with_fewest_views(search: DirectSearch, curves: list[Curve], best: Curve) ->
     droppable = [view for view, each in penalties.items() if each.drops_views]
     if not droppable:
         return best, best.best
+    fold, least = search.whole.fold, float((best.weights @ best.errors[:, 0])[best.best])
+    # Most of Cox's deviance is beyond any model, and says nothing of the noise.
+    dispersion = least if fold.samples.outcome.event is None else 1.0
     points = []
     for curve in curves:
-        rise = np.nan_to_num(curve.errors[:, 1] - best.errors[:, 1, [best.best]])
-        steps = np.flatnonzero(is_within_chance(rise, curve.weights)).tolist()
+        rise = curve.weights @ curve.errors[:, 0] - least
+        steps = np.flatnonzero(is_within_chance(rise, fold.n_subjects, dispersion)).tolist()
         if curve.grid is None or not steps:
             continue
         path = search.trace(curve.candidate, curve.grid.take(steps))[1]

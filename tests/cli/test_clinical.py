@@ -126,3 +126,11 @@ def test_init_takes_a_column_of_entry_times_and_a_config_without_it_is_warned(tm
     config.write_text(yaml.safe_dump(written))
     assert coopfit("check", config) == 0
     assert "set `start: entry`" in "".join(capsys.readouterr())
+
+
+def test_the_config_that_a_run_records_gives_the_same_family(tmp_path):
+    outcome = {"column": "count", "type": "count"}
+    config = write_study(tmp_path, outcome=outcome, model=QUICK, evaluate=False)
+    assert coopfit("run", config, "--out", tmp_path / "out") == 0
+    results = read_results(tmp_path / "out")
+    assert results["config"]["model"].get("family", "poisson") == results["family"] == "poisson"

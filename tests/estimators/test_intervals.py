@@ -127,3 +127,12 @@ def test_a_comparison_counts_the_held_out_outcomes_that_are_covered():
     covered = (low <= data.y_test) & (data.y_test <= high)
     expected = [[n, covered[:n].mean(), (high - low)[:n].mean()] for n in (60, 20)]
     assert_allclose(found[["count", "coverage", "size"]], expected)
+
+
+def test_folds_that_fail_cost_the_intervals_and_not_the_model(tmp_path):
+    data = small()
+    model = CooperativeRegressor(RIDGE, rho=0, cv=KFold(99)).fit(data.X, data.y)
+    model.save(tmp_path / "m")
+    assert_array_equal(load(tmp_path / "m").predict(data.X), model.predict(data.X))
+    with pytest.raises(InputError, match="cross-validation, which failed.*n_splits=99"):
+        model.predict_interval(data.X)
