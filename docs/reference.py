@@ -28,6 +28,7 @@ SOURCES: dict[Any, tuple[Any, set[str]]] = {
     linear.Lasso: (LinearLearner, set()),
     linear.Ridge: (LinearLearner, set()),
     linear.Linear: (LinearLearner, set()),
+    linear.GroupLasso: (LinearLearner, {"penalty_factor"}),
     forests.ExtraTrees: (forests.RandomForest, set()),
     boosters.XGBoost: (boosters.LightGBM, {"max_depth", "min_child_weight"}),
     networks.CNN: (networks.MLP, set()),

@@ -281,7 +281,7 @@ def start_column(table: Table, time: pd.Series) -> str | None:
     for column, name in enumerate(grid.names[:200]):
         if START.fullmatch(name) and not grid.wordy[:, column].any():
             start = numbers_of(table, name, "column").reindex(time.index)
-            if (start <= time).all() and (start > 0).any():
+            if not (start > time).any() and (start > 0).any():
                 return name
     return None
 

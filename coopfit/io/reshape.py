@@ -10,7 +10,6 @@ from coopfit.errors import listed
 from coopfit.io import limits, numbers
 from coopfit.io.features import matching
 from coopfit.io.grid import Grid
-from coopfit.io.id_column import is_written_index
 from coopfit.io.source import LongTable
 
 
@@ -23,9 +22,7 @@ def reshaped(grid: Grid, samples: Collection[str] | None = None) -> Grid:
 
 
 def with_row_ids(grid: Grid, names: list[str]) -> Grid:
-    """With a first column of IDs such as 'P01@30', made of these columns' cells."""
-    if is_written_index(grid, 0):
-        grid = grid.take(columns=np.arange(1, len(grid.names)))
+    """With a last column of IDs such as 'P01@30', made of these columns' cells."""
     parts: list[np.ndarray] = []
     for column in (grid.position(name, "row_id") for name in names):
         cells = np.array(grid.text(column), object)
@@ -33,7 +30,7 @@ def with_row_ids(grid: Grid, names: list[str]) -> Grid:
         for row in np.flatnonzero(np.isfinite(grid.values[:, column])) if parts else ():
             cells[row] = numbers.spell(grid.values[row, column])
         parts.append(np.where(grid.missing[:, column], "", cells))
-    ids = ["@".join(cells) if all(cells) else "" for cells in zip(*parts, strict=True)]
+    ids = ["@".join(cells) if cells[0] else "" for cells in zip(*parts, strict=True)]
     codes = len(grid.words) + np.arange(len(grid), dtype=grid.codes.dtype)
     name = "@".join(names)
     return replace(
@@ -41,11 +38,10 @@ def with_row_ids(grid: Grid, names: list[str]) -> Grid:
         source=grid.source.with_options(
             row_id=names, id_column=name, orientation="samples_in_rows"
         ),
-        names=[name, *grid.names],
-        values=np.c_[np.full(len(grid), np.nan, grid.values.dtype), grid.values],
-        codes=np.c_[codes, grid.codes],
+        names=[*grid.names, name],
+        values=np.c_[grid.values, np.full(len(grid), np.nan, grid.values.dtype)],
+        codes=np.c_[grid.codes, codes],
         words=np.r_[grid.words, np.array(ids, object)],
-        annotation_columns=grid.annotation_columns and grid.annotation_columns + 1,
     )
 
 

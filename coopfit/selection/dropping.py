@@ -1,6 +1,6 @@
 """Choosing among the fits of a group lasso, so that a view stays only if it earns its place.
 
-A view of noise lowers the cross-validated error by chance about one time in four.
+A view of noise lowers the cross-validated error by chance about one time in five.
 """
 
 import numpy as np

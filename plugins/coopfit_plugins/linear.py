@@ -175,7 +175,7 @@ class GroupLasso(LinearLearner):
         None is 0, but with a tuned alpha it grows with groups of more columns than half the rows.
     reweight : bool, default=None
         Divide each group's penalty by its evidence of signal in each fold, without which
-        cross-validation keeps most groups of noise. None does so if alpha is tuned along a path.
+        cross-validation often keeps groups of noise. None does so if alpha is tuned along a path.
 
     Attributes
     ----------

@@ -134,3 +134,11 @@ def test_the_config_that_a_run_records_gives_the_same_family(tmp_path):
     assert coopfit("run", config, "--out", tmp_path / "out") == 0
     results = read_results(tmp_path / "out")
     assert results["config"]["model"].get("family", "poisson") == results["family"] == "poisson"
+
+
+def test_a_row_without_its_start_is_named_and_not_dropped(tmp_path, capsys):
+    heart = pd.read_csv(HEART)
+    heart.loc[0, "start"] = np.nan
+    heart.to_csv(tmp_path / "heart.csv")
+    assert coopfit("init", tmp_path / "heart.csv", "--out", tmp_path / "made.yaml") == 2
+    assert "(`start`) is empty in row '1@'" in capsys.readouterr().err
