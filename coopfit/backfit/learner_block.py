@@ -28,9 +28,11 @@ class LearnerBlock:
         self.rounds = stepwise and not self.convex
         self.name, self.kind = data.view or JOINT, type(learner).__name__
         if not self.takes_weights and np.ptp(samples.weight[samples.weight > 0]):
+            pieces = samples.outcome.spell is not None
             raise InputError(
                 f"view {self.name!r}: {self.kind}.fit takes no sample_weight, and the samples' "
                 "weights differ. Choose a learner that takes weights, or leave them out."
+                + (" Pieces of follow-up have weights too." if pieces else "")
             )
         self.n_outputs, self.learner_input = samples.outcome.n_outputs, input_for(data, learner)
         # Under squared error no target holds the learner's own fit, so it may tune as it likes.

@@ -165,9 +165,12 @@ class Minimiser:
 
     def _tolerances(self, limits: np.ndarray) -> np.ndarray:
         """`tol` of the residual scale, or of 100 times the penalty where that is the smaller."""
-        scale, l1 = self.work.problem.objective.null.residual_scale, limits[:, 0]
+        null, l1 = self.work.problem.objective.null, limits[:, 0]
+        scale = null.residual_scale
+        # Where y is constant, the residuals are only the rounding of the intercept.
+        least = max(EXACT * scale, 1e-14 * null.curvature * np.abs(null.intercept).max())
         weakest = l1.min(axis=1, initial=np.inf, where=l1 > 0)
-        return np.maximum(self.tol * np.minimum(scale, 100 * weakest), EXACT * scale)
+        return np.maximum(self.tol * np.minimum(scale, 100 * weakest), least)
 
 
 def padded(beta: np.ndarray, size: int) -> np.ndarray:

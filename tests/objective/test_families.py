@@ -12,7 +12,7 @@ from scipy.stats import norm
 from coopfit import CooperativeRegressor, InputError, compare, learner, linear_path, load
 from coopfit.objective.families import mean_loss, numeric_outcome
 
-pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning", "ignore:Solution may be")
 PARAMETERS = {"gamma": None, "negative_binomial": 2.5, "huber": 0.4}
 
 
@@ -160,3 +160,20 @@ class Summed(Probit):
 def test_a_family_that_cannot_work_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         CooperativeRegressor(**options).fit(*study("probit"))
+
+
+@pytest.mark.parametrize("kind", ["mostly zero", "exact"])
+def test_hubers_delta_does_not_collapse(kind):
+    X = small().X
+    y = X["view1"][:, 0] - np.quantile(X["view1"][:, 0], 0.7)
+    y, least = (y, 1e-3) if kind == "exact" else (np.maximum(y, 0), 0.1)
+    model = CooperativeRegressor(rho=0, cv=3, family="huber").fit(X, y)
+    assert model.converged_ and least * y.std() < model.family_parameter_ < 3 * y.std()
+
+
+@pytest.mark.parametrize("family", ["poisson", *PARAMETERS])
+def test_a_constant_outcome_is_fitted_at_once(family):
+    X = small().X
+    model = CooperativeRegressor(rho=0, cv=2, family=family, max_iter=20).fit(X, np.full(70, 3))
+    assert model.converged_
+    assert_allclose(model.predict(X), 3)

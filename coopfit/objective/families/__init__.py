@@ -79,4 +79,6 @@ def fitted_parameter(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> 
     parameter = FAMILIES[outcome.family].parameter
     if parameter is None or outcome.parameter is not None or not weight.any():
         return outcome
-    return replace(outcome, parameter=parameter.estimate(outcome.values, link[0], weight))
+    rows = weight > 0
+    value = parameter.estimate(outcome.values[rows], link[0, rows], weight[rows])
+    return replace(outcome, parameter=value)

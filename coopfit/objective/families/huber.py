@@ -8,6 +8,8 @@ from coopfit.objective.families.gaussian import Gaussian
 from coopfit.objective.family import Family, InexactLoss, Parameter, weighted_median
 
 _DELTA_IN_SDS = 1.345  # Huber's choice: 95% as efficient as least squares under normal errors
+# Of y's own spread. Below it the loss is as good as absolute error, whose kinks stall the solvers.
+_LEAST_RESIDUAL = 1e-3
 
 
 class Huber(InexactLoss):
@@ -34,12 +36,14 @@ class Huber(InexactLoss):
 
 
 def _robust_delta(y: np.ndarray, link: np.ndarray, weight: np.ndarray) -> float:
-    size = np.abs(y - link)
-    typical = weighted_median(size, weight)
-    # Where most samples are fitted exactly, the median says nothing of the others.
-    if typical <= 1e-6 * (mean := np.average(size, weights=weight)):
-        typical = mean or 1.0
-    return float(_DELTA_IN_SDS * typical / ndtri(0.75))
+    # If half of y is one value, such as 0, a constant fits it and the median would ignore the rest.
+    centre = weighted_median(y, weight)
+    tied = y == centre
+    if tied.all():
+        return 1.0
+    rows = ~tied if weight[tied].sum() >= weight.sum() / 2 else slice(None)
+    typical, spread = (weighted_median(np.abs(y - at)[rows], weight[rows]) for at in (link, centre))
+    return float(_DELTA_IN_SDS * max(typical, _LEAST_RESIDUAL * spread) / ndtri(0.75))
 
 
 def _median_link(y: np.ndarray, offset: np.ndarray, weight: np.ndarray) -> np.ndarray:
