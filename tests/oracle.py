@@ -47,7 +47,7 @@ def stacked_coef(model):
 
 def reference_fits():
     """Solutions from R multiview 0.8."""
-    for file in sorted((Path(__file__).parent / "reference").glob("*.json")):
+    for file in sorted((Path(__file__).parent / "reference").glob("multiview_*.json")):
         case = json.loads(file.read_text())
         X = {name: np.array(rows) for name, rows in case["views"].items()}
         for fit in case["fits"]:
