@@ -13,7 +13,7 @@ demo: $(VENV)/core-installed
 	$(BIN)/coopfit run configs/quickstart.yaml --out runs/quickstart --overwrite
 
 test: $(VENV)/dev-installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
 
 # PYTHONPATH lets several checkouts share one ENVS.
 test-oldest test-newest: test-%: $(ENVS)/%/installed
