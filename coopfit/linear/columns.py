@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -92,29 +93,28 @@ def products(views: list[Standardised], residuals: list[np.ndarray]) -> list[np.
     """
     matrix = views[0].matrix
     observed, missing = matrix.observed_and_missing
-    ends = np.cumsum([len(residual) for residual in residuals])
-    stacked = np.zeros((ends[-1], observed.shape[0]))
-    for view, residual, end in zip(views, residuals, ends, strict=True):
+    own = [slice(*ends) for ends in pairwise(accumulate(map(len, residuals), initial=0))]
+    stacked = np.zeros((own[-1].stop, observed.shape[0]))
+    for view, residual, span in zip(views, residuals, own, strict=True):
         residual = residual * matrix.present[view.fold.train]
         # Centring the residual stands for centring the columns: mean = centring @ columns.
         residual -= residual.sum(axis=1, keepdims=True) * view.centring
         if view.fold.repeats_rows:
-            np.add.at(stacked[end - len(residual) : end].T, view.fold.train, residual.T)
+            np.add.at(stacked[span].T, view.fold.train, residual.T)
         else:
-            stacked[end - len(residual) : end, view.fold.train] = residual
+            stacked[span, view.fold.train] = residual
     if sparse.issparse(observed) or observed.dtype == float:
         product = np.ascontiguousarray(stacked @ observed)
     else:  # widened a piece at a time
         product = np.empty((len(stacked), observed.shape[1]))
         for span in _spans(*observed.shape[::-1]):
             product[:, span] = stacked @ observed[:, span].astype(float)
-    results = np.split(product, ends[:-1])
-    for view, result, rows in zip(views, results, np.split(stacked, ends[:-1]), strict=True):
+    for view, span in zip(views, own, strict=True):
         if missing is not None:
-            result += (rows @ missing) * view.preparation.fill
+            product[span] += (stacked[span] @ missing) * view.preparation.fill
         if view.clip and len(view.fold.unlabelled):
-            result += rows[:, view.fold.unlabelled] @ view.clipping
-    return results
+            product[span] += stacked[span, view.fold.unlabelled] @ view.clipping
+    return [product[span] for span in own]
 
 
 class Rotated:

@@ -22,9 +22,10 @@ _MOST_IF_TIGHT = 2500
 _MOST_IF_LOOSE = 1500
 # Up to this many variables a Hessian, even across classes, costs less than numpy's calls.
 _FEW = 200
-# Nearly independent columns take about half this many sweeps for each alpha. A Hessian may then be
-# a little cheaper while the working set is small, but not once it has grown.
-_FEW_SWEEPS = 16
+_FEW_ROWS = 200  # on no more than these, a sweep costs less than the calls that extend a Hessian
+# Nearly independent columns take up to this many sweeps for each alpha. A Hessian may then be a
+# little cheaper while the working set is small, but not once it has grown.
+_FEW_SWEEPS = 24
 # A sweep's largest step overstates the violation that is left after it by about this factor.
 _STEP_OVER_VIOLATION = 2.5
 
@@ -142,7 +143,7 @@ class Minimiser:
         if self.tol < _TIGHT:
             return side <= _MOST_IF_TIGHT
         # With many more rows than variables, a single sweep costs more than a step on the factor.
-        if self.descent_is_slow or self.work.n_train > 2 * size > 0:
+        if self.descent_is_slow or (size and self.work.n_train > max(2 * size, _FEW_ROWS)):
             return side <= _MOST_IF_LOOSE
         if problem.objective.loss.quadratic:  # it gains nothing from one that it would soon outgrow
             size = problem.starts[-1] * problem.n_outputs

@@ -53,6 +53,9 @@ def newton(
             proposal = model.minimise(here[:2], here[:2], limits[None], np.array([slack]))[0]
         else:
             proposal = model.minimise(here.beta, gradient, limits[None], slack)[0]
+        if work.problem.centres_classes:  # steps class by class would take long to find this
+            by_feature = proposal.reshape(-1, work.problem.n_outputs)
+            by_feature -= by_feature.mean(axis=1, keepdims=True)
         step = proposal - here.beta
         history = [*history[-_MEMORY:], (proposal, step)]
         trial, halvings = _evaluated(work, limits, _accelerated(history, limits)), 0

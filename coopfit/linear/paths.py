@@ -14,6 +14,7 @@ from scipy import sparse
 from coopfit.linear.active_set import ActiveSet
 from coopfit.linear.columns import products
 from coopfit.linear.kernels.columns import kkt_ratios
+from coopfit.linear.kernels.penalty import penalty_value
 from coopfit.linear.minimisers import EXACT, Minimiser
 from coopfit.linear.problem import Coefficients, Problem, Variables
 from coopfit.linear.proximal import GroupMinimiser, GroupPenalty
@@ -138,7 +139,7 @@ class ScreenedPath:
         # Gradients are nearly linear in alpha, so two of them forecast the next segment's.
         alpha, earlier = self._earlier.get(view, (alphas[0], product[0]))
         span, horizon = alphas[-1] - alpha, self._horizon[view]
-        onward = float(np.clip((horizon - alphas[-1]) / span, 0, 1)) if span else 0.0
+        onward = min(max((horizon - alphas[-1]) / span, 0.0), 1.0) if span else 0.0
         n_optimal, kkt_ratio = kkt_ratios(
             product, per_unit, alphas.copy(), earlier, onward, horizon if onward else alphas[-1]
         )
@@ -319,7 +320,11 @@ def latest(path: Path) -> np.ndarray:
 def last_penalty(path: Path, alphas: np.ndarray) -> float:
     """The penalty at the last step, plus the paired features' term."""
     limits = path.variables.limits_at(alphas[None])[0]
-    penalty = GroupPenalty(path.variables.group).value(_betas(path)[-1], limits)
+    last = _betas(path, first=-1)[0]
+    if path.problem.grouped:
+        penalty = GroupPenalty(path.variables.group).value(last, limits)
+    else:
+        penalty = penalty_value(last, limits)
     if path.problem.pairs is not None:
         beta = latest(path)
         slope = beta @ path.problem.pairs + _outside_gradient(path.problem)

@@ -16,6 +16,7 @@ from coopfit.objective.objective import NullModel, Objective
 _TALL = 8  # rows for each variable
 _MOST_IF_TALL = 1500  # variables, which then all have a place in one Hessian
 _SMALL = 500_000  # cells: 4 MB a fold, below which all columns are made at once
+_FREE = np.array([[0], [0], [-np.inf], [np.inf]])  # the `limits` of no penalty and no bounds
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,15 @@ class Problem:
         size = int(self.starts[-1]) * self.n_outputs
         return size <= _MOST_IF_TALL and len(self.columns.fold.train) >= _TALL * size
 
+    @cached_property
+    def centres_classes(self) -> bool:
+        """Whether each feature's coefficients sum to 0 over the classes, as they do under ridge.
+
+        The multinomial loss ignores their mean, and every other term is least where that is 0.
+        """
+        multinomial = self.n_outputs > 1 and not self.objective.loss.quadratic
+        return multinomial and all(each.rotatable for each in self.penalties.values())
+
     def column_cache(self) -> ColumnCache:
         """Room for the working columns. Those of small or tall data are made once for every rho."""
         fold = self.columns.fold
@@ -117,8 +127,7 @@ class Problem:
 
     def variables(self, view: int, feature: np.ndarray, output: np.ndarray) -> Variables:
         penalty, source = list(self.penalties.values())[view], self.sources[view]
-        limits = np.empty((4, len(feature)))
-        limits[2], limits[3] = -np.inf, np.inf
+        limits = _FREE.repeat(len(feature), axis=1)
         group = np.full(len(feature), -1)
         if isinstance(source, Whitened):
             limits[0], limits[1] = penalty.factor[0] * source.weight[feature], 0
@@ -126,26 +135,25 @@ class Problem:
         elif isinstance(source, Rotated):
             limits[0], limits[1] = 0, penalty.factor.any()
         else:
-            factor, scale = (
-                penalty.factor[feature],
-                self.standardised[view].preparation.scale[feature],
-            )
-            limits[0], limits[1] = factor * penalty.l1_ratio, factor * (1 - penalty.l1_ratio)
-            if penalty.unit_free:
-                limits[1] /= self._outcome_null.link_unit
+            factor = penalty.factor[feature]
+            limits[0] = factor * penalty.l1_ratio
+            if penalty.l1_ratio < 1:
+                unit = self._outcome_null.link_unit if penalty.unit_free else 1.0
+                limits[1] = factor * (1 - penalty.l1_ratio) / unit
             if penalty.bounded:
+                scale = self.standardised[view].preparation.scale[feature]
                 limits[2:] = penalty.lower[feature] * scale, penalty.upper[feature] * scale
         limits[1] *= penalty.l2_multiplier
         return Variables(np.full(len(feature), view), feature, output, limits, group)
 
     def every_output(self, view: int, features: np.ndarray) -> Variables:
-        outputs = np.tile(np.arange(self.n_outputs), len(features))
-        return self.variables(view, np.repeat(features, self.n_outputs), outputs)
+        outputs = np.arange(len(features) * self.n_outputs) % self.n_outputs
+        return self.variables(view, features.repeat(self.n_outputs), outputs)
 
     def unscreened(self) -> Variables:
         """The variables without an l1 penalty of their own, which every working set has."""
         count = self.n_outputs * self.objective.loss.has_intercept
-        free = np.repeat([[0], [0], [-np.inf], [np.inf]], count, axis=1)
+        free = _FREE.repeat(count, axis=1)
         last = np.full(count, len(self.penalties))
         parts = [Variables(last, np.zeros(count, int), np.arange(count), free, np.full(count, -1))]
         for view, (penalty, source) in enumerate(

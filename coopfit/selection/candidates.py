@@ -1,5 +1,6 @@
 """What the search tries, what it finds out about each, and a fit to all the samples."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -109,7 +110,7 @@ class Curve:
 
     def rank(self, step: int) -> tuple[float, float]:
         """Lower is better. The deviance breaks ties, which metrics such as accuracy often have."""
-        mean = float(np.nan_to_num(self.mean[step], nan=np.inf))
+        mean = math.inf if math.isnan(self.mean[step]) else self.mean[step]
         return float(f"{mean:.11g}"), float(f"{self.weights @ self.errors[:, 0, step]:.11g}")
 
     @cached_property
