@@ -24,6 +24,9 @@ class DescentModel:
         self._loss = np.zeros((2, len(link), self.work.n_train))
         self._loss[0, :, : objective.n_labelled] = objective.loss.curvature(link)
         self._loss[1, :, : objective.n_labelled] = objective.loss.coupling(link)
+        multiplicity, agreement = objective.padded[:2]
+        own = multiplicity[:, None] ** 2 * self._loss[0] + agreement[:, None]
+        self._own = own.reshape(-1, self.work.n_train)
         self._diagonal = np.empty(0)
         self.extend()
 
@@ -31,10 +34,7 @@ class DescentModel:
         """Take in the variables that have joined the working set."""
         work, variables, size = self.work, self.work.variables, len(self.work)
         by_slot, known = work.problem.objective.padded, len(self._diagonal)
-        multiplicity, agreement = by_slot[:2]
-        own = multiplicity[:, None] ** 2 * self._loss[0] + agreement[:, None]
-        own = own.reshape(-1, work.n_train)
-        new = correlate(work.columns, work.column[known:], work.slot[known:], own, True)
+        new = correlate(work.columns, work.column[known:], work.slot[known:], self._own, True)
         diagonal = self._diagonal = np.concatenate([self._diagonal, new])
         pairs = np.zeros(size + 1, np.int64), np.empty(0, np.int64), np.empty(0)
         if work.problem.pairs is not None:
@@ -42,8 +42,9 @@ class DescentModel:
             places = work.pairs.indptr.astype(np.int64), work.pairs.indices.astype(np.int64)
             pairs = *places, work.pairs.data
         # Variables that were admitted together are correlated, the worst order for descent.
-        order = np.argsort(work.slot + np.arange(size) * _GOLDEN % 1)
-        listed = np.array([np.arange(size), work.column, variables.view, variables.output])
+        index = np.arange(size)
+        order = (work.slot + index * _GOLDEN - np.floor(index * _GOLDEN)).argsort()
+        listed = np.array([index, work.column, variables.view, variables.output])
         per_variable = listed.take(order, axis=1), diagonal, np.zeros(size) + work.paired_gradient()
         by_row = self._loss[0], self._loss[1], *by_slot
         self._curvature = Curvature(work.columns, *per_variable, *by_row, *pairs)

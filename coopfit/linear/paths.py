@@ -105,7 +105,8 @@ class ScreenedPath:
         """Solve the remaining steps on the working set."""
         self._proposed, self._point = self.minimiser.solve(self.variables.limits_at(self._alphas))
         self._n_optimal = len(self._alphas)
-        self._wanted: list[tuple[np.ndarray, ...]] = []
+        #: Per view, the places among (outputs, features) that may soon enter, and their ratios.
+        self._wanted: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         if self.problem.grouped and not self.betas:
             self._note_entry_of_groups()
 
@@ -146,10 +147,8 @@ class ScreenedPath:
         if n_optimal == len(alphas):
             self._earlier[view] = alphas[-1], product[-1].copy()
         self._n_optimal = min(self._n_optimal, n_optimal)
-        near = np.flatnonzero(kkt_ratio > _NEAR)
-        self._wanted.append(
-            (kkt_ratio[near], np.full(len(near), view), *np.divmod(near, source.size))
-        )
+        (near,) = (kkt_ratio > _NEAR).nonzero()
+        self._wanted[view] = near, kkt_ratio[near]
 
     def _paired_gradient(self) -> np.ndarray:
         betas = self.problem.spread(self.variables, self._proposed)
@@ -165,18 +164,21 @@ class ScreenedPath:
         if n_optimal < steps - 1:
             self.minimiser.move_to(self._proposed[n_optimal])
         if self._wanted:
-            self._admit(*map(np.concatenate, zip(*self._wanted, strict=True)))
+            self._admit()
         return n_optimal == steps
 
-    def _admit(
-        self, kkt_ratio: np.ndarray, view: np.ndarray, output: np.ndarray, feature: np.ndarray
-    ) -> None:
-        active = int(np.count_nonzero(self.minimiser.beta))
-        most = _ADMITTED + 2 * active // 3
+    def _admit(self) -> None:
+        most = _ADMITTED + 2 * np.count_nonzero(self.minimiser.beta) // 3
+        ratios = np.concatenate([ratio for _, ratio in self._wanted.values()])
         # By ratio, not by position, so that the order of the columns cannot matter.
-        chosen = np.argsort(-kkt_ratio.astype(np.float32), kind="stable")[:most]
-        parts = [chosen[view[chosen] == each] for each in self.screened]
-        new = [self.problem.variables(view[p[0]], feature[p], output[p]) for p in parts if len(p)]
+        chosen = (-ratios.astype(np.float32)).argsort(kind="stable")[:most]
+        new = []
+        for view, (places, _) in self._wanted.items():
+            own = chosen < len(places)
+            if len(taken := places[chosen[own]]):
+                output, feature = np.divmod(taken, self.problem.sources[view].size)
+                new.append(self.problem.variables(view, feature, output))
+            chosen = chosen[~own] - len(places)
         if new:
             self.work.extend(new)
 
