@@ -25,7 +25,6 @@ _NEAR = 0.9  # a variable whose KKT ratio is forecast above this joins the worki
 # The variables admitted at once, besides two for every three active ones. Of many correlated
 # violators only a few enter, and each of the others would slow every later step.
 _ADMITTED = 60
-_MOST_FOR_GRAM = 2000  # features; each fold keeps three such squares
 
 
 class Segment(NamedTuple):
@@ -254,10 +253,7 @@ Mapper = Callable[..., Iterable[Any]]
 
 def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
     """The cheaper kind of path for an objective built by `Objective.of`."""
-    fold, objective = problem.columns.fold, problem.objective
-    width = sum(view.size for view in problem.standardised)
-    plain = objective.plain and fold.samples.complete and not problem.grouped
-    if objective.loss.quadratic and plain and 0 < width <= min(len(fold.train), _MOST_FOR_GRAM):
+    if problem.suits_gram:
         return GramPath(problem)
     path = ScreenedPath(problem, tol, max_iter)
     if problem.is_tall:  # one Hessian of all variables costs less than growing it by parts

@@ -13,6 +13,7 @@ from coopfit.linear.penalty import Penalty
 from coopfit.objective.agreement import AgreementOptions
 from coopfit.objective.objective import NullModel, Objective
 
+_MOST_FOR_GRAM = 2000  # features; each fold keeps three such squares
 _TALL = 8  # rows for each variable
 _MOST_IF_TALL = 1500  # variables, which then all have a place in one Hessian
 _SMALL = 500_000  # cells: 4 MB a fold, below which all columns are made at once
@@ -96,10 +97,20 @@ class Problem:
         return np.cumsum([0, *(source.size for source in self.sources)])
 
     @property
+    def suits_gram(self) -> bool:
+        """Squared error on complete rows, with few enough features for their Gram matrix."""
+        fold, objective = self.columns.fold, self.objective
+        width = sum(view.size for view in self.standardised)
+        plain = objective.plain and fold.samples.complete and not self.grouped
+        few = 0 < width <= min(len(fold.train), _MOST_FOR_GRAM)
+        return objective.loss.quadratic and plain and few
+
+    @property
     def is_tall(self) -> bool:
         """Most variables will enter, and passes over the rows are all that costs."""
         size = int(self.starts[-1]) * self.n_outputs
-        return size <= _MOST_IF_TALL and len(self.columns.fold.train) >= _TALL * size
+        tall = size <= _MOST_IF_TALL and len(self.columns.fold.train) >= _TALL * size
+        return tall and not self.suits_gram
 
     @cached_property
     def centres_classes(self) -> bool:
