@@ -10,7 +10,6 @@ from .estimators.classifier import CooperativeClassifier as CooperativeClassifie
 from .estimators.load import load as load
 from .estimators.path import linear_path as linear_path
 from .estimators.regressor import CooperativeRegressor as CooperativeRegressor
-from .estimators.stable_features import stable_features as stable_features
 from .estimators.survival import CooperativeSurvival as CooperativeSurvival
 from .hooks import hookimpl as hookimpl
 from .io.formats.reader import DataFile as DataFile
@@ -21,5 +20,6 @@ from .learners.protocols import StepwiseLearner as StepwiseLearner
 from .learners.registry import learner as learner
 from .linear.result import LinearPath as LinearPath
 from .objective.families.custom import CustomFamily as CustomFamily
+from .stability.stable_features import stable_features as stable_features
 
 __version__: str

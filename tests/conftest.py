@@ -1,3 +1,4 @@
+import gc
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -36,6 +37,11 @@ def anndata_writes_text():
         )
         def write_as_objects(group, key, text, *, _writer, dataset_kwargs):
             _writer.write_elem(group, key, text.to_numpy(object), dataset_kwargs=dataset_kwargs)
+
+
+def pytest_collection_finish():
+    """Keep the imported libraries' objects out of every later search for garbage."""
+    gc.freeze()
 
 
 def pytest_make_parametrize_id(val, argname):

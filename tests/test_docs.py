@@ -18,6 +18,7 @@ import coopfit_plugins
 import numpy as np
 import pandas as pd
 import pytest
+from experiment_cases import coopfit as run_command
 from matplotlib import pyplot
 from oracle import FAMILIES, estimator, small
 
@@ -58,9 +59,13 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
             exec(compile(code, page.name, "exec"), namespace)
             continue
         for program, *arguments in map(shlex.split, code.splitlines()):
-            command = [Path(sys.executable).with_name(program), *arguments]
-            done = subprocess.run(command, capture_output=True, text=True)
-            assert done.returncode == 0, done.stderr
+            assert program == "coopfit"
+            assert run_command(*arguments) == 0
+
+
+def test_the_program_is_installed():
+    program = Path(sys.executable).with_name("coopfit")
+    assert coopfit.__version__ in subprocess.check_output([program, "--version"], text=True)
 
 
 def test_docstring_examples_run():

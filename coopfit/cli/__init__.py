@@ -1,5 +1,7 @@
 """The `coopfit` command. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
+import gc
 import io
 import sys
 from enum import StrEnum
@@ -174,6 +176,7 @@ def schema_command() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 for a mistake in the input, and 130 on Ctrl-C."""
+    atexit.register(gc.freeze)  # a last search of the libraries' objects for garbage takes a second
     for stream in (sys.stdout, sys.stderr):
         # Redirected output on Windows has the system's code page, which lacks most letters.
         if isinstance(stream, io.TextIOWrapper):

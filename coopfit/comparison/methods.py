@@ -11,8 +11,9 @@ from coopfit.data.samples import Samples
 from coopfit.data.views import Views
 from coopfit.errors import InputError, did_you_mean
 from coopfit.estimators import internals, options
-from coopfit.estimators.half_samples import Control, obstacle
-from coopfit.estimators.stable_features import OnStableFeatures
+from coopfit.stability.control import Control
+from coopfit.stability.selectors import obstacle
+from coopfit.stability.stable_features import OnStableFeatures
 
 STABLE = "stable_features"
 DEFAULT = ("null", "single_views", "early_fusion", "late_fusion", "cooperative", "contributions")

@@ -21,6 +21,7 @@ from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
 from coopfit.errors import DataWarning, InputError, one_of
 from coopfit.estimators import inputs, nested_params, one_table, options, training, types
+from coopfit.estimators.family_parameter import train_with_parameter
 from coopfit.estimators.training_data import training_set, warn_of_unlabelled
 from coopfit.learners.linear import LinearLearner, by_feature, set_fit
 from coopfit.learners.protocols import Learner
@@ -200,7 +201,7 @@ class Cooperative(_Fitted, BaseEstimator):
         self.family_ = samples.outcome.family
         weight = labelled.fit_params.get("sample_weight", np.ones(len(labelled.X)))
         weight = finite_numbers(weight, "sample_weight")  # without any class weights
-        model, link, choice = training.train(self, samples, plan, weight)
+        model, link, choice = train_with_parameter(self, samples, plan, weight)
         model.layout, model.needs_offset = layout, "offset" in labelled.fit_params
         warn_of_unlabelled(samples, model.preparations.__getitem__, model.used)
         self._after_fit(model, samples, link)
@@ -228,7 +229,7 @@ class Cooperative(_Fitted, BaseEstimator):
         members = sorted(choice.members, key=lambda member: -member[0])
         weights, fits = np.array([w for w, _ in members]), [fit for _, fit in members]
         single = fits[0] if fits and choice.blend is None else None
-        self.scoring_ = choice.scoring
+        self.scoring_ = "deviance" if choice.deviance_stood_in else self._metric.name
         self.cv_results_, self.blend_ = choice.results, choice.blend
         self.rho_ = float(weights @ [fit.candidate.rho for fit in fits] / (weights.sum() or 1))
         self.alpha_, self.path_ = (single.alpha, single.path) if single else (None, None)

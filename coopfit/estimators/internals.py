@@ -7,6 +7,7 @@ from sklearn.base import clone
 
 from coopfit.data.outcome import Outcome
 from coopfit.data.samples import Samples
+from coopfit.data.training_set import TrainingSet
 from coopfit.estimators.base import Cooperative, option_values
 from coopfit.estimators.training import Plan
 from coopfit.model.fitted import FittedModel
@@ -23,6 +24,13 @@ def variant(estimator: Cooperative, **changes: Any) -> Any:
 def fit_by(estimator: Cooperative, plan: Plan, X: Any, y: Any, fit_params: dict[str, Any]) -> Any:
     """Fit with another choice of candidates than cooperative learning's own."""
     return estimator._fit(X, y, fit_params, plan)
+
+
+def training_set_of(
+    estimator: Cooperative, X: Any, y: Any, fit_params: dict[str, Any]
+) -> tuple[Samples, TrainingSet]:
+    """The samples as `fit` would align them, and the same encoded."""
+    return estimator._training_set(X, y, fit_params)
 
 
 def outcome_of(estimator: Cooperative, samples: Samples) -> Outcome:

@@ -1,8 +1,7 @@
 """From an estimator's options and aligned data to a fitted model."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from copy import copy
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +11,6 @@ import numpy as np
 from coopfit.data.training_set import TrainingSet
 from coopfit.errors import DataWarning, one_of
 from coopfit.estimators import auto, options
-from coopfit.learners.linear import LinearLearner, penalty_of
 from coopfit.model.fitted import FittedModel
 from coopfit.model.out_of_fold import Deferred, OutOfFold
 from coopfit.objective.families import FAMILIES
@@ -23,10 +21,6 @@ from coopfit.selection.workers import one_thread
 
 #: Given the estimator, its learner per view and the search, makes the choice.
 Plan = Callable[[Any, dict[str, Any], Search], Choice]
-# A family's parameter and the model are fitted in turn: at most so often, and until the parameter
-# changes by this share. Out-of-fold errors cost a search each, and are no more exact than that.
-_IN_SAMPLE = 100, 1e-8
-_OUT_OF_FOLD = 3, 0.1
 
 
 def cooperative(estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
@@ -44,41 +38,6 @@ class Trained(NamedTuple):
     choice: Choice
 
 
-def train(estimator: Any, samples: TrainingSet, plan: Plan, weight: np.ndarray) -> Trained:
-    """Fit the model, and the family's parameter if it is open. `weight` is the user's own."""
-    parameter, outcome = FAMILIES[samples.outcome.family].parameter, samples.outcome
-    if parameter is None or outcome.parameter is not None:
-        return _train_once(estimator, samples, plan, weight)
-    if isinstance(estimator.cv, Iterator):  # every round needs the folds
-        estimator = copy(estimator)
-        estimator.cv = list(estimator.cv)
-    rows = np.flatnonzero(weight)
-    y, offset = outcome.values[rows], samples.offset[0, rows]
-    # Only a small model without a penalty leaves training residuals that are fit to judge by.
-    in_sample = _is_unpenalised(estimator, samples) and 2 * samples.width <= len(rows)
-    rounds, tol = _IN_SAMPLE if in_sample else _OUT_OF_FOLD
-    value = parameter.estimate(y, parameter.null_link(y, offset, weight[rows]), weight[rows])
-    for remaining in reversed(range(rounds)):
-        completed = replace(samples, outcome=replace(outcome, parameter=value))
-        model, link, _ = trained = _train_once(estimator, completed, plan, weight)
-        if in_sample:
-            value = parameter.estimate(y, link[0] + offset, weight[rows])
-        elif remaining:
-            errors = model.errors()
-            value = parameter.estimate(errors.y, errors.link(model.moments)[0], errors.weight)
-        if abs(np.log(value / model.family_parameter)) <= tol:
-            break
-    return trained
-
-
-def _is_unpenalised(estimator: Any, samples: TrainingSet) -> bool:
-    learners = options.learners_of(estimator.learners, list(samples.encoders))
-    return estimator.joint is None and all(
-        isinstance(each, LinearLearner) and not penalty_of(each, samples.encoders[v]).factor.any()
-        for v, each in learners.items()
-    )
-
-
 def search_of(estimator: Any, samples: TrainingSet, progress: Progress) -> Search:
     """The search that the estimator's options describe."""
     settings, outcome = options.settings_of(estimator, samples.encoders), samples.outcome
@@ -92,19 +51,16 @@ def search_of(estimator: Any, samples: TrainingSet, progress: Progress) -> Searc
         adaptive=bool(estimator.adaptive),
         progress=progress,
     )
-    groups = None if samples.groups is None else samples.groups[: len(outcome)]
-    split = partial(outcome_folds, estimator.cv, outcome, groups, settings.seed)
+    split = partial(outcome_folds, estimator.cv, outcome, samples.groups, settings.seed)
     return Search(samples, split, None if by_deviance else metric, settings)
 
 
-def _train_once(estimator: Any, samples: TrainingSet, plan: Plan, weight: np.ndarray) -> Trained:
+def train(estimator: Any, samples: TrainingSet, plan: Plan, weight: np.ndarray) -> Trained:
+    """Follow the plan. `weight` is the user's own, without any class weights."""
     learners = options.learners_of(estimator.learners, list(samples.encoders))
     with one_thread(), progress_bar(estimator.verbose) as progress:
         search = search_of(estimator, samples, progress)
-        asked = search.metric
         choice = plan(estimator, learners, search)
-        if search.metric is asked:  # else no fold defined it, and the deviance stood in
-            choice.scoring = estimator._metric.name
         used = {view: learners[view] for _, fit in choice.members for view in fit.candidate.views}
         if message := search.direct.separation(dict(sorted(used.items()))):
             warnings.warn(message, DataWarning, stacklevel=5)

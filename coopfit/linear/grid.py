@@ -10,7 +10,7 @@ from coopfit.linear.problem import Problem
 
 _STEPS = 100  # as in glmnet
 _RIDGE_STEPS = 25  # ridge's error curve is smooth, and each of its steps costs more
-_CHANCE_GAIN = 8.0  # in total deviance: a view of noise gains more about one time in thirty
+_GAIN_OF_NOISE = 8.0  # in total deviance: a view of noise gains more about one time in thirty
 _INFINITE = 1e30  # an alpha that keeps a view out, and whose products stay finite
 
 
@@ -90,7 +90,7 @@ def has_turned_up(errors: np.ndarray, weights: np.ndarray, steps: int) -> bool:
 
 def is_within_chance(rise: np.ndarray, subjects: int, dispersion: float) -> np.ndarray:
     """Whether a rise in the mean held-out deviance is no more than a view of noise may undo."""
-    return subjects * rise <= _CHANCE_GAIN * dispersion
+    return subjects * rise <= _GAIN_OF_NOISE * dispersion
 
 
 def standard_error(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from coopfit.linear.paths import Mapper, Segment
 from coopfit.linear.problem import paired_hessian
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
-from coopfit.selection.folds import make_folds
+from coopfit.selection.folds import outcome_folds
 from coopfit.selection.linear_alphas import alphas_by_view, tunes_together
 from coopfit.selection.pruning import search_rhos
 from coopfit.selection.scorer import FoldScorer, shares
@@ -44,13 +44,8 @@ class _InnerFolds:
 
     def __call__(self, rows: np.ndarray) -> Splits:
         if (key := rows.tobytes()) not in self._splits:
-            samples, classes = self.samples, self.samples.outcome.classes
-            if classes is not None:  # unlabelled rows form a class of their own
-                classes = np.r_[classes, np.full(len(samples.weight) - len(classes), -1)][rows]
-            groups = None if samples.groups is None else samples.groups[rows]
-            self._splits[key] = make_folds(
-                _INNER_FOLDS, len(rows), classes=classes, groups=groups, seed=self.seed
-            )
+            outcome, groups = self.samples.outcome, self.samples.groups
+            self._splits[key] = outcome_folds(_INNER_FOLDS, outcome, groups, self.seed, rows)
         return self._splits[key]
 
 

@@ -39,17 +39,26 @@ def make_folds(
 
 
 def outcome_folds(
-    cv: Any, outcome: Outcome, groups: Any, seed: int
+    cv: Any, outcome: Outcome, groups: Any, seed: int, rows: np.ndarray | None = None
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The folds of an outcome's rows. How a subject's follow-up is cut into rows plays no part."""
+    """The folds of an outcome's rows. How a subject's follow-up is cut into rows plays no part.
+
+    Of `rows`, by default all, any that lie beyond the outcome's are unlabelled.
+    """
+    rows = np.arange(len(outcome)) if rows is None else rows
+    beyond = np.arange(len(outcome), rows.max(initial=0) + 1)
+    classes, groups = outcome.classes, None if groups is None else groups[rows]
+    if classes is not None and len(beyond):  # unlabelled rows form a class of their own
+        classes = np.r_[classes, np.full(len(beyond), -1)]
+    classes = None if classes is None else classes[rows]
     if outcome.spell is None or not isinstance(cv, Integral):
-        return make_folds(cv, len(outcome), classes=outcome.classes, groups=groups, seed=seed)
-    spell = pd.factorize(outcome.spell)[0]
+        return make_folds(cv, len(rows), classes=classes, groups=groups, seed=seed)
+    spell = pd.factorize(np.r_[outcome.spell, -beyond][rows])[0]
     first = np.unique(spell, return_index=True)[1]
-    events = np.bincount(spell, outcome.event) > 0
+    events = np.bincount(spell, classes)
     folds = make_folds(cv, len(first), classes=events, groups=groups[first], seed=seed)
     held_out = [np.isin(spell, test) for _, test in folds]
-    return [(np.flatnonzero(~rows), np.flatnonzero(rows)) for rows in held_out]
+    return [(np.flatnonzero(~flags), np.flatnonzero(flags)) for flags in held_out]
 
 
 def _fold_labels(k: int, n: int, classes: Any, groups: np.ndarray | None, seed: int) -> np.ndarray:

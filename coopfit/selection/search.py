@@ -49,8 +49,8 @@ class Choice:
     #: Where there was nothing to choose, no folds were fitted, and a call does that.
     validated: Validated | Callable[[], Validated]
     blend: pd.DataFrame | None = None
-    #: The name of the metric in `results`.
-    scoring: str = "deviance"
+    #: No fold could define the user's metric, so `results` holds the deviance.
+    deviance_stood_in: bool = False
 
 
 class Search:
@@ -80,9 +80,12 @@ class Search:
                 DataWarning,
                 stacklevel=2,
             )
-            self.metric = None
             return [FoldScorer(scorer.fold, None) for scorer in scorers]
         return scorers
+
+    @property
+    def _deviance_stands_in(self) -> bool:
+        return self.metric is not None and self.scorers[0].metric is None
 
     def is_direct(self, candidate: Candidate) -> bool:
         return candidate.linear and self.settings.solver != "backfit"
@@ -113,7 +116,8 @@ class Search:
             curve, step = with_fewest_views(self.direct, curves, _least(curves)[0])
         fit = self._fit(curve.candidate, curve, step)
         validated = Validated(self.scorers, {self._ending_at(curve, step): 1.0})
-        return Choice([(1.0, fit)], self._results(curves, {curve: step}), validated)
+        results = self._results(curves, {curve: step})
+        return Choice([(1.0, fit)], results, validated, None, self._deviance_stands_in)
 
     def _ending_at(self, curve: Curve, step: int) -> Curve:
         """A curve whose best step is this one, as a curve keeps only that step's contributions."""
@@ -208,10 +212,13 @@ class Search:
             columns=["candidate", "rho", "weight"],
         )
         results = self._results(curves, {curve: curve.best for curve in used})
-        return Choice(members, results, Validated(self.scorers, used), table)
+        return Choice(
+            members, results, Validated(self.scorers, used), table, self._deviance_stands_in
+        )
 
     def _results(self, curves: list[Curve], chosen: dict[Curve, int]) -> pd.DataFrame:
-        sign = 1 if self.metric is None or self.metric.lower_is_better else -1
+        metric = self.scorers[0].metric if curves else None
+        sign = 1 if metric is None or metric.lower_is_better else -1
         rows = [
             (
                 curve.candidate.name,

@@ -51,6 +51,8 @@ def test_init_check_and_run_follow_one_another(tmp_path, monkeypatch, capsys):
     assert "--overwrite" in capsys.readouterr().err
     assert coopfit("check", "coopfit.yaml") == 0
     assert "60" in capsys.readouterr().out
+    config = tmp_path / "coopfit.yaml"  # the tutorial's test runs all the methods, which takes long
+    config.write_text(config.read_text().replace("contributions, auto]", "contributions]"))
     assert coopfit("run", "coopfit.yaml", "--out", "out") == 0
     assert read_results(tmp_path / "out")["n_samples"] == 60
 

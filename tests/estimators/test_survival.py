@@ -56,6 +56,8 @@ def cut_in_two(data, seed):
         {"learners": learner("lasso", alpha=0.03), "rho": 0.7},
         {"learners": learner("ridge", alpha=0.1), "rho": 0.7, "solver": "backfit"},
         {"learners": learner("lasso", alpha=[0.1, 0.03, 0.01]), "rho": [0, 1], "cv": 3},
+        {"learners": learner("lasso", alpha=[0.1, 0.05, 0.02]), "rho": 0.5, "solver": "backfit"},
+        {"learners": "lasso", "rho": 0.5, "solver": "backfit"},
     ],
 )
 def test_cutting_a_subjects_row_in_two_changes_nothing(options, tmp_path):

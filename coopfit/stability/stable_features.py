@@ -9,12 +9,14 @@ from coopfit.data.samples import check_fit_params
 from coopfit.errors import InputError
 from coopfit.estimators import internals, training, types
 from coopfit.estimators.base import Cooperative
-from coopfit.estimators.half_samples import Control, obstacle, stability
 from coopfit.estimators.survival import CooperativeSurvival
 from coopfit.objective.families import FAMILIES
 from coopfit.selection.progress import progress_bar
 from coopfit.selection.search import Choice, Search
 from coopfit.selection.workers import one_thread
+from coopfit.stability.control import Control
+from coopfit.stability.half_samples import stability
+from coopfit.stability.selectors import obstacle
 
 
 def stable_features(
@@ -74,7 +76,7 @@ def stable_features(
         )
     control, estimator = Control(expected_false, threshold, pairs), internals.variant(estimator)
     check_fit_params(fit_params, survival=isinstance(estimator, CooperativeSurvival))
-    labelled, samples = estimator._training_set(X, y, fit_params)
+    labelled, samples = internals.training_set_of(estimator, X, y, fit_params)
     if reason := obstacle(estimator, labelled.X):
         raise InputError(f"There are no stable features to find: {reason}. Give a table a lasso.")
     estimator.family_ = samples.outcome.family

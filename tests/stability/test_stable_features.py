@@ -11,8 +11,8 @@ from sklearn.linear_model import lasso_path
 from sklearn.preprocessing import scale
 
 from coopfit import CooperativeRegressor, DataWarning, InputError, compare, learner, stable_features
-from coopfit.estimators import half_samples
-from coopfit.estimators.half_samples import Control
+from coopfit.stability import half_samples
+from coopfit.stability.control import Control
 
 pytestmark = pytest.mark.filterwarnings("ignore:New values far outside")
 
