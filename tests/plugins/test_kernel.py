@@ -85,3 +85,42 @@ def test_with_groups_it_does_not_learn_to_recognise_subjects():
     model = CooperativeRegressor("kernel", rho=0)
     blind, told = (model.fit(X, y, groups=g).predict(new).std() for g in (None, subject))
     assert told < blind / 2
+
+
+def spectra(n, seed):
+    """Smooth curves on a baseline that varies most, and an outcome that bends with the baseline."""
+    rng, position = np.random.default_rng(seed), np.linspace(0, 1, 40)
+    baseline, first, second = rng.normal(size=(3, n, 1))
+    peaks = [np.exp(-(((position - at) / 0.2) ** 2)) for at in (0.3, 0.6)]
+    X = baseline + 0.2 * (first * peaks[0] + second * peaks[1])
+    return X, (first * (1 + 0.2 * baseline)).ravel() + 0.02 * rng.normal(size=n)
+
+
+def test_at_a_tiny_penalty_the_predictions_of_the_training_rows_are_the_fitted_values():
+    X, y = spectra(150, 0)
+    model = learner("kernel", kernel="rbf", alpha=1e-11).fit(X, y)
+    assert abs(np.mean(model.predict(X) - y)) < 1e-4
+
+
+def test_spectra_beyond_the_training_baselines_are_predicted():
+    X, y = spectra(200, 0)
+    within = np.abs(X.mean(axis=1)) < 1
+    assert learner("kernel").fit(X[within], y[within]).score(X[~within], y[~within]) > 0.97
+
+
+def test_rows_that_were_entered_twice_are_not_taken_for_a_lack_of_noise():
+    rng = np.random.default_rng(0)
+    X, y, new = rng.normal(size=(80, 30)), rng.normal(size=80), rng.normal(size=(500, 30))
+    rows = np.r_[:80, :15]
+    once, twice = (learner("kernel").fit(X[r], y[r]).predict(new) for r in (slice(None), rows))
+    assert twice.std() < 1.5 * once.std()
+
+
+def test_samples_that_merely_share_their_values_all_count():
+    rng = np.random.default_rng(0)
+    level = rng.integers(4, size=400)
+    share = np.array([0.1, 0.4, 0.6, 0.9])
+    y = 1.0 * (rng.random(400) < share[level])
+    expected = np.bincount(level, y) / np.bincount(level)
+    model = learner("kernel").fit(np.eye(4)[level], y)
+    assert_allclose(model.predict(np.eye(4)), expected, atol=0.02)

@@ -13,6 +13,9 @@ from coopfit_plugins.matrices import centre_and_scale
 CODINGS = ("standard", "rank", "centred")
 #: In the place of a view: one RBF kernel over all views, for their interactions.
 ALL_VIEWS = -1
+# A "broad" RBF kernel has this times the squared length scale. It bends only gently, so unlike the
+# usual one it stays sound a little beyond the training rows. That matters most for spectra.
+_BROAD = 40.0
 
 
 class Part(NamedTuple):
@@ -63,6 +66,8 @@ class Bank:
     def parts(self, shapes: Sequence[str], codings: Sequence[str]) -> list[Part]:
         views = np.unique(self.views).tolist()
         parts = [Part(c, view, shape) for c in codings for view in views for shape in shapes]
+        if "rbf" in shapes and "centred" in codings:
+            parts += [Part("centred", view, "broad") for view in views]
         if len(views) > 1 and "rbf" in shapes:
             parts += [Part(coding, ALL_VIEWS, "rbf") for coding in codings]
         return parts
@@ -80,8 +85,10 @@ class Bank:
         for coding in dict.fromkeys(part.coding for part in parts):
             overall, total = places.get(Part(coding, ALL_VIEWS, "rbf")), np.zeros(())
             for view in views:
-                linear, rbf = (places.get(Part(coding, view, s)) for s in ("linear", "rbf"))
-                if (linear, rbf, overall) == (None, None, None):
+                linear, rbf, broad = (
+                    places.get(Part(coding, view, shape)) for shape in ("linear", "rbf", "broad")
+                )
+                if (linear, rbf, broad, overall) == (None,) * 4:
                     continue
                 inner, distance = self._products(coding, view, X, among)
                 total = total + distance
@@ -89,6 +96,8 @@ class Bank:
                     yield linear, inner
                 if rbf is not None:
                     yield rbf, np.exp(distance / -2)
+                if broad is not None:  # once centred, it is of the linear kernel's size
+                    yield broad, _BROAD * np.expm1(distance / (-2 * _BROAD))
             if overall is not None:
                 yield overall, np.exp(total / (-2 * len(views)))
 

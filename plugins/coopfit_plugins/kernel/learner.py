@@ -141,7 +141,8 @@ class Kernel(CheckedLearner):
         # The loss's gradient, unlike the target, is tame where a row has little curvature.
         residual = weight / typical * (target - weighted_mean(target, weight))
         parts = self._bank.parts(shapes, CODINGS)
-        batches = tuning.batches(rows if len(rows) else np.arange(n), context.groups, rng)
+        distinct = tuning.without_copies(rows if len(rows) else np.arange(n), X, residual)
+        batches = tuning.batches(distinct, context.groups, rng)
         ratios = tuning.signal_ratios([self._batch(parts, each, residual) for each in batches])
         kept = np.flatnonzero(ratios >= _NEGLIGIBLE * min(ratios.sum(), 1))
         self._parts, self._weights = [parts[at] for at in kept], ratios[kept] / ratios.sum()
@@ -170,6 +171,8 @@ class Kernel(CheckedLearner):
         spectrum, vectors = eigh(kernel, driver="evd", overwrite_a=True, check_finite=False)
         real = spectrum > 1e-11 * spectrum.max() + 1e-12
         self._spectrum, vectors = spectrum[real], vectors[:, real]
+        # Rounding mixes the constant into axes of tiny variance, which would shift all predictions.
+        vectors -= vectors.mean(axis=0)
         axes = vectors / np.sqrt(self._spectrum)
         if len(vectors) == len(self._X):
             design = vectors * np.sqrt(self._spectrum)

@@ -4,6 +4,8 @@ The weights maximise the marginal likelihood of a Gaussian process, in which the
 covariance `noise * (I + sum_j ratio_j K_j)`. The noise is profiled out.
 """
 
+import hashlib
+
 import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
@@ -20,6 +22,17 @@ _FEWEST_ROWS = 5  # in a batch; fewer say nothing once their mean is taken out
 # Repeated rows hold less than their number suggests, so the factors are mostly above 1.
 _PENALTY_FACTORS = 2.0 ** np.arange(7, -3, -1)
 _MOST_HELD_OUT = 400  # rows of a fold; its cost is their cube
+
+
+def without_copies(rows: np.ndarray, X: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """The rows, less any that were entered again: these would prove that there is no noise.
+
+    If equal rows of X ever differ in the outcome, they are distinct samples, and all stay.
+    """
+    cells = pd.Series([hashlib.blake2b(X[row].tobytes()).digest() for row in rows], dtype=object)
+    repeats = cells.duplicated().to_numpy()
+    copies = pd.DataFrame(residual[rows]).assign(cells=cells).duplicated().to_numpy()
+    return rows[~copies] if np.array_equal(repeats, copies) else rows
 
 
 def batches(
