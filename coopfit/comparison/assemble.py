@@ -61,7 +61,10 @@ def assemble(
         features=ranking.across_fits(*(([], features[0]) if folds == [None] else (features, None))),
         predictions=_predictions(source, parts, folds, {method: done[method] for method in shown}),
         fits=_fits(folds, done),
-        blend=_blend(done.get(own if own == "auto" else "blend") or done.get("auto", [])),
+        blend=_blend(
+            done.get(own if own == "auto" else "blend") or done.get("auto", []),
+            automatic=isinstance(study.estimator.rho, str),
+        ),
         warnings=_warnings(plan, records, scores),
         left_out=method_set.left_out,
         positive=str(source.outcome.labels[1]) if source.outcome.n_classes == 2 else None,
@@ -173,12 +176,25 @@ def _fits(folds: list[OuterFold | None], done: dict[str, list[Record]]) -> pd.Da
     return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[3:6], float))
 
 
-def _blend(records: list[Record]) -> pd.DataFrame:
+def _blend(records: list[Record], automatic: bool) -> pd.DataFrame:
     if not records:
         return pd.DataFrame(columns=["candidate", "rho", "weight"])
     stacked = pd.concat([record.tables["blend"] for record in records])
+    if automatic:
+        stacked["rho"] = _by_grid_point(stacked["rho"])
     weights = stacked.groupby(["candidate", "rho"], dropna=False)["weight"].sum() / len(records)
     return weights.sort_values(ascending=False, kind="stable").reset_index()
+
+
+def _by_grid_point(rho: pd.Series) -> pd.Series:
+    """One value for each point of the automatic grid, which every fit scales by its own curvature.
+
+    The grid's points lie at least a quarter apart, and the fits' curvatures much closer.
+    """
+    values = np.unique(rho)
+    point = np.cumsum(np.r_[True, values[1:] > 1.1 * values[:-1]])
+    middle = pd.Series(values, values).groupby(point).transform("median")
+    return rho.map(middle)
 
 
 def _warnings(plan: Plan, records: dict[Task, Record], scores: dict[str, Scores]) -> pd.DataFrame:

@@ -93,8 +93,12 @@ def _against_rivals(scores: Scores, own: str, rivals: list[str]) -> str:
         verdict = "not clearly different from"
         verdict = "better than" if gain.low > 0 else "worse than" if gain.high < 0 else verdict
         verdicts.setdefault(verdict, []).append(f"{label(rival)} ({figure(scores.mean(rival))})")
-    clauses = [f"{verdict} {' and '.join(names)}" for verdict, names in verdicts.items()]
+    clauses = [f"{verdict} {_in_prose(names)}" for verdict, names in verdicts.items()]
     return f" It was {', and '.join(clauses)}." if clauses else ""
+
+
+def _in_prose(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _best(scores: Scores, methods: list[str]) -> str:

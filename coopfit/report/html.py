@@ -138,8 +138,9 @@ def _tuning(results: Results) -> list[Picture]:
         pictures.append(_picture("Convergence", caption, partial(fits.convergence, final)))
     blend, caption = final.blend_, "In the final model; results.json has the full names."
     if blend is None and results.comparisons:
-        blend = next(iter(results.comparisons.values())).blend
-        caption = "The mean over the fits of the comparison's blend."
+        comparison = next(iter(results.comparisons.values()))
+        row = "blend" if "blend" in set(comparison.metrics["method"]) else "auto"
+        blend, caption = comparison.blend, f'Not of the final model, but of the row "{row}" above.'
     if blend is not None and len(blend):
         rows = min((blend["weight"] > 0).sum(), 15)
         pictures.append(_picture("Weights of the blend", caption, partial(fits.blend, blend), rows))

@@ -239,3 +239,11 @@ HALVES = [(np.arange(30), np.arange(30, 60)), (np.arange(30, 60), np.arange(30))
 def test_a_mistake_is_named(estimator, options, message):
     with pytest.raises(InputError, match=message):
         compare(estimator, *frames(), **options)
+
+
+def test_the_blend_has_one_row_for_each_point_of_the_automatic_grid():
+    X, y = frames()
+    model = CooperativeClassifier(select="blend", cv=3)
+    found = compare(model, X, y > y.quantile(0.71), folds=4, methods=[], importance=False)
+    rhos = np.sort(found.blend.query("candidate == 'cooperative' and rho > 0")["rho"])
+    assert len(rhos) > 1 and (rhos[1:] > 1.15 * rhos[:-1]).all()
