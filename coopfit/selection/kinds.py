@@ -7,10 +7,13 @@ from coopfit.selection.blend import Stack, minimised, towards_null
 from coopfit.selection.candidates import Curve
 from coopfit.selection.scorer import FoldScorer
 
-# The precisions of normal priors, against the out-of-fold deviance of all samples. A kind's weight
-# is within about 0.1 of the mean weight, and a scale or the weights' sum within 0.5 of 1.
-_TOWARDS_EQUAL = 100.0
+# The precisions of priors, against the out-of-fold deviance of all samples. A kind's weight is
+# within about 0.07 of the mean weight, and a scale or the weights' sum within 0.5 of 1.
+_TOWARDS_EQUAL = 200.0
 _TOWARDS_ONE = 4.0
+# The first has tails like Student's t. Most data suit all kinds alike, but on some, such as
+# spectra, trees are of no use, and a normal prior would go on giving them weight.
+_DEGREES = 4.0
 # However weak the evidence, this much of the fit stays. On noise that costs a hundredth of the
 # fit's variance, and on a weak signal it keeps the ranking that AUC and concordance look at.
 _LEAST_KEPT = 0.1
@@ -38,8 +41,9 @@ def _near_equal_weights(stack: Stack, basis: np.ndarray) -> np.ndarray:
             value = max(value, 1e-12)
             value, gradient = np.log(value), gradient / value
         spread, excess = weights - weights.mean(), weights.sum() - 1
-        prior = _TOWARDS_EQUAL * spread @ spread + _TOWARDS_ONE * excess**2
-        slope = 2 * (_TOWARDS_EQUAL * spread + _TOWARDS_ONE * excess)
+        unequal = _TOWARDS_EQUAL * spread @ spread / _DEGREES
+        prior = _DEGREES * np.log1p(unequal) + _TOWARDS_ONE * excess**2
+        slope = 2 * (_TOWARDS_EQUAL * spread / (1 + unequal) + _TOWARDS_ONE * excess)
         return value + prior / stack.information, gradient @ basis + slope / stack.information
 
     return minimised(stack, penalised, basis)

@@ -54,6 +54,15 @@ def test_it_beats_the_blend_on_curves_and_is_the_same_for_any_workers_order_or_u
     assert_allclose(model.predict(X[120:]) / 1000, expected, atol=1e-3)
 
 
+def test_on_few_samples_kinds_that_are_far_behind_get_no_say():
+    rng = np.random.default_rng(0)
+    X = 10 * rng.normal(size=(40, 1)) + rng.normal(size=(40, 4))  # trees see only what is shared
+    y = X[:, 0] - X[:, 1] + 0.4 * rng.normal(size=40)
+    weights = CooperativeRegressor("auto", rho=0, cv=3).fit({"a": X}, y).blend_
+    trees = weights[weights["candidate"].str.contains("forest|lightgbm")]
+    assert trees["weight"].sum() < 0.05
+
+
 def test_on_noise_it_stays_at_the_null_model():
     data = factor_model(60, (30, 5), (0, 0), n_test=300)
     predicted = CooperativeRegressor("auto", cv=3).fit(data.X, data.y).predict(data.X_test)
