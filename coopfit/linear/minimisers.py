@@ -26,6 +26,9 @@ _FEW_ROWS = 200  # on no more than these, a sweep costs less than the calls that
 # Nearly independent columns take up to this many sweeps for each alpha. A Hessian may then be a
 # little cheaper while the working set is small, but not once it has grown.
 _FEW_SWEEPS = 24
+# With a factor for each class an alpha takes some ten Newton steps. On nearly collinear columns it
+# can take hundreds, and then one Hessian across the classes is the cheaper.
+_FEW_STEPS = 25
 # A sweep's largest step overstates the violation that is left after it by about this factor.
 _STEP_OVER_VIOLATION = 2.5
 
@@ -37,6 +40,7 @@ class Minimiser:
         self.work, self.tol, self.max_iter = work, tol, max_iter
         self.converged = True
         self.descent_is_slow = False
+        self._couples_classes = False
         self._model: HessianModel | DescentModel | None = None
         self.move_to(np.zeros(len(work)))
 
@@ -60,17 +64,28 @@ class Minimiser:
         model = self._model = self._current_model()
         if self.work.problem.objective.loss.quadratic:
             betas, points = self._solve_quadratic(model, limits)
-        else:
-            jobs = zip(limits, self._tolerances(limits), strict=True)
-            found, evaluated = zip(
-                *[self._solve_by_newton(model, *job) for job in jobs], strict=True
-            )
-            betas, points = np.array(found), Point(*map(np.array, zip(*evaluated, strict=True)))
-        if isinstance(model, DescentModel):
-            self.converged = self.converged and model.converged
-            self.descent_is_slow |= self._hessian_was_cheaper(model.sweeps, start, betas)
+            self._judge_descent(start, betas, len(limits))
+            return betas, points
+        found, evaluated = [], []
+        for each, tolerance in zip(limits, self._tolerances(limits), strict=True):
+            self._solve_by_newton(each, tolerance)
+            found.append(self.beta)
+            evaluated.append(self._point)
+            if self._judge_descent(start, np.array(found), len(limits)):
+                self._model = self._current_model()
+        return np.array(found), Point(*map(np.array, zip(*evaluated, strict=True)))
+
+    def _judge_descent(self, start: np.ndarray, betas: np.ndarray, steps: int) -> bool:
+        """Whether descent has just proved slow, on `betas`, the first of so many steps."""
+        if not isinstance(model := self._model, DescentModel):
+            return False
+        self.converged = self.converged and model.converged
+        many = not self.descent_is_slow and model.sweeps > _FEW_SWEEPS * steps
+        slow = many and self._hessian_was_cheaper(model.sweeps, start, betas)
+        self.descent_is_slow |= slow
+        if len(betas) == steps:
             model.sweeps = 0
-        return betas, points
+        return slow
 
     def sharpened(self, limits: np.ndarray) -> np.ndarray:
         """The last solution after one exact Newton step, where that is affordable.
@@ -106,19 +121,22 @@ class Minimiser:
         self.beta, self._point = betas[-1].copy(), points.at_step(-1)
         return betas, points
 
-    def _solve_by_newton(
-        self, model: HessianModel | DescentModel, limits: np.ndarray, tolerance: float
-    ) -> tuple[np.ndarray, Point]:
+    def _solve_by_newton(self, limits: np.ndarray, tolerance: float) -> None:
+        model = self._model
+        assert model is not None
         start = last = self.beta, self._point
         if isinstance(model, DescentModel):  # begin where the last two solutions point
             change = self.beta - padded(self._before[0], len(self.beta))
             ahead = self.beta + EXTRAPOLATION * change
             hold_in_orthant(ahead, self.beta, limits)
             start = ahead, self.work.at(ahead)
+        elif model.by_output and len(self.work) <= _MOST_IF_LOOSE and self.max_iter > _FEW_STEPS:
+            self.beta, self._point, quick = newton(model, start, limits, tolerance, _FEW_STEPS)
+            start, self._couples_classes = (self.beta, self._point), not quick
+            model = self._model = self._current_model()
         self.beta, self._point, converged = newton(model, start, limits, tolerance, self.max_iter)
         self._before = last
         self.converged = self.converged and converged
-        return self.beta, self._point
 
     def _current_model(self) -> HessianModel | DescentModel:
         """The kind of model that suits the working set now, with all its variables."""
@@ -129,7 +147,7 @@ class Minimiser:
                 return DescentModel(work, link)
             model.extend()
             return model
-        most_coupled = _MOST_IF_TIGHT // 2 if self.tol < _TIGHT else _FEW
+        most_coupled = _MOST_IF_LOOSE if self.tol < _TIGHT or self._couples_classes else _FEW
         by_output = len(link) > 1 and (quadratic or len(work) > most_coupled)
         if not isinstance(model, HessianModel) or model.by_output != by_output:
             model = HessianModel(work, link, by_output)
@@ -151,8 +169,6 @@ class Minimiser:
 
     def _hessian_was_cheaper(self, sweeps: int, start: np.ndarray, betas: np.ndarray) -> bool:
         """Set the multiply-adds of descent against those that the active-set method would take."""
-        if sweeps <= _FEW_SWEEPS * len(betas):
-            return False
         work, outputs = self.work, self.work.problem.n_outputs
         free = np.count_nonzero(betas[-1]) / outputs
         changes = np.count_nonzero(np.diff(np.vstack([start, betas]) != 0, axis=0))

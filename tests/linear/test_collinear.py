@@ -1,0 +1,24 @@
+"""Columns as alike as those of spectra."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import softmax
+
+from coopfit import linear_path
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+def test_many_classes_meet_the_optimality_conditions_in_few_steps():
+    rng, position = np.random.default_rng(0), np.linspace(0, 1, 120)
+    y = np.arange(100) % 5
+    heights = rng.normal(size=(100, 12)) + 2 * rng.normal(size=(5, 12))[y] * (np.arange(12) > 3)
+    curves = np.cos(np.pi * np.arange(12)[:, None] * position) * 0.4 ** np.arange(12)[:, None]
+    X, alphas = heights @ curves, np.geomspace(1e-2, 1e-4, 5)
+    options = {"family": "multinomial", "rho": 0, "tol": 1e-4, "max_iter": 40}
+    path = linear_path({"spectra": X}, y, alphas=alphas, **options)
+    residual = softmax(path.intercept[-1] + X @ path.coef[-1], axis=1) - np.eye(5)[y]
+    slope = (X - X.mean(axis=0)).T @ residual / 100 / X.std(axis=0)[:, None]
+    used = path.coef[-1] != 0
+    assert np.abs(slope).max() < 1.02 * alphas[-1]
+    assert_allclose(slope[used], -alphas[-1] * np.sign(path.coef[-1][used]), rtol=0.02)
