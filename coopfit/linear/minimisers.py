@@ -124,18 +124,21 @@ class Minimiser:
     def _solve_by_newton(self, limits: np.ndarray, tolerance: float) -> None:
         model = self._model
         assert model is not None
-        start = last = self.beta, self._point
+        start, earlier = (self.beta, self._point), self._before[0]
+        self._before = start
         if isinstance(model, DescentModel):  # begin where the last two solutions point
-            change = self.beta - padded(self._before[0], len(self.beta))
+            change = self.beta - padded(earlier, len(self.beta))
             ahead = self.beta + EXTRAPOLATION * change
             hold_in_orthant(ahead, self.beta, limits)
             start = ahead, self.work.at(ahead)
         elif model.by_output and len(self.work) <= _MOST_IF_LOOSE and self.max_iter > _FEW_STEPS:
             self.beta, self._point, quick = newton(model, start, limits, tolerance, _FEW_STEPS)
-            start, self._couples_classes = (self.beta, self._point), not quick
+            if quick:
+                return
+            self._couples_classes = True
             model = self._model = self._current_model()
+            start = self.beta, self._point
         self.beta, self._point, converged = newton(model, start, limits, tolerance, self.max_iter)
-        self._before = last
         self.converged = self.converged and converged
 
     def _current_model(self) -> HessianModel | DescentModel:
