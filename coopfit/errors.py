@@ -1,7 +1,15 @@
 """What coopfit raises and warns about, and the phrases its messages share."""
 
-from collections.abc import Iterable
+import inspect
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+# The code that stands between a user's line and a warning: coopfit, and what runs it for the user.
+_LIBRARIES = {"coopfit", "coopfit_plugins", "sklearn", "joblib", *sys.stdlib_module_names}
+_FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 
 
 class InputError(ValueError):
@@ -16,6 +24,21 @@ class InputError(ValueError):
     ...     print(error)
     Give the views as a dict with at least one entry: {'rna': table}.
     """
+
+
+class AbsentColumnsError(InputError):
+    """New data lacks columns that a model uses. The mend is spelt differently in a command."""
+
+    def __init__(self, cause: str, option: str = "`absent_columns`") -> None:
+        super().__init__(cause, option)
+        self.cause = cause
+        self.option = option
+
+    def __str__(self) -> str:
+        return (
+            f"{self.cause} Add them, or set {self.option} to 'zero' (not detected) or "
+            "'mean' (not measured)."
+        )
 
 
 class CellTypeError(InputError, TypeError):
@@ -33,6 +56,35 @@ class DataWarning(UserWarning):
     ...     warnings.simplefilter("error", coopfit.DataWarning)  # stop in place of working around
     ...     views = coopfit.Views({"age": [61, 47]})
     """
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn at the user's own line, however deep within coopfit the cause was found."""
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_back and _is_library(frame.f_globals.get("__name__", "")):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def _is_library(module: str) -> bool:
+    return module.partition(".")[0] in _LIBRARIES
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Collect each distinct warning of the block in a list, and show none."""
+    notes: list[str] = []
+
+    def note(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if not issubclass(category, _FOR_DEVELOPERS) and str(message) not in notes:
+            notes.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = note
+        yield notes
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:

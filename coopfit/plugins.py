@@ -5,7 +5,6 @@ Plugins are loaded one by one, so that a broken one costs only what it offers it
 
 import pkgutil
 import sys
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
@@ -15,7 +14,7 @@ from typing import Any, Literal
 import pluggy
 
 from coopfit import hooks
-from coopfit.errors import InputError, did_you_mean
+from coopfit.errors import InputError, did_you_mean, warn
 
 Offered = Literal["learner", "reader"]
 # A plugin that calls sys.exit() on import is broken like any other.
@@ -85,7 +84,7 @@ class Offers:
         if not self.holds_name(first):
             raise InputError(self.clash(name))
         if rivals:
-            warnings.warn(f"{self.clash(name)} The built-in one is used.", stacklevel=3)
+            warn(f"{self.clash(name)} The built-in one is used.", UserWarning)
         return first
 
     def holds_name(self, offer: Offer) -> bool:

@@ -93,7 +93,7 @@ def _results():
 
 
 def _learners():
-    for row in catalogue():
+    for row in catalogue(recipes=True):
         if row.origin == "coopfit":
             yield f"learner {row.name}", True
             for option, default in row.options.items():

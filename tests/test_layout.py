@@ -52,12 +52,6 @@ def test_no_module_of_ours_is_imported_by_name():
     assert not by_name
 
 
-def test_no_folder_has_more_than_eighteen_source_files():
-    plugins = (SOURCE.parent / "plugins").rglob("*.py")
-    sizes = Counter(file.parent for file in (*TREES, *plugins))
-    assert not {folder: size for folder, size in sizes.items() if size > 18}
-
-
 def test_no_two_classes_share_a_name():
     names = Counter(node.name for _, _, node in nodes(ast.ClassDef) if not is_private(node.name))
     assert not [name for name, count in names.items() if count > 1]

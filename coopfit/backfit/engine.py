@@ -68,7 +68,7 @@ class Backfit:
         objective = self.objective
         # Under squared error, centred contributions leave the mean residual at zero.
         if not objective.loss.has_intercept or (
-            objective.loss.quadratic and objective.multiplicity is None
+            objective.loss.quadratic and objective.link_factor is None
         ):
             return objective.null.intercept
         return start + objective.loss.intercept_step(objective.link(f, start))

@@ -27,7 +27,7 @@ def input_for(data: BlockData, learner: Any) -> LearnerInput:
     encoders = [view.encoder for view in data.prepared.values()]
     for_tables = type(learner).__module__.startswith(_TABLE_LIBRARIES)
     wants_shape = getattr(learner, "keeps_shape", not for_tables)
-    if wants_shape and len(encoders) == 1 and len(encoders[0].shape) > 1:
+    if wants_shape and len(encoders) == 1 and encoders[0].kind != "table":
         return LearnerInput(columns, "shaped")
     dense = all(isinstance(view.matrix.values, np.ndarray) for view in data.prepared.values())
     if isinstance(learner, Pipeline) and dense and all(encoder.columns for encoder in encoders):

@@ -26,7 +26,7 @@ class Prepared(NamedTuple):
     @classmethod
     def of(cls, fold: Fold, view: str) -> "Prepared":
         encoder, matrix = fold.samples.encoders[view], fold.matrix(view)
-        return cls(encoder, matrix, fold.preparation(view), fold.samples.clip and encoder.is_table)
+        return cls(encoder, matrix, fold.preparation(view), fold.samples.clip and encoder.can_clip)
 
     def table(self, rows: np.ndarray, columns: np.ndarray) -> Any:
         """Filled values; a sample that lacks the view gets the fillers."""

@@ -15,7 +15,7 @@ from coopfit.comparison import methods
 from coopfit.config.load import load_spec
 from coopfit.config.yaml import as_yaml
 from coopfit.dataset.load import load_dataset
-from coopfit.errors import DataWarning, InputError, listed
+from coopfit.errors import DataWarning, InputError, listed, warn
 from coopfit.io.atomic import replacing
 from coopfit.io.column_names import names_ids
 from coopfit.io.layout import Table
@@ -73,7 +73,7 @@ def write_config(
         text = draft.text(out.stem)
     _write(out, text)
     for guess in draft.guesses:
-        warnings.warn(f"{out.name}: {guess}", DataWarning, stacklevel=2)
+        warn(f"{out.name}: {guess}")
     try:
         load_dataset(load_spec(out))
     except InputError as error:

@@ -11,7 +11,7 @@ from coopfit.cli import terminal
 from coopfit.comparison.predictions import prediction_table
 from coopfit.data.views import Views
 from coopfit.dataset.load import load_column, load_subjects, load_views
-from coopfit.errors import InputError, did_you_mean, listed
+from coopfit.errors import AbsentColumnsError, InputError, did_you_mean, listed
 from coopfit.estimators.internals import model_of
 from coopfit.estimators.load import load
 from coopfit.io.atomic import write_atomically
@@ -56,8 +56,8 @@ def predict(
     }
     try:
         table = prediction_table(model, X, values.get("offset"), list(model.feature_names_))
-    except InputError as error:
-        raise InputError(str(error).replace("`absent_columns`", "--absent-columns")) from error
+    except AbsentColumnsError as error:
+        raise AbsentColumnsError(error.cause, "--absent-columns") from error
     if level is not None:
         table = table.join(_plausible(model, X, level, values.get("offset")))
     if times:

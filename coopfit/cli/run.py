@@ -20,12 +20,12 @@ from coopfit.comparison.splits import OuterFold, Study, outer_folds, prepare
 from coopfit.comparison.tasks.cache import Cache, Record, versions
 from coopfit.comparison.tasks.executor import Executor
 from coopfit.comparison.tasks.keys import fingerprint, task_keys
-from coopfit.comparison.tasks.task import Task, noting_warnings
+from coopfit.comparison.tasks.task import Task
 from coopfit.config.load import Spec, load_spec
 from coopfit.dataset.build_estimator import build_estimator
 from coopfit.dataset.load import Dataset, load_dataset
 from coopfit.dataset.preflight import preflight
-from coopfit.errors import InputError
+from coopfit.errors import InputError, noting_warnings
 from coopfit.report import html
 from coopfit.report.results import Results
 from coopfit.report.run_folder import RunFolder

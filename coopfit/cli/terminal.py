@@ -120,7 +120,7 @@ def show_learners() -> None:
     from coopfit.learners.registry import catalogue
 
     rows = []
-    for name, origin, options, available, reason in catalogue():
+    for name, origin, options, available, reason in catalogue(recipes=True):
         settings = ", ".join(f"{option}={default!r}" for option, default in options.items())
         details = "\n".join(part for part in (reason, settings) if part)
         rows.append((name, origin, "yes" if available else "no", details))

@@ -1,6 +1,5 @@
 """`compare`: the estimator against its baselines, all on the same held-out samples."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from os import PathLike
@@ -14,7 +13,7 @@ from coopfit.comparison.splits import OuterFold, outer_folds, prepare, warn_of_s
 from coopfit.comparison.tasks.cache import Cache
 from coopfit.comparison.tasks.executor import Executor
 from coopfit.comparison.tasks.task import Task
-from coopfit.errors import InputError
+from coopfit.errors import InputError, warn
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
 
@@ -105,7 +104,7 @@ def compare(
     if len(comparison.warnings):
         first, more = comparison.warnings["message"].iloc[0], len(comparison.warnings) - 1
         rest = f" ({more} more in the comparison's `warnings`.)" if more else ""
-        warnings.warn(first + rest, stacklevel=2)
+        warn(first + rest, UserWarning)
     return comparison
 
 

@@ -26,7 +26,7 @@ class Fitted(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Procedure:
     """How to fit one method. Methods with equal recipes share their fits."""
 
     baseline: str | None
@@ -85,7 +85,7 @@ class MethodSet:
     """
 
     own: str
-    recipes: dict[str, Recipe]
+    recipes: dict[str, Procedure]
     left_out: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -172,14 +172,14 @@ def _expanded(methods: Iterable[str | None], views: list[str]) -> list[str]:
     return names
 
 
-def _recipes(estimator: Any, views: list[str], own: str) -> dict[str, Recipe]:
+def _recipes(estimator: Any, views: list[str], own: str) -> dict[str, Procedure]:
     select = "min" if estimator.select == "blend" else estimator.select
-    plain = Recipe(None, select, False, auto=False if own == "auto" else None)
+    plain = Procedure(None, select, False, auto=False if own == "auto" else None)
     models = {
         "cooperative": plain,
         "adaptive": replace(plain, adaptive=True),
         "blend": replace(plain, select="blend", adaptive=bool(estimator.adaptive)),
-        "auto": Recipe(None, select, bool(estimator.adaptive), None if own == "auto" else True),
+        "auto": Procedure(None, select, bool(estimator.adaptive), None if own == "auto" else True),
     }
     recipes = {"null": replace(plain, baseline="null")}
     for name in [*(f"only:{view}" for view in views), "early_fusion", "late_fusion"]:
@@ -191,7 +191,7 @@ def _recipes(estimator: Any, views: list[str], own: str) -> dict[str, Recipe]:
     return recipes
 
 
-def _obstacle(estimator: Any, name: str, recipe: Recipe, X: Views) -> str | None:
+def _obstacle(estimator: Any, name: str, recipe: Procedure, X: Views) -> str | None:
     if recipe.stable is not None:
         return obstacle(estimator, X)
     if recipe.baseline is None or name == "null":

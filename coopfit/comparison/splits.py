@@ -1,7 +1,6 @@
 """The samples of a comparison, and how they are split into training and held-out rows."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -16,7 +15,7 @@ from sklearn.utils import check_random_state
 from coopfit.comparison.predictions import class_labels
 from coopfit.data.samples import Samples, check_fit_params, related
 from coopfit.data.views import Views, from_stored, stored
-from coopfit.errors import DataWarning, InputError, listed
+from coopfit.errors import InputError, listed, warn
 from coopfit.estimators import internals
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.inputs import gather
@@ -133,7 +132,7 @@ def _check_classes(fold: OuterFold, samples: Samples) -> None:
         )
     if len(unseen):
         message = f"class {listed(unseen)} is all in one outer fold, whose fits cannot predict it."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message)
 
 
 def _portable(estimator: Any) -> Any:
@@ -202,4 +201,4 @@ def warn_of_shared(train: Samples, test: Samples) -> None:
                 f"the test set shares {len(shared)} {what}(s) with training: {listed(shared)}. "
                 "If they are the same subjects, the test scores are too good."
             )
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warn(message)

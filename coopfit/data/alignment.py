@@ -1,13 +1,12 @@
 """Matching samples by ID, and explaining why IDs that should match do not."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
-from coopfit.errors import DataWarning, InputError, listed
+from coopfit.errors import InputError, listed, warn
 
 _MANGLINGS: list[tuple[Callable[[str], str], str]] = [
     (lambda id_: id_.strip(), "They differ in the spaces around them."),
@@ -39,10 +38,10 @@ def warn_of_unmatched(labelled: pd.Index, viewed: pd.Index, where: str, mend: st
     """
     if len(ids := labelled[positions(labelled, viewed) < 0]):
         message = f"{where}: {len(ids)} sample(s) are in no view and left out: {listed(ids)}."
-        warnings.warn(message, DataWarning, stacklevel=5)
+        warn(message)
     if mend is not None and len(ids := viewed[positions(viewed, labelled) < 0]):
         message = f"{where}: {len(ids)} sample(s) of the views have no outcome and are left out"
-        warnings.warn(f"{message}: {listed(ids)}.{mend}", DataWarning, stacklevel=5)
+        warn(f"{message}: {listed(ids)}.{mend}")
 
 
 def refuse_repeated(ids: pd.Index, owner: str, mend: str = "") -> None:

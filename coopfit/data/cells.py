@@ -2,14 +2,13 @@
 
 import datetime
 import re
-import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from coopfit.errors import CellTypeError, DataWarning, InputError, listed
+from coopfit.errors import CellTypeError, InputError, listed, warn
 
 #: What instruments and spreadsheets write in place of a number.
 _FAILED_NUMBER = re.compile(
@@ -71,11 +70,9 @@ def is_text(view: str, column: pd.Series) -> bool:
     dressed = set(filter(_DRESSED_NUMBER.fullmatch, words))
     if (numbers % 1).any() or len(np.unique(numbers)) + len(dressed) > _MOST_CODES:
         return False
-    warnings.warn(
+    warn(
         f"view {view!r}: column {column.name!r} is taken as categories, but may be numbers: it "
-        f"holds {listed(cells.unique())}. Give it numbers and NaN, or the dtype 'category'.",
-        DataWarning,
-        stacklevel=2,
+        f"holds {listed(cells.unique())}. Give it numbers and NaN, or the dtype 'category'."
     )
     return True
 

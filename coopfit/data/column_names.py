@@ -1,11 +1,10 @@
 """Columns that are labelled by numbers, which could be names or positions."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from coopfit.errors import DataWarning, listed
+from coopfit.errors import listed, warn
 
 
 def in_numbered_order(
@@ -28,10 +27,8 @@ def in_numbered_order(
     new, then = (
         "no labels" if side is None else f"the labels {listed(side)}" for side in (given, trained)
     )
-    warnings.warn(
+    warn(
         f"{owner}: the columns have {new}, and had {then} in training. They are matched by "
-        f"{'label, as positions' if by_label else 'position'}. Name them in both to be sure.",
-        DataWarning,
-        stacklevel=2,
+        f"{'label, as positions' if by_label else 'position'}. Name them in both to be sure."
     )
     return np.argsort(numbers) if by_label else None

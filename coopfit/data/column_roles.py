@@ -1,7 +1,5 @@
 """Which of a training view's columns are categories, and which only name its rows."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -10,7 +8,7 @@ from coopfit.data import cells
 from coopfit.data.labels import spellings
 from coopfit.data.one_view import View
 from coopfit.data.row_labels import edge_columns, is_id_name
-from coopfit.errors import DataWarning, InputError, listed
+from coopfit.errors import InputError, listed, warn
 
 
 def text_columns(name: str, view: View) -> tuple[dict[str, list[str]], list[str]]:
@@ -33,7 +31,7 @@ def text_columns(name: str, view: View) -> tuple[dict[str, list[str]], list[str]
         raise InputError(f"view {name!r} has only {what}: {listed(free)}. {mend}")
     if free:
         message = f"view {name!r}: {what}, was left out: {listed(free)}. {mend}"
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message)
     return levels, free
 
 
@@ -49,9 +47,7 @@ def warn_of_numeric_ids(name: str, view: View) -> None:
             if np.all(numbers % 1 == 0) and cells.is_free_text(numbers):
                 suspects.append(view.columns[j])
     if suspects:
-        warnings.warn(
+        warn(
             f"view {name!r}: column {listed(suspects)} seems to hold sample IDs, and is used as a "
-            "feature. Make it the index (`.set_index`), or drop it.",
-            DataWarning,
-            stacklevel=2,
+            "feature. Make it the index (`.set_index`), or drop it."
         )

@@ -4,7 +4,6 @@ Nothing here pools values across samples, so a view is encoded once for all fold
 learned from the training rows is in `preparation`.
 """
 
-import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -20,7 +19,8 @@ from coopfit.data.column_roles import text_columns, warn_of_numeric_ids
 from coopfit.data.labels import places_among, spelling
 from coopfit.data.one_view import View, as_floats
 from coopfit.data.preparation import Preprocessing
-from coopfit.errors import DataWarning, InputError, listed
+from coopfit.data.view_kind import ViewKind, kind_of
+from coopfit.errors import AbsentColumnsError, InputError, listed, warn
 
 
 @dataclass
@@ -76,14 +76,18 @@ class Encoder:
             columns = [column for column in view.values.columns if column not in left_out]
             shape = (len(columns),)
         warn_of_numeric_ids(name, view)
-        if len(view.values.shape) > 2 and options.filters:
+        if view.kind != "table" and options.filters:
             raise InputError(f"view {name!r} is not a table, so its columns cannot be filtered.")
         return cls(name, shape, columns, options, levels)
 
     @property
-    def is_table(self) -> bool:
+    def kind(self) -> ViewKind:
+        return kind_of(self.shape)
+
+    @property
+    def can_clip(self) -> bool:
         """Only a table's columns are held in range: a spot may fall on any pixel of an image."""
-        return len(self.shape) == 1
+        return self.kind == "table"
 
     @property
     def n_features(self) -> int:
@@ -181,12 +185,9 @@ class Encoder:
                 " Name them as in training, or leave the view out."
             )
         if absent == "error":
-            raise InputError(
-                f"{lacks} Add them, or set `absent_columns` to 'zero' (not detected) or "
-                "'mean' (not measured)."
-            )
+            raise AbsentColumnsError(lacks)
         filler = "0" if absent == "zero" else "empty cells"
-        warnings.warn(f"{lacks} They are taken as {filler}.", DataWarning, stacklevel=2)
+        warn(f"{lacks} They are taken as {filler}.")
 
     def _numbers(self, frame: pd.DataFrame, view: View, needed: set[str] | None) -> np.ndarray:
         """Numeric columns transformed, and indicators in the place of text columns."""
@@ -209,12 +210,10 @@ class Encoder:
                 found = listed(map(spelling, frame[label][unseen].unique()), 3)
                 unknown.append(f"column {label!r} has {found}, and training had {listed(levels)}")
         if unknown:
-            warnings.warn(
+            warn(
                 f"view {self.name!r} has levels that the model does not know, which count as "
                 f"empty cells: {'; '.join(unknown[:5])}. Spell them as in training if they mean "
-                "the same.",
-                DataWarning,
-                stacklevel=2,
+                "the same."
             )
         return np.hstack([parts[label] for label in frame.columns])
 

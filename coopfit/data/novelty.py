@@ -1,6 +1,5 @@
 """Warnings that new rows do not resemble the training rows: wild values, and a shifted view."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import sparse
 
 from coopfit.data.encoding import Encoder, Matrix
 from coopfit.data.preparation import Preparation
-from coopfit.errors import DataWarning, listed
+from coopfit.errors import listed, warn
 
 #: A view has shifted if the mean of its median column has moved by more training SDs than this.
 #: Held-out folds of sixteen real studies reach 0.6; a batch effect that ruins a model, 1.7.
@@ -35,7 +34,7 @@ def warn_of_wild(features: list[str], rows: str = "New", held: bool = True) -> N
         if held
         else f"{where} are used as they are, in {listed(features)}. Check their units."
     )
-    warnings.warn(message, DataWarning, stacklevel=6)
+    warn(message)
 
 
 def warn_of_shift(
@@ -53,13 +52,11 @@ def warn_of_shift(
     columns = used if len(used) else columns
     moves = np.abs(column_means(_scores(new.values, taken, columns, learned)))
     names = [encoder.features[j] for j in columns[np.argsort(-moves, kind="stable")[:3]]]
-    warnings.warn(
+    warn(
         f"view {encoder.name!r} has shifted in the {rows} samples: {change}. Among those affected "
         f"are {listed(names)}. Another batch, unit or normalisation can make predictions worse "
         "than the mean. Process the view as in training, or leave it out: its contribution is "
-        "then inferred from the other views.",
-        DataWarning,
-        stacklevel=6,
+        "then inferred from the other views."
     )
 
 

@@ -1,6 +1,5 @@
 """`View`: the values and labels of one view, from whatever container they came in."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +10,8 @@ from scipy import sparse
 from coopfit.data.alignment import distinct_names, positions
 from coopfit.data.cells import holds_numbers
 from coopfit.data.containers import as_array, computable, is_anndata, plain
-from coopfit.errors import DataWarning, InputError, listed
+from coopfit.data.view_kind import ViewKind, kind_of
+from coopfit.errors import InputError, listed, warn
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,15 @@ class View:
 
     def __len__(self) -> int:
         return self.values.shape[0]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of one sample."""
+        return tuple(self.values.shape[1:])
+
+    @property
+    def kind(self) -> ViewKind:
+        return kind_of(self.shape)
 
     def take(self, rows: np.ndarray) -> "View":
         """The given rows, where -1 stands for a sample that the view lacks."""
@@ -82,7 +91,7 @@ def _from_frame(name: str, frame: pd.DataFrame) -> View:
     if frame.columns.has_duplicates:
         repeated = listed(frame.columns[frame.columns.duplicated()].unique())
         message = f"view {name!r}: repeated feature names are kept apart as 'name#2': {repeated}."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message)
     kinds = set(frame.dtypes)
     values: Any
     if not all(map(holds_numbers, kinds)):

@@ -1,6 +1,5 @@
 """`Dataset`: everything that a spec names, read and aligned by sample ID."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,7 +20,7 @@ from coopfit.dataset.files import COLUMN_KEYS, StudyFiles, read_test, read_train
 from coopfit.dataset.new_data import read_like
 from coopfit.dataset.outcome import Target
 from coopfit.dataset.subjects import TCGA, Subjects, normal_tissue
-from coopfit.errors import DataWarning, InputError, listed
+from coopfit.errors import InputError, listed, warn
 from coopfit.io.formats import arrays, images
 from coopfit.io.layout import Clues, Table
 from coopfit.io.source import Section, Source, TableOptions, ViewOptions
@@ -95,7 +94,7 @@ def _presence(views: Mapping[str, View]) -> pd.DataFrame:
 
 
 def _note(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warn(message)
 
 
 def _labelled(found: StudyFiles) -> pd.Index:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from coopfit.data.views import View
-from coopfit.errors import InputError
+from coopfit.errors import InputError, warn
 from coopfit.io.layout import Clues
 from coopfit.io.source import TableOptions, ViewOptions
 from coopfit.io.view_file import ViewFile
@@ -35,7 +35,7 @@ def read_like(
             failures.append(failure)
             continue
         for note in notes:
-            warnings.warn(note.message, stacklevel=2)
+            warn(str(note.message), note.category)
         if unfit := [f"`{key}`" for key in _CHOOSING if key in trained.keys() - options.keys()]:
             file.source.warn(f"it was read without {', '.join(unfit)}, unlike the training file.")
         return view, file

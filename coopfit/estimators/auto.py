@@ -41,7 +41,9 @@ def kinds(estimator: Any, learners: dict[str, Any], search: Search) -> list[list
         raise InputError("solver='direct' cannot be used with learners='auto'. Use solver='auto'.")
     if JOINT in learners:
         raise InputError(f"A view named {JOINT!r} would clash with the joint learners. Rename it.")
-    tables = [v for v, each in learners.items() if options.is_auto(each) and encoders[v].is_table]
+    tables = [
+        v for v, each in learners.items() if options.is_auto(each) and encoders[v].kind == "table"
+    ]
     held = {
         view: _for_shape(encoders[view]) if options.is_auto(each) else each
         for view, each in learners.items()

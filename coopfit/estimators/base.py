@@ -1,6 +1,5 @@
 """What the three estimators share: their options, the fit, and the linear predictor."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, fields, replace
@@ -19,11 +18,11 @@ from coopfit.data.outcome import Outcome, finite_numbers, offsets
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
-from coopfit.errors import DataWarning, InputError, one_of
+from coopfit.errors import InputError, one_of, warn
 from coopfit.estimators import inputs, nested_params, one_table, options, training, types
 from coopfit.estimators.family_parameter import train_with_parameter
 from coopfit.estimators.training_data import training_set, warn_of_unlabelled
-from coopfit.learners.linear import LinearLearner, by_feature, set_fit
+from coopfit.learners.linear import LinearLearner, outputs_last, set_fit
 from coopfit.learners.protocols import Learner
 from coopfit.linear.result import LinearPath
 from coopfit.model.file import ATTRIBUTES, Saved, write
@@ -208,10 +207,9 @@ class Cooperative(_Fitted, BaseEstimator):
         self._record(choice)
         self._adopt(model)
         if not self.converged_:
-            warnings.warn(
+            warn(
                 f"The fit did not converge in max_iter={self.max_iter}. {_ADVICE[self.solver_]}",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         return self
 
@@ -254,8 +252,8 @@ class Cooperative(_Fitted, BaseEstimator):
         for view in coef.keys() & self.learners_.keys():
             if (learner := self.learners_[view]) is not None:
                 set_fit(learner, coef[view], -centres[view], learner.alpha_)
-        self.coef_ = {view: by_feature(each) for view, each in coef.items()}
-        self.intercept_ = by_feature(model.intercept[:, 0] - sum(centres.values()))
+        self.coef_ = {view: outputs_last(each) for view, each in coef.items()}
+        self.intercept_ = outputs_last(model.intercept[:, 0] - sum(centres.values()))
         self.feature_names_ = {view: each.features for view, each in model.encoders.items()}
         self.feature_scales_ = {view: model.preparations[view].scale for view in coef}
 
@@ -313,7 +311,7 @@ class Cooperative(_Fitted, BaseEstimator):
         views = self._as_views(X)
         if offset is None and self._model.needs_offset:
             message = "The model was trained with an offset and none was given now, so 0 is used."
-            warnings.warn(message, DataWarning, stacklevel=4)
+            warn(message)
         if offset is not None:
             offset = inputs.for_views(offset, views, "offset")
             offset = inputs.by_class(offset, getattr(self, "classes_", []))
@@ -342,7 +340,7 @@ class Cooperative(_Fitted, BaseEstimator):
         slots = {view: self._model.views.index(view) for view in self._model.encoders}
         if self.joint is not None or self._model.has_joint:
             slots[JOINT] = -1
-        return {name: by_feature(f[slot]) for name, slot in slots.items()}
+        return {name: outputs_last(f[slot]) for name, slot in slots.items()}
 
     def _scored(self, X: Any, y: Any, sample_weight: Any, **more: Any) -> tuple[Samples, Any]:
         """For `score`: the samples aligned as in `fit`, and their weights."""

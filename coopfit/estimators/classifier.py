@@ -1,6 +1,5 @@
 """Cooperative learning for two or more classes."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
@@ -13,11 +12,11 @@ from sklearn.utils.validation import column_or_1d
 from coopfit.data.labels import places_among
 from coopfit.data.outcome import finite_numbers, one_column
 from coopfit.data.samples import Samples
-from coopfit.errors import DataWarning, InputError, did_you_mean, listed, one_of
+from coopfit.errors import InputError, did_you_mean, listed, one_of, warn
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.options import one_strength
-from coopfit.learners.linear import by_feature
+from coopfit.learners.linear import outputs_last
 from coopfit.model import conformal
 from coopfit.objective.families.classes import class_outcome, probabilities
 
@@ -160,11 +159,9 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
                 "Use CooperativeRegressor, or give the classes as text or whole numbers."
             )
         if len(rare := labels[np.bincount(outcome.values) < _FEWEST_PER_CLASS]):
-            warnings.warn(
+            warn(
                 f"The class {listed(rare)} has fewer than {_FEWEST_PER_CLASS} samples, too few to "
-                "learn or to cross-validate. Merge it with another class, or leave it out.",
-                DataWarning,
-                stacklevel=4,
+                "learn or to cross-validate. Merge it with another class, or leave it out."
             )
         if self.class_weight is not None:
             weight = finite_numbers(given.get("sample_weight", np.ones(len(y))), "sample_weight")
@@ -200,7 +197,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         ndarray of shape (samples,) or (samples, classes)
             In the order of `Views(X).ids`.
         """
-        return by_feature(self._link(X, offset))
+        return outputs_last(self._link(X, offset))
 
     def predict_proba(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The probability of each of `classes_`.
@@ -284,11 +281,9 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         labels = one_column(samples.y, "y")
         codes = places_among(labels, self.classes_)
         if (codes < 0).any():
-            warnings.warn(
+            warn(
                 f"y holds {listed(dict.fromkeys(labels[codes < 0]))}, which count as wrong: the "
-                f"model was trained on the classes {listed(self.classes_, 10)}.",
-                DataWarning,
-                stacklevel=2,
+                f"model was trained on the classes {listed(self.classes_, 10)}."
             )
         predicted = places_among(self.predict(samples.X), self.classes_)
         return accuracy_score(codes, predicted, sample_weight=weight)

@@ -1,7 +1,6 @@
 """Where data comes in: whatever the user passes becomes aligned `Samples`."""
 
 import inspect
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,7 +24,7 @@ from coopfit.data.outcome import survival_frame
 from coopfit.data.row_labels import id_columns, index_labels, refuse_other_order, refuse_transposed
 from coopfit.data.samples import PER_SAMPLE, Samples
 from coopfit.data.views import Views, row_labels, stored, were_reordered
-from coopfit.errors import DataWarning, InputError, listed
+from coopfit.errors import InputError, listed, warn
 from coopfit.estimators.one_table import checked_table, is_table, split_table, table_layout
 
 _SURVIVAL = ["time", "event"]
@@ -132,12 +131,10 @@ def _used_columns(y: Any) -> Any:
     if len(starts) > 1:
         raise InputError("y has both 'start' and 'entry', which mean the same. Keep one.")
     if len(unused := y.columns.drop([*_SURVIVAL, *starts])):
-        warnings.warn(
+        warn(
             f"y has the columns {listed(unused)}, which are not used. Only 'time' and 'event' are, "
             "and a 'start' or 'entry' in the unit of the time. Sample IDs belong in the index, "
-            "and `strata`, `groups` and `sample_weight` are arguments of `fit`.",
-            DataWarning,
-            stacklevel=6,
+            "and `strata`, `groups` and `sample_weight` are arguments of `fit`."
         )
     return y[[*starts, *_SURVIVAL]].rename(columns={"entry": "start"})
 

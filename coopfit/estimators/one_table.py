@@ -1,6 +1,5 @@
 """X as one table, which the option `views` splits by columns."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +14,7 @@ from coopfit.data.encoding import Encoder
 from coopfit.data.one_view import View, as_view, numbered, sample_ids
 from coopfit.data.row_labels import id_columns, index_labels
 from coopfit.data.views import Views, with_row_labels
-from coopfit.errors import DataWarning, InputError, did_you_mean, listed
+from coopfit.errors import InputError, did_you_mean, listed, warn
 
 SINGLE_VIEW = "X"
 #: Each view's columns, by position.
@@ -101,12 +100,10 @@ def _numbers_are_labels(names: pd.Index, wanted: list[Any]) -> bool:
     if numbers.max() >= len(names):
         return True
     if not np.array_equal(names[numbers], numbers):
-        warnings.warn(
+        warn(
             f"`views` lists {listed(numbers)}, which are both positions and labels of X's columns. "
             "They are taken as positions. For labels, make them text in both: "
-            "`X.rename(columns=str)`.",
-            DataWarning,
-            stacklevel=2,
+            "`X.rename(columns=str)`."
         )
     return False
 

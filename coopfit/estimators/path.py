@@ -1,6 +1,5 @@
 """`linear_path`: the direct solver without cross-validation."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from coopfit.data.outcome import FamilyName, Outcome
 from coopfit.data.samples import Samples
-from coopfit.errors import InputError, one_of
+from coopfit.errors import InputError, one_of, warn
 from coopfit.estimators import options, types
 from coopfit.estimators.inputs import gather
 from coopfit.estimators.training_data import training_set, warn_of_unlabelled
@@ -143,7 +142,7 @@ def linear_path(
         message = (
             f"The path did not converge within max_iter={max_iter}. Raise it, or the least alpha."
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message, ConvergenceWarning)
     return result if wanted is None else in_order(result, np.argsort(np.argsort(-wanted)))
 
 

@@ -1,6 +1,5 @@
 """From an estimator's options and aligned data to a fitted model."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopfit.data.training_set import TrainingSet
-from coopfit.errors import DataWarning, one_of
+from coopfit.errors import one_of, warn
 from coopfit.estimators import auto, options
 from coopfit.model.fitted import FittedModel
 from coopfit.model.out_of_fold import Deferred, OutOfFold
@@ -63,7 +62,7 @@ def train(estimator: Any, samples: TrainingSet, plan: Plan, weight: np.ndarray) 
         choice = plan(estimator, learners, search)
         used = {view: learners[view] for _, fit in choice.members for view in fit.candidate.views}
         if message := search.direct.separation(dict(sorted(used.items()))):
-            warnings.warn(message, DataWarning, stacklevel=5)
+            warn(message)
         model, link = FittedModel.of(search.whole, search.direct.null.intercept, choice.members)
     if samples.outcome.event is None:
         validated = choice.validated

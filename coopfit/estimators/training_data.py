@@ -1,6 +1,5 @@
 """From aligned samples to the encoded training set, with the unlabelled rows and the subjects."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -17,7 +16,7 @@ from coopfit.data.preparation import Preparation
 from coopfit.data.ranks import normal_scores
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
-from coopfit.errors import DataWarning, InputError
+from coopfit.errors import InputError, warn
 from coopfit.estimators import options
 from coopfit.objective.families import FAMILIES
 
@@ -34,7 +33,7 @@ def training_set(
     FAMILIES[outcome.family].require_information(outcome.take(np.flatnonzero(samples.weight)))
     samples.clip = bool(clip)
     for message in outcome_copies(views, labelled.y):
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message)
     groups, unlabelled = given.get("groups"), given.get("unlabeled")
     subjects = None if groups is None else one_column(groups, "groups")
     if unlabelled is not None and len(unlabelled):
@@ -56,11 +55,9 @@ def training_set(
 def _unlabelled_subjects(given: dict[str, Any], n: int) -> np.ndarray:
     if "unlabeled_groups" in given:
         return one_column(given["unlabeled_groups"], "unlabeled_groups").astype(object)
-    warnings.warn(
+    warn(
         "The unlabelled samples are taken to be of other subjects than the labelled ones. If "
-        "some are not, give `unlabeled_groups`, so that they are held out with their subject.",
-        DataWarning,
-        stacklevel=5,
+        "some are not, give `unlabeled_groups`, so that they are held out with their subject."
     )
     return np.array([f"\0unlabelled {row}" for row in range(n)], dtype=object)
 
@@ -84,7 +81,7 @@ def warn_of_unlabelled(
         if learned.knots is not None:
             new = normal_scores(encoder, new, learned.knots)
         warn_of_shift(encoder, learned, new, used(view), "unlabelled")
-        if encoder.is_table:
+        if encoder.can_clip:
             means = column_means(new.values if new.present.all() else new.values[new.present])
             astray = np.flatnonzero((means < learned.low) | (means > learned.high))
             columns = learned.wild(new.values, new.present, np.union1d(used(view), astray))

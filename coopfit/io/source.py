@@ -1,7 +1,6 @@
 """A file to read, and the options that settle what the file itself leaves open."""
 
 import codecs
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt, field_validator
 
-from coopfit.errors import DataWarning, InputError
+from coopfit.errors import InputError, warn
 from coopfit.io import id_pattern
 
 
@@ -153,7 +152,7 @@ class Source:
 
     def warn(self, message: str) -> None:
         """Warn, naming this file."""
-        warnings.warn(f"{self}: {message}", DataWarning, stacklevel=2)
+        warn(f"{self}: {message}")
 
     @contextmanager
     def read_as(self, form: str) -> Iterator[None]:

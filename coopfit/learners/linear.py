@@ -156,10 +156,10 @@ def penalty_of(learner: LinearLearner, view: Encoder) -> Penalty:
 
 def set_fit(learner: LinearLearner, coef: np.ndarray, intercept: np.ndarray, alpha: float) -> None:
     """Give the learner raw coefficients (outputs, features) and their intercepts."""
-    learner.coef_, learner.intercept_ = by_feature(coef), by_feature(intercept)
+    learner.coef_, learner.intercept_ = outputs_last(coef), outputs_last(intercept)
     learner.alpha_ = float(alpha)
 
 
-def by_feature(array: np.ndarray) -> Any:
+def outputs_last(array: np.ndarray) -> Any:
     """From outputs on the first axis to what users see: no such axis for one, else the last."""
     return array[0] if len(array) == 1 else np.moveaxis(array, 0, -1)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coopfit.errors import InputError, did_you_mean
+from coopfit.learners.recipe import Recipe
 from coopfit.plugins import Offer, Offers, find_offers, requirements
 
 #: Their wheels leave the OpenMP runtime to the system, so they may be installed and yet not load.
@@ -78,11 +79,19 @@ def runs_user_code(name: str) -> bool:
     return bool(getattr(_plugins().named(name).load(), "runs_user_code", False))
 
 
-def catalogue() -> list[Listing]:
-    """A row for each learner of each plugin, and one for each plugin that failed to load."""
+def catalogue(*, recipes: bool = False) -> list[Listing]:
+    """A row for each learner of each plugin, and one for each plugin that failed to load.
+
+    `recipes` such as `auto` are chosen like learners, but fit nothing themselves.
+    """
     plugins = _plugins()
     rows = [_listing(one) for offers in plugins.by_name.values() for one in offers]
+    rows = [row for row in rows if recipes or not _is_recipe(row)]
     return rows + [Listing("?", origin, {}, False, why) for origin, why in plugins.broken]
+
+
+def _is_recipe(row: Listing) -> bool:
+    return row.available and isinstance(_plugins().by_name[row.name][0].load(), Recipe)
 
 
 def _listing(offer: Offer) -> Listing:

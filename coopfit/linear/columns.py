@@ -42,7 +42,7 @@ class Standardised:
     def __init__(self, fold: Fold, view: str) -> None:
         self.fold, self.matrix = fold, fold.matrix(view)
         self.preparation, self.centring = fold.preparation(view), fold.centring(view)
-        self.clip = fold.samples.clip and fold.samples.encoders[view].is_table
+        self.clip = fold.samples.clip and fold.samples.encoders[view].can_clip
         scale = self.preparation.scale
         self.inverse_scale = np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
         self.size, self.rows = len(scale), np.r_[fold.train, fold.test]

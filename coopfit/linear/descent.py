@@ -24,8 +24,8 @@ class DescentModel:
         self._loss = np.zeros((2, len(link), self.work.n_train))
         self._loss[0, :, : objective.n_labelled] = objective.loss.curvature(link)
         self._loss[1, :, : objective.n_labelled] = objective.loss.coupling(link)
-        multiplicity, agreement = objective.padded[:2]
-        own = multiplicity[:, None] ** 2 * self._loss[0] + agreement[:, None]
+        link_factor, agreement = objective.padded[:2]
+        own = link_factor[:, None] ** 2 * self._loss[0] + agreement[:, None]
         self._own = own.reshape(-1, self.work.n_train)
         self._diagonal = np.empty(0)
         self.extend()

@@ -68,8 +68,8 @@ class _Block:
     def _loss_rows(self, first: int, link: np.ndarray) -> np.ndarray:
         objective, variables = self.work.problem.objective, self.work.variables
         columns = self.work.columns_of(self.chosen, objective.n_labelled)
-        if objective.multiplicity is not None:
-            columns = columns * objective.multiplicity[variables.view[self.chosen]]
+        if objective.link_factor is not None:
+            columns = columns * objective.link_factor[variables.view[self.chosen]]
         return objective.loss.hessian(link, columns, variables.output[self.chosen], first)
 
     def _constant_rows(self, first: int, link: np.ndarray) -> np.ndarray:

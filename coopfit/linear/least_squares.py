@@ -9,7 +9,7 @@ import numpy as np
 from coopfit.data.training_set import Fold
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.grid import alpha_grid, has_turned_up, is_within_chance, standard_error
-from coopfit.linear.paths import ScreenedPath, Segment, coefficients, descend, last_penalty
+from coopfit.linear.paths import Contributions, ScreenedPath, coefficients, descend, last_penalty
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Coefficients, Problem
 from coopfit.objective.agreement import Agreement
@@ -96,7 +96,9 @@ class LeastSquares:
         mean = shares @ means
         return int(np.argmax(mean <= mean[best] + standard_error(means[:, best], shares)))
 
-    def solve(self, target: np.ndarray, weight: np.ndarray, paired_gradient: Any = None) -> Segment:
+    def solve(
+        self, target: np.ndarray, weight: np.ndarray, paired_gradient: Any = None
+    ) -> Contributions:
         """The solution at `alphas`, starting from the last one."""
         problem = self._problem(self.columns, target, weight)
         problem.pairs, problem.paired_gradient = self.pairs, paired_gradient

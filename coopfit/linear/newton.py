@@ -54,8 +54,8 @@ def newton(
         else:
             proposal = model.minimise(here.beta, gradient, limits[None], slack)[0]
         if work.problem.centres_classes:  # steps class by class would take long to find this
-            by_feature = proposal.reshape(-1, work.problem.n_outputs)
-            by_feature -= by_feature.mean(axis=1, keepdims=True)
+            outputs_last = proposal.reshape(-1, work.problem.n_outputs)
+            outputs_last -= outputs_last.mean(axis=1, keepdims=True)
         step = proposal - here.beta
         history = [*history[-_MEMORY:], (proposal, step)]
         trial, halvings = _evaluated(work, limits, _accelerated(history, limits)), 0

@@ -20,23 +20,23 @@ from coopfit.linear.problem import Coefficients, Problem, Variables
 from coopfit.linear.proximal import GroupMinimiser, GroupPenalty
 from coopfit.linear.working_set import WorkingSet
 
-_STRIDE = 5  # steps solved between two checks
+STEPS_PER_CHECK = 5  # along a fine grid, few variables enter within so many steps
 _NEAR = 0.9  # a variable whose KKT ratio is forecast above this joins the working set
 # The variables admitted at once, besides two for every three active ones. Of many correlated
 # violators only a few enter, and each of the others would slow every later step.
 _ADMITTED = 60
 
 
-class Segment(NamedTuple):
+class Contributions(NamedTuple):
     """Contributions (steps, views + 1, outputs, rows); the last slot is the intercept."""
 
     held_out: np.ndarray
     #: None for squared error on complete rows, where nothing needs it.
     train: np.ndarray | None
 
-    def at(self, step: int) -> "Segment":
+    def at(self, step: int) -> "Contributions":
         """One step, without the others' memory."""
-        return Segment(*(None if f is None else f[step].copy() for f in self))  # type: ignore[arg-type]
+        return Contributions(*(None if f is None else f[step].copy() for f in self))  # type: ignore[arg-type]
 
 
 class Solution(NamedTuple):
@@ -181,10 +181,10 @@ class ScreenedPath:
         if new:
             self.work.extend(new)
 
-    def segment(self) -> Segment:
+    def segment(self) -> Contributions:
         f = np.concatenate(self._contributions)
         f[:, -1] += self.problem.objective.null.intercept
-        return Segment(f[..., self.work.n_train :], f[..., : self.work.n_train])
+        return Contributions(f[..., self.work.n_train :], f[..., : self.work.n_train])
 
 
 class GramPath:
@@ -236,7 +236,7 @@ class GramPath:
             self._active_set.minimise(self._hessian, self._gradient, self._beta, limits, slack)
             self.betas.append(self._beta.copy())
 
-    def segment(self) -> Segment:
+    def segment(self) -> Contributions:
         betas, n_views = np.array(self.betas[-self._steps :]), len(self.problem.penalties)
         f = np.empty((len(betas), n_views + 1, 1, self._held_out.shape[1]))
         f[:, -1] = self.problem.objective.null.intercept
@@ -244,7 +244,7 @@ class GramPath:
         for view in range(n_views):
             own = slice(*ends[view : view + 2])
             f[:, view, 0] = betas[:, own] @ self._held_out[own]
-        return Segment(f, None)
+        return Contributions(f, None)
 
 
 Path = ScreenedPath | GramPath
@@ -262,14 +262,14 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
 
 
 def descend(
-    paths: Sequence[Path], alphas: np.ndarray, far_apart: bool = False, each: Mapper = map
-) -> Iterator[list[Segment]]:
+    paths: Sequence[Path], alphas: np.ndarray, ahead: int = STEPS_PER_CHECK, each: Mapper = map
+) -> Iterator[list[Contributions]]:
     """Advance the paths of one problem's folds together; yield each segment of all of them.
 
-    Steps that are `far_apart` each bring in many variables, and are checked one by one. `each`
-    may solve the folds side by side.
+    The optimality conditions are checked after every `ahead` steps. Alphas that lie far apart each
+    bring in many variables, and are best checked one by one. `each` may solve the folds side by
+    side.
     """
-    ahead = 1 if far_apart else _STRIDE
     stride = ahead if isinstance(paths[0], ScreenedPath) else 2 * ahead
     # The first steps have few variables, so a check costs more there than a step done twice.
     starts = [start for start in range(0, len(alphas), stride) if start != ahead]

@@ -1,6 +1,5 @@
 """The penalty of one view: an elastic net, or a group lasso."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.encoding import Encoder
-from coopfit.errors import DataWarning, InputError, did_you_mean, listed
+from coopfit.errors import InputError, did_you_mean, listed, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class Grouping:
             )
         if unknown:
             message = f"view {view.name!r}: `groups` names {listed(unknown)}, which it lacks."
-            warnings.warn(f"{message} The groups go without them.", DataWarning, stacklevel=2)
+            warn(f"{message} The groups go without them.")
         grouped = {column for columns in sets for column in columns}
         sets += [{column: None} for column in of_column if column not in grouped]
         members = [np.concatenate([of_column[c] for c in columns]) for columns in sets if columns]

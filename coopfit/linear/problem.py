@@ -118,7 +118,7 @@ class Problem:
 
         The multinomial loss ignores their mean, and every other term is least where that is 0.
         """
-        multinomial = self.n_outputs > 1 and not self.objective.loss.quadratic
+        multinomial = self.objective.loss.shift_invariant
         return multinomial and all(each.rotatable for each in self.penalties.values())
 
     def column_cache(self) -> ColumnCache:

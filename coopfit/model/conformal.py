@@ -4,14 +4,13 @@ An outcome is plausible if its score, which grows with its distance from the pre
 more than that of most held-out samples with the same views.
 """
 
-import warnings
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax
 
-from coopfit.errors import DataWarning, InputError
+from coopfit.errors import InputError, warn
 from coopfit.model.fitted import FittedModel
 from coopfit.model.out_of_fold import OutOfFold
 from coopfit.objective.families import FAMILIES, inverse_link
@@ -94,11 +93,9 @@ def _thresholds(
         return _quantile(scores[rows], errors.weight[rows], errors.subject[rows], level)
 
     if (subjects := len(np.unique(errors.subject))) < needed:
-        warnings.warn(
+        warn(
             f"level={level:g} needs at least {needed} training samples, or groups, and there were "
-            f"{subjects}. So nothing can be ruled out. Lower the level.",
-            DataWarning,
-            stacklevel=4,
+            f"{subjects}. So nothing can be ruled out. Lower the level."
         )
     patterns, kinds = np.unique(present, axis=1, return_inverse=True)
     by_pattern = np.array([threshold(views) for views in patterns.T])

@@ -136,7 +136,7 @@ class FittedModel:
             matrix = encoder.nothing(len(X))
             if view in given and len(X):
                 matrix = encoder.encode(given[view], absent[view], self.used_columns(view))
-            learned, held = self.preparations[view], clip and encoder.is_table
+            learned, held = self.preparations[view], clip and encoder.can_clip
             if learned.knots is not None:
                 matrix = normal_scores(encoder, matrix, learned.knots)
             data[view] = Prepared(encoder, matrix, learned, held)

@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def multiplicity(pair_weights: np.ndarray, present: np.ndarray, strength: float) -> np.ndarray:
+def link_factor(pair_weights: np.ndarray, present: np.ndarray, strength: float) -> np.ndarray:
     """How many times each present contribution counts in a training sample's prediction.
 
     An absent contribution is taken as `strength` times the mean of those it should agree with.

@@ -24,6 +24,10 @@ class Loss:
     has_intercept = True
     #: The outcome's spread about its mean is unknown, so the loss has no natural unit.
     has_dispersion = False
+    #: Adding one number to all of a row's outputs changes nothing, as with a link for each class.
+    shift_invariant = False
+    #: The loss is a partial likelihood: a row's term depends on other rows, and alone says nothing.
+    partial_likelihood = False
 
     def __init__(self, response: np.ndarray, weight: np.ndarray, parameter: Any = None) -> None:
         self.response, self.weight, self.parameter = response, weight, parameter

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from coopfit.data.training_set import Fold
-from coopfit.objective.absent import multiplicity
+from coopfit.objective.absent import link_factor
 from coopfit.objective.agreement import Agreement, AgreementOptions
 from coopfit.objective.families import mean_loss
 from coopfit.objective.family import Loss
@@ -62,7 +62,7 @@ class Objective:
     null: NullModel
     agreement: Agreement
     #: (views + 1, labelled rows), or None when every labelled row has every view.
-    multiplicity: np.ndarray | None = None
+    link_factor: np.ndarray | None = None
     #: rho / (1 - rho), the weight of the joint learner's own term.
     joint_weight: float = 0.0
 
@@ -74,7 +74,7 @@ class Objective:
         pair_weights, labelled = agreement.weights(views), present[:, : len(fold.labelled)]
         counts = None
         if not labelled.all():
-            counts = multiplicity(pair_weights, labelled, min(1.0, rho / null.curvature))
+            counts = link_factor(pair_weights, labelled, min(1.0, rho / null.curvature))
             counts = np.vstack([counts, np.ones(len(fold.labelled))])
         return cls(null, Agreement(rho * pair_weights, weight / weight.sum(), present), counts)
 
@@ -89,22 +89,22 @@ class Objective:
     @property
     def plain(self) -> bool:
         """Every row is labelled and has every view."""
-        return self.multiplicity is None and self.n_labelled == len(self.agreement.weight)
+        return self.link_factor is None and self.n_labelled == len(self.agreement.weight)
 
     @cached_property
     def padded(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """By slot and row the multiplicity and the agreement's curvature and weight; then rho."""
+        """By slot and row the link_factor and the agreement's curvature and weight; then rho."""
         agreement, slots = self.agreement, len(self.agreement.rho) + 1
         rows, rho = np.zeros((3, slots, len(agreement.weight))), np.zeros((slots, slots))
-        rows[0, :, : self.n_labelled] = 1 if self.multiplicity is None else self.multiplicity
+        rows[0, :, : self.n_labelled] = 1 if self.link_factor is None else self.link_factor
         rows[1:, :-1] = agreement.curvature, agreement.weight * agreement.present
         rho[:-1, :-1] = agreement.rho
         return rows[0], rows[1], rows[2], rho
 
     def link(self, f: np.ndarray, intercept: np.ndarray) -> np.ndarray:
         f = f[..., : self.n_labelled]
-        if self.multiplicity is not None:
-            f = f * self.multiplicity[:, None]
+        if self.link_factor is not None:
+            f = f * self.link_factor[:, None]
         return f.sum(axis=-3) + (self.null.offset + intercept)
 
     def parts(self, f: np.ndarray, link: np.ndarray) -> dict[str, float]:
@@ -122,8 +122,8 @@ class Objective:
         n, gradient = self.n_labelled, np.zeros(f.shape)
         slope = self.loss.gradient(link)[..., None, :, :]
         gradient[..., :n] = slope
-        if self.multiplicity is not None:
-            gradient[..., :n] *= self.multiplicity[:, None]
+        if self.link_factor is not None:
+            gradient[..., :n] *= self.link_factor[:, None]
         if self.agreement.active:
             gradient[..., :-1, :, :] += self.agreement.gradient(f[..., :-1, :, :])
         if self.joint_weight:
@@ -134,7 +134,7 @@ class Objective:
         """The second derivative in one contribution, row by row, given the loss's own."""
         n = self.n_labelled
         curvature = np.zeros((len(loss_curvature), len(self.agreement.weight)))
-        counts = 1 if self.multiplicity is None else self.multiplicity[slot]
+        counts = 1 if self.link_factor is None else self.link_factor[slot]
         curvature[:, :n] = loss_curvature * counts**2
         if slot < len(self.agreement.rho):
             curvature += self.agreement.curvature[slot]

@@ -17,7 +17,7 @@ from coopfit.data.training_set import Fold, TrainingSet
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.least_squares import Splits
-from coopfit.linear.paths import Mapper, Segment
+from coopfit.linear.paths import Contributions, Mapper
 from coopfit.linear.problem import paired_hessian
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
@@ -126,7 +126,7 @@ class _FoldFit:
         self._backfit, self.monitor = blocks.start(candidate)
         self._sweeps = self._backfit.sweeps(self.monitor)
 
-    def advance(self) -> tuple[Segment, np.ndarray]:
+    def advance(self) -> tuple[Contributions, np.ndarray]:
         """The contributions and errors after one more sweep or, if nothing grows, after the last.
 
         A fit that has converged stays as it is.
@@ -139,7 +139,7 @@ class _FoldFit:
         held_out, train = backfit.held_out(len(scorer.fold.test)), backfit.f.copy()
         held_out[-1] += backfit.intercept
         train[-1] += backfit.intercept
-        segment = Segment(held_out, train)
+        segment = Contributions(held_out, train)
         return segment, scorer.errors(scorer.link(candidate.views, segment)[None])
 
 
@@ -171,7 +171,7 @@ class _Folds:
 
 
 def _one_step(
-    candidate: Candidate, by_fold: Iterable[tuple[Segment, np.ndarray]], weights: np.ndarray
+    candidate: Candidate, by_fold: Iterable[tuple[Contributions, np.ndarray]], weights: np.ndarray
 ) -> Curve:
     contributions, errors = zip(*by_fold, strict=True)
     return Curve(candidate, np.array(errors), weights, contributions=list(contributions))
@@ -179,7 +179,7 @@ def _one_step(
 
 def _on_one_fold(
     candidates: list[Candidate], settings: Settings, scorer: FoldScorer
-) -> list[tuple[Segment, np.ndarray]]:
+) -> list[tuple[Contributions, np.ndarray]]:
     blocks = _FoldBlocks(scorer.fold, scorer.null, settings)
     return [_FoldFit(candidate, blocks, scorer).advance() for candidate in candidates]
 

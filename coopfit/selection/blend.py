@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from coopfit.learners.linear import LinearLearner
-from coopfit.linear.paths import Segment
+from coopfit.linear.paths import Contributions
 from coopfit.selection.candidates import Candidate, Curve
 from coopfit.selection.scorer import FoldScorer
 
@@ -69,7 +69,7 @@ class Stack:
         held_out = len(rows) if share is None else share[rows].sum()
         self.information = held_out * (self._null if scorers[0].partial else 1.0)
 
-    def _side_by_side(self, curves: list[Curve], fold: int) -> Segment:
+    def _side_by_side(self, curves: list[Curve], fold: int) -> Contributions:
         """A fold's contributions by candidate, with a slot for every view."""
         parts: list[Any] = []
         for given in zip(*(curve.contributions[fold] for curve in curves), strict=True):
@@ -79,7 +79,7 @@ class Stack:
             parts.append(np.zeros((self.size, len(self._views) + 1, *given[0].shape[1:])))
             for slots, curve, f in zip(parts[-1], curves, given, strict=True):
                 slots[[*map(self._views.index, curve.candidate.views), -1]] = f
-        return Segment(*parts)
+        return Contributions(*parts)
 
     def infer_for(self, weights: np.ndarray) -> None:
         """Infer absent views as the model with these weights will: from the candidates' sum."""

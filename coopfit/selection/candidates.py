@@ -12,7 +12,7 @@ from coopfit.backfit.terms import Term
 from coopfit.errors import InputError
 from coopfit.learners.linear import LinearLearner
 from coopfit.linear.grid import AlphaGrid, standard_error
-from coopfit.linear.paths import Segment, Solution
+from coopfit.linear.paths import Contributions, Solution
 from coopfit.linear.result import LinearPath
 from coopfit.objective.agreement import AgreementOptions
 from coopfit.selection.progress import Progress
@@ -85,7 +85,7 @@ class Curve:
     weights: np.ndarray
     grid: AlphaGrid | None = None
     #: Per fold, the contributions at the best step.
-    contributions: list[Segment] = field(default_factory=list)
+    contributions: list[Contributions] = field(default_factory=list)
     #: Per fold, the direct solver's solution there.
     solutions: list[Solution] = field(default_factory=list)
 

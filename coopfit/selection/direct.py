@@ -190,7 +190,7 @@ class DirectSearch:
         """The solutions on all samples, along the grid."""
         problem = self.problem(candidate, self.penalties(candidate))
         path = open_path(problem, self.settings.tol, self.settings.max_iter)
-        for _ in descend([path], grid.alphas, far_apart=self.prunes(candidate)):
+        for _ in descend([path], grid.alphas, ahead=1 if self.prunes(candidate) else 5):
             pass
         return path, fitted_path(self.whole.fold, grid.common, coefficients(path))
 

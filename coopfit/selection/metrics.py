@@ -13,7 +13,7 @@ from sklearn.metrics import get_scorer, get_scorer_names
 
 from coopfit.data.outcome import Outcome
 from coopfit.errors import InputError, did_you_mean
-from coopfit.learners.linear import by_feature
+from coopfit.learners.linear import outputs_last
 from coopfit.objective import censored
 from coopfit.objective.families import FAMILIES, inverse_link, mean_loss
 from coopfit.objective.families.classes import probabilities
@@ -165,7 +165,7 @@ class _Classes(ClassifierMixin, BaseEstimator):
         self.labels = self.classes_ = labels
 
     def decision_function(self, X: np.ndarray) -> np.ndarray:
-        return by_feature(X.T)
+        return outputs_last(X.T)
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
         return probabilities(X.T)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from coopfit.data.training_set import Fold
-from coopfit.linear.paths import Segment
+from coopfit.linear.paths import Contributions
 from coopfit.objective.absent import covariance, infer_absent
 from coopfit.objective.families import mean_loss
 from coopfit.objective.objective import NullModel
@@ -45,7 +45,7 @@ class FoldScorer:
         return bool(self.metric and self.metric.lacks_a_class(values[self.fold.test], weighed))
 
     def link(
-        self, views: list[str], segment: Segment, like: np.ndarray | None = None
+        self, views: list[str], segment: Contributions, like: np.ndarray | None = None
     ) -> np.ndarray:
         """The sum of the contributions, with those of absent views inferred as a model would.
 

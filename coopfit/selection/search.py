@@ -1,6 +1,5 @@
 """The search: cross-validate the candidates, choose among them, and fit to all samples."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.training_set import TrainingSet
-from coopfit.errors import DataWarning, InputError
+from coopfit.errors import InputError, warn
 from coopfit.linear.least_squares import Splits
 from coopfit.selection import backfitting
 from coopfit.selection.adaptive import adapt
@@ -74,11 +73,9 @@ class Search:
         if not scorers:
             raise InputError("No fold has both training and test samples of positive weight.")
         if self.metric and all(scorer.lacks_a_class for scorer in scorers):
-            warnings.warn(
+            warn(
                 f"No fold holds every class, which scoring={self.metric.name!r} needs, so the "
-                "deviance is used. Use fewer folds, or leave `scoring` out.",
-                DataWarning,
-                stacklevel=2,
+                "deviance is used. Use fewer folds, or leave `scoring` out."
             )
             return [FoldScorer(scorer.fold, None) for scorer in scorers]
         return scorers

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from coopfit.linear.grid import AlphaGrid
-from coopfit.linear.paths import Mapper, Path, Segment, Solution, descend
+from coopfit.linear.paths import Contributions, Mapper, Path, Solution, descend
 from coopfit.selection.candidates import Candidate, Curve
 from coopfit.selection.scorer import FoldScorer, shares
 
@@ -28,7 +28,7 @@ class Validation:
         self.deviance: dict[int, float] = {}
         self.best = -1
         self._rank = np.inf, np.inf
-        self._contributions: list[Segment] = []
+        self._contributions: list[Contributions] = []
 
     @property
     def least(self) -> float:
@@ -48,7 +48,9 @@ class Validation:
         if nearest is not None and nearest != tried[-1]:
             for path in self.paths:
                 path.return_to(tried.index(nearest))
-        for segments in descend(self.paths, self.grid.alphas[waiting], far_apart, self._each):
+        for segments in descend(
+            self.paths, self.grid.alphas[waiting], 1 if far_apart else 5, self._each
+        ):
             pairs = zip(self.scorers, segments, strict=True)
             errors = np.array([s.errors(s.link(self.candidate.views, each)) for s, each in pairs])
             new, waiting = waiting[: errors.shape[2]], waiting[errors.shape[2] :]

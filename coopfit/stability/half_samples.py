@@ -102,7 +102,7 @@ def _first_to_enter(search: DirectSearch, candidate: Candidate, count: int) -> n
         places[problem.starts[view] + own] = ends[view] + own
     path, entered = open_path(problem, settings.tol, settings.max_iter), dict[int, None]()
     for alphas in search.grid(candidate).alphas[_THINNING::_THINNING]:
-        next(descend([path], alphas[None], far_apart=True))
+        next(descend([path], alphas[None]))
         size = np.abs(latest(path)).max(axis=0) * (places >= 0)
         active = np.flatnonzero(size)
         entered |= dict.fromkeys(places[active[np.argsort(-size[active], kind="stable")]].tolist())

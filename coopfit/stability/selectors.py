@@ -1,12 +1,11 @@
 """Which views have features to choose among, and the learners that choose them."""
 
-import warnings
 from numbers import Real
 from typing import Any
 
 from coopfit.data.encoding import Encoder
 from coopfit.data.views import Views, stored
-from coopfit.errors import DataWarning, listed
+from coopfit.errors import listed, warn
 from coopfit.estimators import options
 from coopfit.learners.linear import LinearLearner, penalty_of
 from coopfit.learners.registry import learner
@@ -31,7 +30,7 @@ def selectors(estimator: Any, encoders: dict[str, Encoder]) -> dict[str, LinearL
     """Each table's own l1 penalty along a whole path, or its lack of a penalty, or else a lasso."""
     learners, replaced = {}, []
     for view, own in options.learners_of(estimator.learners, list(encoders)).items():
-        if not encoders[view].is_table or getattr(own, "ordered_columns", False):
+        if encoders[view].kind != "table" or getattr(own, "ordered_columns", False):
             continue
         if not isinstance(own, LinearLearner):
             learners[view] = learner("lasso")
@@ -42,10 +41,8 @@ def selectors(estimator: Any, encoders: dict[str, Encoder]) -> dict[str, LinearL
         ratio = own.l1_ratio or 1.0
         learners[view] = LinearLearner(None, ratio, penalty.factor, own.lower, own.upper)
     if replaced:
-        warnings.warn(
+        warn(
             f"The learner of view {listed(replaced)} does not select single features, so a lasso "
-            "stands in for it to find the stable ones.",
-            DataWarning,
-            stacklevel=5,
+            "stands in for it to find the stable ones."
         )
     return learners

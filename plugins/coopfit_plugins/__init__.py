@@ -23,6 +23,7 @@ def coopfit_learners() -> dict[str, str]:
         "rnn": "coopfit_plugins.networks:RNN",
         "torch_module": "coopfit_plugins.networks:TorchModule",
         "autoregressive": "coopfit_plugins.autoregressive:Autoregressive",
+        "auto": "coopfit_plugins.auto:Auto",
     }
 
 

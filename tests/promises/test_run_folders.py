@@ -17,7 +17,7 @@ from experiment_cases import (
 from numpy.testing import assert_allclose
 
 from coopfit import CooperativeRegressor, __version__, compare
-from coopfit.comparison.methods import Recipe
+from coopfit.comparison.methods import Procedure
 from coopfit.comparison.splits import prepare
 from coopfit.comparison.tasks import cache, earlier_keys, executor
 from coopfit.comparison.tasks.task import Task
@@ -159,7 +159,7 @@ def test_only_plain_linear_fits_of_0_1_0_are_looked_for(options, reused):
         X["b"] = X["b"][5:]
     params = {"unlabeled": frames(seed=1)[0]} if options.pop("unlabeled", False) else {}
     study = prepare(CooperativeRegressor(**options), X, y, params, None, keep_order=False)
-    task = Task(Recipe("early_fusion", "min", False), None)
+    task = Task(Procedure("early_fusion", "min", False), None)
     assert bool(list(earlier_keys.earlier_keys(study, [task]))) == reused
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import uuid
-import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -12,7 +11,7 @@ from joblib.parallel import get_active_backend
 
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks.task import Task
-from coopfit.errors import InputError
+from coopfit.errors import InputError, warn
 
 _AGAIN = "Fits that were stored are not done again."
 
@@ -58,10 +57,10 @@ def finish(
     from coopfit.comparison.tasks.dask_worker import Delivery, perform_delivered
 
     if max(client.nthreads().values(), default=1) > 1:
-        warnings.warn(
+        warn(
             "A worker process runs one fit at a time, so its other threads stay idle. "
             "Start the Dask workers with --nworkers N --nthreads 1.",
-            stacklevel=2,
+            UserWarning,
         )
     name = f"coopfit-{uuid.uuid4().hex}"
     futures: dict[Any, int] = {}

@@ -105,7 +105,9 @@ def _learners(study: Study) -> dict[str | None, Any]:
 
 
 def _identity(study: Study, task: Task) -> Any:
-    recipe = _as_then("coopfit.experiment.methods Recipe", task.recipe, "baseline select adaptive")
+    recipe = _as_then(
+        "coopfit.experiment.methods Procedure", task.recipe, "baseline select adaptive"
+    )
     rows = (task.fold.train, task.fold.test) if task.fold else study.test and _content(study.test)
     return recipe, rows, task.ranks, task.permutes, task.provenance
 

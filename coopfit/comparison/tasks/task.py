@@ -2,9 +2,6 @@
 
 import threading
 import time
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,18 +9,17 @@ import numpy as np
 import pandas as pd
 
 from coopfit.comparison import coverage, curves, final_fit, importance
-from coopfit.comparison.methods import Recipe, label
+from coopfit.comparison.methods import Procedure, label
 from coopfit.comparison.predictions import class_labels, full_link, prediction_table
 from coopfit.comparison.splits import OuterFold, Study
 from coopfit.comparison.tasks.cache import Record
 from coopfit.data.samples import Samples
-from coopfit.errors import InputError
+from coopfit.errors import InputError, noting_warnings
 from coopfit.estimators import internals
 from coopfit.selection.workers import one_thread
 
 # Warning filters and thread limits belong to the process, so its threads take turns.
 _TURN = threading.RLock()
-_FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,7 @@ class Task:
         provenance: JSON for the model file. If given, the model and its diagnostics are kept.
     """
 
-    recipe: Recipe
+    recipe: Procedure
     fold: OuterFold | None
     ranks: bool = False
     permutes: bool = False
@@ -49,21 +45,6 @@ class Task:
         if self.fold is None:
             return f"{method} on all samples"
         return f"{method} in outer fold {self.fold.number} of repeat {self.fold.repeat}"
-
-
-@contextmanager
-def noting_warnings() -> Iterator[list[str]]:
-    """Collect each distinct warning of the block in a list, and show none."""
-    notes: list[str] = []
-
-    def note(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-        if not issubclass(category, _FOR_DEVELOPERS) and str(message) not in notes:
-            notes.append(str(message))
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always")
-        warnings.showwarning = note
-        yield notes
 
 
 def perform(study: Study, task: Task, n_jobs: int | None) -> bytes:
@@ -107,14 +88,14 @@ def _fit_and_predict(study: Study, task: Task, n_jobs: int | None) -> Record:
     return record
 
 
-def _predictions(model: Any, recipe: Recipe, samples: Samples, train: Samples) -> pd.DataFrame:
+def _predictions(model: Any, recipe: Procedure, samples: Samples, train: Samples) -> pd.DataFrame:
     offset, views = samples.fit_params.get("offset"), recipe.views(train.X.names)
     return prediction_table(model, samples.X, offset, views, class_labels(train)).drop(
         columns="sample_id"
     )
 
 
-def _facts(model: Any, recipe: Recipe) -> dict[str, Any]:
+def _facts(model: Any, recipe: Procedure) -> dict[str, Any]:
     if recipe.baseline == "null":
         return {}
     coefs = [np.reshape(coef, (len(coef), -1)) for coef in model.coef_.values() if len(coef)]

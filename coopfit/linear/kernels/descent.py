@@ -29,8 +29,8 @@ class Curvature(NamedTuple):
     #: (outputs, rows): the loss's Hessian has the diagonal `loss`, and else `-coupling coupling'`.
     loss: np.ndarray
     coupling: np.ndarray
-    #: (views + 1, rows): each view's multiplicity, and its curvature and weight in the agreement.
-    multiplicity: np.ndarray
+    #: (views + 1, rows): each view's link_factor, and its curvature and weight in the agreement.
+    link_factor: np.ndarray
     agreement: np.ndarray
     weight: np.ndarray
     rho: np.ndarray
@@ -50,8 +50,8 @@ def _open(
     work: np.ndarray,
 ) -> None:
     """Fill `work` with one contribution's slope (twice) and its curvature."""
-    multiplicity, agreement, weight = (
-        model.multiplicity[view],
+    link_factor, agreement, weight = (
+        model.link_factor[view],
         model.agreement[view],
         model.weight[view],
     )
@@ -65,22 +65,22 @@ def _open(
     for i in range(slope.size):
         slope[i] = (
             start[i]
-            + multiplicity[i] * from_loss[i]
+            + link_factor[i] * from_loss[i]
             + agreement[i] * moved[i]
             - weight[i] * before[i]
         )
     for i in range(slope.size):
-        before[i], own[i] = slope[i], multiplicity[i] * multiplicity[i] * loss[i] + agreement[i]
+        before[i], own[i] = slope[i], link_factor[i] * link_factor[i] * loss[i] + agreement[i]
 
 
 @inlined
 def _close(model: Curvature, state: np.ndarray, view: int, output: int, work: np.ndarray) -> None:
     """Pass on the contribution's change, which is that of its slope over its curvature."""
-    slope, change, own, multiplicity = (
+    slope, change, own, link_factor = (
         work[0, : state.shape[2]],
         work[1],
         work[2],
-        model.multiplicity[view],
+        model.link_factor[view],
     )
     for i in range(slope.size):
         change[i] = (slope[i] - change[i]) / (own[i] + 1e-300)
@@ -89,7 +89,7 @@ def _close(model: Curvature, state: np.ndarray, view: int, output: int, work: np
         from_loss, same = state[-1, other], other == output
         left, right = model.loss[other] if same else model.coupling[other], model.coupling[output]
         for i in range(slope.size):
-            from_loss[i] += (left[i] if same else -left[i] * right[i]) * multiplicity[i] * change[i]
+            from_loss[i] += (left[i] if same else -left[i] * right[i]) * link_factor[i] * change[i]
 
 
 @inlined

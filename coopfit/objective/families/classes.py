@@ -22,6 +22,8 @@ class Binomial(Loss):
 class Multinomial(Loss):
     """One output per class; `response` holds an indicator for each."""
 
+    shift_invariant = True
+
     @classmethod
     def of(cls, outcome: Outcome, weight: np.ndarray) -> Self:
         return cls(np.eye(outcome.n_classes)[:, outcome.values].copy("C"), weight / weight.sum())

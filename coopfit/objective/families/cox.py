@@ -69,6 +69,7 @@ class Cox(Loss):
     """The negative log partial likelihood, over the sum of the weights."""
 
     has_intercept = False
+    partial_likelihood = True
     mean = staticmethod(Poisson.mean)
 
     def __init__(self, outcome: Outcome, weight: np.ndarray) -> None:

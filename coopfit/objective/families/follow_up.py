@@ -1,6 +1,5 @@
 """Coding survival times, whose rows may begin late and may be pieces of one subject's follow-up."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.outcome import Outcome, days, finite_numbers, one_column, survival_frame
-from coopfit.errors import DataWarning, InputError, listed, one_of
+from coopfit.errors import InputError, listed, one_of, warn
 
 _FEWEST_CONTINUED = 3  # rows; fewer may well begin by chance when another is censored
 
@@ -50,11 +49,9 @@ def _with_start(outcome: Outcome, given: pd.Series, groups: Any) -> Outcome:
     if not (start > 0).any():
         return outcome
     if (instant := event & (start == time)).any():
-        warnings.warn(
+        warn(
             f"{instant.sum()} row(s) have an event at their start time, so they are never at risk "
-            "and the event is not counted. To count it, make the start a little earlier.",
-            DataWarning,
-            stacklevel=6,
+            "and the event is not counted. To count it, make the start a little earlier."
         )
     outcome = replace(outcome, event=event & ~instant, start=start)
     if groups is not None:
@@ -85,11 +82,9 @@ def warn_of_untied(outcome: Outcome) -> None:
     starts, ends = (pd.Series(each).value_counts() for each in (late, outcome.values))
     # Each piece but the first has a piece of its own that ends when it starts.
     if len(late) >= _FEWEST_CONTINUED and (ends.reindex(starts.index) >= starts).all():
-        warnings.warn(
+        warn(
             f"{len(late)} rows start exactly when another ends, as a subject's rows do. Give each "
-            "row's subject as `groups`, or cross-validation will split subjects.",
-            DataWarning,
-            stacklevel=6,
+            "row's subject as `groups`, or cross-validation will split subjects."
         )
 
 

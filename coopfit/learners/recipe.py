@@ -1,0 +1,38 @@
+"""What stands behind `learners="auto"`: a recipe that names the kinds of model to blend.
+
+A plugin registers a recipe as it would a learner. The recipe only describes the kinds, and
+`training.auto` fits them.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
+
+from coopfit.data.view_kind import ViewKind
+from coopfit.learners.protocols import Learner
+
+
+class ModelKind(Protocol):
+    """A copy of `learner` for each table or, if it is `joint`, one for all tables together."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def learner(self) -> Learner: ...
+
+    @property
+    def joint(self) -> bool: ...
+
+
+@runtime_checkable
+class Recipe(Protocol):
+    #: The user's further learners, by name or as objects. Each is one more kind of model.
+    extra: Sequence[str | Learner]
+    #: The rhos at which a kind that is not linear is tried, before they are scaled.
+    rhos: Sequence[float]
+
+    def kinds(self, n_samples: int, n_features: int) -> Sequence[ModelKind]:
+        """The kinds of model for tables of so many features in all. The first is the main one."""
+
+    def learner_for(self, kind: ViewKind, shape: tuple[int, ...]) -> Learner:
+        """The learner of an image or a series, which that view has in every kind of model."""

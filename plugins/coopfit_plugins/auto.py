@@ -1,0 +1,70 @@
+"""The recipe of `learners="auto"`. docs/method.md#automatic-learners gives the reasons for it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import ClassVar, NamedTuple
+
+from sklearn.base import BaseEstimator
+
+from coopfit import InputError, learner
+
+_TREES = 100  # half of a lone forest's: the blend averages out their noise too
+# On large data each tree draws a part of the rows, so that its cost stops growing.
+_CELLS_PER_TREE = 2_000_000
+_FEWEST_ROWS_PER_TREE = 500
+_MOST_ROWS_PER_TREE = 2000
+_MOST_IMAGE_AXES = 3  # the network reads channels, rows and columns, and no volumes
+
+
+class Kind(NamedTuple):
+    """A copy of `learner` for each table or, if it is `joint`, one for all tables together."""
+
+    name: str
+    learner: BaseEstimator
+    joint: bool = False
+
+
+@dataclass(eq=False, repr=False)
+class Auto(BaseEstimator):
+    """A blend of lassos, kernels and trees.
+
+    Parameters
+    ----------
+    extra : list, default=()
+        Further learners, by name or as objects. Each is fitted to every view, as one more kind of
+        model in the blend.
+    """
+
+    extra: Sequence[str | BaseEstimator] = ()
+    #: Kernels and forests seldom gain from more agreement.
+    rhos: ClassVar[Sequence[float]] = (0, 0.3, 1)
+
+    def check_options(self) -> None:
+        if not isinstance(self.extra, list | tuple):
+            raise InputError(f"auto: extra must be a list of learners, not {self.extra!r}.")
+        for entry in self.extra:
+            made = learner(entry) if isinstance(entry, str) else entry
+            if isinstance(made, Auto):
+                raise InputError("auto: extra cannot list `auto` itself. List its learners.")
+
+    def kinds(self, n_samples: int, n_features: int) -> list[Kind]:
+        rows = max(_CELLS_PER_TREE // n_features, _FEWEST_ROWS_PER_TREE)
+        rows = min(rows, _MOST_ROWS_PER_TREE, n_samples)
+        forest = learner("random_forest", n_estimators=_TREES, max_samples=rows)
+        # Few columns for each tree make the booster's errors less like the forests'.
+        booster = learner("lightgbm", colsample_bytree=0.3, trees_per_sweep=10)
+        return [
+            Kind("lasso", learner("lasso")),
+            Kind("kernel", learner("kernel")),
+            Kind("forest", forest),
+            Kind("joint lightgbm", booster, joint=True),
+            Kind("joint forest", forest, joint=True),
+        ]
+
+    def learner_for(self, kind: str, shape: tuple[int, ...]) -> BaseEstimator:
+        if kind == "series":
+            return learner("autoregressive")
+        if len(shape) <= _MOST_IMAGE_AXES and find_spec("torch"):
+            return learner("cnn")
+        return learner("kernel")
