@@ -15,6 +15,13 @@ _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning,
 class InputError(ValueError):
     """A mistake in the data or the settings. The message names the cause and the mend.
 
+    Parameters
+    ----------
+    *args : str
+        The message.
+    option : str, default=None
+        The option at fault, if there is one. A config's error then points at its line.
+
     Examples
     --------
     >>> import coopfit
@@ -24,6 +31,10 @@ class InputError(ValueError):
     ...     print(error)
     Give the views as a dict with at least one entry: {'rna': table}.
     """
+
+    def __init__(self, *args: object, option: str | None = None) -> None:
+        super().__init__(*args)
+        self.option = option
 
 
 class AbsentColumnsError(InputError):
@@ -94,17 +105,24 @@ def listed(items: Iterable[object], most: int = 5) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
+def nearest(word: object, choices: Iterable[object]) -> str | None:
+    """The choice of which a word may be a misspelling."""
+    by_lower_case = {str(choice).lower(): str(choice) for choice in choices}
+    near = get_close_matches(str(word).lower(), by_lower_case, n=1)
+    return by_lower_case[near[0]] if near else None
+
+
 def did_you_mean(word: object, choices: Iterable[object]) -> str:
     """A sentence that offers the nearest choice, or lists the choices when none is near."""
     names = [str(choice) for choice in choices]
-    by_lower_case = {name.lower(): name for name in names}
-    if near := get_close_matches(str(word).lower(), by_lower_case, n=1):
-        return f"Did you mean {by_lower_case[near[0]]!r}?"
+    if (near := nearest(word, names)) is not None:
+        return f"Did you mean {near!r}?"
     return f"Choose from {listed(names, most=20)}."
 
 
 def one_of(option: str, value: object, choices: Iterable[str]) -> str:
     """The value of an option that takes one of a few words."""
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{option}={value!r} is unknown. {did_you_mean(value, choices)}")
+        hint = did_you_mean(value, choices)
+        raise InputError(f"{option}={value!r} is unknown. {hint}", option=option)
     return value

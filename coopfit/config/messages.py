@@ -2,16 +2,14 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, get_args
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from coopfit.config.yaml import Document, Place
-from coopfit.errors import InputError, did_you_mean
+from coopfit.errors import InputError, did_you_mean, nearest
 
 _MOST = 5
-#: Wording a finding takes milliseconds, and a file that is no config may have 100,000.
-_WORDED = 100
 #: Arguments of the estimator that a config gives elsewhere.
 _ELSEWHERE = {
     "random_state": "Use `seed`, at the top level.",
@@ -32,6 +30,14 @@ _WANTED = {
     "model": "keys and values, such as `name: value`",
     "union": "a number or a list",
 }
+#: By pydantic's kind of finding: the name of the bound in its context, and our words for it.
+_BOUNDS = {
+    "greater_than": ("gt", "greater than"),
+    "greater_than_equal": ("ge", "greater than or equal to"),
+    "less_than": ("lt", "less than"),
+    "less_than_equal": ("le", "less than or equal to"),
+}
+_LENGTHS = {"too_short": ("min_length", "at least"), "too_long": ("max_length", "at most")}
 
 
 def explained(document: Document, root: type[BaseModel], failure: ValidationError) -> InputError:
@@ -40,23 +46,29 @@ def explained(document: Document, root: type[BaseModel], failure: ValidationErro
     # A misspelt key also shows as a missing one.
     misspelt = {found["loc"][:-1] for found in findings if found["type"] == "extra_forbidden"}
     findings = [f for f in findings if f["type"] != "missing" or f["loc"][:-1] not in misspelt]
-    messages = [
-        str(document.error(_place(found), _message(root, found))) for found in findings[:_WORDED]
-    ]
-    messages.sort(key=lambda text: [int(line) for line in re.findall(r", line (\d+):", text)[:1]])
+    first = sorted(findings, key=lambda found: document.line_of(_place(found)))[:_MOST]
+    messages = [str(document.error(_place(found), _message(root, found))) for found in first]
     rest = [f"... and {len(findings) - _MOST} more."] if len(findings) > _MOST else []
-    return InputError("\n".join(messages[:_MOST] + rest))
+    return InputError("\n".join(messages + rest))
 
 
 def _place(found: Mapping[str, Any]) -> Place:
     return tuple(step for step in found["loc"] if not re.fullmatch("<[a-z]+>", str(step)))
 
 
-def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def _sections_in(annotation: object) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for part in get_args(annotation):
         yield from _sections_in(part)
+
+
+def _choices_in(annotation: object) -> Iterator[str]:
+    if get_origin(annotation) is Literal:
+        yield from get_args(annotation)
+    else:
+        for part in get_args(annotation):
+            yield from _choices_in(part)
 
 
 def _section_at(section: type[BaseModel], place: Place) -> type[BaseModel]:
@@ -82,7 +94,9 @@ def _homes(section: type[BaseModel], key: str, above: str = "") -> Iterator[str]
 
 def _unknown_key(root: type[BaseModel], place: Place) -> str:
     key = str(place[-1])
-    hint = did_you_mean(key, _section_at(root, place[:-1]).model_fields)
+    known = _section_at(root, place[:-1]).model_fields
+    hint = did_you_mean(key, known)
+    misspelt = nearest(key, known) is not None
     home = min(_homes(root, key), key=lambda where: where.count("."), default=None)
     if ":" in key:
         hint = "Put a space after the colon."
@@ -91,10 +105,8 @@ def _unknown_key(root: type[BaseModel], place: Place) -> str:
     elif key in _ELSEWHERE:
         hint = _ELSEWHERE[key]
     elif home:
-        hint = f"It belongs {home}. " + (
-            hint if hint.startswith("Did") else "Check its indentation."
-        )
-    elif len(place) == 3 and place[0] == "views" and not hint.startswith("Did"):
+        hint = f"It belongs {home}. " + (hint if misspelt else "Check its indentation.")
+    elif len(place) == 3 and place[0] == "views" and not misspelt:
         hint = (
             f"A learner's option goes with its name: `learner: {{name: ..., {key}: ...}}`. {hint}"
         )
@@ -102,30 +114,45 @@ def _unknown_key(root: type[BaseModel], place: Place) -> str:
 
 
 def _message(root: type[BaseModel], found: Mapping[str, Any]) -> str:
-    kind, given = found["type"], found["input"]
+    kind = found["type"]
+    given = found["input"]
+    place = _place(found)
     if kind == "extra_forbidden":
-        return _unknown_key(root, _place(found))
+        return _unknown_key(root, place)
     if kind == "missing":
         key = found["loc"][-1]
         return f"the key `{key}` is missing." if isinstance(key, str) else "give a pair: [a, b]."
     if kind == "value_error":
         return str(found["ctx"]["error"])
     if kind == "literal_error":
-        choices = re.findall("'([^']*)'", found["ctx"]["expected"])
+        field = _section_at(root, place[:-1]).model_fields[str(place[-1])]
+        choices = _choices_in(field.annotation)
         return f"{_shown(given)} is not a choice here. {did_you_mean(given, choices)}"
-    if kind in ("too_short", "too_long"):
-        return f"{found['msg'].replace(' after validation', '').lower()}."
-    wanted = _WANTED.get(kind.partition("_")[0]) or found["msg"].removeprefix("Input should be ")
+    if kind in _LENGTHS:
+        return _wrong_length(kind, found["ctx"])
+    wanted = _WANTED.get(kind.partition("_")[0])
+    if kind in _BOUNDS:
+        bound, words = _BOUNDS[kind]
+        wanted = f"{words} {found['ctx'][bound]:.15g}"
+    if wanted is None:
+        return f"{found['msg']}, not {_shown(given)}."
     return f"expected {wanted}, not {_shown(given)}.{_typing_hint(given)}"
 
 
-def _shown(given: Any) -> str:
+def _wrong_length(kind: str, context: Mapping[str, Any]) -> str:
+    bound, words = _LENGTHS[kind]
+    container = context["field_type"].lower()
+    items = "1 item" if context[bound] == 1 else f"{context[bound]} items"
+    return f"{container} should have {words} {items}, not {context['actual_length']}."
+
+
+def _shown(given: object) -> str:
     if isinstance(given, dict | list):
         return "a list" if isinstance(given, list) else "keys and values"
     return "an empty value" if given is None else repr(str(given)[:60])
 
 
-def _typing_hint(given: Any) -> str:
+def _typing_hint(given: object) -> str:
     if not isinstance(given, str):
         return ""
     if re.fullmatch(r"-?\d+,\d+", given):

@@ -9,6 +9,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    GetJsonSchemaHandler,
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
@@ -17,6 +18,8 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema
 
 from coopfit.config.yaml import typed
 from coopfit.io import id_pattern
@@ -31,11 +34,13 @@ class Abbreviated(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _spelt_out(cls, value: Any) -> Any:
+    def _spelt_out(cls, value: object) -> object:
         return {cls.main_key: value} if isinstance(value, str | Path) else value
 
     @classmethod
-    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+    def __get_pydantic_json_schema__(
+        cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> JsonSchemaValue:
         schema = handler(core_schema)
         handler.resolve_ref_schema(schema)["type"] = ["object", "string"]
         return schema
@@ -50,7 +55,7 @@ class Call(Abbreviated):
 
     @model_validator(mode="before")
     @classmethod
-    def _typed_options(cls, value: Any) -> Any:
+    def _typed_options(cls, value: object) -> object:
         if not isinstance(value, dict):
             return value
         return {key: item if key == "name" else typed(item) for key, item in value.items()}
@@ -188,7 +193,7 @@ class Paired(Section):
     """Pairs of column names, one from each view."""
 
 
-def _form(value: Any) -> str:
+def _form(value: object) -> str:
     """Which member of a union a value is meant as, so that an error speaks of that one alone."""
     if isinstance(value, dict | Section):
         return "<mapping>"
@@ -197,7 +202,7 @@ def _form(value: Any) -> str:
     return "<word>" if isinstance(value, str) and value[:1].isalpha() else "<number>"
 
 
-def _number_or_column(value: Any) -> str:
+def _number_or_column(value: object) -> str:
     return "<number>" if _form(value) in ("<number>", "<list>") else "<mapping>"
 
 
@@ -252,7 +257,7 @@ class ModelSection(Section):
     """The negative binomial's theta, or Huber's delta. Default: estimated."""
 
 
-def _null_is_a_method(value: Any) -> Any:
+def _null_is_a_method(value: object) -> object:
     return (
         ["null" if item is None else item for item in value] if isinstance(value, list) else value
     )
@@ -269,7 +274,7 @@ class StableFeatures(Section):
     """How often the samples are cut in two. Default: 50."""
 
 
-def _on_or_off(value: Any) -> Any:
+def _on_or_off(value: object) -> object:
     value = typed(value) if isinstance(value, str) else value
     return {} if value is True else None if value is False else value
 

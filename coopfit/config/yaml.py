@@ -32,7 +32,7 @@ class Plain(str):
     """A value that was not quoted, and so may be a number or a switch."""
 
 
-def typed(value: Any) -> Any:
+def typed(value: object) -> Any:
     """Unquoted values as the numbers and switches they spell, where no key gives them a type."""
     if isinstance(value, dict):
         return {key: typed(item) for key, item in value.items()}
@@ -47,7 +47,7 @@ def typed(value: Any) -> Any:
     return None if value == "None" else _SWITCHES.get(value.lower(), str(value))
 
 
-def as_yaml(value: Any) -> str:
+def as_yaml(value: object) -> str:
     """A value on one line, as YAML that any reader takes for this very text."""
     if isinstance(value, dict):
         pairs = (f"{as_yaml(key)}: {as_yaml(item)}" for key, item in value.items())
@@ -74,14 +74,22 @@ class Document:
 
     def error(self, place: Place, message: str) -> InputError:
         """An error at a key, or at the nearest key above it that the file has."""
-        written: Place = ()
-        for step in place:
-            if (*written, step) in self.lines:
-                written = (*written, step)
+        written = self._written(place)
         if not written:
             return InputError(f"{self.path.name}: {message}")
         keys = ".".join(step for step in written if isinstance(step, str))
         return self.at_line(self.lines[written], f"{keys}: {message}")
+
+    def line_of(self, place: Place) -> int:
+        """The line that an error at this key points to, or 0 for the file as a whole."""
+        return self.lines.get(self._written(place), 0)
+
+    def _written(self, place: Place) -> Place:
+        written: Place = ()
+        for step in place:
+            if (*written, step) in self.lines:
+                written = (*written, step)
+        return written
 
 
 def read_yaml(path: Path) -> Document:
@@ -165,14 +173,18 @@ def _check_size(document: Document, text: str) -> None:
             raise _too_many(document, event)
 
 
-def _too_many(document: Document, where: Any) -> InputError:
+def _line(where: yaml.Event | yaml.Node) -> int:
+    return where.start_mark.line + 1 if where.start_mark else 1
+
+
+def _too_many(document: Document, where: yaml.Event | yaml.Node) -> InputError:
     message = f"with its aliases it has over the limit of {limits.YAML_VALUES:,} values."
-    return document.at_line(where.start_mark.line + 1, message)
+    return document.at_line(_line(where), message)
 
 
-def _too_deep(document: Document, where: Any) -> InputError:
+def _too_deep(document: Document, where: yaml.Event | yaml.Node) -> InputError:
     message = f"it is nested deeper than the limit of {limits.YAML_DEPTH} levels."
-    return document.at_line(where.start_mark.line + 1, message)
+    return document.at_line(_line(where), message)
 
 
 def _syntax_error(document: Document, text: str, failure: yaml.MarkedYAMLError) -> InputError:

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@]\s*\S)")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def inert(cell: Any) -> Any:
+def inert(cell: object) -> object:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if not isinstance(cell, str) or _NUMBER.fullmatch(cell):
         return cell
@@ -29,12 +28,12 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return content.encode("ascii" if content.isascii() else "utf-8-sig")
 
 
-def json_bytes(content: Any) -> bytes:
+def json_bytes(content: object) -> bytes:
     """Strict JSON, in which a number that is not finite becomes null."""
     return json.dumps(_plain(content), indent=2, allow_nan=False).encode() + b"\n"
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, np.generic | np.ndarray):

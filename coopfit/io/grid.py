@@ -108,7 +108,11 @@ class Grid:
         """Which cells are neither a finite number nor missing."""
         return ~(np.isfinite(self.values) | self.missing)
 
-    def take(self, rows: Any = None, columns: Any = None) -> "Grid":
+    def take(
+        self,
+        rows: Sequence[int] | np.ndarray | None = None,
+        columns: Sequence[int] | np.ndarray | None = None,
+    ) -> "Grid":
         """Some rows and some columns, by position."""
         grid = self
         if rows is not None and not np.array_equal(rows, np.arange(len(self))):
@@ -119,9 +123,11 @@ class Grid:
         if columns is not None:
             names = [self.names[column] for column in columns]
             beside = int((np.asarray(columns) < self.annotation_columns).sum())
+            kept: Sequence[int] | np.ndarray | slice = columns
             if len(columns) and (np.diff(columns) == 1).all():  # a slice copies nothing
-                columns = slice(columns[0], columns[-1] + 1)
-            values, codes = grid.values[:, columns], grid.codes[:, columns]
+                kept = slice(columns[0], columns[-1] + 1)
+            values = grid.values[:, kept]
+            codes = grid.codes[:, kept]
             grid = replace(grid, names=names, values=values, codes=codes, annotation_columns=beside)
         return grid
 
@@ -193,7 +199,7 @@ def _stack(blocks: list[np.ndarray]) -> np.ndarray:
     return whole
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """A typed cell as a CSV file would spell it."""
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
@@ -206,7 +212,7 @@ def cell_text(value: Any) -> str:
     return str(value).removesuffix(" 00:00:00") if hasattr(value, "date") else str(value)
 
 
-def _holds_numbers(kind: Any) -> bool:
+def _holds_numbers(kind: np.dtype | pd.api.extensions.ExtensionDtype) -> bool:
     return pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind)
 
 

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +41,7 @@ class Table:
     id_row: str | None = None
     numbered: bool = False
 
-    def take(self, rows: Any) -> "Table":
+    def take(self, rows: np.ndarray) -> "Table":
         """Some of the samples, by position."""
         return replace(self, grid=self.grid.take(rows), ids=self.ids[rows])
 

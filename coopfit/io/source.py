@@ -13,7 +13,7 @@ from coopfit.errors import InputError, warn
 from coopfit.io import id_pattern
 
 
-def as_list(value: Any) -> Any:
+def as_list(value: object) -> Any:
     """Let one value stand for a list of one."""
     return value if value is None or isinstance(value, list | tuple) else [value]
 
@@ -131,6 +131,14 @@ class ViewOptions(TableOptions):
     """For an .npy file: a text file with the sample ID of each row, one a line."""
 
 
+class SourceError(InputError):
+    """A mistake whose message begins with a file and its `role`."""
+
+    def __init__(self, message: str, role: str = "") -> None:
+        super().__init__(message)
+        self.role = role
+
+
 @dataclass(frozen=True)
 class Source:
     """A file, how to read it, and its role in messages, such as "view 'rna'"."""
@@ -142,13 +150,13 @@ class Source:
     def __str__(self) -> str:
         return f"{self.role} ({self.path.name})"
 
-    def with_options(self, **changes: Any) -> "Source":
+    def with_options(self, **changes: object) -> "Source":
         """The same file under other options."""
         return Source(self.path, self.options.model_copy(update=changes), self.role)
 
     def error(self, message: str) -> InputError:
         """An error that names this file."""
-        return InputError(f"{self}: {message}")
+        return SourceError(f"{self}: {message}", self.role)
 
     def warn(self, message: str) -> None:
         """Warn, naming this file."""

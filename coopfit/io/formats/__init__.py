@@ -1,6 +1,6 @@
 """Telling a file's format by its content, and reading it."""
 
-from coopfit.errors import did_you_mean
+from coopfit.errors import did_you_mean, nearest
 from coopfit.io.formats import arrays, images, omics
 from coopfit.io.formats.by_plugin import LabelledMatrix, read_with, reader_for
 from coopfit.io.formats.delimited import read_delimited
@@ -42,9 +42,10 @@ def format_of(source: Source) -> str:
 def _where_else(source: Source) -> str:
     folder = source.path.parent
     names = sorted(path.name for path in folder.iterdir()) if folder.is_dir() else []
-    hint = did_you_mean(source.path.name, names)
     rule = "In a config, a path starts from the config's folder, or from --data."
-    return f"{hint} {rule}" if hint.startswith("Did") else rule
+    if nearest(source.path.name, names) is None:
+        return rule
+    return f"{did_you_mean(source.path.name, names)} {rule}"
 
 
 def read_content(source: Source, view: str | None = None) -> Grid | LabelledMatrix:

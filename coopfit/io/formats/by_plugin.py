@@ -1,13 +1,13 @@
 """Reading a file through the reader of a plugin."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from coopfit.data.views import View
@@ -17,7 +17,7 @@ from coopfit.io.formats.reader import DataFile, DataTable, data_file
 from coopfit.io.grid import Grid, Origin, from_frame
 from coopfit.io.header import from_rows
 from coopfit.io.reshape import reshaped
-from coopfit.io.source import Source, ViewOptions
+from coopfit.io.source import Source, SourceError, ViewOptions
 from coopfit.io.text import clean
 from coopfit.plugins import Offer, Offers, find_offers
 
@@ -68,7 +68,7 @@ def _naming_the_file(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(source.role):
+        if isinstance(error, SourceError) and error.role == source.role:
             raise
         raise source.error(str(error)) from None
 
@@ -111,7 +111,12 @@ def _grid(source: Source, file: DataFile, table: DataTable) -> Grid:
     return from_rows(source, numbered, file._delimiter, annotation=(rows, columns))
 
 
-def _view(source: Source, matrix: Any, ids: Any, names: Any) -> View:
+def _view(
+    source: Source,
+    matrix: ArrayLike | sparse.sparray | sparse.spmatrix,
+    ids: Collection[object],
+    names: Collection[object],
+) -> View:
     matrix = sparse.csr_array(matrix) if sparse.issparse(matrix) else np.asarray(matrix)
     limits.check_cells(source, matrix.size)
     if matrix.shape != (len(ids), len(names)) or matrix.dtype.kind not in "biuf":

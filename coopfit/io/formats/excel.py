@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from coopfit.errors import did_you_mean, listed
 from coopfit.io import limits
@@ -14,6 +14,11 @@ from coopfit.io.grid import Grid, cell_text
 from coopfit.io.header import Row, from_rows
 from coopfit.io.numbers import decimal_mark
 from coopfit.io.source import Source
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.cell.read_only import EmptyCell, ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 _LAST_ROW = 2**20
 #: A cell's column, if its writer gave one, and the end of its tag if it has no content.
@@ -57,7 +62,7 @@ def _survey(source: Source) -> tuple[int | None, bool]:
     return used if max(columns)[0] > used + 1 else None, has_formulas
 
 
-def _decimal_mark(source: Source, sheet: Any) -> str:
+def _decimal_mark(source: Source, sheet: "ReadOnlyWorksheet") -> str:
     """The mark of numbers that are stored as text."""
     rows = sheet.iter_rows(max_row=200, max_col=200, values_only=True)
     mark = decimal_mark(source, (cell for row in rows for cell in row[1:] if isinstance(cell, str)))
@@ -72,7 +77,7 @@ def filled_sheets(source: Source) -> list[str]:
         return _filled(_open(source, stack, results=True), _survey(source)[0])
 
 
-def _open(source: Source, stack: ExitStack, results: bool) -> Any:
+def _open(source: Source, stack: ExitStack, results: bool) -> "Workbook":
     import openpyxl
 
     with zipfile.ZipFile(source.path) as archive:
@@ -88,7 +93,7 @@ def _open(source: Source, stack: ExitStack, results: bool) -> Any:
     return stack.enter_context(closing(book))
 
 
-def _filled(book: Any, width: int | None) -> list[str]:
+def _filled(book: "Workbook", width: int | None) -> list[str]:
     return [
         sheet.title
         for sheet in book.worksheets
@@ -96,14 +101,14 @@ def _filled(book: Any, width: int | None) -> list[str]:
     ]
 
 
-def _holds_table(sheet: Any, width: int | None) -> bool:
+def _holds_table(sheet: "ReadOnlyWorksheet", width: int | None) -> bool:
     """A page of notes has no two rows of two cells."""
     rows = sheet.iter_rows(max_row=200, max_col=width, values_only=True)
     wide = (row for row in rows if sum(cell is not None for cell in row) > 1)
     return len(list(islice(wide, 2))) == 2
 
 
-def _sheet(source: Source, book: Any, width: int | None) -> Any:
+def _sheet(source: Source, book: "Workbook", width: int | None) -> "ReadOnlyWorksheet":
     wanted, titles = source.options.sheet, [sheet.title for sheet in book.worksheets]
     if wanted is None:
         filled = _filled(book, width) or titles[:1]
@@ -117,7 +122,7 @@ def _sheet(source: Source, book: Any, width: int | None) -> Any:
     raise source.error(f"it has no sheet {wanted!r} (`sheet`). {did_you_mean(wanted, titles)}")
 
 
-def _text(cell: Any, mark: str) -> str:
+def _text(cell: "ReadOnlyCell | EmptyCell", mark: str) -> str:
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return cell_text(value)
@@ -126,7 +131,13 @@ def _text(cell: Any, mark: str) -> str:
     return cell_text(value).replace(".", mark)
 
 
-def _rows(source: Source, sheet: Any, formulas: Any, mark: str, width: int | None) -> Iterator[Row]:
+def _rows(
+    source: Source,
+    sheet: "ReadOnlyWorksheet",
+    formulas: "ReadOnlyWorksheet | None",
+    mark: str,
+    width: int | None,
+) -> Iterator[Row]:
     typed = enumerate(formulas.iter_rows(max_col=width) if formulas else (), 1)
     for line, cells in enumerate(sheet.iter_rows(max_col=width), 1):
         if line > _LAST_ROW:

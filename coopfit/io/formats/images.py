@@ -3,7 +3,7 @@
 import re
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from coopfit.data.views import View
 from coopfit.io import limits
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.text import clean
+
+if TYPE_CHECKING:
+    from PIL.ImageFile import ImageFile
 
 _FORMATS = {
     ".png": "PNG",
@@ -105,7 +108,7 @@ def _pixels(source: Source, shape: list[int], count: int) -> tuple[np.ndarray, i
         return np.stack(planes), depth
 
 
-def _as_shown(source: Source, image: Any, page: int) -> tuple[np.ndarray, int]:
+def _as_shown(source: Source, image: "ImageFile", page: int) -> tuple[np.ndarray, int]:
     """A page as (height, width, colours): upright, white where transparent, and 0 for black."""
     tags = dict(getattr(image, "tag_v2", {}))
     modes = [_raw_mode(tile) for tile in image.tile]
@@ -132,14 +135,14 @@ def _as_shown(source: Source, image: Any, page: int) -> tuple[np.ndarray, int]:
     return pixels, depth
 
 
-def _upright(image: Any) -> Any:
+def _upright(image: "ImageFile") -> Any:
     from PIL import ImageOps
 
     image.load()  # which turns a TIFF already
     return image if image.format == "TIFF" else ImageOps.exif_transpose(image)
 
 
-def _raw_mode(tile: Any) -> str:
+def _raw_mode(tile: tuple[object, ...]) -> str:
     arguments = tile[3]
     return str(arguments[0] if isinstance(arguments, tuple) else arguments)
 

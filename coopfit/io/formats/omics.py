@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from coopfit.io import limits
 from coopfit.io.grid import Grid, from_frame
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.text import clean
+
+if TYPE_CHECKING:
+    import h5py
 
 
 @contextmanager
@@ -32,14 +35,14 @@ def _opened(source: Source) -> Iterator[Any]:
         yield file
 
 
-def _read(source: Source, element: Any) -> Any:
+def _read(source: Source, element: "h5py.Group | h5py.Dataset") -> Any:
     from anndata.io import read_elem
 
     limits.check_cells(source, _stored_values(element))
     return read_elem(element)
 
 
-def _stored_values(element: Any) -> int:
+def _stored_values(element: "h5py.Group | h5py.Dataset") -> int:
     if hasattr(element, "shape"):
         return int(np.prod(element.shape or (), dtype=object))
     return sum(_stored_values(part) for part in element.values())
@@ -51,7 +54,7 @@ def modalities(source: Source) -> list[str]:
         return list(file.get("mod", []))
 
 
-def _modality(source: Source, file: Any, wanted: str | None) -> Any:
+def _modality(source: Source, file: "h5py.File", wanted: str | None) -> Any:
     if "mod" not in file:
         return file
     names = list(file["mod"])
@@ -94,7 +97,7 @@ def read_matrix(source: Source, options: ViewOptions, name: str) -> View:
     return View(values, pd.Index(ids), columns)
 
 
-def _matrix(source: Source, stored: Any, shape: tuple[int, int]) -> Any:
+def _matrix(source: Source, stored: "h5py.Group | h5py.Dataset", shape: tuple[int, int]) -> Any:
     """The values, checked first: scipy's compiled code trusts a sparse matrix's indices."""
     values = _read(source, stored)
     if values.shape != shape:

@@ -1,6 +1,6 @@
 """Parquet files."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,6 +8,9 @@ import pyarrow.compute as pc
 from coopfit.io import limits
 from coopfit.io.grid import Grid, from_frame
 from coopfit.io.source import Source
+
+if TYPE_CHECKING:
+    from pyarrow.parquet import ParquetFile
 
 _BATCH_ROWS = 2**16
 _NUMBER_BYTES = 8
@@ -26,7 +29,7 @@ def read_parquet(source: Source) -> Grid:
         return from_frame(source, file.read().to_pandas())
 
 
-def _check_decoded_size(source: Source, file: Any, groups: list[Any]) -> None:
+def _check_decoded_size(source: Source, file: "ParquetFile", groups: list[Any]) -> None:
     """A value that is stored once may stand in any number of cells."""
     from pyarrow import parquet
 
