@@ -100,7 +100,7 @@ class Offers:
         )
 
 
-def requirements(factory: Any) -> Mapping[str, str]:
+def requirements(factory: object) -> Mapping[str, str]:
     """The modules that a class says it needs, each with what to install."""
     requires = getattr(factory, "requires", None)
     return requires if isinstance(requires, Mapping) else {}

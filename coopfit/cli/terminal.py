@@ -1,7 +1,7 @@
 """What the commands print. Nothing printed is read as markup."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,7 +36,7 @@ def tidy_warnings() -> Iterator[None]:
     """Show each warning once, as a plain line without Python's file name and source."""
     shown = set()
 
-    def show(message: Any, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
             warn(message)
@@ -128,7 +128,7 @@ def show_learners() -> None:
     say(f"\nReaders, for the key `format`: {', '.join(readers().by_name)}")
 
 
-def _print_table(header: list[Any], rows: Any) -> None:
+def _print_table(header: list[Any], rows: Iterable[Iterable[object]]) -> None:
     table = Table(box=None, pad_edge=False)
     for name in header:
         table.add_column(

@@ -7,18 +7,21 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from coopfit.learners import registry
 from coopfit.learners.adapters import has_penalty, lacking_methods, options_of, weight_keyword
-from coopfit.learners.protocols import OutOfBag, Storable
+from coopfit.learners.protocols import Learner, OutOfBag, Storable
 from coopfit.learners.trial import Trial
 
 Breaches = Iterator[str]
 _MOST_ERROR = 0.7  # of the mean's error: lenient, since it tests the contract and not the skill
 
 
-def check_learner(learner: Any, *, shape: tuple[int, ...] | None = None) -> None:
+def check_learner(
+    learner: Learner | type[Learner] | str, *, shape: tuple[int, ...] | None = None
+) -> None:
     """Raise an `AssertionError` that lists every way in which a learner breaks the contract.
 
     Parameters
@@ -36,16 +39,18 @@ def check_learner(learner: Any, *, shape: tuple[int, ...] | None = None) -> None
     >>> check_learner(Ridge())
     """
     if isinstance(learner, str):
-        learner = registry.learner(learner)
+        prototype = registry.learner(learner)
     elif isinstance(learner, type):
-        learner = learner()
-    trial = Trial(learner, shape)
+        prototype = learner()
+    else:
+        prototype = learner
+    trial = Trial(prototype, shape)
     # The other checks would only repeat a breach of the first two.
     breaches = _run(_interface, trial) or _run(_output, trial)
     breaches = breaches or [breach for check in _CHECKS for breach in _run(check, trial)]
     if breaches:
         listing = "".join(f"\n- {breach}" for breach in breaches)
-        raise AssertionError(f"{type(learner).__name__} breaks the learner contract:{listing}")
+        raise AssertionError(f"{type(prototype).__name__} breaks the learner contract:{listing}")
 
 
 def _run(check: Callable[[Trial], Breaches], trial: Trial) -> list[str]:
@@ -56,7 +61,7 @@ def _run(check: Callable[[Trial], Breaches], trial: Trial) -> list[str]:
         return [f"{name}: raised {type(error).__name__}: {error}"]
 
 
-def _same(first: Any, second: Any, tolerance: float = 1e-5) -> bool:
+def _same(first: ArrayLike, second: ArrayLike, tolerance: float = 1e-5) -> bool:
     return np.shape(first) == np.shape(second) and np.allclose(first, second, 0, tolerance)
 
 
@@ -221,7 +226,7 @@ def _penalty(trial: Trial) -> Breaches:
         yield "mean(weight * residual**2) / 2 + penalty() is above its value for a fit of zero."
 
 
-def _is_plain(value: Any) -> bool:
+def _is_plain(value: object) -> bool:
     if isinstance(value, dict):
         return all(isinstance(key, str) and _is_plain(item) for key, item in value.items())
     if isinstance(value, list | tuple):

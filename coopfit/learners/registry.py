@@ -1,22 +1,19 @@
 """Find learners by name among the installed plugins, which are loaded on first use."""
 
-import ctypes
 import inspect
-import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
-from importlib import import_module
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any, NamedTuple
 
+from coopfit import hooks
 from coopfit.errors import InputError, did_you_mean
 from coopfit.learners.recipe import Recipe
 from coopfit.plugins import Offer, Offers, find_offers, requirements
 
-#: Their wheels leave the OpenMP runtime to the system, so they may be installed and yet not load.
-_NEED_OPENMP = ("lightgbm", "xgboost")
+#: The two names that the interface promises: the learner of a view that names none, and the recipe.
+DEFAULT_LEARNER = "lasso"
+AUTO = "auto"
 
 
 class Listing(NamedTuple):
@@ -29,7 +26,7 @@ class Listing(NamedTuple):
     reason: str
 
 
-def learner(name: str, /, **options: Any) -> Any:
+def learner(name: str, /, **options: object) -> Any:
     """Make an unfitted learner from its registered name and its options.
 
     Parameters
@@ -52,7 +49,7 @@ def learner(name: str, /, **options: Any) -> Any:
     """
     offer = _plugins().named(name)
     factory = offer.load()
-    if reason := offer.missing_library() or _broken_library(offer):
+    if reason := _why_unavailable(offer):
         raise InputError(reason)
     _check_option_names(name, factory, options)
     made = factory(**options)
@@ -79,6 +76,24 @@ def runs_user_code(name: str) -> bool:
     return bool(getattr(_plugins().named(name).load(), "runs_user_code", False))
 
 
+def is_recipe(name: str) -> bool:
+    """Whether this name stands for a recipe such as `auto`. An unknown or broken one does not."""
+    offers = _plugins().by_name.get(name, [])
+    with suppress(InputError):
+        return bool(offers) and isinstance(offers[0].load(), Recipe)
+    return False
+
+
+def required_modules() -> list[str]:
+    """The top-level modules that the built-in learners name in `requires`. None is imported."""
+    modules: set[str] = set()
+    for first, *_ in _plugins().by_name.values():
+        if first.origin == hooks.PROJECT:
+            with suppress(InputError):  # a learner that does not load takes part in no fit
+                modules.update(module.partition(".")[0] for module in requirements(first.load()))
+    return sorted(modules)
+
+
 def catalogue(*, recipes: bool = False) -> list[Listing]:
     """A row for each learner of each plugin, and one for each plugin that failed to load.
 
@@ -86,12 +101,8 @@ def catalogue(*, recipes: bool = False) -> list[Listing]:
     """
     plugins = _plugins()
     rows = [_listing(one) for offers in plugins.by_name.values() for one in offers]
-    rows = [row for row in rows if recipes or not _is_recipe(row)]
+    rows = [row for row in rows if recipes or not (row.available and is_recipe(row.name))]
     return rows + [Listing("?", origin, {}, False, why) for origin, why in plugins.broken]
-
-
-def _is_recipe(row: Listing) -> bool:
-    return row.available and isinstance(_plugins().by_name[row.name][0].load(), Recipe)
 
 
 def _listing(offer: Offer) -> Listing:
@@ -105,7 +116,7 @@ def _listing(offer: Offer) -> Listing:
         name: None if option.default is option.empty else option.default
         for name, option in _options(factory)[0].items()
     }
-    reason = offer.missing_library() or _broken_library(offer)
+    reason = _why_unavailable(offer)
     return Listing(offer.name, offer.origin, options, not reason, reason)
 
 
@@ -114,36 +125,20 @@ def _plugins() -> Offers:
     return find_offers("learner")
 
 
-def _broken_library(offer: Offer) -> str:
-    """Why an installed library does not load, if it is one that needs OpenMP."""
-    for module in requirements(offer.load()).keys() & _NEED_OPENMP:
-        try:
-            if not sys.modules.get(module) and not _binary_loads(module):
-                import_module(module)
-        except (ImportError, OSError, ValueError) as failure:  # XGBoost raises a ValueError
-            cause = " ".join(str(failure).split())
-            mend = f"Reinstall {module}."
-            if any(runtime in cause for runtime in ("libgomp", "libomp", "vcomp", "dependencies")):
-                mend = (
-                    "It lacks the OpenMP runtime: `apt install libgomp1` on Linux, `brew install "
-                    "libomp` on macOS, or the Visual C++ Redistributable on Windows."
-                )
-            return f"learner {offer.name!r}: {module} does not load ({cause}). {mend}"
+def _why_unavailable(offer: Offer) -> str:
+    """Why a learner's libraries cannot be used: one is absent, or the class finds it broken."""
+    if reason := offer.missing_library():
+        return reason
+    factory = offer.load()
+    try:
+        if hasattr(factory, "check_libraries"):
+            factory.check_libraries()
+    except Exception as failure:  # one plugin's fault must not stop the listing of the others
+        return f"learner {offer.name!r}: {failure}"
     return ""
 
 
-def _binary_loads(module: str) -> bool:
-    """Whether the compiled library in a package loads, which is far quicker than importing it."""
-    spec = find_spec(module)
-    folders = (spec and spec.submodule_search_locations) or ()
-    binaries = [path for folder in folders for path in Path(folder).glob(f"*/*{module}.*")]
-    for path in (path for path in binaries if path.suffix in (".so", ".dylib", ".dll")):
-        with suppress(OSError):
-            return bool(ctypes.CDLL(str(path)))
-    return False
-
-
-def _options(factory: Any) -> tuple[dict[str, inspect.Parameter], bool]:
+def _options(factory: Callable[..., object]) -> tuple[dict[str, inspect.Parameter], bool]:
     """The named options, and whether the learner takes others too."""
     try:
         parameters = list(inspect.signature(factory).parameters.values())
@@ -153,12 +148,14 @@ def _options(factory: Any) -> tuple[dict[str, inspect.Parameter], bool]:
     return named, any(p.kind is p.VAR_KEYWORD for p in parameters)
 
 
-def _check_option_names(name: str, factory: Any, options: Mapping[str, Any]) -> None:
+def _check_option_names(
+    name: str, factory: Callable[..., object], options: Mapping[str, Any]
+) -> None:
     known, takes_others = _options(factory)
     for option in options:
         if option not in known and not takes_others:
             advice = did_you_mean(option, known) if known else "It takes no options."
-            raise InputError(f"learner {name!r} has no option {option!r}. {advice}")
+            raise InputError(f"learner {name!r} has no option {option!r}. {advice}", option=option)
     for option, parameter in known.items():
         if parameter.default is parameter.empty and option not in options:
-            raise InputError(f"learner {name!r} needs the option {option!r}.")
+            raise InputError(f"learner {name!r} needs the option {option!r}.", option=option)

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.model_selection import GroupKFold
 
 from coopfit.learners.adapters import fit_plain, seeded
-from coopfit.learners.protocols import FitContext, StepwiseLearner
+from coopfit.learners.protocols import FitContext, Learner, StepwiseLearner
 
 _ROWS, _NEW_ROWS = 160, 60
 _GROWING_STEPS = 15  # a learner that grows needs some steps to find the signal
@@ -19,7 +20,7 @@ class Trial:
     Any learner, whether for tables, images or series, can find so plain a signal.
     """
 
-    def __init__(self, prototype: Any, shape: tuple[int, ...] | None) -> None:
+    def __init__(self, prototype: Learner, shape: tuple[int, ...] | None) -> None:
         self.prototype = prototype
         self.stepwise = isinstance(prototype, StepwiseLearner)
         if shape is None:
@@ -40,7 +41,9 @@ class Trial:
     def fresh(self) -> Any:
         return seeded(self.prototype, 0, "trial")
 
-    def started(self, X: Any = None, held_out: Any = None) -> Any:
+    def started(
+        self, X: np.ndarray | sparse.csr_matrix | None = None, held_out: np.ndarray | None = None
+    ) -> Any:
         """A stepwise learner that is ready for its first step."""
         groups = np.arange(_ROWS) // 2
         folds = list(GroupKFold(5).split(self.y, groups=groups))
@@ -49,7 +52,13 @@ class Trial:
         learner.restart()
         return learner
 
-    def fitted(self, X: Any = None, y: Any = None, weight: Any = None, held_out: Any = None) -> Any:
+    def fitted(
+        self,
+        X: np.ndarray | sparse.csr_matrix | None = None,
+        y: np.ndarray | None = None,
+        weight: np.ndarray | None = None,
+        held_out: np.ndarray | None = None,
+    ) -> Any:
         """A learner fitted to the trial's data, or to what is given in its place."""
         X = self.X.copy() if X is None else X
         y = self.y.copy() if y is None else y
@@ -63,13 +72,13 @@ class Trial:
             learner.step(y, weight)
         return learner
 
-    def finished(self, **data: Any) -> Any:
+    def finished(self, **data: np.ndarray | sparse.csr_matrix) -> Any:
         learner = self.fitted(**data)
         if self.stepwise:
             learner.finish()
         return learner
 
-    def predictions(self, **data: Any) -> np.ndarray:
+    def predictions(self, **data: np.ndarray | sparse.csr_matrix) -> np.ndarray:
         return np.asarray(self.fitted(**data).predict(self.X_new.copy()))
 
     def error(self, predictions: np.ndarray) -> float:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from coopfit import FitContext
 from coopfit_plugins.boosting import Booster, default_bins, default_leaf_size, default_leaves
+from coopfit_plugins.matrices import Matrix, dense
 from coopfit_plugins.options import Count, NotNegative, whole
 from coopfit_plugins.screening import split_gains, with_best_columns
 from coopfit_plugins.stored.lightgbm_text import checked_text
@@ -105,7 +106,7 @@ class LightGBM(Booster):
             "max_bin": default_bins(rows),
         }
 
-    def _narrowed(self, X: Any, context: FitContext) -> Any:
+    def _narrowed(self, X: Matrix, context: FitContext) -> Matrix:
         count = self.max_columns
         if count == "auto":
             count = max(_FEWEST_COLUMNS, context.n_labelled or X.shape[0])
@@ -116,7 +117,7 @@ class LightGBM(Booster):
         gains = split_gains(X, *context.null_response, self._settings["min_child_samples"])
         return with_best_columns(X, gains, count)
 
-    def _bin(self, X: Any, held_out: Any) -> None:
+    def _bin(self, X: Matrix, held_out: Matrix | None) -> None:
         import lightgbm
 
         binned = lightgbm.Dataset(X, np.zeros(X.shape[0]), params=self._settings).construct()
@@ -131,7 +132,7 @@ class LightGBM(Booster):
         self._counted = 0
         self._held_out_totals = np.zeros(0 if self._held_out is None else self._held_out.shape[0])
 
-    def predict_held_out(self, held_out: Any) -> np.ndarray:
+    def predict_held_out(self, held_out: Matrix) -> np.ndarray:
         grown = self._model.current_iteration() if self._model else 0
         if grown > self._counted:
             new = self._model.predict(self._held_out, self._counted, -1, num_threads=1)
@@ -142,21 +143,21 @@ class LightGBM(Booster):
         if self._model is None:
             return self._totals
 
-        def derivatives(totals: np.ndarray, _: Any) -> tuple[np.ndarray, np.ndarray]:
+        def derivatives(totals: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
             return (weight * (totals - goal)).astype(np.float32), weight
 
         for _ in range(trees):
             self._model.update(fobj=derivatives)
         totals = []
 
-        def keep(scores: np.ndarray, _: Any) -> list[Any]:
+        def keep(scores: np.ndarray, _: object) -> list[Any]:
             totals.append(scores.copy())
             return []
 
         self._model.eval_train(keep)  # the public way to LightGBM's running totals
         return totals[0]
 
-    def _sum_trees(self, X: Any) -> np.ndarray:
+    def _sum_trees(self, X: Matrix) -> np.ndarray:
         return self._model.predict(X, num_threads=1) if self._model else np.zeros(X.shape[0])
 
     def _write(self) -> dict[str, Any]:
@@ -229,7 +230,7 @@ class XGBoost(Booster):
     max_leaves: Annotated[int, whole(0)] = 0
     gamma: NotNegative = 0.0
 
-    def predict_held_out(self, held_out: Any) -> np.ndarray:
+    def predict_held_out(self, held_out: Matrix) -> np.ndarray:
         # The model keeps running totals for the matrices that it was made with.
         return self._in_target_units(self._model.predict(self._held_out, validate_features=False))
 
@@ -247,7 +248,7 @@ class XGBoost(Booster):
             "max_bin": default_bins(rows),
         }
 
-    def _bin(self, X: Any, held_out: Any) -> None:
+    def _bin(self, X: Matrix, held_out: Matrix | None) -> None:
         import xgboost
 
         self._sparse = sparse.issparse(X)
@@ -256,15 +257,15 @@ class XGBoost(Booster):
         )
         self._held_out = None if held_out is None else self._matrix(held_out)
 
-    def _as_trained(self, X: Any) -> Any:
+    def _as_trained(self, X: Matrix) -> Matrix:
         """To XGBoost an absent cell is not a zero, so zeros must be spelt as in training."""
         if not self._sparse:
-            return X.toarray() if sparse.issparse(X) else X
-        X = sparse.csr_matrix(X, copy=True)
-        X.eliminate_zeros()
-        return X
+            return dense(X)
+        rows = sparse.csr_matrix(X, copy=True)
+        rows.eliminate_zeros()
+        return rows
 
-    def _matrix(self, X: Any) -> Any:
+    def _matrix(self, X: Matrix) -> Any:
         import xgboost
 
         return xgboost.DMatrix(self._as_trained(X), nthread=1)
@@ -282,7 +283,7 @@ class XGBoost(Booster):
             self._model.update(self._binned, tree)
         return self._model.predict(self._binned, validate_features=False)
 
-    def _sum_trees(self, X: Any) -> np.ndarray:
+    def _sum_trees(self, X: Matrix) -> np.ndarray:
         return self._model.predict(self._matrix(X), validate_features=False)
 
     def _write(self) -> dict[str, Any]:

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from coopfit import FitContext
-from coopfit_plugins import targets
-from coopfit_plugins.matrices import as_matrix
+from coopfit_plugins import openmp, targets
+from coopfit_plugins.matrices import Matrix, as_matrix
 from coopfit_plugins.options import (
     CheckedLearner,
     Count,
@@ -33,6 +33,7 @@ class Booster(CheckedLearner):
 
     grows = True
     accepts_sparse = True
+    requires: ClassVar[dict[str, str]] = {}
 
     n_estimators: Count | None = None
     _: KW_ONLY
@@ -48,11 +49,16 @@ class Booster(CheckedLearner):
     max_bin: Annotated[int, whole(2)] | None = None
     random_state: Seed | None = None
 
+    @classmethod
+    def check_libraries(cls) -> None:
+        for module in cls.requires:
+            openmp.check_loads(module)
+
     @property
     def steps_alone(self) -> int:  # type: ignore[override]
         return math.ceil((self.n_estimators or _TREES_ALONE) / self.trees_per_sweep)
 
-    def start(self, X: Any, context: FitContext) -> None:
+    def start(self, X: Matrix, context: FitContext) -> None:
         self.check_options()
         X = as_matrix(X)
         self.n_features_in_ = X.shape[1]
@@ -86,7 +92,7 @@ class Booster(CheckedLearner):
             self.n_estimators_ += trees
         return self._in_target_units(self._totals)
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Matrix) -> np.ndarray:
         X = as_matrix(X)
         self._check_shape(X, (self.n_features_in_,))
         return self._in_target_units(self._sum_trees(X) if X.shape[0] else np.zeros(0))
@@ -113,11 +119,11 @@ class Booster(CheckedLearner):
         """The library's settings, and those of the options left at None."""
         raise NotImplementedError
 
-    def _narrowed(self, X: Any, context: FitContext) -> Any:
+    def _narrowed(self, X: Matrix, context: FitContext) -> Matrix:
         """The rows with zeros in any column that the trees are not to try."""
         return X
 
-    def _bin(self, X: Any, held_out: Any) -> None:
+    def _bin(self, X: Matrix, held_out: Matrix | None) -> None:
         raise NotImplementedError
 
     def _clear(self) -> None:
@@ -127,7 +133,7 @@ class Booster(CheckedLearner):
         """Boost on weighted squared error, and return the sum of all trees on the training rows."""
         raise NotImplementedError
 
-    def _sum_trees(self, X: Any) -> np.ndarray:
+    def _sum_trees(self, X: Matrix) -> np.ndarray:
         raise NotImplementedError
 
     def _write(self) -> dict[str, Any]:

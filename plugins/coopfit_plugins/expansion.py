@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import cho_factor, cho_solve
 
 from coopfit import FitContext
@@ -57,7 +58,7 @@ class ExpansionLearner(CheckedLearner):
     alpha: float | None
     tuning_sweeps = 3  # from then on it is one fixed linear smoother, so the sweeps converge
 
-    def start(self, X: Any, context: FitContext) -> None:
+    def start(self, X: ArrayLike, context: FitContext) -> None:
         self.check_options()
         X = np.asarray(X, dtype=float)
         self._shape = X.shape[1:]
@@ -87,12 +88,12 @@ class ExpansionLearner(CheckedLearner):
     def penalty(self) -> float:
         return self._penalty
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: ArrayLike) -> np.ndarray:
         X = np.asarray(X, dtype=float)
         self._check_shape(X, self._shape)
         return self._intercept + self._expand(X) @ self._coef
 
-    def predict_held_out(self, held_out: Any) -> np.ndarray:
+    def predict_held_out(self, held_out: ArrayLike) -> np.ndarray:
         if self._held_out is None:
             self._held_out = self._expand(np.asarray(held_out, dtype=float))
         return self._intercept + self._held_out @ self._coef

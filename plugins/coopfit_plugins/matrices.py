@@ -1,32 +1,38 @@
 """Bring a view into the form and the units that a learner works in."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+Matrix: TypeAlias = np.ndarray | sparse.csr_matrix
 
-def as_matrix(X: Any) -> Any:
+
+def as_matrix(X: ArrayLike | sparse.spmatrix | sparse.sparray) -> Matrix:
     """A CSR matrix or an array of floats, with no copy if it is one already."""
-    X = sparse.csr_matrix(X) if sparse.issparse(X) else np.asarray(X)
-    return X if X.dtype in (np.float32, np.float64) else X.astype(float)
+    matrix = sparse.csr_matrix(X) if sparse.issparse(X) else np.asarray(X)
+    return matrix if matrix.dtype in (np.float32, np.float64) else matrix.astype(float)
 
 
-def column_units(X: Any) -> np.ndarray:
+def dense(X: Matrix) -> np.ndarray:
+    return X if isinstance(X, np.ndarray) else X.toarray()
+
+
+def column_units(X: Matrix) -> np.ndarray:
     """Powers of two, so that dividing is exact, which bring each column's largest size to 2**20.
 
     Trees that work in float32 take gaps under 1e-7 for ties, and so would not see a concentration
     given in moles.
     """
-    low, high = X.min(axis=0), X.max(axis=0)
-    if sparse.issparse(X):
-        low, high = low.toarray().ravel(), high.toarray().ravel()
+    low = dense(X.min(axis=0)).ravel()
+    high = dense(X.max(axis=0)).ravel()
     return np.ldexp(1.0, np.frexp(np.maximum(high, -low))[1] - 20)
 
 
-def in_units(X: Any, units: np.ndarray) -> Any:
+def in_units(X: Matrix, units: np.ndarray) -> Matrix:
     """`X / units` in float32."""
-    if not sparse.issparse(X):
+    if isinstance(X, np.ndarray):
         return np.divide(X, units, out=np.empty(X.shape, dtype=np.float32), casting="same_kind")
     values = (X.data / units[X.indices]).astype(np.float32)
     return sparse.csr_matrix(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coopfit import FitContext, InputError
 from coopfit_plugins import targets
@@ -40,7 +41,7 @@ class NetworkLearner(CheckedLearner):
     random_state: Seed | None = None
     _network: "Network | None" = field(default=None, init=False)
 
-    def start(self, X: Any, context: FitContext) -> None:
+    def start(self, X: ArrayLike, context: FitContext) -> None:
         self.check_options()
         X = np.asarray(X)
         self._shape = X.shape[1:]
@@ -79,10 +80,10 @@ class NetworkLearner(CheckedLearner):
             self._watch(self._network, goal, weight * self._validation[:, None])
         return self._in_target_units(self._values)
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: ArrayLike) -> np.ndarray:
         return self._in_target_units(self._ready().run(self._inputs(X)))
 
-    def predict_held_out(self, held_out: Any) -> np.ndarray:
+    def predict_held_out(self, held_out: ArrayLike) -> np.ndarray:
         rows = self._inputs(held_out) if self._held_out is None else self._held_out
         return self._in_target_units(self._ready().run(rows))
 
@@ -165,7 +166,7 @@ class NetworkLearner(CheckedLearner):
             self._values, self.stopped_early_ = self._best[0], True
             network.load(self._best[1])
 
-    def _inputs(self, X: Any) -> np.ndarray:
+    def _inputs(self, X: ArrayLike) -> np.ndarray:
         X = np.asarray(X)
         self._check_shape(X, self._shape)
         return ((self._arrange(X) - self._centre) * self._scale).astype(np.float32)

@@ -9,6 +9,7 @@ from operator import or_
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from coopfit import InputError, StepwiseLearner
+from coopfit_plugins.matrices import Matrix
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Rule:
         return Rule(lambda v: self.passes(v) or other.passes(v), f"{self.words} or {other.words}")
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
@@ -50,16 +51,18 @@ Fraction = Annotated[float, Rule(lambda v: _is_number(v) and 0 < v <= 1, "a frac
 BelowOne = Annotated[float, Rule(lambda v: _is_number(v) and 0 <= v < 1, "a fraction in [0, 1)")]
 
 
-def _rule_of(kind: Any) -> Rule:
+def _rule_of(kind: object) -> Rule:
     """The rule that a type spells out. A type that carries none lets any value pass."""
-    origin, parts = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    parts = get_args(kind)
     if origin is Annotated and isinstance(parts[1], Rule):
         return parts[1]
     if origin is Literal:
         return Rule(lambda v: isinstance(v, str) and v in parts, " or ".join(map(repr, parts)))
     if origin is Union:
         return reduce(or_, map(_rule_of, parts))
-    return {bool: FLAG, type(None): NONE}.get(kind, Rule(lambda v: True, "anything"))
+    plain: dict[object, Rule] = {bool: FLAG, type(None): NONE}
+    return plain.get(kind, Rule(lambda v: True, "anything"))
 
 
 @dataclass(eq=False, repr=False)
@@ -68,17 +71,19 @@ class CheckedLearner(StepwiseLearner):
 
     def check_options(self) -> None:
         for option in fields(self):
-            rule, value = _rule_of(option.type), getattr(self, option.name)
+            rule = _rule_of(option.type)
+            value = getattr(self, option.name)
             if not rule.passes(value):
                 raise InputError(
-                    f"{type(self).__name__}: {option.name} must be {rule.words}, not {value!r}."
+                    f"{type(self).__name__}: {option.name} must be {rule.words}, not {value!r}.",
+                    option=option.name,
                 )
 
     def _forget(self, *names: str) -> None:
         for name in names:
             self.__dict__.pop(name, None)
 
-    def _check_shape(self, X: Any, expected: tuple[int, ...]) -> None:
+    def _check_shape(self, X: Matrix, expected: tuple[int, ...]) -> None:
         if tuple(X.shape[1:]) != tuple(expected):
             raise InputError(
                 f"{type(self).__name__} was fitted to samples of shape {tuple(expected)}, "

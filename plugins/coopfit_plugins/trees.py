@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from coopfit import InputError
+from coopfit_plugins.matrices import Matrix, dense
 
 _CELLS_AT_ONCE = 2_000_000  # bounds the memory of the dense rows and of the nodes under way
 
@@ -49,14 +50,13 @@ class Trees:
         feature = np.maximum(joined("feature"), 0).astype(np.int32)
         return cls(roots, feature, joined("threshold") * units[feature], left, right)
 
-    def leaves(self, X: Any) -> np.ndarray:
+    def leaves(self, X: Matrix) -> np.ndarray:
         """The node where each row ends in each tree: (rows, trees)."""
         found = np.empty((X.shape[0], len(self.roots)), dtype=np.int32)
         at_once = max(1, _CELLS_AT_ONCE // max(len(self.roots), X.shape[1]))
         for first in range(0, X.shape[0], at_once):
             rows = X[first : first + at_once]
-            dense = rows.toarray() if sparse.issparse(rows) else rows
-            found[first : first + at_once] = self._descend(dense)
+            found[first : first + at_once] = self._descend(dense(rows))
         return found
 
     def _descend(self, X: np.ndarray) -> np.ndarray:

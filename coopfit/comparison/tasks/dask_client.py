@@ -5,13 +5,18 @@ import uuid
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from joblib.parallel import get_active_backend
 
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks.task import Task
 from coopfit.errors import InputError, warn
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from coopfit.comparison.tasks.dask_worker import Delivery
 
 _AGAIN = "Fits that were stored are not done again."
 
@@ -49,7 +54,7 @@ def connect(address: str) -> Iterator[Any]:
 
 
 def finish(
-    client: Any, study: Study, tasks: list[Task]
+    client: "Client", study: Study, tasks: list[Task]
 ) -> Generator[tuple[int, bytes], None, None]:
     """Each task's position and record, as they finish. Dask reruns those of a lost worker."""
     from distributed import KilledWorker, as_completed
@@ -86,7 +91,7 @@ def finish(
                 client.unregister_worker_plugin(name)
 
 
-def _deliver(client: Any, delivery: Any, name: str) -> None:
+def _deliver(client: "Client", delivery: "Delivery", name: str) -> None:
     try:
         client.register_plugin(delivery, name=name)
     except ImportError as error:

@@ -16,7 +16,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from coopfit import FitContext
 from coopfit_plugins import targets
-from coopfit_plugins.matrices import as_matrix, column_units, in_units
+from coopfit_plugins.matrices import Matrix, as_matrix, column_units, dense, in_units
 from coopfit_plugins.options import COUNT, CheckedLearner, Count, Fraction, Seed, whole
 from coopfit_plugins.stored.states import check_forest
 from coopfit_plugins.trees import Trees
@@ -83,14 +83,14 @@ class RandomForest(CheckedLearner):
     max_samples: Count | Fraction | None = None
     random_state: Seed | None = None
 
-    def start(self, X: Any, context: FitContext) -> None:
+    def start(self, X: Matrix, context: FitContext) -> None:
         self.check_options()
         X = as_matrix(X)
         self.n_features_in_ = X.shape[1]
         self._n_labelled = context.n_labelled or X.shape[0]
         self._units = column_units(X)
         small = sparse.issparse(X) and math.prod(X.shape) <= _FEW_CELLS
-        self._rows = in_units(X.toarray() if small else X, self._units)
+        self._rows = in_units(dense(X) if small else X, self._units)
         self._counts = self._bootstrap(X.shape[0], context.groups)
         self._grown_for_every_rho = context.null_response is not None
         if context.null_response is not None:
@@ -109,7 +109,7 @@ class RandomForest(CheckedLearner):
         self.oob_prediction_ = self._average(self._out_of_bag)
         return self.oob_prediction_
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Matrix) -> np.ndarray:
         X = as_matrix(X)
         self._check_shape(X, (self.n_features_in_,))
         return self._average(self._trees.membership(self._trees.leaves(X)))
@@ -195,7 +195,7 @@ class RandomForest(CheckedLearner):
             **{name: getattr(self, name) for name in shared},
         )
         rows = self._rows
-        columns = rows.tocsc() if sparse.issparse(rows) else np.asfortranarray(rows)
+        columns = np.asfortranarray(rows) if isinstance(rows, np.ndarray) else rows.tocsc()
         with config_context(skip_parameter_validation=True, assume_finite=True):
             for weight in bags:
                 # A bag with no weight in it gives a stump, whose leaf then has no say.
@@ -209,7 +209,7 @@ class RandomForest(CheckedLearner):
         self._held_out: sparse.csr_array | None = None
         self._needs_trees = False
 
-    def predict_held_out(self, held_out: Any) -> np.ndarray:
+    def predict_held_out(self, held_out: Matrix) -> np.ndarray:
         if self._held_out is None:
             self._held_out = self._trees.membership(self._trees.leaves(as_matrix(held_out)))
         return self._average(self._held_out)

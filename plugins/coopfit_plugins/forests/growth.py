@@ -76,7 +76,11 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @_compiled
 def _grow(
-    columns: SortedColumns, response: np.ndarray, weight: np.ndarray, limits: Limits, rng: Any
+    columns: SortedColumns,
+    response: np.ndarray,
+    weight: np.ndarray,
+    limits: Limits,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, ...]:
     rank, values = columns
     rows = np.flatnonzero(weight > 0).astype(np.uint32)  # each node's rows are a stretch of these
@@ -151,7 +155,7 @@ def _best_split(
     by_rank: np.ndarray,
     candidates: np.ndarray,
     limits: Limits,
-    rng: Any,
+    rng: np.random.Generator,
 ) -> tuple[int, int, int]:
     """The best column among `max_features` drawn, or -1, and the ranks on either side of its cut.
 

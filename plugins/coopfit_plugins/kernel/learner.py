@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import eigh
 
 from coopfit import FitContext, InputError
@@ -65,7 +66,7 @@ class Kernel(CheckedLearner):
     multi_output = True
     steps_alone = 5  # ten digits, where the weights differ
 
-    def start(self, X: Any, context: FitContext) -> None:
+    def start(self, X: ArrayLike, context: FitContext) -> None:
         self.check_options()
         self._X, self._context = np.asarray(X), context
         self.n_features_in_ = self._X.shape[1]
@@ -91,12 +92,12 @@ class Kernel(CheckedLearner):
     def penalty(self) -> float:
         return self._penalty
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: ArrayLike) -> np.ndarray:
         X = np.asarray(X)
         self._check_shape(X, (self.n_features_in_,))
         return self._shaped(self._times(X, self._dual()) + self._level)
 
-    def predict_held_out(self, held_out: Any) -> np.ndarray:
+    def predict_held_out(self, held_out: ArrayLike) -> np.ndarray:
         return self._shaped(self._held_out @ self._coef + self._level)
 
     def finish(self) -> None:

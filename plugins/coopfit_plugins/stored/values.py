@@ -10,16 +10,16 @@ from coopfit import InputError
 _LARGEST_SIZE = 2**31 - 1  # the boosters count columns and nodes in 32 bits
 
 
-def require(holds: Any, what: str) -> None:
+def require(holds: object, what: str) -> None:
     if not holds:
         raise InputError(f"it is damaged in {what}. Copy it again, or save the model again.")
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def is_size(value: Any) -> bool:
+def is_size(value: object) -> bool:
     return isinstance(value, int) and not isinstance(value, bool) and 0 < value <= _LARGEST_SIZE
 
 
@@ -27,7 +27,7 @@ def is_shape(value: Any) -> bool:
     return bool(value) and all(map(is_size, value)) and is_size(math.prod(value))
 
 
-def is_array(values: Any, shape: tuple[int, ...], kinds: str = "f") -> bool:
+def is_array(values: object, shape: tuple[int, ...], kinds: str = "f") -> bool:
     """An array of this shape, whose numbers are finite and of one of these dtype kinds."""
     if not isinstance(values, np.ndarray) or values.dtype.kind not in kinds:
         return False
