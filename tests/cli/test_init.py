@@ -1,4 +1,5 @@
 import re
+import sys
 
 import numpy as np
 import pandas as pd
@@ -189,3 +190,30 @@ def test_a_whole_cbioportal_folder_is_taken(tmp_path, column):
     assert list(data.groups) == [*patients, patients[0]]
     assert data.type == ("classification" if column else "survival")
     assert "data_timeline_status.txt" in checks
+
+
+def learner_written(folder):
+    written(folder, study())
+    return load_spec(write_config([folder], folder / "c.yaml")).views["scans"].learner.name
+
+
+@pytest.mark.parametrize(
+    ("shape", "expected"),
+    [((32, 48), "cnn"), ((3, 8, 8), "cnn"), ((50, 3), "lasso"), ((2, 3, 4, 4), "lasso")],
+)
+def test_an_array_gets_a_network_if_it_holds_flat_images(tmp_path, shape, expected):
+    pytest.importorskip("torch")
+    np.save(tmp_path / "scans.npy", np.random.default_rng(0).normal(size=(30, *shape)))
+    write(tmp_path / "scans.ids.txt", "\n".join(study()["a"].index))
+    assert learner_written(tmp_path) == expected
+
+
+@pytest.mark.parametrize(("has_torch", "expected"), [(True, "cnn"), (False, "lasso")])
+def test_a_folder_holds_images_however_oblong(tmp_path, monkeypatch, has_torch, expected):
+    pytest.importorskip("torch")
+    if not has_torch:
+        monkeypatch.setitem(sys.modules, "torch", None)
+    (tmp_path / "scans").mkdir()
+    for sample in study()["a"].index:
+        Image.new("L", (40, 4)).save(tmp_path / "scans" / f"{sample}.png")
+    assert learner_written(tmp_path) == expected

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from coopfit.cli import init_survival
-from coopfit.cli.init_files import Part, plain_words
+from coopfit.cli.init import survival
+from coopfit.cli.init.parts import Part, plain_words
 from coopfit.dataset import outcome as outcome_file
 from coopfit.dataset.subjects import TCGA, Subjects
 from coopfit.errors import InputError, listed
@@ -61,11 +61,11 @@ def outcome_part(parts: list[Part], column: str | None) -> Part:
     def rank(pair: tuple[Part, Grid]) -> tuple[int, ...]:
         part, grid = pair
         named = _OUTCOME.intersection(plain_words(part.name))
-        survival = bool(init_survival.pairs(grid)) and not grid.origin.absent_is_zero
-        holds = survival or any(name.casefold() in _OUTCOME for name in _offered(grid))
+        timed = bool(survival.pairs(grid)) and not grid.origin.absent_is_zero
+        holds = timed or any(name.casefold() in _OUTCOME for name in _offered(grid))
         perhaps = any(name.casefold() in _PERHAPS_OUTCOME for name in _offered(grid))
         measures = part.matrix or grid.origin.format not in ("", "cbioportal", "qiime2", "geo")
-        return not named, not holds, measures, not survival, not perhaps, len(grid.names)
+        return not named, not holds, measures, not timed, not perhaps, len(grid.names)
 
     return min(grids, key=rank)[0]
 
@@ -96,8 +96,8 @@ def is_clinical(part: Part) -> bool:
 
 def outcome_keys(table: Table, column: str | None) -> tuple[dict[str, Any], list[str]]:
     """The keys under `outcome`, and what had to be guessed."""
-    if survival := init_survival.keys(table, column):
-        return survival
+    if timed := survival.keys(table, column):
+        return timed
     grid, guesses = table.grid, []
     if column is None:
         column, *others = _likely_columns(table)

@@ -3,17 +3,18 @@
 import os
 import warnings
 from collections.abc import Iterable
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from coopfit.cli import init_outcome, init_roles, init_survival
-from coopfit.cli.init_files import Part, survey
+from coopfit.cli.init import roles, survival
+from coopfit.cli.init.outcome import located, outcome_keys, outcome_part, subject_columns
+from coopfit.cli.init.parts import Part, survey
 from coopfit.comparison import methods
 from coopfit.config.load import load_spec
 from coopfit.config.yaml import as_yaml
+from coopfit.data.view_kind import kind_of
 from coopfit.dataset.load import load_dataset
 from coopfit.errors import DataWarning, InputError, listed, warn
 from coopfit.io.atomic import replacing
@@ -22,6 +23,7 @@ from coopfit.io.layout import Table
 from coopfit.io.reshape import with_row_ids
 from coopfit.io.source import ViewOptions, as_list
 from coopfit.io.view_file import ViewFile
+from coopfit.learners import registry
 
 _SETTINGS = """\
 # samples: complete   # leave out the samples that lack a view
@@ -100,19 +102,19 @@ class _Draft:
     ) -> None:
         self.folder = folder
         for part in parts:
-            if part.grid and not part.matrix and (names := init_survival.row_id(part.grid)):
+            if part.grid and not part.matrix and (names := survival.row_id(part.grid)):
                 part.grid, part.keys = with_row_ids(part.grid, names), part.keys | {"row_id": names}
         chosen = [part for part in parts if outcome and part.path == Path(outcome).resolve()]
         self.tests = [part for part in parts if part.is_test and part not in chosen]
         training = [part for part in parts if part not in self.tests]
-        self.outcome = init_outcome.outcome_part(chosen or training, column)
-        self.table, id_key = init_outcome.located(self.outcome, training, column)
-        self.keys, self.guesses = init_outcome.outcome_keys(self.table, column)
+        self.outcome = outcome_part(chosen or training, column)
+        self.table, id_key = located(self.outcome, training, column)
+        self.keys, self.guesses = outcome_keys(self.table, column)
         if id_key:
             self.guesses.append(f"{self.table.id_name!r} is taken to hold the sample IDs.")
         named = (as_list(self.keys.get(key)) or [] for key in ("column", "time", "event", "start"))
         self.used = {name for names in named for name in names}
-        self.roles = init_roles.assign(self.outcome, self.table, training, self.used)
+        self.roles = roles.assign(self.outcome, self.table, training, self.used)
         self.views = self.roles.views
         self.keys |= id_key | self.roles.outcome_keys
         self.guesses += self.roles.guesses
@@ -128,7 +130,7 @@ class _Draft:
         return {"path": (part.path if path.parts.count("..") > 2 else path).as_posix(), **keys}
 
     def text(self, name: str) -> str:
-        usual = [*methods.DEFAULT, "auto"]
+        usual = [*methods.DEFAULT, registry.AUTO]
         sections = [self._outcome_lines(), self._view_lines(), self._test_lines()]
         lines = [
             "# Written by `coopfit init`. Next: `coopfit check`, then `coopfit run`.",
@@ -155,7 +157,7 @@ class _Draft:
         why = "   # a subject's samples stay in one fold"
         if "subjects" in keys:
             return lines
-        if found := init_outcome.subject_columns(self.table):
+        if found := subject_columns(self.table):
             self.used.add(found[0])
             if found[1:]:
                 taken = f"{found[0]!r} is taken as the subject"
@@ -188,12 +190,12 @@ class _Draft:
 
     def _covariates(self, table: Table) -> list[str]:
         """A table's columns but for IDs, and for other endpoints beside a survival outcome."""
-        endpoints = {name for pair in init_survival.pairs(table.grid) for name in pair}
+        endpoints = {name for pair in survival.pairs(table.grid) for name in pair}
         unwanted = self.used | (endpoints if "time" in self.keys else set())
         return [name for name in table.grid.names if name not in unwanted and not names_ids(name)]
 
     def _filling(self, name: str, part: Part) -> dict[str, str]:
-        test = init_roles.counterpart(part, self.tests)
+        test = roles.counterpart(part, self.tests)
         if part.matrix or part.grid is None or test is None or test.grid is None:
             return {}
         if part.grid.origin.absent_is_zero:
@@ -208,11 +210,9 @@ class _Draft:
         return {"absent_columns": fill}
 
     def _test_lines(self) -> list[str]:
-        pairs = {
-            name: init_roles.counterpart(part, self.tests) for name, part in self.views.items()
-        }
+        pairs = {name: roles.counterpart(part, self.tests) for name, part in self.views.items()}
         found = {name: part for name, part in pairs.items() if part is not None}
-        outcome = init_roles.counterpart(self.outcome, self.tests)
+        outcome = roles.counterpart(self.outcome, self.tests)
         used = {part.path for part in [*found.values(), outcome] if part is not None and found}
         if unused := [part.path.name for part in self.tests if part.path not in used]:
             self.guesses.append(f"no training file matches {listed(unused)}, so it is left out.")
@@ -228,9 +228,14 @@ class _Draft:
 
 
 def _learner(part: Part) -> str:
-    if part.matrix and part.grid is None and not part.matrix_ids and find_spec("torch"):
-        content: Any = ViewFile.open(part.name, part.path, ViewOptions(**part.keys)).content
-        shape = content.values.shape[1:]
-        if len(shape) == 3 or (len(shape) == 2 and (part.path.is_dir() or shape[0] == shape[1])):
-            return "cnn"
-    return "lasso"
+    """For an image, the recipe's learner if that reads it as one. Otherwise the default."""
+    if not part.matrix or part.grid is not None or part.matrix_ids:
+        return registry.DEFAULT_LEARNER
+    content = ViewFile.open(part.name, part.path, ViewOptions(**part.keys)).content
+    shape = content.values.shape[1:]
+    # A folder holds pictures, however small or oblong they are.
+    if part.path.is_dir() or kind_of(shape) == "image":
+        chosen = registry.learner(registry.AUTO).learner_for("image", shape)
+        if getattr(chosen, "keeps_shape", False) and (name := registry.name_of(chosen)):
+            return name
+    return registry.DEFAULT_LEARNER

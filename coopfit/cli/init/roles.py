@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from coopfit.cli.init_files import Part
-from coopfit.cli.init_outcome import is_clinical, is_subject_list, subject_columns
+from coopfit.cli.init.outcome import is_clinical, is_subject_list, subject_columns
+from coopfit.cli.init.parts import Part
 from coopfit.data.alignment import distinct_names, explain_mismatch
 from coopfit.dataset import advice
 from coopfit.dataset.files import subjects_in
