@@ -2,10 +2,14 @@
 
 import ast
 from collections import Counter
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
 
 SOURCE = Path(__file__).parents[1] / "coopfit"
 TREES = {file.relative_to(SOURCE): ast.parse(file.read_text()) for file in SOURCE.rglob("*.py")}
+PLUGINS = SOURCE.parent / "plugins"
+PACKAGES = [SOURCE, PLUGINS / "coopfit_plugins", PLUGINS / "example" / "coopfit_example"]
 OF_NAMED_TUPLES = {"_replace", "_asdict", "_fields"}
 
 
@@ -55,3 +59,42 @@ def test_no_module_of_ours_is_imported_by_name():
 def test_no_two_classes_share_a_name():
     names = Counter(node.name for _, _, node in nodes(ast.ClassDef) if not is_private(node.name))
     assert not [name for name, count in names.items() if count > 1]
+
+
+def modules():
+    """The name, the package and the tree of each module of coopfit and of its plugins."""
+    for root in PACKAGES:
+        for file in root.rglob("*.py"):
+            package = ".".join(file.parent.relative_to(root.parent).parts)
+            name = package if file.stem == "__init__" else f"{package}.{file.stem}"
+            yield name, package, ast.parse(file.read_text())
+
+
+def imported(tree, package, known):
+    """The modules named by any import, be it within a function or for type checkers only."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names:
+                submodule = f"{origin}.{alias.name}"
+                yield submodule if submodule in known else origin
+
+
+def test_there_is_no_import_cycle():
+    found = list(modules())
+    known = {name for name, _, _ in found}
+    graph = {name: known & set(imported(tree, package, known)) for name, package, tree in found}
+    assert "coopfit.cli.run" in graph["coopfit.cli"]
+    TopologicalSorter(graph).prepare()  # raises a CycleError that lists the modules
+
+
+def test_few_parameters_are_typed_as_bare_any():
+    annotations = [
+        node.annotation and ast.unparse(node.annotation)
+        for _, _, tree in modules()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.arg) and node.arg not in ("self", "cls")
+    ]
+    assert annotations.count("Any") / len(annotations) < 0.05

@@ -1,6 +1,5 @@
 """`coopfit check`: read and align a config's data, and say what was found, without fitting."""
 
-import warnings
 from itertools import islice
 from pathlib import Path
 
@@ -16,9 +15,10 @@ from coopfit.config.load import load_spec
 from coopfit.data.leakage import outcome_copies
 from coopfit.data.views import View, stored
 from coopfit.dataset.build_estimator import build_estimator
-from coopfit.dataset.load import Dataset, load_dataset
+from coopfit.dataset.dataset import Dataset
+from coopfit.dataset.load import load_dataset
 from coopfit.dataset.preflight import preflight
-from coopfit.errors import DataWarning
+from coopfit.errors import noting_warnings
 
 #: As much of a view as shows a wrong header or orientation, on a line of 80 characters.
 _CORNER_ROWS = 3
@@ -28,19 +28,16 @@ _CORNER_COLUMNS = 4
 def check(config: Path, data_dir: Path | None = None, console: Console | None = None) -> None:
     """Print the summary and every warning; raise `InputError` for whatever would stop a run."""
     console = console or Console()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        notes: list[str] = []
+    with noting_warnings() as notes:
         try:
             spec = load_spec(config, data_dir)
             dataset = load_dataset(spec)
             show(dataset, console)
-            notes = outcome_copies(dataset.X, dataset.y)
+            notes += outcome_copies(dataset.X, dataset.y)
             notes += preflight(spec, dataset)
             build_estimator(spec, dataset=dataset)
         finally:  # an earlier warning may explain the error
-            heard = [str(note.message) for note in caught if note.category is DataWarning]
-            for note in dict.fromkeys(heard + notes):
+            for note in dict.fromkeys(notes):
                 console.print(Text.assemble(("warning: ", "yellow"), _plain(note)), soft_wrap=True)
     console.print(_plain(f"{spec.name}: ready to run."))
 

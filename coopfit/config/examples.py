@@ -86,8 +86,11 @@ def make(call: Call, seed: int = 0) -> Example:
     kind = FAMILIES[family].kind
     positive = 1 if family == "binomial" else None
 
-    def part(views: dict[str, np.ndarray], y: Any, test: Example | None = None) -> Example:
-        y = y.astype({"event": int}) if isinstance(y, pd.DataFrame) else y
+    def part(
+        views: dict[str, np.ndarray], y: np.ndarray | pd.DataFrame, test: Example | None = None
+    ) -> Example:
+        if kind == "survival":
+            y = pd.DataFrame(y).astype({"event": int})
         return Example(views, y, kind, "outcome", positive, test)
 
     return part(drawn.X, drawn.y, part(drawn.X_test, drawn.y_test) if len(drawn.y_test) else None)

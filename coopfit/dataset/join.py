@@ -56,7 +56,7 @@ def with_zeros(views: Mapping[str, View], records: Records, ids: Iterable[str]) 
     return views
 
 
-def _with_zero_rows(values: Any, count: int) -> Any:
+def _with_zero_rows(values: np.ndarray | pd.DataFrame, count: int) -> np.ndarray | pd.DataFrame:
     if not isinstance(values, pd.DataFrame):
         return np.pad(values, ((0, count), (0, 0)))
     longer = values.reindex(range(len(values) + count))

@@ -19,7 +19,7 @@ _NO |= {"alive", "living", "censored", "diseasefree", "healthy", "normal", "beni
 _NO |= {"nonresponder", "falsch", "faux", "nein", "non"}
 
 
-def key(label: Any) -> str:
+def key(label: object) -> str:
     """What is left of a label without case, spacing and a full stop. 1, 1.0 and 01 are one."""
     text = unicodedata.normalize("NFKC", str(label)).removesuffix(".")
     if re.fullmatch(r"-?\d{1,15}([.,]0+)?", text):
@@ -43,7 +43,7 @@ def merged(source: Source, column: str, labels: list[str]) -> list[str]:
     return [usual[key(label)] for label in labels]
 
 
-def meaning(label: Any) -> bool | None:
+def meaning(label: object) -> bool | None:
     """Whether a label says yes or no, if it is a usual word or is coded as in '1:DECEASED'."""
     word = re.sub(r"(?<=[a-z])[-_]", "", key(label)).partition(":")[0]
     return True if word in _YES else False if word in _NO else None

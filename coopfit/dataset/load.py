@@ -1,7 +1,7 @@
-"""`Dataset`: everything that a spec names, read and aligned by sample ID."""
+"""Reading everything that a spec names, and aligning it by sample ID."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,11 @@ from coopfit.comparison.splits import warn_of_shared
 from coopfit.config import examples
 from coopfit.config.load import Spec
 from coopfit.data.alignment import check_overlap, warn_of_unmatched
-from coopfit.data.samples import Samples, related
+from coopfit.data.samples import related
 from coopfit.data.views import View, Views, stored
-from coopfit.dataset import join, overview
+from coopfit.dataset import join
 from coopfit.dataset import outcome as outcome_file
+from coopfit.dataset.dataset import Dataset, overlap_table
 from coopfit.dataset.files import COLUMN_KEYS, StudyFiles, read_test, read_training, subjects_in
 from coopfit.dataset.new_data import read_like
 from coopfit.dataset.outcome import Target
@@ -24,35 +25,6 @@ from coopfit.errors import InputError, listed, warn
 from coopfit.io.formats import arrays, images
 from coopfit.io.layout import Clues, Table
 from coopfit.io.source import Section, Source, TableOptions, ViewOptions
-from coopfit.objective.family import Kind
-
-
-@dataclass(frozen=True, kw_only=True)
-class Dataset(Samples):
-    """Samples sorted by ID. `y`, `folds` and the arrays in `fit_params` follow the rows of `X`.
-
-    Attributes:
-        provenance: how the outcome and each view were read, as JSON values.
-    """
-
-    overlap: pd.DataFrame
-    folds: np.ndarray | None = None
-    test: "Dataset | None" = None
-    files: list[Path] = field(default_factory=list)
-    provenance: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def type(self) -> Kind:
-        return self.provenance["outcome"]["type"]
-
-    @property
-    def positive(self) -> Any:
-        """The positive one of two classes, or the spelling of the event."""
-        return self.provenance["outcome"]["positive"]
-
-    def summary(self) -> list[str]:
-        """What was found, in plain sentences."""
-        return overview.sentences(self)
 
 
 def load_dataset(spec: Spec) -> Dataset:
@@ -75,9 +47,9 @@ def load_dataset(spec: Spec) -> Dataset:
 
 def _from_example(spec: Spec, example: examples.Example, prefix: str = "sample") -> Dataset:
     X = example.X(list(spec.views), prefix)
-    overlap = overview.overlap(stored(X), {}, X.ids, X.ids)
+    overlap = overlap_table(stored(X), {}, X.ids, X.ids)
     test = _from_example(spec, example.test, "test") if example.test else None
-    y = example.y.set_axis(X.ids) if isinstance(example.y, pd.DataFrame) else example.y
+    y = example.y.set_axis(X.ids) if example.type == "survival" else example.y
     outcome = {"name": example.outcome, "type": example.type, "positive": example.positive}
     return Dataset(X, y, overlap=overlap, test=test, provenance={"outcome": outcome})
 
@@ -91,10 +63,6 @@ def _presence(views: Mapping[str, View]) -> pd.DataFrame:
     has = {name: pd.Series(view.present(), view.ids) for name, view in views.items()}
     present = pd.DataFrame(has).eq(True).sort_index()
     return present[present.any(axis=1)]
-
-
-def _note(message: str) -> None:
-    warn(message)
 
 
 def _labelled(found: StudyFiles) -> pd.Index:
@@ -120,14 +88,14 @@ def _aligned(found: StudyFiles, complete: bool) -> tuple[Dataset, Target | None]
     y: Any = None
     if target is not None:
         y = target.y.loc[ids]
-        y = y if isinstance(y, pd.DataFrame) else y.to_numpy()
+        y = y if target.type == "survival" else y.to_numpy()
     known = target or found.trained
     outcome = {key: getattr(known, key) for key in ("name", "type", "positive")}
     if found.subjects is not None:
         rule = found.subjects.rule
         outcome["subjects"] = {"rule" if found.subjects.table is None else "column": rule}
         if rule == TCGA and target and 0 < len(normal := normal_tissue(ids)) < len(ids):
-            _note(
+            warn(
                 f"{len(normal)} sample(s) are normal tissue, and are used beside the tumours: "
                 f"{listed(normal)}. To keep primary tumours only, set `id_pattern: '*-01'`, or "
                 "leave these out with `drop`."
@@ -136,7 +104,7 @@ def _aligned(found: StudyFiles, complete: bool) -> tuple[Dataset, Target | None]
         _joined(found.views, ids),
         y,
         {name: columns[key] for name, key in COLUMN_KEYS.items() if key in columns},
-        overlap=overview.overlap(found.views, found.records, labelled, ids),
+        overlap=overlap_table(found.views, found.records, labelled, ids),
         folds=columns.get("folds"),
         provenance={"outcome": outcome, "views": found.records},
     )
@@ -161,7 +129,7 @@ def _usable(
         raise InputError("`samples: complete` leaves no sample: none has every view. Remove it.")
     if complete and not whole.all():
         lacking = present.index[~whole]
-        _note(f"`samples: complete` leaves out {len(lacking)} sample(s): {listed(lacking)}.")
+        warn(f"`samples: complete` leaves out {len(lacking)} sample(s): {listed(lacking)}.")
     return present.index[whole] if complete else present.index
 
 
@@ -174,30 +142,30 @@ def _unlabeled(found: StudyFiles, test: Dataset | None, complete: bool) -> dict[
     groups = found.columns["groups"][0] if "groups" in found.columns else None
     if groups is not None:
         if len(unknown := ids[~ids.isin(groups.index)]):
-            _note(
+            warn(
                 f"`unlabeled`: {len(unknown)} sample(s) have no `groups` value and are left out, "
                 f"as they might be of a held-out subject: {listed(unknown)}. List their subjects."
             )
         if test is not None and "groups" not in test.fit_params:
             subjects = groups[groups.index.isin(test.X.ids)]
             if len(subjects) < len(test.X):
-                _note(
+                warn(
                     "`unlabeled`: the test set has no `groups`, so samples of its subjects cannot "
                     "be kept out of training. Give `groups` under `test.outcome`."
                 )
     ours = ids, None if groups is None else groups.astype(object).reindex(ids)
     held_out = related(len(ids), ours, (test and test.X.ids, subjects))
     if held_out.any():
-        _note(f"`unlabeled`: samples of test subjects are left out: {listed(ids[held_out])}.")
+        warn(f"`unlabeled`: samples of test subjects are left out: {listed(ids[held_out])}.")
     ids = ids[~held_out & (True if groups is None else ids.isin(groups.index))]
     if not len(ids):
-        _note("`unlabeled` is on, but there is no usable sample without an outcome.")
+        warn("`unlabeled` is on, but there is no usable sample without an outcome.")
         return {}
     subject = {} if groups is None else {"unlabeled_groups": groups.loc[ids].to_numpy()}
     return {"unlabeled": _joined(found.views, ids), **subject}
 
 
-def _files(section: Any) -> Iterator[Path]:
+def _files(section: object) -> Iterator[Path]:
     if isinstance(section, dict):
         for part in section.values():
             yield from _files(part)
@@ -227,7 +195,7 @@ def load_views(
         views[name], file = read_like(name, Path(path), trained[name], clues, {}, "view")
         records[name] = file.record() | {"id_name": trained[name].get("id_name")}
     if any(view.ids is None for view in views.values()) and len(views) > 1:
-        _note(
+        warn(
             "an array without sample IDs is matched with the other views by position. "
             "List its IDs, one a line, in NAME.ids.txt beside NAME.npy."
         )
@@ -243,7 +211,7 @@ def load_views(
     views = join.with_zeros(views, records, ())
     for name in listing:
         if count := records[name]["samples_without_rows"]:
-            _note(f"view {name!r} has no row for {count} sample(s), which count as all 0.")
+            warn(f"view {name!r} has no row for {count} sample(s), which count as all 0.")
     return Views(views)
 
 

@@ -1,12 +1,11 @@
 """Reading the new samples of a view as its training file was read."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from coopfit.data.views import View
-from coopfit.errors import InputError, warn
+from coopfit.errors import InputError, noting_warnings, warn
 from coopfit.io.layout import Clues
 from coopfit.io.source import TableOptions, ViewOptions
 from coopfit.io.view_file import ViewFile
@@ -28,14 +27,14 @@ def read_like(
     failures = []
     for options in _attempts(trained):
         try:
-            with warnings.catch_warnings(record=True) as notes:
+            with noting_warnings() as notes:
                 file = ViewFile.open(name, path, ViewOptions(**options | own), role)
                 view = file.view_like(record, clues)
         except InputError as failure:
             failures.append(failure)
             continue
         for note in notes:
-            warn(str(note.message), note.category)
+            warn(note)
         if unfit := [f"`{key}`" for key in _CHOOSING if key in trained.keys() - options.keys()]:
             file.source.warn(f"it was read without {', '.join(unfit)}, unlike the training file.")
         return view, file

@@ -5,7 +5,7 @@ import pandas as pd
 
 from coopfit.config.load import Spec
 from coopfit.data.views import stored
-from coopfit.dataset.load import Dataset
+from coopfit.dataset.dataset import Dataset
 from coopfit.errors import InputError, did_you_mean, listed
 
 

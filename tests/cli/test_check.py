@@ -8,6 +8,7 @@ from rich.console import Console
 
 from coopfit import InputError
 from coopfit.cli.check import check
+from coopfit.errors import warn
 
 CONFIG = "outcome: {path: outcome.csv, column: y}\nviews: {a: a.csv, b: b.csv}\n"
 
@@ -26,6 +27,15 @@ def test_check_prints_the_overlap_and_warns_of_a_copy_of_the_outcome(tmp_path):
     text = printed(tmp_path, CONFIG, files | {"b": files["b"][4:]})
     assert ["b", "b.csv", "3", "26", "26", "0", "4", "0"] in map(str.split, text.splitlines())
     assert "'weeks' is a copy of the outcome" in text
+
+
+def test_check_prints_every_warning_that_a_run_would(tmp_path, monkeypatch):
+    def preflight(spec, dataset):
+        warn("two plugins claim one name.", UserWarning)
+        return []
+
+    monkeypatch.setattr("coopfit.cli.check.preflight", preflight)
+    assert "warning: two plugins claim one name." in printed(tmp_path, CONFIG, study())
 
 
 def test_names_are_not_markup(tmp_path):

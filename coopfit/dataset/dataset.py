@@ -1,22 +1,51 @@
-"""What a data set holds, as a table and as sentences."""
+"""`Dataset`: the data of a spec, and what it holds as a table and as sentences."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from coopfit.data.samples import Samples
 from coopfit.data.views import View
 from coopfit.dataset.subjects import TCGA
 from coopfit.errors import listed
-
-if TYPE_CHECKING:
-    from coopfit.dataset.load import Dataset
+from coopfit.objective.family import Kind
 
 
-def overlap(
-    views: Mapping[str, View], records: Mapping[str, Any], labelled: Any, used: Any
+@dataclass(frozen=True, kw_only=True)
+class Dataset(Samples):
+    """Samples sorted by ID. `y`, `folds` and the arrays in `fit_params` follow the rows of `X`.
+
+    Attributes:
+        provenance: how the outcome and each view were read, as JSON values.
+    """
+
+    overlap: pd.DataFrame
+    folds: np.ndarray | None = None
+    test: "Dataset | None" = None
+    files: list[Path] = field(default_factory=list)
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def type(self) -> Kind:
+        return self.provenance["outcome"]["type"]
+
+    @property
+    def positive(self) -> Any:
+        """The positive one of two classes, or the spelling of the event."""
+        return self.provenance["outcome"]["positive"]
+
+    def summary(self) -> list[str]:
+        """What was found, in plain sentences."""
+        return _sentences(self)
+
+
+def overlap_table(
+    views: Mapping[str, View], records: Mapping[str, Any], labelled: pd.Index, used: pd.Index
 ) -> pd.DataFrame:
     """For each view: its samples, how many have an outcome, and how many in use lack it."""
     rows = {}
@@ -36,15 +65,16 @@ def overlap(
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("view")
 
 
-def _empty_cells(values: Any) -> np.ndarray:
+def _empty_cells(values: np.ndarray | pd.DataFrame | sparse.csr_array) -> np.ndarray:
     """The number of empty cells in each row."""
-    if sparse.issparse(values):
-        rows = np.searchsorted(values.indptr, np.flatnonzero(np.isnan(values.data)), "right") - 1
-        return np.bincount(rows, minlength=values.shape[0])
-    return np.asarray(pd.isna(values)).reshape(len(values), -1).sum(axis=1)
+    if not sparse.issparse(values):
+        return np.asarray(pd.isna(values)).reshape(len(values), -1).sum(axis=1)
+    matrix = sparse.csr_array(values)
+    rows = np.searchsorted(matrix.indptr, np.flatnonzero(np.isnan(matrix.data)), "right") - 1
+    return np.bincount(rows, minlength=matrix.shape[0])
 
 
-def _outcome(data: "Dataset") -> str:
+def _outcome(data: Dataset) -> str:
     y = data.y
     if y is None:
         return "no outcome"
@@ -63,7 +93,7 @@ def _outcome(data: "Dataset") -> str:
     return f"mean {np.mean(y):.4g}, from {np.min(y):.4g} to {np.max(y):.4g}"
 
 
-def sentences(data: "Dataset") -> list[str]:
+def _sentences(data: Dataset) -> list[str]:
     """The outcome, the samples, and whatever was decided in reading the views."""
     given = data.fit_params
     groups = f" in {len(set(given['groups']))} groups" if "groups" in given else ""
