@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import sys
+from contextlib import AbstractContextManager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +13,7 @@ import typer
 from typer import Argument, Option
 
 from coopfit import __version__
-from coopfit.errors import InputError
+from coopfit.errors import InputError, noting_warnings
 
 # Without rich's help formatter, which takes longer to import than all the rest.
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -35,6 +36,16 @@ def _print_version(asked: bool) -> None:
     if asked:
         typer.echo(f"coopfit {__version__}")
         raise typer.Exit
+
+
+def _own_code(config: Path) -> AbstractContextManager[None]:
+    """Keep the modules beside a config importable for as long as a command works."""
+    from coopfit.config.own_code import imports_beside
+    from coopfit.config.yaml import read_yaml
+
+    with noting_warnings():  # the command reads the config again, and warns then
+        document = read_yaml(config)
+    return imports_beside(document)
 
 
 @app.callback(no_args_is_help=True)
@@ -71,7 +82,8 @@ def run_command(
     """
     from coopfit.cli import run
 
-    run.run(config, data, out, jobs, scheduler, overwrite)
+    with _own_code(config):
+        run.run(config, data, out, jobs, scheduler, overwrite)
 
 
 @app.command("predict")
@@ -130,7 +142,8 @@ def check_command(config: Config, data: Data = None) -> None:
     """Read and align the data, without fitting."""
     from coopfit.cli import check, terminal
 
-    check.check(config, data, terminal.console())
+    with _own_code(config):
+        check.check(config, data, terminal.console())
 
 
 @app.command("init")

@@ -2,20 +2,21 @@
 
 import os
 import pkgutil
-import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag, ValidationError, field_validator
 
 from coopfit.config import examples
+from coopfit.config.learners import LearnerError, learner_of
 from coopfit.config.messages import explained
+from coopfit.config.own_code import imports_beside
 from coopfit.config.schema import Call, Evaluate, ModelSection, OutcomeSection, TestSet, ViewSection
 from coopfit.config.yaml import Document, Place, read_yaml, typed
 from coopfit.errors import InputError, did_you_mean
 from coopfit.io.source import Section, ViewOptions
-from coopfit.learners.registry import learner
+from coopfit.learners.registry import is_recipe
 from coopfit.objective.families import FOR_NUMBERS
 
 
@@ -45,14 +46,14 @@ class Spec(Section):
 
     @field_validator("evaluate", "model", mode="before")
     @classmethod
-    def _empty_means_defaults(cls, value: Any) -> Any:
+    def _empty_means_defaults(cls, value: object) -> object:
         if isinstance(value, str):
             value = typed(value)
         return {} if value is None or value is True else value
 
     @field_validator("views", mode="before")
     @classmethod
-    def _bare_views(cls, views: Any) -> Any:
+    def _bare_views(cls, views: object) -> object:
         if not isinstance(views, dict):
             return views
         return {name: {} if view is None else view for name, view in views.items()}
@@ -75,12 +76,13 @@ def load_spec(path: str | Path, data_dir: str | Path | None = None) -> Spec:
     _resolve_paths(spec, Path(data_dir or path.parent))
     for place, message in (*_data_faults(spec), *_view_name_faults(spec), *_option_faults(spec)):
         raise document.error(place, message)
-    _check_learners(spec, document)
-    _check_family(spec, document)
+    with imports_beside(document):
+        _check_learners(spec, document)
+        _check_family(spec, document)
     return spec
 
 
-def _resolve_paths(section: Any, folder: Path) -> None:
+def _resolve_paths(section: object, folder: Path) -> None:
     if isinstance(section, dict):
         for part in section.values():
             _resolve_paths(part, folder)
@@ -165,21 +167,20 @@ def _check_learners(spec: Spec, document: Document) -> None:
     for place, call in calls.items():
         if call is None:
             continue
-        if call.name == "auto" and place[-1] != "joint":
-            if call.options:
-                raise document.error((*place, next(iter(call.options))), "`auto` takes no options.")
-            continue
-        _allow_imports(call.options.values(), document.path.resolve().parent)
+        if place == ("model", "joint") and is_recipe(call.name):
+            raise document.error(
+                (*place, "name"),
+                f"`{call.name}` chooses the views' learners, so it goes under `learners`. "
+                "Name one learner here.",
+            )
         try:
-            learner(call.name, **call.options)
-        except (ValueError, TypeError) as error:
-            named = [(str(error).find(key), key) for key in call.options if key in str(error)]
-            raise document.error((*place, min(named)[1] if named else "name"), str(error)) from None
+            learner_of(call)
+        except LearnerError as error:
+            raise document.error((*place, *error.place), str(error)) from None
 
 
 def _check_family(spec: Spec, document: Document) -> None:
     if spec.model.family is not None:
-        _allow_imports([spec.model.family], document.path.resolve().parent)
         try:
             family_named(spec.model.family)
         except InputError as error:
@@ -203,15 +204,3 @@ def family_named(name: str) -> Any:
             f"{name!r} cannot be made ({error}). Put its file beside the config, and give the "
             "class no required arguments."
         ) from None
-
-
-def _allow_imports(values: Iterable[Any], folder: Path) -> None:
-    """Let an option such as `module: nets:Net` find nets.py beside the config."""
-    for value in values:
-        if isinstance(value, str) and (":" in value or "." in value):
-            top = value.replace(":", ".").partition(".")[0]
-            here = top.isidentifier() and (
-                (folder / f"{top}.py").is_file() or (folder / top).is_dir()
-            )
-            if here and str(folder) not in sys.path:
-                sys.path.append(str(folder))  # last, so that no installed module is shadowed

@@ -1,21 +1,18 @@
 """The estimator that a spec describes."""
 
-import warnings
 from typing import Any
 
-from coopfit.config import examples
+from coopfit.config.learners import learner_of
 from coopfit.config.load import Spec, family_named
 from coopfit.config.schema import Call
 from coopfit.dataset import labels
-from coopfit.dataset import outcome as outcome_file
-from coopfit.dataset.load import Dataset
-from coopfit.errors import DataWarning, InputError, did_you_mean
+from coopfit.dataset.dataset import Dataset
+from coopfit.errors import InputError, did_you_mean
 from coopfit.estimators.classifier import CooperativeClassifier
 from coopfit.estimators.regressor import CooperativeRegressor
 from coopfit.estimators.survival import CooperativeSurvival
-from coopfit.learners.registry import learner
+from coopfit.learners.registry import DEFAULT_LEARNER
 from coopfit.objective.families import names_of
-from coopfit.objective.family import Kind
 
 _ONLY_FOR = {
     "class_weight": ["classification"],
@@ -25,61 +22,39 @@ _ONLY_FOR = {
 }
 
 
-def build_estimator(spec: Spec, n_jobs: int | None = None, dataset: Dataset | None = None) -> Any:
-    """An unfitted estimator. Without the `dataset`, the outcome's file may be read for its type."""
+def build_estimator(spec: Spec, dataset: Dataset) -> Any:
+    """An unfitted estimator for the type of the data set's outcome."""
     model = spec.model
-    kind, classes = _outcome(spec, dataset)
+    kind = dataset.type
     arguments = {key: value for key, value in model if value is not None}
     for key, needed in _ONLY_FOR.items():
         if key in arguments and kind not in needed:
             kinds = " and ".join(needed)
             raise InputError(f"model.{key} applies to {kinds} only, and the outcome is {kind}.")
-    default = model.learners or Call(name="lasso")
+    default = model.learners or Call(name=DEFAULT_LEARNER)
     views = spec.views.items()
-    arguments["learners"] = {name: _learner(view.learner or default) for name, view in views}
+    arguments["learners"] = {name: learner_of(view.learner or default) for name, view in views}
     if model.joint is not None:
-        arguments["joint"] = _learner(model.joint)
+        arguments["joint"] = learner_of(model.joint)
     if model.pair_weights is not None:
         arguments["pair_weights"] = {pair.views: pair.weight for pair in model.pair_weights}
     if model.paired is not None:
         arguments["paired"] = {pair.views: pair.columns for pair in model.paired}
     if isinstance(model.class_weight, dict):
+        classes = sorted(set(dataset.y.tolist()))
         arguments["class_weight"] = _class_weight(model.class_weight, classes)
     steps = {name: view.preprocess for name, view in views if view.preprocess}
     if steps:
         arguments["preprocess"] = {n: s.model_dump(exclude_none=True) for n, s in steps.items()}
     if any(view.absent_columns != "error" for _, view in views):
         arguments["absent_columns"] = {name: view.absent_columns for name, view in views}
-    arguments |= {"n_jobs": n_jobs, "random_state": spec.seed}
+    arguments["random_state"] = spec.seed
     if kind == "classification":
         return CooperativeClassifier(**arguments)
     if kind == "survival":
         return CooperativeSurvival(**arguments)
     arguments["family"] = family_named(model.family or names_of(kind)[0])
     return CooperativeRegressor(**arguments)
-
-
-def _learner(call: Call) -> Any:
-    return learner(call.name, **call.options) if call.options else call.name
-
-
-def _outcome(spec: Spec, dataset: Dataset | None) -> tuple[Kind, list[Any]]:
-    """The outcome's type, and its classes if they are given weights."""
-    outcome, weighted = spec.outcome, isinstance(spec.model.class_weight, dict)
-    found: Any
-    if dataset is not None:
-        found = dataset
-    elif outcome is None:
-        found = examples.make(spec.example or Call(name=""), spec.seed)
-    elif outcome.time is not None:
-        return "survival", []
-    elif outcome.type is not None and not weighted:
-        return outcome.type, []
-    else:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)  # load_dataset gives them
-            found = outcome_file.read_alone(outcome)
-    return found.type, sorted(set(found.y.tolist())) if found.type == "classification" else []
 
 
 def _class_weight(weights: dict[str, float], classes: list[Any]) -> dict[Any, float]:

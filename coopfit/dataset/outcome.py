@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coopfit.config.schema import Column, OutcomeSection
+from coopfit.config.schema import Column, OutcomeSection, TestOutcome
 from coopfit.dataset import labels
 from coopfit.errors import InputError, listed
 from coopfit.io.dates import holds_dates
@@ -60,7 +60,7 @@ def has_rows(grid: Grid, names: Collection[str]) -> bool:
     return any(not set(names).isdisjoint(cells) for cells in first)
 
 
-def outcome_columns(outcome: Any) -> list[str]:
+def outcome_columns(outcome: TestOutcome) -> list[str]:
     """The names under `column`, `time`, `event` and `start`."""
     names = [outcome.column, *(as_list(outcome.time) or ()), outcome.event, outcome.start]
     return [name for name in names if name is not None]
@@ -171,7 +171,10 @@ def outcome_type(grid: Grid, name: str, positive: str | None = None) -> Kind:
 
 
 def read_target(
-    table: Table, outcome: OutcomeSection, trained: Target | None = None, ids: Any = None
+    table: Table,
+    outcome: OutcomeSection,
+    trained: Target | None = None,
+    ids: pd.Index | None = None,
 ) -> Target:
     """The outcome of the samples `ids`, or of all, coded like `trained` if that is given.
 
@@ -197,15 +200,6 @@ def read_target(
             else _classes(table, found, name, outcome)
         )
     return Target(numbers_of(table, name, "column", negative=kind != "count"), kind, name)
-
-
-def read_alone(outcome: OutcomeSection) -> Target:
-    """The outcome by row number, for when the views, which help to find its IDs, are not read."""
-    source = Source(outcome.path, outcome, "outcome")
-    grid = read_grid(source)
-    if outcome.column not in grid.names or grid.annotation_rows:
-        return read_target(located(grid, outcome_columns(outcome), ()), outcome)
-    return read_target(Table(grid, pd.RangeIndex(1, len(grid) + 1), ""), outcome)
 
 
 def beside_outcome(outcome: OutcomeSection) -> list[str]:

@@ -19,7 +19,8 @@ REAL = ["breast_tcga", "ibd_franzosa", "labor_onset", "mfeat", "ssi", "tcga_paad
 
 def fit(spec, **settings):
     data = load_dataset(spec)
-    return build_estimator(spec).set_params(**settings).fit(data.X, data.y, **data.fit_params), data
+    model = build_estimator(spec, data).set_params(**settings)
+    return model.fit(data.X, data.y, **data.fit_params), data
 
 
 def real(folder, name):
@@ -35,7 +36,7 @@ def test_a_config_without_files_learns_wherever_it_is_copied(tmp_path, name):
     spec = load_spec(shutil.copy(CONFIGS / f"{name}.yaml", tmp_path))
     data = load_dataset(spec)
     held = np.arange(len(data.X)) % 4 == 0
-    model = build_estimator(spec).set_params(rho=0.25, cv=3).fit(data.X[~held], data.y[~held])
+    model = build_estimator(spec, data).set_params(rho=0.25, cv=3).fit(data.X[~held], data.y[~held])
     assert model.score(data.X[held], data.y[held]) > CHANCE[name] + 0.1
 
 

@@ -1,14 +1,15 @@
 import re
-import sys
 from pathlib import Path
 
 import pytest
-from lab_files import write
+from lab_files import study, write
 
 from coopfit import InputError
 from coopfit.config.load import Spec, load_spec
 from coopfit.dataset.build_estimator import build_estimator
+from coopfit.dataset.load import load_dataset
 from coopfit.io import limits
+from coopfit.learners.registry import name_of
 
 BASE = """\
 outcome:
@@ -28,8 +29,22 @@ def spec_of(tmp_path):
     return lambda text, data=None: load_spec(write(tmp_path / "c.yaml", text), data)
 
 
-def test_the_model_section_becomes_the_estimators_arguments(spec_of):
-    spec = spec_of(
+@pytest.fixture
+def estimator_of(spec_of, tmp_path):
+    files = study()
+    files["outcome"] = files["outcome"].abs().round()
+    for name, frame in zip("aby", files.values(), strict=True):
+        write(tmp_path / f"{name}.csv", frame)
+
+    def estimator_of(text):
+        spec = spec_of(text)
+        return build_estimator(spec, load_dataset(spec))
+
+    return estimator_of
+
+
+def test_the_model_section_becomes_the_estimators_arguments(estimator_of):
+    estimator = estimator_of(
         BASE.replace("regression", "count")
         + """\
     learner: {name: random_forest, n_estimators: 30}
@@ -47,7 +62,7 @@ model:
 seed: 7
 """
     )
-    found = build_estimator(spec, n_jobs=2).get_params(deep=False)
+    found = estimator.get_params(deep=False)
     expected = {
         "family": "poisson",
         "rho": [0, 0.1],
@@ -60,7 +75,6 @@ seed: 7
         "preprocess": {"b": {"transform": "log", "top_variance": 5}},
         "absent_columns": {"a": "error", "b": "zero"},
         "random_state": 7,
-        "n_jobs": 2,
     }
     assert {key: found[key] for key in expected} == expected
     assert (found["learners"]["a"], found["learners"]["b"].n_estimators) == ("ridge", 30)
@@ -133,6 +147,15 @@ def test_paths_start_from_the_data_folder_if_there_is_one(spec_of, tmp_path):
         ("model: {rho: [0, 1}", "line 9: .*not valid YAML"),
         ("model: {rho: 2, joint: lasso}", "line 9: .*from 0 to 1"),
         ("model: {pair_weights: [{views: [a, bb], weight: 1}]}", "line 9: .*Did you mean 'b'"),
+        ("model:\n  joint: auto", "line 10: model.joint: .*under `learners`"),
+        ("model:\n  joint: {name: auto, extra: gam}", "line 10: .*under `learners`"),
+        ("model:\n  learners:\n    name: auto\n    exra: gam", "line 12: .*Did you mean 'extra'"),
+        ("model:\n  learners:\n    name: auto\n    extra: gum", "line 12: .*Did you mean 'gam'"),
+        ("model: {rho: []}", "line 9: .*list should have at least 1 item, not 0"),
+        ("model: {pair_weights: {views: [a, b, c], weight: 1}}", "line 9: .*most 2 items, not 3"),
+        ("model: {class_weight: even}", "line 9: .*Choose from 'balanced'"),
+        ("evaluate: {folds: {column: f, decimal: x}}", "line 9: .*Choose from '.', ','"),
+        ("seed: 4294967296", "line 9: .*expected less than 4294967296, not"),
         ("evaluate: {folds: 1}", "line 9: .*at least 2"),
         ("evaluate: {folds: 0}", "line 9: .*`test`"),
         ("evaluate: {methods: [null, blnd]}", "line 9: .*Did you mean 'blend'"),
@@ -183,12 +206,50 @@ def test_a_config_must_say_where_its_data_is(spec_of, text, message):
         spec_of(text)
 
 
-def test_a_module_beside_the_config_can_be_imported(spec_of, tmp_path, monkeypatch):
-    pytest.importorskip("torch")
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    write(tmp_path / "lab_nets.py", "NAME = 'found'")
-    spec_of(BASE + "    learner: {name: torch_module, module: lab_nets:Net}\n")
-    assert __import__("lab_nets").NAME == "found"
+def test_auto_takes_further_learners_by_name_or_with_options(estimator_of):
+    learners = estimator_of(
+        BASE
+        + """\
+    learner: {name: auto, extra: ridge}
+model:
+  learners:
+    name: auto
+    extra: [gam, {name: ridge}, {name: extra_trees, n_estimators: 010}, {name: lasso, alpha: 1e-3}]
+"""
+    ).learners
+    gam, ridge, trees, lasso = learners["a"].extra
+    assert (gam, ridge) == ("gam", "ridge")
+    assert (name_of(trees), trees.n_estimators) == ("extra_trees", 10)
+    assert (name_of(lasso), lasso.alpha) == ("lasso", 0.001)
+    assert (name_of(learners["b"]), learners["b"].extra) == ("auto", ["ridge"])
+
+
+def test_auto_alone_stays_a_name(estimator_of):
+    assert estimator_of(BASE + "model: {learners: auto}").learners == {"a": "auto", "b": "auto"}
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ("laso", "line 14: model.learners.extra: .*Did you mean 'lasso'"),
+        ("name: ridge\n        alpah: 1", "line 15: .*extra.alpah: .*Did you mean 'alpha'"),
+        ("name: extra_trees\n        n_estimators: few", "line 15: .*a whole number"),
+        ("{alpha: 1}", "line 14: .*expected a learner's name"),
+        ("[gam]", "line 14: .*expected a learner's name"),
+        ("3", "line 14: .*expected a learner's name"),
+        ("auto", "line 14: .*itself a blend"),
+        ("torch_module", "line 14: .*torch"),
+    ],
+)
+def test_a_mistake_among_the_further_learners_gets_its_own_line(spec_of, entry, message):
+    model = f"model:\n  learners:\n    name: auto\n    extra:\n      - gam\n      - {entry}\n"
+    with pytest.raises(InputError, match=f"^c.yaml, {message}"):
+        spec_of(BASE + model)
+
+
+def test_several_mistakes_come_in_the_order_of_their_lines(spec_of):
+    with pytest.raises(InputError, match="(?s)line 9: .*line 10: .*line 11: "):
+        spec_of(BASE + "unlabeled: perhaps\nsamples: some\nseed: one\n")
 
 
 def test_every_key_is_documented():

@@ -89,8 +89,9 @@ def test_a_test_set_is_coded_like_training(outcome):
     ],
 )
 def test_a_plain_type_is_inferred(outcome, tmp_path, labels, kind, estimator):
-    assert outcome(labels).type == kind
-    assert type(build_estimator(load_spec(tmp_path / "config.yaml"))).__name__ == estimator
+    data = outcome(labels)
+    assert data.type == kind
+    assert type(build_estimator(load_spec(tmp_path / "config.yaml"), data)).__name__ == estimator
 
 
 @pytest.mark.parametrize(
@@ -112,8 +113,8 @@ def test_an_unusable_outcome_is_explained(outcome, labels, keys, message):
 
 
 def test_class_weights_name_the_classes_as_the_file_does(outcome, tmp_path):
-    outcome([0, 1], more="model: {class_weight: {1: 3}}")
-    assert build_estimator(load_spec(tmp_path / "config.yaml")).class_weight == {1: 3}
+    data = outcome([0, 1], more="model: {class_weight: {1: 3}}")
+    assert build_estimator(load_spec(tmp_path / "config.yaml"), data).class_weight == {1: 3}
 
 
 @pytest.mark.parametrize(("yes", "no"), [("case", "control"), (1, 0)])

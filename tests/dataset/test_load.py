@@ -20,7 +20,8 @@ QUICK = "model: {rho: 0.5, cv: 3}\n"
 
 
 def fitted(folder, data):
-    return build_estimator(load_spec(folder / "config.yaml")).fit(data.X, data.y, **data.fit_params)
+    model = build_estimator(load_spec(folder / "config.yaml"), data)
+    return model.fit(data.X, data.y, **data.fit_params)
 
 
 def test_files_are_joined_by_id_and_the_overlap_is_counted(tmp_path):

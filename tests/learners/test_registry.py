@@ -1,4 +1,5 @@
 import importlib
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,11 @@ from sklearn.linear_model import Ridge
 
 import coopfit
 from coopfit import InputError, hooks
+from coopfit.config.learners import LearnerError
+from coopfit.config.load import load_spec
+from coopfit.errors import AbsentColumnsError
 from coopfit.io.formats.by_plugin import readers
+from coopfit.io.source import SourceError
 from coopfit.learners import registry
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -128,6 +133,66 @@ def test_a_library_without_openmp_is_named_as_such(tmp_path, monkeypatch):
     assert "OpenMP" in rows["lightgbm"].reason and rows["gam"].available
 
 
+CHECKED = """
+class Mine:
+    def __init__(self, depth=1, width=1):
+        self.width = width
+    def check_options(self):
+        raise {error}
+"""
+
+
+@pytest.mark.parametrize(
+    ("error", "line"),
+    [
+        ("coopfit.InputError('depth allows no such width', option='width')", 8),
+        ("ValueError('depth allows no such width')", 6),
+    ],
+)
+def test_a_config_points_at_the_option_that_an_error_declares_or_at_the_learner(
+    install, tmp_path, error, line
+):
+    install("mine", CHECKED.format(error=error) + offering("{'mine': Mine}"))
+    config = "outcome: y.csv\nviews:\n  a:\n    path: a.csv\n    learner:\n"
+    config += "      name: mine\n      depth: 2\n      width: 3\n"
+    with pytest.raises(InputError, match=f"line {line}: .*no such width"):
+        load_spec(write(tmp_path / "c.yaml", config))
+
+
+@pytest.mark.parametrize("options", [{"n_estimator": 7}, {"n_estimators": -7}])
+def test_the_error_of_a_built_in_learner_declares_its_option(options):
+    with pytest.raises(InputError) as caught:
+        coopfit.learner("random_forest", **options)
+    assert [caught.value.option] == list(options)
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        InputError("too deep", option="depth"),
+        AbsentColumnsError("It lacks 'age'.", "--absent-columns"),
+        SourceError("view 'a' (a.csv): it is empty.", "view 'a'"),
+        LearnerError("too deep", ("extra", 1, "depth")),
+    ],
+)
+def test_an_error_arrives_whole_in_another_process(error):
+    copy = pickle.loads(pickle.dumps(error))
+    assert (type(copy), str(copy), vars(copy)) == (type(error), str(error), vars(error))
+
+
+def test_any_learner_may_say_that_its_library_is_broken(install):
+    source = "class Mine:\n    check_libraries = staticmethod(lambda: 1 / 0)\n"
+    install("mine", source + offering("{'mine': Mine}"))
+    with pytest.raises(InputError, match="learner 'mine': division by zero"):
+        coopfit.learner("mine")
+    assert [row.name for row in registry.catalogue() if not row.available] == ["mine"]
+
+
+def test_the_required_modules_are_those_of_the_built_in_learners(install):
+    install("mine", "class Mine:\n    requires = {'jax': 'jax'}\n" + offering("{'mine': Mine}"))
+    assert registry.required_modules() == ["lightgbm", "torch", "xgboost"]
+
+
 READER = """
 class Mine:
     def recognises(self, file):
@@ -154,6 +219,24 @@ def test_a_readers_fault_names_the_file_and_the_format(install, tmp_path, table,
         read_view(write(tmp_path / "a.gct", "#1.2\n"))
 
 
+@pytest.mark.parametrize("message", ["it is empty.", "view 'rna' needs a header."])
+def test_a_readers_own_error_gets_the_files_name_once(install, tmp_path, message):
+    source = READER.format(recognises=True, table="refuse()")
+    source += f"def refuse():\n    raise coopfit.InputError({message!r})\n"
+    install("mine", source + offering("{'mine': Mine}", "coopfit_readers"))
+    with pytest.raises(InputError) as caught:
+        read_view(write(tmp_path / "a.csv", "id,x\ns,1\n"))
+    assert str(caught.value) == f"view 'rna' (a.csv): {message}"
+
+
+def test_an_error_that_names_the_file_already_is_left_as_it_is(install, tmp_path):
+    source = READER.format(recognises=True, table="coopfit.DataTable([])")
+    install("mine", source + offering("{'mine': Mine}", "coopfit_readers"))
+    with pytest.raises(InputError) as caught:
+        read_view(write(tmp_path / "a.csv", "id,x\ns,1\n"))
+    assert str(caught.value).count("a.csv") == 1
+
+
 def test_a_broken_reader_stops_no_other_file(install, tmp_path):
     source = READER.format(recognises="1 / 0", table=None)
     install("mine", source + offering("{'mine': Mine}", "coopfit_readers"))
@@ -163,7 +246,8 @@ def test_a_broken_reader_stops_no_other_file(install, tmp_path):
 
 def test_the_catalogue_imports_no_heavy_library():
     script = (
-        "import sys; from coopfit.learners.registry import catalogue\n"
+        "import sys; from coopfit.learners.registry import catalogue, required_modules\n"
+        "required_modules()\n"
         "print(all(row.available for row in catalogue()),"
         " sorted({'torch', 'xgboost', 'lightgbm'} & set(sys.modules)))"
     )
