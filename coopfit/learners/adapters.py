@@ -1,9 +1,9 @@
-"""Giving any `fit` and `predict` object the stepwise face that the engine works with."""
+"""What a learner can do, and the stepwise face that the engine gives one that has only `fit`."""
 
 import inspect
 import warnings
 import zlib
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn import config_context
@@ -14,10 +14,19 @@ from sklearn.utils import Tags, get_tags
 
 from coopfit.errors import InputError
 from coopfit.learners import registry
-from coopfit.learners.protocols import FitContext, OutOfBag, Penalised, StepwiseLearner
+from coopfit.learners.protocols import (
+    FitContext,
+    Learner,
+    OutOfBag,
+    Penalised,
+    Rows,
+    StepwiseLearner,
+)
+
+_AnyLearner = TypeVar("_AnyLearner", bound=Learner)
 
 
-def resolve(learner: Any, where: str) -> Any:
+def resolve(learner: str | Learner, where: str) -> Any:
     """An unfitted learner of our own, from a registered name or the user's object."""
     if isinstance(learner, str):
         try:
@@ -27,7 +36,8 @@ def resolve(learner: Any, where: str) -> Any:
     if isinstance(learner, type):
         raise InputError(f"{where}: give an instance, {learner.__name__}(), and not the class.")
     name = type(learner).__name__
-    if lacking := lacking_methods(learner):
+    lacking = lacking_methods(learner)
+    if lacking:
         raise InputError(
             f"{where}: {name} has no {' or '.join(lacking)} method. Give a learner's name, "
             "coopfit.learner(name, ...), or an object with fit(X, y) and predict(X)."
@@ -37,7 +47,8 @@ def resolve(learner: Any, where: str) -> Any:
             f"{where}: {name} is a classifier, but learners fit a numeric working response "
             "whatever the outcome. Give the matching regressor."
         )
-    if (tags := tags_of(learner)) and tags.target_tags.positive_only:
+    tags = tags_of(learner)
+    if tags and tags.target_tags.positive_only:
         raise InputError(
             f"{where}: {name} needs a positive target, but learners fit a working response of "
             "either sign. Give a least-squares regressor; for counts, set family='poisson'."
@@ -45,21 +56,24 @@ def resolve(learner: Any, where: str) -> Any:
     return clone(learner, safe=False)
 
 
-def lacking_methods(learner: Any) -> list[str]:
+def lacking_methods(learner: object) -> list[str]:
+    """Those of `fit` and `predict` that an object would need to be a learner."""
     # A stack shows `predict` only once it has made its default final estimator.
     owner = type(learner) if isinstance(learner, StackingRegressor) else learner
     return [name for name in ("fit", "predict") if not callable(getattr(owner, name, None))]
 
 
-def tags_of(learner: Any) -> Tags | None:
+def tags_of(learner: Learner) -> Tags | None:
     """What a scikit-learn estimator says of itself; None for other objects."""
+    if not isinstance(learner, BaseEstimator):
+        return None
     try:
-        return get_tags(learner) if isinstance(learner, BaseEstimator) else None
+        return get_tags(learner)
     except (AttributeError, TypeError):  # it wraps an object that has no tags
         return None
 
 
-def takes_sparse(learner: Any) -> bool:
+def takes_sparse(learner: Learner) -> bool:
     """Only a learner that says so, in our way or in scikit-learn's, is given a sparse view."""
     if hasattr(learner, "accepts_sparse"):
         return bool(learner.accepts_sparse)
@@ -67,12 +81,30 @@ def takes_sparse(learner: Any) -> bool:
     return tags is not None and tags.input_tags.sparse
 
 
-def has_penalty(learner: Any) -> bool:
+def declares_ordered_columns(learner: str | Learner) -> bool:
+    """Whether it says that the order of the columns has a meaning, as in an image or a series.
+
+    Its view is then no table, to be fused with others or to have features picked from it. A
+    learner that says nothing is taken to read a table.
+    """
+    return bool(getattr(learner, "ordered_columns", False))
+
+
+def accepts_sorted_columns(learner: Learner) -> bool:
+    """Whether it says that the order of the columns has no meaning.
+
+    Named columns then arrive sorted by name, so that their order in a file cannot matter. A
+    learner that says nothing gets them as they were given, since it may pick them by position.
+    """
+    return not getattr(learner, "ordered_columns", True)
+
+
+def has_penalty(learner: Learner) -> bool:
     """Whether it has the method. scikit-learn's SGDRegressor has an option of that name."""
     return isinstance(learner, Penalised) and callable(learner.penalty)
 
 
-def options_of(learner: Any) -> dict[str, Any] | None:
+def options_of(learner: object) -> dict[str, Any] | None:
     """The arguments that make this learner again; None if they cannot be read off it."""
     if hasattr(learner, "get_params"):
         return learner.get_params(deep=False)
@@ -87,94 +119,122 @@ def options_of(learner: Any) -> dict[str, Any] | None:
     return options if unchanged else None
 
 
-def seeded(learner: Any, seed: int, name: str) -> Any:
+def seeded(learner: _AnyLearner, seed: int, name: str) -> _AnyLearner:
     """A copy in which every `random_state` that the user left open follows the seed and name."""
-    learner, own = clone(learner, safe=False), getattr(learner, "random_state", None)
-    if isinstance(learner, StepwiseLearner) and isinstance(own, int):
-        name, learner.random_state = f"{name}/{own}", None  # its own seed is one more ingredient
+    copy = clone(learner, safe=False)
+    own_seed = getattr(learner, "random_state", None)
+    if isinstance(learner, StepwiseLearner) and isinstance(own_seed, int):
+        # Its own seed is one more ingredient, so that its copies still differ from each other.
+        name = f"{name}/{own_seed}"
+        copy.random_state = None
     state = zlib.crc32(f"{seed}/{name}".encode()) % 2**31
-    if hasattr(learner, "get_params") and hasattr(learner, "set_params"):
-        unset = [key for key, value in _nested(learner, "random_state").items() if value is None]
-        learner.set_params(**dict.fromkeys(unset, state))
-    elif getattr(learner, "random_state", 0) is None:
-        learner.random_state = state
-    return learner
+    if hasattr(copy, "get_params") and hasattr(copy, "set_params"):
+        seeds = nested_options(copy, "random_state")
+        copy.set_params(**{key: state for key, value in seeds.items() if value is None})
+    elif hasattr(copy, "random_state") and copy.random_state is None:
+        copy.random_state = state
+    return copy
 
 
-def _nested(learner: Any, option: str) -> dict[str, Any]:
-    options = learner.get_params() if hasattr(learner, "set_params") else {}
+def nested_options(learner: Learner, option: str) -> dict[str, Any]:
+    """The values of an option in the learner and in all within it, by their `set_params` keys."""
+    if not (hasattr(learner, "get_params") and hasattr(learner, "set_params")):
+        return {}
+    options = learner.get_params()
     return {key: value for key, value in options.items() if key.rpartition("__")[2] == option}
 
 
-def weight_keyword(learner: Any) -> str | None:
+def weight_keyword(learner: Learner) -> str | None:
     """The keyword by which `fit` takes weights; a pipeline's go to its last step."""
     if isinstance(learner, Pipeline):
         name, last = learner.steps[-1]
         keyword = weight_keyword(last)
-        return keyword and f"{name}__{keyword}"
+        if keyword is None:
+            return None
+        return f"{name}__{keyword}"
     parameters = inspect.signature(learner.fit).parameters
     if "sample_weight" in parameters:
         return "sample_weight"
     if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
         return None
     if isinstance(learner, StackingRegressor | VotingRegressor):
-        members = [each for _, each in learner.estimators] + [
-            getattr(learner, "final_estimator", None)
-        ]
+        members = [each for _, each in learner.estimators]
+        members.append(getattr(learner, "final_estimator", None))
         keywords = {weight_keyword(each) for each in members if hasattr(each, "fit")}
         return "sample_weight" if keywords == {"sample_weight"} else None
     # A wrapper such as GridSearchCV hands keywords on to what it wraps.
     for option in ("estimator", "regressor"):
         if hasattr(learner, option):
             inner = getattr(learner, option)
-            return weight_keyword(inner) if hasattr(inner, "fit") else "sample_weight"
+            if hasattr(inner, "fit"):
+                return weight_keyword(inner)
+            return "sample_weight"
     # scikit-learn's other keywords, as those of LarsCV, are for a splitter.
-    return None if learner.fit.__module__.startswith("sklearn.") else "sample_weight"
+    if learner.fit.__module__.startswith("sklearn."):
+        return None
+    return "sample_weight"
 
 
-def fit_plain(learner: Any, X: Any, y: np.ndarray, weight: np.ndarray | None) -> None:
+def fit_plain(learner: Learner, X: Rows, y: np.ndarray, weight: np.ndarray | None) -> None:
     """Call `fit` in the way that this learner takes; one without weights gets none."""
-    keyword, tags = weight_keyword(learner), tags_of(learner)
+    tags = tags_of(learner)
     if tags and not tags.target_tags.single_output:  # as MultiTaskLasso
         y = y[:, None]
-    learner.fit(X, y, **({keyword: weight} if keyword and weight is not None else {}))
+    keyword = weight_keyword(learner)
+    if keyword is None or weight is None:
+        learner.fit(X, y)
+    else:
+        learner.fit(X, y, **{keyword: weight})
 
 
 class Refitted(StepwiseLearner):
     """Fits a fresh copy of a plain learner at every step; `fitted_` is the latest."""
 
-    def __init__(self, learner: Any) -> None:
+    def __init__(self, learner: Learner) -> None:
         self.learner = learner
 
-    def start(self, X: Any, context: FitContext) -> None:
-        self._X, self._context = X, context
-        if getattr(self.learner, "bootstrap", False) and hasattr(self.learner, "oob_score"):
-            self.learner.set_params(oob_score=True)
+    def start(self, X: Rows, context: FitContext) -> None:
+        self._X = X
+        self._context = context
+        # A forest nearly interpolates its target, so its out-of-bag values are passed on instead.
+        learner = self.learner
+        bags = getattr(learner, "bootstrap", False) and hasattr(learner, "oob_score")
+        if bags and hasattr(learner, "set_params"):
+            learner.set_params(oob_score=True)
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        self.fitted_ = learner = clone(self.learner, safe=False)
+        learner = clone(self.learner, safe=False)
+        self.fitted_ = learner
         used = weight > 0
         X = self._X if used.all() else self._X[used]
         if self._context.groups is not None:
             self._keep_groups_whole(learner, used)
-        unit = np.allclose(weight[used], 1, rtol=1e-12, atol=0)
+        unweighted = np.allclose(weight[used], 1, rtol=1e-12, atol=0)
+        sample_weight = None if unweighted else weight[used]
         with config_context(enable_metadata_routing=False), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Some inputs do not have OOB scores")
-            fit_plain(learner, X, target[used], None if unit else weight[used])
+            fit_plain(learner, X, target[used], sample_weight)
         if not isinstance(learner, OutOfBag):
             return learner.predict(self._X)
-        values = np.zeros(len(target)) if used.all() else np.array(self.predict(self._X)).ravel()
+        values = np.zeros(len(target))
+        if not used.all():  # the rows that were left out of the fit are out of every bag
+            values = np.array(self.predict(self._X)).ravel()
         values[used] = np.ravel(learner.oob_prediction_)
         return values
 
-    def _keep_groups_whole(self, learner: Any, used: np.ndarray) -> None:
+    def _keep_groups_whole(self, learner: BaseEstimator, used: np.ndarray) -> None:
         """Hand our inner folds to a learner that would draw its own, as LassoCV does."""
-        place = np.cumsum(used) - 1
-        folds = [tuple(place[part[used[part]]] for part in fold) for fold in self._context.folds]
-        folds = [fold for fold in folds if all(map(len, fold))]
-        drawn = [key for key, cv in _nested(learner, "cv").items() if not isinstance(cv, str)]
-        if drawn:
-            learner.set_params(**dict.fromkeys(drawn, folds))
+        position_among_used = np.cumsum(used) - 1
+        folds = []
+        for train, test in self._context.folds:
+            train = position_among_used[train[used[train]]]
+            test = position_among_used[test[used[test]]]
+            if len(train) and len(test):
+                folds.append((train, test))
+        # A string, as 'prefit', says that no folds are drawn.
+        keys = [key for key, cv in nested_options(learner, "cv").items() if not isinstance(cv, str)]
+        if keys:
+            learner.set_params(**dict.fromkeys(keys, folds))
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Rows) -> np.ndarray:
         return self.fitted_.predict(X)

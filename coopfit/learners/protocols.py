@@ -5,14 +5,31 @@ fresh copy in every sweep. The rest of this module is optional.
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import KFold
 
+#: A view's rows as a stepwise learner gets them. They are sparse only if it `accepts_sparse`.
+Rows: TypeAlias = np.ndarray | sparse.spmatrix | sparse.sparray
+#: Rows as a user may give them to a learner that is used on its own.
+RowsLike: TypeAlias = ArrayLike | sparse.spmatrix | sparse.sparray
+
+_FOLDS_ALONE = 5  # as many as the engine gives a learner
+
+
+def random_folds(n_rows: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The `(train, test)` rows on which a learner tunes when it is used on its own."""
+    splitter = KFold(min(_FOLDS_ALONE, n_rows), shuffle=True, random_state=0)
+    return list(splitter.split(np.arange(n_rows)))
+
 
 class Learner(Protocol):
+    """Libraries name and order the arguments in many ways, so any signature will do."""
+
     def fit(self, *args: Any, **kwargs: Any) -> Any: ...
 
     def predict(self, *args: Any, **kwargs: Any) -> Any: ...
@@ -75,7 +92,7 @@ class FitContext:
 
     folds: list[tuple[np.ndarray, np.ndarray]]
     groups: np.ndarray | None = None
-    held_out: Any = None
+    held_out: Rows | None = None
     n_labelled: int | None = None
     null_response: tuple[np.ndarray, np.ndarray] | None = None
     views: np.ndarray | None = None
@@ -132,7 +149,7 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
     steps_alone: ClassVar[int] = 1
     tuning_sweeps: ClassVar[int] = 0
 
-    def start(self, X: Any, context: FitContext) -> None:
+    def start(self, X: Rows, context: FitContext) -> None:
         """Do what depends on the rows alone (binning, a basis), and keep what `step` needs.
 
         Parameters
@@ -178,7 +195,7 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
         """
         raise NotImplementedError
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Rows) -> np.ndarray:
         """The current fit at new rows.
 
         Parameters
@@ -193,7 +210,7 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
         """
         raise NotImplementedError
 
-    def predict_held_out(self, held_out: Any) -> np.ndarray:
+    def predict_held_out(self, held_out: Rows) -> np.ndarray:
         """`predict(context.held_out)`. Override it to keep running totals between steps.
 
         Parameters
@@ -211,7 +228,7 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
     def finish(self) -> None:
         """Let go of the training rows. Only `predict` and the saved state are used after it."""
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: RowsLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the learner on its own, outside the engine.
 
         Parameters
@@ -229,11 +246,13 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
             The fitted learner.
         """
         target = np.asarray(y, dtype=float)
-        weight = np.ones(len(target)) if sample_weight is None else np.asarray(sample_weight, float)
+        weight = np.ones(len(target))
+        if sample_weight is not None:
+            weight = np.asarray(sample_weight, dtype=float)
         if target.ndim > weight.ndim:
             weight = np.repeat(weight[:, None], target.shape[1], axis=1)
-        folds = KFold(min(5, len(target)), shuffle=True, random_state=0).split(target)
-        self.start(X if hasattr(X, "tocsr") else np.asarray(X), FitContext(list(folds)))
+        rows = X if hasattr(X, "tocsr") else np.asarray(X)
+        self.start(rows, FitContext(random_folds(len(target))))
         self.restart()
         if self.tuning_sweeps:
             self.tune(target, weight)
