@@ -1,24 +1,23 @@
 """Learners that are an elastic net or a group lasso, which coopfit's own solver fits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.model_selection import KFold
 from sklearn.utils.validation import check_is_fitted
 
 from coopfit.data.encoding import Encoder
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
+from coopfit.errors import listed, warn
+from coopfit.learners.protocols import RowsLike, random_folds
 from coopfit.linear.least_squares import LeastSquares
-from coopfit.linear.penalty import Grouping, Penalty, check_penalty
+from coopfit.linear.penalty import ByColumn, ColumnGroups, Grouping, Penalty, check_penalty
 from coopfit.objective.families.gaussian import GAUSSIAN
-
-ByColumn: TypeAlias = ArrayLike | Mapping[Any, float]
 
 
 @dataclass(eq=False, repr=False)
@@ -89,9 +88,11 @@ class LinearLearner(RegressorMixin, BaseEstimator):
         state : dict
             What `get_state` gave.
         """
-        self.coef_, self.intercept_, self.alpha_ = state["coef"], state["intercept"], state["alpha"]
+        self.coef_ = state["coef"]
+        self.intercept_ = state["intercept"]
+        self.alpha_ = state["alpha"]
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: RowsLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the learner on its own. A tuned alpha comes from five random folds.
 
         Parameters
@@ -111,19 +112,21 @@ class LinearLearner(RegressorMixin, BaseEstimator):
         given = Samples(Views({"X": X}), y, {"sample_weight": sample_weight}, GAUSSIAN.outcome(y))
         samples = TrainingSet.of(given)
         fold = samples.fold()
-        folds = KFold(min(5, len(fold.train)), shuffle=True, random_state=0)
-        penalties = {"X": penalty_of(self, samples.encoders["X"])}
-        solver = LeastSquares(fold, penalties, lambda: list(folds.split(fold.train)))
-        problem = samples.outcome.values[None, fold.train], fold.centring(None)[None]
-        solver.tune(*problem)
-        solver.solve(*problem)
+        view = samples.encoders["X"]
+        warn_of_unknown_groups(self, view)
+        folds = random_folds(len(fold.train))
+        solver = LeastSquares(fold, {"X": penalty_of(self, view)}, lambda: folds)
+        target = samples.outcome.values[None, fold.train]
+        weight = fold.centring(None)[None]
+        solver.tune(target, weight)
+        solver.solve(target, weight)
         solution = solver.coefficients()
         coef = solution.at(0)["X"]
         intercept = solution.intercept[0] - coef @ fold.preparation("X").mean
         set_fit(self, coef, intercept, solver.alphas[0])
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: RowsLike) -> np.ndarray:
         """`X @ coef_ + intercept_`, for columns in the training order.
 
         Parameters
@@ -137,29 +140,68 @@ class LinearLearner(RegressorMixin, BaseEstimator):
             The values at these rows.
         """
         check_is_fitted(self)
-        table = X if hasattr(X, "tocsr") else np.reshape(np.asarray(X), (len(X), -1))
-        return table @ self.coef_ + self.intercept_
+        if hasattr(X, "tocsr"):
+            return X @ self.coef_ + self.intercept_
+        array = np.asarray(X)
+        return array.reshape(len(array), -1) @ self.coef_ + self.intercept_
+
+
+@runtime_checkable
+class _GroupOptions(Protocol):
+    """The further options of a `LinearLearner` that is `grouped`."""
+
+    groups: ColumnGroups | None
+    ridge: float | None
+    reweight: bool | None
 
 
 def penalty_of(learner: LinearLearner, view: Encoder) -> Penalty:
-    options = learner.alpha, learner.l1_ratio, learner.penalty_factor, learner.lower, learner.upper
-    penalty = Penalty.of(view, *options)
+    """The learner's options, checked against the view and spread over its features."""
+    penalty = Penalty.of(
+        view, learner.alpha, learner.l1_ratio, learner.penalty_factor, learner.lower, learner.upper
+    )
     if not learner.grouped or not penalty.factor.any():
         return penalty
-    given: Any = learner
-    # A given alpha follows the formula as it stands.
+    if not isinstance(learner, _GroupOptions):
+        raise TypeError(
+            f"{type(learner).__name__} is `grouped`, so it needs the options `groups`, `ridge` "
+            "and `reweight`."
+        )
+    # A given alpha follows the formula as it stands: with no ridge, and no reweighting.
     tuned = learner.alpha is None
-    ridge = 0.0 if given.ridge is None and not tuned else given.ridge
-    reweight = tuned if given.reweight is None else given.reweight
-    return replace(penalty, grouping=Grouping.of(view, given.groups, ridge, reweight))
+    ridge = learner.ridge
+    if ridge is None and not tuned:
+        ridge = 0.0
+    reweight = learner.reweight
+    if reweight is None:
+        reweight = tuned
+    return replace(penalty, grouping=Grouping.of(view, learner.groups, ridge, reweight))
+
+
+def warn_of_unknown_groups(learner: LinearLearner, view: Encoder) -> None:
+    """Warn if a group lasso's `groups` names columns that the view lacks.
+
+    `penalty_of` leaves them out in silence, since it runs many times in a fit, and in workers.
+    """
+    if not learner.grouped:
+        return
+    grouping = penalty_of(learner, view).grouping
+    if grouping is not None and grouping.unknown:
+        warn(
+            f"view {view.name!r}: `groups` names {listed(grouping.unknown)}, which it lacks. "
+            "The groups go without them."
+        )
 
 
 def set_fit(learner: LinearLearner, coef: np.ndarray, intercept: np.ndarray, alpha: float) -> None:
     """Give the learner raw coefficients (outputs, features) and their intercepts."""
-    learner.coef_, learner.intercept_ = outputs_last(coef), outputs_last(intercept)
+    learner.coef_ = outputs_last(coef)
+    learner.intercept_ = outputs_last(intercept)
     learner.alpha_ = float(alpha)
 
 
 def outputs_last(array: np.ndarray) -> Any:
     """From outputs on the first axis to what users see: no such axis for one, else the last."""
-    return array[0] if len(array) == 1 else np.moveaxis(array, 0, -1)
+    if len(array) == 1:
+        return array[0]
+    return np.moveaxis(array, 0, -1)

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,22 @@ from scipy import sparse
 
 from coopfit.data.training_set import Fold
 
-_CELLS = 2**20  # the most cells in a temporary copy of part of a view
+_CHUNK_CELLS = 2**20  # 8 MB: the most in a temporary copy of part of a view
+_NARROWEST_CHUNK = 64  # rows or columns, however long, so that BLAS has a matrix to work on
+# An eigenvalue of a Gram matrix below this share of the largest is rounding.
+_LEAST_EIGENVALUE = 1e-13
+# A fold's Gram matrix is the whole one less the other rows', unless those rows would swamp the
+# difference. At this ratio of a column's SDs, the subtraction loses four digits.
+_LARGEST_SD_RATIO = 100
+_CACHE_LINE = 64  # bytes
+_FLOAT = 8  # bytes
+
+_Kept = TypeVar("_Kept")
 
 
-def _spans(length: int, other_side: int) -> Iterator[slice]:
-    width = max(_CELLS // max(other_side, 1), 64)
+def _chunks(length: int, other_side: int) -> Iterator[slice]:
+    """Slices along one side of a matrix, each of which is small enough to copy."""
+    width = max(_CHUNK_CELLS // max(other_side, 1), _NARROWEST_CHUNK)
     return (slice(start, start + width) for start in range(0, length, width))
 
 
@@ -32,163 +43,216 @@ class Basis(Protocol):
     def take(self, features: np.ndarray) -> np.ndarray:
         """(features, rows): the training rows, then the held-out ones."""
 
-    def raw(self, features: np.ndarray, betas: np.ndarray) -> Any:
-        """Rows of coefficients on `features`, as a sparse matrix on the raw columns' scale."""
+    def raw(self, features: np.ndarray, betas: np.ndarray) -> sparse.csr_array:
+        """Rows of coefficients on `features`, turned into those of all the raw columns."""
 
 
 class Standardised:
     """One view's columns with mean 0 and SD 1 in a fold, and 0 where a sample lacks the view."""
 
     def __init__(self, fold: Fold, view: str) -> None:
-        self.fold, self.matrix = fold, fold.matrix(view)
-        self.preparation, self.centring = fold.preparation(view), fold.centring(view)
+        self.fold = fold
+        self.matrix = fold.matrix(view)
+        self.preparation = fold.preparation(view)
+        self.centring = fold.centring(view)
         self.clip = fold.samples.clip and fold.samples.encoders[view].can_clip
+        self.rows = np.r_[fold.train, fold.test]
         scale = self.preparation.scale
+        self.size = len(scale)
         self.inverse_scale = np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
-        self.size, self.rows = len(scale), np.r_[fold.train, fold.test]
 
     @cached_property
     def usable(self) -> np.ndarray:
         return np.flatnonzero(self.inverse_scale)
 
     def block(self, features: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """(rows, features)."""
-        learned, values = self.preparation, self.matrix.by_column
-        if sparse.issparse(values):
-            block = values[:, features].tocsr()[rows].toarray()
-        elif len(rows) / len(values) < len(features) / self.size:
-            block = values[rows][:, features]
-        else:  # `take` is several times faster than indexing, but copies a view not in C order
-            taken = values.take(features, 1) if values.flags.c_contiguous else values[:, features]
-            block = taken[rows]
-        block = learned.apply(block.astype(float, copy=False), features, self.clip)
-        block -= learned.mean[features]
+        """(rows, features), dense."""
+        block = self._cells(features, rows).astype(float, copy=False)
+        block = self.preparation.apply(block, features, self.clip)
+        block -= self.preparation.mean[features]
         block *= self.inverse_scale[features]
         block[~self.matrix.present[rows]] = 0
         return block
 
+    def _cells(self, features: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """A copy of some of the view's cells, by way of the smaller intermediate copy."""
+        values = self.matrix.by_column
+        if sparse.issparse(values):
+            return values[:, features].tocsr()[rows].toarray()
+        if len(rows) / len(values) < len(features) / self.size:
+            return values[rows][:, features]
+        # `take` is several times faster than indexing, but copies a view that is not in C order.
+        if values.flags.c_contiguous:
+            return values.take(features, axis=1)[rows]
+        return values[:, features][rows]
+
     @cached_property
-    def clipping(self) -> Any:
-        """What holding them in range adds to the unlabelled rows: sparse (rows, features)."""
-        rows, features, parts = self.fold.unlabelled, np.arange(self.size), []
-        for span in _spans(len(rows), self.size):
-            values = self.matrix.values[rows[span]].astype(float)
-            held, free = (self.preparation.apply(values, features, clip) for clip in (True, False))
-            parts.append(sparse.csr_array(held - free))
+    def clipping(self) -> sparse.csr_array:
+        """(unlabelled rows, features): what holding those rows in the training range adds."""
+        rows = self.fold.unlabelled
+        features = np.arange(self.size)
+        parts = []
+        for chunk in _chunks(len(rows), self.size):
+            values = self.matrix.values[rows[chunk]].astype(float)
+            clipped = self.preparation.apply(values, features, True)
+            unclipped = self.preparation.apply(values, features, False)
+            parts.append(sparse.csr_array(clipped - unclipped))
         return sparse.vstack(parts, format="csr")
 
     def take(self, features: np.ndarray) -> np.ndarray:
         return self.block(features, self.rows).T
 
-    def raw(self, features: np.ndarray, betas: np.ndarray) -> Any:
-        rows, places = np.nonzero(betas)
-        values = betas[rows, places] * self.inverse_scale[features[places]]
-        return sparse.csr_array((values, (rows, features[places])), (len(betas), self.size))
+    def raw(self, features: np.ndarray, betas: np.ndarray) -> sparse.csr_array:
+        rows, index = np.nonzero(betas)
+        columns = features[index]
+        values = betas[rows, index] * self.inverse_scale[columns]
+        return sparse.csr_array((values, (rows, columns)), (len(betas), self.size))
 
 
 def products(views: list[Standardised], residuals: list[np.ndarray]) -> list[np.ndarray]:
     """`residual @ centred columns` for several folds of one view, in one pass over its data.
 
     Each residual is (any, training rows). The results are not yet divided by the columns' SDs.
+    The pass is over the data as all folds share it, so each fold's fillers and clipping come after.
     """
     matrix = views[0].matrix
     observed, missing = matrix.observed_and_missing
-    own = [slice(*ends) for ends in pairwise(accumulate(map(len, residuals), initial=0))]
-    stacked = np.zeros((own[-1].stop, observed.shape[0]))
-    for view, residual, span in zip(views, residuals, own, strict=True):
+    n_samples, n_features = observed.shape
+    bounds = list(accumulate(map(len, residuals), initial=0))
+    by_fold = [slice(start, end) for start, end in pairwise(bounds)]
+
+    # Every fold's residuals on all samples, with zeros for those that it does not train on.
+    stacked = np.zeros((bounds[-1], n_samples))
+    for view, residual, own in zip(views, residuals, by_fold, strict=True):
         residual = residual * matrix.present[view.fold.train]
         # Centring the residual stands for centring the columns: mean = centring @ columns.
         residual -= residual.sum(axis=1, keepdims=True) * view.centring
         if view.fold.repeats_rows:
-            np.add.at(stacked[span].T, view.fold.train, residual.T)
+            np.add.at(stacked[own].T, view.fold.train, residual.T)
         else:
-            stacked[span, view.fold.train] = residual
+            stacked[own, view.fold.train] = residual
+
     if sparse.issparse(observed) or observed.dtype == float:
         product = np.ascontiguousarray(stacked @ observed)
-    else:  # widened a piece at a time
-        product = np.empty((len(stacked), observed.shape[1]))
-        for span in _spans(*observed.shape[::-1]):
-            product[:, span] = stacked @ observed[:, span].astype(float)
-    for view, span in zip(views, own, strict=True):
+    else:  # converted to double precision a chunk at a time
+        product = np.empty((len(stacked), n_features))
+        for chunk in _chunks(n_features, n_samples):
+            product[:, chunk] = stacked @ observed[:, chunk].astype(float)
+
+    for view, own in zip(views, by_fold, strict=True):
         if missing is not None:
-            product[span] += (stacked[span] @ missing) * view.preparation.fill
+            product[own] += (stacked[own] @ missing) * view.preparation.fill
         if view.clip and len(view.fold.unlabelled):
-            product[span] += stacked[span, view.fold.unlabelled] @ view.clipping
-    return [product[span] for span in own]
+            product[own] += stacked[own, view.fold.unlabelled] @ view.clipping
+    return [product[own] for own in by_fold]
 
 
 class Rotated:
-    """A ridge view in its principal axes, of which there are no more than training rows."""
+    """A ridge view in its principal axes, of which there are no more than training rows.
+
+    Each column is first divided by the root of its penalty factor. The penalty is then `|b|^2`,
+    which a rotation leaves as it is.
+
+    Attributes:
+        scores: (axes, rows), the principal components.
+    """
 
     def __init__(self, view: Standardised, factor: np.ndarray) -> None:
-        self.view, n = view, len(view.fold.train)
-        self.shrink = (
-            1 / np.sqrt(factor[view.usable]) if factor.all() else np.ones(len(view.usable))
-        )
-        self.wide = len(view.usable) > n
-        if self.wide:
-            kernel = sum(part.T @ part[:, :n] for part in self._pieces())
-            spectrum, axes = np.linalg.eigh(np.asarray(kernel)[:n])
+        self.view = view
+        n_train = len(view.fold.train)
+        if factor.all():
+            self._multiplier = 1 / np.sqrt(factor[view.usable])
+        else:  # the view has no penalty
+            self._multiplier = np.ones(len(view.usable))
+        self._wide = len(view.usable) > n_train
+        if self._wide:
+            # From X X', so `_axes` gives each axis as a combination of the training rows.
+            kernel = np.asarray(sum(part.T @ part[:, :n_train] for part in self._parts()))
+            eigenvalues, eigenvectors = _eigenpairs(kernel[:n_train])
+            self._axes = eigenvectors / np.sqrt(eigenvalues)
+            self.scores = self._axes.T @ kernel.T
         else:
-            columns = np.vstack([np.empty((0, len(view.rows))), *self._pieces()])
-            spectrum, axes = np.linalg.eigh(columns[:, :n] @ columns[:, :n].T)
-        real = spectrum > 1e-13 * spectrum.max(initial=0)
-        self.axes = axes[:, real] / np.sqrt(spectrum[real]) if self.wide else axes[:, real]
-        self.scores = self.axes.T @ (np.transpose(kernel) if self.wide else columns)
+            columns = np.vstack([np.empty((0, len(view.rows))), *self._parts()])
+            _, self._axes = _eigenpairs(columns[:, :n_train] @ columns[:, :n_train].T)
+            self.scores = self._axes.T @ columns
         self.size = len(self.scores)
         self.usable = np.arange(self.size)
 
-    def _pieces(self) -> Iterator[np.ndarray]:
-        for span in _spans(len(self.shrink), len(self.view.rows)):
-            yield self.view.take(self.view.usable[span]) * self.shrink[span, None]
+    def _parts(self) -> Iterator[np.ndarray]:
+        """The rescaled columns, a chunk (features, rows) at a time."""
+        for chunk in _chunks(len(self._multiplier), len(self.view.rows)):
+            yield self.view.take(self.view.usable[chunk]) * self._multiplier[chunk, None]
 
     def take(self, features: np.ndarray) -> np.ndarray:
         return self.scores[features]
 
-    def raw(self, features: np.ndarray, betas: np.ndarray) -> Any:
-        betas = betas @ self.axes[:, features].T
-        if self.wide:
-            betas = np.hstack([betas @ part[:, : len(self.axes)].T for part in self._pieces()])
-        return self.view.raw(self.view.usable, betas * self.shrink)
+    def raw(self, features: np.ndarray, betas: np.ndarray) -> sparse.csr_array:
+        betas = betas @ self._axes[:, features].T
+        if self._wide:
+            n_train = len(self._axes)
+            betas = np.hstack([betas @ part[:, :n_train].T for part in self._parts()])
+        return self.view.raw(self.view.usable, betas * self._multiplier)
+
+
+def _eigenpairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues that are not zero, and their eigenvectors as columns."""
+    eigenvalues, eigenvectors = np.linalg.eigh(gram)
+    non_zero = eigenvalues > _LEAST_EIGENVALUE * eigenvalues.max(initial=0)
+    return eigenvalues[non_zero], eigenvectors[:, non_zero]
 
 
 class ColumnCache:
-    """The columns asked for so far, by their place among all; the last place is the intercept's."""
+    """The columns asked for so far, by their position when all views stand side by side.
 
-    def __init__(self, sources: list[Basis], n_rows: int, complete: bool = False) -> None:
-        self._sources, self._starts = sources, np.cumsum([0, *(each.size for each in sources)])
-        self._row = np.full(self._starts[-1] + 1, -1)
-        self.columns, self.n_rows, self._row[-1], self._used = _aligned(1, n_rows), n_rows, 0, 1
+    The position after the last is the intercept's. A `complete` cache makes all columns at once.
+    It then never changes, so threads can share it.
+    """
+
+    def __init__(self, bases: list[Basis], n_rows: int, complete: bool = False) -> None:
+        self.n_rows = n_rows
+        self._bases = bases
+        self._starts = np.cumsum([0, *(basis.size for basis in bases)])
+        n_features = self._starts[-1]
+        #: Each row holds a column of the data. The first is the intercept's.
+        self.columns = _aligned(1, n_rows)
         self.columns[0] = 1
-        if complete:  # it then never changes, so threads can share it
-            self.rows_of(np.arange(self._starts[-1]))
+        self._n_made = 1
+        #: By position, the row of `columns`, or -1 if it is yet to be made.
+        self._row = np.full(n_features + 1, -1)
+        self._row[n_features] = 0
+        if complete:
+            self.rows_of(np.arange(n_features))
 
-    def rows_of(self, places: np.ndarray) -> np.ndarray:
-        """Where in `columns` these places are, once any that are new have been made."""
-        rows = self._row[places]
+    def rows_of(self, positions: np.ndarray) -> np.ndarray:
+        """Where in `columns` these positions are, once any that are new have been made."""
+        rows = self._row[positions]
         if rows.min(initial=0) >= 0:
             return rows
         # In the order asked for, so that a working set's columns lie in one run.
-        new, used = pd.unique(places[rows < 0]), self._used
-        self._used += len(new)
-        self._row[new] = np.arange(used, self._used)
-        if self._used > len(self.columns):
-            larger = _aligned(min(self._used * 3 // 2 + 64, len(self._row)), self.n_rows)
-            larger[:used] = self.columns[:used]
+        new = pd.unique(positions[rows < 0])
+        n_old = self._n_made
+        self._n_made += len(new)
+        self._row[new] = np.arange(n_old, self._n_made)
+        if self._n_made > len(self.columns):
+            capacity = self._n_made * 3 // 2 + 64  # room to grow, so that copies are few
+            larger = _aligned(min(capacity, len(self._row)), self.n_rows)
+            larger[:n_old] = self.columns[:n_old]
             self.columns = larger
-        owners = np.searchsorted(self._starts, new, side="right") - 1
-        for owner in np.unique(owners):
-            own = new[owners == owner]
-            made = self._sources[owner].take(own - self._starts[owner])
+        views = np.searchsorted(self._starts, new, side="right") - 1
+        for view in np.unique(views):
+            own = new[views == view]
+            made = self._bases[view].take(own - self._starts[view])
             self.columns[self._row[own], : self.n_rows] = made
-        return self._row[places]
+        return self._row[positions]
 
 
 def _aligned(count: int, length: int) -> np.ndarray:
     """Room for `count` columns, each padded so as to begin on a cache line."""
-    length += -length % 8
-    room = np.empty(count * length + 8)
-    first = -room.ctypes.data % 64 // 8
+    per_line = _CACHE_LINE // _FLOAT
+    length += -length % per_line
+    room = np.empty(count * length + per_line)
+    bytes_to_skip = -room.ctypes.data % _CACHE_LINE
+    first = bytes_to_skip // _FLOAT
     return room[first : first + count * length].reshape(count, length)
 
 
@@ -196,11 +260,13 @@ class FoldColumns:
     """What every rho and penalty share within a fold. `whole` is the fold of all rows."""
 
     def __init__(self, fold: Fold, whole: "FoldColumns | None" = None) -> None:
-        self.fold, self.whole = fold, whole
+        self.fold = fold
+        self.whole = whole
         self._kept: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
 
-    def kept(self, key: Hashable, make: Callable[[], Any]) -> Any:
+    def kept(self, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
+        """What `make` returned the first time that any thread asked for this key."""
         with self._lock:
             if key not in self._kept:
                 self._kept[key] = make()
@@ -214,41 +280,60 @@ class FoldColumns:
         return self.kept(key, lambda: Rotated(self.standardised(view), factor))
 
     def block(self, views: tuple[str, ...], rows: np.ndarray) -> np.ndarray:
-        """All columns of the views side by side."""
-        sources = map(self.standardised, views)
-        return np.hstack([view.block(np.arange(view.size), rows) for view in sources])
+        """All standardised columns of the views side by side."""
+        standardised = map(self.standardised, views)
+        return np.hstack([view.block(np.arange(view.size), rows) for view in standardised])
 
     def gram(self, views: tuple[str, ...]) -> np.ndarray:
         """The weighted mean of `x x'` over the labelled rows, which must have every view."""
         return self.kept(("gram", views), lambda: self._gram(views))
 
-    def _summed(self, views: tuple[str, ...], rows: np.ndarray) -> np.ndarray:
+    def _gram(self, views: tuple[str, ...]) -> np.ndarray:
+        gram = self._downdated_gram(views)
+        if gram is None:
+            gram = self._sum_of_squares(views, self.fold.labelled) / self._total_weight
+        return gram
+
+    def _downdated_gram(self, views: tuple[str, ...]) -> np.ndarray | None:
+        """The Gram matrix as the whole one less the other rows', or None if that will not do."""
+        fold = self.fold
+        whole = self.whole
+        if whole is None or fold.repeats_rows:
+            return None
+        for view in views:
+            # Fillers and ranks are each fold's own, so the whole fold's cells would be others.
+            matrix = fold.matrix(view)
+            if matrix is not fold.samples.matrices[view] or matrix.has_nan:
+                return None
+        mean, scale = self._means_and_scales(views)
+        whole_mean, whole_scale = whole._means_and_scales(views)
+        varies = scale > 0
+        ratio = np.divide(whole_scale, scale, out=np.zeros(len(scale)), where=varies)
+        if not ((ratio[varies] > 0) & (ratio[varies] < _LARGEST_SD_RATIO)).all():
+            return None
+        others = np.setdiff1d(whole.fold.labelled, fold.labelled)
+        squares = whole.gram(views) * whole._total_weight
+        squares -= whole._sum_of_squares(views, others)
+        # A standardised column of this fold is `ratio * that of the whole - shift`.
+        shift = np.divide(mean - whole_mean, scale, out=np.zeros(len(scale)), where=varies)
+        return squares / self._total_weight * np.outer(ratio, ratio) - np.outer(shift, shift)
+
+    @property
+    def _total_weight(self) -> float:
+        return self.fold.samples.weight[self.fold.labelled].sum()
+
+    def _sum_of_squares(self, views: tuple[str, ...], rows: np.ndarray) -> np.ndarray:
+        """The weighted sum of `x x'` over some rows."""
         width = sum(self.standardised(view).size for view in views)
         total = np.zeros((width, width))
-        for span in _spans(len(rows), width):
-            block = self.block(views, rows[span])
-            block *= np.sqrt(self.fold.samples.weight[rows[span], None])
+        for chunk in _chunks(len(rows), width):
+            block = self.block(views, rows[chunk])
+            block *= np.sqrt(self.fold.samples.weight[rows[chunk], None])
             total += block.T @ block
         return total
 
-    def _moments(self, views: tuple[str, ...]) -> np.ndarray:
-        learned = [self.fold.preparation(view) for view in views]
-        return np.hstack([[each.mean, each.scale] for each in learned])
-
-    def _gram(self, views: tuple[str, ...]) -> np.ndarray:
-        fold, whole, weight = self.fold, self.whole, self.fold.samples.weight
-        total = weight[fold.labelled].sum()
-        # Fillers and ranks are each fold's own, so the whole fold's cells would be others.
-        matrices = [(fold.matrix(view), fold.samples.matrices[view]) for view in views]
-        same_cells = all(own is shared and not own.has_nan for own, shared in matrices)
-        if whole is not None and same_cells and not fold.repeats_rows:
-            (mean, scale), (all_mean, all_scale) = self._moments(views), whole._moments(views)
-            varies = scale > 0
-            ratio = np.divide(all_scale, scale, out=np.zeros(len(scale)), where=varies)
-            # The whole Gram less the other rows', unless those rows would swamp the difference.
-            if ((ratio[varies] > 0) & (ratio[varies] < 100)).all():
-                gram = whole.gram(views) * weight[whole.fold.labelled].sum()
-                gram -= whole._summed(views, np.setdiff1d(whole.fold.labelled, fold.labelled))
-                shift = np.divide(mean - all_mean, scale, out=np.zeros(len(scale)), where=varies)
-                return gram / total * np.outer(ratio, ratio) - np.outer(shift, shift)
-        return self._summed(views, fold.labelled) / total
+    def _means_and_scales(self, views: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+        preparations = [self.fold.preparation(view) for view in views]
+        means = np.concatenate([each.mean for each in preparations])
+        scales = np.concatenate([each.scale for each in preparations])
+        return means, scales

@@ -4,74 +4,104 @@ import numpy as np
 
 from coopfit.linear.kernels.columns import correlate
 from coopfit.linear.kernels.descent import Curvature, coordinate_descent
-from coopfit.linear.working_set import Point, WorkingSet
+from coopfit.linear.working_set import Iterate, WorkingSet
+from coopfit.objective.objective import INTERCEPT_SLOT
 
-_GOLDEN = 0.6180339887498949  # its multiples, modulo 1, scatter neighbours
+_GOLDEN_RATIO = 0.6180339887498949  # its multiples, modulo 1, scatter neighbours
 
 
 class DescentModel:
-    """It holds no Hessian, only the second derivatives in each row."""
+    """The quadratic model at `link`. It holds no Hessian, only second derivatives in each row."""
 
     def __init__(self, work: WorkingSet, link: np.ndarray) -> None:
-        self.work, self.converged = work, True
-        #: The passes over the variables since someone last set this to 0.
+        self.work = work
+        self.converged = True
+        #: The passes over the variables since the caller last set this to 0.
         self.sweeps = 0
         self.refresh(link)
 
     def refresh(self, link: np.ndarray) -> None:
         """Take the loss's curvature at another link."""
         objective = self.work.problem.objective
-        self._loss = np.zeros((2, len(link), self.work.n_train))
-        self._loss[0, :, : objective.n_labelled] = objective.loss.curvature(link)
-        self._loss[1, :, : objective.n_labelled] = objective.loss.coupling(link)
-        link_factor, agreement = objective.padded[:2]
-        own = link_factor[:, None] ** 2 * self._loss[0] + agreement[:, None]
-        self._own = own.reshape(-1, self.work.n_train)
+        n_train = self.work.n_train
+        # Unlabelled rows have no loss, and keep these zeros.
+        self._loss_curvature = np.zeros((len(link), n_train))
+        self._loss_coupling = np.zeros((len(link), n_train))
+        self._loss_curvature[:, : objective.n_labelled] = objective.loss.curvature(link)
+        self._loss_coupling[:, : objective.n_labelled] = objective.loss.coupling(link)
+        by_slot = objective.by_slot
+        from_loss = by_slot.link_factor[:, None] ** 2 * self._loss_curvature
+        self._row_curvature = (from_loss + by_slot.curvature[:, None]).reshape(-1, n_train)
         self._diagonal = np.empty(0)
         self.extend()
 
     def extend(self) -> None:
         """Take in the variables that have joined the working set."""
-        work, variables, size = self.work, self.work.variables, len(self.work)
-        by_slot, known = work.problem.objective.padded, len(self._diagonal)
-        new = correlate(work.columns, work.column[known:], work.slot[known:], self._own, True)
-        diagonal = self._diagonal = np.concatenate([self._diagonal, new])
-        pairs = np.zeros(size + 1, np.int64), np.empty(0, np.int64), np.empty(0)
-        if work.problem.pairs is not None:
+        work = self.work
+        size = len(work)
+        new = slice(len(self._diagonal), None)
+        added = correlate(work.columns, work.column[new], work.slot[new], self._row_curvature, True)
+        self._diagonal = np.concatenate([self._diagonal, added])
+
+        diagonal = self._diagonal
+        if work.problem.pairs is None:
+            pair_starts = np.zeros(size + 1, np.int64)
+            pair_others = np.empty(0, np.int64)
+            pair_weights = np.empty(0)
+        else:
             diagonal = diagonal + work.pairs.diagonal()
-            places = work.pairs.indptr.astype(np.int64), work.pairs.indices.astype(np.int64)
-            pairs = *places, work.pairs.data
+            pair_starts = work.pairs.indptr.astype(np.int64)
+            pair_others = work.pairs.indices.astype(np.int64)
+            pair_weights = work.pairs.data
+
         # Variables that were admitted together are correlated, the worst order for descent.
+        # So a sweep goes slot by slot, and in a scattered order within each.
         index = np.arange(size)
-        order = (work.slot + index * _GOLDEN - np.floor(index * _GOLDEN)).argsort()
-        listed = np.array([index, work.column, variables.view, variables.output])
-        per_variable = listed.take(order, axis=1), diagonal, np.zeros(size) + work.paired_gradient()
-        by_row = self._loss[0], self._loss[1], *by_slot
-        self._curvature = Curvature(work.columns, *per_variable, *by_row, *pairs)
+        multiples = index * _GOLDEN_RATIO
+        order = (work.slot + multiples - np.floor(multiples)).argsort()
+        variables = np.array([index, work.column, work.variables.view, work.variables.output])
+
+        by_slot = work.problem.objective.by_slot
+        self._curvature = Curvature(
+            columns=work.columns,
+            variables=variables.take(order, axis=1),
+            diagonal=diagonal,
+            paired_gradient=np.zeros(size) + work.paired_gradient(),
+            loss=self._loss_curvature,
+            coupling=self._loss_coupling,
+            link_factor=by_slot.link_factor,
+            agreement=by_slot.curvature,
+            weight=by_slot.weight,
+            rho=by_slot.rho,
+            pair_starts=pair_starts,
+            pair_others=pair_others,
+            pair_weights=pair_weights,
+        )
 
     def minimise(
-        self,
-        now: tuple[np.ndarray, Point],
-        before: tuple[np.ndarray, Point],
-        limits: np.ndarray,
-        slacks: np.ndarray,
+        self, now: Iterate, before: Iterate, limits: np.ndarray, tolerances: np.ndarray
     ) -> np.ndarray:
         """(steps, variables): the model's minimiser at each of `limits`.
 
         `now` is where the model is taken. `before` is an earlier solution, which shows the trend.
         """
-        (beta, point), (old_beta, old) = now, before
-        path = np.zeros((2, len(beta) + point.residual.size + self._loss[0].size))
-        path[0, : len(beta)] = beta
-        path[1, : len(old_beta)] = old_beta
+        size = len(now.beta)
+        residual = now.point.residual
+        # The kernel takes a point as `beta` followed by its state, which is zero at `now`.
+        length = size + residual.size + self._loss_curvature.size
+        point = np.zeros(length)
+        point[:size] = now.beta
+        last_solution = np.zeros(length)
+        last_solution[: len(before.beta)] = before.beta
+        moved = (before.point.f - now.point.f)[..., : self.work.n_train]
         # The intercept's residual is the loss's derivative alone.
-        slope = old.residual[-1:] - point.residual[-1:]
-        moved = (old.f - point.f)[..., : self.work.n_train]
-        path[1, len(beta) :] = np.concatenate([moved, slope]).ravel()
-        solutions = np.empty((len(limits), len(beta)))
-        sweeps = coordinate_descent(
-            self._curvature, point.residual, limits, slacks, path, solutions
+        loss_slope = before.point.residual[INTERCEPT_SLOT] - residual[INTERCEPT_SLOT]
+        last_solution[size:] = np.concatenate([moved, loss_slope[None]]).ravel()
+
+        solutions = np.empty((len(limits), size))
+        sweeps, converged = coordinate_descent(
+            self._curvature, residual, limits, tolerances, point, last_solution, solutions
         )
-        self.sweeps += abs(sweeps)
-        self.converged = self.converged and sweeps > 0
+        self.sweeps += sweeps
+        self.converged = self.converged and converged
         return solutions

@@ -1,10 +1,10 @@
 """The standardised group lasso (Simon and Tibshirani, 2012), as a plain one in whitened axes.
 
 A group's penalty is `sqrt(df) * sqrt(mean((X b)^2) + ridge * |b|^2)`. Along the principal axes of
-its columns, each divided by `sqrt(variance + ridge)`, the second root is the coefficients' length.
+its columns, each divided by `sqrt(variance + ridge)`, the second root is the coefficients' norm.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,59 +16,87 @@ from coopfit.objective.objective import NullModel
 
 # A group with as many columns as rows can fit anything, and a standardised penalty could not tell
 # signal from noise. So past this many columns for each row, the ridge grows with their number.
-_WIDE = 0.5
+_WIDE_COLUMNS_PER_ROW = 0.5
 _RIDGE_PER_WIDTH = 10.0
-# Evidence counts from this many SDs above what noise shows, and is never less than so many.
-_CHANCE = 1.0
-_LEAST_EVIDENCE = 0.25
+# Evidence counts from this many SDs above what noise shows. The penalty is divided by it, so it is
+# never less than so many SDs.
+_CHANCE_SDS = 1.0
+_LEAST_EVIDENCE_SDS = 0.25
+# Whitening would blow up the rounding along an axis with less than this share of the largest SD.
+_LEAST_SINGULAR_VALUE = 1e-7
+
+
+class _Group(NamedTuple):
+    features: np.ndarray
+    #: (features, axes): from coefficients along the whitened axes to standardised ones.
+    axes: np.ndarray
 
 
 class Whitened:
     """A view's groups side by side, each in its own axes. A column may be in several groups.
 
     Attributes:
+        scores: (axes, rows), the columns in those axes.
         group: for each axis, the number of its group.
         weight: for each axis, its group's penalty per unit of alpha.
     """
 
     def __init__(self, view: Standardised, grouping: Grouping, null: NullModel) -> None:
-        self.view, n = view, len(view.fold.labelled)
-        columns, root = view.take(np.arange(view.size)), np.sqrt(view.centring[:n])
+        self.view = view
+        n = len(view.fold.labelled)
+        columns = view.take(np.arange(view.size))
+        root_weight = np.sqrt(view.centring[:n])
         residual = null.loss.gradient(null.link)
-        self._axes: list[tuple[np.ndarray, np.ndarray]] = []
-        scores, weights = [np.empty((0, len(view.rows)))], []
-        for features in grouping.members:
-            if not len(features := features[view.inverse_scale[features] > 0]):
+        n_outputs = len(residual)
+        self._groups: list[_Group] = []
+        scores = []
+        weights = []
+        for members in grouping.members:
+            features = members[view.inverse_scale[members] > 0]
+            if not len(features):
                 continue
-            own, ridge = columns[features], grouping.ridge
+            own_columns = columns[features]
+            ridge = grouping.ridge
             if ridge is None:
-                ridge = _RIDGE_PER_WIDTH * max(len(features) / np.count_nonzero(root) - _WIDE, 0)
-            axes, sizes, _ = svd(own[:, :n] * root, full_matrices=False, lapack_driver="gesvd")
-            real = sizes > 1e-7 * sizes[0]
-            variance = sizes[real] ** 2
-            axes = axes[:, real] / np.sqrt(variance + ridge)
-            self._axes.append((features, axes))
-            scores.append(axes.T @ own)
-            kept = variance / (variance + ridge)
-            weights.append(np.sqrt(kept.sum() * len(residual)))
+                columns_per_row = len(features) / np.count_nonzero(root_weight)
+                ridge = _RIDGE_PER_WIDTH * max(columns_per_row - _WIDE_COLUMNS_PER_ROW, 0)
+            axes, variance = _principal_axes(own_columns[:, :n] * root_weight)
+            axes = axes / np.sqrt(variance + ridge)
+            own_scores = axes.T @ own_columns
+            # The variance of each score. Its sum is the group's degrees of freedom for one output.
+            score_variance = variance / (variance + ridge)
+            weight = np.sqrt(score_variance.sum() * n_outputs)
             if grouping.reweight:
-                weights[-1] /= _evidence(scores[-1][:, :n], kept, residual)
-        self.scores = np.vstack(scores)
-        self.size, self.usable = len(self.scores), np.arange(len(self.scores))
-        self.group = np.repeat(np.arange(len(weights)), [len(each) for each in scores[1:]])
+                weight /= _evidence(own_scores[:, :n], score_variance, residual)
+            self._groups.append(_Group(features, axes))
+            scores.append(own_scores)
+            weights.append(weight)
+        self.scores = np.vstack([np.empty((0, len(view.rows))), *scores])
+        self.size = len(self.scores)
+        self.usable = np.arange(self.size)
+        self.group = np.repeat(np.arange(len(scores)), [len(each) for each in scores])
         self.weight = np.array(weights)[self.group]
 
     def take(self, features: np.ndarray) -> np.ndarray:
         return self.scores[features]
 
-    def raw(self, features: np.ndarray, betas: np.ndarray) -> Any:
+    def raw(self, features: np.ndarray, betas: np.ndarray) -> sparse.csr_array:
         along_axes = np.zeros((len(betas), self.size))
         along_axes[:, features] = betas
-        standardised, first = np.zeros((len(betas), self.view.size)), 0
-        for own, axes in self._axes:
-            standardised[:, own] += along_axes[:, first : first + axes.shape[1]] @ axes.T
-            first += axes.shape[1]
+        standardised = np.zeros((len(betas), self.view.size))
+        start = 0
+        for group in self._groups:
+            end = start + group.axes.shape[1]
+            standardised[:, group.features] += along_axes[:, start:end] @ group.axes.T
+            start = end
         return sparse.csr_array(standardised * self.view.inverse_scale)
+
+
+def _principal_axes(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of weighted columns (features, rows): the axes (features, axes), and each one's variance."""
+    axes, singular_values, _ = svd(columns, full_matrices=False, lapack_driver="gesvd")
+    non_zero = singular_values > _LEAST_SINGULAR_VALUE * singular_values[0]
+    return axes[:, non_zero], singular_values[non_zero] ** 2
 
 
 def _evidence(scores: np.ndarray, variance: np.ndarray, residual: np.ndarray) -> float:
@@ -76,7 +104,10 @@ def _evidence(scores: np.ndarray, variance: np.ndarray, residual: np.ndarray) ->
 
     The ratio is like an F statistic, whose mean under noise is 1.
     """
+    explained = np.sum((residual @ scores.T) ** 2)
     by_chance = np.sum(residual**2 @ (scores**2).T)
-    ratio = np.sum((residual @ scores.T) ** 2) / (by_chance or 1.0)
-    sd = np.sqrt(2 * np.sum(variance**2) / max(len(residual) - 1, 1)) / variance.sum()
-    return float(max(ratio - 1 - _CHANCE * sd, _LEAST_EVIDENCE * sd))
+    ratio = explained / (by_chance or 1.0)
+    # Under noise the ratio is a weighted mean of chi-squares, for each output that is free to vary.
+    free_outputs = max(len(residual) - 1, 1)
+    sd = np.sqrt(2 * np.sum(variance**2) / free_outputs) / variance.sum()
+    return float(max(ratio - 1 - _CHANCE_SDS * sd, _LEAST_EVIDENCE_SDS * sd))

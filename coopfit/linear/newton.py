@@ -1,89 +1,127 @@
 """Proximal Newton steps for a loss that is not quadratic.
 
-The quadratic model is reused while it gives fast progress, so it is rarely the exact one.
-Anderson acceleration makes up for that from the steps already taken.
+Each step minimises the penalty plus a quadratic model of the rest. The model's curvature is reused
+while it gives fast progress, so it is rarely the exact one. Anderson acceleration makes up for that
+from the steps already taken.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from coopfit.linear.descent import DescentModel
 from coopfit.linear.hessian import HessianModel
 from coopfit.linear.kernels.penalty import hold_in_orthant, penalty_value, violation
-from coopfit.linear.working_set import Point, WorkingSet
+from coopfit.linear.working_set import Iterate, WorkingSet
 
-_SLOW = 0.3  # a step that leaves more than this share of the violation calls for a fresh model
-_MEMORY = 5  # earlier steps used in the acceleration; more made no difference
+QuadraticModel = HessianModel | DescentModel
+
+#: The objective's rounding error, relative to its terms. Near a perfect fit the loss is a small
+#: difference of larger ones, and a good step could otherwise look like a rise.
+ROUNDING = 1e-13
+_SLOW_PROGRESS = 0.3  # a step that leaves more than this share of the violation has a stale model
+_ANDERSON_MEMORY = 5  # earlier steps used in the acceleration; more made no difference
 _MOST_HALVINGS = 40  # by then a step is lost in rounding
 
 
-class _Iterate(NamedTuple):
-    beta: np.ndarray
-    point: Point
-    value: float
-
-
 def newton(
-    model: HessianModel | DescentModel,
-    start: tuple[np.ndarray, Point],
-    limits: np.ndarray,
-    tolerance: float,
-    max_iter: int,
-) -> tuple[np.ndarray, Point, bool]:
-    """The solution at `limits`, its evaluation, and whether it met the tolerance."""
-    work, earlier = model.work, np.inf
-    here = _evaluated(work, limits, *start)
-    # Near a perfect fit the loss is a small difference of larger terms.
-    rounding = 1e-13 * (abs(here.value) + work.problem.objective.loss.magnitude)
-    history: list[tuple[np.ndarray, np.ndarray]] = []
+    model: QuadraticModel, start: Iterate, limits: np.ndarray, tolerance: float, max_iter: int
+) -> tuple[Iterate, bool]:
+    """The solution at `limits`, and whether it met the tolerance."""
+    work = model.work
+    here = start
+    value = _value(work, here, limits)
+    rounding = ROUNDING * (abs(value) + work.problem.objective.loss.magnitude)
+    anderson = _Anderson()
+    last_violation = np.inf
     overshot = False
     for _ in range(max_iter):
         gradient = work.gradient(here.beta, here.point)
-        distance = violation(gradient, here.beta, limits)
-        if distance <= tolerance:
-            return here.beta, here.point, True
-        slow, earlier = distance > _SLOW * earlier, distance
-        if overshot or (slow and (isinstance(model, DescentModel) or model.is_due)):
+        remaining = violation(gradient, here.beta, limits)
+        if remaining <= tolerance:
+            return here, True
+        slow = remaining > _SLOW_PROGRESS * last_violation
+        last_violation = remaining
+        if overshot or (slow and _is_worth_refreshing(model)):
             model.refresh(here.point.link)
-            history.clear()
+            anderson.clear()
+
         # The model is only a guide, so it is solved two digits beyond the present point.
-        slack = max(tolerance / 4, distance / 100)
-        if isinstance(model, DescentModel):
-            proposal = model.minimise(here[:2], here[:2], limits[None], np.array([slack]))[0]
-        else:
-            proposal = model.minimise(here.beta, gradient, limits[None], slack)[0]
-        if work.problem.centres_classes:  # steps class by class would take long to find this
-            outputs_last = proposal.reshape(-1, work.problem.n_outputs)
-            outputs_last -= outputs_last.mean(axis=1, keepdims=True)
+        proposal = _proposal(model, here, gradient, limits, max(tolerance / 4, remaining / 100))
         step = proposal - here.beta
-        history = [*history[-_MEMORY:], (proposal, step)]
-        trial, halvings = _evaluated(work, limits, _accelerated(history, limits)), 0
-        if trial.value > here.value + rounding:
-            for halvings in range(len(history) == 1, _MOST_HALVINGS):
-                trial = _evaluated(work, limits, here.beta + step / 2**halvings)
-                if trial.value <= here.value + rounding:
+        anderson.add(proposal, step)
+        trial = _evaluated(work, anderson.extrapolated(limits))
+        trial_value = _value(work, trial, limits)
+
+        halvings = 0
+        if trial_value > value + rounding:
+            # Backtrack along the plain step. Without earlier steps, that was the trial itself.
+            fewest_halvings = 1 if len(anderson) == 1 else 0
+            for halvings in range(fewest_halvings, _MOST_HALVINGS):
+                trial = _evaluated(work, here.beta + step / 2**halvings)
+                trial_value = _value(work, trial, limits)
+                if trial_value <= value + rounding:
                     break
-            history = history[-1:]
-        here, overshot = trial, halvings > 1
-    return here.beta, here.point, False
+            anderson.clear()
+            anderson.add(proposal, step)
+        here = trial
+        value = trial_value
+        overshot = halvings > 1
+    return here, False
 
 
-def _evaluated(
-    work: WorkingSet, limits: np.ndarray, beta: np.ndarray, point: Point | None = None
-) -> _Iterate:
-    point = point or work.at(beta)
-    return _Iterate(beta, point, work.value(beta, point) + penalty_value(beta, limits))
+def _is_worth_refreshing(model: QuadraticModel) -> bool:
+    # Descent has no factor to lose.
+    return isinstance(model, DescentModel) or model.refresh_is_due
 
 
-def _accelerated(history: list[tuple[np.ndarray, np.ndarray]], limits: np.ndarray) -> np.ndarray:
-    """Anderson's mix of the proposals: the one whose mix of their steps is the shortest."""
-    latest, last_step = history[-1]
-    if len(history) == 1:
-        return latest
-    proposals, steps = (np.array(history[:-1]) - history[-1]).swapaxes(0, 1)
-    gram = steps @ steps.T
-    gram.flat[:: len(gram) + 1] += 1e-8 * gram.diagonal() + 1e-300  # steps may be parallel
-    beta = latest - np.linalg.solve(gram, steps @ last_step) @ proposals
-    hold_in_orthant(beta, latest, limits)
-    return beta
+def _proposal(
+    model: QuadraticModel, here: Iterate, gradient: np.ndarray, limits: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """The minimiser of the model about `here`."""
+    if isinstance(model, DescentModel):
+        proposal = model.minimise(here, here, limits[None], np.array([tolerance]))[0]
+    else:
+        proposal = model.minimise(here.beta, gradient, limits[None], tolerance)[0]
+    problem = model.work.problem
+    if problem.centres_classes:  # steps class by class would take long to find this
+        by_feature = proposal.reshape(-1, problem.n_outputs)
+        by_feature -= by_feature.mean(axis=1, keepdims=True)
+    return proposal
+
+
+def _evaluated(work: WorkingSet, beta: np.ndarray) -> Iterate:
+    return Iterate(beta, work.at(beta))
+
+
+def _value(work: WorkingSet, at: Iterate, limits: np.ndarray) -> float:
+    return work.value(at.beta, at.point) + penalty_value(at.beta, limits)
+
+
+class _Anderson:
+    """The last few proposals of one model, each with the step that led to it."""
+
+    def __init__(self) -> None:
+        self._history: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def __len__(self) -> int:
+        return len(self._history)
+
+    def clear(self) -> None:
+        self._history.clear()
+
+    def add(self, proposal: np.ndarray, step: np.ndarray) -> None:
+        self._history = [*self._history[-_ANDERSON_MEMORY:], (proposal, step)]
+
+    def extrapolated(self, limits: np.ndarray) -> np.ndarray:
+        """The affine combination of the proposals that makes that of their steps the shortest."""
+        *earlier, latest = self._history
+        last_proposal, last_step = latest
+        if not earlier:
+            return last_proposal
+        differences = np.array(earlier) - latest
+        proposals, steps = differences.swapaxes(0, 1)
+        gram = steps @ steps.T
+        gram.flat[:: len(gram) + 1] += 1e-8 * gram.diagonal() + 1e-300  # steps may be parallel
+        weights = np.linalg.solve(gram, steps @ last_step)
+        beta = last_proposal - weights @ proposals
+        hold_in_orthant(beta, last_proposal, limits)
+        return beta

@@ -1,7 +1,9 @@
 """Solutions along a path of alphas, for several folds in step.
 
-`alphas` is always (steps, views). A path solves a few steps on its working set; then one matrix
-product per view checks, for all folds at once, that no variable outside should have moved.
+`alphas` is always (steps, views). A path solves a batch of steps on its working set. Then one
+matrix product per view checks, for all folds at once, the KKT conditions of the variables outside:
+that `|gradient| <= l1 penalty`. The steps before the first violation are kept, the violators join
+the working set, and the other steps are solved again. So screening never changes a solution.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,20 +13,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.active_set import ActiveSet
 from coopfit.linear.columns import products
+from coopfit.linear.hessian import ActiveSet
 from coopfit.linear.kernels.columns import kkt_ratios
 from coopfit.linear.kernels.penalty import penalty_value
-from coopfit.linear.minimisers import EXACT, Minimiser
+from coopfit.linear.limits import L1
+from coopfit.linear.minimisers import ACTIVE_SET_TOL, Minimiser
 from coopfit.linear.problem import Coefficients, Problem, Variables
 from coopfit.linear.proximal import GroupMinimiser, GroupPenalty
 from coopfit.linear.working_set import WorkingSet
+from coopfit.objective.objective import INTERCEPT_SLOT
 
 STEPS_PER_CHECK = 5  # along a fine grid, few variables enter within so many steps
-_NEAR = 0.9  # a variable whose KKT ratio is forecast above this joins the working set
+# A variable whose KKT ratio is forecast above this joins the working set. The forecast is rough,
+# and a violator that it misses costs a second solve and a second pass over the data.
+_NEARLY_VIOLATING = 0.9
 # The variables admitted at once, besides two for every three active ones. Of many correlated
 # violators only a few enter, and each of the others would slow every later step.
-_ADMITTED = 60
+_MOST_ADMITTED = 60
 
 
 class Contributions(NamedTuple):
@@ -36,7 +42,10 @@ class Contributions(NamedTuple):
 
     def at(self, step: int) -> "Contributions":
         """One step, without the others' memory."""
-        return Contributions(*(None if f is None else f[step].copy() for f in self))  # type: ignore[arg-type]
+        held_out = self.held_out[step].copy()
+        if self.train is None:
+            return Contributions(held_out, None)
+        return Contributions(held_out, self.train[step].copy())
 
 
 class Solution(NamedTuple):
@@ -47,19 +56,39 @@ class Solution(NamedTuple):
     descent_is_slow: bool = False
 
 
+class _Checked(NamedTuple):
+    """A view's gradients (outputs * features) at an alpha where the KKT conditions held."""
+
+    alpha: float
+    gradient: np.ndarray
+
+
+class _Entrants(NamedTuple):
+    """A view's variables that violate the KKT conditions, or soon may."""
+
+    #: Among the view's (outputs * features).
+    positions: np.ndarray
+    priority: np.ndarray
+
+
 class ScreenedPath:
-    """A path on a working set that grows as the optimality conditions demand."""
+    """A path on a working set that grows as the KKT conditions demand.
+
+    `descend` drives it: `begin`, then `propose`, `check` and `accept` until all steps are kept.
+    """
 
     def __init__(self, problem: Problem, tol: float, max_iter: int) -> None:
-        self.problem, self.work = problem, WorkingSet(problem)
+        self.problem = problem
+        self.work = WorkingSet(problem)
         kind = GroupMinimiser if problem.grouped else Minimiser
         self.minimiser = kind(self.work, tol, max_iter)
+        #: The solution at each step so far, on the variables that the working set then had.
         self.betas: list[np.ndarray] = []
         #: Per view with an l1 penalty, the alpha at which it would leave zero, at the first step.
         self.entry: dict[int, float] = {}
-        #: Per screened view, the last alpha that was checked and the gradients there.
-        self._earlier: dict[int, tuple[float, np.ndarray]] = {}
+        #: The views that have variables outside the working set.
         self.screened = [m for m, each in enumerate(problem.penalties.values()) if each.screens]
+        self._last_checked: dict[int, _Checked] = {}
 
     @property
     def variables(self) -> Variables:
@@ -71,7 +100,9 @@ class ScreenedPath:
 
     def polish(self, tol: float) -> None:
         """Forget the steps taken, and go on from the current solution at this tolerance."""
-        self.minimiser.tol, self.minimiser.converged, self.betas = tol, True, []
+        self.minimiser.tol = tol
+        self.minimiser.converged = True
+        self.betas = []
 
     def return_to(self, step: int) -> None:
         """Go on from the solution of an earlier step."""
@@ -81,135 +112,187 @@ class ScreenedPath:
         return Solution(self.variables, self.betas[step], self.minimiser.descent_is_slow)
 
     def start_from(self, other: Solution) -> None:
-        """Before the first step. The other problem may differ in rho and in its alphas."""
-        shared = len(self.work)  # the unscreened variables come first in both
-        used = shared + np.flatnonzero(other.beta[shared:])
-        self.work.extend([other.variables.take(used)])
+        """Take a warm start, before the first step. Its problem may differ in rho and alphas."""
+        n_shared = len(self.work)  # the unscreened variables come first in both
+        active = n_shared + np.flatnonzero(other.beta[n_shared:])
+        self.work.extend([other.variables.take(active)])
         self.minimiser.descent_is_slow = other.descent_is_slow
-        self.minimiser.move_to(np.r_[other.beta[:shared], other.beta[used]])
+        self.minimiser.move_to(np.r_[other.beta[:n_shared], other.beta[active]])
 
     def retarget(self, problem: Problem) -> None:
         """Go on from the current solution with another squared-error problem on these columns."""
-        same = np.array_equal(problem.objective.loss.weight, self.problem.objective.loss.weight)
-        self.problem = self.work.problem = problem
-        self.minimiser.refresh(same_hessian=same)
+        old_weight = self.problem.objective.loss.weight
+        same_weights = np.array_equal(problem.objective.loss.weight, old_weight)
+        self.problem = problem
+        self.work.problem = problem
+        self.minimiser.refresh(same_hessian=same_weights)
         self.betas = []
 
-    def begin(self, alphas: np.ndarray, horizon: np.ndarray) -> None:
-        """Take on some steps. `horizon` holds the alphas at which the next segment will end."""
-        self._alphas, self._horizon = alphas, horizon
+    def begin(self, alphas: np.ndarray, next_alphas: np.ndarray) -> None:
+        """Take on a batch of steps. The batch after it will end at `next_alphas`."""
+        self._remaining = alphas
+        self._next_alphas = next_alphas
         self._contributions: list[np.ndarray] = []
 
     def propose(self) -> None:
-        """Solve the remaining steps on the working set."""
-        self._proposed, self._point = self.minimiser.solve(self.variables.limits_at(self._alphas))
-        self._n_optimal = len(self._alphas)
-        #: Per view, the places among (outputs, features) that may soon enter, and their ratios.
-        self._wanted: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        """Solve the batch's remaining steps on the working set."""
+        limits = self.variables.limits_at(self._remaining)
+        self._proposed, self._points = self.minimiser.solve(limits)
+        self._n_optimal = len(self._remaining)
+        self._entrants: dict[int, _Entrants] = {}
         if self.problem.grouped and not self.betas:
             self._note_entry_of_groups()
 
     def _note_entry_of_groups(self) -> None:
         variables = self.variables
-        gradient = self.work.gradient(self._proposed[0], self._point.at_step(0))
-        lengths = GroupPenalty(variables.group).lengths(gradient)
+        gradient = self.work.gradient(self._proposed[0], self._points.at_step(0))
+        norms = GroupPenalty(variables.group).norms(gradient)
         for view in self.problem.grouped:
             own = variables.view == view
-            self.entry[view] = (lengths[own] / variables.limits[0, own]).max(initial=0)
+            self.entry[view] = (norms[own] / variables.limits[L1, own]).max(initial=0)
 
     def residuals(self, view: int) -> np.ndarray:
-        return self._point.residual[:, view].reshape(-1, self.work.n_train)
+        """(steps * outputs, training rows): the derivative in a view's proposed contributions."""
+        return self._points.residual[:, view].reshape(-1, self.work.n_train)
 
-    def inspect(self, view: int, product: np.ndarray) -> None:
-        """Compare a view's gradients with its penalty; a KKT ratio above 1 is a violation."""
-        problem, variables, alphas = self.problem, self.variables, self._alphas[:, view]
-        penalty, source = list(problem.penalties.values())[view], problem.standardised[view]
-        product = product.reshape(len(alphas), problem.n_outputs, -1)
+    def check(self, view: int, product: np.ndarray) -> None:
+        """Check the KKT conditions of a view's variables outside the working set.
+
+        `product` is `residuals(view) @ centred columns`: the gradients times the columns' SDs.
+        """
+        problem = self.problem
+        variables = self.variables
+        alphas = self._remaining[:, view]
+        penalty = problem.penalty(view)
+        columns = problem.standardised[view]
+
+        gradients = product.reshape(len(alphas), problem.n_outputs, -1)
         if problem.pairs is not None:
-            span = slice(*problem.starts[view : view + 2])
-            product += self._paired_gradient()[..., span] * source.preparation.scale
-        per_unit = (source.inverse_scale * penalty.inverse_l1)[None].repeat(problem.n_outputs, 0)
+            features = slice(problem.starts[view], problem.starts[view + 1])
+            gradients += self._paired_gradient()[..., features] * columns.preparation.scale
         if penalty.bounded:  # a variable held at 0 by a bound cannot cross it
-            product *= np.where(product > 0, penalty.lower < 0, penalty.upper > 0)
+            gradients *= np.where(gradients > 0, penalty.lower < 0, penalty.upper > 0)
+        by_feature = columns.inverse_scale * penalty.inverse_l1
+        inverse_l1 = by_feature[None].repeat(problem.n_outputs, axis=0)
         if not self.betas:
-            self.entry[view] = np.abs(product[0] * per_unit).max()
-        own = variables.view == view
-        per_unit[variables.output[own], variables.feature[own]] = 0
-        product, per_unit = product.reshape(len(alphas), -1), per_unit.ravel()
-        # Gradients are nearly linear in alpha, so two of them forecast the next segment's.
-        alpha, earlier = self._earlier.get(view, (alphas[0], product[0]))
-        span, horizon = alphas[-1] - alpha, self._horizon[view]
-        onward = min(max((horizon - alphas[-1]) / span, 0.0), 1.0) if span else 0.0
-        n_optimal, kkt_ratio = kkt_ratios(
-            product, per_unit, alphas.copy(), earlier, onward, horizon if onward else alphas[-1]
+            self.entry[view] = np.abs(gradients[0] * inverse_l1).max()
+        inside = variables.view == view
+        inverse_l1[variables.output[inside], variables.feature[inside]] = 0
+        by_step = gradients.reshape(len(alphas), -1)
+
+        # Gradients are nearly linear in alpha, so two of them forecast the next batch's.
+        earlier = self._last_checked.get(view) or _Checked(alphas[0], by_step[0])
+        extrapolation = _extrapolation(earlier.alpha, alphas[-1], self._next_alphas[view])
+        next_alpha = self._next_alphas[view] if extrapolation else alphas[-1]
+        n_optimal, priority = kkt_ratios(
+            by_step,
+            inverse_l1.ravel(),
+            alphas.copy(),  # contiguous, or the kernel would be compiled a second time
+            earlier.gradient,
+            extrapolation,
+            next_alpha,
         )
         if n_optimal == len(alphas):
-            self._earlier[view] = alphas[-1], product[-1].copy()
+            self._last_checked[view] = _Checked(alphas[-1], by_step[-1].copy())
         self._n_optimal = min(self._n_optimal, n_optimal)
-        (near,) = (kkt_ratio > _NEAR).nonzero()
-        self._wanted[view] = near, kkt_ratio[near]
+        (positions,) = (priority > _NEARLY_VIOLATING).nonzero()
+        self._entrants[view] = _Entrants(positions, priority[positions])
 
     def _paired_gradient(self) -> np.ndarray:
+        """(steps, outputs, positions): the gradient of the paired features' term."""
         betas = self.problem.spread(self.variables, self._proposed)
         gradient = betas.reshape(-1, betas.shape[-1]) @ self.problem.pairs
         return gradient.reshape(betas.shape) + _outside_gradient(self.problem)
 
     def accept(self) -> bool:
         """Keep the steps before the first violation, and admit variables. True if all are kept."""
-        n_optimal, steps = self._n_optimal, len(self._alphas)
+        n_optimal = self._n_optimal
+        n_steps = len(self._remaining)
         self.betas += list(self._proposed[:n_optimal])
-        self._contributions.append(self._point.f[:n_optimal])
-        self._alphas = self._alphas[n_optimal:]
-        if n_optimal < steps - 1:
+        self._contributions.append(self._points.f[:n_optimal])
+        self._remaining = self._remaining[n_optimal:]
+        if n_optimal < n_steps - 1:  # the minimiser stands at the last step
             self.minimiser.move_to(self._proposed[n_optimal])
-        if self._wanted:
+        if self._entrants:
             self._admit()
-        return n_optimal == steps
+        return n_optimal == n_steps
 
     def _admit(self) -> None:
-        most = _ADMITTED + 2 * np.count_nonzero(self.minimiser.beta) // 3
-        ratios = np.concatenate([ratio for _, ratio in self._wanted.values()])
-        # By ratio, not by position, so that the order of the columns cannot matter.
-        chosen = (-ratios.astype(np.float32)).argsort(kind="stable")[:most]
+        """Add the entrants of the highest priority, over all views, to the working set."""
+        most = _MOST_ADMITTED + 2 * np.count_nonzero(self.minimiser.beta) // 3
+        priority = np.concatenate([each.priority for each in self._entrants.values()])
+        # By priority, not by position, so that the order of the columns cannot matter.
+        chosen = (-priority.astype(np.float32)).argsort(kind="stable")[:most]
         new = []
-        for view, (places, _) in self._wanted.items():
-            own = chosen < len(places)
-            if len(taken := places[chosen[own]]):
-                output, feature = np.divmod(taken, self.problem.sources[view].size)
+        for view, entrants in self._entrants.items():
+            # `chosen` counts from this view's first entrant.
+            n_entrants = len(entrants.positions)
+            own = chosen < n_entrants
+            positions = entrants.positions[chosen[own]]
+            if len(positions):
+                output, feature = np.divmod(positions, self.problem.bases[view].size)
                 new.append(self.problem.variables(view, feature, output))
-            chosen = chosen[~own] - len(places)
+            chosen = chosen[~own] - n_entrants
         if new:
             self.work.extend(new)
 
-    def segment(self) -> Contributions:
+    def contributions(self) -> Contributions:
+        """Those of the last batch of steps."""
         f = np.concatenate(self._contributions)
-        f[:, -1] += self.problem.objective.null.intercept
-        return Contributions(f[..., self.work.n_train :], f[..., : self.work.n_train])
+        f[:, INTERCEPT_SLOT] += self.problem.objective.null.intercept
+        n_train = self.work.n_train
+        return Contributions(held_out=f[..., n_train:], train=f[..., :n_train])
+
+
+def _extrapolation(earlier: float, last: float, coming: float) -> float:
+    """The coming move in alpha as a share of the last one, held between 0 and 1."""
+    if last == earlier:
+        return 0.0
+    share = (coming - last) / (last - earlier)
+    return min(max(share, 0.0), 1.0)
 
 
 class GramPath:
-    """A path for squared error with fewer features than rows, on the Gram matrix alone."""
+    """A path for squared error with fewer features than rows, on the Gram matrix G alone.
+
+    The Hessian is `G_jk (1 + laplacian[view of j, view of k])`. It holds every variable, so there
+    is nothing to screen, and the active-set method solves each step exactly.
+    """
 
     converged = True
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, columns, views = problem, problem.columns, tuple(problem.penalties)
+        self.problem = problem
         self.variables = Variables.join(
             [problem.every_output(m, view.usable) for m, view in enumerate(problem.standardised)]
         )
-        view, places = self.variables.view, problem.places(self.variables)
-        self._hessian = columns.gram(views).take(places, axis=0).take(places, axis=1)
-        self._hessian *= (problem.objective.agreement.laplacian + 1)[view].take(view, axis=1)
-        if problem.pairs is not None:
-            self._hessian += problem.pairs[places][:, places].toarray()
-        self._at_zero = columns.kept(("gradient", views), self._null_gradient)[places]
-        self._gradient = self._at_zero.copy()
-        test = columns.fold.test
-        self._held_out = columns.kept(
-            ("held out", views), lambda: columns.block(views, test).T[places]
-        )
-        self._beta, self._active_set = np.zeros(len(places)), ActiveSet()
         self.betas: list[np.ndarray] = []
+
+        columns = problem.columns
+        views = tuple(problem.penalties)
+        view = self.variables.view
+        positions = problem.positions(self.variables)
+        by_views = problem.objective.agreement.laplacian + 1
+        self._hessian = columns.gram(views).take(positions, axis=0).take(positions, axis=1)
+        self._hessian *= by_views[view].take(view, axis=1)
+        if problem.pairs is not None:
+            self._hessian += problem.pairs[positions][:, positions].toarray()
+        self._gradient_at_zero = columns.kept(("gradient", views), self._null_gradient)[positions]
+        self._held_out_columns = columns.kept(
+            ("held out", views), lambda: columns.block(views, columns.fold.test).T[positions]
+        )
+        self._beta = np.zeros(len(positions))
+        self._gradient = self._gradient_at_zero.copy()
+        self._active_set = ActiveSet()
+
+    def _null_gradient(self) -> np.ndarray:
+        null = self.problem.objective.null
+        residual = null.loss.gradient(null.link)
+        gradients = []
+        for view in self.problem.standardised:
+            (product,) = products([view], [residual])
+            gradients.append(product.ravel() * view.inverse_scale)
+        return np.concatenate(gradients)
 
     def polish(self, tol: float) -> None:
         self.betas = []  # every step is exact already
@@ -222,32 +305,33 @@ class GramPath:
 
     def start_from(self, other: Solution) -> None:
         self._beta = other.beta.copy()
-        self._gradient = self._at_zero + self._hessian @ self._beta
+        self._gradient = self._gradient_at_zero + self._hessian @ self._beta
         self._active_set.forget()
 
-    def _null_gradient(self) -> np.ndarray:
-        null, views = self.problem.objective.null, self.problem.standardised
-        residual = null.loss.gradient(null.link)
-        return np.concatenate([products([v], [residual])[0][0] * v.inverse_scale for v in views])
-
-    def begin(self, alphas: np.ndarray, horizon: np.ndarray) -> None:
-        slack, self._steps = EXACT * self.problem.objective.null.residual_scale, len(alphas)
+    def begin(self, alphas: np.ndarray, next_alphas: np.ndarray) -> None:
+        """Solve a batch of steps at once."""
+        tolerance = ACTIVE_SET_TOL * self.problem.objective.null.residual_scale
+        self._batch_size = len(alphas)
         for limits in self.variables.limits_at(alphas):
-            self._active_set.minimise(self._hessian, self._gradient, self._beta, limits, slack)
+            self._active_set.minimise(self._hessian, self._gradient, self._beta, limits, tolerance)
             self.betas.append(self._beta.copy())
 
-    def segment(self) -> Contributions:
-        betas, n_views = np.array(self.betas[-self._steps :]), len(self.problem.penalties)
-        f = np.empty((len(betas), n_views + 1, 1, self._held_out.shape[1]))
-        f[:, -1] = self.problem.objective.null.intercept
-        ends = np.searchsorted(self.variables.view, np.arange(n_views + 1))
+    def contributions(self) -> Contributions:
+        """Those of the last batch of steps."""
+        betas = np.array(self.betas[-self._batch_size :])
+        n_views = len(self.problem.penalties)
+        n_held_out = self._held_out_columns.shape[1]
+        f = np.empty((len(betas), n_views + 1, 1, n_held_out))
+        f[:, INTERCEPT_SLOT] = self.problem.objective.null.intercept
+        starts = np.searchsorted(self.variables.view, np.arange(n_views + 1))
         for view in range(n_views):
-            own = slice(*ends[view : view + 2])
-            f[:, view, 0] = betas[:, own] @ self._held_out[own]
-        return Contributions(f, None)
+            own = slice(starts[view], starts[view + 1])
+            f[:, view, 0] = betas[:, own] @ self._held_out_columns[own]
+        return Contributions(held_out=f, train=None)
 
 
 Path = ScreenedPath | GramPath
+#: `map`, or a function like it that works in parallel.
 Mapper = Callable[..., Iterable[Any]]
 
 
@@ -264,43 +348,50 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
 def descend(
     paths: Sequence[Path], alphas: np.ndarray, ahead: int = STEPS_PER_CHECK, each: Mapper = map
 ) -> Iterator[list[Contributions]]:
-    """Advance the paths of one problem's folds together; yield each segment of all of them.
+    """Advance the paths of one problem's folds together; yield their contributions by batches.
 
-    The optimality conditions are checked after every `ahead` steps. Alphas that lie far apart each
-    bring in many variables, and are best checked one by one. `each` may solve the folds side by
-    side.
+    The KKT conditions are checked after every `ahead` steps. Alphas that lie far apart each bring
+    in many variables, and are best checked one by one. `each` may solve the folds side by side.
     """
-    stride = ahead if isinstance(paths[0], ScreenedPath) else 2 * ahead
+    batch_size = ahead
+    if isinstance(paths[0], GramPath):  # it has no checks to do
+        batch_size = 2 * ahead
     # The first steps have few variables, so a check costs more there than a step done twice.
-    starts = [start for start in range(0, len(alphas), stride) if start != ahead]
+    starts = [start for start in range(0, len(alphas), batch_size) if start != ahead]
     for start, end in pairwise([*starts, len(alphas)]):
-        steps, horizon = alphas[start:end], alphas[: end + ahead][-1]
+        batch = alphas[start:end]
+        next_end = min(end + ahead, len(alphas))
+        next_alphas = alphas[next_end - 1]
         for path in paths:
-            path.begin(steps, horizon)
+            path.begin(batch, next_alphas)
         pending = [path for path in paths if isinstance(path, ScreenedPath)]
         while pending:
             list(each(ScreenedPath.propose, pending))
             for view in pending[0].screened:
-                _inspect(pending, view)
+                _check_view(pending, view)
             pending = [path for path in pending if not path.accept()]
-        yield [path.segment() for path in paths]
+        yield [path.contributions() for path in paths]
 
 
-def _inspect(paths: list[ScreenedPath], view: int) -> None:
+def _check_view(paths: list[ScreenedPath], view: int) -> None:
     # Folds share a pass over a dense matrix that they share. A sparse one's would cost memory.
-    first, last = (path.problem.standardised[view].matrix for path in (paths[0], paths[-1]))
-    apart = first is not last or sparse.issparse(first.values)
-    for batch in ([path] for path in paths) if apart else [paths]:
-        sources = [path.problem.standardised[view] for path in batch]
-        results = products(sources, [path.residuals(view) for path in batch])
-        for path, product in zip(batch, results, strict=True):
-            path.inspect(view, product)
+    matrix = paths[0].problem.standardised[view].matrix
+    shared = matrix is paths[-1].problem.standardised[view].matrix
+    passes = [paths]
+    if not shared or sparse.issparse(matrix.values):
+        passes = [[path] for path in paths]
+    for together in passes:
+        columns = [path.problem.standardised[view] for path in together]
+        residuals = [path.residuals(view) for path in together]
+        for path, product in zip(together, products(columns, residuals), strict=True):
+            path.check(view, product)
 
 
 def _betas(path: Path, first: int = 0) -> np.ndarray:
     """(steps from `first` on, variables); a variable admitted after a step was zero there."""
-    betas = np.zeros((len(path.betas[first:]), len(path.variables)))
-    for row, beta in zip(betas, path.betas[first:], strict=True):
+    solutions = path.betas[first:]
+    betas = np.zeros((len(solutions), len(path.variables)))
+    for row, beta in zip(betas, solutions, strict=True):
         row[: len(beta)] = beta
     return betas
 
@@ -311,7 +402,7 @@ def coefficients(path: Path) -> Coefficients:
 
 
 def latest(path: Path) -> np.ndarray:
-    """The standardised coefficients of the last step, (outputs, places)."""
+    """The standardised coefficients of the last step: (outputs, features and the intercept)."""
     return path.problem.spread(path.variables, _betas(path, first=-1))[0]
 
 
@@ -331,4 +422,6 @@ def last_penalty(path: Path, alphas: np.ndarray) -> float:
 
 
 def _outside_gradient(problem: Problem) -> np.ndarray | float:
-    return 0.0 if problem.paired_gradient is None else problem.paired_gradient
+    if problem.paired_gradient is None:
+        return 0.0
+    return problem.paired_gradient

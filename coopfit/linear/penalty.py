@@ -1,72 +1,106 @@
 """The penalty of one view: an elastic net, or a group lasso."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from pandas.api.types import is_list_like
 
 from coopfit.data.encoding import Encoder
-from coopfit.errors import InputError, did_you_mean, listed, warn
+from coopfit.errors import InputError, did_you_mean, listed
+
+#: A number, a list with an entry per column, or a dict by column name.
+ByColumn: TypeAlias = ArrayLike | Mapping[Any, float]
+#: Each group's columns, or a label for each column: as a list, a dict or a series.
+ColumnGroups: TypeAlias = Mapping[Any, Any] | Iterable[Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """The features of each group. A `ridge` of None follows each group's width."""
+    """The groups of a group lasso, and how they are penalised."""
 
+    #: The features of each group.
     members: list[np.ndarray]
+    #: None follows each group's width.
     ridge: float | None
     #: Each group's penalty is divided by its evidence of signal, in each fold.
     reweight: bool
+    #: Names in the user's groups that the view lacks. Lists of pathways name many genes that a
+    #: study did not measure, so these are left out.
+    unknown: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, view: Encoder, groups: Any, ridge: float | None, reweight: bool) -> "Grouping":
+    def of(
+        cls, view: Encoder, groups: ColumnGroups | None, ridge: float | None, reweight: bool
+    ) -> "Grouping":
         """`groups` is None for the whole view. Otherwise a column in no group is one by itself."""
         if groups is None:
             return cls([np.arange(view.n_features)], ridge, reweight)
-        of_column = pd.Series(view.sources).groupby(view.sources, sort=False).indices
-        column_of = dict(zip(view.features, view.sources, strict=True)) | {c: c for c in of_column}
-        named = _named_groups(view, groups)
-        # Lists of pathways name many genes that a study did not measure.
-        unknown = dict.fromkeys(name for names in named for name in names if name not in column_of)
-        sets = [dict.fromkeys(column_of[n] for n in names if n in column_of) for names in named]
-        if unknown and not any(sets):
+        # A text column has a feature for each level. They stay together, whichever is named.
+        features_of = pd.Series(view.sources).groupby(view.sources, sort=False).indices
+        column_of = dict(zip(view.features, view.sources, strict=True))
+        column_of |= {column: column for column in features_of}
+
+        unknown: list[str] = []
+        column_groups = []
+        for names in _named_groups(view, groups):
+            unknown += [name for name in names if name not in column_of]
+            columns = _distinct(column_of[name] for name in names if name in column_of)
+            if columns:
+                column_groups.append(columns)
+        unknown = _distinct(unknown)
+        if unknown and not column_groups:
             raise InputError(
                 f"view {view.name!r}: `groups` names none of its columns, but {listed(unknown)}. "
-                f"{did_you_mean(next(iter(unknown)), of_column)}"
+                f"{did_you_mean(unknown[0], features_of)}"
             )
-        if unknown:
-            message = f"view {view.name!r}: `groups` names {listed(unknown)}, which it lacks."
-            warn(f"{message} The groups go without them.")
-        grouped = {column for columns in sets for column in columns}
-        sets += [{column: None} for column in of_column if column not in grouped]
-        members = [np.concatenate([of_column[c] for c in columns]) for columns in sets if columns]
-        return cls(members, ridge, reweight)
+
+        grouped = {column for columns in column_groups for column in columns}
+        column_groups += [[column] for column in features_of if column not in grouped]
+        members = [np.concatenate([features_of[c] for c in columns]) for columns in column_groups]
+        return cls(members, ridge, reweight, tuple(unknown))
 
     @cached_property
     def key(self) -> Hashable:
+        """Equal for groupings that give the same penalty."""
         return self.ridge, self.reweight, *(features.tobytes() for features in self.members)
 
 
-def _named_groups(view: Encoder, groups: Any) -> list[list[str]]:
+def _distinct(names: Iterable[str]) -> list[str]:
+    """Each name once, in the order of first appearance."""
+    return list(dict.fromkeys(names))
+
+
+def _named_groups(view: Encoder, groups: ColumnGroups) -> list[list[str]]:
     """Each group's columns, from lists of columns or from a label for each column."""
     if isinstance(groups, Mapping | pd.Series):
-        keys, entries = list(groups.keys()), [entry for _, entry in groups.items()]
+        keys = list(groups.keys())
+        entries = [entry for _, entry in groups.items()]
     else:
-        keys, entries = list(dict.fromkeys(view.sources)), list(groups)
-    if any(map(pd.api.types.is_list_like, entries)):
-        lists = (entry if pd.api.types.is_list_like(entry) else [entry] for entry in entries)
-        return [[str(name) for name in names] for names in lists]
+        keys = _distinct(view.sources)
+        entries = list(groups)
+    if any(map(is_list_like, entries)):
+        return [_as_names(entry) for entry in entries]
     if entries and len(entries) != len(keys):
         raise InputError(
             f"view {view.name!r}: `groups` has {len(entries)} labels for {len(keys)} columns. Give "
             "one for each, or each group's columns: {'pathway': ['TP53', 'MDM2']}."
         )
     labels = pd.Series(entries, dtype=object)
-    return [[str(keys[at]) for at in places] for places in labels.groupby(labels).indices.values()]
+    by_label = labels.groupby(labels).indices
+    return [[str(keys[at]) for at in positions] for positions in by_label.values()]
+
+
+def _as_names(columns: Iterable[Hashable] | Hashable) -> list[str]:
+    """The names of a list of columns, or of a single one."""
+    if isinstance(columns, Iterable) and is_list_like(columns):
+        return [str(column) for column in columns]
+    return [str(columns)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,25 +126,34 @@ class Penalty:
 
     @classmethod
     def of(
-        cls, view: Encoder, alpha: Any, l1_ratio: Any, factor: Any, lower: Any, upper: Any
+        cls,
+        view: Encoder,
+        alpha: ArrayLike | None,
+        l1_ratio: float,
+        factor: ByColumn,
+        lower: ByColumn | None,
+        upper: ByColumn | None,
     ) -> "Penalty":
         """Check the user's options, and spread them over the view's features."""
         where = f"view {view.name!r}"
         alphas = check_penalty(where, alpha, l1_ratio)
-        factor = _per_feature(view, "penalty_factor", factor, 1.0)
-        lower = _per_feature(view, "lower", lower, -np.inf)
-        upper = _per_feature(view, "upper", upper, np.inf)
-        if not (np.isfinite(factor) & (factor >= 0)).all():
+        factors = _per_feature(view, "penalty_factor", factor, 1.0)
+        lowers = _per_feature(view, "lower", lower, -np.inf)
+        uppers = _per_feature(view, "upper", upper, np.inf)
+        if not (np.isfinite(factors) & (factors >= 0)).all():
             raise InputError(f"{where}: each penalty_factor must be finite and at least 0.")
-        if not ((lower <= 0) & (upper >= 0)).all():
+        if not ((lowers <= 0) & (uppers >= 0)).all():
             raise InputError(f"{where}: bounds must allow 0, so lower <= 0 and upper >= 0.")
-        if not factor.any() or (alphas is not None and not alphas.any()):
-            alphas, factor = np.zeros(1), np.broadcast_to(0.0, factor.shape)
+        if not factors.any() or (alphas is not None and not alphas.any()):
+            # Both ways of asking for no penalty take one form.
+            alphas = np.zeros(1)
+            factors = np.broadcast_to(0.0, factors.shape)
         unit_free = alphas is None and 0 < l1_ratio < 1
-        return cls(alphas, float(l1_ratio), factor, lower, upper, unit_free=unit_free)
+        return cls(alphas, float(l1_ratio), factors, lowers, uppers, unit_free=unit_free)
 
     @property
     def fixed(self) -> bool:
+        """Whether there is one alpha, and so nothing to tune."""
         return self.alphas is not None and len(self.alphas) == 1
 
     @property
@@ -140,19 +183,21 @@ class Penalty:
         return bool(ridge or not self.factor.any()) and not self.bounded
 
 
-def check_penalty(where: str, alpha: Any, l1_ratio: Any) -> np.ndarray | None:
+def check_penalty(where: str, alpha: ArrayLike | None, l1_ratio: float) -> np.ndarray | None:
     """Check the options that do not depend on the data, and return the alphas."""
     if not isinstance(l1_ratio, Real) or not 0 <= float(l1_ratio) <= 1:
         raise InputError(f"{where}: l1_ratio must be from 0 to 1, not {l1_ratio!r}.")
-    return None if alpha is None else strengths(alpha, f"{where}: alpha")
+    if alpha is None:
+        return None
+    return strengths(alpha, f"{where}: alpha")
 
 
-def strengths(values: Any, what: str) -> np.ndarray:
+def strengths(values: ArrayLike, what: str) -> np.ndarray:
     """A number or a list of numbers, each finite and at least 0, as an array."""
     try:
         array = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError):
-        array = np.array([np.nan])
+        array = np.array([np.nan])  # which is refused below
     if array.ndim > 1 or not array.size or not (np.isfinite(array) & (array >= 0)).all():
         raise InputError(
             f"{what} must be a number of at least 0 or a list of them, not {values!r}."
@@ -160,26 +205,33 @@ def strengths(values: Any, what: str) -> np.ndarray:
     return array
 
 
-def _per_feature(view: Encoder, option: str, value: Any, default: float) -> np.ndarray:
-    """From a number, a list with an entry per column, or a dict by column name."""
+def _per_feature(view: Encoder, option: str, value: ByColumn | None, default: float) -> np.ndarray:
+    """An option's value for each feature. All levels of a text column take that column's."""
     where = f"view {view.name!r}: {option}"
-    if isinstance(value, pd.Series):
-        value = value.to_dict()
-    if not isinstance(value, Mapping) and np.ndim(value) == 1 and view.levels:
-        columns = view.columns or []
-        value = dict(zip(columns, value, strict=True)) if len(value) == len(columns) else value
-    if isinstance(value, Mapping):
-        named = {str(column): entry for column, entry in value.items()}
-        if unknown := sorted(named.keys() - {*view.sources, *view.features}):
+    if value is None:
+        value = default
+    by_name = _by_name(view, value)
+    if by_name is not None:
+        unknown = sorted(by_name.keys() - {*view.sources, *view.features})
+        if unknown:
             hint = did_you_mean(unknown[0], view.features)
             raise InputError(f"{where} names {unknown[0]!r}, which is not a column. {hint}")
-        pairs = zip(view.features, view.sources, strict=True)
-        value = [named.get(feature, named.get(column, default)) for feature, column in pairs]
+        names = zip(view.features, view.sources, strict=True)
+        value = [by_name.get(feature, by_name.get(column, default)) for feature, column in names]
     try:
-        array = np.asarray(default if value is None else value, dtype=float)
-        return np.broadcast_to(array, view.n_features)
+        return np.broadcast_to(np.asarray(value, dtype=float), view.n_features)
     except (TypeError, ValueError):
         raise InputError(
             f"{where} must be a number, a list of {view.n_features} numbers, "
             "or a dict of numbers by column name."
         ) from None
+
+
+def _by_name(view: Encoder, value: ByColumn) -> dict[str, float] | None:
+    """An option by column name; None for a number, or a list that is to be read by feature."""
+    if isinstance(value, Mapping | pd.Series):
+        return {str(column): entry for column, entry in value.items()}
+    columns = view.columns or []
+    if view.levels and np.shape(value) == (len(columns),):
+        return dict(zip(map(str, columns), np.asarray(value), strict=True))
+    return None

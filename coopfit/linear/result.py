@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +10,7 @@ from coopfit.data.encoding import Encoder
 from coopfit.data.preparation import Preparation
 from coopfit.data.training_set import Fold
 from coopfit.linear.problem import Coefficients
+from coopfit.objective.objective import NullModel
 
 
 @dataclass(eq=False)
@@ -48,41 +48,55 @@ class LinearPath:
     views: np.ndarray = field(repr=False)
     features: list[str] = field(repr=False)
     scales: np.ndarray = field(repr=False)
-    _sparse: Any = field(repr=False)
+    _sparse: sparse.csr_array = field(repr=False)
 
     @cached_property
     def coef(self) -> np.ndarray:
         coef = self._sparse.toarray().reshape(len(self.alphas), -1, len(self.features))
-        return coef[:, 0] if self.intercept.ndim == 1 else coef.transpose(0, 2, 1)
+        if self.intercept.ndim == 1:
+            return coef[:, 0]
+        return coef.transpose(0, 2, 1)
 
 
 def fitted_path(fold: Fold, alphas: np.ndarray, solutions: Coefficients) -> LinearPath:
+    """The solver's solutions, with the views in the user's order and intercepts for raw columns."""
     names = [view for view in fold.samples.encoders if view in solutions.coef]
     views = [(fold.samples.encoders[view], fold.preparation(view)) for view in names]
     coef = sparse.hstack([solutions.coef[view] for view in names], format="csr")
-    centre = coef @ np.concatenate([learned.mean for _, learned in views])
-    intercept = solutions.intercept - centre.reshape(len(alphas), -1)
+    means = np.concatenate([preparation.mean for _, preparation in views])
+    intercept = solutions.intercept - (coef @ means).reshape(len(alphas), -1)
     if intercept.shape[1] == 1:
-        return path_over(views, alphas, intercept[:, 0], coef)
-    return path_over(views, alphas, intercept - intercept.mean(axis=1, keepdims=True), coef)
+        intercept = intercept[:, 0]
+    elif NullModel.of(fold).loss.shift_invariant:  # their mean is arbitrary, so it is shown as 0
+        intercept = intercept - intercept.mean(axis=1, keepdims=True)
+    return path_over(views, alphas, intercept, coef)
 
 
 def path_over(
-    views: list[tuple[Encoder, Preparation]], alphas: np.ndarray, intercept: np.ndarray, coef: Any
+    views: list[tuple[Encoder, Preparation]],
+    alphas: np.ndarray,
+    intercept: np.ndarray,
+    coef: sparse.csr_array,
 ) -> LinearPath:
     """From raw coefficients as a sparse (alphas * outputs, features)."""
     names = np.array([encoder.name for encoder, _ in views], dtype=object)
-    owners = np.repeat(names, [encoder.n_features for encoder, _ in views])
+    view_of_feature = np.repeat(names, [encoder.n_features for encoder, _ in views])
     features = [name for encoder, _ in views for name in encoder.features]
-    scales = np.concatenate([learned.scale for _, learned in views])
-    return LinearPath(alphas, intercept, owners, features, scales, coef)
+    scales = np.concatenate([preparation.scale for _, preparation in views])
+    return LinearPath(alphas, intercept, view_of_feature, features, scales, coef)
 
 
-def sparse_coef(path: LinearPath) -> Any:
+def sparse_coef(path: LinearPath) -> sparse.csr_array:
+    """The coefficients as `path_over` takes them."""
     return path._sparse
 
 
 def in_order(path: LinearPath, steps: np.ndarray) -> LinearPath:
-    rows = np.arange(path._sparse.shape[0]).reshape(len(steps), -1)[steps].ravel()
-    alphas, intercept = path.alphas[steps], path.intercept[steps]
-    return replace(path, alphas=alphas, intercept=intercept, _sparse=path._sparse[rows])
+    """The path with its solutions in another order. `steps` is a permutation."""
+    rows_by_step = np.arange(path._sparse.shape[0]).reshape(len(steps), -1)
+    return replace(
+        path,
+        alphas=path.alphas[steps],
+        intercept=path.intercept[steps],
+        _sparse=path._sparse[rows_by_step[steps].ravel()],
+    )

@@ -15,11 +15,17 @@ _SHARES = expit(np.linspace(-7, 4.6, 30))
 
 
 def penalty_multipliers(views: list[Rotated], null: NullModel) -> np.ndarray:
-    """What to multiply each view's alpha by. The total prior variance of the fit stays as it is."""
+    """What to multiply each view's alpha by. The total prior variance of the fit stays as it is.
+
+    A view's prior variance is its columns' total variance over its alpha, so that ratio is made
+    proportional to its share.
+    """
     weight = null.loss.weight
     residual = null.loss.gradient(null.link) / np.sqrt(weight * weight.mean())
     shares, totals = np.array([_explained(view, residual) for view in views]).T
-    return np.where(totals > 0, totals / shares * shares[totals > 0].sum() / (totals.sum() or 1), 1)
+    varies = totals > 0
+    multipliers = totals / shares * shares[varies].sum() / (totals.sum() or 1)
+    return np.where(varies, multipliers, 1)
 
 
 def _explained(view: Rotated, residual: np.ndarray) -> tuple[float, float]:
@@ -28,15 +34,20 @@ def _explained(view: Rotated, residual: np.ndarray) -> tuple[float, float]:
     The residual along each principal axis is normal, with a variance that is the noise plus a
     multiple of that axis's own. Along all other directions it is noise alone.
     """
-    scores = view.scores[:, : residual.shape[1]]
-    spectrum = np.einsum("ji,ji->j", scores, scores)
-    scores, spectrum = scores[spectrum > 0], spectrum[spectrum > 0]
-    if not len(spectrum) or not residual.any():
-        return 1.0, float(spectrum.sum())
-    directions = residual.shape[1] - 1  # less the mean
-    along = ((scores @ residual.T) ** 2).sum(axis=1) / spectrum
-    elsewhere = max(float(np.vdot(residual, residual) - along.sum()), 0.0)
-    ratio = np.outer(_SHARES / (1 - _SHARES), spectrum / spectrum.sum() * directions)
-    squares = (along / (1 + ratio)).sum(axis=1) + elsewhere
-    evidence = -len(residual) / 2 * (directions * np.log(squares) + np.log1p(ratio).sum(axis=1))
-    return float(softmax(evidence) @ _SHARES), float(spectrum.sum())
+    n_outputs, n = residual.shape
+    scores = view.scores[:, :n]
+    eigenvalues = np.einsum("ji,ji->j", scores, scores)
+    scores = scores[eigenvalues > 0]
+    eigenvalues = eigenvalues[eigenvalues > 0]
+    total = eigenvalues.sum()
+    if not len(eigenvalues) or not residual.any():
+        return 1.0, float(total)
+    df = n - 1  # less the mean
+    along_axes = ((scores @ residual.T) ** 2).sum(axis=1) / eigenvalues
+    elsewhere = max(float(np.vdot(residual, residual) - along_axes.sum()), 0.0)
+    # (shares, axes). The noise's variance is profiled out of the likelihood.
+    signal_to_noise = np.outer(_SHARES / (1 - _SHARES), eigenvalues / total * df)
+    squares = (along_axes / (1 + signal_to_noise)).sum(axis=1) + elsewhere
+    log_determinant = np.log1p(signal_to_noise).sum(axis=1)
+    log_likelihood = -n_outputs / 2 * (df * np.log(squares) + log_determinant)
+    return float(softmax(log_likelihood) @ _SHARES), float(total)

@@ -1,33 +1,57 @@
-"""The problem restricted to the variables that may matter: its values and gradients."""
+"""The problem restricted to the variables that may be non-zero: its values and gradients."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from coopfit.linear.kernels.columns import contribute, correlate
 from coopfit.linear.problem import Problem, Variables
+from coopfit.objective.objective import VIEW_SLOTS
 
 
 class Point(NamedTuple):
-    """Contributions on training and held-out rows, the link, and the derivative in each row."""
+    """What follows from a `beta`. For several, each field has a first axis of steps."""
 
+    #: The contributions (views + 1, outputs, rows): the training rows, then the held-out ones.
     f: np.ndarray
+    #: (outputs, labelled rows).
     link: np.ndarray
+    #: The objective's derivative in `f` on the training rows. For squared error at rho = 0 it is
+    #: `weight * (link - y)`.
     residual: np.ndarray
+
+    @staticmethod
+    def stack(points: list["Point"]) -> "Point":
+        fields = zip(*points, strict=True)
+        return Point(*map(np.array, fields))
 
     def at_step(self, step: int) -> "Point":
         return Point(self.f[step], self.link[step], self.residual[step])
 
 
+class Iterate(NamedTuple):
+    """Coefficients with their evaluation."""
+
+    beta: np.ndarray
+    point: Point
+
+
 class WorkingSet:
-    """A growing set of variables with their columns. Nothing ever leaves it."""
+    """A growing set of variables with their columns. Nothing ever leaves it.
+
+    Attributes:
+        column: for each variable, its row of `columns`.
+        slot: for each variable, the contribution that it feeds, numbered by view and then output.
+        pairs: the paired features' Hessian among the variables, if the problem has one.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, fold = problem, problem.columns.fold
-        self.n_train = len(fold.train)
+        self.problem = problem
+        self.n_train = len(problem.columns.fold.train)
         self.variables = problem.unscreened()
         self._cache = problem.column_cache()
-        self._fetch()
+        self._index_variables()
 
     def __len__(self) -> int:
         return len(self.column)
@@ -38,56 +62,60 @@ class WorkingSet:
 
     def extend(self, new: list[Variables]) -> None:
         self.variables = Variables.join([self.variables, *new])
-        self._fetch()
+        self._index_variables()
 
-    def _fetch(self) -> None:
+    def _index_variables(self) -> None:
         problem = self.problem
-        self.column = self._cache.rows_of(problem.places(self.variables))
-        self.slot = self.variables.view * problem.n_outputs + self.variables.output
+        output = self.variables.output
+        positions = problem.positions(self.variables)
+        self.column = self._cache.rows_of(positions)
+        self.slot = self.variables.view * problem.n_outputs + output
         if problem.pairs is not None:
-            every, output = problem.places(self.variables), self.variables.output
-            self.pairs = problem.pairs[every][:, every].tocoo()
-            self.pairs.data *= output[self.pairs.row] == output[self.pairs.col]
-            self.pairs = self.pairs.tocsr()
+            pairs = problem.pairs[positions][:, positions].tocoo()
+            pairs.data *= output[pairs.row] == output[pairs.col]  # features pair class by class
+            self.pairs: sparse.csr_array = pairs.tocsr()
 
     def at(self, beta: np.ndarray) -> Point:
         """Evaluate one `beta`, or one per row where the loss is quadratic."""
-        objective, outputs = self.problem.objective, self.problem.n_outputs
-        betas, slots = np.atleast_2d(beta), len(self.problem.sources) + 1
-        f = np.zeros((len(betas), slots * outputs, self._cache.n_rows))
+        objective = self.problem.objective
+        n_outputs = self.problem.n_outputs
+        n_slots = len(self.problem.bases) + 1
+        betas = np.atleast_2d(beta)
+        f = np.zeros((len(betas), n_slots * n_outputs, self._cache.n_rows))
         contribute(self.columns, self.column, self.slot, betas, f)
-        f = f.reshape(*beta.shape[:-1], slots, outputs, -1)
+        f = f.reshape(*beta.shape[:-1], n_slots, n_outputs, -1)
         link = objective.link(f, objective.null.intercept)
-        return Point(f, link, objective.gradient(f[..., : self.n_train], link))
+        residual = objective.gradient(f[..., : self.n_train], link)
+        return Point(f, link, residual)
 
     def gradient(self, beta: np.ndarray, point: Point) -> np.ndarray:
-        rows = point.residual.reshape(-1, self.n_train)
-        gradient = correlate(self.columns, self.column, self.slot, rows, False)
+        """The derivative of `value` in each variable."""
+        residual = point.residual.reshape(-1, self.n_train)
+        gradient = correlate(self.columns, self.column, self.slot, residual, False)
         if self.problem.pairs is not None:
             gradient += self.pairs @ beta + self.paired_gradient()
         return gradient
 
     def value(self, beta: np.ndarray, point: Point) -> float:
         """The objective without the elastic net."""
-        objective, f = self.problem.objective, point.f[:-1, :, : self.n_train]
+        objective = self.problem.objective
         value = float(objective.loss.value(point.link))
         if objective.agreement.active:
-            value += np.vdot(f, objective.agreement.gradient(f)) / 2
+            value += objective.agreement.value(point.f[VIEW_SLOTS, :, : self.n_train])
         if self.problem.pairs is not None:
             value += beta @ (self.pairs @ beta / 2 + self.paired_gradient())
         return value
 
     def paired_gradient(self) -> np.ndarray | float:
-        problem, variables = self.problem, self.variables
-        paired_gradient = problem.paired_gradient
-        return (
-            0.0
-            if paired_gradient is None
-            else paired_gradient[variables.output, problem.places(variables)]
-        )
+        """What features paired from outside the problem add to each variable's gradient."""
+        gradient = self.problem.paired_gradient
+        if gradient is None:
+            return 0.0
+        return gradient[self.variables.output, self.problem.positions(self.variables)]
 
     def columns_of(self, chosen: np.ndarray, n_rows: int) -> np.ndarray:
         """The first rows of some variables' columns. It may be the cache itself: do not write."""
         rows = self.column[chosen]
-        in_a_run = len(rows) and (np.diff(rows) == 1).all()
-        return self.columns[slice(rows[0], rows[-1] + 1) if in_a_run else rows, :n_rows]
+        if len(rows) and (np.diff(rows) == 1).all():
+            return self.columns[rows[0] : rows[-1] + 1, :n_rows]
+        return self.columns[rows, :n_rows]

@@ -1,11 +1,16 @@
 """The smooth part of the objective on one fold, as a function of the contributions.
 
-Contributions `f` are (..., views + 1, outputs, rows). The extra slot holds what takes no part
-in the agreement: the joint learner in the engine, the intercept in the direct solver.
+    mean_i [ loss(y_i, link_i) + agreement_i + rho / (2 (1 - rho)) u_i^2 ]
+    link = intercept + offset + sum_m f_m + u
+
+Contributions `f` are (..., views + 1, outputs, rows). Each view has a slot. The last slot holds
+what takes no part in the agreement: the joint learner u in backfitting, and the intercept in the
+direct solver.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,17 +20,25 @@ from coopfit.objective.agreement import Agreement, AgreementOptions
 from coopfit.objective.families import mean_loss
 from coopfit.objective.family import Loss
 
+VIEW_SLOTS = slice(None, -1)
+JOINT_SLOT = -1
+INTERCEPT_SLOT = -1
+# The null model's curvature and residual scale serve as divisors, so they are kept above zero.
+_NEGLIGIBLE = 1e-12
+
 
 @dataclass
 class NullModel:
     """A loss and an offset, and the best fit to them without any view."""
 
     loss: Loss
+    #: (outputs, labelled rows).
     offset: np.ndarray
 
     @classmethod
     def of(cls, fold: Fold) -> "NullModel":
-        samples, rows = fold.samples, fold.labelled
+        samples = fold.samples
+        rows = fold.labelled
         loss = mean_loss(samples.outcome.take(rows), samples.weight[rows])
         return cls(loss, samples.offset[:, rows])
 
@@ -40,19 +53,38 @@ class NullModel:
     @cached_property
     def curvature(self) -> float:
         """1 for squared error, p(1 - p) for two classes: the scale on which rho acts."""
-        return max(float(self.loss.curvature(self.link).sum()) / len(self.link), 1e-12)
+        n_outputs = len(self.link)
+        total = float(self.loss.curvature(self.link).sum())
+        return max(total / n_outputs, _NEGLIGIBLE)
 
     @cached_property
     def residual_scale(self) -> float:
         """The root mean square residual, which bounds any standardised gradient."""
-        gradient, weight = self.loss.gradient(self.link), self.loss.weight
-        squares = (gradient**2 / np.where(weight > 0, weight, 1)).sum() / len(self.link)
-        return max(float(np.sqrt(squares)), 1e-12 * np.abs(self.intercept).max()) or 1.0
+        n_outputs = len(self.link)
+        gradient = self.loss.gradient(self.link)  # weight * residual
+        weight = np.where(self.loss.weight > 0, self.loss.weight, 1)
+        mean_square = (gradient**2 / weight).sum() / n_outputs
+        least = _NEGLIGIBLE * np.abs(self.intercept).max()
+        return max(float(np.sqrt(mean_square)), least) or 1.0
 
     @property
     def link_unit(self) -> float:
         """The size of a working residual, such as a continuous outcome's SD. Log odds have none."""
-        return self.residual_scale / self.curvature if self.loss.has_dispersion else 1.0
+        if self.loss.has_dispersion:
+            return self.residual_scale / self.curvature
+        return 1.0
+
+
+class SlotWeights(NamedTuple):
+    """An objective's weights for every slot and training row, with zeros where none applies."""
+
+    #: (slots, rows): how many times a contribution counts in the link.
+    link_factor: np.ndarray
+    #: (slots, rows): the agreement's second derivative, and its weight for a row that has the view.
+    curvature: np.ndarray
+    weight: np.ndarray
+    #: (slots, slots).
+    rho: np.ndarray
 
 
 @dataclass
@@ -61,7 +93,8 @@ class Objective:
 
     null: NullModel
     agreement: Agreement
-    #: (views + 1, labelled rows), or None when every labelled row has every view.
+    #: (views + 1, labelled rows): how many times a contribution counts in the link, where it
+    #: stands in for absent views. None when every labelled row has every view.
     link_factor: np.ndarray | None = None
     #: rho / (1 - rho), the weight of the joint learner's own term.
     joint_weight: float = 0.0
@@ -70,13 +103,18 @@ class Objective:
     def of(
         cls, fold: Fold, null: NullModel, views: list[str], rho: float, agreement: AgreementOptions
     ) -> "Objective":
-        weight, present = fold.samples.weight[fold.train], fold.present(views, fold.train)
-        pair_weights, labelled = agreement.weights(views), present[:, : len(fold.labelled)]
-        counts = None
-        if not labelled.all():
-            counts = link_factor(pair_weights, labelled, min(1.0, rho / null.curvature))
-            counts = np.vstack([counts, np.ones(len(fold.labelled))])
-        return cls(null, Agreement(rho * pair_weights, weight / weight.sum(), present), counts)
+        weight = fold.samples.weight[fold.train]
+        present = fold.present(views, fold.train)
+        pair_weights = agreement.weights(views)
+        term = Agreement(rho * pair_weights, weight / weight.sum(), present)
+        n_labelled = len(fold.labelled)
+        present_if_labelled = present[:, :n_labelled]
+        if present_if_labelled.all():
+            return cls(null, term)
+        # Views stand in for each other not at all at rho = 0, and in full from late fusion on.
+        strength = min(1.0, rho / null.curvature)
+        of_views = link_factor(pair_weights, present_if_labelled, strength)
+        return cls(null, term, np.vstack([of_views, np.ones(n_labelled)]))
 
     @property
     def loss(self) -> Loss:
@@ -92,51 +130,65 @@ class Objective:
         return self.link_factor is None and self.n_labelled == len(self.agreement.weight)
 
     @cached_property
-    def padded(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """By slot and row the link_factor and the agreement's curvature and weight; then rho."""
-        agreement, slots = self.agreement, len(self.agreement.rho) + 1
-        rows, rho = np.zeros((3, slots, len(agreement.weight))), np.zeros((slots, slots))
-        rows[0, :, : self.n_labelled] = 1 if self.link_factor is None else self.link_factor
-        rows[1:, :-1] = agreement.curvature, agreement.weight * agreement.present
-        rho[:-1, :-1] = agreement.rho
-        return rows[0], rows[1], rows[2], rho
+    def by_slot(self) -> SlotWeights:
+        """The weights in a form that needs no special cases, for the compiled kernels."""
+        agreement = self.agreement
+        n_slots = len(agreement.rho) + 1
+        shape = (n_slots, len(agreement.weight))
+        weights = SlotWeights(
+            link_factor=np.zeros(shape),
+            curvature=np.zeros(shape),
+            weight=np.zeros(shape),
+            rho=np.zeros((n_slots, n_slots)),
+        )
+        factor = 1 if self.link_factor is None else self.link_factor
+        weights.link_factor[:, : self.n_labelled] = factor
+        weights.curvature[VIEW_SLOTS] = agreement.curvature
+        weights.weight[VIEW_SLOTS] = agreement.weight * agreement.present
+        weights.rho[VIEW_SLOTS, VIEW_SLOTS] = agreement.rho
+        return weights
 
     def link(self, f: np.ndarray, intercept: np.ndarray) -> np.ndarray:
+        """The linear predictor: (..., outputs, labelled rows)."""
         f = f[..., : self.n_labelled]
         if self.link_factor is not None:
             f = f * self.link_factor[:, None]
         return f.sum(axis=-3) + (self.null.offset + intercept)
 
     def parts(self, f: np.ndarray, link: np.ndarray) -> dict[str, float]:
-        views, joint = f[:-1], f[-1, :, : self.n_labelled]
-        agreement = np.vdot(views, self.agreement.gradient(views)) if self.agreement.active else 0
-        joint_term = self.joint_weight and self.joint_weight * np.sum(self.loss.weight * joint**2)
-        return {
-            "loss": float(self.loss.value(link)),
-            "agreement": float(agreement) / 2,
-            "joint": float(joint_term) / 2,
-        }
+        """The three terms of the objective, by their names in `history_`."""
+        parts = {"loss": float(self.loss.value(link)), "agreement": 0.0, "joint": 0.0}
+        if self.agreement.active:
+            parts["agreement"] = float(self.agreement.value(f[VIEW_SLOTS]))
+        if self.joint_weight:
+            joint = f[JOINT_SLOT, :, : self.n_labelled]
+            mean_square = np.sum(self.loss.weight * joint**2)
+            parts["joint"] = float(self.joint_weight * mean_square) / 2
+        return parts
 
     def gradient(self, f: np.ndarray, link: np.ndarray) -> np.ndarray:
         """The derivative in each contribution, shaped like `f`."""
-        n, gradient = self.n_labelled, np.zeros(f.shape)
-        slope = self.loss.gradient(link)[..., None, :, :]
-        gradient[..., :n] = slope
+        n = self.n_labelled
+        gradient = np.zeros(f.shape)
+        gradient[..., :n] = self.loss.gradient(link)[..., None, :, :]
         if self.link_factor is not None:
             gradient[..., :n] *= self.link_factor[:, None]
         if self.agreement.active:
-            gradient[..., :-1, :, :] += self.agreement.gradient(f[..., :-1, :, :])
+            gradient[..., VIEW_SLOTS, :, :] += self.agreement.gradient(f[..., VIEW_SLOTS, :, :])
         if self.joint_weight:
-            gradient[..., -1, :, :n] += self.joint_weight * self.loss.weight * f[..., -1, :, :n]
+            joint = f[..., JOINT_SLOT, :, :n]
+            gradient[..., JOINT_SLOT, :, :n] += self.joint_weight * self.loss.weight * joint
         return gradient
 
     def curvature(self, slot: int, loss_curvature: np.ndarray) -> np.ndarray:
         """The second derivative in one contribution, row by row, given the loss's own."""
         n = self.n_labelled
-        curvature = np.zeros((len(loss_curvature), len(self.agreement.weight)))
-        counts = 1 if self.link_factor is None else self.link_factor[slot]
-        curvature[:, :n] = loss_curvature * counts**2
-        if slot < len(self.agreement.rho):
+        n_views, n_rows = self.agreement.present.shape
+        curvature = np.zeros((len(loss_curvature), n_rows))
+        curvature[:, :n] = loss_curvature
+        if self.link_factor is not None:
+            curvature[:, :n] *= self.link_factor[slot] ** 2
+        if slot < n_views:
             curvature += self.agreement.curvature[slot]
         else:
             curvature[:, :n] += self.joint_weight * self.loss.weight

@@ -1,6 +1,6 @@
 """The linear learners: `coopfit.LinearLearner`, with some of its options fixed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any
@@ -201,27 +201,24 @@ class GroupLasso(LinearLearner):
     lower: None = field(default=None, init=False)
     upper: None = field(default=None, init=False)
     _: KW_ONLY
-    groups: Any = None
+    groups: Mapping[Any, Any] | Iterable[Any] | None = None
     ridge: float | None = None
     reweight: bool | None = None
 
     def check_options(self) -> None:
         super().check_options()
-        ridge, groups, factor = self.ridge, self.groups, self.penalty_factor
-        rules = {
-            "penalty_factor": (isinstance(factor, Real), "one number for the view"),
-            "groups": (
-                groups is None or (isinstance(groups, Iterable) and not isinstance(groups, str)),
-                "a dict or a list of each group's columns, such as {'p53': ['TP53', 'MDM2']}",
-            ),
-            "ridge": (
-                ridge is None or (isinstance(ridge, Real) and 0 <= ridge < float("inf")),
-                "a number of at least 0",
-            ),
-            "reweight": (self.reweight in (None, True, False), "True or False"),
-        }
-        for option, (holds, wanted) in rules.items():
-            if not holds:
-                raise InputError(
-                    f"group_lasso: {option} must be {wanted}, not {getattr(self, option)!r}."
-                )
+        if not isinstance(self.penalty_factor, Real):
+            raise _refusal("penalty_factor", "one number for the view", self.penalty_factor)
+        is_collection = isinstance(self.groups, Iterable) and not isinstance(self.groups, str)
+        if self.groups is not None and not is_collection:
+            wanted = "a dict or a list of each group's columns, such as {'p53': ['TP53', 'MDM2']}"
+            raise _refusal("groups", wanted, self.groups)
+        is_strength = isinstance(self.ridge, Real) and 0 <= self.ridge < float("inf")
+        if self.ridge is not None and not is_strength:
+            raise _refusal("ridge", "a number of at least 0", self.ridge)
+        if self.reweight not in (None, True, False):
+            raise _refusal("reweight", "True or False", self.reweight)
+
+
+def _refusal(option: str, wanted: str, given: object) -> InputError:
+    return InputError(f"group_lasso: {option} must be {wanted}, not {given!r}.")

@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
 from scipy.special import softmax
 
 from coopfit import linear_path
+from coopfit.linear import minimisers
+from coopfit.simulate import factor_model
 
 
 @pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
@@ -22,3 +25,16 @@ def test_many_classes_meet_the_optimality_conditions_in_few_steps():
     used = path.coef[-1] != 0
     assert np.abs(slope).max() < 1.02 * alphas[-1]
     assert_allclose(slope[used], -alphas[-1] * np.sign(path.coef[-1][used]), rtol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+def test_a_factor_for_each_class_gives_the_solution_of_the_whole_hessian(monkeypatch):
+    data = factor_model(60, (40, 40), family="multinomial", random_state=0, factors=4)
+    mixing = np.linalg.cholesky(toeplitz(0.9 ** np.arange(40))).T
+    X = {name: view @ mixing for name, view in data.X.items()}
+    whole = linear_path(X, data.y, 0.3, [0.02, 0.005], "multinomial")
+    monkeypatch.setattr(minimisers, "_SMALL_HESSIAN", 0)
+    monkeypatch.setattr(minimisers, "_LEAST_DESCENT_TOL", 0)
+    monkeypatch.setattr(minimisers.Minimiser, "_prefers_hessian", lambda _: True)
+    by_class = linear_path(X, data.y, 0.3, [0.02, 0.005], "multinomial")
+    assert_allclose(by_class.coef, whole.coef, atol=1e-5)

@@ -106,7 +106,7 @@ def test_wide_views_match_cvxpy(family, case):
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("family", ["gaussian", "multinomial"])
 def test_problems_too_large_for_a_hessian_match_cvxpy(family, case, monkeypatch):
-    monkeypatch.setattr(minimisers, "_MOST_IF_TIGHT", 0)
+    monkeypatch.setattr(minimisers, "_LARGEST_HESSIAN_AT_SMALL_TOL", 0)
     data = small(family)
     options = options_for(case, data, family)
     coef, _ = convex_solution(data.X, data.y, family, 0.4, 0.02, **options)
@@ -119,7 +119,7 @@ def test_descent_equals_the_active_set_method_when_samples_lack_views(family, mo
     data = small(family)
     data.X["view1"][:15] = data.X["view2"][10:20] = np.nan
     exact = linear_path(data.X, data.y, 0.4, [0.1, 0.05, 0.02], family)
-    monkeypatch.setattr(minimisers, "_MOST_IF_TIGHT", 0)
+    monkeypatch.setattr(minimisers, "_LARGEST_HESSIAN_AT_SMALL_TOL", 0)
     descended = linear_path(data.X, data.y, 0.4, exact.alphas, family)
     assert_allclose(descended.coef, exact.coef, atol=1e-6)
 

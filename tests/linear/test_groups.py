@@ -97,6 +97,24 @@ def test_groups_in_any_form_keep_a_category_whole(groups):
     assert patterns == {(True,) * 5, (True, False, False, False, True), (False,) * 5}
 
 
+@pytest.mark.parametrize("solver", ["direct", "backfit"])
+def test_an_estimator_warns_once_of_grouped_columns_that_the_view_lacks(solver):
+    learners = {"weak": learner("group_lasso", groups={"p": [0, "TP53"]})}
+    model = CooperativeRegressor(learners, rho=0, cv=2, solver=solver)
+    message = "view 'weak': `groups` names 'TP53', which it lacks"
+    with pytest.warns(DataWarning, match=message) as caught:
+        model.fit(*with_noise(0))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_a_learner_on_its_own_warns_once_of_columns_that_it_lacks_and_goes_without_them():
+    X, y = with_noise(0)
+    with pytest.warns(DataWarning, match="`groups` names 'TP53', which it lacks") as caught:
+        fitted = learner("group_lasso", groups=[[0, 1, "TP53"], ["TP53"]]).fit(X["weak"], y)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert_allclose(fitted.coef_, learner("group_lasso", groups=[[0, 1]]).fit(X["weak"], y).coef_)
+
+
 def test_mistakes_in_the_groups_are_named():
     X, y = with_noise(0)
 
@@ -105,8 +123,6 @@ def test_mistakes_in_the_groups_are_named():
             {"weak": learner("group_lasso", groups=groups)}, rho=0, cv=2, **options
         ).fit(X, y)
 
-    with pytest.warns(DataWarning, match="view 'weak': `groups` names 'TP53', which it lacks"):
-        fit({"p": [0, "TP53"]})
     for groups, message in [
         ([["a"]], "none of its columns"),
         ([1, 2], "2 labels for 8 columns"),

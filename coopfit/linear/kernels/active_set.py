@@ -1,6 +1,11 @@
-"""The active-set method.
+"""The active-set method for a quadratic plus an elastic net within bounds.
 
-`factor` is an upper Cholesky factor of the Hessian on the free variables, listed in `order`.
+A variable is either fixed, at zero or at a bound, or free. While the free ones keep their signs the
+penalty is smooth, and one linear solve gives their optimum. The method fixes those that reach zero
+or a bound on the way there, and frees those that violate the KKT conditions, until none does.
+
+`factor` is an upper Cholesky factor of the Hessian on the free variables, which are the first
+`size` entries of `order`. It is updated as they come and go, and never computed afresh.
 """
 
 import math
@@ -9,15 +14,19 @@ import numpy as np
 
 from coopfit.linear.kernels.compilation import compiled, inlined
 from coopfit.linear.kernels.vectors import add_multiple, dot
+from coopfit.linear.limits import L1, L2, LOWER, UPPER
 
 #: Added to the Hessian's diagonal, relatively. A step is then a proximal one, which exists for
 #: duplicated columns and more variables than rows too; repeated steps remove its bias.
 DAMPING = 1e-10
 _BATCH = 24  # variables freed at once share one pass over the factor
+_N_VECTORS = 8  # those that `minimise` takes from its scratch array
+_BEYOND_THE_STEP = 2.0  # any share of a step above 1 means that nothing is in the way
 
 
 @inlined
 def _solve(factor: np.ndarray, size: int, rhs: np.ndarray, step: np.ndarray) -> None:
+    """Solve `factor' factor step = rhs`, by forward and then backward substitution."""
     for i in range(size):
         step[i] = rhs[i]
     for i in range(size):
@@ -37,7 +46,11 @@ def _append(
     l2: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """Extend the factor by the `count` variables that follow `size` in `order`."""
+    """Extend the factor by the `count` variables that follow `size` in `order`.
+
+    Row b of `work` goes from the Hessian's column of the b-th of them to the factor's, by forward
+    substitution.
+    """
     for b in range(count):
         for i in range(size + b + 1):
             work[b, i] = hessian[order[size + b], order[i]]
@@ -47,33 +60,61 @@ def _append(
             damping = DAMPING * hessian[j, j] + 1e-300
             pivot = hessian[j, j] + l2[j] - dot(work[i - size, :i], work[i - size, :i])
             factor[i, i] = math.sqrt(max(pivot + damping, damping))
-        known = max(size, i + 1)
+        first_new = max(size, i + 1)
         for b in range(max(0, i - size + 1), count):
             work[b, i] /= factor[i, i]
             factor[i, size + b] = work[b, i]
             if i < size:
                 add_multiple(work[b, i + 1 : size], -work[b, i], factor[i, i + 1 : size])
-            add_multiple(work[b, known : size + b], -work[b, i], factor[i, known : size + b])
+            end = size + b
+            add_multiple(work[b, first_new:end], -work[b, i], factor[i, first_new:end])
 
 
 @inlined
 def _remove(factor: np.ndarray, size: int, gone: int, carry: np.ndarray) -> None:
     """Delete one variable from the factor, restoring its triangle by Givens rotations."""
+    # The rows above close the gap. The variable's own row is left in `carry`.
     for i in range(gone + 1):
-        shifted, source = carry[gone : size - 1], factor[i, gone + 1 : size]
+        shifted = carry[gone : size - 1]
+        source = factor[i, gone + 1 : size]
         for c in range(source.size):
             shifted[c] = source[c]
         if i < gone:
             row = factor[i, gone : size - 1]
             for c in range(row.size):
                 row[c] = shifted[c]
+    # Each row below moves up, rotated so as to absorb the first entry of what is carried.
     for i in range(gone, size - 1):
-        row, below, rest = factor[i, i : size - 1], factor[i + 1, i + 1 : size], carry[i : size - 1]
+        row = factor[i, i : size - 1]
+        below = factor[i + 1, i + 1 : size]
+        rest = carry[i : size - 1]
         radius = math.sqrt(rest[0] * rest[0] + below[0] * below[0])
-        cos, sin = rest[0] / radius, below[0] / radius
+        cos = rest[0] / radius
+        sin = below[0] / radius
         for c in range(row.size):
-            a, b = rest[c], below[c]
-            row[c], rest[c] = cos * a + sin * b, cos * b - sin * a
+            a = rest[c]
+            b = below[c]
+            row[c] = cos * a + sin * b
+            rest[c] = cos * b - sin * a
+
+
+@inlined
+def _rates_of_descent(
+    slope: float, beta: float, l1: float, lower: float, upper: float
+) -> tuple[float, float]:
+    """How fast the objective falls as one variable goes up, and as it goes down.
+
+    `slope` is that of the smooth part. The rate is 0 where a bound is in the way.
+    """
+    up = 0.0
+    if beta < upper:
+        l1_slope = l1 if beta >= 0 else -l1
+        up = -slope - l1_slope
+    down = 0.0
+    if beta > lower:
+        l1_slope = l1 if beta <= 0 else -l1
+        down = slope - l1_slope
+    return up, down
 
 
 @compiled
@@ -85,89 +126,122 @@ def minimise(
     factor: np.ndarray,
     order: np.ndarray,
     size: int,
-    slack: float,
+    tolerance: float,
 ) -> int:
-    """Minimise a quadratic plus an elastic net within bounds, by the active-set method.
+    """Minimise until no KKT condition is violated by more than `tolerance`.
 
-    `limits` has the rows l1, l2, lower and upper. `gradient` is the quadratic's at `beta`; both
-    are updated in place, as are the factor and its order. Returns the number of free variables.
+    `gradient` is the quadratic's at `beta`. Both are updated in place, as are the factor and its
+    order. Returns the number of free variables.
     """
     n = beta.size
-    l1, l2, lower, upper = limits[0], limits[1], limits[2], limits[3]
-    scratch = np.empty((8 + _BATCH, n))
-    sign, moved, rhs, step = scratch[0], scratch[1], scratch[2], scratch[3]
-    room, carry, excess, free = scratch[4], scratch[5], scratch[6], scratch[7]
+    l1 = limits[L1]
+    l2 = limits[L2]
+    lower = limits[LOWER]
+    upper = limits[UPPER]
+
+    scratch = np.empty((_N_VECTORS + _BATCH, n))
+    # By variable:
+    sign = scratch[0]
+    moved = scratch[1]  # since `gradient` was last brought up to date
+    violation = scratch[2]
+    free = scratch[3]
+    # By position in `order`:
+    rhs = scratch[4]  # minus the gradient of the quadratic and the penalty
+    step = scratch[5]
+    barrier = scratch[6]  # the zero or the bound that the step heads for
+    reach = scratch[7]  # the share of the step at which it gets there
+
     for j in range(n):
-        sign[j], moved[j], free[j] = (beta[j] > 0) - (beta[j] < 0), 0.0, 0.0
+        sign[j] = (beta[j] > 0) - (beta[j] < 0)
+        moved[j] = 0.0
+        free[j] = 0.0
     for i in range(size):
         free[order[i]] = 1.0
-    idle = 0
-    for _ in range(50 + 5 * n):
+    idle_rounds = 0
+    for _ in range(50 + 5 * n):  # a guard against cycling by rounding
         for i in range(size):
             j = order[i]
             rhs[i] = -(gradient[j] + l2[j] * beta[j] + l1[j] * sign[j])
 
         # Newton steps, each cut short where a variable reaches zero or a bound and is fixed.
-        length, idle = 0.0, idle + 1
+        length = 0.0
+        idle_rounds += 1
         while size > 0 and length < 1:
             _solve(factor, size, rhs, step)
             length = 1.0
             for i in range(size):
                 j = order[i]
-                edge = upper[j] if step[i] > 0 else lower[j]
-                carry[i] = 0.0 if l1[j] > 0 and sign[j] * step[i] < 0 else edge
-                room[i] = max((carry[i] - beta[j]) / step[i], 0.0) if step[i] != 0 else 2.0
-                length = min(length, room[i])
+                if l1[j] > 0 and sign[j] * step[i] < 0:
+                    barrier[i] = 0.0
+                elif step[i] > 0:
+                    barrier[i] = upper[j]
+                else:
+                    barrier[i] = lower[j]
+                if step[i] != 0:
+                    reach[i] = max((barrier[i] - beta[j]) / step[i], 0.0)
+                else:
+                    reach[i] = _BEYOND_THE_STEP
+                length = min(length, reach[i])
             for i in range(size):
                 j = order[i]
-                new = carry[i] if room[i] <= length else beta[j] + length * step[i]
+                new = barrier[i]
+                if reach[i] > length:
+                    new = beta[j] + length * step[i]
                 moved[j] += new - beta[j]
-                idle = idle if new == beta[j] else 0
+                if new != beta[j]:
+                    idle_rounds = 0
                 beta[j] = new
+                # (Hessian + damping) step = rhs, so the new rhs needs no product with the Hessian.
                 rhs[i] += length * (DAMPING * hessian[j, j] * step[i] - rhs[i])
             for i in range(size - 1, -1, -1):
-                if room[i] <= length:
+                if reach[i] <= length:
                     free[order[i]] = 0.0
-                    _remove(factor, size, i, carry)
+                    _remove(factor, size, i, barrier)  # which is free to serve as scratch
                     size -= 1
                     for k in range(i, size):
-                        order[k], rhs[k] = order[k + 1], rhs[k + 1]
+                        order[k] = order[k + 1]
+                        rhs[k] = rhs[k + 1]
 
-        # The free variables' gradient follows from rhs, so go through the smaller set.
+        # Only the fixed variables' gradient takes a product with the Hessian, as the free ones'
+        # follows from rhs. It goes by the rows of whichever set is the smaller.
         for j in range(n):
             if 2 * size > n:
                 if free[j] == 0:
                     gradient[j] += dot(hessian[j, :n], moved)
             elif moved[j] != 0:
                 add_multiple(gradient, moved[j], hessian[j, :n])
-        unsolved = 0.0
+        violation_of_free = 0.0
         for i in range(size):
             j = order[i]
             gradient[j] = -(rhs[i] + l2[j] * beta[j] + l1[j] * sign[j])
-            unsolved = max(unsolved, abs(rhs[i]))
+            violation_of_free = max(violation_of_free, abs(rhs[i]))
 
-        # Free the fixed variables that most want to move.
+        # Free the fixed variables that violate the KKT conditions most.
         for j in range(n):
-            moved[j] = excess[j] = 0.0
+            moved[j] = 0.0
+            violation[j] = 0.0
             if free[j] == 0:
                 slope = gradient[j] + l2[j] * beta[j]
-                rise = -slope - (l1[j] if beta[j] >= 0 else -l1[j]) if beta[j] < upper[j] else 0.0
-                fall = slope - (l1[j] if beta[j] <= 0 else -l1[j]) if beta[j] > lower[j] else 0.0
-                excess[j] = max(rise, fall)
-                positive = beta[j] > 0 or (beta[j] == 0 and rise > fall)
+                up, down = _rates_of_descent(slope, beta[j], l1[j], lower[j], upper[j])
+                violation[j] = max(up, down)
+                positive = beta[j] > 0 or (beta[j] == 0 and up > down)
                 sign[j] = 1.0 if positive else -1.0
-        count = 0
-        while count < _BATCH:
-            best, most = -1, slack
+        n_freed = 0
+        while n_freed < _BATCH:
+            worst = -1
+            largest = tolerance
             for j in range(n):
-                if excess[j] > most:
-                    best, most = j, excess[j]
-            if best < 0:
+                if violation[j] > largest:
+                    worst = j
+                    largest = violation[j]
+            if worst < 0:
                 break
-            order[size + count], free[best], excess[best] = best, 1.0, 0.0
-            count += 1
-        if idle > 1 or (count == 0 and unsolved <= slack):
+            order[size + n_freed] = worst
+            free[worst] = 1.0
+            violation[worst] = 0.0
+            n_freed += 1
+        if idle_rounds > 1 or (n_freed == 0 and violation_of_free <= tolerance):
             break
-        _append(factor, order, size, count, hessian, l2, scratch[8:])
-        size += count
+        _append(factor, order, size, n_freed, hessian, l2, scratch[_N_VECTORS:])
+        size += n_freed
     return size

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core.event import Event, Listener, register
 
 # Sums may be reordered, which lets them use vector instructions. Infinite bounds stay valid.
 _OPTIONS: dict[str, Any] = {
@@ -19,8 +19,10 @@ _INLINED: dict[str, Any] = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
-_KERNELS: dict[Any, str] = {}
+#: For each kernel, how often it is compiled, in the words of the announcement.
+_KERNELS: dict[Callable[..., Any], str] = {}
 
+#: For a function that only kernels call.
 inlined: Callable[..., Any] = numba.njit(**_INLINED, **_OPTIONS)
 
 
@@ -30,7 +32,8 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     Give it C-ordered arrays of fixed types: each other kind would be compiled anew.
     """
     try:
-        kernel, when = numba.njit(cache=True, **_OPTIONS)(function), "once per installation"
+        kernel = numba.njit(cache=True, **_OPTIONS)(function)
+        when = "once per installation"
     except RuntimeError:  # neither the installation nor the user's cache is writable
         kernel = numba.njit(**_OPTIONS)(function)
         when = "in every process until NUMBA_CACHE_DIR names a writable folder"
@@ -43,13 +46,15 @@ def _announce(when: str) -> None:
     print(f"coopfit: compiling its solver (about 10 s, {when})", file=sys.stderr)
 
 
-class _Announcer(event.Listener):
-    def on_start(self, event: Any) -> None:
+class _Announcer(Listener):
+    """Hears of every compilation in the process, and announces the first of our own."""
+
+    def on_start(self, event: Event) -> None:
         if when := _KERNELS.get(event.data["dispatcher"]):
             _announce(when)
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: Event) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+register("numba:compile", _Announcer())

@@ -1,5 +1,9 @@
 """Accelerated coordinate descent on the objective's quadratic model, without its Hessian.
 
+A sweep takes one contribution at a time: a view's, for one output. As glmnet keeps a residual, it
+keeps the model's slope in each row of that contribution, so a variable's gradient is one inner
+product. The other contributions learn of the change once all its variables have had their turn.
+
 The `state` (views + 2, outputs, rows) holds how far each contribution has moved from where the
 model was taken, and last what those moves add to the loss's derivative. It is linear in `beta`,
 so both can be extrapolated together at no cost.
@@ -11,10 +15,28 @@ import numpy as np
 
 from coopfit.linear.kernels.compilation import compiled, inlined
 from coopfit.linear.kernels.vectors import add_multiple
+from coopfit.linear.limits import L1, L2, LOWER, UPPER
 
-#: The share of the last move along the path by which the next solution is first guessed.
+#: The share of the last move along the path by which the next solution is first guessed. Solutions
+#: are nearly linear in alpha, and on a geometric grid each step in alpha is a little the shorter.
 EXTRAPOLATION = 0.9
-_MOST_SWEEPS = 20_000
+_MOST_SWEEPS = 20_000  # a guard: reaching it is reported as a failure to converge
+# Nesterov's momentum halves the sweeps. On its own it can diverge, so it stays below 1, and ends
+# once a sweep's squared length is over so many times the least so far.
+_MOST_MOMENTUM = 0.9
+_MOST_GROWTH = 10
+
+# The rows of `Curvature.variables`.
+_INDEX = 0
+_COLUMN = 1
+_VIEW = 2
+_OUTPUT = 3
+# The rows of `work`, which describe the contribution in hand.
+_SLOPE = 0
+_FIRST_SLOPE = 1
+_CURVATURE = 2
+# The last slot of `state`.
+_LOSS_SLOPE = -1
 
 
 class Curvature(NamedTuple):
@@ -41,7 +63,7 @@ class Curvature(NamedTuple):
 
 
 @inlined
-def _open(
+def _begin_contribution(
     model: Curvature,
     residual: np.ndarray,
     state: np.ndarray,
@@ -49,47 +71,61 @@ def _open(
     output: int,
     work: np.ndarray,
 ) -> None:
-    """Fill `work` with one contribution's slope (twice) and its curvature."""
-    link_factor, agreement, weight = (
-        model.link_factor[view],
-        model.agreement[view],
-        model.weight[view],
-    )
+    """Fill `work` with the model's slope and curvature in each row of one contribution."""
+    link_factor = model.link_factor[view]
+    agreement = model.agreement[view]
+    weight = model.weight[view]
     loss = model.loss[output]
-    slope, before, own = work[0, : loss.size], work[1], work[2]
-    start, moved, from_loss = residual[view, output], state[view, output], state[-1, output]
+    slope = work[_SLOPE, : loss.size]
+    first_slope = work[_FIRST_SLOPE]
+    curvature = work[_CURVATURE]
+    start = residual[view, output]
+    moved = state[view, output]
+    loss_slope = state[_LOSS_SLOPE, output]
+
+    others_moved = first_slope  # that row is not needed until the end
     for i in range(slope.size):
-        before[i] = 0.0
+        others_moved[i] = 0.0
     for other in range(len(model.rho)):
-        add_multiple(before[: loss.size], model.rho[view, other], state[other, output])
+        add_multiple(others_moved[: loss.size], model.rho[view, other], state[other, output])
     for i in range(slope.size):
         slope[i] = (
             start[i]
-            + link_factor[i] * from_loss[i]
+            + link_factor[i] * loss_slope[i]
             + agreement[i] * moved[i]
-            - weight[i] * before[i]
+            - weight[i] * others_moved[i]
         )
     for i in range(slope.size):
-        before[i], own[i] = slope[i], link_factor[i] * link_factor[i] * loss[i] + agreement[i]
+        now = slope[i]
+        curvature[i] = link_factor[i] * link_factor[i] * loss[i] + agreement[i]
+        first_slope[i] = now
 
 
 @inlined
-def _close(model: Curvature, state: np.ndarray, view: int, output: int, work: np.ndarray) -> None:
-    """Pass on the contribution's change, which is that of its slope over its curvature."""
-    slope, change, own, link_factor = (
-        work[0, : state.shape[2]],
-        work[1],
-        work[2],
-        model.link_factor[view],
-    )
+def _end_contribution(
+    model: Curvature, state: np.ndarray, view: int, output: int, work: np.ndarray
+) -> None:
+    """Add the contribution's change to `state`. It is that of its slope over its curvature."""
+    slope = work[_SLOPE, : state.shape[2]]
+    first_slope = work[_FIRST_SLOPE]
+    curvature = work[_CURVATURE]
+    link_factor = model.link_factor[view]
+
+    change = first_slope  # that row is not needed again
     for i in range(slope.size):
-        change[i] = (slope[i] - change[i]) / (own[i] + 1e-300)
+        change[i] = (slope[i] - first_slope[i]) / (curvature[i] + 1e-300)
     add_multiple(state[view, output], 1.0, change)
     for other in range(state.shape[1]):
-        from_loss, same = state[-1, other], other == output
-        left, right = model.loss[other] if same else model.coupling[other], model.coupling[output]
-        for i in range(slope.size):
-            from_loss[i] += (left[i] if same else -left[i] * right[i]) * link_factor[i] * change[i]
+        loss_slope = state[_LOSS_SLOPE, other]
+        if other == output:
+            loss = model.loss[output]
+            for i in range(slope.size):
+                loss_slope[i] += loss[i] * link_factor[i] * change[i]
+        else:
+            left = model.coupling[other]
+            right = model.coupling[output]
+            for i in range(slope.size):
+                loss_slope[i] += -left[i] * right[i] * link_factor[i] * change[i]
 
 
 @inlined
@@ -100,45 +136,62 @@ def _sweep(
     beta: np.ndarray,
     state: np.ndarray,
     work: np.ndarray,
-    everyone: bool,
+    full_sweep: bool,
 ) -> None:
     """One pass over every variable, or over those that are not zero."""
-    columns, variables, place = model.columns, model.variables, 0
-    slope, own = work[0, : state.shape[2]], work[2]
-    starts, others, weights = model.pair_starts, model.pair_others, model.pair_weights
-    diagonal, paired_gradient = model.diagonal, model.paired_gradient
-    while place < beta.size:
-        view, output, step, last = variables[2, place], variables[3, place], 0.0, 0
-        _open(model, residual, state, view, output, work)
-        while place < beta.size and variables[2, place] == view and variables[3, place] == output:
-            j, column = variables[0, place], variables[1, place]
-            place += 1
-            if beta[j] == 0 and not everyone:
+    columns = model.columns
+    variables = model.variables
+    diagonal = model.diagonal
+    paired_gradient = model.paired_gradient
+    pair_starts = model.pair_starts
+    pair_others = model.pair_others
+    pair_weights = model.pair_weights
+    slope = work[_SLOPE, : state.shape[2]]
+    curvature = work[_CURVATURE]
+    at = 0
+    while at < beta.size:
+        view = variables[_VIEW, at]
+        output = variables[_OUTPUT, at]
+        # A step reaches `slope` one variable late, in the pass that finds the next gradient.
+        last_step = 0.0
+        last_column = 0
+        _begin_contribution(model, residual, state, view, output, work)
+        while at < beta.size and variables[_VIEW, at] == view and variables[_OUTPUT, at] == output:
+            j = variables[_INDEX, at]
+            column = variables[_COLUMN, at]
+            at += 1
+            if beta[j] == 0 and not full_sweep:
                 continue
-            gradient, inverse = paired_gradient[j], 1 / (diagonal[j] + limits[1, j] + 1e-300)
-            if step == 0:
+            gradient = paired_gradient[j]
+            inverse_curvature = 1 / (diagonal[j] + limits[L2, j] + 1e-300)
+            if last_step == 0:
                 for i in range(slope.size):
                     gradient += slope[i] * columns[column, i]
-            else:  # the last step reaches the slope in the pass that finds this gradient
+            else:
                 for i in range(slope.size):
-                    updated = slope[i] + step * own[i] * columns[last, i]
+                    updated = slope[i] + last_step * curvature[i] * columns[last_column, i]
                     slope[i] = updated
                     gradient += updated * columns[column, i]
-            for entry in range(starts[j], starts[j + 1]):
-                gradient += weights[entry] * beta[others[entry]]
+            for entry in range(pair_starts[j], pair_starts[j + 1]):
+                gradient += pair_weights[entry] * beta[pair_others[entry]]
             new = diagonal[j] * beta[j] - gradient
-            new -= min(max(new, -limits[0, j]), limits[0, j])
-            new = min(max(new * inverse, limits[2, j]), limits[3, j])
-            step, beta[j], last = new - beta[j], new, column
+            new -= min(max(new, -limits[L1, j]), limits[L1, j])  # soft thresholding
+            new = min(max(new * inverse_curvature, limits[LOWER, j]), limits[UPPER, j])
+            last_step = new - beta[j]
+            last_column = column
+            beta[j] = new
         for i in range(slope.size):
-            slope[i] += step * own[i] * columns[last, i]
-        _close(model, state, view, output, work)
+            slope[i] += last_step * curvature[i] * columns[last_column, i]
+        _end_contribution(model, state, view, output, work)
 
 
 @inlined
-def _carry_on(now: np.ndarray, earlier: np.ndarray, momentum: float) -> None:
+def _extrapolate(now: np.ndarray, earlier: np.ndarray, momentum: float) -> None:
+    """Move `now` on by a share of its last move, and leave its old values in `earlier`."""
     for i in range(now.size):
-        now[i], earlier[i] = now[i] + momentum * (now[i] - earlier[i]), now[i]
+        old = now[i]
+        now[i] = old + momentum * (old - earlier[i])
+        earlier[i] = old
 
 
 @compiled
@@ -146,46 +199,70 @@ def coordinate_descent(
     model: Curvature,
     residual: np.ndarray,
     limits: np.ndarray,
-    slacks: np.ndarray,
-    path: np.ndarray,
+    tolerances: np.ndarray,
+    point: np.ndarray,
+    last_solution: np.ndarray,
     solutions: np.ndarray,
-) -> int:
-    """Minimise at each of `limits` (steps, l1 l2 lower upper, variables), into `solutions`.
+) -> tuple[int, bool]:
+    """Minimise at each of `limits` (steps, 4, variables), into `solutions`.
 
-    `residual` is the derivative in each contribution. `path` has two rows of `beta` followed by
-    the flat state: the point of that residual, and the solution before it. Returns the number of
-    sweeps, negated if some step did not meet its slack.
+    `point` is where the model was taken, and `residual` the derivative there in each contribution.
+    `last_solution` is the one before it on the path. Both points are `beta` followed by the flat
+    state, and are overwritten.
+
+    Returns the number of sweeps, and whether every step met its tolerance.
     """
-    size, (slots, outputs, n) = limits.shape[2], residual.shape
-    point, diagonal, converged = path[0], model.diagonal, True
-    beta, state = point[:size], point[size:].reshape((slots + 1, outputs, n))
-    earlier, start, work = np.empty(point.size), np.empty(size), np.empty((3, n + -n % 8))
+    size = limits.shape[2]
+    slots, outputs, n = residual.shape
+    diagonal = model.diagonal
+    beta = point[:size]
+    state = point[size:].reshape((slots + 1, outputs, n))
+    earlier = np.empty(point.size)
+    start = np.empty(size)
+    work = np.empty((3, n + -n % 8))  # each row is a whole number of cache lines
     sweeps = 0
+    converged = True
     for t in range(len(limits)):
-        _carry_on(point, path[1], EXTRAPOLATION)
+        _extrapolate(point, last_solution, EXTRAPOLATION)
         for i in range(point.size):
             earlier[i] = point[i]
-        everyone, done, run, previous, least = True, False, 0, np.inf, np.inf
+        full_sweep = True
+        done = False
+        sweeps_since_restart = 0
+        last_length = np.inf
+        least_length = np.inf
         for _ in range(_MOST_SWEEPS):
             sweeps += 1
             for j in range(size):
                 start[j] = beta[j]
-            _sweep(model, residual, limits[t], beta, state, work, everyone)
-            unsolved, energy, along = 0, 0.0, 0.0
+            _sweep(model, residual, limits[t], beta, state, work, full_sweep)
+
+            # The sweep's squared length, and its inner product with the whole move since the last
+            # sweep ended, both weighted by the Hessian's diagonal.
+            n_unsettled = 0
+            length = 0.0
+            alignment = 0.0
             for j in range(size):
                 step = beta[j] - start[j]
-                unsolved += abs(step) * (diagonal[j] + limits[t, 1, j]) > slacks[t]
-                energy += diagonal[j] * step * step
-                along += diagonal[j] * step * (beta[j] - earlier[j])
-            done, everyone = everyone and unsolved == 0, unsolved == 0
+                n_unsettled += abs(step) * (diagonal[j] + limits[t, L2, j]) > tolerances[t]
+                length += diagonal[j] * step * step
+                alignment += diagonal[j] * step * (beta[j] - earlier[j])
+            # As in glmnet, the non-zero variables settle first, and a full sweep confirms them.
+            done = full_sweep and n_unsettled == 0
             if done:
                 break
-            # Nesterov's momentum halves the sweeps. On its own it can diverge, so it starts from
-            # rest again unless the steps go its way, are shrinking, and are near the smallest yet.
-            helps = along > 0 and energy < min(previous, 10 * least) and not everyone
-            run, previous, least = run + 1 if helps else 1, energy, min(least, energy)
-            _carry_on(point, earlier, min((run - 1) / (run + 2), 0.9))
+            full_sweep = n_unsettled == 0
+
+            shrinks = length < min(last_length, _MOST_GROWTH * least_length)
+            if alignment > 0 and shrinks and not full_sweep:
+                sweeps_since_restart += 1
+            else:
+                sweeps_since_restart = 1
+            last_length = length
+            least_length = min(least_length, length)
+            momentum = (sweeps_since_restart - 1) / (sweeps_since_restart + 2)
+            _extrapolate(point, earlier, min(momentum, _MOST_MOMENTUM))
         converged = converged and done
         for j in range(size):
             solutions[t, j] = beta[j]
-    return sweeps if converged else -sweeps
+    return sweeps, converged

@@ -1,26 +1,33 @@
-"""The elastic net within bounds. `limits` has the rows l1, l2, lower and upper."""
+"""The elastic net within bounds, as `limits` gives it for each variable."""
 
 import numpy as np
 
-from coopfit.linear.kernels.compilation import compiled
+from coopfit.linear.kernels.compilation import compiled, inlined
+from coopfit.linear.limits import L1, L2, LOWER, UPPER
+
+
+@inlined
+def _clip(value: float, lower: float, upper: float) -> float:
+    return min(max(value, lower), upper)
 
 
 @compiled
 def penalty_value(beta: np.ndarray, limits: np.ndarray) -> float:
     total = 0.0
     for j in range(beta.size):
-        total += limits[0, j] * abs(beta[j]) + limits[1, j] * beta[j] * beta[j] / 2
+        total += limits[L1, j] * abs(beta[j]) + limits[L2, j] * beta[j] * beta[j] / 2
     return total
 
 
 @compiled
 def violation(gradient: np.ndarray, beta: np.ndarray, limits: np.ndarray) -> float:
-    """How far `beta` is from the optimality conditions: the length of a unit proximal step."""
+    """How far `beta` is from the KKT conditions: the largest move in a unit proximal step."""
     largest = 0.0
     for j in range(beta.size):
-        moved = beta[j] - gradient[j] - limits[1, j] * beta[j]
-        moved -= min(max(moved, -limits[0, j]), limits[0, j])
-        largest = max(largest, abs(min(max(moved, limits[2, j]), limits[3, j]) - beta[j]))
+        moved = beta[j] - gradient[j] - limits[L2, j] * beta[j]
+        moved -= _clip(moved, -limits[L1, j], limits[L1, j])  # soft thresholding
+        moved = _clip(moved, limits[LOWER, j], limits[UPPER, j])
+        largest = max(largest, abs(moved - beta[j]))
     return largest
 
 
@@ -28,5 +35,7 @@ def violation(gradient: np.ndarray, beta: np.ndarray, limits: np.ndarray) -> flo
 def hold_in_orthant(beta: np.ndarray, like: np.ndarray, limits: np.ndarray) -> None:
     """Keep an extrapolated `beta` within its bounds, and its l1 variables on `like`'s side of 0."""
     for j in range(beta.size):
-        kept = beta[j] if beta[j] * like[j] > 0 or limits[0, j] == 0 else 0.0
-        beta[j] = min(max(kept, limits[2, j]), limits[3, j])
+        kept = 0.0
+        if beta[j] * like[j] > 0 or limits[L1, j] == 0:
+            kept = beta[j]
+        beta[j] = _clip(kept, limits[LOWER, j], limits[UPPER, j])
