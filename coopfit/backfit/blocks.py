@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import clone
 
 from coopfit.backfit.terms import LinearTerm, Prepared, Term
@@ -17,13 +18,19 @@ from coopfit.data.training_set import Fold
 from coopfit.learners.linear import LinearLearner, penalty_of, set_fit
 from coopfit.linear.least_squares import LeastSquares, Splits
 from coopfit.linear.paths import latest
+from coopfit.objective.objective import VIEW_SLOTS
 
-_TUNING_SWEEPS = 2  # after these, alpha holds still, or the objective would move
+#: A learner tunes its penalty in so many sweeps: in the second, every other view has a fit. After
+#: these the penalty holds still, or the objective would move.
+TUNING_SWEEPS = 2
 
 
 class Block(Protocol):
-    #: Its place among the contributions, and the weights that centre it.
+    """What the engine asks of a view's learner, or of the joint one."""
+
+    #: Its index among the contributions.
     slot: int
+    #: The weights on the training rows under which its contribution has a mean of zero.
     centring: np.ndarray
     #: Each update adds to the last one.
     grows: bool
@@ -48,7 +55,8 @@ class Block(Protocol):
     def held_out(self) -> np.ndarray:
         """The contribution on the fold's held-out rows."""
 
-    def penalty(self) -> float: ...
+    def penalty(self) -> float:
+        """That of the present fit, or 0 for a learner that states none."""
 
     def finish(self) -> tuple[list[Term], Any]:
         """The fitted terms, and the fitted learner as users see it."""
@@ -79,62 +87,79 @@ class BlockData:
 
 @dataclass
 class Pairing:
-    """The paired features' Hessian over the linear views, and their standardised coefficients."""
+    """What the linear blocks of one fit share, if features of their views are paired."""
 
-    hessian: Any
+    #: Of the paired features' term, over the linear views side by side and then the intercept.
+    hessian: sparse.csr_array
+    #: Each view's features among those.
     places: dict[str, np.ndarray]
+    #: (outputs, features + 1): the standardised coefficients, of which each block writes its own.
     beta: np.ndarray
 
 
 class LinearBlock:
-    """An elastic net, fitted exactly by the direct solver's machinery."""
+    """An elastic net or a group lasso, fitted exactly by the direct solver's machinery."""
 
-    grows = always_tunes = False
-    convex = takes_weights = True
+    grows = False
+    convex = True
+    takes_weights = True
+    always_tunes = False
 
     def __init__(
         self, data: BlockData, learner: LinearLearner, pairing: Pairing | None, one_se: bool
     ) -> None:
-        self.data, self.learner, self.pairing = data, learner, pairing
-        self.slot, self.centring = data.slot, data.fold.centring(data.view)
-        encoders, pairs = data.fold.samples.encoders, None
-        penalties = {v: penalty_of(learner, encoders[v]) for v in data.inputs}
-        if pairing is not None:
-            self._places = pairing.places[data.inputs[0]]
-            own = np.r_[self._places, -1]
-            pairs, self._coupling = pairing.hessian[own][:, own], pairing.hessian[:, own]
-        split = partial(data.split, data.learns_from)
-        self.solver = LeastSquares(data.fold, penalties, split, pairs)
+        self.data = data
+        self.learner = learner
+        self.pairing = pairing
+        self.slot = data.slot
+        self.centring = data.fold.centring(data.view)
         self._one_se = one_se
-        self.tuning_sweeps = 1 if all(p.fixed for p in penalties.values()) else _TUNING_SWEEPS
+
+        own_hessian = None
+        if pairing is not None:
+            (view,) = data.inputs
+            self._features = pairing.places[view]
+            with_intercept = np.r_[self._features, -1]
+            self._coupling = pairing.hessian[:, with_intercept]
+            own_hessian = pairing.hessian[with_intercept][:, with_intercept]
+
+        encoders = data.fold.samples.encoders
+        penalties = {view: penalty_of(learner, encoders[view]) for view in data.inputs}
+        split = partial(data.split, data.learns_from)
+        self.solver = LeastSquares(data.fold, penalties, split, own_hessian)
+        self.tuning_sweeps = TUNING_SWEEPS
+        if all(penalty.fixed for penalty in penalties.values()):
+            self.tuning_sweeps = 1  # in which the solver takes up the given alpha
 
     def restart(self) -> None:
         if self.pairing is not None:
-            self.pairing.beta[:, self._places] = 0
+            self.pairing.beta[:, self._features] = 0
 
     def tune(self, target: np.ndarray, weight: np.ndarray) -> None:
         self.solver.tune(target, weight, self._one_se)
 
     def hold(self, alpha: float) -> None:
         """Take an alpha that was tuned elsewhere."""
-        self.solver.alphas, self.tuning_sweeps = np.array([alpha]), 0
+        self.solver.alphas = np.array([alpha])
+        self.tuning_sweeps = 0
 
     def update(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        self._segment = self.solver.solve(target, weight, self._outside_gradient())
+        self._contributions = self.solver.solve(target, weight, self._outside_gradient())
         if self.pairing is not None:
-            self.pairing.beta[:, self._places] = latest(self.solver.path)[:, :-1]
-        return np.asarray(self._segment.train)[0, :-1].sum(axis=0)
+            beta = latest(self.solver.path)
+            self.pairing.beta[:, self._features] = beta[:, : len(self._features)]
+        return _sum_of_views(np.asarray(self._contributions.train))
 
     def _outside_gradient(self) -> np.ndarray | None:
         """The gradient that paired features of other views put on this view's."""
         if self.pairing is None:
             return None
         others = self.pairing.beta.copy()
-        others[:, self._places] = 0
+        others[:, self._features] = 0
         return others @ self._coupling
 
     def held_out(self) -> np.ndarray:
-        return self._segment.held_out[0, :-1].sum(axis=0)
+        return _sum_of_views(self._contributions.held_out)
 
     def penalty(self) -> float:
         return self.solver.penalty(self._outside_gradient())
@@ -143,6 +168,12 @@ class LinearBlock:
         coef = self.solver.coefficients().at(0)
         terms: list[Term] = [LinearTerm(self.data.view, view, coef[view]) for view in coef]
         return terms, fitted_linear(self.learner, self.data.fold, coef, self.solver.alphas[0])
+
+
+def _sum_of_views(contributions: np.ndarray) -> np.ndarray:
+    """From those of a path of one step. Leaving out the solver's intercept centres the sum."""
+    (f,) = contributions
+    return f[VIEW_SLOTS].sum(axis=0)
 
 
 def fitted_linear(

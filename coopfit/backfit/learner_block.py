@@ -1,145 +1,265 @@
-"""The block for every learner that is not an elastic net."""
+"""The block of every learner that is not an elastic net, and the form in which it gets its data."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 
 from coopfit.backfit.blocks import BlockData
-from coopfit.backfit.learner_input import input_for
 from coopfit.backfit.self_tuning import TunedThenHeld, can_hold_its_choice, tunes_itself
-from coopfit.backfit.terms import JOINT, LearnerTerm, Term, stacked
+from coopfit.backfit.terms import JOINT, LearnerInput, LearnerTerm, Term, stacked
 from coopfit.errors import InputError
-from coopfit.learners.adapters import Refitted, has_penalty, seeded, weight_keyword
-from coopfit.learners.protocols import FitContext, StepwiseLearner
+from coopfit.learners.adapters import (
+    Refitted,
+    accepts_sorted_columns,
+    has_penalty,
+    seeded,
+    takes_sparse,
+    weight_keyword,
+)
+from coopfit.learners.protocols import FitContext, Learner, StepwiseLearner
 from coopfit.objective.objective import NullModel
+
+# Their estimators take two-dimensional input only.
+_TABLE_LIBRARIES = ("sklearn.", "lightgbm.", "xgboost.")
 
 
 class LearnerBlock:
-    """One learner, or one per class, on the rows that have its view."""
+    """One learner, or one per class, on the rows that have its view.
 
-    def __init__(self, data: BlockData, learner: Any, null: NullModel, seed: int) -> None:
-        self.data, self.slot, self.centring = data, data.slot, data.fold.centring(data.view)
-        fold, samples, stepwise = data.fold, data.fold.samples, isinstance(learner, StepwiseLearner)
-        self.grows, self.convex = stepwise and learner.grows, has_penalty(learner)
-        self.takes_weights = stepwise or weight_keyword(learner) is not None
-        # Trees break ties by the target's last bits, which depend on the order of other views'
-        # columns. Rounding hides those bits from learners that make no claim to be exact.
-        self.rounds = stepwise and not self.convex
-        self.name, self.kind = data.view or JOINT, type(learner).__name__
-        if not self.takes_weights and np.ptp(samples.weight[samples.weight > 0]):
-            pieces = samples.outcome.spell is not None
-            raise InputError(
-                f"view {self.name!r}: {self.kind}.fit takes no sample_weight, and the samples' "
-                "weights differ. Choose a learner that takes weights, or leave them out."
-                + (" Pieces of follow-up have weights too." if pieces else "")
-            )
-        self.n_outputs, self.learner_input = samples.outcome.n_outputs, input_for(data, learner)
-        # Under squared error no target holds the learner's own fit, so it may tune as it likes.
-        plain_tuner = not stepwise and not null.loss.quadratic and tunes_itself(learner)
-        holds = plain_tuner and can_hold_its_choice(learner)
-        self.always_tunes = plain_tuner and not holds
+    The rows are kept as positions among the fold's training or held-out ones:
+
+    - `_fitted_rows` are training rows that the learner is fitted to.
+    - `_predicted_rows` are unlabelled training rows that have nothing to teach it.
+    - `_held_out_rows` are held out. The learner predicts these and then the former, together.
+    """
+
+    def __init__(self, data: BlockData, learner: Learner, null: NullModel, seed: int) -> None:
+        self.data = data
+        self.name = data.view or JOINT
+        self.slot = data.slot
+        self.centring = data.fold.centring(data.view)
+        self.n_outputs = data.fold.samples.outcome.n_outputs
+        self._class_name = type(learner).__name__
+
+        self.convex = has_penalty(learner)
         self.tuning_sweeps = 0
+        self.always_tunes = False
+        self._adapter = Refitted
+        if isinstance(learner, StepwiseLearner):
+            self.grows = learner.grows
+            self.takes_weights = True
+            self._outputs_together = self.n_outputs > 1 and learner.multi_output
+            # Trees break ties by the target's last bits, which depend on the order of other views'
+            # columns. Rounding hides those bits from learners that make no claim to be exact.
+            self._rounds_targets = not self.convex
+        else:
+            self.grows = False
+            self.takes_weights = weight_keyword(learner) is not None
+            self._outputs_together = False
+            self._rounds_targets = False
+            # Under squared error no target holds the learner's own fit, so it may tune as it likes.
+            if not null.loss.quadratic and tunes_itself(learner):
+                if can_hold_its_choice(learner):
+                    self._adapter = TunedThenHeld
+                else:
+                    self.always_tunes = True
+        if not self.takes_weights:
+            self._require_equal_weights()
+
+        self.learner_input = _input_for(data, learner)
         self._find_rows()
-        self.learners: list[Any] = []
-        if len(self.rows) < 2 or not sum(map(len, self.learner_input.columns.values())):
-            return  # nothing to learn from, so the contribution stays zero
-        self.together = self.n_outputs > 1 and stepwise and learner.multi_output
-        rows = fold.train[self.rows]
-        X = self.learner_input(data.prepared, rows)
-        unseen = np.r_[fold.test[self.test], fold.train[self.idle]]
-        self.X_unseen = self.learner_input(data.prepared, unseen) if len(unseen) else None
-        groups = None if samples.groups is None else samples.groups[rows]
-        n_labelled = int(np.sum(self.rows < len(fold.labelled)))
-        widths = [len(columns) for columns in self.learner_input.columns.values() if len(columns)]
-        views = np.repeat(np.arange(len(widths)), widths) if len(widths) > 1 else None
-        context = FitContext(data.split(rows), groups, self.X_unseen, n_labelled, views=views)
-        adapter = TunedThenHeld if holds else Refitted
-        for output, problem in enumerate(self._problems(*_null_response(null, len(fold.train)))):
-            copy = seeded(learner, seed, f"{self.name}/{output}")
-            self.learners.append(copy if stepwise else adapter(copy))
-            self.learners[-1].start(X, replace(context, null_response=problem))
-        self.tuning_sweeps = self.learners[0].tuning_sweeps
+        self.learners: list[StepwiseLearner] = []
+        has_columns = any(map(len, self.learner_input.columns.values()))
+        if has_columns and len(self._fitted_rows) > 1:  # otherwise the contribution stays zero
+            self._start_learners(learner, null, seed)
+
+    def _require_equal_weights(self) -> None:
+        samples = self.data.fold.samples
+        if not np.ptp(samples.weight[samples.weight > 0]):
+            return
+        message = (
+            f"view {self.name!r}: {self._class_name}.fit takes no sample_weight, and the samples' "
+            "weights differ. Choose a learner that takes weights, or leave them out."
+        )
+        if samples.outcome.spell is not None:
+            message += " Pieces of follow-up have weights too."
+        raise InputError(message)
 
     def _find_rows(self) -> None:
-        """Positions in the fold: `rows` to learn from; `test` and unlabelled `idle` to predict."""
-        data, fold = self.data, self.data.fold
-        if data.view is None:
-            training, self.test = np.arange(len(fold.labelled)), np.arange(len(fold.test))
+        data = self.data
+        fold = data.fold
+        if data.view is None:  # the joint learner has every labelled row, with absent views filled
+            training = np.arange(len(fold.labelled))
+            self._held_out_rows = np.arange(len(fold.test))
         else:
             present = fold.samples.matrices[data.view].present
-            training, self.test = map(np.flatnonzero, (present[fold.train], present[fold.test]))
+            training = np.flatnonzero(present[fold.train])
+            self._held_out_rows = np.flatnonzero(present[fold.test])
         teaches = training < len(data.learns_from)
-        self.rows, self.idle = training[teaches], training[~teaches]
+        self._fitted_rows = training[teaches]
+        self._predicted_rows = training[~teaches]
 
-    def _problems(
+    def _start_learners(self, learner: Learner, null: NullModel, seed: int) -> None:
+        """Make a seeded copy for each output, or one for all, and show it the training rows."""
+        data = self.data
+        fold = data.fold
+        rows = fold.train[self._fitted_rows]
+        X = self.learner_input(data.prepared, rows)
+        unseen = np.r_[fold.test[self._held_out_rows], fold.train[self._predicted_rows]]
+        self._X_unseen = None
+        if len(unseen):
+            self._X_unseen = self.learner_input(data.prepared, unseen)
+        groups = fold.samples.groups
+        context = FitContext(
+            folds=data.split(rows),
+            groups=None if groups is None else groups[rows],
+            held_out=self._X_unseen,
+            n_labelled=int(np.sum(self._fitted_rows < len(fold.labelled))),
+            views=_view_of_each_column(self.learner_input),
+        )
+        target, weight = _null_response(null, len(fold.train))
+        for output, response in enumerate(self._by_learner(target, weight)):
+            copy = seeded(learner, seed, f"{self.name}/{output}")
+            stepwise = copy if isinstance(copy, StepwiseLearner) else self._adapter(copy)
+            stepwise.start(X, replace(context, null_response=response))
+            self.learners.append(stepwise)
+        self.tuning_sweeps = self.learners[0].tuning_sweeps
+
+    def _by_learner(
         self, target: np.ndarray, weight: np.ndarray
     ) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Each learner's target and weight."""
-        target, weight = target[:, self.rows], weight[:, self.rows] * len(self.rows)
-        if self.rounds:
-            target, weight = _rounded(target), _rounded(weight)
-        return [(target.T, weight.T)] if self.together else list(zip(target, weight, strict=True))
+        """Each learner's target and weight. A learner takes a mean over its rows, not a sum."""
+        target = target[:, self._fitted_rows]
+        weight = weight[:, self._fitted_rows] * len(self._fitted_rows)
+        if self._rounds_targets:
+            target = _rounded(target)
+            weight = _rounded(weight)
+        if self._outputs_together:
+            return [(target.T, weight.T)]
+        return list(zip(target, weight, strict=True))
 
     def restart(self) -> None:
-        self.centre = np.zeros((self.n_outputs, 1))
+        self._centre = np.zeros((self.n_outputs, 1))
         for learner in self.learners:
             learner.restart()
 
     def tune(self, target: np.ndarray, weight: np.ndarray) -> None:
-        for learner, problem in zip(self.learners, self._problems(target, weight), strict=True):
-            learner.tune(*problem)
+        for learner, response in zip(self.learners, self._by_learner(target, weight), strict=True):
+            learner.tune(*response)
 
     def update(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         contribution = np.zeros(target.shape)
         if not self.learners:
             return contribution
         if self.grows:  # it goes on from its own, uncentred, output
-            target = target + self.centre
-        problems = self._problems(target, weight)
-        outputs = [each.step(*pair) for each, pair in zip(self.learners, problems, strict=True)]
-        whole = sum(map(np.size, outputs)) == self.n_outputs * len(self.rows)
-        if not whole or not np.isfinite(values := stacked(outputs, len(self.rows))).all():
-            raise InputError(
-                f"view {self.name!r}: {self.kind} did not return a finite value for each of its "
-                f"{len(self.rows)} rows. coopfit.testing.check_learner can show why."
-            )
-        self.centre = values @ self.centring[self.rows, None]
-        contribution[:, self.rows] = values - self.centre
-        if len(self.idle):
-            contribution[:, self.idle] = self._on_unseen_rows()[:, len(self.test) :]
+            target = target + self._centre
+        outputs = []
+        for learner, response in zip(self.learners, self._by_learner(target, weight), strict=True):
+            outputs.append(learner.step(*response))
+        values = self._checked(outputs)
+        self._centre = values @ self.centring[self._fitted_rows, None]
+        contribution[:, self._fitted_rows] = values - self._centre
+        if len(self._predicted_rows):
+            unseen = self._on_unseen_rows()
+            contribution[:, self._predicted_rows] = unseen[:, len(self._held_out_rows) :]
         return contribution
+
+    def _checked(self, outputs: list[np.ndarray]) -> np.ndarray:
+        """What the learners returned for the rows that they were fitted to: (outputs, rows)."""
+        n_rows = len(self._fitted_rows)
+        if sum(map(np.size, outputs)) == self.n_outputs * n_rows:
+            values = stacked(outputs, n_rows)
+            if np.isfinite(values).all():
+                return values
+        raise InputError(
+            f"view {self.name!r}: {self._class_name} did not return a finite value for each of its "
+            f"{n_rows} rows. coopfit.testing.check_learner can show why."
+        )
 
     def held_out(self) -> np.ndarray:
         contribution = np.zeros((self.n_outputs, len(self.data.fold.test)))
-        if self.learners and len(self.test):
-            contribution[:, self.test] = self._on_unseen_rows()[:, : len(self.test)]
+        rows = self._held_out_rows
+        if self.learners and len(rows):
+            contribution[:, rows] = self._on_unseen_rows()[:, : len(rows)]
         return contribution
 
     def _on_unseen_rows(self) -> np.ndarray:
-        outputs = [learner.predict_held_out(self.X_unseen) for learner in self.learners]
-        return stacked(outputs, len(self.test) + len(self.idle)) - self.centre
+        outputs = [learner.predict_held_out(self._X_unseen) for learner in self.learners]
+        n_rows = len(self._held_out_rows) + len(self._predicted_rows)
+        return stacked(outputs, n_rows) - self._centre
 
     def _fitted(self) -> list[Any]:
+        """The fitted copies of the user's learner, out of their adapters."""
         return [each.fitted_ if isinstance(each, Refitted) else each for each in self.learners]
 
     def penalty(self) -> float:
-        return sum(learner.penalty() for learner in self._fitted()) if self.convex else 0.0
+        if not self.convex:
+            return 0.0
+        return sum(learner.penalty() for learner in self._fitted())
 
     def finish(self) -> tuple[list[Term], Any]:
+        if not self.learners:
+            return [], None
         for learner in self.learners:
             learner.finish()
-        if not (fitted := self._fitted()):
-            return [], None
-        term = LearnerTerm(self.data.view, self.learner_input, fitted, self.centre)
-        return [term], fitted[0] if len(fitted) == 1 else fitted
+        fitted = self._fitted()
+        term = LearnerTerm(self.data.view, self.learner_input, fitted, self._centre)
+        if len(fitted) == 1:
+            return [term], fitted[0]
+        return [term], fitted
+
+
+def _input_for(data: BlockData, learner: Learner) -> LearnerInput:
+    """The columns and the form that suit this learner."""
+    columns = {view: _columns_for(data, view, learner) for view in data.inputs}
+    views = list(data.prepared.values())
+    for_tables = type(learner).__module__.startswith(_TABLE_LIBRARIES)
+    keeps_shape = getattr(learner, "keeps_shape", not for_tables)
+    if keeps_shape and len(views) == 1 and views[0].encoder.kind != "table":
+        return LearnerInput(columns, "shaped")
+    dense = all(isinstance(view.matrix.values, np.ndarray) for view in views)
+    named = all(view.encoder.columns for view in views)
+    if isinstance(learner, Pipeline) and dense and named:
+        return LearnerInput(columns, "frame")  # its steps may pick columns by name
+    if takes_sparse(learner):
+        return LearnerInput(columns, "any")
+    return LearnerInput(columns, "dense")
+
+
+def _columns_for(data: BlockData, view: str, learner: Learner) -> np.ndarray:
+    """The features of one view that the learner gets, in the order in which it gets them."""
+    encoder = data.prepared[view].encoder
+    preparation = data.prepared[view].preparation
+    keep = np.ones(encoder.n_features, bool)
+    if encoder.options.filters or view in data.fold.samples.only:
+        keep = preparation.keep
+    if encoder.levels and not isinstance(learner, Pipeline):
+        # A level that only held-out rows have must not show as a column.
+        is_level = np.isin(encoder.sources, list(encoder.levels))
+        keep = keep & ((preparation.scale > 0) | ~is_level)
+    order = np.arange(encoder.n_features)
+    if accepts_sorted_columns(learner):
+        order = encoder.by_name
+    return order[keep[order]]
+
+
+def _view_of_each_column(learner_input: LearnerInput) -> np.ndarray | None:
+    """Numbers from 0, or None if all columns come from one view."""
+    widths = [len(columns) for columns in learner_input.columns.values() if len(columns)]
+    if len(widths) < 2:
+        return None
+    return np.repeat(np.arange(len(widths)), widths)
 
 
 def _null_response(null: NullModel, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
     """The null model's working response and weights, with zeros for the unlabelled rows."""
-    g, h = null.loss.gradient(null.link), null.loss.curvature(null.link)
-    unlabelled = (0, 0), (0, n_rows - g.shape[1])
-    return np.pad(-g / (h + (h == 0)), unlabelled), np.pad(h, unlabelled)
+    g = null.loss.gradient(null.link)
+    h = null.loss.curvature(null.link)
+    target = -g / (h + (h == 0))
+    padding = ((0, 0), (0, n_rows - g.shape[1]))
+    return np.pad(target, padding), np.pad(h, padding)
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:

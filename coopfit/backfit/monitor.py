@@ -11,7 +11,7 @@ _LEAST_GAIN = 10
 # Sweeps count as settling if the change falls by 15% over `_PATIENCE` of them, which is well past
 # a forest's own jitter. Whoever asks for a tighter `tol` waits, in proportion, for slower ones.
 _LEAST_FALL = 0.15
-_DEFAULT_TOL = 1e-4
+_DEFAULT_TOL = 1e-4  # the estimators'
 _NOISY_CHANGE = 1e-3  # a change above this, on a plateau, is the learners' own noise
 
 
@@ -38,6 +38,7 @@ class Monitor:
             yield len(self.history) + 1
 
     def record(self, parts: dict[str, float], changes: dict[str, float]) -> None:
+        """Note a sweep's terms of the objective and each block's change; perhaps stop."""
         record = history_row(len(self.history) + 1, parts, changes, self._started)
         self.history.append(record)
         asked_to_stop = self.callback is not None and self.callback(dict(record))
@@ -56,29 +57,34 @@ class Monitor:
         """For some sweeps neither the objective nor the change has fallen to speak of."""
         if len(self.history) <= _PATIENCE:
             return False
-        before, recent = self.history[:-_PATIENCE], self.history[-_PATIENCE:]
-
-        def least(records: list[dict[str, Any]], key: str) -> float:
-            return min(record[key] for record in records)
-
-        gain = least(before, "objective") - least(recent, "objective")
-        fall = _LEAST_FALL * min(1.0, self.tol / _DEFAULT_TOL)
-        settling = least(recent, "change") < (1 - fall) * least(before, "change")
-        return gain <= _LEAST_GAIN * self.tol * abs(before[0]["objective"]) and not settling
+        before = self.history[:-_PATIENCE]
+        recent = self.history[-_PATIENCE:]
+        gain = _least(before, "objective") - _least(recent, "objective")
+        least_gain = _LEAST_GAIN * self.tol * abs(self.history[0]["objective"])
+        least_fall = _LEAST_FALL * min(1.0, self.tol / _DEFAULT_TOL)
+        settling = _least(recent, "change") < (1 - least_fall) * _least(before, "change")
+        return gain <= least_gain and not settling
 
     @property
     def at_best(self) -> bool:
-        return self.history[-1]["objective"] <= min(record["objective"] for record in self.history)
+        """Whether no sweep had a lower objective than the last."""
+        return self.history[-1]["objective"] <= _least(self.history, "objective")
 
     @property
-    def wants_best_back(self) -> bool:
-        noisy = self.history[-1]["change"] > _NOISY_CHANGE
-        return self.reason == "plateau" and noisy and not self.at_best
+    def ended_past_its_best(self) -> bool:
+        """Whether it stopped on a plateau, at a sweep that noise made worse than an earlier one."""
+        still_moving = self.history[-1]["change"] > _NOISY_CHANGE
+        return self.reason == "plateau" and still_moving and not self.at_best
+
+
+def _least(records: list[dict[str, Any]], key: str) -> float:
+    return min(record[key] for record in records)
 
 
 def history_row(
     sweep: int, parts: dict[str, float], changes: dict[str, float], started: float
 ) -> dict[str, Any]:
+    """A row of `history_`, for a sweep that began at the `perf_counter` time `started`."""
     return {
         "sweep": sweep,
         "objective": sum(parts.values()),

@@ -1,10 +1,12 @@
 """Fitted functions of the views, which add up to a model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from coopfit.data.encoding import Encoder, Matrix
@@ -25,12 +27,15 @@ class Prepared(NamedTuple):
 
     @classmethod
     def of(cls, fold: Fold, view: str) -> "Prepared":
-        encoder, matrix = fold.samples.encoders[view], fold.matrix(view)
-        return cls(encoder, matrix, fold.preparation(view), fold.samples.clip and encoder.can_clip)
+        encoder = fold.samples.encoders[view]
+        clip = fold.samples.clip and encoder.can_clip
+        return cls(encoder, fold.matrix(view), fold.preparation(view), clip)
 
     def table(self, rows: np.ndarray, columns: np.ndarray) -> Any:
-        """Filled values; a sample that lacks the view gets the fillers."""
-        values, present = self.matrix.values, self.matrix.present[rows]
+        """Filled values, dense or sparse as the view is. An absent sample gets the fillers."""
+        values = self.matrix.values
+        present = self.matrix.present[rows]
+        # Indexing copies, so it is skipped where it would change nothing.
         if not np.array_equal(rows, np.arange(values.shape[0])):
             values = values[rows]
         if not np.array_equal(columns, np.arange(values.shape[1])):
@@ -40,12 +45,17 @@ class Prepared(NamedTuple):
             return table
         if sparse.issparse(table):
             return sparse.csr_array(table.multiply(present[:, None]))
-        return np.where(present[:, None], table, self.preparation.fill[columns].astype(table.dtype))
+        fillers = self.preparation.fill[columns].astype(table.dtype)
+        return np.where(present[:, None], table, fillers)
 
 
 @dataclass(frozen=True)
 class LearnerInput:
-    """Which columns a learner is given, and in what form: 'dense', 'any', 'shaped' or 'frame'."""
+    """Which columns of its views a learner is given, and in what form.
+
+    The form is 'dense' for a matrix, 'any' for one that stays sparse if a view is, 'shaped' for an
+    array with all the axes of its one view, or 'frame' for a data frame.
+    """
 
     columns: dict[str, np.ndarray]
     form: str
@@ -57,23 +67,30 @@ class LearnerInput:
         tables = [table.toarray() if sparse.issparse(table) else table for table in tables]
         table = tables[0] if len(tables) == 1 else np.hstack(tables)
         if self.form == "shaped":
-            return table.reshape(len(rows), *data[next(iter(self.columns))].encoder.shape)
+            view = next(iter(self.columns))
+            return table.reshape(len(rows), *data[view].encoder.shape)
         if self.form == "frame":
-            names = [
-                (f"{view}:" if len(tables) > 1 else "") + data[view].encoder.features[j]
-                for view, columns in self.columns.items()
-                for j in columns
-            ]
-            return pd.DataFrame(table, columns=names)
+            return pd.DataFrame(table, columns=self._names(data))
         return table
+
+    def _names(self, data: dict[str, Prepared]) -> list[str]:
+        """Each column's name: 'view:feature' if there are several views."""
+        names = []
+        for view, columns in self.columns.items():
+            prefix = f"{view}:" if len(self.columns) > 1 else ""
+            features = data[view].encoder.features
+            names += [prefix + features[j] for j in columns]
+        return names
 
 
 @dataclass(frozen=True)
 class LinearTerm:
-    """`coef` is (outputs, features), on the raw scale. `slot` is the view, or None in the joint."""
+    """`(x - training mean) @ coef` for one view, and 0 for a sample that lacks the view."""
 
+    #: The view whose contribution this is part of, or None for the joint learner's.
     slot: str | None
     view: str
+    #: (outputs, features), on the raw scale.
     coef: np.ndarray
 
     @property
@@ -84,9 +101,11 @@ class LinearTerm:
         return replace(self, coef=weight * self.coef)
 
     def predict(self, data: dict[str, Prepared], rows: np.ndarray) -> np.ndarray:
-        view, used = data[self.view], self.columns[self.view]
+        view = data[self.view]
+        used = self.columns[self.view]
         coef = self.coef[:, used]
-        values = (view.table(rows, used) @ coef.T - coef @ view.preparation.mean[used]).T
+        centre = coef @ view.preparation.mean[used]
+        values = (view.table(rows, used) @ coef.T - centre).T
         return values * view.matrix.present[rows]
 
 
@@ -94,6 +113,7 @@ class LinearTerm:
 class LearnerTerm:
     """`weight * (learners' output - centre)`: one learner for all outputs, or one for each."""
 
+    #: The view whose contribution this is, or None for the joint learner's.
     slot: str | None
     learner_input: LearnerInput
     learners: list[Any]
@@ -116,6 +136,6 @@ class LearnerTerm:
 Term = LinearTerm | LearnerTerm
 
 
-def stacked(outputs: list[Any], n: int) -> np.ndarray:
+def stacked(outputs: Iterable[ArrayLike], n: int) -> np.ndarray:
     """What one or several learners returned for n rows, as (outputs, rows)."""
     return np.concatenate([np.asarray(output, dtype=float).reshape(n, -1).T for output in outputs])
