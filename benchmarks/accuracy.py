@@ -1,114 +1,103 @@
 """`learners="auto"` on the sixteen real sets, against the best of eight everyday methods.
 
-python benchmarks/accuracy.py [real [SET ...]] [simulations] [tall]
+python benchmarks/accuracy.py [real] [kinds] [SET ...] [simulations] [tall]
 
 The real sets are read from ../shared/data/benchmark, whose README defines the folds and the error.
+`kinds` refits `auto` without each of its kinds of model and with each alone, which takes hours.
 """
 
 import resource
 import sys
 import time
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import real_sets
+from coopfit_plugins.auto import Auto, Kind
 from joblib import Parallel, delayed
 from real_sets import RealSet
 from studies import LINEAR
 from tables import print_table
 
 from coopfit import CooperativeClassifier, CooperativeRegressor
-from coopfit.estimators import auto, internals
-from coopfit.model.fitted import FittedModel
-from coopfit.selection.candidates import Curve, Fit
-from coopfit.selection.kinds import Members, weights_over_kinds
-from coopfit.selection.search import Choice, Search
 from coopfit.simulate import factor_model
 
 PAPER = {title.partition(":")[0]: settings for title, settings in LINEAR.items()}
 SEEDS = range(3)
 
 
-class Ablation:
-    """Fits as `learners="auto"` does, and keeps the search to leave parts of it out afterwards."""
+@dataclass(eq=False, repr=False)
+class SomeKinds(Auto):
+    """The recipe of `auto`, with only the named kinds of model."""
 
-    def __call__(self, estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
-        self.search = search
-        self.found = {
-            grid[0].name: search.best_of_kind(grid, adaptive=False)
-            for grid in auto.kinds(estimator, learners, search)
-        }
-        curves = [curve for tried, _ in self.found.values() for curve in tried]
-        weights = weights_over_kinds([kind for _, kind in self.found.values()], search.scorers)
-        choice = search.weighted_sum(curves, weights)
-        self._fits = {fit.candidate: fit for _, fit in choice.members}
-        return choice
+    names: tuple[str, ...] = ()
 
-    def variants(self) -> dict[str, list[Members]]:
-        kinds = {name: members for name, (_, members) in self.found.items()}
-        without = {f"without {out}": [kinds[k] for k in kinds if k != out] for out in kinds}
-        apart: list[Members] = []
-        for tried, members in self.found.values():
-            # The weight of every rho goes to rho = 0, which is tried first.
-            apart.append({curve: w for curve, w in members.items() if not curve.candidate.rho})
-            agreeing = sum(w for curve, w in members.items() if curve.candidate.rho)
-            apart[-1][tried[0]] = apart[-1].get(tried[0], 0.0) + agreeing
-        alone = {f"{name} alone": [members] for name, members in kinds.items()}
-        return without | {"without agreement": apart} | alone
-
-    def model(self, kinds: list[Members]) -> FittedModel:
-        weights = weights_over_kinds(kinds, self.search.scorers)
-        members = [(weight, self._fit(curve)) for curve, weight in weights.items() if weight]
-        return FittedModel.of(self.search.whole, self.search.direct.null.intercept, members)[0]
-
-    def _fit(self, curve: Curve) -> Fit:
-        if curve.candidate not in self._fits:
-            [(_, fit)] = self.search.weighted_sum([curve], {curve: 1.0}).members
-            self._fits[curve.candidate] = fit
-        return self._fits[curve.candidate]
+    def kinds(self, n_samples: int, n_features: int) -> list[Kind]:
+        return [kind for kind in super().kinds(n_samples, n_features) if kind.name in self.names]
 
 
-def _one_split(whole: RealSet, train: RealSet, test: RealSet) -> tuple[float, dict[str, Any]]:
+def _one_split(
+    whole: RealSet, train: RealSet, test: RealSet, options: dict[str, Any]
+) -> tuple[float, np.ndarray]:
     warnings.simplefilter("ignore")
-    plan, started = Ablation(), time.process_time()
-    model = internals.fit_by(
-        train.estimator("auto"), plan, train.X, train.y, {"groups": train.groups}
-    )
-    seconds, losses = time.process_time() - started, {"auto": test.loss(model, whole)}
-    for name, kinds in plan.variants().items():
-        model._model = plan.model(kinds)
-        losses[name] = test.loss(model, whole)
-    return seconds, losses
+    started = time.process_time()
+    model = train.estimator(**options).fit(train.X, train.y, groups=train.groups)
+    return time.process_time() - started, test.loss(model, whole)
 
 
-def real(names: list[str]) -> None:
-    scores = pd.read_csv(real_sets.FOLDER / "scores.csv", index_col=0)
-    errors, seconds = {}, {}
+def _on_real_sets(names: list[str], **options: Any) -> tuple[pd.Series, dict[str, list[float]]]:
+    """Each set's error, and the seconds of each of its fits."""
+    errors = {}
+    seconds = {}
     with Parallel(-1) as parallel:
         for name in names or real_sets.names():
             data = real_sets.read(name)
-            found = parallel(delayed(_one_split)(data, *split) for split in data.splits())
-            totals = {key: sum(losses[key] for _, losses in found) for key in found[0][1]}
-            errors[name] = {key: lost / total for key, (lost, total) in totals.items()}
+            found = parallel(delayed(_one_split)(data, *split, options) for split in data.splits())
+            lost, total = sum(loss for _, loss in found)
+            errors[name] = lost / total
             seconds[name] = [taken for taken, _ in found]
             print(name, np.round(seconds[name], 1), errors[name], file=sys.stderr, flush=True)
-    table = pd.DataFrame(errors).T
-    best = scores["best_peer"][table.index]
-    peers = scores.loc[table.index, "lasso":"svm"].idxmin(axis=1)
-    ours = table["auto"]
+    return pd.Series(errors), seconds
+
+
+def _scores() -> pd.DataFrame:
+    return pd.read_csv(real_sets.FOLDER / "scores.csv", index_col=0)
+
+
+def _print_against_best_peer(errors: dict[str, pd.Series]) -> None:
+    rows = []
+    for model, ours in errors.items():
+        best = _scores()["best_peer"][ours.index]
+        ratio = np.exp(np.log(ours / best).mean())
+        rows.append([model, f"{ratio:.3f}", (ours < best).sum(), f"{(ours - best).max():.3f}"])
+    print_table(["model", "geometric mean of the ratio", "sets ahead", "most behind by"], rows)
+
+
+def real(names: list[str]) -> None:
+    ours, seconds = _on_real_sets(names, learners="auto")
+    scores = _scores().loc[ours.index]
+    best = scores["best_peer"]
+    peers = scores.loc[:, "lasso":"svm"].idxmin(axis=1)
     shown = pd.DataFrame({"best": best, "auto": ours, "ratio": ours / best}).map("{:.3f}".format)
-    rows = [[n, peers[n], *shown.loc[n], f"{np.median(seconds[n]):.1f}"] for n in table.index]
+    rows = [[n, peers[n], *shown.loc[n], f"{np.median(seconds[n]):.1f}"] for n in ours.index]
     print_table(["set", "best peer", "its error", "auto", "ratio", "seconds"], rows)
     every = np.concatenate(list(seconds.values()))
     print(f"A fit takes {np.median(every):.1f} s in the median, and {every.max():.0f} s at most.\n")
-    rows = []
-    for name, each in table.items():
-        ratio, gaps = np.exp(np.log(each / best).mean()), each - best
-        rows.append([name, f"{ratio:.3f}", (gaps < 0).sum(), f"{gaps.max():.3f}"])
-    print_table(["model", "geometric mean of the ratio", "sets ahead", "most behind by"], rows)
+    _print_against_best_peer({"auto": ours})
+
+
+def kinds(names: list[str]) -> None:
+    every = [kind.name for kind in Auto().kinds(n_samples=100, n_features=100)]
+    variants: dict[str, dict[str, Any]] = {"without agreement": {"learners": "auto", "rho": 0}}
+    for kind in every:
+        others = tuple(other for other in every if other != kind)
+        variants[f"without {kind}"] = {"learners": SomeKinds(names=others)}
+        variants[f"{kind} alone"] = {"learners": SomeKinds(names=(kind,))}
+    errors = {title: _on_real_sets(names, **options)[0] for title, options in variants.items()}
+    _print_against_best_peer(errors)
 
 
 def _errors(settings: tuple[Any, ...], seed: int, standardised: bool) -> list[float]:
@@ -163,7 +152,10 @@ if __name__ == "__main__":
     asked = sys.argv[1:] or ["tall", "real", "simulations"]
     if "tall" in asked:
         tall()
+    sets = [name for name in asked if name in real_sets.names()]
     if "real" in asked:
-        real([name for name in asked if name in real_sets.names()])
+        real(sets)
+    if "kinds" in asked:
+        kinds(sets)
     if "simulations" in asked:
         simulations()

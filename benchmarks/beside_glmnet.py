@@ -13,8 +13,9 @@ import real_sets
 from real_sets import RealSet
 from tables import print_table
 
-from coopfit import learner
+from coopfit import CooperativeRegressor, learner
 from coopfit.selection.folds import make_folds
+from coopfit.simulate import factor_model
 
 FAMILIES = ["gaussian", "poisson", "binomial", "multinomial", "cox"]
 GRID = np.array([0, 0.2, 0.4, 0.6, 0.8, 1, 3, 5, 9])
@@ -104,3 +105,23 @@ def pruning() -> None:
         rows.append([data.name, *(len(model.cv_results_) for model in both), *excess])
     errors = ["CV error over the full grid's", "both solved to 1e-8"]
     print_table(["set", "points tried", "on the full grid", *errors], rows)
+
+
+def _excess_over_full_grid(views: int, seed: int) -> tuple[float, float]:
+    """By what share the default's CV error is higher, and what share of the points it tries."""
+    data = factor_model(200, (300,) * views, (2,) * views, 1.5, n_test=2000, random_state=seed)
+    pruned, full = (
+        CooperativeRegressor(rho=rho, random_state=seed).fit(data.X, data.y).cv_results_
+        for rho in ("auto", GRID)
+    )
+    return pruned["mean"].min() / full["mean"].min() - 1, len(pruned) / len(full)
+
+
+def seeds(first: int = 0, count: int = 30) -> None:
+    """The same as `pruning`, in the paper's factor model with two, three and four views."""
+    rows = []
+    for views in (2, 3, 4):
+        found = [_excess_over_full_grid(views, seed) for seed in range(first, first + count)]
+        excess, share = np.transpose(found)
+        rows.append([views, f"{excess.mean():+.2%}", f"{excess.max():+.2%}", f"{share.mean():.0%}"])
+    print_table(["views", "mean excess", f"worst of {count} seeds", "points tried"], rows)

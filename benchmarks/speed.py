@@ -1,6 +1,7 @@
 """The direct solver's time and peak memory beside its peers', as Markdown tables.
 
-python benchmarks/speed.py [real] [correlated] [pruning] [tall] [peers] [scaling] [memory] [startup]
+python benchmarks/speed.py [real] [correlated] [pruning] [seeds]
+                           [tall] [peers] [scaling] [memory] [startup]
 
 The real sets are read from ../shared/data/benchmark.
 glmnet needs R (Debian: r-cran-glmnet). adelie is installed into .venv-adelie on first use.
@@ -19,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from beside_glmnet import correlated, pruning, real
+from beside_glmnet import correlated, pruning, real, seeds
 from tables import print_table
 from workloads import OMICS, PAPER, RHOS, TALL, Workload
 
@@ -207,7 +208,7 @@ def startup() -> None:
 if __name__ == "__main__":
     sections = {
         each.__name__: each
-        for each in (real, correlated, pruning, tall, peers, scaling, memory, startup)
+        for each in (real, correlated, pruning, seeds, tall, peers, scaling, memory, startup)
     }
     warnings.simplefilter("ignore", DataWarning)
     for section in sys.argv[1:] or sections:

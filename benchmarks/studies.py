@@ -15,8 +15,11 @@ from joblib import Parallel, delayed
 from sklearn.base import clone
 from tables import mean_and_se, print_table
 
-from coopfit import CooperativeClassifier, CooperativeRegressor, Views, learner, linear_path
-from coopfit.comparison.baselines import fit_baseline
+from coopfit import CooperativeClassifier, CooperativeRegressor, learner, linear_path
+from coopfit.comparison.methods import Method, MethodKind
+from coopfit.comparison.procedures import Procedure
+from coopfit.comparison.splits import Given, prepare
+from coopfit.comparison.tasks.task import fit_procedure
 from coopfit.simulate import factor_model, images_and_omics
 
 SEEDS, N_TEST, IMAGE_RHOS = range(10), 2000, (0, 1, 9)
@@ -41,12 +44,14 @@ def errors(
     """
     warnings.simplefilter("ignore")
     variants = {"cooperative": {}, "adaptive": {"adaptive": True}, "blend": {"select": "blend"}}
+    study = prepare(model, Given(X, y, {}), None, keep_order=False)
     found = {}
     for method in [*(f"only:{view}" for view in X), *methods]:
         if method in variants:
             fitted = clone(model).set_params(**variants[method]).fit(X, y)
         else:
-            fitted = fit_baseline(model, method, Views(X), y)
+            baseline = Procedure(MethodKind.COOPERATIVE, Method.named(method))
+            fitted, _ = fit_procedure(study, baseline, study.train)
         found[method] = error(fitted)
         if method == "cooperative":
             found["rho"] = fitted.rho_

@@ -6,6 +6,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import TypeVar
+
+Word = TypeVar("Word", bound=str)
 
 # The code that stands between a user's line and a warning: coopfit, and what runs it for the user.
 _LIBRARIES = {"coopfit", "coopfit_plugins", "sklearn", "joblib", *sys.stdlib_module_names}
@@ -120,9 +123,10 @@ def did_you_mean(word: object, choices: Iterable[object]) -> str:
     return f"Choose from {listed(names, most=20)}."
 
 
-def one_of(option: str, value: object, choices: Iterable[str]) -> str:
+def one_of(option: str, value: object, choices: Iterable[Word]) -> Word:
     """The value of an option that takes one of a few words."""
-    if not isinstance(value, str) or value not in choices:
-        hint = did_you_mean(value, choices)
+    words = list(choices)
+    if not isinstance(value, str) or value not in words:
+        hint = did_you_mean(value, words)
         raise InputError(f"{option}={value!r} is unknown. {hint}", option=option)
-    return value
+    return next(word for word in words if word == value)

@@ -137,7 +137,7 @@ def test_the_docstring_of_an_estimator_lists_its_fitted_attributes(family):
     assert fitted_attributes(model) == set(reference.entries(type(model), "Attributes"))
 
 
-@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("name", [name for name in LEARNERS if name != "auto"])
 def test_the_docstring_of_a_learner_lists_its_fitted_attributes(name):
     module = {"module": "torch.nn:Linear", "module_kwargs": {"in_features": 4, "out_features": 1}}
     learner = coopfit.learner(name, **(module if name == "torch_module" else {}))

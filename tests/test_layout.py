@@ -6,6 +6,8 @@ from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
+from coopfit_plugins import coopfit_learners
+
 SOURCE = Path(__file__).parents[1] / "coopfit"
 TREES = {file.relative_to(SOURCE): ast.parse(file.read_text()) for file in SOURCE.rglob("*.py")}
 PLUGINS = SOURCE.parent / "plugins"
@@ -98,3 +100,19 @@ def test_few_parameters_are_typed_as_bare_any():
         if isinstance(node, ast.arg) and node.arg not in ("self", "cls")
     ]
     assert annotations.count("Any") / len(annotations) < 0.05
+
+
+def test_the_core_names_no_learner_but_the_default_and_the_recipe():
+    # "linear" is a plain word too. A model file calls a bare `LinearLearner` an elastic net, and a
+    # blend shows its counterparts without an l1 penalty as "ridge".
+    names = set(coopfit_learners()) - {"linear", "auto"}
+    found = {
+        (str(file), node.value)
+        for file, _, node in nodes(ast.Constant)
+        if isinstance(node.value, str) and node.value in names
+    }
+    assert found == {
+        ("learners/registry.py", "lasso"),
+        ("model/archive.py", "elastic_net"),
+        ("selection/blends.py", "ridge"),
+    }

@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import is_classifier
 
 from coopfit.cli import terminal
 from coopfit.comparison.predictions import prediction_table
 from coopfit.data.views import Views
 from coopfit.dataset.load import load_column, load_subjects, load_views
 from coopfit.errors import AbsentColumnsError, InputError, did_you_mean, listed
-from coopfit.estimators.internals import model_of
-from coopfit.estimators.load import load
+from coopfit.estimators.base import provenance_of, trained_of
+from coopfit.estimators.classifier import CooperativeClassifier
+from coopfit.estimators.load import Estimator, load
+from coopfit.estimators.regressor import CooperativeRegressor
+from coopfit.estimators.survival import CooperativeSurvival
 from coopfit.io.atomic import write_atomically
 from coopfit.io.export import csv_bytes
 from coopfit.model.conformal import checked_level
@@ -36,9 +38,9 @@ def predict(
 ) -> None:
     """Write a row per sample. Views are given as NAME=FILE, and the others as COLUMN=FILE."""
     model_file = model_file / MODEL if model_file.is_dir() else model_file
-    model: Any = load(model_file, trust=trust)
+    model = load(model_file, trust=trust)
     if absent_columns is not None:
-        model.absent_columns = absent_columns
+        model.set_params(absent_columns=absent_columns)
     paths = _view_files(views, list(model.feature_names_))
     flags = {"offset": offset, "strata": strata, "subjects": subjects}
     columns = {flag: _pair(text, f"--{flag}", "COLUMN") for flag, text in flags.items() if text}
@@ -47,7 +49,7 @@ def predict(
         _check_interval(model, model_file, level)
     inputs = [model_file, *paths.values(), *(path for _, path in columns.values())]
     refuse_to_replace_inputs([out], inputs)
-    provenance = model_of(model).provenance
+    provenance = provenance_of(model)
     linked = load_subjects(provenance, columns.pop("subjects", None))
     X = load_views(paths, provenance, model.feature_names_, linked)
     values = {
@@ -60,7 +62,7 @@ def predict(
         raise AbsentColumnsError(error.cause, "--absent-columns") from error
     if level is not None:
         table = table.join(_plausible(model, X, level, values.get("offset")))
-    if times:
+    if times and isinstance(model, CooperativeSurvival):
         table = table.join(_survival(model, X, times, values))
     _write(out, csv_bytes(table), overwrite)
     terminal.show_predicted(table, out)
@@ -87,37 +89,41 @@ def _view_files(views: list[str], known: list[str]) -> dict[str, Path]:
     return paths
 
 
-def _check_flags(model: Any, columns: dict[str, Any], times: list[float] | None) -> None:
-    if (times or "strata" in columns) and not hasattr(model, "predict_survival"):
+def _check_flags(model: Estimator, columns: dict[str, Any], times: list[float] | None) -> None:
+    if (times or "strata" in columns) and not isinstance(model, CooperativeSurvival):
         raise InputError("--time and --strata are for survival models. Leave them out.")
     if not all(0 <= time < np.inf for time in times or []):
         raise InputError("--time takes a time of 0 or more, in the unit used in training.")
     if "strata" in columns and not times:
         raise InputError("--strata changes only survival probabilities. Add --time T to get them.")
-    if times and model_of(model).strata is not None and "strata" not in columns:
+    hazards = trained_of(model).model.hazards
+    if times and hazards is not None and hazards.strata is not None and "strata" not in columns:
         raise InputError("The model has a baseline hazard per stratum. Add --strata COLUMN=FILE.")
 
 
-def _check_interval(model: Any, file: Path, level: float) -> None:
+def _check_interval(model: Estimator, file: Path, level: float) -> None:
     checked_level(level, "--interval")
-    if hasattr(model, "predict_survival"):
+    if isinstance(model, CooperativeSurvival):
         raise InputError("--interval is for numbers, counts and classes. For survival use --time.")
     try:
-        model_of(model).errors()
+        trained_of(model).model.errors()
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
 
 
-def _plausible(model: Any, X: Views, level: float, offset: Any) -> pd.DataFrame:
-    if not is_classifier(model):
+def _plausible(model: Estimator, X: Views, level: float, offset: np.ndarray | None) -> pd.DataFrame:
+    if isinstance(model, CooperativeRegressor):
         return pd.DataFrame(model.predict_interval(X, level, offset), columns=["lower", "upper"])
+    assert isinstance(model, CooperativeClassifier)
     names = model.classes_.astype(str)
     return pd.DataFrame(
         {"plausible": [";".join(names[row]) for row in model.predict_set(X, level, offset)]}
     )
 
 
-def _survival(model: Any, X: Views, times: list[float], values: dict[str, Any]) -> pd.DataFrame:
+def _survival(
+    model: CooperativeSurvival, X: Views, times: list[float], values: dict[str, Any]
+) -> pd.DataFrame:
     times = sorted(set(times))
     curves = model.predict_survival(X, times=times, **values)
     return pd.DataFrame(np.asarray(curves), columns=[f"survival_{time:.12g}" for time in times])

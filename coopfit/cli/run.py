@@ -11,21 +11,24 @@ import pandas as pd
 
 from coopfit.cli import terminal
 from coopfit.comparison import importance
-from coopfit.comparison.assemble import Plan, assemble, with_outcomes
-from coopfit.comparison.compare import make_plan
+from coopfit.comparison.assemble import assemble, with_outcomes
 from coopfit.comparison.final_fit import FinalFit, edge_warnings
-from coopfit.comparison.methods import STABLE, MethodSet, choose
+from coopfit.comparison.methods import STABLE_FEATURES, Method
+from coopfit.comparison.procedures import method_set
 from coopfit.comparison.result import Comparison
-from coopfit.comparison.splits import OuterFold, Study, outer_folds, prepare
-from coopfit.comparison.tasks.cache import Cache, Record, versions
+from coopfit.comparison.splits import Given, OuterFold, Study, outer_folds, prepare
+from coopfit.comparison.tasks.cache import Cache, versions
 from coopfit.comparison.tasks.executor import Executor
 from coopfit.comparison.tasks.keys import fingerprint, task_keys
+from coopfit.comparison.tasks.plan import Plan
+from coopfit.comparison.tasks.record import Record
 from coopfit.comparison.tasks.task import Task
 from coopfit.config.load import Spec, load_spec
 from coopfit.dataset.build_estimator import build_estimator
 from coopfit.dataset.load import Dataset, load_dataset
 from coopfit.dataset.preflight import preflight
 from coopfit.errors import InputError, noting_warnings
+from coopfit.estimators.base import Cooperative
 from coopfit.report import html
 from coopfit.report.results import Results
 from coopfit.report.run_folder import RunFolder
@@ -36,16 +39,16 @@ class _Work:
     """The fits of a run. The final model is also the one that predicts the test set."""
 
     study: Study
-    own: str
+    own: Method
     final: Task
-    plans: dict[str, tuple[MethodSet, Plan]]
+    #: By how they evaluate: "folds" or "test".
+    plans: dict[str, Plan]
     #: Finds the stable features of all samples, if they are asked for.
     stable: Task | None
 
     @property
     def tasks(self) -> list[Task]:
-        plans = [plan for _, plan in self.plans.values()]
-        compared = [task for plan in plans for tasks in plan.values() for task in tasks]
+        compared = [task for plan in self.plans.values() for task in plan.every_task]
         return [self.final, *compared, *([self.stable] if self.stable else [])]
 
 
@@ -80,7 +83,7 @@ def run(
         return
     folder.claim([config, *dataset.files])
     with terminal.progress(folder.path) as progress:
-        n_jobs = jobs or work.study.estimator.n_jobs
+        n_jobs = jobs or work.study.options.n_jobs
         executor = Executor(n_jobs, scheduler, Cache(folder.cache), progress)
         records = executor.run(work.study, work.tasks)
     results = _results(spec, dataset, work, records, notes, inputs)
@@ -89,27 +92,36 @@ def run(
 
 
 def _lay_out(spec: Spec, dataset: Dataset) -> _Work:
-    test = dataset.test and (dataset.test.X, dataset.test.y, dataset.test.fit_params)
-    given = dataset.X, dataset.y, dataset.fit_params, test
-    study = prepare(
-        build_estimator(spec, dataset=dataset), *given, keep_order=dataset.folds is not None
-    )
+    train = Given(dataset.X, dataset.y, dataset.fit_params)
+    test = None
+    if dataset.test is not None:
+        test = Given(dataset.test.X, dataset.test.y, dataset.test.fit_params)
+    estimator = build_estimator(spec, dataset=dataset)
+    study = prepare(estimator, train, test, keep_order=dataset.folds is not None)
     evaluate = spec.evaluate
-    options = evaluate.stable_features if evaluate else None
-    stable = False if options is None else options.model_dump(exclude_none=True)
-    method_set = choose(
-        study.estimator, study.train.X, evaluate.methods if evaluate else [], stable
-    )
+    stable: bool | dict[str, Any] = False
+    if evaluate and evaluate.stable_features is not None:
+        stable = evaluate.stable_features.model_dump(exclude_none=True)
+    methods = method_set(study.options, study.train.X, evaluate.methods if evaluate else [], stable)
     permute = evaluate.importance if evaluate else True
     folds = _folds(spec, dataset, study)
-    provenance = json.dumps(dataset.provenance)
-    final = Task(method_set.recipes[method_set.own], None, True, permute and not folds, provenance)
-    plans = {"folds": (method_set, make_plan(method_set, folds, permute))} if folds else {}
+    final = Task(
+        methods.procedures[methods.own],
+        fold=None,
+        ranks=True,
+        permutes=permute and not folds,
+        provenance=json.dumps(dataset.provenance),
+    )
+    plans = {}
+    if folds:
+        plans["folds"] = Plan.of(methods, folds, permute)
     if study.test is not None and study.test.y is not None:
-        tested = method_set.for_test_set(study.test.X)
-        plans["test"] = tested, make_plan(tested, [None], permute) | {method_set.own: [final]}
-    listing = Task(method_set.recipes[STABLE], None) if STABLE in method_set.recipes else None
-    return _Work(study, method_set.own, final, plans, listing)
+        tested = methods.for_test_set(study.test.X)
+        plans["test"] = Plan.of(tested, [None], permute).with_own([final])
+    listing = None
+    if STABLE_FEATURES in methods.procedures:
+        listing = Task(methods.procedures[STABLE_FEATURES], fold=None)
+    return _Work(study, methods.own, final, plans, listing)
 
 
 def _folds(spec: Spec, dataset: Dataset, study: Study) -> list[OuterFold]:
@@ -131,36 +143,40 @@ def _results(
     notes: list[str],
     inputs: dict[str, str],
 ) -> Results:
-    study, record = work.study, records[work.final]
-    family = study.train.outcome.family
-    positive = str(dataset.positive) if study.train.outcome.n_classes == 2 else None
-    flipped = positive is not None and positive == str(study.train.outcome.labels[0])
-    final = FinalFit(record, -1 if flipped else 1)
+    study = work.study
+    outcome = study.train.outcome
+    record = records[work.final]
+    final = record.final
+    assert final is not None
+    positive = str(dataset.positive) if outcome.n_classes == 2 else None
+    flipped = positive is not None and positive == str(np.asarray(outcome.labels)[0])
+    sign = -1 if flipped else 1
     made, failures = _comparisons(work, records, positive)
-    edges = edge_warnings(final.cv_results_, record.facts["has_joint"])
-    sources = {"data": notes, "final model": record.facts["warnings"] + edges + failures}
+    edges = edge_warnings(final.summary.cv_results, final.has_joint)
+    sources = {"data": notes, "final model": record.warnings + edges + failures}
     test_predictions = None
-    if study.test is not None:
+    if study.test is not None and record.held_out is not None:
         rows = np.arange(len(study.test.X))
-        test_predictions = with_outcomes(study.test, rows, record.tables["predictions"])
+        test_predictions = with_outcomes(study.test, rows, record.held_out.predictions)
     return Results(
         name=spec.name,
-        method=work.own,
-        family=family,
+        method=work.own.name,
+        family=outcome.family,
         X=study.train.X,
         final=final,
         by_folds=made.get("folds"),
         by_test_set=made.get("test"),
-        predictions=_predictions(work, record, made.get("folds")),
+        predictions=_predictions(work, final, made.get("folds")),
         test_predictions=test_predictions,
-        features=_features(work, records, positive, final.sign),
+        features=_features(work, records, positive, sign),
         warnings=_warnings(sources, made),
         data_summary=dataset.summary(),
         overlap=dataset.overlap,
         positive=positive,
         config=_resolved(spec, study.estimator),
         inputs=inputs,
-        stable=None if work.stable is None else _stable_features(records[work.stable]),
+        stable=None if work.stable is None else records[work.stable].stable,
+        sign=sign,
         calibration_time=spec.evaluate.calibration_time if spec.evaluate else None,
     )
 
@@ -169,41 +185,36 @@ def _comparisons(
     work: _Work, records: dict[Task, Record], positive: str | None
 ) -> tuple[dict[str, Comparison], list[str]]:
     """Held-out samples that cannot be scored are no reason to withhold the model."""
-    made, failures = {}, []
-    for how, (method_set, plan) in work.plans.items():
+    made = {}
+    failures = []
+    for how, plan in work.plans.items():
         try:
-            made[how] = replace(assemble(work.study, method_set, plan, records), positive=positive)
+            made[how] = replace(assemble(work.study, plan, records), positive=positive)
         except InputError as error:
             failures.append(f"{how}: {error}")
     return made, failures
 
 
-def _predictions(work: _Work, final: Record, by_folds: Comparison | None) -> pd.DataFrame:
+def _predictions(work: _Work, final: FinalFit, by_folds: Comparison | None) -> pd.DataFrame:
     if by_folds is None:
         train = work.study.train
-        fitted = with_outcomes(train, np.arange(len(train.X)), final.tables["fitted"])
+        fitted = with_outcomes(train, np.arange(len(train.X)), final.fitted)
         return fitted.assign(repeat=np.nan, fold=np.nan, held_out=False)
-    own = by_folds.predictions[by_folds.predictions["method"] == work.own]
+    own = by_folds.predictions[by_folds.predictions["method"] == work.own.name]
     return own.drop(columns="method").assign(held_out=True)
 
 
 def _features(
     work: _Work, records: dict[Task, Record], positive: str | None, sign: int
 ) -> pd.DataFrame:
-    tasks = work.plans["folds"][1][work.own] if "folds" in work.plans else []
-    folds = [records[task].tables["features"] for task in tasks]
-    table = importance.across_fits(folds, records[work.final].tables["features"])
+    tasks = work.plans["folds"].tasks[work.own] if "folds" in work.plans else []
+    folds = [table for task in tasks if (table := records[task].features) is not None]
+    table = importance.across_fits(folds, records[work.final].features)
     table = table.reindex(columns=importance.COLUMNS + importance.COEFFICIENTS)
     if positive is not None:
         signed = ["coefficient", "standardised"]
         table[signed] = sign * table[signed] + 0.0  # adding zero turns -0.0 into 0.0
         table["class"] = pd.Series(positive, table.index).where(table["coefficient"].abs() > 0)
-    return table
-
-
-def _stable_features(record: Record) -> pd.DataFrame:
-    table = record.tables["stable_features"]
-    table.attrs = record.facts["stable_features"]
     return table
 
 
@@ -215,7 +226,7 @@ def _warnings(sources: dict[str, list[str]], made: dict[str, Comparison]) -> pd.
     return pd.DataFrame(rows, columns=["message", "source"]).drop_duplicates("message")
 
 
-def _resolved(spec: Spec, estimator: Any) -> dict[str, Any]:
+def _resolved(spec: Spec, estimator: Cooperative) -> dict[str, Any]:
     """The config with the estimator's defaults written out. The family's follows the outcome."""
     config = spec.model_dump(mode="json", exclude_none=True)
     for name, default in type(estimator)().get_params(deep=False).items():

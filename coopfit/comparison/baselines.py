@@ -1,138 +1,90 @@
-"""The simpler methods that the user's estimator is compared with.
+"""The simpler methods that the user's model is compared with.
 
-Each is that estimator with one thing taken away: some views, the agreement, or the fitting of the
-views together. All its other options stay, so that none of them is credited to fusion.
+Each is that model with one thing taken away: some views, the agreement, or the fitting of the views
+together. All its other options stay, so that none of them is credited to fusion.
 """
 
-from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import NamedTuple
 
-from coopfit.data.samples import UNLABELED
-from coopfit.data.views import Views, from_stored, stored
-from coopfit.estimators import auto, internals, options
+from coopfit.comparison.methods import Method, MethodKind
+from coopfit.data.views import Views, stored
 from coopfit.learners.linear import LinearLearner
-from coopfit.selection.blend import extra_candidates
-from coopfit.selection.candidates import Candidate
+from coopfit.selection import blends
+from coopfit.selection.candidates import COOPERATIVE, Candidate
 from coopfit.selection.search import Choice, Search
-
-#: The estimator's options that may be a dict keyed by a view, or by a pair of views.
-_BY_VIEW = ("learners", "preprocess", "absent_columns", "pair_weights", "paired")
-
-
-def fit_baseline(estimator: Any, method: str, X: Views, y: Any, **fit_params: Any) -> Any:
-    """A fitted copy of the estimator that follows another method.
-
-    The methods are 'null', 'early_fusion', 'late_fusion', 'only:VIEW' and 'without:VIEW'.
-    """
-    if method == "null":
-        return internals.fit_by(_without_class_weight(estimator), _null, X, y, fit_params)
-    if method == "late_fusion":
-        return internals.fit_by(internals.variant(estimator), _late, X, y, fit_params)
-    if method == "early_fusion":
-        no_agreement = internals.variant(estimator, rho=0, paired=None)
-        if _reads_all_columns(estimator, X.names):
-            return no_agreement.fit(X, y, **fit_params)
-        return internals.fit_by(no_agreement, _side_by_side, X, y, fit_params)
-    kept = views_of(method, X.names)
-    reduced = _without_views(estimator, set(X.names) - set(kept))
-    return reduced.fit(cut_to(X, kept), y, **_fit_params_for(fit_params, kept))
+from coopfit.training.auto import kinds_of_model
+from coopfit.training.grid import rho_grid
+from coopfit.training.options import FitOptions
+from coopfit.training.responses import Classes
+from coopfit.training.train import Fusion, cooperative, named_learners, selected
 
 
-def views_of(method: str | None, names: list[str]) -> list[str]:
-    """Those of the views that a method uses. None is the estimator itself."""
-    kind, _, view = (method or "").partition(":")
-    if kind == "without":
-        return [name for name in names if name != view]
-    return {"null": [], "only": [view]}.get(kind, names)
+class Variant(NamedTuple):
+    """The arguments of `train` for one method, besides the samples."""
+
+    options: FitOptions
+    fusion: Fusion = cooperative
 
 
-def cut_to(X: Views, names: Collection[str]) -> Views:
-    """Every sample, with those of the named views that X has."""
-    return from_stored({name: view for name, view in stored(X).items() if name in names}, X.ids)
+def baseline(options: FitOptions, method: Method) -> Variant:
+    if method.kind is MethodKind.NULL:
+        # Class weights would move a constant away from the shares of the classes.
+        response = Classes() if isinstance(options.response, Classes) else options.response
+        return Variant(replace(options, learners={}, response=response))
+    if method.kind is MethodKind.LATE_FUSION:
+        return Variant(options, _stacked)
+    if method.kind is MethodKind.EARLY_FUSION:
+        no_agreement = replace(options, rhos=(0.0,), paired={})
+        return Variant(no_agreement, cooperative if _reads_all_columns(options) else _side_by_side)
+    return Variant(options.with_views(method.views(list(options.learners))))
 
 
-def why_not(estimator: Any, method: str, X: Views) -> str | None:
-    """The reason why a method cannot apply, if it cannot."""
-    if method != "early_fusion":
-        return None
-    learners = options.learners_of(estimator.learners, X.names)
-    for name, view in stored(X).items():
-        if len(view.values.shape) > 2 or getattr(learners[name], "ordered_columns", False):
-            return f"view {name!r} is an image or a series, which cannot be joined to a table"
+def why_not(options: FitOptions, method: Method, X: Views) -> str | None:
+    """The reason why a baseline cannot apply, if it cannot."""
+    if method.kind is not MethodKind.NULL and len(X.names) == 1:
+        return "there is only one view"
+    if method.kind is MethodKind.EARLY_FUSION:
+        for name, view in stored(X).items():
+            if options.view_kind(name, view.shape) != "table":
+                return f"view {name!r} is an image or a series, which cannot be joined to a table"
     return None
 
 
-def _without_class_weight(estimator: Any) -> Any:
-    """Class weights would move a constant away from the shares of the classes."""
-    changes = {"class_weight": None} if hasattr(estimator, "class_weight") else {}
-    return internals.variant(estimator, **changes)
-
-
-def _without_views(estimator: Any, dropped: set[str]) -> Any:
-    """The estimator without any entry of its options that names one of these views."""
-
-    def stays(key: Any) -> bool:
-        return dropped.isdisjoint(map(str, key if isinstance(key, tuple) else [key]))
-
-    changes = {
-        option: {key: entry for key, entry in given.items() if stays(key)}
-        for option in _BY_VIEW
-        if isinstance(given := getattr(estimator, option), Mapping)
-    }
-    return internals.variant(estimator, views=None, **changes)
-
-
-def _fit_params_for(fit_params: dict[str, Any], views: list[str]) -> dict[str, Any]:
-    unlabelled = fit_params.get("unlabeled")
-    if unlabelled is None or set(unlabelled.names).isdisjoint(views):
-        return {name: value for name, value in fit_params.items() if name not in UNLABELED}
-    return fit_params | {"unlabeled": cut_to(unlabelled, views)}
-
-
-def _null(estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
-    return search.choose([], "min")
-
-
-def _late(estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
-    """Stack the candidates that the estimator has on each view alone."""
+def _stacked(options: FitOptions, search: Search) -> Choice:
+    """Late fusion: stack the candidates that the model has on each view alone."""
     members = []
-    curvature = search.direct.null.curvature
-    for view, learner in learners.items():
-        if options.is_auto(learner):
-            own = [*chain.from_iterable(auto.kinds(estimator, {view: learner}, search))]
+    for view in options.learners:
+        alone = options.with_views([view])
+        if alone.is_auto:
+            own = [*chain.from_iterable(kinds_of_model(alone, search))]
         else:
-            own = options.rho_grid(estimator, {view: learner}, search.settings, curvature)
-        if estimator.select == "blend" and not options.is_auto(learner):
-            _, counterparts = extra_candidates(own)
-            own += counterparts
-        members += [replace(candidate, name=f"only {view}") for candidate in own]
-    return search.choose(members, "stack")
+            own = rho_grid(alone, named_learners(alone), search)
+            own += blends.counterparts(own) if options.select == "blend" else []
+        members += [replace(each, kind=COOPERATIVE, variant=f"only {view}") for each in own]
+    return blends.late_fusion(search, members)
 
 
-def _reads_all_columns(estimator: Any, views: list[str]) -> bool:
+def _reads_all_columns(options: FitOptions) -> bool:
     """Whether the model at rho = 0 is one of all columns: it is linear, or has a joint learner."""
-    learners = options.learners_of(estimator.learners, views).values()
-    has_joint = estimator.joint is not None or options.is_auto(estimator.learners)
-    return has_joint or all(isinstance(each, LinearLearner) for each in learners)
+    has_joint = options.joint is not None or options.is_auto
+    return has_joint or all(isinstance(each, LinearLearner) for each in options.learners.values())
 
 
-def _side_by_side(estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
-    """One learner on all columns. If the views have several kinds, each kind is a candidate."""
+def _side_by_side(options: FitOptions, search: Search) -> Choice:
+    """Early fusion by one learner on all columns. Each of the views' learners is a candidate."""
+    learners = named_learners(options)
     linear = {view: each for view, each in learners.items() if isinstance(each, LinearLearner)}
-    flexible = {repr(each): each for view, each in learners.items() if view not in linear}
+    distinct = {repr(each): each for view, each in learners.items() if view not in linear}
     candidates = [
-        Candidate(f"early fusion, {type(each).__name__}", 0.0, {}, each, tuple(learners))
-        for each in flexible.values()
+        Candidate("early fusion", {}, each, tuple(learners), variant=type(each).__name__)
+        for each in distinct.values()
     ]
     if linear:
-        candidates.append(Candidate("early fusion, linear", 0.0, _all_linear(learners, linear)))
-    return search.choose(candidates, estimator.select, estimator.adaptive)
-
-
-def _all_linear(learners: Mapping[str, Any], linear: dict[str, LinearLearner]) -> dict[str, Any]:
-    """The linear views keep their learners, and the others borrow their kind of penalty."""
-    ratios = [each.l1_ratio for each in linear.values() if each.alpha is None]
-    borrowed = LinearLearner(l1_ratio=max(ratios, default=1.0))
-    return {view: linear.get(view, borrowed) for view in learners}
+        # The linear views keep their learners, and the others borrow their kind of penalty.
+        ratios = [each.l1_ratio for each in linear.values() if each.alpha is None]
+        borrowed = LinearLearner(l1_ratio=max(ratios, default=1.0))
+        all_linear = {view: linear.get(view, borrowed) for view in learners}
+        candidates.append(Candidate("early fusion", all_linear, variant="linear"))
+    return selected(options, search, candidates)

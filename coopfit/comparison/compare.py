@@ -6,16 +6,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from coopfit.comparison.assemble import Plan, assemble
-from coopfit.comparison.methods import MethodSet, choose
+from coopfit.comparison.assemble import assemble
+from coopfit.comparison.procedures import method_set
 from coopfit.comparison.result import Comparison
-from coopfit.comparison.splits import OuterFold, outer_folds, prepare, warn_of_shared
+from coopfit.comparison.splits import Given, outer_folds, prepare, warn_of_shared
 from coopfit.comparison.tasks.cache import Cache
 from coopfit.comparison.tasks.executor import Executor
-from coopfit.comparison.tasks.task import Task
+from coopfit.comparison.tasks.plan import Plan
 from coopfit.errors import InputError, warn
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
+
+_DEFAULT_FOLDS = 5
 
 
 def compare(
@@ -31,7 +33,7 @@ def compare(
     stable_features: bool | Mapping[str, Any] = False,
     n_jobs: int | None = None,
     store: str | PathLike[str] | None = None,
-    **fit_params: Any,
+    **fit_params: object,
 ) -> Comparison:
     """Compare an estimator with the null model, each view alone, and early and late fusion.
 
@@ -85,33 +87,28 @@ def compare(
     >>> comparison.method, comparison.metric
     ('cooperative', 'mse')
     """
+    test_set = None
     if test is not None:
         if folds is not None or repeats != 1:
             raise InputError("Give `test`, or `folds` and `repeats`. Call twice to get both.")
         if not isinstance(test, tuple | list) or len(test) not in (2, 3) or test[1] is None:
             raise InputError("Give `test` as a pair: (X_test, y_test).")
-        test = (*test, {})[:3]
-    folds = 5 if folds is None else folds
-    study = prepare(estimator, X, y, fit_params, test, keep_order=not isinstance(folds, Integral))
-    method_set = choose(study.estimator, study.train.X, methods, stable_features)
-    if study.test is not None:
-        method_set = method_set.for_test_set(study.test.X)
+        test_set = Given(test[0], test[1], test[2] if len(test) == 3 else {})
+    if folds is None:
+        folds = _DEFAULT_FOLDS
+    keep_order = not isinstance(folds, Integral)
+    study = prepare(estimator, Given(X, y, fit_params), test_set, keep_order)
+    chosen = method_set(study.options, study.train.X, methods, stable_features)
+    if study.test is None:
+        plan = Plan.of(chosen, outer_folds(study, folds, repeats), importance)
+    else:
         warn_of_shared(study.train, study.test)
-    plan = make_plan(method_set, [None] if test else outer_folds(study, folds, repeats), importance)
+        plan = Plan.of(chosen.for_test_set(study.test.X), [None], importance)
     executor = Executor(n_jobs, cache=None if store is None else Cache(Path(store)))
-    records = executor.run(study, [task for tasks in plan.values() for task in tasks])
-    comparison = assemble(study, method_set, plan, records)
+    comparison = assemble(study, plan, executor.run(study, plan.every_task))
     if len(comparison.warnings):
-        first, more = comparison.warnings["message"].iloc[0], len(comparison.warnings) - 1
+        first = comparison.warnings["message"].iloc[0]
+        more = len(comparison.warnings) - 1
         rest = f" ({more} more in the comparison's `warnings`.)" if more else ""
         warn(first + rest, UserWarning)
     return comparison
-
-
-def make_plan(method_set: MethodSet, folds: Iterable[OuterFold | None], permute: bool) -> Plan:
-    """The tasks of each method; the estimator's own, which take longest, come first."""
-    own = method_set.recipes[method_set.own]
-    plan = {method_set.own: [Task(own, fold, True, permute) for fold in folds]}
-    for method, recipe in method_set.recipes.items():
-        plan.setdefault(method, [Task(recipe, fold) for fold in folds])
-    return plan

@@ -10,14 +10,15 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from coopfit.data.outcome import Outcome
-from coopfit.objective.families import FAMILIES, mean_loss
+from coopfit.objective.families import family_of, mean_loss
+from coopfit.objective.families.custom import CUSTOM
 from coopfit.objective.family import weighted_median
 from coopfit.objective.objective import NullModel
 from coopfit.selection.metrics import balancing_weights, metric
 
 #: The metrics whose best constant is not the deviance's. To AUC and concordance all are alike.
 NOT_LIKE_DEVIANCE = ("mae", "accuracy", "balanced_accuracy")
-_SEARCHED = 10  # units of the link, on either side
+_SEARCHED = 10  # units of the link on either side, far more than a median lies from a mean
 
 
 def best_constant(
@@ -31,7 +32,9 @@ def best_constant(
         for each in (weight, balancing_weights(outcome, weight))
     ]
     if name != "deviance":  # always one class, which an offset must not overrule
-        classes = np.array([[-1.0], [1.0]]) if len(offset) == 1 else np.eye(len(offset))
+        classes = np.array([[-1.0], [1.0]])
+        if family_of(outcome).loss.shift_invariant:
+            classes = np.eye(len(offset))
         links = [np.broadcast_to(each[:, None], offset.shape) for each in classes] + links
     measure = metric(name, outcome.family)
     best = min if measure.lower_is_better else max
@@ -39,12 +42,13 @@ def best_constant(
 
 
 def _median_link(outcome: Outcome, weight: np.ndarray, offset: np.ndarray) -> np.ndarray:
-    if outcome.family == "custom":  # its link could be any, so search around the null model's
-        null, error = NullModel(mean_loss(outcome, weight), offset), metric("mae", outcome.family)
+    if family_of(outcome) is CUSTOM:  # its link could be any, so search around the null model's
+        null = NullModel(mean_loss(outcome, weight), offset)
+        error = metric("mae", outcome.family)
         bounds = -_SEARCHED * null.link_unit, _SEARCHED * null.link_unit
         best = minimize_scalar(lambda step: error(outcome, null.link + step, weight), bounds=bounds)
         return null.link + best.x
-    if not FAMILIES[outcome.family].log_link:
+    if not family_of(outcome).log_link:
         return offset + weighted_median(outcome.values - offset[0], weight)
     # |y - rate * exposure| is exposure * |y / exposure - rate|.
     exposure = np.exp(offset[0])

@@ -1,100 +1,130 @@
 """What a run keeps of the model fitted to all samples, so that reporting needs no refit."""
 
-import json
 import tempfile
+from dataclasses import dataclass, replace
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from coopfit.comparison.tasks.cache import Record
 from coopfit.data.views import Views
-from coopfit.estimators.internals import model_of
+from coopfit.estimators.base import Cooperative, saved, trained_of
+from coopfit.linear.result import LinearPath
+from coopfit.model.file import write
+from coopfit.model.fitted import FittedModel
+from coopfit.model.summary import Summary
 from coopfit.objective.families import FAMILIES
 
-_FACTS = ("scoring_", "solver_", "stop_reason_")
 _ENDINGS = {
     "plateau": "stopped on a plateau",
     "chosen_sweeps": "ran the number of sweeps that cross-validation chose",
     "max_iter": "reached max_iter without converging",
 }
+_LEAST_SHOWN = 0.005  # of a blend's weight: less would be shown as 0%
 
 
-def keep(model: Any, X: Views, provenance: str, record: Record) -> None:
-    """Add the model's file and diagnostics to its record."""
-    model_of(model).provenance = json.loads(provenance)
-    with tempfile.TemporaryDirectory() as folder:
-        model.save(Path(folder, "model.coopfit"))
-        record.model = Path(folder, "model.coopfit").read_bytes()
-    record.facts |= {name: np.asarray(getattr(model, name)).tolist() for name in _FACTS}
-    record.facts |= {name: getattr(model, name, None) for name in ("family_", "family_parameter_")}
-    record.facts["has_joint"] = model.joint is not None
-    record.facts["unused_views"] = [v for v in X.names if not len(model_of(model).used(v))]
-    parts = model.predict_views(X)
-    record.tables["views"] = pd.DataFrame({v: np.ravel(parts[v]) for v in X.names if v in parts})
-    record.tables["cv_results"], record.tables["history"] = model.cv_results_, model.history_
-    if (path := model.path_) is not None:
-        coef = np.reshape(path.coef, (len(path.alphas), len(path.views), -1))
-        coef = coef * np.asarray(path.scales)[:, None]
-        feature, klass = np.nonzero(coef.any(axis=0))
-        lines = pd.DataFrame(coef[:, feature, klass].T).rename(columns=str)
-        record.tables["path"] = lines.assign(view=np.asarray(path.views, object)[feature])
-        record.facts["alphas"] = np.asarray(path.alphas).tolist()
-
-
+@dataclass(frozen=True)
 class FinalFit:
-    """A kept record, under the attribute names by which the plots read a fitted model.
+    """The model's file and its diagnostics. Opening the file could run code, and these cannot.
 
-    `sign` is -1 where the user's positive class is the one that the model codes as 0.
+    Attributes:
+        summary: without its learners and its path.
+        fitted: the predictions of the training samples.
+        contributions: each view's, to those predictions.
+        lines: a row for each standardised coefficient that is not zero all along the path, with
+            its `view` and a column for each of the `alphas`.
     """
 
-    def __init__(self, record: Record, sign: int = 1) -> None:
-        self.record, self.sign = record, sign
-        self.cv_results_: pd.DataFrame = record.tables["cv_results"]
-        self.history_: pd.DataFrame = record.tables["history"]
-        self.blend_: pd.DataFrame | None = record.tables.get("blend")
-        self.scoring_: str = record.facts["scoring_"]
-        self.alpha_: float | None = record.facts["alpha"]
+    file: bytes
+    summary: Summary
+    family: str
+    family_parameter: float | None
+    n_selected: int | None
+    has_joint: bool
+    unused_views: list[str]
+    fitted: pd.DataFrame
+    contributions: pd.DataFrame
+    alphas: np.ndarray | None
+    lines: pd.DataFrame | None
+
+    @classmethod
+    def of(
+        cls, estimator: Cooperative, X: Views, fitted: pd.DataFrame, provenance: dict[str, Any]
+    ) -> Self:
+        trained = trained_of(estimator)
+        model = trained.model
+        path = trained.summary.path
+        with tempfile.TemporaryDirectory() as folder:
+            write(saved(estimator, provenance), Path(folder, "model"))
+            file = Path(folder, "model").read_bytes()
+        parameter = model.family_parameter
+        by_view = estimator.predict_views(X)
+        return cls(
+            file=file,
+            summary=replace(trained.summary, learners={}, path=None),
+            family=model.family,
+            family_parameter=parameter if isinstance(parameter, float) else None,
+            n_selected=n_selected(model),
+            has_joint=estimator.joint is not None,
+            unused_views=[view for view in X.names if not len(model.used(view))],
+            fitted=fitted,
+            contributions=pd.DataFrame({view: np.ravel(by_view[view]) for view in X.names}),
+            alphas=None if path is None else path.alphas,
+            lines=None if path is None else _lines(path),
+        )
+
+    def for_plots(self, sign: int) -> Summary:
+        """`sign` is -1 where the user's positive class is the one that the model codes as 0."""
+        if self.alphas is None or self.lines is None:
+            return self.summary
+        views = self.lines["view"].to_numpy(object)
+        coef = sparse.csr_array(sign * self.lines.drop(columns="view").to_numpy(float).T)
+        unnamed = [""] * len(views)
+        no_intercept = np.zeros(len(self.alphas))
+        path = LinearPath(self.alphas, no_intercept, views, unnamed, np.ones(len(views)), coef)
+        return replace(self.summary, path=path)
 
     def describe(self) -> str:
         """What was chosen, and how the fit ended."""
-        facts = self.record.facts
-        parts = [f"rho {facts['rho']:.3g}"]
-        if self.blend_ is not None:
-            used = (self.blend_["weight"] > 0).sum()
-            blend = f"a blend of {used} of {len(self.blend_)} candidates"
-            parts = [blend + _by_kind(self.blend_), f"mean {parts[0]}"]
-        if self.alpha_ is not None:
-            parts.append(f"alpha {self.alpha_:.3g}")
-        family = FAMILIES.get(facts.get("family_", ""))
-        if family and family.parameter:
-            parts.append(f"{family.parameter.name} {facts['family_parameter_']:.3g}")
-        if facts["n_selected"] is not None:
-            parts.append(f"features selected in linear views: {facts['n_selected']}")
-        if dropped := facts.get("unused_views"):
-            parts.append(f"views left unused: {' and '.join(dropped)}")
-        ending = _ENDINGS.get(facts["stop_reason_"], facts["stop_reason_"])
-        return f"{', '.join(parts)}. The {facts['solver_']} solver {ending}."
+        summary = self.summary
+        parts = [f"rho {summary.rho:.3g}"]
+        if summary.blend is not None:
+            used = (summary.blend["weight"] > 0).sum()
+            blend = f"a blend of {used} of {len(summary.blend)} candidates"
+            parts = [blend + _by_kind(summary.blend), f"mean rho {summary.rho:.3g}"]
+        if summary.alpha is not None:
+            parts.append(f"alpha {summary.alpha:.3g}")
+        if (parameter := FAMILIES[self.family].parameter) is not None:
+            parts.append(f"{parameter.name} {self.family_parameter:.3g}")
+        if self.n_selected is not None:
+            parts.append(f"features selected in linear views: {self.n_selected}")
+        if self.unused_views:
+            parts.append(f"views left unused: {' and '.join(self.unused_views)}")
+        ending = _ENDINGS.get(summary.stop_reason, summary.stop_reason)
+        return f"{', '.join(parts)}. The {summary.solver} solver {ending}."
 
-    @property
-    def path_(self) -> Any:
-        if (lines := self.record.tables.get("path")) is None:
-            return None
-        return SimpleNamespace(
-            alphas=np.array(self.record.facts["alphas"]),
-            coef=self.sign * lines.drop(columns="view").to_numpy().T,
-            views=list(lines["view"]),
-            scales=np.ones(len(lines)),
-        )
+
+def n_selected(model: FittedModel) -> int | None:
+    """The features of linear views that have a coefficient, or None if no view is linear."""
+    counts = [int(coef.any(axis=0).sum()) for coef in model.coefficients().values() if coef.size]
+    return sum(counts) if counts else None
+
+
+def _lines(path: LinearPath) -> pd.DataFrame:
+    coef = np.reshape(path.coef, (len(path.alphas), len(path.views), -1))
+    coef = coef * path.scales[:, None]
+    feature, output = np.nonzero(coef.any(axis=0))
+    lines = pd.DataFrame(coef[:, feature, output].T).rename(columns=str)
+    return lines.assign(view=path.views[feature])
 
 
 def _by_kind(blend: pd.DataFrame) -> str:
-    """The share of each kind of candidate, which is the start of its name, in brackets."""
-    weights = blend.groupby(blend["candidate"].str.partition(",")[0])["weight"].sum()
+    """The share of each kind of candidate, in brackets."""
+    weights = blend.groupby("kind")["weight"].sum()
     shares = (weights / (weights.sum() or 1)).sort_values(ascending=False, kind="stable")
-    named = [f"{kind} {share:.0%}" for kind, share in shares.items() if share >= 0.005]
+    named = [f"{kind} {share:.0%}" for kind, share in shares.items() if share >= _LEAST_SHOWN]
     return f" ({', '.join(named)})" if named else ""
 
 
@@ -103,9 +133,11 @@ def edge_warnings(cv_results: pd.DataFrame, has_joint: bool) -> list[str]:
     if cv_results["chosen"].sum() != 1:
         return []
     chosen = cv_results[cv_results["chosen"]].iloc[0]
-    rhos, found = cv_results["rho"], []
+    rhos = cv_results["rho"]
     curve = cv_results[rhos == chosen["rho"]]
-    alphas, sweeps = curve["alpha"], curve["sweeps"]
+    alphas = curve["alpha"]
+    sweeps = curve["sweeps"]
+    found = []
 
     def at_edge(name: str, end: str, advice: str) -> None:
         value = f"{chosen[name]:.3g}"

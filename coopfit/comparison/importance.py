@@ -11,31 +11,42 @@ from scipy import sparse
 from coopfit.comparison.predictions import full_link
 from coopfit.data.samples import Samples
 from coopfit.data.views import View, Views, stored
-from coopfit.estimators import internals
+from coopfit.estimators.base import Cooperative, link_of, trained_of
+from coopfit.objective.families import FAMILIES
 from coopfit.selection.metrics import metric
 
 COLUMNS = ["view", "feature", "measure", "importance", "selected", "rank"]
 COEFFICIENTS = ["coefficient", "standardised", "class"]
 
-#: The most blocks of columns that one round scrambles.
+#: The most blocks of columns that one round scrambles: a wide view then takes a few hundred trials.
 _BLOCKS = 96
-#: The cells that one prediction call gets, and the share of them that one copy of the rows may be.
-_CELLS, _COPY = 4_000_000, 8
+#: The cells that one call of prediction gets, which bounds its memory to some tens of megabytes.
+_CELLS = 4_000_000
+#: The rows are few enough for so many scrambled copies to fit in one call, within these limits.
+_COPIES_PER_CALL = 8
+_FEWEST_ROWS = 20
+_MOST_ROWS = 200
+#: Fewer held-out rows than this are used several times, with other draws each time.
+_ENOUGH_ROWS = 80
 
 
-def of_fit(model: Any, train: Samples, held_out: Samples, permute: bool, seed: int) -> pd.DataFrame:
+def of_fit(
+    model: Cooperative, train: Samples, held_out: Samples, permute: bool, seed: int
+) -> pd.DataFrame:
     """A row per feature of one fit. Pixels and time steps are not scrambled one by one."""
     tables = [pd.DataFrame({"view": [], "feature": [], "measure": []}, dtype=object)]
     for name in train.X.names:
         linear = _coefficients(model, name) if name in model.coef_ else None
-        table = linear
+        table = None
         # With a joint learner, a linear view's coefficients tell only part of its effect.
-        scrambled = linear is None or internals.model_of(model).has_joint
-        if permute and scrambled and stored(train.X)[name].values.ndim == 2:
+        scrambled = linear is None or trained_of(model).model.has_joint
+        if permute and scrambled and stored(train.X)[name].kind == "table":
             table = _permutation(model, name, train, held_out, seed)
             if table is not None and linear is not None:
                 table = table.merge(linear.drop(columns=["measure", "importance"]), how="left")
-        if (table := linear if table is None else table) is not None:
+        if table is None:
+            table = linear
+        if table is not None:
             tables.append(table.assign(view=name))
     table = pd.concat(tables, ignore_index=True)
     return table if "importance" in table else table.assign(importance=np.nan)
@@ -76,13 +87,14 @@ def _with_final(table: pd.DataFrame, final: pd.DataFrame, keys: list[str]) -> pd
     return table.assign(selected=table["selected"].fillna(0.0)) if counted else table
 
 
-def _coefficients(model: Any, view: str) -> pd.DataFrame:
+def _coefficients(model: Cooperative, view: str) -> pd.DataFrame:
     coef = np.asarray(model.coef_[view])
     table = pd.DataFrame({"feature": list(map(str, model.feature_names_[view]))}, dtype=object)
-    if coef.ndim == 2:
+    fitted = trained_of(model).model
+    if fitted.classes is not None and FAMILIES[fitted.family].loss.shift_invariant:
         strongest = np.abs(coef).argmax(axis=1)
         coef = coef[np.arange(len(coef)), strongest]
-        table["class"] = np.where(coef != 0, model.classes_.astype(str)[strongest], None)
+        table["class"] = np.where(coef != 0, fitted.classes.astype(str)[strongest], None)
     standardised = coef * np.asarray(model.feature_scales_[view])
     return table.assign(
         measure="coefficient",
@@ -93,12 +105,12 @@ def _coefficients(model: Any, view: str) -> pd.DataFrame:
 
 
 def _permutation(
-    model: Any, name: str, train: Samples, held_out: Samples, seed: int
+    model: Cooperative, name: str, train: Samples, held_out: Samples, seed: int
 ) -> pd.DataFrame | None:
     view = stored(train.X)[name]
     names = view.columns or [str(column) for column in range(view.values.shape[1])]
     # Sorted by name, so that the order of a file's columns changes nothing.
-    columns = pd.Index(names).get_indexer(sorted(internals.model_of(model).used_columns(name)))
+    columns = pd.Index(names).get_indexer(sorted(trained_of(model).model.used_columns(name)))
     cost = _scrambler(model, name, train, held_out, np.random.default_rng(seed))
     if cost is None:
         return None
@@ -125,7 +137,7 @@ def screen(
 
 
 def _scrambler(
-    model: Any, name: str, train: Samples, held_out: Samples, rng: np.random.Generator
+    model: Cooperative, name: str, train: Samples, held_out: Samples, rng: np.random.Generator
 ) -> Callable[[list[np.ndarray]], np.ndarray] | None:
     """The rise in held-out loss when a block of columns gets the values of random training rows.
 
@@ -136,24 +148,25 @@ def _scrambler(
     if not len(rows) or not len(donors):
         return None
     # Without a joint learner, the other views' contributions stay as they are.
-    has_joint = internals.model_of(model).has_joint
+    has_joint = trained_of(model).model.has_joint
     moving = train.X.names if has_joint else [name]
-    width = sum(int(np.prod(stored(train.X)[view].values.shape[1:])) for view in moving)
-    most = int(np.clip(_CELLS // (_COPY * width), 20, 200))
-    rows = np.tile(rng.permutation(rows)[:most], max(1, min(most, 80) // len(rows)))
-    part, per_call = held_out.take(rows), max(1, _CELLS // (len(rows) * width))
+    width = sum(int(np.prod(stored(train.X)[view].shape)) for view in moving)
+    most = int(np.clip(_CELLS // (_COPIES_PER_CALL * width), _FEWEST_ROWS, _MOST_ROWS))
+    rows = np.tile(rng.permutation(rows)[:most], max(1, min(most, _ENOUGH_ROWS) // len(rows)))
+    part = held_out.take(rows)
+    per_call = max(1, _CELLS // (len(rows) * width))
     views = {view: replace(stored(part.X)[view], ids=None) for view in moving}
     own = _cells(views[name])
     drawn = _cells(stored(train.X)[name].take(rng.choice(donors, len(rows))))
     measure = metric(None, model.family_)
-    outcome = replace(part.outcome, parameter=internals.model_of(model).family_parameter)
+    outcome = replace(part.outcome, parameter=trained_of(model).model.family_parameter)
 
     def moved(views: dict[str, View]) -> np.ndarray:
         parts = model.predict_views(Views(views))
         link = sum(parts.values()) if has_joint else parts[name]
         return np.atleast_2d(np.transpose(link))
 
-    rest = internals.link_of(model, part) - moved(views)
+    rest = link_of(model, part) - moved(views)
 
     def losses(blocks: list[np.ndarray]) -> list[float]:
         copies = np.tile(np.arange(len(rows)), len(blocks))
@@ -163,7 +176,7 @@ def _scrambler(
         stacked = {key: view.take(copies) for key, view in views.items() if key != name}
         changes = moved(stacked | {name: _holding(views[name], values)})
         links = (full_link(model, train, rest + f) for f in np.split(changes, len(blocks), axis=1))
-        return [measure(outcome, link, part.fit_params.get("sample_weight")) for link in links]
+        return [measure(outcome, link, part.weight) for link in links]
 
     (intact,) = losses([np.array([], int)])
 

@@ -1,22 +1,22 @@
 """Held-out metrics with standard errors, and paired differences between methods."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from coopfit.comparison.constants import NOT_LIKE_DEVIANCE, best_constant
+from coopfit.comparison.methods import NULL, Method
 from coopfit.data.outcome import Outcome
 from coopfit.objective.families import FAMILIES
-from coopfit.selection.metrics import metric
+from coopfit.selection.metrics import Scoring, metric
 
 RESAMPLES = 200  # enough for a standard error, which is all that the bootstrap is asked for
 LEVEL = 0.95
 #: The deviance under `class_weight`, which is what such a model is fitted and tuned for.
 WEIGHTED_DEVIANCE = "weighted_deviance"
 INTEGRATED_BRIER = "integrated_brier"
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # of a score: a difference or an error below this is rounding
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class HeldOut:
     """
 
     outcome: Outcome
-    links: dict[str, np.ndarray]
+    links: dict[Method, np.ndarray]
     weight: np.ndarray
     fold: np.ndarray
     subject: np.ndarray
@@ -50,8 +50,9 @@ class HeldOut:
         weight = self.weight[rows]
         if name == INTEGRATED_BRIER and self.brier is not None:
             return self.brier[:, rows] @ weight / (weight.sum() or np.nan)
-        measure, outcome = metric(name, family), self.outcome.take(rows)
-        lone = outcome.event is not None and len(rows) < 2  # its partial likelihood is always 1
+        measure = metric(name, family)
+        outcome = self.outcome.take(rows)
+        lone = FAMILIES[family].loss.partial_likelihood and len(rows) < 2  # its own is always 1
         classes = outcome.values[weight > 0], self.outcome.values[self.weight > 0]
         if lone or measure.lacks_a_class(*classes):
             return np.full(len(self.links), np.nan)
@@ -76,7 +77,7 @@ class Scores:
     The variance of an estimate is `factor` times the variance of its replicates.
     """
 
-    methods: list[str]
+    methods: list[Method]
     lower_is_better: bool
     estimate: np.ndarray
     replicates: np.ndarray
@@ -85,17 +86,18 @@ class Scores:
     degrees: int
     note: str = ""
 
-    def mean(self, method: str) -> float:
+    def mean(self, method: Method) -> float:
         return float(self.estimate[self.methods.index(method)])
 
-    def se(self, method: str) -> float:
+    def se(self, method: Method) -> float:
         se = self._se(self.replicates[:, self.methods.index(method)])
         return 0.0 if se <= _ROUNDING * abs(self.mean(method)) else se
 
-    def difference(self, method: str, other: str, tests: int = 1) -> Difference:
+    def difference(self, method: Method, other: Method, tests: int = 1) -> Difference:
         """How much better `method` is than `other`. The interval holds for `tests` at once."""
         sign = -1 if self.lower_is_better else 1
-        ours, theirs = self.methods.index(method), self.methods.index(other)
+        ours = self.methods.index(method)
+        theirs = self.methods.index(other)
         gain = sign * (self.mean(method) - self.mean(other))
         se = self._se(self.replicates[:, ours] - self.replicates[:, theirs])
         # Equal fits reached by different routes differ in their last digits, and steadily so.
@@ -125,7 +127,7 @@ def score_all(held_out: HeldOut, family: str, seed: int) -> dict[str, Scores]:
     return {name: scores for name, scores in found.items() if scores is not None}
 
 
-def headline(available: list[str], family: str, scoring: Any) -> str:
+def headline(available: list[str], family: str, scoring: Scoring | None) -> str:
     """The metric that conclusions rest on: the one the model was tuned for, if it has a name."""
     wishes = (scoring, FAMILIES[family].headline, *available)
     found = next(name for name in wishes if isinstance(name, str) and name in available)
@@ -138,7 +140,7 @@ def _score(held_out: HeldOut, name: str, family: str, seed: int) -> Scores | Non
     # The fitted null model is a fair rival where it is the other fits' own starting point.
     if name in NOT_LIKE_DEVIANCE or (name == "deviance" and held_out.class_weight is not None):
         constant = best_constant(name, held_out.outcome, held_out.weight, held_out.offset)
-        held_out = replace(held_out, links=held_out.links | {"null": constant})
+        held_out = replace(held_out, links=held_out.links | {NULL: constant})
     return _by_fold(held_out, name, family) or _by_bootstrap(held_out, name, family, seed)
 
 
@@ -148,7 +150,8 @@ def _lower_is_better(name: str, family: str) -> bool:
 
 def _over_variance(mse: Scores | None, held_out: HeldOut) -> Scores | None:
     """One variance for all folds: that of a small fold would add noise and bias."""
-    y, weight = held_out.outcome.values, held_out.weight
+    y = held_out.outcome.values
+    weight = held_out.weight
     if mse is None or not np.ptp(y[weight > 0]):
         return None
     variance = float(np.cov(y, aweights=weight, ddof=0))
@@ -182,9 +185,9 @@ def _by_bootstrap(held_out: HeldOut, name: str, family: str, seed: int) -> Score
     pooled = np.ptp(held_out.fold) > 0
     if pooled and name == "auc":
         # Holding a case out lowers the fitted share of cases, which would rank it below controls.
-        drift = held_out.links["null"] - held_out.offset
+        drift = held_out.links[NULL] - held_out.offset
         links = {
-            method: link if held_out.balanced and method != "null" else link - drift
+            method: link if held_out.balanced and method != NULL else link - drift
             for method, link in held_out.links.items()
         }
         held_out = replace(held_out, links=links)

@@ -7,7 +7,7 @@ A method singled out afterwards is judged on intervals widened for all that were
 
 from collections.abc import Sequence
 
-from coopfit.comparison.methods import label
+from coopfit.comparison.methods import NULL, Method, MethodKind
 from coopfit.comparison.scores import INTEGRATED_BRIER, WEIGHTED_DEVIANCE, Scores
 
 METRIC_LABELS = {
@@ -38,41 +38,42 @@ def with_error(mean: float, se: float) -> str:
 
 
 def describe(
-    scores: Scores, metric: str, own: str, methods: list[str], untried: Sequence[str] = ()
+    scores: Scores, metric: str, own: Method, methods: list[Method], untried: Sequence[str] = ()
 ) -> str:
     """A few sentences: whether the model predicts at all, and whether fusion helped.
 
     One of the views that are `untried` alone might account for all that the model gains.
     """
-    others = [method for method in methods if method not in (own, "null")]
-    subject = "The blend" if own == "blend" else f"The {own} model"
-    versus = f"{metric_label(metric)} {_pair(scores, own, 'null')}"
-    gain = scores.difference(own, "null")
+    others = [method for method in methods if method not in (own, NULL)]
+    subject = "The blend" if own.kind is MethodKind.BLEND else f"The {own.name} model"
+    versus = f"{metric_label(metric)} {_pair(scores, own, NULL)}"
+    gain = scores.difference(own, NULL)
     if gain.low > 0:
+        alone = [method for method in others if method.kind is MethodKind.ONLY]
         opening = f"{subject} predicted better than the null model ({versus})"
-        views = _against_views(scores, own, [m for m in others if m.startswith("only:")], untried)
-        rivals = _against_rivals(scores, own, [m for m in others if not m.startswith("only:")])
+        views = _against_views(scores, own, alone, untried)
+        rivals = _against_rivals(scores, own, [m for m in others if m not in alone])
         return f"{opening}{views}.{rivals}"
     verdict = "was worse than" if gain.high < 0 else "was not clearly better than"
     opening = f"{subject} {verdict} the null model ({versus})."
     if gain.improvement > 0:
         interval = f"{figure(gain.low)} to {figure(gain.high)}"
         opening += f" The 95% interval of its lead runs from {interval}."
-    winners = [m for m in others if scores.difference(m, "null", tests=len(others)).low > 0]
+    winners = [m for m in others if scores.difference(m, NULL, tests=len(others)).low > 0]
     if not winners:
         return f"No method clearly beat the null model. {opening}" if others else opening
     best = _best(scores, winners)
     return (
-        f"{opening} Picked afterwards from {len(others)} other methods, {label(best)} "
+        f"{opening} Picked afterwards from {len(others)} other methods, {best.label} "
         f"({figure(scores.mean(best))}) did beat it, allowing for that choice."
     )
 
 
-def _against_views(scores: Scores, own: str, views: list[str], untried: Sequence[str]) -> str:
+def _against_views(scores: Scores, own: Method, views: list[Method], untried: Sequence[str]) -> str:
     if not views:
         return ""
     best = _best(scores, views)
-    named = f"{label(best)}: {figure(scores.mean(best))}"
+    named = f"{best.label}: {figure(scores.mean(best))}"
     named = f"best of {len(views)}, {named}" if len(views) > 1 else named
     if all(scores.difference(own, view).low > 0 for view in views):
         if untried:
@@ -86,13 +87,17 @@ def _against_views(scores: Scores, own: str, views: list[str], untried: Sequence
     return f", but combining the views did not help: one view alone did as well ({named})"
 
 
-def _against_rivals(scores: Scores, own: str, rivals: list[str]) -> str:
+def _against_rivals(scores: Scores, own: Method, rivals: list[Method]) -> str:
     verdicts: dict[str, list[str]] = {}
     for rival in rivals:
         gain = scores.difference(own, rival, tests=len(rivals))
-        verdict = "not clearly different from"
-        verdict = "better than" if gain.low > 0 else "worse than" if gain.high < 0 else verdict
-        verdicts.setdefault(verdict, []).append(f"{label(rival)} ({figure(scores.mean(rival))})")
+        if gain.low > 0:
+            verdict = "better than"
+        elif gain.high < 0:
+            verdict = "worse than"
+        else:
+            verdict = "not clearly different from"
+        verdicts.setdefault(verdict, []).append(f"{rival.label} ({figure(scores.mean(rival))})")
     clauses = [f"{verdict} {_in_prose(names)}" for verdict, names in verdicts.items()]
     return f" It was {', and '.join(clauses)}." if clauses else ""
 
@@ -101,9 +106,9 @@ def _in_prose(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _best(scores: Scores, methods: list[str]) -> str:
+def _best(scores: Scores, methods: list[Method]) -> Method:
     return (min if scores.lower_is_better else max)(methods, key=scores.mean)
 
 
-def _pair(scores: Scores, method: str, other: str) -> str:
+def _pair(scores: Scores, method: Method, other: Method) -> str:
     return f"{figure(scores.mean(method))} against {figure(scores.mean(other))}"

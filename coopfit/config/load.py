@@ -150,9 +150,9 @@ def _option_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
     if spec.example and not isinstance(spec.evaluate.folds, int):
         yield ("evaluate", "folds"), "an `example` has no fold labels. Give a number."
     if spec.evaluate.methods:
-        from coopfit.comparison.methods import NAMES
+        from coopfit.comparison.methods import names_for
 
-        known = [*NAMES, *(f"only:{name}" for name in spec.views)]
+        known = names_for(spec.views)
         for position, method in enumerate(spec.evaluate.methods):
             if method not in known:
                 hint = did_you_mean(method, known)

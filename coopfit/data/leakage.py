@@ -1,14 +1,12 @@
 """Finding the outcome among the features."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from coopfit.data.cells import holds_numbers
+from coopfit.data.containers import as_array
+from coopfit.data.forms import Cells, PerSample
 from coopfit.data.one_view import as_floats
-from coopfit.data.outcome import survival_frame
 from coopfit.data.views import View, Views, stored
 from coopfit.errors import listed
 
@@ -16,17 +14,14 @@ _FEWEST_SAMPLES = 20  # among fewer, a sparse feature can equal the outcome by c
 _FIRST_LOOK = 12  # rows; hardly any column is collinear with the outcome on so many by chance
 
 
-def outcome_copies(views: Views, y: Any) -> list[str]:
+def outcome_copies(views: Views, y: PerSample) -> list[str]:
     """A message for each view that holds the outcome, rescaled or recoded. Rows go by position."""
-    if getattr(getattr(y, "dtype", None), "names", None):
-        y = survival_frame(y)[["time", "event"]]
-    table = pd.DataFrame(y)
-    if table.shape[1] > 1:  # when follow-up begins, such as the age at entry, is known beforehand
-        table = table.drop(columns="start", errors="ignore")
+    # When follow-up begins, such as the age at entry, is known beforehand.
+    table = pd.DataFrame(y).drop(columns="start", errors="ignore")
     targets = [column.to_numpy() for _, column in table.items()]
     messages = []
     for name, view in stored(views).items():
-        if len(view.values.shape) != 2:
+        if view.kind != "table":
             continue
         copies = sorted({j for target in targets for j in _copies(view, target)})
         if copies:
@@ -56,8 +51,8 @@ def _copies(view: View, target: np.ndarray) -> list[int]:
     return suspects[_collinear(values[:, suspects][rows], target[rows])].tolist()
 
 
-def _collinear(values: Any, target: np.ndarray) -> np.ndarray:
-    values = np.array(values.toarray() if sparse.issparse(values) else values, dtype=float)
+def _collinear(values: Cells, target: np.ndarray) -> np.ndarray:
+    values = np.array(as_array(values), dtype=float)
     with np.errstate(all="ignore"):
         values -= values.mean(axis=0)
         target = target - target.mean()

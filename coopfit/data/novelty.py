@@ -1,12 +1,14 @@
 """Warnings that new rows do not resemble the training rows: wild values, and a shifted view."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import sparse
 
 from coopfit.data.encoding import Encoder, Matrix
+from coopfit.data.forms import Cells
 from coopfit.data.preparation import Preparation
+from coopfit.data.training_set import Fold
 from coopfit.errors import listed, warn
 
 #: A view has shifted if the mean of its median column has moved by more training SDs than this.
@@ -37,6 +39,31 @@ def warn_of_wild(features: list[str], rows: str = "New", held: bool = True) -> N
     warn(message)
 
 
+def warn_of_unlabelled(whole: Fold, used: Mapping[str, np.ndarray]) -> None:
+    """What prediction says of new rows, said of the unlabelled ones.
+
+    These rows can push a feature, or a whole view, out of the model. So every view is looked at,
+    and besides the `used` features those whose mean is out of range.
+    """
+    samples = whole.samples
+    n = len(samples.outcome)
+    wild = []
+    for view, encoder in samples.encoders.items():
+        if not samples.matrices[view].present[n:].any():
+            continue
+        matrix = whole.matrix(view)
+        learned = whole.preparation(view)
+        new = Matrix(matrix.values[n:], matrix.present[n:], matrix.has_nan)
+        own = used.get(view, np.arange(0))
+        warn_of_shift(encoder, learned, new, own, "unlabelled")
+        if encoder.can_clip:
+            means = column_means(new.values if new.present.all() else new.values[new.present])
+            astray = np.flatnonzero((means < learned.low) | (means > learned.high))
+            columns = learned.wild(new.values, new.present, np.union1d(own, astray))
+            wild += [f"{view}: {encoder.features[column]}" for column in columns]
+    warn_of_wild(wild, "Unlabelled", samples.clip)
+
+
 def warn_of_shift(
     encoder: Encoder, learned: Preparation, new: Matrix, used: np.ndarray, rows: str = "new"
 ) -> None:
@@ -60,7 +87,7 @@ def warn_of_shift(
     )
 
 
-def column_means(values: Any) -> np.ndarray:
+def column_means(values: Cells) -> np.ndarray:
     """Over the cells that are not empty; NaN for a column that has none."""
     if sparse.issparse(values):
         return np.ravel(values.sum(axis=0, dtype=float)) / values.shape[0]
@@ -72,7 +99,9 @@ def _spread(places: np.ndarray, most: int) -> np.ndarray:
     return places[np.linspace(0, len(places) - 1, min(most, len(places))).round().astype(int)]
 
 
-def _scores(values: Any, rows: np.ndarray, columns: np.ndarray, learned: Preparation) -> np.ndarray:
+def _scores(
+    values: Cells, rows: np.ndarray, columns: np.ndarray, learned: Preparation
+) -> np.ndarray:
     """These cells in training SDs from the training mean."""
     is_sparse = sparse.issparse(values)
     block = values[rows][:, columns].toarray() if is_sparse else values[np.ix_(rows, columns)]

@@ -1,14 +1,17 @@
 """`Samples`: X, y and the other arguments of `fit`, aligned row by row."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from coopfit.data.alignment import natural_order
 from coopfit.data.labels import spellings
-from coopfit.data.views import Views
+from coopfit.data.one_table import TableLayout
+from coopfit.data.outcome import Outcome, finite_numbers
+from coopfit.data.views import Views, with_views
 from coopfit.errors import InputError, did_you_mean
 
 #: The arguments of `fit` that have a value for each labelled sample, and for each unlabelled one.
@@ -18,38 +21,89 @@ UNLABELED = ("unlabeled", "unlabeled_groups")
 
 @dataclass(frozen=True)
 class Samples:
-    """`y` is the outcome as the user spells it, or None; `outcome` is its `Outcome`, once coded."""
+    """Aligned samples.
+
+    Attributes:
+        y: the outcome as the user spells it: an array, a frame of survival times, or None.
+        fit_params: the other arguments of `fit` that were given, by name.
+        coded: y as numbers, once an estimator or a family has read it.
+        layout: the columns of each view, if X was one table.
+    """
 
     X: Views
     y: Any
     fit_params: dict[str, Any] = field(default_factory=dict)
-    outcome: Any = None
+    coded: Outcome | None = None
+    layout: TableLayout | None = None
+
+    @property
+    def outcome(self) -> Outcome:
+        assert self.coded is not None, "y has not been coded"
+        return self.coded
+
+    @property
+    def weight(self) -> np.ndarray:
+        """The `sample_weight`, or ones."""
+        given = self.fit_params.get("sample_weight")
+        if given is None:
+            return np.ones(len(self.X))
+        return finite_numbers(given, "sample_weight", negative=False)
 
     @property
     def groups(self) -> np.ndarray | None:
         return self.fit_params.get("groups")
 
+    @property
+    def offset(self) -> np.ndarray | None:
+        return self.fit_params.get("offset")
+
+    @property
+    def strata(self) -> np.ndarray | None:
+        return self.fit_params.get("strata")
+
+    @property
+    def unlabeled(self) -> Views | None:
+        return self.fit_params.get("unlabeled")
+
+    @property
+    def unlabeled_groups(self) -> np.ndarray | None:
+        return self.fit_params.get("unlabeled_groups")
+
     def take(self, rows: np.ndarray) -> "Samples":
         params = {k: v[rows] if k in PER_SAMPLE else v for k, v in self.fit_params.items()}
-        timed = isinstance(self.y, pd.DataFrame)
-        # Row numbers left in the index would be taken for sample IDs.
-        y = self.y.iloc[rows].reset_index(drop=True) if timed else self.y[rows]
-        return Samples(self.X[rows], y, params, self.outcome and self.outcome.take(rows))
+        y = self.y.take(rows, axis=0)
+        if isinstance(y, pd.DataFrame):  # row numbers left in its index would be taken for IDs
+            y = y.reset_index(drop=True)
+        coded = None if self.coded is None else self.coded.take(rows)
+        return Samples(self.X[rows], y, params, coded, self.layout)
+
+    def sorted_by_id(self) -> "Samples":
+        return self if self.X.ids is None else self.take(natural_order(self.X.ids))
+
+    def with_weight(self, weight: np.ndarray) -> Self:
+        return replace(self, fit_params=self.fit_params | {"sample_weight": weight})
+
+    def with_views(self, names: Collection[str]) -> Self:
+        """The same samples with those of the named views that they have."""
+        params = {k: v for k, v in self.fit_params.items() if k not in UNLABELED}
+        if self.unlabeled is not None and not set(self.unlabeled.names).isdisjoint(names):
+            params = self.fit_params | {"unlabeled": with_views(self.unlabeled, names)}
+        return replace(self, X=with_views(self.X, names), fit_params=params, layout=None)
 
     def blind_to(self, held_out: "Samples") -> Self:
         """Without the unlabelled rows of the held-out samples and subjects."""
-        if (unlabeled := self.fit_params.get("unlabeled")) is None:
+        if self.unlabeled is None:
             return self
-        ours = unlabeled.ids, self.fit_params.get("unlabeled_groups")
-        keep = ~related(len(unlabeled), ours, (held_out.X.ids, held_out.groups))
+        ours = self.unlabeled.ids, self.unlabeled_groups
+        keep = ~related(len(self.unlabeled), ours, (held_out.X.ids, held_out.groups))
         params = {k: v for k, v in self.fit_params.items() if k not in UNLABELED}
         if keep.any():
             params |= {k: v[keep] for k, v in self.fit_params.items() if k in UNLABELED}
         return replace(self, fit_params=params)
 
 
-def check_fit_params(given: Mapping[str, Any], *, survival: bool) -> None:
-    known = [name for name in PER_SAMPLE + UNLABELED if survival or name != "strata"]
+def check_fit_params(given: Mapping[str, Any], *, censored: bool) -> None:
+    known = [name for name in PER_SAMPLE + UNLABELED if censored or name != "strata"]
     for name in (name for name, value in given.items() if name not in known and value is not None):
         advice = did_you_mean(name, known)
         raise InputError(f"`fit` has no parameter {name!r}. {advice}")

@@ -3,24 +3,32 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from coopfit.data.alignment import positions
 from coopfit.data.encoding import Encoder, Matrix
-from coopfit.data.outcome import Outcome, finite_numbers, offsets
+from coopfit.data.forms import Filling
+from coopfit.data.labels import places_among
+from coopfit.data.outcome import Outcome, offsets, one_column
 from coopfit.data.preparation import Preparation, Preprocessing
 from coopfit.data.ranks import learn_knots, normal_scores
-from coopfit.data.samples import Samples, related
+from coopfit.data.samples import Samples
 from coopfit.data.views import Views, stored
-from coopfit.errors import InputError, did_you_mean
+from coopfit.errors import InputError, did_you_mean, warn
 
 
-@dataclass
+@dataclass(frozen=True)
 class TrainingSet:
     """The labelled rows come first and the unlabelled ones after them.
 
     `outcome` and `offset` (outputs, rows) cover the labelled rows; all else covers every row.
+
+    Attributes:
+        groups: each row's subject, as an integer.
+        labelled_row: for each unlabelled row, the labelled row with the same sample ID, or -1.
+        only: by view, flags for the only features that learners are given.
     """
 
     encoders: dict[str, Encoder]
@@ -29,49 +37,60 @@ class TrainingSet:
     weight: np.ndarray
     offset: np.ndarray
     groups: np.ndarray | None = None
-    #: For each unlabelled row, the labelled row with the same sample ID, or -1.
-    twins: np.ndarray | None = None
+    labelled_row: np.ndarray | None = None
     clip: bool = True
-    #: By view, flags for the only features that learners are given.
-    only: dict[str, np.ndarray] = field(default_factory=dict)
+    only: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, samples: Samples, preprocess: Mapping[str, Any] | None = None) -> "TrainingSet":
-        """Encode the labelled samples."""
-        given, outcome, n = stored(samples.X), samples.outcome, len(samples.X)
+    def of(
+        cls,
+        samples: Samples,
+        preprocess: Mapping[str, Preprocessing] | None = None,
+        absent_columns: Mapping[str, Filling] | None = None,
+    ) -> "TrainingSet":
+        """Encode coded samples. `absent_columns` fills what the unlabelled ones lack."""
+        n = len(samples.X)
         if n < 2:
             raise InputError(f"There is only {n} sample; a fit needs at least 2.")
-        weight = np.ones(n)
-        if (sample_weight := samples.fit_params.get("sample_weight")) is not None:
-            weight = finite_numbers(sample_weight, "sample_weight", negative=False)
-            if not weight.any():
-                raise InputError("Every sample_weight is zero. At least one must be positive.")
-        options = {name: Preprocessing.of(name, (preprocess or {}).get(name)) for name in given}
-        encoders = {name: Encoder.of(name, view, options[name]) for name, view in given.items()}
-        matrices = {name: encoders[name].encode(view) for name, view in given.items()}
-        for name, matrix in matrices.items():
-            if not matrix.present.any():
+        weight = samples.weight
+        if not weight.any():
+            raise InputError("Every sample_weight is zero. At least one must be positive.")
+        encoders = {}
+        matrices = {}
+        for name, view in stored(samples.X).items():
+            encoders[name] = Encoder.of(name, view, (preprocess or {}).get(name, Preprocessing()))
+            matrices[name] = encoders[name].encode(view)
+            if not matrices[name].present.any():
                 raise InputError(
                     f"view {name!r} has no values for any labelled sample. Leave it out."
                 )
-        offset = offsets(samples.fit_params.get("offset"), outcome.n_outputs, n)
-        return cls(encoders, matrices, outcome, weight, offset)
+        offset = offsets(samples.offset, samples.outcome.n_outputs, n)
+        labelled = cls(encoders, matrices, samples.outcome, weight, offset, _subjects(samples))
+        if not samples.unlabeled:
+            return labelled
+        return labelled._with_unlabelled(samples.unlabeled, samples.X.ids, absent_columns or {})
 
-    def add_unlabelled(self, views: Views, absent_columns: Mapping[str, str]) -> None:
-        """Append rows without an outcome, each weighing as much as the mean labelled one."""
+    def _with_unlabelled(
+        self, views: Views, labelled_ids: pd.Index | None, absent_columns: Mapping[str, Filling]
+    ) -> "TrainingSet":
+        """With rows that have no outcome, each weighing as much as the mean labelled one."""
         if unknown := [name for name in views.names if name not in self.encoders]:
             raise InputError(
                 f"`unlabeled` has the view {unknown[0]!r}, which the labelled samples lack. "
                 f"{did_you_mean(unknown[0], self.encoders)}"
             )
+        matrices = {}
         for name, encoder in self.encoders.items():
-            view = stored(views).get(name)
             rows = encoder.nothing(len(views))
-            if view is not None:
-                rows = encoder.encode(view, absent_columns.get(name, "error"))
-            self.matrices[name] = self.matrices[name].above(rows)
+            if name in views.names:
+                rows = encoder.encode(stored(views)[name], absent_columns.get(name, "error"))
+            matrices[name] = self.matrices[name].above(rows)
         typical = self.weight[self.weight > 0].mean()
-        self.weight = np.r_[self.weight, np.full(len(views), typical)]
+        weight = np.r_[self.weight, np.full(len(views), typical)]
+        labelled_row = None
+        if labelled_ids is not None and views.ids is not None and labelled_ids.is_unique:
+            labelled_row = positions(views.ids, labelled_ids)
+        return replace(self, matrices=matrices, weight=weight, labelled_row=labelled_row)
 
     @property
     def width(self) -> int:
@@ -89,12 +108,36 @@ class TrainingSet:
         train = np.arange(n) if train is None else train
         test = np.arange(0) if test is None else test
         unlabelled = np.arange(n, len(self.weight))
-        if len(unlabelled):
-            ours, theirs = (
-                None if self.groups is None else self.groups[rows] for rows in (unlabelled, test)
-            )
-            unlabelled = unlabelled[~related(len(unlabelled), (self.twins, ours), (test, theirs))]
+        if self.labelled_row is not None:
+            unlabelled = unlabelled[~np.isin(self.labelled_row, test)]
+        if self.groups is not None:
+            unlabelled = unlabelled[~np.isin(self.groups[unlabelled], self.groups[test])]
         return Fold(self, train[self.weight[train] > 0], unlabelled, test[self.weight[test] > 0])
+
+
+def _subjects(samples: Samples) -> np.ndarray | None:
+    """An integer for the subject of each labelled row, and then of each unlabelled one."""
+    if samples.groups is None:
+        if samples.unlabeled and samples.unlabeled_groups is not None:
+            raise InputError("`unlabeled_groups` needs `groups`, the labelled samples' subjects.")
+        return None
+    subjects = one_column(samples.groups, "groups")
+    if samples.unlabeled:
+        others = _unlabelled_subjects(samples.unlabeled_groups, len(samples.unlabeled))
+        known = pd.unique(subjects.astype(object))
+        places = places_among(others, known)
+        subjects = np.r_[subjects.astype(object), np.where(places < 0, others, known[places])]
+    return pd.factorize(subjects, sort=True)[0]
+
+
+def _unlabelled_subjects(given: np.ndarray | None, n: int) -> np.ndarray:
+    if given is not None:
+        return one_column(given, "unlabeled_groups").astype(object)
+    warn(
+        "The unlabelled samples are taken to be of other subjects than the labelled ones. If "
+        "some are not, give `unlabeled_groups`, so that they are held out with their subject."
+    )
+    return np.array([f"\0unlabelled {row}" for row in range(n)], dtype=object)
 
 
 @dataclass
@@ -146,16 +189,20 @@ class Fold:
     def _prepared(self, view: str) -> tuple[Matrix, Preparation]:
         if view in self._preparations:
             return self._preparations[view]
-        encoder, matrix = self.samples.encoders[view], self.samples.matrices[view]
-        weight, options = self.centring(view), encoder.options
-        rows, weight = self.train[weight > 0], weight[weight > 0]
+        encoder = self.samples.encoders[view]
+        matrix = self.samples.matrices[view]
+        options = encoder.options
+        weight = self.centring(view)
+        rows = self.train[weight > 0]
+        weight = weight[weight > 0]
         if not len(rows):  # nothing to learn from: as if every cell were empty
             empty = np.full((1, encoder.n_features), np.nan)
             learned = Preparation.learn(empty, np.arange(1), np.ones(1), options)
         else:
             learned = Preparation.learn(matrix.values, rows, weight, options)
         if options.transform == "rank" and len(rows):
-            knots, keep = learn_knots(encoder, matrix, rows), learned.keep
+            knots = learn_knots(encoder, matrix, rows)
+            keep = learned.keep
             matrix = normal_scores(encoder, matrix, knots)
             learned = Preparation.learn(
                 matrix.values, rows, weight, Preprocessing(fill=options.fill)

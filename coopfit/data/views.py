@@ -235,6 +235,12 @@ def from_stored(views: dict[str, View], ids: pd.Index | None) -> Views:
     return made
 
 
+def with_views(views: Views, names: Collection[str]) -> Views:
+    """Every sample, with those of the named views that there are."""
+    kept = {name: view for name, view in views._views.items() if name in names}
+    return from_stored(kept, views.ids)
+
+
 def were_reordered(views: Views) -> bool:
     """Whether the views listed their samples differently before they were joined."""
     return not views._one_order

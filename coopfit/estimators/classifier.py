@@ -7,20 +7,17 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
-from sklearn.utils.validation import column_or_1d
 
 from coopfit.data.labels import places_among
-from coopfit.data.outcome import finite_numbers, one_column
-from coopfit.data.samples import Samples
-from coopfit.errors import InputError, did_you_mean, listed, one_of, warn
+from coopfit.data.outcome import one_column
+from coopfit.errors import listed, warn
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
-from coopfit.estimators.options import one_strength
 from coopfit.learners.linear import outputs_last
 from coopfit.model import conformal
-from coopfit.objective.families.classes import class_outcome, probabilities
-
-_FEWEST_PER_CLASS = 3
+from coopfit.model.summary import Trained
+from coopfit.objective.families.classes import probabilities
+from coopfit.training.responses import Classes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -36,7 +33,8 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         One learner for all views, or a dict by view, in which an unnamed view gets the lasso. A
         learner is a name, `coopfit.learner(name, **options)`, or any object with `fit` and
         `predict`. See docs/learners.md. `"auto"` blends lassos, kernels and trees, whatever
-        `select` is, and usually predicts best. See docs/method.md#automatic-learners.
+        `select` is, and usually predicts best. `coopfit.learner("auto", extra=[...])` adds further
+        learners to that blend. See docs/method.md#automatic-learners.
     rho : float, list of float or "auto", default="auto"
         The weight of agreement. A number is fixed; a list or `"auto"` is cross-validated. See
         docs/method.md#choosing-rho-and-alpha.
@@ -124,8 +122,8 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         The fitted learners by view; a list where each class has its own. They take preprocessed
         columns.
     blend_ : DataFrame or None
-        For a blend or `"auto"`, each candidate's `weight`. `history_` and `learners_` describe the
-        heaviest.
+        For a blend or `"auto"`, each candidate's `weight`. `history_` and `learners_` are then
+        those of the heaviest candidate alone, and `coef_` is that of the whole blend.
     path_ : LinearPath or None
         The direct solver's path at the chosen rho.
     family_ : str
@@ -149,38 +147,12 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
     _kind: ClassVar[str] = "classifier"
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
 
-    def _coded(self, samples: Samples) -> Samples:
-        y, given = samples.y, dict(samples.fit_params)
-        outcome = class_outcome(column_or_1d(y, warn=True) if np.shape(y)[1:] == (1,) else y)
-        labels = self.classes_ = np.asarray(outcome.labels)
-        if labels.dtype.kind in "fc" and (finite_numbers(labels, "y") % 1).any():
-            raise InputError(
-                f"Unknown label type: y looks continuous ({listed(labels, 3)}). "
-                "Use CooperativeRegressor, or give the classes as text or whole numbers."
-            )
-        if len(rare := labels[np.bincount(outcome.values) < _FEWEST_PER_CLASS]):
-            warn(
-                f"The class {listed(rare)} has fewer than {_FEWEST_PER_CLASS} samples, too few to "
-                "learn or to cross-validate. Merge it with another class, or leave it out."
-            )
-        if self.class_weight is not None:
-            weight = finite_numbers(given.get("sample_weight", np.ones(len(y))), "sample_weight")
-            totals = np.bincount(outcome.values, weight)
-            given["sample_weight"] = weight * self._class_weights(totals)[outcome.values]
-        return Samples(samples.X, y, given, outcome)
+    def _response(self) -> Classes:
+        return Classes(self.class_weight)
 
-    def _class_weights(self, totals: np.ndarray) -> np.ndarray:
-        if not isinstance(self.class_weight, Mapping):
-            one_of("class_weight", self.class_weight, ["balanced"])
-            return totals.mean() / np.where(totals > 0, totals, 1)
-        labels = self.classes_.tolist()
-        unknown = [label for label in self.class_weight if label not in labels]
-        if unknown and not all(label in self.class_weight for label in labels):
-            hint = did_you_mean(unknown[0], labels)
-            raise InputError(f"class_weight names {unknown[0]!r}, which is not in y. {hint}")
-        return np.array(
-            [one_strength(self.class_weight.get(k, 1), "A class_weight") for k in labels]
-        )
+    def _adopt(self, trained: Trained, provenance: dict[str, Any] | None = None) -> None:
+        super()._adopt(trained, provenance)
+        self.classes_ = np.asarray(trained.model.classes)
 
     def decision_function(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The log odds of `classes_[1]`; or, with more classes, a score for each.
@@ -197,7 +169,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         ndarray of shape (samples,) or (samples, classes)
             In the order of `Views(X).ids`.
         """
-        return outputs_last(self._link(X, offset))
+        return outputs_last(self._predicted(X, offset).link)
 
     def predict_proba(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The probability of each of `classes_`.
@@ -214,7 +186,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         ndarray of shape (samples, classes)
             In the order of `Views(X).ids`.
         """
-        return probabilities(self._link(X, offset))
+        return probabilities(self._predicted(X, offset).link)
 
     def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The likeliest label.
@@ -255,8 +227,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         ndarray of shape (samples, classes)
             True for each plausible one of `classes_`, in the order of `Views(X).ids`.
         """
-        link, present = self._link_and_present(X, offset)
-        return conformal.sets(self._model, link, present, level)
+        return conformal.sets(self._model, self._predicted(X, offset), level)
 
     def score(
         self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None
@@ -277,7 +248,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         float
             The weighted share of samples whose label is predicted.
         """
-        samples, weight = self._scored(X, y, sample_weight)
+        samples = self._scored(X, y, sample_weight=sample_weight)
         labels = one_column(samples.y, "y")
         codes = places_among(labels, self.classes_)
         if (codes < 0).any():
@@ -286,4 +257,4 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
                 f"model was trained on the classes {listed(self.classes_, 10)}."
             )
         predicted = places_among(self.predict(samples.X), self.classes_)
-        return accuracy_score(codes, predicted, sample_weight=weight)
+        return accuracy_score(codes, predicted, sample_weight=samples.weight)

@@ -40,8 +40,5 @@ def load(path: str | PathLike[str], trust: bool = False) -> Estimator:
     """
     with reading(path, trust) as saved:
         estimator = {each._kind: each for each in _CLASSES}[saved.kind](**saved.options)
-        for name, value in saved.attributes.items():
-            setattr(estimator, name, value)
-        estimator.learners_, estimator.path_ = saved.learners, saved.path
-        estimator._adopt(saved.model)
+        estimator._adopt(saved.trained, saved.provenance)
         return estimator

@@ -7,21 +7,28 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from coopfit.data.gather import gather
+from coopfit.data.novelty import warn_of_unlabelled
 from coopfit.data.outcome import FamilyName, Outcome
 from coopfit.data.samples import Samples
+from coopfit.data.training_set import TrainingSet
 from coopfit.errors import InputError, one_of, warn
-from coopfit.estimators import options, types
-from coopfit.estimators.inputs import gather
-from coopfit.estimators.training_data import training_set, warn_of_unlabelled
-from coopfit.learners.linear import LinearLearner
-from coopfit.linear.grid import AlphaGrid
+from coopfit.estimators import types
+from coopfit.learners.linear import LinearLearner, penalty_of
+from coopfit.linear.columns import FoldColumns
+from coopfit.linear.grid import AlphaGrid, alpha_grid
+from coopfit.linear.paths import coefficients, descend, open_path
 from coopfit.linear.penalty import strengths
-from coopfit.linear.result import LinearPath, in_order
+from coopfit.linear.problem import Problem
+from coopfit.linear.result import LinearPath, fitted_path, in_order
 from coopfit.objective.families import FAMILIES, numeric_outcome, with_parameter
-from coopfit.objective.families.custom import CustomFamily
-from coopfit.selection.candidates import Candidate, Settings
-from coopfit.selection.direct import DirectSearch
+from coopfit.objective.families.custom import CUSTOM, CustomFamily
+from coopfit.objective.objective import NullModel
+from coopfit.selection.direct import linear_problem
 from coopfit.selection.workers import one_thread
+from coopfit.training import checks
+from coopfit.training.grid import agreement_of
+from coopfit.training.train import check_outcome
 
 
 def linear_path(
@@ -113,31 +120,43 @@ def linear_path(
     >>> path.coef.shape, bool(path.coef[0].any())
     ((100, 100), False)
     """
-    given = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
-    labelled = gather(X, y, given | {"unlabeled": unlabeled}, views)
-    outcome = with_parameter(_outcome(labelled, family, ties), family_parameter)
-    if (parameter := FAMILIES[outcome.family].parameter) and outcome.parameter is None:
-        raise InputError(
-            f"A path for family={family!r} needs its {parameter.name} as `family_parameter`. "
-            "CooperativeRegressor estimates one."
-        )
-    samples = training_set(replace(labelled, outcome=outcome))
-    widths = {view: encoder.n_features for view, encoder in samples.encoders.items()}
-    factor = _split("penalty_factor", penalty_factor, widths)
-    lower, upper = _split("lower", lower, widths), _split("upper", upper, widths)
-    learners = {
-        view: LinearLearner(None, l1_ratio, factor.get(view), lower.get(view), upper.get(view))
-        for view in sorted(widths)
+    given = {
+        "sample_weight": sample_weight,
+        "offset": offset,
+        "strata": strata,
+        "unlabeled": unlabeled,
     }
-    candidate = Candidate("path", options.one_strength(rho, "rho"), learners)
-    options.check_limits(tol, max_iter)
-    tied = options.agreement_of(samples.encoders, pair_weights, paired, rho_paired)
+    known = FAMILIES.get(family) if isinstance(family, str) else None
+    labelled = gather(X, y, given, views, censored=known is not None and known.censored)
+    labelled = replace(labelled, coded=_outcome(labelled, family, ties, family_parameter))
+    samples = TrainingSet.of(labelled)
+    check_outcome(labelled)
+    widths = {view: encoder.n_features for view, encoder in samples.encoders.items()}
+    factors = _by_view("penalty_factor", penalty_factor, widths)
+    lowers = _by_view("lower", lower, widths)
+    uppers = _by_view("upper", upper, widths)
+    penalties = {}
+    for view in sorted(widths):
+        own = LinearLearner(None, l1_ratio, factors.get(view), lowers.get(view), uppers.get(view))
+        # A path follows the formula as it stands, whatever the outcome's unit.
+        penalties[view] = replace(penalty_of(own, samples.encoders[view]), unit_free=False)
+    agreement = agreement_of(
+        samples.encoders,
+        checks.pair_weights_of(pair_weights, widths),
+        checks.paired_of(paired, widths),
+        checks.one_strength(rho_paired, "rho_paired"),
+    )
+    rho = checks.one_strength(rho, "rho")
+    wanted = None if alphas is None else strengths(alphas, "alphas")
     with one_thread():
         whole = samples.fold()
-        warn_of_unlabelled(samples, whole.preparation)
-        search = DirectSearch(whole, Settings(tied, tol, max_iter, seed=0, adapts_penalties=False))
-        wanted = None if alphas is None else strengths(alphas, "alphas")
-        path, result = search.trace(candidate, _grid(search, candidate, wanted))
+        warn_of_unlabelled(whole, used={})
+        problem = linear_problem(FoldColumns(whole), NullModel.of(whole), penalties, rho, agreement)
+        grid = _grid(problem, wanted)
+        path = open_path(problem, checks.one_strength(tol, "tol"), checks.iterations_of(max_iter))
+        for _ in descend([path], grid.alphas):
+            pass
+        result = fitted_path(whole, grid.common, coefficients(path))
     if not path.converged:
         message = (
             f"The path did not converge within max_iter={max_iter}. Raise it, or the least alpha."
@@ -146,32 +165,48 @@ def linear_path(
     return result if wanted is None else in_order(result, np.argsort(np.argsort(-wanted)))
 
 
-def _outcome(samples: Samples, family: Any, ties: str) -> Outcome:
-    strata = samples.fit_params.get("strata")
-    if family == "cox":
-        return FAMILIES[family].outcome(samples.y, strata, ties)
-    if strata is not None:
+def _outcome(
+    samples: Samples, family: str | CustomFamily, ties: str, parameter: float | None
+) -> Outcome:
+    known = CUSTOM
+    if isinstance(family, str):
+        known = FAMILIES[one_of("family", family, [n for n in FAMILIES if n != CUSTOM.name])]
+    if known.censored:
+        outcome = known.outcome(samples.y, samples.strata, ties)
+    elif samples.strata is not None:
         raise InputError(f"`strata` belong to survival times, and not to family={family!r}.")
-    if not isinstance(family, str):
-        return numeric_outcome(samples.y, family, None)
-    named = [name for name in FAMILIES if name != "custom"]
-    return FAMILIES[one_of("family", family, named)].outcome(samples.y)
+    elif known is CUSTOM:
+        outcome = numeric_outcome(samples.y, family, None)
+    else:
+        outcome = known.outcome(samples.y)
+    outcome = with_parameter(outcome, parameter)
+    if known.parameter is not None and outcome.parameter is None:
+        raise InputError(
+            f"A path for family={family!r} needs its {known.parameter.name} as `family_parameter`. "
+            "CooperativeRegressor estimates one."
+        )
+    return outcome
 
 
-def _grid(search: DirectSearch, candidate: Candidate, alphas: np.ndarray | None) -> AlphaGrid:
+def _grid(problem: Problem, alphas: np.ndarray | None) -> AlphaGrid:
     if alphas is None:
-        grid = search.grid(candidate)
+        grid = alpha_grid(problem)
         return grid._replace(common=np.nan_to_num(grid.common))
     falling = -np.sort(-alphas)
-    return AlphaGrid(np.outer(falling, np.ones(len(candidate.views))), falling)
+    return AlphaGrid(np.outer(falling, np.ones(len(problem.penalties))), falling)
 
 
-def _split(option: str, value: Any, widths: dict[str, int]) -> dict[str, Any]:
+def _by_view(
+    option: str, value: types.Numbers | Mapping[str, Any] | None, widths: dict[str, int]
+) -> dict[str, Any]:
     if isinstance(value, Mapping):
-        return options.by_view(option, value, widths)
-    if not np.ndim(value):
+        return checks.by_view(option, value, widths)
+    entries = np.asarray(value)
+    if not entries.ndim:
         return dict.fromkeys(widths, value)
     ends = np.cumsum(list(widths.values()))
-    if len(value) != ends[-1]:
-        raise InputError(f"{option} has {len(value)} entries for {ends[-1]} features in all views.")
-    return dict(zip(widths, np.split(np.asarray(value), ends[:-1]), strict=True))
+    if len(entries) != ends[-1]:
+        raise InputError(
+            f"{option} has {len(entries)} entries for {ends[-1]} features in all views."
+        )
+    return dict(zip(widths, np.split(entries, ends[:-1]), strict=True))

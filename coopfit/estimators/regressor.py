@@ -7,17 +7,17 @@ import numpy as np
 from sklearn import model_selection
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
-from sklearn.utils.validation import column_or_1d
+from sklearn.utils import Tags
 
-from coopfit.data.outcome import Outcome, finite_numbers
-from coopfit.data.samples import Samples
+from coopfit.data.outcome import finite_numbers
 from coopfit.errors import InputError
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
 from coopfit.model import conformal
-from coopfit.model.fitted import FittedModel
-from coopfit.objective.families import FAMILIES, inverse_link, names_of, numeric_outcome
+from coopfit.model.summary import Trained
+from coopfit.objective.families import inverse_link, names_of
 from coopfit.objective.families.custom import CustomFamily
+from coopfit.training.responses import Numbers
 
 _BY_CLASS = (
     model_selection.StratifiedKFold,
@@ -40,7 +40,8 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         One learner for all views, or a dict by view, in which an unnamed view gets the lasso. A
         learner is a name, `coopfit.learner(name, **options)`, or any object with `fit` and
         `predict`. See docs/learners.md. `"auto"` blends lassos, kernels and trees, whatever
-        `select` is, and usually predicts best. See docs/method.md#automatic-learners.
+        `select` is, and usually predicts best. `coopfit.learner("auto", extra=[...])` adds further
+        learners to that blend. See docs/method.md#automatic-learners.
     rho : float, list of float or "auto", default="auto"
         The weight of agreement. A number is fixed; a list or `"auto"` is cross-validated. See
         docs/method.md#choosing-rho-and-alpha.
@@ -130,8 +131,8 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         The fitted learners by view; a list where each class has its own. They take preprocessed
         columns.
     blend_ : DataFrame or None
-        For a blend or `"auto"`, each candidate's `weight`. `history_` and `learners_` describe the
-        heaviest.
+        For a blend or `"auto"`, each candidate's `weight`. `history_` and `learners_` are then
+        those of the heaviest candidate alone, and `coef_` is that of the whole blend.
     path_ : LinearPath or None
         The direct solver's path at the chosen rho.
     family_ : str
@@ -158,19 +159,18 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
     family: types.NumericFamily | CustomFamily = "gaussian"
     family_parameter: float | None = None
 
-    def _outcome(self, samples: Samples) -> Outcome:
+    def _response(self) -> Numbers:
         if isinstance(self.cv, _BY_CLASS):
             raise InputError(
                 f"cv={type(self.cv).__name__} stratifies by class, and y holds numbers. "
                 "Give a number of folds, KFold or GroupKFold."
             )
-        y = column_or_1d(samples.y, warn=True) if np.shape(samples.y)[1:] == (1,) else samples.y
-        return numeric_outcome(y, self.family, self.family_parameter)
+        return Numbers(self.family, self.family_parameter)
 
-    def _adopt(self, model: FittedModel) -> None:
-        super()._adopt(model)
-        has_one = FAMILIES[self.family_].parameter is not None
-        self.family_parameter_: float | None = model.family_parameter if has_one else None
+    def _adopt(self, trained: Trained, provenance: dict[str, Any] | None = None) -> None:
+        super()._adopt(trained, provenance)
+        parameter = trained.model.family_parameter
+        self.family_parameter_: float | None = parameter if isinstance(parameter, float) else None
 
     def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The expected outcome.
@@ -187,7 +187,7 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         ndarray of shape (samples,)
             In the order of `Views(X).ids`.
         """
-        link = self._link(X, offset)
+        link = self._predicted(X, offset).link
         return inverse_link(self.family_, self._model.family_parameter, link)[0]
 
     def predict_interval(
@@ -211,8 +211,7 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         ndarray of shape (samples, 2)
             The lower and the upper limit, in the order of `Views(X).ids`.
         """
-        link, present = self._link_and_present(X, offset)
-        return conformal.intervals(self._model, self.family_, link, present, level)
+        return conformal.intervals(self._model, self._predicted(X, offset), level)
 
     def score(
         self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None
@@ -233,12 +232,11 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         float
             1 is perfect, and 0 is no better than the mean of y.
         """
-        samples, weight = self._scored(X, y, sample_weight)
-        return r2_score(
-            finite_numbers(samples.y, "y"), self.predict(samples.X), sample_weight=weight
-        )
+        samples = self._scored(X, y, sample_weight=sample_weight)
+        observed = finite_numbers(samples.y, "y")
+        return r2_score(observed, self.predict(samples.X), sample_weight=samples.weight)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = self.family in (*names_of("count"), "gamma")
         return tags

@@ -1,23 +1,22 @@
 """Cooperative learning for censored survival times."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from coopfit.data.labels import places_among, spelling
-from coopfit.data.outcome import Outcome, days, finite_numbers, one_column
+from coopfit.data.gather import for_views
+from coopfit.data.labels import places_among
+from coopfit.data.outcome import days, finite_numbers, one_column
 from coopfit.data.samples import Samples
-from coopfit.data.training_set import TrainingSet
+from coopfit.data.views import Views
 from coopfit.errors import InputError, listed
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
-from coopfit.estimators.inputs import for_views
-from coopfit.model.fitted import FittedModel
+from coopfit.model.fitted import BaselineHazards
 from coopfit.objective import censored
-from coopfit.objective.families.cox import COX, Cox
-from coopfit.objective.families.follow_up import by_subject, warn_of_untied
+from coopfit.training.responses import SurvivalTimes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -35,7 +34,8 @@ class CooperativeSurvival(Cooperative):
         One learner for all views, or a dict by view, in which an unnamed view gets the lasso. A
         learner is a name, `coopfit.learner(name, **options)`, or any object with `fit` and
         `predict`. See docs/learners.md. `"auto"` blends lassos, kernels and trees, whatever
-        `select` is, and usually predicts best. See docs/method.md#automatic-learners.
+        `select` is, and usually predicts best. `coopfit.learner("auto", extra=[...])` adds further
+        learners to that blend. See docs/method.md#automatic-learners.
     rho : float, list of float or "auto", default="auto"
         The weight of agreement. A number is fixed; a list or `"auto"` is cross-validated. See
         docs/method.md#choosing-rho-and-alpha.
@@ -121,8 +121,8 @@ class CooperativeSurvival(Cooperative):
         The fitted learners by view; a list where each class has its own. They take preprocessed
         columns.
     blend_ : DataFrame or None
-        For a blend or `"auto"`, each candidate's `weight`. `history_` and `learners_` describe the
-        heaviest.
+        For a blend or `"auto"`, each candidate's `weight`. `history_` and `learners_` are then
+        those of the heaviest candidate alone, and `coef_` is that of the whole blend.
     path_ : LinearPath or None
         The direct solver's path at the chosen rho.
     family_ : str
@@ -189,35 +189,24 @@ class CooperativeSurvival(Cooperative):
         self
             The fitted estimator.
         """
-        given = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
-        unlabelled = {"unlabeled": unlabeled, "unlabeled_groups": unlabeled_groups}
-        return self._fit(X, y, given | unlabelled | {"strata": strata})
+        return self._fit(
+            X,
+            y,
+            sample_weight=sample_weight,
+            groups=groups,
+            offset=offset,
+            unlabeled=unlabeled,
+            unlabeled_groups=unlabeled_groups,
+            strata=strata,
+        )
 
-    def _outcome(self, samples: Samples) -> Outcome:
-        return COX.outcome(samples.y, samples.fit_params.get("strata"), self.ties, samples.groups)
+    def _response(self) -> SurvivalTimes:
+        return SurvivalTimes(self.ties)
 
-    def _coded(self, samples: Samples) -> Samples:
-        outcome, given = self._outcome(samples), samples.fit_params
-        if samples.groups is None:
-            warn_of_untied(outcome)
-        if str(self.scoring).lower() == "uno_concordance":
-            _refuse_late_entry(outcome, "scoring='uno_concordance'")
-        if outcome.spell is not None:
-            weight = given.get("sample_weight", np.ones(len(outcome)))
-            weight = finite_numbers(weight, "sample_weight", negative=False)
-            outcome, weight = by_subject(outcome, weight)
-            given = given | {"sample_weight": weight}
-        return Samples(samples.X, samples.y, given, outcome)
-
-    def _after_fit(self, model: FittedModel, samples: TrainingSet, link: np.ndarray) -> None:
-        rows = np.flatnonzero(samples.weight[: len(samples.outcome)])
-        loss = Cox(samples.outcome.take(rows), samples.weight[rows])
-        curves = loss.baseline(link + samples.offset[:, rows])
-        if samples.outcome.labels is not None:
-            model.strata = [spelling(label) for label in samples.outcome.labels]
-        model.in_days = samples.outcome.in_days
-        codes = range(len(model.strata or [None]))
-        model.baselines = [np.array(curves.get(code, ((), ()))) for code in codes]
+    @property
+    def _hazards(self) -> BaselineHazards:
+        assert self._model.hazards is not None
+        return self._model.hazards
 
     def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         """The risk score: the log hazard ratio against an average training sample.
@@ -234,7 +223,7 @@ class CooperativeSurvival(Cooperative):
         ndarray of shape (samples,)
             In the order of `Views(X).ids`.
         """
-        return self._link(X, offset)[0]
+        return self._predicted(X, offset).link[0]
 
     def predict_survival(
         self,
@@ -263,29 +252,36 @@ class CooperativeSurvival(Cooperative):
             A row per sample and a column per time.
         """
         views = self._as_views(X)
-        risk, codes = self.predict(views, offset), np.zeros(len(views), int)
-        if (strata is None) != (self._model.strata is None):
-            trained = "without" if self._model.strata is None else "with"
+        risk = self.predict(views, offset)
+        codes = self._stratum_codes(views, strata)
+        curves = self._hazards.curves
+        if times is None:
+            times = np.unique(np.concatenate([events for events, _ in curves]))
+        times = self._in_training_unit(np.atleast_1d(times))
+        survival = censored.survival_at(curves, codes, risk, times)
+        return pd.DataFrame(survival, index=views.ids, columns=times)
+
+    def _stratum_codes(self, views: Views, strata: types.Values | None) -> np.ndarray:
+        known = self._hazards.strata
+        if (strata is None) != (known is None):
+            trained = "without" if known is None else "with"
             raise InputError(
                 f"The model was trained {trained} `strata`, so predict {trained} them."
             )
-        if strata is not None:
-            labels = one_column(for_views(strata, views, "strata"), "strata")
-            codes = places_among(labels, self._model.strata or [])
-            if (codes < 0).any():
-                raise InputError(
-                    f"The stratum {listed(set(labels[codes < 0]))} has no baseline hazard. "
-                    f"The model knows {listed(self._model.strata or [])}."
-                )
-        if times is None:
-            times = np.unique(np.concatenate([events for events, _ in self._model.baselines]))
-        times = self._in_training_unit(np.atleast_1d(times))
-        survival = censored.survival_at(self._model.baselines, codes, risk, times)
-        return pd.DataFrame(survival, index=views.ids, columns=times)
+        if strata is None or known is None:
+            return np.zeros(len(views), int)
+        labels = one_column(for_views(strata, views, "strata"), "strata")
+        codes = places_among(labels, known)
+        if (codes < 0).any():
+            raise InputError(
+                f"The stratum {listed(set(labels[codes < 0]))} has no baseline hazard. "
+                f"The model knows {listed(known)}."
+            )
+        return codes
 
     def _in_training_unit(self, times: np.ndarray) -> np.ndarray:
         durations = days(times)
-        if durations is not None and not self._model.in_days:
+        if durations is not None and not self._hazards.in_days:
             raise InputError(
                 "`times` are durations, but the model was trained on numbers, whose unit it does "
                 "not know. Give `times` as numbers in that unit."
@@ -320,9 +316,9 @@ class CooperativeSurvival(Cooperative):
         float
             1 is perfect, and 0.5 is chance.
         """
-        samples, weight = self._held_out(X, y, sample_weight, strata, offset)
-        risk = self.predict(samples.X, samples.fit_params.get("offset"))
-        return censored.concordance(samples.outcome, risk, weight)
+        samples = self._held_out(X, y, sample_weight=sample_weight, strata=strata, offset=offset)
+        risk = self.predict(samples.X, samples.offset)
+        return censored.concordance(samples.outcome, risk, samples.weight)
 
     def uno_concordance(
         self,
@@ -357,11 +353,11 @@ class CooperativeSurvival(Cooperative):
         float
             1 is perfect, and 0.5 is chance.
         """
-        samples, weight = self._held_out(X, y, sample_weight, strata, offset)
-        _refuse_late_entry(samples.outcome, "Uno's concordance")
-        risk = self.predict(samples.X, samples.fit_params.get("offset"))
+        samples = self._held_out(X, y, sample_weight=sample_weight, strata=strata, offset=offset)
+        censored.refuse_late_entry(samples.outcome, "Uno's concordance")
+        risk = self.predict(samples.X, samples.offset)
         limit = np.inf if tau is None else self._in_training_unit(np.atleast_1d(tau))[0]
-        return censored.uno_concordance(samples.outcome, risk, weight, limit)
+        return censored.uno_concordance(samples.outcome, risk, samples.weight, limit)
 
     def integrated_brier_score(
         self,
@@ -397,9 +393,10 @@ class CooperativeSurvival(Cooperative):
         float
             0 is perfect, and a constant probability of a half has 0.25.
         """
-        samples, weight = self._held_out(X, y, sample_weight, strata, offset)
-        outcome, given = samples.outcome, samples.fit_params
-        _refuse_late_entry(outcome, "The Brier score")
+        samples = self._held_out(X, y, sample_weight=sample_weight, strata=strata, offset=offset)
+        outcome = samples.outcome
+        weight = samples.weight
+        censored.refuse_late_entry(outcome, "The Brier score")
         grid = censored.brier_times(outcome)
         if times is not None:
             grid = np.unique(self._in_training_unit(np.atleast_1d(times)))
@@ -408,21 +405,12 @@ class CooperativeSurvival(Cooperative):
                 f"`times` must lie within these samples' follow-up, which ends at "
                 f"{outcome.values.max():g}: nothing is known of what came later."
             )
-        curves = self.predict_survival(samples.X, grid, given.get("strata"), given.get("offset"))
+        curves = self.predict_survival(samples.X, grid, samples.strata, samples.offset)
         terms = censored.brier_terms(outcome, curves.to_numpy(), weight, grid)
         return float(np.average(terms, weights=weight))
 
     def _held_out(
-        self, X: Any, y: Any, sample_weight: Any, strata: Any, offset: Any
-    ) -> tuple[Samples, np.ndarray]:
-        samples, weight = self._scored(X, y, sample_weight, strata=strata, offset=offset)
-        samples = replace(samples, outcome=self._outcome(samples))
-        return samples, np.ones(len(samples.X)) if weight is None else weight
-
-
-def _refuse_late_entry(outcome: Outcome, what: str) -> None:
-    if outcome.start is not None:
-        raise InputError(
-            f"{what} needs every row to be followed from time 0, and y has later start times. "
-            "Harrell's concordance and the deviance allow those."
-        )
+        self, X: types.Data, y: types.Values, **per_sample: types.Values | None
+    ) -> Samples:
+        samples = self._scored(X, y, **per_sample)
+        return replace(samples, coded=self._response().outcome(samples))

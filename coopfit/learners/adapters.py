@@ -81,7 +81,7 @@ def takes_sparse(learner: Learner) -> bool:
     return tags is not None and tags.input_tags.sparse
 
 
-def declares_ordered_columns(learner: str | Learner) -> bool:
+def declares_ordered_columns(learner: object) -> bool:
     """Whether it says that the order of the columns has a meaning, as in an image or a series.
 
     Its view is then no table, to be fused with others or to have features picked from it. A

@@ -36,3 +36,6 @@ class Recipe(Protocol):
 
     def learner_for(self, kind: ViewKind, shape: tuple[int, ...]) -> Learner:
         """The learner of an image or a series, which that view has in every kind of model."""
+
+    def check_options(self) -> None:
+        """Raise an `InputError` for options that no data could suit."""

@@ -346,21 +346,22 @@ def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
 
 
 def descend(
-    paths: Sequence[Path], alphas: np.ndarray, ahead: int = STEPS_PER_CHECK, each: Mapper = map
+    paths: Sequence[Path], alphas: np.ndarray, per_check: int = STEPS_PER_CHECK, each: Mapper = map
 ) -> Iterator[list[Contributions]]:
     """Advance the paths of one problem's folds together; yield their contributions by batches.
 
-    The KKT conditions are checked after every `ahead` steps. Alphas that lie far apart each bring
-    in many variables, and are best checked one by one. `each` may solve the folds side by side.
+    The KKT conditions are checked after every `per_check` steps. Alphas that lie far apart each
+    bring in many variables, and are best checked one by one. `each` may solve the folds side by
+    side.
     """
-    batch_size = ahead
+    batch_size = per_check
     if isinstance(paths[0], GramPath):  # it has no checks to do
-        batch_size = 2 * ahead
+        batch_size = 2 * per_check
     # The first steps have few variables, so a check costs more there than a step done twice.
-    starts = [start for start in range(0, len(alphas), batch_size) if start != ahead]
+    starts = [start for start in range(0, len(alphas), batch_size) if start != per_check]
     for start, end in pairwise([*starts, len(alphas)]):
         batch = alphas[start:end]
-        next_end = min(end + ahead, len(alphas))
+        next_end = min(end + per_check, len(alphas))
         next_alphas = alphas[next_end - 1]
         for path in paths:
             path.begin(batch, next_alphas)

@@ -186,13 +186,15 @@ class Penalty:
 def check_penalty(where: str, alpha: ArrayLike | None, l1_ratio: float) -> np.ndarray | None:
     """Check the options that do not depend on the data, and return the alphas."""
     if not isinstance(l1_ratio, Real) or not 0 <= float(l1_ratio) <= 1:
-        raise InputError(f"{where}: l1_ratio must be from 0 to 1, not {l1_ratio!r}.")
+        raise InputError(
+            f"{where}: l1_ratio must be from 0 to 1, not {l1_ratio!r}.", option="l1_ratio"
+        )
     if alpha is None:
         return None
-    return strengths(alpha, f"{where}: alpha")
+    return strengths(alpha, f"{where}: alpha", "alpha")
 
 
-def strengths(values: ArrayLike, what: str) -> np.ndarray:
+def strengths(values: ArrayLike, what: str, option: str | None = None) -> np.ndarray:
     """A number or a list of numbers, each finite and at least 0, as an array."""
     try:
         array = np.atleast_1d(np.asarray(values, dtype=float))
@@ -200,7 +202,8 @@ def strengths(values: ArrayLike, what: str) -> np.ndarray:
         array = np.array([np.nan])  # which is refused below
     if array.ndim > 1 or not array.size or not (np.isfinite(array) & (array >= 0)).all():
         raise InputError(
-            f"{what} must be a number of at least 0 or a list of them, not {values!r}."
+            f"{what} must be a number of at least 0 or a list of them, not {values!r}.",
+            option=option,
         )
     return array
 

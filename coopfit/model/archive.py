@@ -20,9 +20,12 @@ from coopfit.learners import registry
 from coopfit.learners.adapters import options_of
 from coopfit.learners.linear import LinearLearner
 from coopfit.learners.protocols import Storable
+from coopfit.learners.recipe import Recipe
 from coopfit.objective.families.custom import CustomFamily
 
 DOCUMENT = "model.json"
+#: The format's name for a `LinearLearner` itself, which no plugin registers.
+_PLAIN_LINEAR = "elastic_net"
 # Parsed JSON takes many times its size, so the document has tighter limits than the arrays.
 _TRUSTED_DOCUMENT = 16 * 2**20
 _DOCUMENT_EXPANSION = 100
@@ -43,7 +46,7 @@ class Packer:
         self.members[name] = content
         return name
 
-    def pack(self, value: Any) -> Any:
+    def pack(self, value: object) -> Any:
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
@@ -62,7 +65,7 @@ class Packer:
             return {"$dict": [self.pack(list(item)) for item in value.items()]}
         return self._pack_bulk(value)
 
-    def _pack_bulk(self, value: Any) -> Any:
+    def _pack_bulk(self, value: object) -> Any:
         if isinstance(value, bytes | bytearray):
             return {"$bytes": self._member(bytes(value), "bin")}
         if isinstance(value, np.ndarray) and value.dtype.hasobject:
@@ -74,19 +77,23 @@ class Packer:
         if sparse.issparse(value):
             rows = sparse.csr_array(value)
             return {"$sparse": self.pack([rows.data, rows.indices, rows.indptr, rows.shape])}
-        if hasattr(value, "fit") and hasattr(value, "predict"):
+        if isinstance(value, Recipe) or (hasattr(value, "fit") and hasattr(value, "predict")):
             return self.learner(value, fitted=False)
         if isinstance(value, CustomFamily):
             return {"$family": self._pickled(value, "family", "Make it picklable.")}
         raise Unstorable(type(value).__name__)
 
-    def learner(self, learner: Any, *, fitted: bool) -> Any:
+    def learner(self, learner: object, *, fitted: bool) -> Any:
         """By registered name, options and state if it has them; otherwise as a pickle."""
-        name = "elastic_net" if type(learner) is LinearLearner else registry.name_of(learner)
-        given = options_of(learner) if name and isinstance(learner, Storable) else None
+        name = _PLAIN_LINEAR if type(learner) is LinearLearner else registry.name_of(learner)
+        given = options_of(learner) if name and isinstance(learner, Storable | Recipe) else None
         if given is not None:
             try:
-                state = self.pack(learner.get_state()) if fitted else None
+                state = (
+                    self.pack(learner.get_state())
+                    if fitted and isinstance(learner, Storable)
+                    else None
+                )
                 options = self.pack(given)
                 return {"$learner": {"name": name, "options": options, "state": state}}
             except Unstorable:
@@ -94,14 +101,14 @@ class Packer:
         mend = "Make it picklable, or register it as a plugin with get_state and set_state."
         return {"$pickle": self._pickled(learner, "learner", mend)}
 
-    def _pickled(self, value: Any, what: str, mend: str) -> list[str]:
+    def _pickled(self, value: object, what: str, mend: str) -> list[str]:
         kind = type(value).__name__
         try:
             return [kind, self._member(cloudpickle.dumps(value), "pickle")]
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(f"The {what} {kind} cannot be saved ({error}). {mend}") from error
 
-    def write(self, document: Any, path: Path) -> None:
+    def write(self, document: dict[str, Any], path: Path) -> None:
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.writestr(DOCUMENT, json.dumps(document, allow_nan=False))
             for name, content in self.members.items():
@@ -117,7 +124,9 @@ class Unpacker:
 
     def __init__(self, archive: zipfile.ZipFile, size: int, trust: bool) -> None:
         """`size` is that of the file, in bytes."""
-        self.archive, self.trust, self._size = archive, trust, size
+        self.archive = archive
+        self.trust = trust
+        self._size = size
         self._allowed = min(limits.BYTES, max(limits.TRUSTED_BYTES, limits.EXPANSION * size))
         self._unpacked = 0
 
@@ -143,7 +152,7 @@ class Unpacker:
         with self.archive.open(member) as content:
             return content.read(member.file_size)  # a bare `read` inflates past the stated size
 
-    def unpack(self, value: Any) -> Any:
+    def unpack(self, value: object) -> Any:
         if isinstance(value, list):
             return [self.unpack(each) for each in value]
         if not isinstance(value, dict):
@@ -168,7 +177,8 @@ class Unpacker:
         return readers[kind](self.unpack(value[kind]))
 
     def _array(self, name: str) -> np.ndarray:
-        member, npy = self._counted(name), np.lib.format
+        member = self._counted(name)
+        npy = np.lib.format
         with self.archive.open(member) as content:
             first = npy.read_magic(content) == (1, 0)
             read_header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0

@@ -9,15 +9,16 @@ from scipy import sparse
 
 from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, stacked
 from coopfit.data.encoding import Encoder, Matrix
+from coopfit.data.one_table import TableLayout
 from coopfit.data.preparation import Preparation
 from coopfit.errors import InputError
 from coopfit.io import limits
 from coopfit.io.source import ViewOptions
 from coopfit.learners.protocols import Storable
-from coopfit.model.fitted import FittedModel
+from coopfit.model.fitted import BaselineHazards, FittedModel
 from coopfit.model.out_of_fold import OutOfFold
 from coopfit.objective.families import FAMILIES
-from coopfit.objective.families.custom import CustomFamily
+from coopfit.objective.families.custom import CUSTOM, CustomFamily
 
 #: By the kind of a family, the estimator that has it.
 _ESTIMATORS = {
@@ -29,19 +30,20 @@ _ESTIMATORS = {
 _FORMS = ("dense", "any", "shaped", "frame")
 
 
-def require(holds: Any, what: str) -> None:
+def require(holds: object, what: str) -> None:
     if not holds:
         raise InputError(f"it is damaged in {what}. Copy it again, or save the model again.")
 
 
-def check_model(model: FittedModel, kind: str, attributes: dict[str, Any]) -> None:
-    outputs, views = _outputs(kind, attributes), len(model.encoders)
+def check_model(model: FittedModel, kind: str) -> None:
+    outputs = _outputs(kind, model)
+    views = len(model.encoders)
     for view, encoder in model.encoders.items():
         _check_encoder(encoder, model.preparations[view])
     require(_is_finite(model.intercept, outputs, 1), "the intercept")
-    moments = model.moments
-    sound = _is_finite(moments, views, views) and min(np.diag(moments)) >= 0
-    require(sound and np.allclose(moments, moments.T), "the covariance of the contributions")
+    covariance = model.covariance
+    sound = _is_finite(covariance, views, views) and min(np.diag(covariance)) >= 0
+    require(sound and np.allclose(covariance, covariance.T), "the covariance of the contributions")
     for term in model.terms:
         require(term.slot is None or term.slot in model.encoders, "the view of a term")
         if isinstance(term, LinearTerm):
@@ -50,21 +52,22 @@ def check_model(model: FittedModel, kind: str, attributes: dict[str, Any]) -> No
             require(sound, f"the coefficients of view {term.view!r}")
         else:
             _check_learners(term, model, outputs)
-    flags = model.needs_offset, model.in_days
-    require(all(isinstance(flag, bool) for flag in flags), "the attributes")
+    require(isinstance(model.needs_offset, bool), "the attributes")
     if model.layout is not None:
-        _check_layout(model, attributes["n_features_in_"])
-    if kind == "survival":
-        _check_baselines(model)
-    _check_family_parameter(model.family_parameter, attributes["family_"])
+        _check_layout(model.layout, model)
+    if model.hazards is not None:
+        _check_hazards(model.hazards)
+    _check_family_parameter(model)
     if isinstance(model.out_of_fold, OutOfFold):
-        _check_out_of_fold(model.out_of_fold, model, attributes)
-    _check_provenance(model.provenance)
+        _check_out_of_fold(model.out_of_fold, model)
 
 
 def check_path(path: dict[str, Any], model: FittedModel) -> None:
-    alphas, views, coef = path["alphas"], path["views"], path["coef"]
-    outputs, steps = len(model.intercept), len(alphas)
+    alphas = path["alphas"]
+    views = path["views"]
+    coef = path["coef"]
+    outputs = len(model.intercept)
+    steps = len(alphas)
     require(_are_names(views) and isinstance(alphas, np.ndarray) and alphas.ndim == 1, "the path")
     width = sum(model.encoders[view].n_features for view in views)
     require(sparse.issparse(coef) and coef.shape == (steps * outputs, width), "the path")
@@ -72,40 +75,44 @@ def check_path(path: dict[str, Any], model: FittedModel) -> None:
     require(_is_finite(path["intercept"], *shape) and np.isfinite(coef.data).all(), "the path")
 
 
-def _is_finite(values: Any, *shape: int) -> bool:
+def _is_finite(values: object, *shape: int) -> bool:
     """An array of finite floats of this shape."""
     if not isinstance(values, np.ndarray) or values.dtype.kind != "f" or values.shape != shape:
         return False
     return bool(np.isfinite(values).all())
 
 
-def _are_places(values: Any, count: int) -> bool:
+def _are_places(values: object, count: int) -> bool:
     """An array of positions among `count` things."""
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "iu" or values.ndim != 1:
         return False
     return bool(((values >= 0) & (values < count)).all())
 
 
-def _are_names(names: Any) -> bool:
+def _are_names(names: object) -> bool:
     """A list of distinct texts."""
     return isinstance(names, list) and {*map(type, names)} <= {str} and len({*names}) == len(names)
 
 
-def _outputs(kind: str, attributes: dict[str, Any]) -> int:
+def _outputs(kind: str, model: FittedModel) -> int:
     """The number of linear predictors, once the estimator, family and classes agree."""
-    family = FAMILIES[attributes["family_"]]
+    family = FAMILIES[model.family]
     require(_ESTIMATORS[family.kind] == kind, "the family")
-    if kind != "classifier":
+    if not family.has_classes:
         return 1
-    classes = attributes["classes_"]
-    sound = isinstance(classes, np.ndarray) and classes.ndim == 1 and not pd.isna(classes).any()
-    require(sound and 2 <= len(classes) == len(set(classes.tolist())), "the classes")
-    require((len(classes) == 2) == (family.name == "binomial"), "the classes")
-    return 1 if len(classes) == 2 else len(classes)
+    require(isinstance(model.classes, np.ndarray) and model.classes.ndim == 1, "the classes")
+    classes = np.asarray(model.classes)
+    require(not pd.isna(classes).any(), "the classes")
+    require(2 <= len(classes) == len(set(classes.tolist())), "the classes")
+    link_for_each = family.loss.shift_invariant
+    require(link_for_each == (len(classes) > 2), "the classes")
+    return len(classes) if link_for_each else 1
 
 
 def _check_encoder(encoder: Encoder, learned: Preparation) -> None:
-    where, shape, columns = f"view {encoder.name!r}", encoder.shape, encoder.columns
+    where = f"view {encoder.name!r}"
+    shape = encoder.shape
+    columns = encoder.columns
     require(isinstance(encoder.name, str), f"the name of {where}")
     sound = isinstance(shape, tuple) and all(type(size) is int and size > 0 for size in shape)
     require(sound and shape and math.prod(shape) <= len(learned.mean), f"the shape of {where}")
@@ -133,7 +140,8 @@ def _check_learners(term: LearnerTerm, model: FittedModel, outputs: int) -> None
     require(term.columns and (term.slot is None or [*term.columns] == [term.slot]), what)
     average = {}
     for view, columns in term.columns.items():
-        encoder, learned = model.encoders[view], model.preparations[view]
+        encoder = model.encoders[view]
+        learned = model.preparations[view]
         sound = _are_places(columns, encoder.n_features) and len(np.unique(columns)) == len(columns)
         require(sound, f"the columns of {what}")
         row = Matrix(learned.mean[None].copy(), np.ones(1, bool), has_nan=False)
@@ -148,46 +156,53 @@ def _check_learners(term: LearnerTerm, model: FittedModel, outputs: int) -> None
         require(all(hasattr(learner, "predict") for learner in term.learners), what)
 
 
-def _check_layout(model: FittedModel, width: Any) -> None:
-    layout, what = model.layout or {}, "the views' places in the table"
-    require(type(width) is int and width <= limits.CELLS, what)
-    require(layout.keys() == model.encoders.keys(), what)
-    require(all(_are_places(places, width) and len(places) for places in layout.values()), what)
+def _check_layout(layout: TableLayout, model: FittedModel) -> None:
+    what = "the views' places in the table"
+    require(type(layout.width) is int and layout.width <= limits.CELLS, what)
+    require(layout.places.keys() == model.encoders.keys(), what)
+    for places in layout.places.values():
+        require(_are_places(places, layout.width) and len(places), what)
 
 
-def _check_baselines(model: FittedModel) -> None:
+def _check_hazards(hazards: BaselineHazards) -> None:
     what = "the baseline hazard"
-    require(model.strata is None or {*map(type, model.strata)} == {str}, "the strata")
-    require(isinstance(model.baselines, list), what)
-    require(len(model.baselines) == len(model.strata or [None]), what)
-    for curve in model.baselines:
+    require(hazards.strata is None or {*map(type, hazards.strata)} == {str}, "the strata")
+    require(isinstance(hazards.curves, list) and isinstance(hazards.in_days, bool), what)
+    require(len(hazards.curves) == len(hazards.strata or [None]), what)
+    for curve in hazards.curves:
         require(_is_finite(curve, 2, np.shape(curve)[-1]) and (np.diff(curve) >= 0).all(), what)
 
 
-def _check_family_parameter(parameter: Any, family: str) -> None:
-    if FAMILIES[family].parameter is not None:
+def _check_family_parameter(model: FittedModel) -> None:
+    family = FAMILIES[model.family]
+    parameter = model.family_parameter
+    if family.parameter is not None:
         sound = isinstance(parameter, float) and 0 < parameter < math.inf
+    elif family is CUSTOM:
+        sound = isinstance(parameter, CustomFamily)
     else:
-        sound = isinstance(parameter, CustomFamily) if family == "custom" else parameter is None
+        sound = parameter is None
     require(sound, "the family's parameter")
 
 
-def _check_out_of_fold(errors: OutOfFold, model: FittedModel, attributes: dict[str, Any]) -> None:
-    what, n = "the out-of-fold predictions", len(errors.y)
-    outputs, views = len(model.intercept), len(model.encoders)
+def _check_out_of_fold(errors: OutOfFold, model: FittedModel) -> None:
+    what = "the out-of-fold predictions"
+    n = len(errors.y)
+    outputs = len(model.intercept)
+    views = len(model.encoders)
     require(_is_finite(errors.f, views + 1, outputs, n), what)
     require(_is_finite(errors.known, outputs, n), what)
     require(errors.present.dtype == bool and errors.present.shape == (views, n), what)
     require(n and _is_finite(errors.weight, n) and (errors.weight > 0).all(), what)
     require(_are_places(errors.subject, limits.CELLS) and len(errors.subject) == n, what)
-    if "classes_" in attributes:
-        require(_are_places(errors.y, len(attributes["classes_"])), what)
+    if model.classes is not None:
+        require(_are_places(errors.y, len(model.classes)), what)
     else:
-        log_link = FAMILIES[attributes["family_"]].log_link
+        log_link = FAMILIES[model.family].log_link
         require(_is_finite(errors.y, n) and not (log_link and (errors.y < 0).any()), what)
 
 
-def _check_provenance(provenance: Any) -> None:
+def check_provenance(provenance: dict[str, Any]) -> None:
     """`coopfit predict` reads new files by these records."""
     for view, record in provenance.get("views", {}).items():
         what = f"the record of how view {view!r} was read"

@@ -4,92 +4,91 @@ An outcome is plausible if its score, which grows with its distance from the pre
 more than that of most held-out samples with the same views.
 """
 
+from collections.abc import Callable
 from numbers import Real
-from typing import Any
 
 import numpy as np
-from scipy.special import log_softmax
 
 from coopfit.errors import InputError, warn
-from coopfit.model.fitted import FittedModel
-from coopfit.model.out_of_fold import OutOfFold
+from coopfit.model.fitted import FittedModel, Prediction
 from coopfit.objective.families import FAMILIES, inverse_link
+from coopfit.objective.families.classes import log_probabilities
 
 # Held-out samples that have all of a new sample's views stand for it, if their subjects are so
 # many times the least that the level needs. Otherwise all do, which errs on the wide side.
 _ENOUGH = 3
 _FARTHEST = 200.0  # a limit on the log scale is sought so far from the prediction
-_HALVINGS = 52
+_HALVINGS = 52  # one for each bit of a float's mantissa
 
 
-def intervals(
-    model: FittedModel, family: str, link: np.ndarray, present: np.ndarray, level: Any
-) -> np.ndarray:
-    """(samples, 2). `present` is (views, samples)."""
-    errors, parameter = model.errors(), model.family_parameter
-    mean = inverse_link(family, parameter, link)[0]
+#: From outcomes and their link to a score for each.
+Score = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def intervals(model: FittedModel, predicted: Prediction, level: float) -> np.ndarray:
+    """The lower and the upper limit, (samples, 2)."""
+    family = FAMILIES[model.family]
+    parameter = model.family_parameter
+    mean = inverse_link(family.name, parameter, predicted.link)[0]
 
     def score(y: np.ndarray, link: np.ndarray) -> np.ndarray:
-        if FAMILIES[family].log_link:  # by the deviance, the width follows the mean
-            return FAMILIES[family].loss(y, np.ones(1), parameter).terms(link[0])
-        return np.abs(y - inverse_link(family, parameter, link)[0])
+        if family.log_link:  # by the deviance, the width follows the mean
+            return family.loss(y, np.ones(1), parameter).terms(link[0])
+        return np.abs(y - inverse_link(family.name, parameter, link)[0])
 
-    most = _thresholds(errors, model.moments, score, present, level)
-    if not FAMILIES[family].log_link:
-        return np.c_[mean - most, mean + most]
-    limits = []
-    for side in (-1, 1):
-        inside, outside = link[0], link[0] + side * _FARTHEST
-        for _ in range(_HALVINGS):
-            middle = (inside + outside) / 2
-            plausible = score(np.exp(middle), link) <= most
-            inside, outside = np.where(plausible, [middle, outside], [inside, middle])
-        unbounded = outside == link[0] + side * _FARTHEST
-        limits.append(np.exp(np.where(unbounded, side * np.inf, outside)))
-    low, high = limits
-    if FAMILIES[family].kind == "count" and not (errors.y % 1).any():
-        low, high = (
-            np.minimum(np.ceil(low), np.floor(mean)),
-            np.maximum(np.floor(high), np.ceil(mean)),
-        )
+    threshold = _thresholds(model, score, predicted.present, level)
+    if not family.log_link:
+        return np.c_[mean - threshold, mean + threshold]
+    low = _limit_on_log_scale(score, predicted.link, threshold, side=-1)
+    high = _limit_on_log_scale(score, predicted.link, threshold, side=1)
+    if family.kind == "count" and not (model.errors().y % 1).any():
+        low = np.minimum(np.ceil(low), np.floor(mean))
+        high = np.maximum(np.floor(high), np.ceil(mean))
     return np.c_[low, high]
 
 
-def sets(model: FittedModel, link: np.ndarray, present: np.ndarray, level: Any) -> np.ndarray:
+def _limit_on_log_scale(
+    score: Score, link: np.ndarray, threshold: np.ndarray, side: int
+) -> np.ndarray:
+    """By bisection, the outcome on one side of the prediction at which the score is too high."""
+    farthest = link[0] + side * _FARTHEST
+    inside = link[0]
+    outside = farthest
+    for _ in range(_HALVINGS):
+        middle = (inside + outside) / 2
+        plausible = score(np.exp(middle), link) <= threshold
+        inside = np.where(plausible, middle, inside)
+        outside = np.where(plausible, outside, middle)
+    return np.exp(np.where(outside == farthest, side * np.inf, outside))
+
+
+def sets(model: FittedModel, predicted: Prediction, level: float) -> np.ndarray:
     """(samples, classes): whether each class is plausible. The likeliest always is."""
 
     def score(y: np.ndarray, link: np.ndarray) -> np.ndarray:
-        return _surprise(link)[y, np.arange(len(y))]
+        return -log_probabilities(link)[y, np.arange(len(y))]
 
-    most, surprise = (
-        _thresholds(model.errors(), model.moments, score, present, level),
-        _surprise(link),
-    )
-    return np.transpose(surprise <= np.maximum(most, surprise.min(axis=0)))
+    threshold = _thresholds(model, score, predicted.present, level)
+    log_loss = -log_probabilities(predicted.link)
+    return np.transpose(log_loss <= np.maximum(threshold, log_loss.min(axis=0)))
 
 
-def _surprise(link: np.ndarray) -> np.ndarray:
-    """Each class's negative log probability."""
-    return -log_softmax(np.vstack([0 * link, link]) if len(link) == 1 else link, axis=0)
-
-
-def checked_level(level: Any, what: str = "level") -> float:
+def checked_level(level: object, what: str = "level") -> float:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise InputError(f"{what} must lie between 0 and 1, such as 0.9 for 90%, not {level!r}.")
     return float(level)
 
 
-def _thresholds(
-    errors: OutOfFold, moments: np.ndarray, score: Any, present: np.ndarray, level: Any
-) -> np.ndarray:
+def _thresholds(model: FittedModel, score: Score, present: np.ndarray, level: float) -> np.ndarray:
     """Each new sample's highest plausible score. To lack a view never lowers it."""
+    errors = model.errors()
     level = checked_level(level)
     needed = int(np.ceil(level / (1 - level) - 1e-9))
 
     def threshold(views: np.ndarray) -> float:
         rows = errors.present[views].all(axis=0)
         rows |= len(np.unique(errors.subject[rows])) < _ENOUGH * needed
-        scores = score(errors.y, errors.link(moments, views))
+        scores = score(errors.y, errors.link(model.covariance, views))
         return _quantile(scores[rows], errors.weight[rows], errors.subject[rows], level)
 
     if (subjects := len(np.unique(errors.subject))) < needed:

@@ -11,66 +11,79 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from coopfit import __version__
 from coopfit.backfit.terms import LearnerInput, LearnerTerm, LinearTerm, Term
 from coopfit.data.encoding import Encoder
+from coopfit.data.one_table import TableLayout
 from coopfit.data.preparation import Preparation, Preprocessing
 from coopfit.errors import InputError
 from coopfit.io.atomic import replacing
+from coopfit.learners.protocols import Learner
 from coopfit.linear.result import LinearPath, path_over, sparse_coef
 from coopfit.model import checks
 from coopfit.model.archive import Packer, Unpacker, Unstorable
-from coopfit.model.fitted import FittedModel
+from coopfit.model.fitted import BaselineHazards, FittedModel
 from coopfit.model.out_of_fold import OutOfFold
+from coopfit.model.summary import Summary, Trained
+from coopfit.objective.families import FAMILIES
 
-FORMAT, VERSION = "coopfit-model", 1
-#: The fitted attributes that are stored as they are.
-ATTRIBUTES = (
-    *("family_", "rho_", "alpha_", "scoring_", "solver_", "cv_results_", "blend_", "history_"),
-    *("n_iter_", "converged_", "stop_reason_", "classes_", "n_features_in_", "feature_names_in_"),
-)
-#: The model's fields that stand among those attributes, under the name `_field`.
-_FIELDS = (
-    *("layout", "needs_offset", "provenance", "family_parameter"),
-    *("strata", "baselines", "in_days"),
-)
+FORMAT = "coopfit-model"
+VERSION = 1
 
 
-@dataclass
+@dataclass(frozen=True)
 class Saved:
-    """What a model file holds. `kind` is 'regressor', 'classifier' or 'survival'."""
+    """What a model file holds.
+
+    Attributes:
+        kind: the estimator, which is 'regressor', 'classifier' or 'survival'.
+        options: its options, as the user gave them.
+        provenance: how the training files were read, so that new ones are read alike.
+    """
 
     kind: str
     options: dict[str, Any]
-    attributes: dict[str, Any]
-    model: FittedModel
-    learners: dict[str, Any]
-    path: LinearPath | None
+    trained: Trained
+    provenance: dict[str, Any]
+
+
+class _Learners:
+    """The file's list of fitted learners, which holds each once. Others refer to their places."""
+
+    def __init__(self, packer: Packer) -> None:
+        self.packed: list[Any] = []
+        self._packer = packer
+        self._listed: list[Learner] = []
+
+    def place_of(self, learner: Learner | list[Learner] | None) -> Any:
+        if isinstance(learner, list):
+            return [self.place_of(each) for each in learner]
+        if learner is None:
+            return None
+        for place, known in enumerate(self._listed):
+            if known is learner:
+                return place
+        self._listed.append(learner)
+        self.packed.append(self._packer.learner(learner, fitted=True))
+        return len(self._listed) - 1
 
 
 def write(saved: Saved, path: str | PathLike[str]) -> None:
-    packer, model = Packer(), saved.model
-    stored: dict[int, int] = {}
-    learners: list[Any] = []
-
-    def refer(learner: Any) -> Any:
-        """A fitted learner's place in the file's list of them, which holds each once."""
-        if isinstance(learner, list):
-            return [refer(each) for each in learner]
-        if learner is not None and id(learner) not in stored:
-            stored[id(learner)] = len(learners)
-            learners.append(packer.learner(learner, fitted=True))
-        return stored.get(id(learner))
-
+    model = saved.trained.model
+    summary = saved.trained.summary
+    packer = Packer()
+    learners = _Learners(packer)
     content = {
-        "attributes": saved.attributes | {f"_{name}": getattr(model, name) for name in _FIELDS},
+        "attributes": _attributes(saved),
         "views": [_view_record(model, view) for view in model.encoders],
         "intercept": model.intercept,
-        "moments": model.moments,
-        "terms": [_term_record(term, refer) for term in model.terms],
-        "shown": {name: refer(learner) for name, learner in saved.learners.items()},
-        "path": saved.path and _path_record(saved.path),
-        "out_of_fold": vars(errors) if isinstance(errors := model.out_of_fold, OutOfFold) else None,
+        "moments": model.covariance,
+        "terms": [_term_record(term, learners) for term in model.terms],
+        "shown": {name: learners.place_of(each) for name, each in summary.learners.items()},
+        "path": summary.path and _path_record(summary.path),
+        "out_of_fold": _out_of_fold_record(model),
     }
     document = {
         "format": FORMAT,
@@ -78,7 +91,7 @@ def write(saved: Saved, path: str | PathLike[str]) -> None:
         "coopfit": __version__,
         "kind": saved.kind,
         "options": _options(saved.options, packer),
-        "learners": learners,
+        "learners": learners.packed,
         **packer.pack(content),
     }
     try:
@@ -110,7 +123,7 @@ def reading(path: str | PathLike[str], trust: bool) -> Iterator[Saved]:
         ) from error
 
 
-def _of_known_version(document: Any) -> dict[str, Any]:
+def _of_known_version(document: object) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("this is not a coopfit model file. Give one that `save` wrote.")
     if document["version"] > VERSION:
@@ -132,6 +145,47 @@ def _options(given: dict[str, Any], packer: Packer) -> dict[str, Any]:
     return options
 
 
+def _attributes(saved: Saved) -> dict[str, Any]:
+    model = saved.trained.model
+    summary = saved.trained.summary
+    attributes: dict[str, Any] = {
+        "family_": model.family,
+        "rho_": summary.rho,
+        "alpha_": summary.alpha,
+        "scoring_": summary.scoring,
+        "solver_": summary.solver,
+        "cv_results_": summary.cv_results,
+        "blend_": summary.shown_blend,
+        "history_": summary.history,
+        "n_iter_": len(summary.history),
+        "converged_": summary.converged,
+        "stop_reason_": summary.stop_reason,
+    }
+    if model.classes is not None:
+        attributes["classes_"] = model.classes
+    if model.layout is not None:
+        attributes["n_features_in_"] = model.layout.width
+    if model.layout is not None and model.layout.names is not None:
+        attributes["feature_names_in_"] = model.layout.names
+    hazards = model.hazards or BaselineHazards([], None, in_days=False)
+    return attributes | {
+        "_layout": model.layout and model.layout.places,
+        "_needs_offset": model.needs_offset,
+        "_provenance": saved.provenance,
+        "_family_parameter": model.family_parameter,
+        "_strata": hazards.strata,
+        "_baselines": hazards.curves,
+        "_in_days": hazards.in_days,
+    }
+
+
+def _out_of_fold_record(model: FittedModel) -> dict[str, np.ndarray] | None:
+    try:
+        return vars(model.errors())
+    except InputError:  # folds that fail are no reason to lose the model
+        return None
+
+
 def _view_record(model: FittedModel, view: str) -> dict[str, Any]:
     encoder = model.encoders[view]
     return {
@@ -144,62 +198,101 @@ def _view_record(model: FittedModel, view: str) -> dict[str, Any]:
     }
 
 
-def _term_record(term: Term, refer: Any) -> dict[str, Any]:
+def _term_record(term: Term, learners: _Learners) -> dict[str, Any]:
     if isinstance(term, LinearTerm):
         return {"slot": term.slot, "view": term.view, "coef": term.coef}
     return {
         "slot": term.slot,
         "columns": term.learner_input.columns,
         "form": term.learner_input.form,
-        "learners": refer(term.learners),
+        "learners": learners.place_of(term.learners),
         "centre": term.centre,
         "weight": term.weight,
     }
 
 
 def _path_record(path: LinearPath) -> dict[str, Any]:
-    views, coef = list(dict.fromkeys(path.views)), sparse_coef(path)
+    views = list(dict.fromkeys(path.views))
+    coef = sparse_coef(path)
     return {"alphas": path.alphas, "intercept": path.intercept, "views": views, "coef": coef}
 
 
 def _restore(document: dict[str, Any]) -> Saved:
-    def learner(place: Any) -> Any:
-        if isinstance(place, list):
-            return [learner(each) for each in place]
-        if place is None:
-            return None
-        checks.require(type(place) is int and place >= 0, "a learner's place in the list")
-        return document["learners"][place]
+    attributes = document["attributes"]
+    model = _restored_model(document)
+    checks.check_model(model, document["kind"])
+    provenance = attributes.get("_provenance", {})
+    checks.check_provenance(provenance)
+    summary = Summary(
+        rho=attributes["rho_"],
+        alpha=attributes["alpha_"],
+        scoring=attributes["scoring_"],
+        cv_results=attributes["cv_results_"],
+        blend=attributes["blend_"],
+        solver=attributes["solver_"],
+        history=attributes["history_"],
+        converged=attributes["converged_"],
+        stop_reason=attributes["stop_reason_"],
+        learners={name: _learner_at(at, document) for name, at in document["shown"].items()},
+        path=None if document["path"] is None else _restored_path(document["path"], model),
+    )
+    return Saved(document["kind"], document["options"], Trained(model, summary), provenance)
 
-    def term(record: dict[str, Any]) -> Term:
-        if "coef" in record:
-            return LinearTerm(record["slot"], record["view"], record["coef"])
-        given = LearnerInput(record["columns"], record["form"])
-        learners = learner(record["learners"])
-        return LearnerTerm(record["slot"], given, learners, record["centre"], record["weight"])
 
+def _restored_model(document: dict[str, Any]) -> FittedModel:
+    """Keys that the first files of this version lack are read with `get`."""
+    attributes = document["attributes"]
+    family = FAMILIES[attributes["family_"]]
     views = {view["name"]: view for view in document["views"]}
     checks.require(0 < len(views) == len(document["views"]), "the list of views")
-    encoders = {
-        name: Encoder(
-            name, v["shape"], v["columns"], Preprocessing.of(name, v["preprocess"]), v["levels"]
-        )
-        for name, v in views.items()
-    }
-    learned = {name: Preparation(**view["learned"]) for name, view in views.items()}
-    terms = [term(record) for record in document["terms"]]
-    found = document["attributes"]
-    extras = {name: found[f"_{name}"] for name in _FIELDS if f"_{name}" in found}
-    model = FittedModel(
-        encoders, learned, document["intercept"], terms, document["moments"], **extras
+    layout = None
+    if attributes.get("_layout") is not None:
+        names = attributes.get("feature_names_in_")
+        layout = TableLayout(attributes["_layout"], attributes["n_features_in_"], names)
+    hazards = None
+    if family.censored:
+        in_days = attributes.get("_in_days", False)
+        hazards = BaselineHazards(attributes["_baselines"], attributes.get("_strata"), in_days)
+    errors = document.get("out_of_fold")
+    return FittedModel(
+        family=family.name,
+        family_parameter=attributes.get("_family_parameter"),
+        classes=attributes["classes_"] if family.has_classes else None,
+        encoders={name: _restored_encoder(view) for name, view in views.items()},
+        preparations={name: Preparation(**view["learned"]) for name, view in views.items()},
+        intercept=document["intercept"],
+        terms=[_restored_term(record, document) for record in document["terms"]],
+        covariance=document["moments"],
+        layout=layout,
+        needs_offset=attributes.get("_needs_offset", False),
+        hazards=hazards,
+        out_of_fold=None if errors is None else OutOfFold(**errors),
     )
-    if (errors := document.get("out_of_fold")) is not None:
-        model.out_of_fold = OutOfFold(**errors)
-    attributes = {name: found[name] for name in ATTRIBUTES if name in found}
-    checks.check_model(model, document["kind"], attributes)
-    if (path := document["path"]) is not None:
-        checks.check_path(path, model)
-        on_path = [(encoders[view], learned[view]) for view in path["views"]]
-        path = path_over(on_path, path["alphas"], path["intercept"], path["coef"])
-    shown = {name: learner(place) for name, place in document["shown"].items()}
-    return Saved(document["kind"], document["options"], attributes, model, shown, path)
+
+
+def _restored_encoder(view: dict[str, Any]) -> Encoder:
+    options = Preprocessing.of(view["name"], view["preprocess"])
+    return Encoder(view["name"], view["shape"], view["columns"], options, view["levels"])
+
+
+def _restored_term(record: dict[str, Any], document: dict[str, Any]) -> Term:
+    if "coef" in record:
+        return LinearTerm(record["slot"], record["view"], record["coef"])
+    given = LearnerInput(record["columns"], record["form"])
+    learners = _learner_at(record["learners"], document)
+    return LearnerTerm(record["slot"], given, learners, record["centre"], record["weight"])
+
+
+def _learner_at(place: object, document: dict[str, Any]) -> Any:
+    if isinstance(place, list):
+        return [_learner_at(each, document) for each in place]
+    if place is None:
+        return None
+    checks.require(type(place) is int and place >= 0, "a learner's place in the list")
+    return document["learners"][place]
+
+
+def _restored_path(record: dict[str, Any], model: FittedModel) -> LinearPath:
+    checks.check_path(record, model)
+    views = [(model.encoders[view], model.preparations[view]) for view in record["views"]]
+    return path_over(views, record["alphas"], record["intercept"], record["coef"])

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from coopfit.errors import InputError
 from coopfit.objective.absent import infer_absent
-from coopfit.selection.search import Validated
+from coopfit.objective.objective import INTERCEPT_SLOT, JOINT_SLOT
+from coopfit.selection.search import CrossValidated
 
 
 @dataclass(frozen=True)
@@ -32,60 +33,74 @@ class OutOfFold:
     subject: np.ndarray
 
     @classmethod
-    def of(cls, validated: Validated, weight: np.ndarray) -> Self:
-        scorers, samples = validated.scorers, validated.scorers[0].fold.samples
-        rows = np.concatenate([scorer.fold.test for scorer in scorers])
-        parts = [_on_fold(validated, fold) for fold in range(len(scorers))]
-        f, intercept = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-        present = scorers[0].fold.present(sorted(samples.encoders), rows)
-        subject = rows if samples.groups is None else samples.groups[rows]
-        known = intercept + samples.offset[:, rows]
-        return cls(f, known, present, samples.outcome.values[rows], weight[rows], subject)
+    def of(cls, validated: CrossValidated, weight: np.ndarray) -> Self:
+        folds = [scorer.fold for scorer in validated.scorers]
+        samples = folds[0].samples
+        rows = np.concatenate([fold.test for fold in folds])
+        by_fold = [_on_fold(validated, number) for number in range(len(folds))]
+        intercept = np.concatenate([intercept for _, intercept in by_fold], axis=-1)
+        return cls(
+            f=np.concatenate([f for f, _ in by_fold], axis=-1),
+            known=intercept + samples.offset[:, rows],
+            present=folds[0].present(sorted(samples.encoders), rows),
+            y=samples.outcome.values[rows],
+            weight=weight[rows],
+            subject=rows if samples.groups is None else samples.groups[rows],
+        )
 
-    def link(self, moments: np.ndarray, views: np.ndarray | None = None) -> np.ndarray:
+    def link(self, covariance: np.ndarray, views: np.ndarray | None = None) -> np.ndarray:
         """The link; or what it would have been had no sample had more than the flagged `views`."""
         present = self.present if views is None else self.present & views[:, None]
         # The joint learner cannot be asked again. Without it the errors are, if anything, larger.
         intact = (present == self.present).all(axis=0)
         f = self.f * np.vstack([present, intact])[:, None]
-        return infer_absent(f, present, moments).sum(axis=0) + self.known
+        return infer_absent(f, present, covariance).sum(axis=0) + self.known
 
 
-def _on_fold(validated: Validated, number: int) -> tuple[np.ndarray, np.ndarray]:
+def _on_fold(validated: CrossValidated, number: int) -> tuple[np.ndarray, np.ndarray]:
     """The members' weighted contributions on a fold's held-out rows, and their intercept."""
     scorer = validated.scorers[number]
-    fold, null = scorer.fold, scorer.null.intercept
+    fold = scorer.fold
+    null_intercept = scorer.null.intercept
     views = sorted(fold.samples.encoders)
-    f = np.zeros((len(views) + 1, len(null), len(fold.test)))
-    intercept = null + f[-1]
+    f = np.zeros((len(views) + 1, len(null_intercept), len(fold.test)))
+    intercept = null_intercept + np.zeros(len(fold.test))
     for curve, weight in validated.members.items():
         held_out, train = curve.contributions[number]
-        # The last slot holds the intercept and the joint contribution, which is centred.
-        own = held_out[-1] if train is None else train[-1] @ fold.centring(None)[:, None]
-        f[[*map(views.index, curve.candidate.views), -1]] += weight * held_out
-        f[-1] -= weight * own
-        intercept += weight * (own - null)
+        # On a curve, the intercept shares a slot with the joint contribution, which is centred.
+        own_intercept = held_out[INTERCEPT_SLOT]
+        if train is not None:
+            own_intercept = train[INTERCEPT_SLOT] @ fold.centring(None)[:, None]
+        f[[*map(views.index, curve.candidate.views), JOINT_SLOT]] += weight * held_out
+        f[JOINT_SLOT] -= weight * own_intercept
+        intercept += weight * (own_intercept - null_intercept)
     return f, intercept
 
 
-@dataclass(frozen=True)
 class Deferred:
-    """Cross-validation that is left until it is needed, and so holds on to the training data."""
+    """Cross-validation that is left until it is needed. Until then it holds the training data."""
 
-    run: Callable[[], Validated]
-    weight: np.ndarray
+    def __init__(self, run: Callable[[], CrossValidated], weight: np.ndarray) -> None:
+        self._run: Callable[[], CrossValidated] | None = run
+        self._weight = weight
+        self._result: OutOfFold | None = None
 
-    def __call__(self) -> OutOfFold:
-        try:
-            return OutOfFold.of(self.run(), self.weight)
-        except Exception as error:  # the user's splitter or learner, on folds that are new to it
-            raise InputError(
-                f"Intervals need cross-validation, which failed: {error} Check `cv` and `groups`."
-            ) from error
+    def result(self) -> OutOfFold | None:
+        """None if it was pickled before it had run."""
+        if self._run is not None:
+            try:
+                self._result = OutOfFold.of(self._run(), self._weight)
+            except Exception as error:  # the user's splitter or learner, on folds new to it
+                raise InputError(
+                    f"Intervals need cross-validation, which failed: {error} "
+                    "Check `cv` and `groups`."
+                ) from error
+            self._run = None
+        return self._result
 
-    def __deepcopy__(self, memo: Any) -> Self:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self
 
-    def __reduce__(self) -> Any:
-        """A pickle gets None, since nobody expects the training data in a pickled model."""
-        return type(None), ()
+    def __getstate__(self) -> dict[str, object]:
+        """Nobody expects the training data in a pickled model."""
+        return vars(self) | {"_run": None}

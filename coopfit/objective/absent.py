@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from coopfit.data.training_set import Fold
+from coopfit.objective.families import family_of
+
 
 def link_factor(pair_weights: np.ndarray, present: np.ndarray, strength: float) -> np.ndarray:
     """How many times each present contribution counts in a training sample's prediction.
@@ -13,13 +16,15 @@ def link_factor(pair_weights: np.ndarray, present: np.ndarray, strength: float) 
     return present * (1 + strength * (pair_weights @ share))
 
 
-def covariance(f: np.ndarray, present: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The (..., views, views) second moments of centred contributions, pooled over outputs.
+def contribution_covariance(f: np.ndarray, fold: Fold, views: list[str]) -> np.ndarray:
+    """The (..., views, views) covariance of a fold's training contributions, pooled over outputs.
 
     Correlations come from the rows that have both views, and variances from all of a view's.
     """
+    present = fold.present(views, fold.train)
+    weight = fold.samples.weight[fold.train]
     f = f[..., :-1, :, :]
-    if f.shape[-2] > 1:  # a shift common to all classes means nothing
+    if family_of(fold.samples.outcome).loss.shift_invariant:
         f = f - f.mean(axis=-2, keepdims=True)
     products = np.einsum("...mki,...nki->...mn", f * weight, f)
     squares = ((f**2).sum(axis=-2) * weight) @ present.T
@@ -29,7 +34,7 @@ def covariance(f: np.ndarray, present: np.ndarray, weight: np.ndarray) -> np.nda
     return correlation * scale[..., :, None] * scale[..., None, :]
 
 
-def infer_absent(f: np.ndarray, present: np.ndarray, moments: np.ndarray) -> np.ndarray:
+def infer_absent(f: np.ndarray, present: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """Contributions with each absent one regressed on those that its sample has."""
     if present.all():
         return f
@@ -40,10 +45,10 @@ def infer_absent(f: np.ndarray, present: np.ndarray, moments: np.ndarray) -> np.
         if has.all() or not has.any():
             continue
         rows = np.flatnonzero(kinds.ravel() == kind)
-        known = moments[..., has, :][..., has]
+        known = covariance[..., has, :][..., has]
         # The ridge keeps the slopes modest when the present views nearly repeat each other.
         ridge = 1e-2 * np.diagonal(known, 0, -2, -1)[..., None] * np.eye(has.sum())
-        slopes = moments[..., ~has, :][..., has] @ np.linalg.pinv(known + ridge, hermitian=True)
+        slopes = covariance[..., ~has, :][..., has] @ np.linalg.pinv(known + ridge, hermitian=True)
         part = f[..., rows]
         part[..., ~has, :, :] = np.einsum("...am,...mki->...aki", slopes, part[..., has, :, :])
         f[..., rows] = part

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopfit.data.outcome import Outcome
+from coopfit.errors import InputError
 from coopfit.objective.families.poisson import Poisson
 
 _EVENTS_AT_ONCE = 256  # bounds the memory of their pairs with all rows
@@ -84,6 +85,14 @@ def uno_concordance(
         return np.nan
     inverse = _inverse(kaplan_meier(outcome, weight, of_censoring=True)(outcome.values))
     return concordance(outcome, risk, weight, inverse**2 * (outcome.values < tau))
+
+
+def refuse_late_entry(outcome: Outcome, what: str) -> None:
+    if outcome.start is not None:
+        raise InputError(
+            f"{what} needs every row to be followed from time 0, and y has later start times. "
+            "Harrell's concordance and the deviance allow those."
+        )
 
 
 def brier_times(outcome: Outcome) -> np.ndarray:

@@ -30,7 +30,9 @@ class Loss:
     partial_likelihood = False
 
     def __init__(self, response: np.ndarray, weight: np.ndarray, parameter: Any = None) -> None:
-        self.response, self.weight, self.parameter = response, weight, parameter
+        self.response = response
+        self.weight = weight
+        self.parameter = parameter
 
     @classmethod
     def of(cls, outcome: Outcome, weight: np.ndarray) -> Self:
@@ -157,6 +159,15 @@ class Family:
     require_information: Callable[[Outcome], None] = lambda outcome: None
     log_link: bool = False
     parameter: Parameter | None = None
+
+    @property
+    def has_classes(self) -> bool:
+        return self.kind == "classification"
+
+    @property
+    def censored(self) -> bool:
+        """The outcome is a time and an event, so a model has baseline hazards and no intervals."""
+        return self.kind == "survival"
 
 
 def weighted_gram(columns: np.ndarray, weight: np.ndarray, first: int = 0) -> np.ndarray:

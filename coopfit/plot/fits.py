@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from coopfit.comparison.final_fit import FinalFit
 from coopfit.comparison.verdict import metric_label
 from coopfit.data.views import HasViews, Views
-from coopfit.estimators.base import Cooperative
+from coopfit.estimators.base import Cooperative, trained_of
 from coopfit.linear.result import LinearPath
+from coopfit.model.summary import Summary
 from coopfit.plot.canvas import (
     ACCENT,
     WARM,
@@ -28,7 +28,7 @@ from coopfit.plot.canvas import (
 )
 
 
-def cv_error(model: Cooperative | FinalFit, ax: Axes | None = None) -> Axes:
+def cv_error(model: Cooperative | Summary, ax: Axes | None = None) -> Axes:
     """The inner cross-validation score over rho, and over alpha or sweeps if they were tuned.
 
     Parameters
@@ -50,7 +50,9 @@ def cv_error(model: Cooperative | FinalFit, ax: Axes | None = None) -> Axes:
     >>> model = coopfit.CooperativeRegressor(rho=[0, 1], cv=3).fit(data.X, data.y)
     >>> ax = coopfit.plot.cv_error(model)
     """
-    ax, table = axes(ax), model.cv_results_
+    ax = axes(ax)
+    summary = _summary(model)
+    table = summary.cv_results
     if table.empty:
         return note(ax, "Nothing was tuned.")
     # A blend has other candidates beside the plain grid, which comes first.
@@ -67,15 +69,15 @@ def cv_error(model: Cooperative | FinalFit, ax: Axes | None = None) -> Axes:
     else:
         table = table.sort_values("rho")
         ax.errorbar(table["rho"], table["mean"], table["se"], color=ACCENT, marker="o", capsize=2)
-    chosen = table[table["chosen"] & (model.blend_ is None)]
+    chosen = table[table["chosen"] & (summary.blend is None)]
     ax.errorbar(chosen[along], chosen["mean"], chosen["se"], fmt="o", color=WARM, zorder=3)
-    ax.set(xlabel=along, ylabel=metric_label(model.scoring_))
+    ax.set(xlabel=along, ylabel=metric_label(summary.scoring))
     if along == "alpha":
         alpha_axis(ax)
     return ax
 
 
-def convergence(model: Cooperative | FinalFit, ax: Axes | None = None) -> Axes:
+def convergence(model: Cooperative | Summary, ax: Axes | None = None) -> Axes:
     """The objective and its parts after each sweep of the final fit.
 
     Parameters
@@ -98,7 +100,8 @@ def convergence(model: Cooperative | FinalFit, ax: Axes | None = None) -> Axes:
     >>> model = model.fit(data.X, data.y)
     >>> ax = coopfit.plot.convergence(model)
     """
-    ax, history = axes(ax), model.history_
+    ax = axes(ax)
+    history = _summary(model).history
     if len(history) < 2:
         return note(ax, "The fit took a single step.")
     for part in ("objective", "loss", "agreement", "joint", "penalty"):
@@ -111,7 +114,7 @@ def convergence(model: Cooperative | FinalFit, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def coefficient_path(model: Cooperative | FinalFit | LinearPath, ax: Axes | None = None) -> Axes:
+def coefficient_path(model: Cooperative | Summary | LinearPath, ax: Axes | None = None) -> Axes:
     """Standardised coefficients over alpha, coloured by view. Takes a model or a `linear_path`.
 
     Parameters
@@ -133,9 +136,11 @@ def coefficient_path(model: Cooperative | FinalFit | LinearPath, ax: Axes | None
     >>> ax = coopfit.plot.coefficient_path(coopfit.linear_path(data.X, data.y))
     """
     ax = axes(ax)
-    path: Any = model if isinstance(model, LinearPath) else model.path_
+    path: LinearPath | None = model if isinstance(model, LinearPath) else _summary(model).path
     if path is None:
         return note(ax, "Only the direct solver has a coefficient path.")
+    if not len(path.views):
+        return note(ax, "No feature was selected.")
     coef = np.asarray(path.coef).reshape(len(path.alphas), len(path.views), -1)
     coef = coef * np.asarray(path.scales)[:, None]
     if len(path.alphas) < 2 or not coef.any():
@@ -146,7 +151,7 @@ def coefficient_path(model: Cooperative | FinalFit | LinearPath, ax: Axes | None
         lines = lines[np.argsort(-np.abs(lines).max(axis=1))[:200]]
         segments = [np.column_stack([path.alphas, line]) for line in lines if line.any()]
         ax.add_collection(LineCollection(segments, colors=[colour], lw=0.9, label=name))
-    if alpha := getattr(model, "alpha_", None):
+    if not isinstance(model, LinearPath) and (alpha := _summary(model).alpha):
         ax.axvline(alpha, color="black", ls=":", lw=1)
     ax.set_ylabel("standardised coefficient")
     alpha_axis(ax)
@@ -154,7 +159,7 @@ def coefficient_path(model: Cooperative | FinalFit | LinearPath, ax: Axes | None
     return ax
 
 
-def blend(model: Cooperative | FinalFit | pd.DataFrame, ax: Axes | None = None) -> Axes:
+def blend(model: Cooperative | Summary | pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The weights of a blend's candidates, 15 at most. Takes a model or `comparison.blend`.
 
     Parameters
@@ -177,7 +182,7 @@ def blend(model: Cooperative | FinalFit | pd.DataFrame, ax: Axes | None = None) 
     >>> ax = coopfit.plot.blend(model)
     """
     ax = axes(ax)
-    table = model if isinstance(model, pd.DataFrame) else model.blend_
+    table = model if isinstance(model, pd.DataFrame) else _summary(model).blend
     if table is None:
         return note(ax, "The model is not a blend.")
     table = table[table["weight"] > 0].sort_values("weight", ascending=False).head(15)
@@ -187,6 +192,10 @@ def blend(model: Cooperative | FinalFit | pd.DataFrame, ax: Axes | None = None) 
     name_rows(ax, [candidate_label(*row) for row in table[["candidate", "rho"]].to_numpy()])
     ax.set_xlabel("weight")
     return ax
+
+
+def _summary(model: Cooperative | Summary) -> Summary:
+    return model if isinstance(model, Summary) else trained_of(model).summary
 
 
 def candidate_label(candidate: str, rho: float) -> str:

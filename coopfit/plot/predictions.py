@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from sklearn.metrics import auc, roc_curve
 
+from coopfit.comparison.methods import Method
 from coopfit.comparison.predictions import PROBABILITY
 from coopfit.comparison.result import Comparison, curves_of
 from coopfit.errors import InputError, did_you_mean
@@ -168,7 +169,7 @@ def _survival_calibration(
     time = float(np.median(outcome.values[outcome.event])) if time is None else time
     if time > (last := outcome.values.max()):
         return note(ax, f"Follow-up ends at {last:g}, before the time {time:g}.")
-    risk = 1 - curves.survival(method, np.array([time]))[rows, 0]
+    risk = 1 - curves.survival(Method.named(method), np.array([time]))[rows, 0]
     bins, points = _bins(risk, 30), []
     for own in (np.flatnonzero(bins == each) for each in np.unique(bins)):
         curve = kaplan_meier(outcome.take(own), weight[own])

@@ -104,7 +104,7 @@ def _predictions(results: Results) -> list[Picture]:
 
 
 def _views(results: Results) -> list[Picture]:
-    parts = results.final.record.tables["views"]
+    parts = results.final.contributions
     if len(results.X.names) == 1:
         return []
     pictures = [
@@ -124,19 +124,19 @@ def _views(results: Results) -> list[Picture]:
 
 
 def _tuning(results: Results) -> list[Picture]:
-    final = results.final
+    final = results.final.for_plots(results.sign)
     caption = "These scores chose the model, so they flatter it."
-    if final.blend_ is None:
+    if final.blend is None:
         caption = f"The red point is the chosen setting, with its standard error. {caption}"
     pictures = [_picture("Inner cross-validation", caption, partial(fits.cv_error, final))]
-    if final.path_ is not None:
+    if final.path is not None:
         caption = "At the chosen rho. The dotted line is the chosen alpha."
         draw = partial(fits.coefficient_path, final)
         pictures.append(_picture("Coefficient path", caption, draw))
-    if len(final.history_) > 1:
+    if len(final.history) > 1:
         caption = "Sweeps over the views in the final fit."
         pictures.append(_picture("Convergence", caption, partial(fits.convergence, final)))
-    blend, caption = final.blend_, "In the final model; results.json has the full names."
+    blend, caption = final.blend, "In the final model; results.json has the full names."
     if blend is None and results.comparisons:
         comparison = next(iter(results.comparisons.values()))
         row = "blend" if "blend" in set(comparison.metrics["method"]) else "auto"
@@ -158,8 +158,9 @@ def _features(results: Results) -> list[tuple[str, Picture, pd.DataFrame]]:
 
 
 def _stable(results: Results) -> list[Picture]:
-    if (table := results.stable) is None:
+    if results.stable is None:
         return []
+    table = results.stable.as_frame()
     caption = "The dotted line is the threshold; stable_features.csv has the full list."
     top = int(np.clip(table["selected"].sum() + 5, 15, 40))
     draw = partial(comparisons.stability, table, top)

@@ -14,6 +14,7 @@ from coopfit.data.views import Views
 from coopfit.io.export import csv_bytes, json_bytes
 from coopfit.objective.families import FAMILIES
 from coopfit.report.run_folder import FORMAT_VERSION, MODEL
+from coopfit.stability.half_samples import StableList
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Results:
         inputs: the SHA-256 of each file that was read.
         warnings: message and source, those of the data and of the final model first.
         stable: the table of `stable_features`, without the features that no half picked.
+        sign: -1 where the `positive` class is the one that the model codes as 0.
     """
 
     name: str
@@ -44,7 +46,8 @@ class Results:
     positive: str | None
     config: dict[str, Any]
     inputs: dict[str, str]
-    stable: pd.DataFrame | None = None
+    stable: StableList | None = None
+    sign: int = 1
     calibration_time: float | None = None
 
     @property
@@ -101,11 +104,12 @@ class Results:
         """What stability selection found, if it was asked for."""
         if self.stable is None:
             return ""
-        facts, count = self.stable.attrs, self.stable["selected"].sum()
+        found = self.stable
+        count = found.table["selected"].sum()
         return (
-            f"Stable features: {count} of {facts['among']}, each among the first "
-            f"{facts['per_half']} to enter in at least {facts['threshold']:.0%} of the "
-            f"half-samples, at rho {facts['rho']:.3g}. At most {facts['bound']:.2g} features of "
+            f"Stable features: {count} of {found.among}, each among the first "
+            f"{found.per_half} to enter in at least {found.threshold:.0%} of the "
+            f"half-samples, at rho {found.rho:.3g}. At most {found.bound:.2g} features of "
             "noise are expected to pass."
         )
 
@@ -115,22 +119,23 @@ class Results:
             "predictions.csv": self.predictions,
             "test_predictions.csv": self.test_predictions,
             "features.csv": self.features,
-            "stable_features.csv": self.stable,
+            "stable_features.csv": None if self.stable is None else self.stable.table,
         }
         if self.comparisons:
             parts = [made.predictions.assign(split=how) for how, made in self.comparisons.items()]
             tables["all_predictions.csv"] = pd.concat(parts)
         files = {name: csv_bytes(table) for name, table in tables.items() if table is not None}
-        return files | {MODEL: self.final.record.model, "results.json": json_bytes(self._json())}
+        return files | {MODEL: self.final.file, "results.json": json_bytes(self._json())}
 
     def _stable_json(self) -> dict[str, Any] | None:
         if self.stable is None:
             return None
-        selected = self.stable[self.stable["selected"]].drop(columns="selected")
-        return {**self.stable.attrs, "selected": selected}
+        table = self.stable.table
+        selected = table[table["selected"]].drop(columns="selected")
+        return {**self.stable.terms, "among": self.stable.among, "selected": selected}
 
     def _json(self) -> dict[str, Any]:
-        facts = self.final.record.facts
+        summary = self.final.summary
         how, first = next(iter(self.comparisons.items()), (None, None))
         test = None
         if self.test_predictions is not None:
@@ -139,16 +144,16 @@ class Results:
             "format_version": FORMAT_VERSION,
             "name": self.name,
             "family": self.family,
-            "family_parameter": facts.get("family_parameter_"),
+            "family_parameter": self.final.family_parameter,
             "positive": self.positive,
             "n_samples": len(self.X),
             "method": self.method,
-            "rho": facts["rho"],
-            "alpha": facts["alpha"],
-            "solver": facts["solver_"],
-            "converged": facts["converged"],
-            "stop_reason": facts["stop_reason_"],
-            "blend": self.final.blend_,
+            "rho": summary.rho,
+            "alpha": summary.alpha,
+            "solver": summary.solver,
+            "converged": summary.converged,
+            "stop_reason": summary.stop_reason,
+            "blend": summary.shown_blend,
             "evaluation": how,
             **_comparison(first),
             "finding": self.finding,

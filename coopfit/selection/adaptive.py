@@ -9,45 +9,49 @@ from dataclasses import replace
 import numpy as np
 
 from coopfit.linear.grid import AlphaGrid, alpha_grid, entry_alphas
-from coopfit.selection.candidates import Curve
-from coopfit.selection.direct import DirectSearch
-from coopfit.selection.scorer import FoldScorer
+from coopfit.selection.curves import Curve
+from coopfit.selection.direct import DirectSolver
+from coopfit.selection.pruning import every_alpha
 
-_ROUNDS = 2
+_ROUNDS = 2  # so that the first view is tuned again once the others have been
 _THINNING = 3  # one view's axis takes every third alpha of a path
+_LEFT_OUT = 10  # times the alpha at which a view enters on all samples: it is out in every fold
+#: The last path multiplies the alphas found by these, from about four times down to a half.
+_LAST_PATH = 1.05 ** np.arange(30, -16, -1)
 
 
-def adapt(search: DirectSearch, common: Curve, scorers: list[FoldScorer]) -> Curve:
+def adapt(solver: DirectSolver, common: Curve) -> Curve:
     """From the curve with a common alpha, a curve whose alphas differ by view."""
     candidate = common.candidate
-    penalties = search.penalties(candidate)
+    penalties = solver.penalties(candidate)
     tuned = [m for m, penalty in enumerate(penalties.values()) if not penalty.fixed]
     if len(tuned) < 2 or common.grid is None:
         return common
 
-    def along(view: int, alphas: np.ndarray) -> Curve:
-        held = {
+    def along_one_view(view: int, alphas: np.ndarray) -> Curve:
+        others_held = {
             name: penalty if m == view else replace(penalty, alphas=alphas[m : m + 1])
             for m, (name, penalty) in enumerate(penalties.items())
         }
-        grid = alpha_grid(search.problem(candidate, held))
-        every = _THINNING if grid.automatic else 1
-        axis = AlphaGrid(grid.alphas[::every].copy(), grid.common[::every], grid.automatic)
-        if grid.automatic:  # the first step leaves the view out in every fold
-            axis.alphas[0, view] *= 10
-        return search.curves([replace(candidate, grid=axis)], scorers)[0]
+        axis = alpha_grid(solver.problem(candidate, others_held))
+        if axis.automatic:
+            axis = axis.take(range(0, axis.size, _THINNING))
+            axis.alphas[0, view] *= _LEFT_OUT
+        return solver.curves([replace(candidate, alphas=axis)], every_alpha)[0]
 
-    alphas, rank = common.grid.alphas[common.best], common.rank(common.best)
+    alphas = common.grid.alphas[common.best]
+    rank = common.rank(common.best)
     # The view that would enter last goes first: it is the likeliest to be noise.
-    entry = entry_alphas(search.problem(candidate, penalties), search.grid(candidate).alphas[0])
+    entry = entry_alphas(solver.problem(candidate), solver.grid(candidate).alphas[0])
     for view in sorted(tuned, key=entry.__getitem__) * _ROUNDS:
-        curve = along(view, alphas)
+        curve = along_one_view(view, alphas)
         if curve.grid is not None and curve.rank(curve.best) < rank:
-            alphas, rank = curve.grid.alphas[curve.best], curve.rank(curve.best)
+            alphas = curve.grid.alphas[curve.best]
+            rank = curve.rank(curve.best)
 
     # Algorithm 4: the ratios become penalty factors along one last path.
-    steps = 1.05 ** np.arange(30, -16, -1)
-    scaled = np.tile(alphas, (len(steps), 1))
-    scaled[:, tuned] *= steps[:, None]
-    grid = AlphaGrid(scaled, scaled[:, tuned].min(axis=1))
-    return search.curves([replace(candidate, name="adaptive", grid=grid)], scorers)[0]
+    scaled = np.tile(alphas, (len(_LAST_PATH), 1))
+    scaled[:, tuned] *= _LAST_PATH[:, None]
+    last_path = AlphaGrid(scaled, scaled[:, tuned].min(axis=1))
+    adapted = replace(candidate, kind="adaptive", alphas=last_path)
+    return solver.curves([adapted], every_alpha)[0]

@@ -9,22 +9,23 @@ from dataclasses import replace
 import numpy as np
 
 from coopfit.data.training_set import Fold
-from coopfit.learners.linear import LinearLearner
 from coopfit.linear.least_squares import Splits
 from coopfit.selection.candidates import Candidate, Settings
-from coopfit.selection.direct import DirectSearch
+from coopfit.selection.curves import best_point, chosen_point
+from coopfit.selection.direct import DirectSolver
 from coopfit.selection.dropping import with_fewest_views
+from coopfit.selection.folds import InnerFolds
 from coopfit.selection.progress import Progress
-from coopfit.selection.scorer import FoldScorer
+from coopfit.selection.pruning import best_alpha, every_alpha
 
 
 def tunes_together(candidate: Candidate) -> bool:
     """Every view is linear, several are tuned, and none has a list of alphas of its own."""
-    learners = candidate.learners.values()
-    if not all(isinstance(each, LinearLearner) for each in learners):
+    alphas = [learner.alpha for learner in candidate.linear_learners.values()]
+    if len(alphas) < len(candidate.learners):
         return False
-    alphas = [each.alpha for each in learners]
-    return sum(alpha is None for alpha in alphas) > 1 and all(np.size(a) == 1 for a in alphas)
+    given = [alpha for alpha in alphas if alpha is not None]
+    return len(alphas) - len(given) > 1 and all(np.size(alpha) == 1 for alpha in given)
 
 
 def alphas_by_view(
@@ -34,22 +35,21 @@ def alphas_by_view(
     agreement = settings.agreement
     if not (agreement.paired or (candidate.rho and agreement.weights(candidate.views).any())):
         fold = replace(fold, unlabelled=fold.unlabelled[:0])  # they have nothing to teach
-    scorers = []
+    inner = []
     for train, test in splits:
-        inner = fold.samples.fold(np.sort(fold.labelled[train]), fold.labelled[test])
-        inner.unlabelled = np.intersect1d(inner.unlabelled, fold.unlabelled)
         if len(train) and len(test):
-            scorers.append(FoldScorer(inner, None))
-    if not scorers:
+            part = fold.samples.fold(np.sort(fold.labelled[train]), fold.labelled[test])
+            inner.append(replace(part, unlabelled=np.intersect1d(part.unlabelled, fold.unlabelled)))
+    if not inner:
         return {}
-    quiet = replace(settings, n_jobs=1, prunes=not settings.one_se, progress=Progress())
-    search = DirectSearch(fold, quiet)
+    solver = DirectSolver(fold, InnerFolds(lambda: inner), replace(settings, n_jobs=1), Progress())
     views_alone = replace(candidate, joint=None)
-    curve = search.curves([views_alone], scorers)[0]
+    # The one-SE rule needs the steps before the best one too.
+    explore = every_alpha if settings.rule == "1se" else best_alpha
+    curves = solver.curves([views_alone], explore)
+    best = with_fewest_views(solver, curves, best_point(curves))
+    curve, step = chosen_point(curves, best, settings.rule)
     assert curve.grid is not None
-    _, step = with_fewest_views(search, [curve], curve)
-    if settings.one_se:
-        step = int(np.argmax(curve.mean <= curve.mean[step] + curve.se[step]))
-    penalties = search.problem(views_alone, search.penalties(views_alone)).penalties
+    penalties = solver.problem(views_alone).penalties
     pairs = zip(penalties.items(), curve.grid.alphas[step], strict=True)
     return {view: alpha * penalty.l2_multiplier for (view, penalty), alpha in pairs}

@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.metrics import get_scorer, get_scorer_names
 
@@ -15,8 +16,10 @@ from coopfit.data.outcome import Outcome
 from coopfit.errors import InputError, did_you_mean
 from coopfit.learners.linear import outputs_last
 from coopfit.objective import censored
-from coopfit.objective.families import FAMILIES, inverse_link, mean_loss
+from coopfit.objective.families import FAMILIES, family_of, inverse_link, mean_loss
 from coopfit.objective.families.classes import probabilities
+
+Scoring: TypeAlias = str | Callable[..., float]
 
 # scikit-learn's scores of one class, or means over the classes. Where a class is lacking they
 # return 0 or pass over it, which is the value of another metric.
@@ -36,11 +39,15 @@ _BY_CLASS = {
 @dataclass(frozen=True)
 class Metric:
     name: str
-    lower_is_better: bool
     function: Callable[[Outcome, np.ndarray, np.ndarray], float]
+    lower_is_better: bool = False
     needs_every_class: bool = False
+    #: It holds only if every row is followed from time 0.
+    needs_common_entry: bool = False
 
-    def __call__(self, outcome: Outcome, link: np.ndarray, weight: Any = None) -> float:
+    def __call__(
+        self, outcome: Outcome, link: np.ndarray, weight: ArrayLike | None = None
+    ) -> float:
         """The metric, or NaN where these samples leave it undefined."""
         weight = np.ones(len(outcome)) if weight is None else np.asarray(weight, dtype=float)
         return float(self.function(outcome, link, weight)) if weight.any() else np.nan
@@ -50,29 +57,30 @@ class Metric:
         return self.needs_every_class and not np.isin(whole, part).all()
 
 
-def metric(scoring: Any, family: str) -> Metric:
+def metric(scoring: Scoring | None, family: str) -> Metric:
     """One of our metrics by name, or a scikit-learn scorer or its name. None is the deviance."""
-    record = FAMILIES[family]
+    known = FAMILIES[family]
     if scoring is None:
-        scoring = record.deviance
+        scoring = known.deviance
     if callable(scoring):
         name = getattr(getattr(scoring, "_score_func", scoring), "__name__", "score")
         return _of_scorer(name, scoring)
     name = str(scoring).lower()
-    if name in (*record.metrics, "deviance"):
-        return Metric(name, *_OURS[name], needs_every_class=name == "balanced_accuracy")
-    if scoring in get_scorer_names() and record.kind != "survival" and name not in _OURS:
+    if name in (*known.metrics, "deviance"):
+        return _OURS[name]
+    if scoring in get_scorer_names() and not known.censored and name not in _OURS:
         return _of_scorer(scoring, get_scorer(scoring))
     raise InputError(
         f"scoring={scoring!r} is not a metric for a {family} outcome. "
-        f"{did_you_mean(scoring, record.metrics)} A scikit-learn scorer also works."
+        f"{did_you_mean(scoring, known.metrics)} A scikit-learn scorer also works."
     )
 
 
-def _of_scorer(name: str, scorer: Any) -> Metric:
+def _of_scorer(name: str, scorer: Callable[..., float]) -> Metric:
     function = getattr(getattr(scorer, "_score_func", None), "__name__", None)
     over_samples = getattr(scorer, "_kwargs", {}).get("average") in ("micro", "weighted")
-    return Metric(name, False, partial(_scored, scorer), function in _BY_CLASS and not over_samples)
+    by_class = function in _BY_CLASS and not over_samples
+    return Metric(name, partial(_scored, scorer), needs_every_class=by_class)
 
 
 def _errors(outcome: Outcome, link: np.ndarray) -> np.ndarray:
@@ -80,7 +88,7 @@ def _errors(outcome: Outcome, link: np.ndarray) -> np.ndarray:
 
 
 def _deviance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    if outcome.event is not None and not outcome.event.any():
+    if family_of(outcome).censored and not np.any(outcome.event):
         return np.nan
     return 2 * float(mean_loss(outcome, weight).value(link))
 
@@ -119,14 +127,17 @@ def _auc(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
     present = np.unique(outcome.values[weight > 0])
     if len(present) < 2:
         return np.nan
-    scores = {1: link[0]} if len(link) == 1 else {k: probabilities(link)[:, k] for k in present}
-    return float(np.mean([_area(outcome.values == k, s, weight) for k, s in scores.items()]))
+    if not family_of(outcome).loss.shift_invariant:  # the link is the log odds of class 1
+        return _area(outcome.values == 1, link[0], weight)
+    shares = probabilities(link)
+    return float(np.mean([_area(outcome.values == k, shares[:, k], weight) for k in present]))
 
 
 def _area(positive: np.ndarray, score: np.ndarray, weight: np.ndarray) -> float:
     """The weighted rank sum. A search calls it thousands of times, too often for scikit-learn's."""
     rank = np.unique(score, return_inverse=True)[1]
-    cases, controls = np.bincount(rank, weight * positive), np.bincount(rank, weight * ~positive)
+    cases = np.bincount(rank, weight * positive)
+    controls = np.bincount(rank, weight * ~positive)
     return cases @ (np.cumsum(controls) - controls / 2) / (cases.sum() * controls.sum())
 
 
@@ -139,15 +150,18 @@ def _uno_concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> 
 
 
 _OURS = {
-    "deviance": (True, _deviance),
-    "mse": (True, _mse),
-    "relative_mse": (True, _relative_mse),
-    "mae": (True, _mae),
-    "accuracy": (False, _accuracy),
-    "balanced_accuracy": (False, _balanced_accuracy),
-    "auc": (False, _auc),
-    "concordance": (False, _concordance),
-    "uno_concordance": (False, _uno_concordance),
+    each.name: each
+    for each in (
+        Metric("deviance", _deviance, lower_is_better=True),
+        Metric("mse", _mse, lower_is_better=True),
+        Metric("relative_mse", _relative_mse, lower_is_better=True),
+        Metric("mae", _mae, lower_is_better=True),
+        Metric("accuracy", _accuracy),
+        Metric("balanced_accuracy", _balanced_accuracy, needs_every_class=True),
+        Metric("auc", _auc),
+        Metric("concordance", _concordance),
+        Metric("uno_concordance", _uno_concordance, needs_common_entry=True),
+    )
 }
 
 
@@ -161,8 +175,9 @@ class _Means(RegressorMixin, BaseEstimator):
 class _Classes(ClassifierMixin, BaseEstimator):
     """Likewise for classes; X is the linear predictor."""
 
-    def __init__(self, labels: Any) -> None:
-        self.labels = self.classes_ = labels
+    def __init__(self, labels: np.ndarray) -> None:
+        self.labels = labels
+        self.classes_ = labels
 
     def decision_function(self, X: np.ndarray) -> np.ndarray:
         return outputs_last(X.T)
@@ -174,19 +189,23 @@ class _Classes(ClassifierMixin, BaseEstimator):
         return self.classes_[self.predict_proba(X).argmax(axis=1)]
 
 
-def _scored(scorer: Any, outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+def _scored(
+    scorer: Callable[..., float], outcome: Outcome, link: np.ndarray, weight: np.ndarray
+) -> float:
     weight = outcome.case_weight(weight)
     score = partial(scorer, sample_weight=weight) if np.ptp(weight) else scorer
-    if outcome.event is not None:
+    family = family_of(outcome)
+    if family.censored:
         fields: dict[str, Any] = {"event": outcome.event, "time": outcome.values}
         fields |= {} if outcome.start is None else {"start": outcome.start}
         return score(_Means(), link.T, pd.DataFrame(fields).to_records(index=False))
-    if outcome.labels is None:
+    if not family.has_classes:
         means = inverse_link(outcome.family, outcome.parameter, link)
         return score(_Means(), means.T, outcome.values)
+    labels = np.asarray(outcome.labels)
     try:
         with warnings.catch_warnings(action="ignore"):
-            return score(_Classes(outcome.labels), link.T, outcome.labels[outcome.values])
+            return score(_Classes(labels), link.T, labels[outcome.values])
     except ValueError:
         if len(np.unique(outcome.values)) == outcome.n_classes:
             raise

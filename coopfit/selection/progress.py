@@ -3,21 +3,33 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Lock
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 
 class Progress:
     """Counts the search's fits. Without a bar it does nothing."""
 
-    def __init__(self, bar: Any = None) -> None:
-        self._bar, self._lock = bar, Lock()
+    def __init__(self, bar: "tqdm | None" = None) -> None:
+        self._bar = bar
+        self._lock = Lock()
 
     def expect(self, fits: int) -> None:
-        """So many more fits are to come or, if negative, turned out to be needless."""
+        """So many more fits are to come."""
         if self._bar is not None:
             with self._lock:
                 self._bar.total += fits
                 self._bar.refresh()
+
+    @contextmanager
+    def at_most(self, fits: int) -> Iterator[None]:
+        """Expect so many fits in the block, and afterwards no longer those that it left out."""
+        self.expect(fits)
+        yield
+        if self._bar is not None:
+            self.expect(self._bar.n - self._bar.total)
 
     def advance(self, fits: int = 1) -> None:
         if self._bar is not None:
@@ -31,7 +43,7 @@ class Progress:
                 self._bar.set_postfix_str(doing, refresh=False)
                 self._bar.update(0)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Progress"], tuple[()]]:
         return Progress, ()  # a worker process has no bar
 
 

@@ -1,104 +1,187 @@
-"""Leaving out points of coopfit's own grids that cannot win.
+"""Finding the least error along rho, or along alpha, without trying every point.
 
-Along rho or alpha, the cross-validated error is smooth and has few turns. So a coarse pass finds
-the valley, and there the error is close to convex, which bounds it between the points tried.
+The cross-validated error is smooth and has few turns. So a coarse pass first brackets its valley:
+it goes on, in both directions, until the error has risen. Within that bracket the error is close
+to convex, which bounds it between the points tried. It is no proof, and docs/performance.md
+measures what is missed.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from coopfit.linear.grid import standard_error
-from coopfit.selection.validation import Validation
+from coopfit.linear.error_curve import first_within_one_se, is_far_enough, standard_error
+from coopfit.selection.trials import AlphaTrials
 
 #: The coarse pass takes every so many alphas of a path of 100, a factor of 1.3 or 1.7 apart.
-STRIDE = 6
+_STRIDE = 6
+_RIDGE_STRIDE = 4  # its grid is the coarser one already
 # A point is tried if it could lower the least error by this share. The bound that says so is
 # generous: what such a point really gains is about half as much.
 _WORTHWHILE = 3e-3
-# A little agreement may cost a few percent where a lot of it gains. So larger rhos are left out
-# once the error is this share above its least, or a smaller share and has risen twice running.
+#: About how far the error moves to and fro as features enter and leave, as a share of the error.
+RIPPLE = 0.01
+# A little agreement may cost several percent where a lot of it gains, so larger rhos are left out
+# only once the error is this share above its least.
 _RHO_HAS_TURNED = 0.12
-_RHO_IS_TURNING = 0.03
 _ALPHA_HAS_TURNED = 0.05  # a rise that ends a path, however much the folds disagree on it
-_RIPPLE = 0.01  # about how far the error moves to and fro as features enter and leave
 
 
-def search_rhos(size: int, probes: Sequence[int], error_at: Callable[[int, bool], float]) -> None:
-    """Try the `probes` until the error has turned, then whichever other rho could still win.
+class RhoScan(NamedTuple):
+    """How a grid of rhos is searched, by positions in it.
 
-    `error_at` gets a position in the grid, and whether it is one of the probes.
+    Attributes:
+        probes: the coarse pass. They are tried in order until the error has turned.
+        wide_from: from here on the rhos lie too far apart for the error to be bounded between
+            them. So each is tried if a neighbour's error is within `margin` of the least.
     """
+
+    probes: tuple[int, ...]
+    wide_from: int
+    margin: float
+
+
+def search_rhos(size: int, scan: RhoScan, error_at: Callable[[int], float]) -> None:
+    """Call `error_at` for those of a grid's positions that could have the least error."""
     errors: dict[int, float] = {}
-    for probe in probes:
-        errors[probe] = error_at(probe, True)
-        last = list(errors.values())[-3:]
-        rising = len(last) == 3 and last == sorted(last)
-        if last[-1] > (1 + (_RHO_IS_TURNING if rising else _RHO_HAS_TURNED)) * min(errors.values()):
+    for probe in scan.probes:
+        if probe >= size:
             break
-    while True:
-        best = min(errors, key=errors.__getitem__)
-        point = most_promising(errors, range(size), (1 - _WORTHWHILE) * errors[best])
-        if best == max(errors) < size - 1:  # nothing shows yet that the error turns
-            point = best + 1
-        if point is None:
+        errors[probe] = error_at(probe)
+        if errors[probe] > (1 + _RHO_HAS_TURNED) * min(errors.values()):
+            break
+    while (position := _next_rho(errors, size, scan)) is not None:
+        errors[position] = error_at(position)
+
+
+def _next_rho(errors: dict[int, float], size: int, scan: RhoScan) -> int | None:
+    least = min(errors.values())
+    leading = {at for at, error in errors.items() if error - least <= scan.margin * abs(least)}
+    for position in range(scan.wide_from, size):
+        if position not in errors and leading & {position - 1, position + 1}:
+            return position
+    return most_promising(errors, range(size), (1 - _WORTHWHILE) * least)
+
+
+def every_alpha(trials: AlphaTrials) -> None:
+    """Try all steps, but for the end of coopfit's own path once the deviance has turned up."""
+    size = trials.grid.size
+    # Other metrics than the deviance are too rough to tell when they have turned.
+    may_end = trials.grid.automatic and trials.by_deviance
+    for _ in trials.along(range(size)):
+        if may_end and trials.curve().deviance.has_turned_up(size):
             return
-        errors[point] = error_at(point, False)
 
 
-def scan_alphas(validation: Validation, first: int, stride: int, wary: bool) -> None:
-    """Take coarse steps down from `first` until the error has turned up.
+def best_alpha(trials: AlphaTrials) -> None:
+    """Find one candidate's best alpha. A user's own alphas are all tried."""
+    if not trials.on_own_path:
+        every_alpha(trials)
+        return
+    bracket_alpha(trials, 0, stride_of(trials), has_clearly_risen)
+    refine_alpha(trials)
 
-    A path can have a second valley, so a `wary` scan waits for a clear rise, well down the path.
+
+def near_best_alpha(trials: AlphaTrials) -> None:
+    """Find an alpha that is good enough for one of a blend's many members."""
+    if not trials.on_own_path:
+        every_alpha(trials)
+        return
+    bracket_alpha(trials, 0, 3 * stride_of(trials) // 2, has_risen)
+
+
+def stride_of(trials: AlphaTrials) -> int:
+    selects = any(each.l1_ratio for each in trials.candidate.linear_learners.values())
+    return _STRIDE if selects else _RIDGE_STRIDE
+
+
+def has_risen(trials: AlphaTrials) -> bool:
+    """Whether the last step's error is the highest since the best step."""
+    deviance = trials.deviance
+    later = [error for step, error in deviance.items() if step > trials.best]
+    return bool(later) and deviance[max(deviance)] == max(later)
+
+
+def has_clearly_risen(trials: AlphaTrials) -> bool:
+    """Whether it has risen by more than noise, and so far down that no second valley is likely."""
+    last = max(trials.deviance)
+    if not has_risen(trials) or not is_far_enough(last, last - trials.best, trials.grid.size):
+        return False
+    rise = trials.errors[last].deviance - trials.errors[trials.best].deviance
+    noise = min(standard_error(rise, trials.shares), _ALPHA_HAS_TURNED * trials.least)
+    return bool(trials.shares @ rise > noise)
+
+
+def bracket_alpha(
+    trials: AlphaTrials, first: int, stride: int, has_turned: Callable[[AlphaTrials], bool]
+) -> None:
+    """Take coarse steps both ways from `first`, until the error has risen or the path ends.
+
+    A start that was taken from another rho may lie on either side of the valley, and on a plateau
+    far below it. So the steps towards larger alphas go on until the rise is more than a ripple.
     """
-    size, deviance = len(validation.grid.alphas), validation.deviance
-    steps = [step for step in (*range(first, size - 2, stride), size - 1) if step not in deviance]
-    for _ in validation.along(steps, far_apart=True):
-        last, best = max(deviance), validation.best
-        if last == best or deviance[last] < max(v for step, v in deviance.items() if step > best):
-            continue
-        rise = validation.errors[last][:, 0] - validation.errors[best][:, 0]
-        noise = min(standard_error(rise, validation.weights), _ALPHA_HAS_TURNED * validation.least)
-        clear = validation.weights @ rise > noise
-        if not wary or (clear and last >= 0.3 * size and last - best >= 0.1 * size):
-            return
+    last = trials.grid.size - 1
+    steps = [step for step in (*range(first, last - 1, stride), last) if step not in trials.errors]
+    for _ in trials.along(steps):
+        if has_turned(trials):
+            break
+    top = min(trials.errors)
+    while top > 0 and trials.deviance[top] <= (1 + RIPPLE) * trials.least:
+        top = max(top - stride, 0)
+        trials.try_step(top)
 
 
-def refine_alphas(validation: Validation, stride: int, rival: float | None) -> None:
+def refine_alpha(trials: AlphaTrials, rival: float | None = None) -> None:
     """Try the steps that could beat both the best so far and a `rival`, by a worthwhile margin.
 
     Without a rival, go on to the very best step.
     """
     while True:
-        least, tried = validation.least, validation.deviance
-        to_beat = least if rival is None else (1 - _WORTHWHILE) * min(least, rival)
-        step = most_promising(tried, range(max(min(tried) - stride, 0), max(tried)), to_beat)
+        to_beat = trials.least
+        if rival is not None:
+            to_beat = (1 - _WORTHWHILE) * min(trials.least, rival)
+        within_reach = range(max(min(trials.errors) - stride_of(trials), 0), max(trials.errors))
+        step = most_promising(trials.deviance, within_reach, to_beat)
         if step is None:
             return
-        validation.try_step(step)
+        trials.try_step(step)
 
 
-def search_ripples(validation: Validation, stride: int) -> None:
-    """Halve the coarse steps along the floor of the valley, where the error is not convex."""
-    tried = validation.deviance
-    floor = (1 + _RIPPLE) * validation.least
-    for before, after in pairwise(sorted(tried)):
-        if after - before > stride // 2 and max(tried[before], tried[after]) < floor:
-            validation.try_step((before + after) // 2)
-    refine_alphas(validation, stride, None)
+def settle_alpha(trials: AlphaTrials) -> None:
+    """Find the very best alpha, also beyond the end of the path, and the one that 1se takes."""
+    refine_alpha(trials)
+    stride = stride_of(trials)
+    last = trials.grid.size - 1
+    if trials.best == last:
+        trials.grid = trials.grid.longer()
+        bracket_alpha(trials, last, stride, has_clearly_risen)
+        refine_alpha(trials)
+    _halve_along_the_floor(trials, stride)
+    refine_alpha(trials)
+    _bisect_for_one_se(trials)
 
 
-def find_one_se(validation: Validation) -> None:
-    """Bisect for the largest alpha whose error is within a standard error of the least."""
-    tried, at_best = validation.deviance, validation.errors[validation.best][:, 0]
-    limit = validation.least + standard_error(at_best, validation.weights)
+def _halve_along_the_floor(trials: AlphaTrials, stride: int) -> None:
+    """On the floor of the valley the error ripples, so it is not convex and has no bound."""
+    deviance = trials.deviance
+    floor = (1 + RIPPLE) * trials.least
+    for before, after in pairwise(sorted(deviance)):
+        if after - before > stride // 2 and max(deviance[before], deviance[after]) < floor:
+            trials.try_step((before + after) // 2)
+
+
+def _bisect_for_one_se(trials: AlphaTrials) -> None:
+    """Go on until the step before the one that the rule takes has been tried too."""
     while True:
-        within = min(step for step, error in tried.items() if error <= limit)
-        beyond = max((step for step in tried if step < within), default=-1)
+        curve = trials.curve()
+        position = first_within_one_se(curve.score.mean, curve.score.se, curve.best)
+        within = curve.tried[position]
+        beyond = curve.tried[position - 1] if position else -1
         if within - beyond == 1:
             return
-        validation.try_step((within + beyond) // 2)
+        trials.try_step((within + beyond) // 2)
 
 
 def most_promising(errors: dict[int, float], points: range, to_beat: float) -> int | None:
@@ -113,8 +196,11 @@ def most_promising(errors: dict[int, float], points: range, to_beat: float) -> i
         return None
     slopes = np.r_[np.nan, np.diff(values) / np.diff(tried), np.nan]
     after = np.searchsorted(tried, untried)
-    before, following = after - 1, np.minimum(after, len(tried) - 1)
-    from_left = values[before] + slopes[before] * (untried - tried[before])
-    from_right = values[following] + slopes[following + 1] * (untried - tried[following])
+    left = after - 1
+    right = np.minimum(after, len(tried) - 1)
+    from_left = values[left] + slopes[left] * (untried - tried[left])
+    from_right = values[right] + slopes[right + 1] * (untried - tried[right])
     bounds = np.nan_to_num(np.fmax(from_left, from_right), nan=-np.inf)
-    return int(untried[bounds.argmin()]) if bounds.min() < to_beat else None
+    if bounds.min() >= to_beat:
+        return None
+    return int(untried[bounds.argmin()])

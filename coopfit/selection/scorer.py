@@ -1,32 +1,57 @@
 """Scoring predictions on one fold's held-out rows."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from coopfit.data.training_set import Fold
 from coopfit.linear.paths import Contributions
-from coopfit.objective.absent import covariance, infer_absent
-from coopfit.objective.families import mean_loss
+from coopfit.objective.absent import contribution_covariance, infer_absent
+from coopfit.objective.families import family_of, mean_loss
 from coopfit.objective.objective import NullModel
 from coopfit.selection.metrics import Metric
 
 
-class FoldScorer:
-    """Links are (..., outputs, `rows`), without the offset.
+class FoldErrors(NamedTuple):
+    """The held-out deviance, and the user's metric signed so that lower is better."""
 
-    A partial likelihood of a few samples alone says little, so for Cox `rows` are the held-out
-    and then the training ones, and the loss is that of all less that of the training ones
-    (Verweij and van Houwelingen).
+    deviance: np.ndarray
+    score: np.ndarray
+
+    @classmethod
+    def by_fold(cls, folds: list["FoldErrors"]) -> "FoldErrors":
+        """From each fold's errors by step, to (folds, steps)."""
+        return cls(np.array([f.deviance for f in folds]), np.array([f.score for f in folds]))
+
+    @classmethod
+    def by_step(cls, steps: list["FoldErrors"]) -> "FoldErrors":
+        """From each step's errors by fold, to (folds, steps)."""
+        deviance = np.column_stack([step.deviance for step in steps])
+        return cls(deviance, np.column_stack([step.score for step in steps]))
+
+    def at(self, step: int) -> "FoldErrors":
+        return FoldErrors(self.deviance[:, step], self.score[:, step])
+
+
+class FoldScorer:
+    """Links are (..., outputs, `rows`), without the offset. `metric` is None for the deviance.
+
+    A partial likelihood of a few samples alone says little. So its `rows` are the held-out and then
+    the training ones, and the loss is that of all less that of the training ones (Verweij and van
+    Houwelingen).
     """
 
     def __init__(self, fold: Fold, metric: Metric | None) -> None:
-        self.fold, self.metric, samples = fold, metric, fold.samples
-        self.partial = samples.outcome.event is not None
-        self.rows = np.r_[fold.test, fold.labelled] if self.partial else fold.test
-        self.offset, self.weight = samples.offset[:, self.rows], samples.weight[fold.test].sum()
+        samples = fold.samples
+        self.fold = fold
+        self.metric = metric
+        self.partial_likelihood = family_of(samples.outcome).loss.partial_likelihood
+        self.rows = np.r_[fold.test, fold.labelled] if self.partial_likelihood else fold.test
+        self.offset = samples.offset[:, self.rows]
+        self.weight = samples.weight[fold.test].sum()
         self._loss = mean_loss(samples.outcome.take(self.rows), samples.weight[self.rows])
-        self._excess = samples.weight[fold.labelled].sum() / self.weight
+        self._training_ratio = samples.weight[fold.labelled].sum() / self.weight
 
     @cached_property
     def null(self) -> NullModel:
@@ -45,51 +70,56 @@ class FoldScorer:
         return bool(self.metric and self.metric.lacks_a_class(values[self.fold.test], weighed))
 
     def link(
-        self, views: list[str], segment: Contributions, like: np.ndarray | None = None
+        self, views: list[str], contributions: Contributions, like: np.ndarray | None = None
     ) -> np.ndarray:
         """The sum of the contributions, with those of absent views inferred as a model would.
 
         That is from the covariance of the training contributions, or of those in `like`.
         """
-        fold, (f, train) = self.fold, segment
+        fold = self.fold
+        f, train = contributions
         present = fold.present(views, self.rows)
-        if train is not None and self.partial:
+        if train is not None and self.partial_likelihood:
             f = np.concatenate([f, train[..., : len(fold.labelled)]], axis=-1)
         if train is not None and not present.all():
-            seen, weight = fold.present(views, fold.train), fold.samples.weight[fold.train]
-            f = infer_absent(f, present, covariance(train if like is None else like, seen, weight))
+            covariance = contribution_covariance(train if like is None else like, fold, views)
+            f = infer_absent(f, present, covariance)
         return f.sum(axis=-3)
 
     def deviance(self, link: np.ndarray) -> np.ndarray:
-        value = self._loss.value(link + self.offset)
-        if self.partial:
-            training = self.null.loss.value((link + self.offset)[..., len(self.fold.test) :])
-            value = value + self._excess * (value - training)
+        link = link + self.offset
+        value = self._loss.value(link)
+        if self.partial_likelihood:
+            training = self.null.loss.value(link[..., len(self.fold.test) :])
+            value = value + self._training_ratio * (value - training)
         return 2 * value
 
     def gradient(self, link: np.ndarray) -> np.ndarray:
         """The derivative of the deviance."""
-        link, n = link + self.offset, len(self.fold.test)
+        link = link + self.offset
         gradient = self._loss.gradient(link)
-        if self.partial:
-            gradient *= 1 + self._excess
-            gradient[:, n:] -= self._excess * self.null.loss.gradient(link[:, n:])
+        if self.partial_likelihood:
+            n_test = len(self.fold.test)
+            gradient *= 1 + self._training_ratio
+            gradient[:, n_test:] -= self._training_ratio * self.null.loss.gradient(link[:, n_test:])
         return 2 * gradient
 
-    def errors(self, links: np.ndarray) -> np.ndarray:
-        """(2, steps): the deviance, and the user's metric signed so that lower is better."""
+    def errors(self, links: np.ndarray) -> FoldErrors:
+        """The errors of a link for each step."""
         deviance = self.deviance(links)
         if self.metric is None:
-            return np.array([deviance, deviance])
+            return FoldErrors(deviance, deviance)
         if self.lacks_a_class:
-            return np.array([deviance, np.full_like(deviance, np.nan)])
-        samples, test = self.fold.samples, self.fold.test
-        outcome, links = samples.outcome.take(test), (links + self.offset)[..., : len(test)]
-        scores = np.array([self.metric(outcome, link, samples.weight[test]) for link in links])
-        return np.array([deviance, scores if self.metric.lower_is_better else -scores])
+            return FoldErrors(deviance, np.full_like(deviance, np.nan))
+        test = self.fold.test
+        outcome = self.fold.samples.outcome.take(test)
+        weight = self.fold.samples.weight[test]
+        links = (links + self.offset)[..., : len(test)]
+        scores = np.array([self.metric(outcome, link, weight) for link in links])
+        return FoldErrors(deviance, scores if self.metric.lower_is_better else -scores)
 
 
-def shares(scorers: list[FoldScorer]) -> np.ndarray:
+def shares_of(scorers: list[FoldScorer]) -> np.ndarray:
     """Each fold's share of the held-out weight."""
     weights = np.array([scorer.weight for scorer in scorers])
     return weights / weights.sum()

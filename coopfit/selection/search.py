@@ -2,54 +2,62 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from coopfit.data.training_set import TrainingSet
-from coopfit.errors import InputError, warn
+from coopfit.data.training_set import Fold, TrainingSet
 from coopfit.linear.least_squares import Splits
-from coopfit.selection import backfitting
 from coopfit.selection.adaptive import adapt
-from coopfit.selection.blend import (
-    Stack,
-    anchored_weights,
-    extra_candidates,
-    stacked_weights,
-    towards_null,
-)
-from coopfit.selection.candidates import Candidate, Curve, Fit, Settings
-from coopfit.selection.direct import DirectSearch
+from coopfit.selection.backfitting import BackfitSolver
+from coopfit.selection.candidates import Candidate, CandidateFit, Settings
+from coopfit.selection.curves import Curve, CurvePoint, best_point, chosen_point
+from coopfit.selection.direct import DirectSolver
 from coopfit.selection.dropping import with_fewest_views
-from coopfit.selection.kinds import Members
+from coopfit.selection.folds import InnerFolds
 from coopfit.selection.metrics import Metric
 from coopfit.selection.progress import Progress
+from coopfit.selection.pruning import every_alpha
 from coopfit.selection.scorer import FoldScorer
+from coopfit.selection.stacking import Members
+from coopfit.selection.strategy import FullGrid, Strategy
+from coopfit.selection.trials import AlphaSearch
 from coopfit.selection.workers import in_threads, one_thread
 
 _COLUMNS = ["candidate", "rho", "alpha", "sweeps", "mean", "se", "chosen"]
 
 
-class Validated(NamedTuple):
-    """A model's members as cross-validated: the curves' contributions are at the chosen steps."""
+class WeightedFit(NamedTuple):
+    weight: float
+    fit: CandidateFit
+
+
+class CrossValidated(NamedTuple):
+    """A model's members on the folds: each curve's contributions are at the chosen step."""
 
     scorers: list[FoldScorer]
     members: Members
 
 
-@dataclass
+@dataclass(frozen=True)
 class Choice:
-    """The fits that make up the model with their weights, and every point that was tried."""
+    """What a search found.
 
-    members: list[tuple[float, Fit]]
+    Attributes:
+        members: the fits whose weighted sum is the model. The null model has none.
+        results: a row for each point that was tried.
+        cross_validated: where there was nothing to choose no folds were fitted, and a call does it.
+        metric: that of `results`, or None for the deviance.
+        blend: if the model is one, every candidate with its weight, which may be 0.
+    """
+
+    members: list[WeightedFit]
     results: pd.DataFrame
-    #: Where there was nothing to choose, no folds were fitted, and a call does that.
-    validated: Validated | Callable[[], Validated]
-    blend: pd.DataFrame | None = None
-    #: No fold could define the user's metric, so `results` holds the deviance.
-    deviance_stood_in: bool = False
+    cross_validated: CrossValidated | Callable[[], CrossValidated]
+    metric: Metric | None
+    blend: list[tuple[Candidate, float]] | None = None
 
 
 class Search:
@@ -61,160 +69,123 @@ class Search:
         split: Callable[[], Splits],
         metric: Metric | None,
         settings: Settings,
+        strategy: Strategy,
+        progress: Progress,
     ) -> None:
-        self.samples, self.split, self.metric, self.settings = samples, split, metric, settings
+        self.samples = samples
+        self.settings = settings
+        self.progress = progress
         self.whole = samples.fold()
-        self.direct = DirectSearch(self.whole, settings)
+        self.folds = InnerFolds(partial(_folds_of, samples, split), metric)
+        self.direct = DirectSolver(self.whole, self.folds, settings, progress)
+        self._backfit = BackfitSolver(self.whole, self.folds, settings, progress)
+        self._split = split
+        self._strategy = strategy
 
-    @cached_property
-    def scorers(self) -> list[FoldScorer]:
-        folds = [self.samples.fold(*pair) for pair in self.split()]
-        scorers = [FoldScorer(f, self.metric) for f in folds if len(f.test) and len(f.labelled)]
-        if not scorers:
-            raise InputError("No fold has both training and test samples of positive weight.")
-        if self.metric and all(scorer.lacks_a_class for scorer in scorers):
-            warn(
-                f"No fold holds every class, which scoring={self.metric.name!r} needs, so the "
-                "deviance is used. Use fewer folds, or leave `scoring` out."
-            )
-            return [FoldScorer(scorer.fold, None) for scorer in scorers]
-        return scorers
+    def choose(self, candidates: list[Candidate]) -> Choice:
+        """The model at the point that the settings' rule takes. No candidate is the null model."""
+        if not candidates or (len(candidates) == 1 and not self._tunes(candidates[0])):
+            return self._without_folds(candidates)
+        curves = self.tuned(candidates)
+        best = best_point(curves)
+        if self.settings.rule == "min":
+            best = with_fewest_views(self.direct, curves, best)
+        point = chosen_point(curves, best, self.settings.rule)
+        fit = self._fit(point.curve.candidate, point)
+        return Choice(
+            [WeightedFit(1.0, fit)],
+            self._results(curves, {point}),
+            CrossValidated(self.folds.scorers, {self._ending_at(point): 1.0}),
+            self.folds.scorers[0].metric,
+        )
 
-    @property
-    def _deviance_stands_in(self) -> bool:
-        return self.metric is not None and self.scorers[0].metric is None
+    def weighted_sum(self, curves: list[Curve], weights: Members) -> Choice:
+        """The blend of those of the curves that have weight, each at its best step."""
+        used = {curve: float(weight) for curve, weight in weights.items() if weight > 0}
+        return Choice(
+            [WeightedFit(weight, self._fit_member(curve)) for curve, weight in used.items()],
+            self._results(curves, {CurvePoint(curve, curve.best) for curve in used}),
+            CrossValidated(self.folds.scorers, used),
+            self.folds.scorers[0].metric,
+            blend=[(curve.candidate, used.get(curve, 0.0)) for curve in curves],
+        )
 
     def is_direct(self, candidate: Candidate) -> bool:
         return candidate.linear and self.settings.solver != "backfit"
 
-    def curves(self, candidates: list[Candidate], roughly: bool = False) -> list[Curve]:
+    def along_rho(self, grid: list[Candidate]) -> list[Curve]:
+        """The curves that the strategy tries, of candidates among which the best is sought."""
+        direct = [each for each in grid if self.is_direct(each)]
+        others = [each for each in grid if not self.is_direct(each)]
+        curves = []
+        if others:
+            curves += self._strategy.backfit_along_rho(self._backfit, others)
+        if direct:
+            curves += self._strategy.along_rho(self.direct, direct)
+        return curves
+
+    def tuned(self, grid: list[Candidate]) -> list[Curve]:
+        """The same, after giving each view an alpha of its own if the settings ask for that."""
+        curves = self.along_rho(grid)
+        if not self.settings.adaptive:
+            return curves
+        return in_threads(self._adapted, curves, self.settings.n_jobs)
+
+    def members(self, candidates: list[Candidate]) -> list[Curve]:
+        """Every candidate's curve, as closely as the strategy asks of a blend's member."""
+        return self._curves(candidates, self._strategy.member_alpha)
+
+    def complete_curves(self, candidates: list[Candidate]) -> list[Curve]:
+        """Every candidate's curve, as far as the strategy needs to find its very best step."""
+        return self._curves(candidates, self._strategy.best_alpha)
+
+    def _curves(self, candidates: list[Candidate], explore: AlphaSearch) -> list[Curve]:
         direct = [each for each in candidates if self.is_direct(each)]
-        others = [each for each in candidates if each not in direct]
-        curves = self.direct.curves(direct, self.scorers, roughly) if direct else []
-        curves += backfitting.curves(others, self.scorers, self.settings) if others else []
+        others = [each for each in candidates if not self.is_direct(each)]
+        curves = []
+        if direct:
+            curves += self.direct.curves(direct, explore)
+        if others:
+            curves += self._backfit.curves(others)
         return sorted(curves, key=lambda curve: candidates.index(curve.candidate))
 
-    def choose(self, candidates: list[Candidate], select: str, adaptive: bool = False) -> Choice:
-        """`select` is 'min', '1se', 'blend', or 'stack' for late fusion."""
-        single = len(candidates) == 1 and select in ("min", "1se")
-        if not candidates or (single and not self._tunes(candidates[0])):
-            quiet = replace(self.settings, progress=Progress())
-            later = partial(_validated, self.samples, self.split, quiet, candidates)
-            fits = [(1.0, self._fit(candidate)) for candidate in candidates]
-            return Choice(fits, self._results([], {}), later)
-        curves = self.curves(candidates) if select == "stack" else self._along_rho(candidates)
-        if adaptive:
-            curves = in_threads(self._adapted, curves, self.settings.n_jobs)
-        if select in ("blend", "stack"):
-            return self._blend(curves, select)
-        if select == "1se":
-            curve, step = _one_se(curves)
-        else:
-            curve, step = with_fewest_views(self.direct, curves, _least(curves)[0])
-        fit = self._fit(curve.candidate, curve, step)
-        validated = Validated(self.scorers, {self._ending_at(curve, step): 1.0})
-        results = self._results(curves, {curve: step})
-        return Choice([(1.0, fit)], results, validated, None, self._deviance_stands_in)
+    def _adapted(self, curve: Curve) -> Curve:
+        """Backfitted linear learners have each tuned their own alpha already."""
+        return adapt(self.direct, curve) if self.is_direct(curve.candidate) else curve
 
-    def _ending_at(self, curve: Curve, step: int) -> Curve:
+    def _tunes(self, candidate: Candidate) -> bool:
+        return self.direct.tunes(candidate) if self.is_direct(candidate) else candidate.grows
+
+    def _without_folds(self, candidates: list[Candidate]) -> Choice:
+        fits = [WeightedFit(1.0, self._fit(candidate)) for candidate in candidates]
+        later = partial(_cross_validated, self.samples, self._split, self.settings, candidates)
+        return Choice(fits, self._results([], set()), later, self.folds.metric)
+
+    def _fit(self, candidate: Candidate, point: CurvePoint | None = None) -> CandidateFit:
+        self.progress.show("fitting to all samples")
+        if self.is_direct(candidate):
+            return self.direct.fit(candidate, point)
+        return self._backfit.fit(candidate, 1 if point is None else point.step + 1)
+
+    def _fit_member(self, curve: Curve) -> CandidateFit:
+        self.progress.show("fitting to all samples")
+        if self.is_direct(curve.candidate):
+            return self.direct.fit_member(CurvePoint(curve, curve.best))
+        return self._backfit.fit(curve.candidate, curve.best + 1)
+
+    def _ending_at(self, point: CurvePoint) -> Curve:
         """A curve whose best step is this one, as a curve keeps only that step's contributions."""
+        curve, step = point
         if step == curve.best:
             return curve
         if curve.grid is not None:
-            return self.curves([replace(curve.candidate, grid=curve.grid.take([step]))])[0]
-        shorter = replace(self.settings, max_iter=step + 1)
-        return backfitting.curves([curve.candidate], self.scorers, shorter)[0]
+            at_one_alpha = replace(curve.candidate, alphas=curve.grid.take([step]))
+            return self.direct.curves([at_one_alpha], every_alpha)[0]
+        shorter = replace(self._backfit, settings=replace(self.settings, max_iter=step + 1))
+        return shorter.curves([curve.candidate])[0]
 
-    def best_candidate(self, grid: list[Candidate]) -> Candidate:
-        """The one of least error among some that differ in rho, without a fit to all samples."""
-        rho = _least(self._along_rho(grid))[0].candidate.rho
-        return next(candidate for candidate in grid if candidate.rho == rho)
-
-    def _along_rho(self, candidates: list[Candidate]) -> list[Curve]:
-        first = candidates[0]
-        one_grid = all(each.learners is first.learners for each in candidates)
-        if one_grid and self.is_direct(first) and self.direct.prunes(first):
-            return self.direct.pruned_curves(candidates, self.scorers)
-        if one_grid and not self.is_direct(first):
-            return backfitting.along_rho(candidates, self.scorers, self.settings)
-        return self._with_longer_winner(self.curves(candidates))
-
-    def _with_longer_winner(self, curves: list[Curve]) -> list[Curve]:
-        """If the best alpha is the last of coopfit's own path, follow that path further."""
-        winner, step = _least(curves)
-        if winner.grid is None or not winner.grid.automatic or step < len(winner.mean) - 1:
-            return curves
-        longer = replace(winner.candidate, grid=winner.grid.longer())
-        return [self.curves([longer])[0] if curve is winner else curve for curve in curves]
-
-    def _adapted(self, curve: Curve) -> Curve:
-        """In backfitting, `Settings.adaptive` has each linear learner tune its own alpha."""
-        return adapt(self.direct, curve, self.scorers) if curve.grid else curve
-
-    def _tunes(self, candidate: Candidate) -> bool:
-        if self.is_direct(candidate):
-            return not all(p.fixed for p in self.direct.penalties(candidate).values())
-        return candidate.grows
-
-    def _fit(
-        self, candidate: Candidate, curve: Curve | None = None, step: int = 0, alone: bool = True
-    ) -> Fit:
-        self.settings.progress.show("fitting to all samples")
-        if not self.is_direct(candidate):
-            return backfitting.fit(candidate, self.whole, self.settings, step)
-        grid = curve.grid if curve and curve.grid else self.direct.grid(candidate)
-        return self.direct.fit(candidate, grid, step, alone)
-
-    def best_of_kind(self, grid: list[Candidate], adaptive: bool) -> tuple[list[Curve], Members]:
-        """The curves tried for one kind of learner, and its model: a linear blend, or one rho."""
-        first = grid[0]
-        if not self.is_direct(first):
-            curves = self.curves(grid)
-            return curves, {_least(curves)[0]: 1.0}
-        curves = self._along_rho(grid)
-        if adaptive:
-            curves = in_threads(self._adapted, curves, self.settings.n_jobs)
-        singles, _ = extra_candidates(grid)
-        singles = [replace(each, name=f"{first.name}, {each.name}") for each in singles]
-        _, curves, weights = self._anchored(curves, singles, [])
-        self.direct.forget_folds()
-        return curves, {curve: w for curve, w in zip(curves, weights, strict=True) if w > 0}
-
-    def _anchored(
-        self, grid: list[Curve], singles: list[Candidate], others: list[Candidate]
-    ) -> tuple[Stack, list[Curve], np.ndarray]:
-        curves = grid + self.curves([*singles, *others], roughly=True)
-        # What select="min" takes, and what it would if single views also stood for choice.
-        fields = grid, curves[: len(grid) + len(singles)]
-        stack = Stack(curves, self.scorers)
-        return stack, curves, anchored_weights(stack, [curves.index(_least(f)[0]) for f in fields])
-
-    def _blend(self, curves: list[Curve], select: str) -> Choice:
-        if select == "blend":
-            extras = extra_candidates([curve.candidate for curve in curves])
-            stack, curves, weights = self._anchored(curves, *extras)
-            weights = towards_null(stack, weights)
-        else:
-            weights = stacked_weights(Stack(curves, self.scorers))
-        return self.weighted_sum(curves, dict(zip(curves, weights, strict=True)))
-
-    def weighted_sum(self, curves: list[Curve], weights: Members) -> Choice:
-        """Fit to all samples those of the curves' candidates that have weight."""
-        used = {curve: weight for curve, weight in weights.items() if weight > 0}
-        members = [
-            (float(w), self._fit(c.candidate, c, c.best, alone=False)) for c, w in used.items()
-        ]
-        table = pd.DataFrame(
-            [(c.candidate.name, c.candidate.rho, used.get(c, 0.0)) for c in curves],
-            columns=["candidate", "rho", "weight"],
-        )
-        results = self._results(curves, {curve: curve.best for curve in used})
-        return Choice(
-            members, results, Validated(self.scorers, used), table, self._deviance_stands_in
-        )
-
-    def _results(self, curves: list[Curve], chosen: dict[Curve, int]) -> pd.DataFrame:
-        metric = self.scorers[0].metric if curves else None
+    def _results(self, curves: list[Curve], chosen: set[CurvePoint]) -> pd.DataFrame:
+        metric = self.folds.scorers[0].metric if curves else None
         sign = 1 if metric is None or metric.lower_is_better else -1
         rows = [
             (
@@ -222,33 +193,23 @@ class Search:
                 curve.candidate.rho,
                 curve.grid.common[step] if curve.grid else np.nan,
                 step + 1.0 if curve.candidate.grows else np.nan,
-                sign * curve.mean[step],
-                curve.se[step],
-                chosen.get(curve) == step,
+                sign * curve.score.mean[step],
+                curve.score.se[step],
+                CurvePoint(curve, step) in chosen,
             )
             for curve in curves
-            for step in range(len(curve.mean))
+            for step in range(len(curve))
         ]
         return pd.DataFrame(rows, columns=_COLUMNS).astype({"chosen": bool})
 
 
-def _validated(
+def _folds_of(samples: TrainingSet, split: Callable[[], Splits]) -> list[Fold]:
+    return [samples.fold(train, test) for train, test in split()]
+
+
+def _cross_validated(
     samples: TrainingSet, split: Callable[[], Splits], settings: Settings, fixed: list[Candidate]
-) -> Validated:
+) -> CrossValidated:
     with one_thread():
-        search = Search(samples, split, None, settings)
-        return Validated(search.scorers, dict.fromkeys(search.curves(fixed), 1.0))
-
-
-def _least(curves: list[Curve]) -> tuple[Curve, int]:
-    curve = min(curves, key=lambda each: each.rank(each.best))
-    return curve, curve.best
-
-
-def _one_se(curves: list[Curve]) -> tuple[Curve, int]:
-    """The simplest step within a standard error of the best; with one step, the least rho."""
-    curve, step = _least(curves)
-    limit = curve.mean[step] + curve.se[step]
-    if len(curve.mean) == 1:
-        curve = next(each for each in curves if each.mean[0] <= limit)
-    return curve, int(np.argmax(curve.mean <= limit))
+        search = Search(samples, split, None, settings, FullGrid(), Progress())
+        return CrossValidated(search.folds.scorers, dict.fromkeys(search.members(fixed), 1.0))

@@ -1,11 +1,19 @@
 """Finding unpenalised features that separate the outcome, and so have no finite estimate."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.linalg import eigh
 
-from coopfit.errors import listed
+from coopfit.errors import listed, warn
+from coopfit.learners.protocols import Learner
+from coopfit.linear.limits import BOUNDS, L2, LOWER, UPPER
 from coopfit.linear.paths import ScreenedPath
 from coopfit.linear.problem import Problem
+from coopfit.objective.agreement import AgreementOptions
+from coopfit.objective.objective import Objective
+from coopfit.selection.candidates import Candidate
+from coopfit.selection.direct import DirectSolver
 
 # Followed to a gradient of 1e-10, the loss along a separating direction has lost all but about
 # 1e-8 of its curvature. One that merely predicts very well keeps 1e-4 or more.
@@ -15,33 +23,42 @@ _MOST_STEPS = 100  # each Newton step along such a direction cuts the gradient b
 _NAMED = 0.2  # features are named down to this share of the largest standardised coefficient
 
 
-def separation(problem: Problem) -> str | None:
-    """A warning if the features without a penalty separate. The problem must have rho = 0.
+def warn_of_separation(solver: DirectSolver, learners: Mapping[str, Learner]) -> None:
+    """Warn if unpenalised features of the linear views separate the outcome."""
+    linear = Candidate("unpenalised", learners).linear_learners
+    candidate = Candidate("unpenalised", {v: e for v, e in linear.items() if not e.grouped})
+    fold = solver.whole.fold
+    objective = Objective.of(fold, solver.null, candidate.views, 0.0, AgreementOptions())
+    if message := _separation(Problem(solver.whole, objective, solver.penalties(candidate))):
+        warn(message)
 
-    They are fitted on their own: if they separate, they do so whatever the others add.
-    """
+
+def _separation(problem: Problem) -> str | None:
+    """The unpenalised features are fitted alone: if they separate, they do whatever others add."""
     loss = problem.objective.loss
     if loss.quadratic or all(penalty.factor.all() for penalty in problem.penalties.values()):
         return None
     path = ScreenedPath(problem, _TOL, _MOST_STEPS)
-    work, limits = path.work, path.variables.limits
-    free = np.flatnonzero(limits[1] == 0)
+    work = path.work
+    limits = path.variables.limits
     held = limits.copy()
-    held[2:, limits[1] > 0] = 0  # ridge's variables are in the working set too
+    held[BOUNDS, limits[L2] > 0] = 0  # ridge's variables are in the working set too
     betas, points = path.minimiser.solve(held[None])
-    free = free[(limits[2, free] < betas[0, free]) & (betas[0, free] < limits[3, free])]
+    within_bounds = (limits[LOWER] < betas[0]) & (betas[0] < limits[UPPER])
+    free = np.flatnonzero((limits[L2] == 0) & within_bounds)
     if not len(free):
         return None
-    columns, outputs = work.columns_of(free, problem.objective.n_labelled), work.variables.output
-    at_null, at_fit = (
-        loss.hessian(link, columns, outputs[free])
-        for link in (problem.objective.null.link, points.link[0])
-    )
+    columns = work.columns_of(free, problem.objective.n_labelled)
+    outputs = work.variables.output[free]
+    at_null = loss.hessian(problem.objective.null.link, columns, outputs)
+    at_fit = loss.hessian(points.link[0], columns, outputs)
     spectrum, axes = eigh(at_null, driver="evd")
     real = spectrum > 1e-9 * spectrum.max()  # repeated columns are flat from the start
+    if not real.any():
+        return None
     axes = axes[:, real] / np.sqrt(spectrum[real])
-    kept, directions = eigh(axes.T @ at_fit @ axes, driver="evd") if real.any() else ([], axes)
-    flat = axes @ directions[:, np.less(kept, _FLAT)]
+    kept, directions = eigh(axes.T @ at_fit @ axes, driver="evd")
+    flat = axes @ directions[:, kept < _FLAT]
     if not flat.size:
         return None
     diverging = np.zeros(betas.shape)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from threading import Event, Thread
 from typing import Any, TypeVar
@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -18,12 +19,14 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> Any:
+def one_thread() -> AbstractContextManager[object]:
     """Hold BLAS and OpenMP to one thread: workers do not compete, and sums keep their order."""
     return _controller().limit(limits=1)
 
 
-def in_threads(task: Callable[[Any], Result], items: Sequence[Any], n_jobs: Any) -> list[Result]:
+def in_threads(
+    task: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
+) -> list[Result]:
     """For tasks that share the data and release the GIL. Call it within `one_thread`."""
     if len(items) < 2 or effective_n_jobs(n_jobs) == 1:
         return [task(item) for item in items]
@@ -31,7 +34,7 @@ def in_threads(task: Callable[[Any], Result], items: Sequence[Any], n_jobs: Any)
 
 
 @contextmanager
-def thread_map(n_jobs: Any) -> Iterator[Callable[..., Iterable[Any]]]:
+def thread_map(n_jobs: int | None) -> Iterator[Callable[..., Iterable[Any]]]:
     """A `map` like `in_threads`, for many rounds of short tasks: its threads stay up."""
     if effective_n_jobs(n_jobs) == 1:
         yield map
@@ -41,7 +44,7 @@ def thread_map(n_jobs: Any) -> Iterator[Callable[..., Iterable[Any]]]:
 
 
 @contextmanager
-def learner_map(n_jobs: Any) -> Iterator[Callable[..., Iterable[Any]]]:
+def learner_map(n_jobs: int | None) -> Iterator[Callable[..., Iterable[Any]]]:
     """A `thread_map` for learners that must stay in this process between its rounds."""
     if effective_n_jobs(n_jobs) == 1:
         with one_thread():
@@ -52,13 +55,15 @@ def learner_map(n_jobs: Any) -> Iterator[Callable[..., Iterable[Any]]]:
         yield pool.map
 
 
-def in_processes(task: Callable[[Any], Result], items: Sequence[Any], n_jobs: Any) -> list[Result]:
+def in_processes(
+    task: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
+) -> list[Result]:
     """For tasks that run users' learners, on joblib's active back end."""
     return Parallel(n_jobs)(delayed(_alone)(task, item) for item in items)
 
 
 @contextmanager
-def meanwhile(report: Callable[[], None], n_jobs: Any) -> Iterator[None]:
+def meanwhile(report: Callable[[], None], n_jobs: int | None) -> Iterator[None]:
     """Call `report` every second on behalf of worker processes, which cannot report themselves."""
     done = Event()
 
@@ -74,6 +79,6 @@ def meanwhile(report: Callable[[], None], n_jobs: Any) -> Iterator[None]:
         done.set()
 
 
-def _alone(task: Callable[[Any], Result], item: Any) -> Result:
+def _alone(task: Callable[[Item], Result], item: Item) -> Result:
     with one_thread():
         return task(item)

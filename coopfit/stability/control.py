@@ -28,7 +28,8 @@ class Control:
 
     def bound(self, per_half: int, among: int) -> float:
         """On the expected number of false features, if each half picks so many among so many."""
-        threshold, step = self.threshold, 1 / (2 * self.pairs)
+        threshold = self.threshold
+        step = 1 / (2 * self.pairs)
         factor = 1 / (2 * threshold - 1)  # Meinshausen and Buehlmann's
         # Shah and Samworth's, for a unimodal distribution, in the range where it holds.
         share = per_half / among

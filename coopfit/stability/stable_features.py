@@ -1,19 +1,10 @@
-"""`stable_features`, and the model that is fitted to those alone."""
-
-from dataclasses import dataclass, replace
-from typing import Any
+"""`stable_features`: a short list of features, with a bound on the false ones."""
 
 import pandas as pd
 
-from coopfit.data.samples import check_fit_params
 from coopfit.errors import InputError
-from coopfit.estimators import internals, training, types
-from coopfit.estimators.base import Cooperative
-from coopfit.estimators.survival import CooperativeSurvival
-from coopfit.objective.families import FAMILIES
-from coopfit.selection.progress import progress_bar
-from coopfit.selection.search import Choice, Search
-from coopfit.selection.workers import one_thread
+from coopfit.estimators import types
+from coopfit.estimators.base import Cooperative, options_of, samples_for
 from coopfit.stability.control import Control
 from coopfit.stability.half_samples import stability
 from coopfit.stability.selectors import obstacle
@@ -27,7 +18,7 @@ def stable_features(
     *,
     threshold: float = 0.8,
     pairs: int = 50,
-    **fit_params: Any,
+    **fit_params: object,
 ) -> pd.DataFrame:
     """A short list of features, with a bound on how many of them are expected to be false.
 
@@ -74,32 +65,9 @@ def stable_features(
             f"A {type(estimator).__name__} has no stable features. Give a CooperativeRegressor, "
             "CooperativeClassifier or CooperativeSurvival."
         )
-    control, estimator = Control(expected_false, threshold, pairs), internals.variant(estimator)
-    check_fit_params(fit_params, survival=isinstance(estimator, CooperativeSurvival))
-    labelled, samples = internals.training_set_of(estimator, X, y, fit_params)
-    if reason := obstacle(estimator, labelled.X):
+    control = Control(expected_false, threshold, pairs)
+    samples = samples_for(estimator, X, y, fit_params)
+    options = options_of(estimator, samples.X)
+    if reason := obstacle(options, samples.X):
         raise InputError(f"There are no stable features to find: {reason}. Give a table a lasso.")
-    estimator.family_ = samples.outcome.family
-    if FAMILIES[estimator.family_].parameter and samples.outcome.parameter is None:
-        parameter = estimator.fit(X, y, **fit_params).family_parameter_
-        samples.outcome = replace(samples.outcome, parameter=parameter)
-    with one_thread(), progress_bar(estimator.verbose) as progress:
-        return stability(estimator, training.search_of(estimator, samples, progress), control).table
-
-
-@dataclass
-class OnStableFeatures:
-    """A plan of training: find the stable features, and give the learners only those."""
-
-    control: Control
-    #: What `stable_features` would return, once the plan has been followed.
-    table: pd.DataFrame | None = None
-
-    def __call__(self, estimator: Any, learners: dict[str, Any], search: Search) -> Choice:
-        self.table, kept = stability(estimator, search, self.control)
-        only = {view: flags for view, flags in kept.items() if flags.any()}
-        if not only:
-            return search.choose([], "min")
-        samples = replace(search.samples, only=only)
-        narrow = Search(samples, search.split, search.metric, search.settings)
-        return training.cooperative(estimator, {view: learners[view] for view in only}, narrow)
+    return stability(options, samples, control).found.as_frame()

@@ -34,6 +34,12 @@ class Auto(BaseEstimator):
     extra : list, default=()
         Further learners, by name or as objects. Each is fitted to every view, as one more kind of
         model in the blend.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> coopfit.learner("auto", extra=["gam"])
+    Auto(extra=['gam'])
     """
 
     extra: Sequence[str | BaseEstimator] = ()
@@ -42,11 +48,15 @@ class Auto(BaseEstimator):
 
     def check_options(self) -> None:
         if not isinstance(self.extra, list | tuple):
-            raise InputError(f"auto: extra must be a list of learners, not {self.extra!r}.")
+            raise InputError(
+                f"auto: extra must be a list of learners, not {self.extra!r}.", option="extra"
+            )
         for entry in self.extra:
             made = learner(entry) if isinstance(entry, str) else entry
             if isinstance(made, Auto):
-                raise InputError("auto: extra cannot list `auto` itself. List its learners.")
+                raise InputError(
+                    "auto: extra cannot list `auto` itself. List its learners.", option="extra"
+                )
 
     def kinds(self, n_samples: int, n_features: int) -> list[Kind]:
         rows = max(_CELLS_PER_TREE // n_features, _FEWEST_ROWS_PER_TREE)

@@ -221,4 +221,4 @@ class GroupLasso(LinearLearner):
 
 
 def _refusal(option: str, wanted: str, given: object) -> InputError:
-    return InputError(f"group_lasso: {option} must be {wanted}, not {given!r}.")
+    return InputError(f"group_lasso: {option} must be {wanted}, not {given!r}.", option=option)

@@ -19,7 +19,10 @@ from coopfit import (
     compare,
     learner,
 )
-from coopfit.comparison.baselines import fit_baseline
+from coopfit.comparison.methods import Method
+from coopfit.comparison.procedures import method_set
+from coopfit.comparison.splits import Given, prepare
+from coopfit.comparison.tasks.task import fit_procedure
 from coopfit.simulate import factor_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -42,6 +45,12 @@ def estimator(family, **options):
     if family in ("gaussian", "poisson"):
         return CooperativeRegressor(family=family, **options)
     return (CooperativeSurvival if family == "cox" else CooperativeClassifier)(**options)
+
+
+def fit_baseline(model, name, X, y, **fit_params):
+    study = prepare(model, Given(X, y, fit_params), None, keep_order=False)
+    procedure = method_set(study.options, study.train.X, None).procedures[Method.named(name)]
+    return fit_procedure(study, procedure, study.train)[0]
 
 
 def three_views(family, seed, absent):

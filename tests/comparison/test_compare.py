@@ -19,7 +19,7 @@ from coopfit import (
     compare,
     learner,
 )
-from coopfit.comparison.splits import outer_folds, prepare
+from coopfit.comparison.splits import Given, outer_folds, prepare
 from coopfit.comparison.tasks import executor as execution
 
 FIXED = learner("ridge", alpha=0.05)
@@ -126,7 +126,7 @@ def test_no_row_of_a_held_out_subject_is_trained_on_with_or_without_a_label(seed
         "unlabeled": extra,
         "unlabeled_groups": np.arange(30) % 15,
     }
-    study = prepare(least_squares(random_state=seed), X, y, params, None, keep_order=False)
+    study = prepare(least_squares(random_state=seed), Given(X, y, params), None, keep_order=False)
     made = outer_folds(study, folds, repeats)
     assert [fold.repeat for fold in made] == list(np.repeat(np.arange(repeats) + 1, folds))
     for fold in made:
@@ -141,7 +141,8 @@ def test_no_row_of_a_held_out_subject_is_trained_on_with_or_without_a_label(seed
 def test_an_unlabelled_copy_of_a_test_sample_is_dropped():
     (X, y), (X_test, y_test) = frames(), frames(n=20, seed=1)
     params = {"unlabeled": frames(n=30, seed=1)[0]}
-    train, _ = prepare(least_squares(), X, y, params, (X_test, y_test, {}), False).split(None)
+    study = prepare(least_squares(), Given(X, y, params), Given(X_test, y_test, {}), False)
+    train, _ = study.split(None)
     assert list(train.fit_params["unlabeled"].ids) == [f"1{row:03d}" for row in range(20, 30)]
 
 
@@ -247,3 +248,15 @@ def test_the_blend_has_one_row_for_each_point_of_the_automatic_grid():
     found = compare(model, X, y > y.quantile(0.71), folds=4, methods=[], importance=False)
     rhos = np.sort(found.blend.query("candidate == 'cooperative' and rho > 0")["rho"])
     assert len(rhos) > 1 and (rhos[1:] > 1.15 * rhos[:-1]).all()
+
+
+def test_the_blend_has_a_row_for_each_point_of_the_grid_though_each_fold_scales_it():
+    X, y = frames(n=64)
+    counts = np.random.default_rng(0).poisson(np.exp(y))  # a few large ones move a fold's mean
+    model = CooperativeRegressor(
+        learner("ridge", alpha=0.1), family="poisson", select="blend", cv=2
+    )
+    found = compare(model, X, counts, folds=2, methods=[], importance=False)
+    means = found.predictions.groupby("fold")["observed"].mean()
+    assert means.max() > 1.15 * means.min()
+    assert (found.blend["candidate"] == "cooperative").sum() == 9

@@ -108,7 +108,7 @@ def test_only_unchanged_work_comes_from_the_store(tmp_path, fits, monkeypatch):
     assert refits(X=X | {"b": X["b"].add_prefix("x")}) == 4
     assert refits(y=y + 1) == 4
     assert refits(sample_weight=np.arange(60)) == 4
-    assert refits(least_squares(learners=learner("ridge", alpha=1))) == 4
+    assert refits(least_squares(learners=learner("ridge", alpha=1))) == 2  # the null model stays
     assert refits(least_squares(callback=bool)) == 4  # a callback may stop a fit early
     monkeypatch.setattr(keys, "versions", lambda: store.versions() | {"numpy": "99"})
     assert refits() == 4

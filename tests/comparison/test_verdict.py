@@ -1,20 +1,31 @@
 import numpy as np
 import pytest
 
+from coopfit.comparison.methods import NULL, Method
 from coopfit.comparison.scores import Scores
 from coopfit.comparison.verdict import describe, figure
+
+OWN = Method.named("cooperative")
 
 
 def scores_of(errors):
     """Independent folds, each a row of `errors`."""
     values = np.column_stack(list(errors.values()))
     folds = len(values)
-    return Scores(list(errors), True, values.mean(0), values, np.ones(folds), 1 / folds, folds - 1)
+    return Scores(
+        list(map(Method.named, errors)),
+        True,
+        values.mean(0),
+        values,
+        np.ones(folds),
+        1 / folds,
+        folds - 1,
+    )
 
 
 def finding(rng, noise=0.01, **means):
     errors = {m.replace("only_", "only:"): rng.normal(mean, noise, 10) for m, mean in means.items()}
-    return describe(scores_of(errors), "mse", "cooperative", list(errors))
+    return describe(scores_of(errors), "mse", OWN, list(map(Method.named, errors)))
 
 
 @pytest.mark.parametrize(
@@ -40,7 +51,7 @@ def test_among_twenty_useless_methods_a_winner_is_seldom_named():
 def test_a_steady_difference_in_the_last_digits_is_no_difference():
     errors = np.linspace(1, 2, 5)
     scores = scores_of({"null": errors, "cooperative": errors - 1e-14})
-    assert scores.difference("cooperative", "null").p_value == 1
+    assert scores.difference(OWN, NULL).p_value == 1
 
 
 def test_figures_read_plainly():

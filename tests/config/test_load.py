@@ -155,6 +155,7 @@ def test_paths_start_from_the_data_folder_if_there_is_one(spec_of, tmp_path):
         ("model: {pair_weights: {views: [a, b, c], weight: 1}}", "line 9: .*most 2 items, not 3"),
         ("model: {class_weight: even}", "line 9: .*Choose from 'balanced'"),
         ("evaluate: {folds: {column: f, decimal: x}}", "line 9: .*Choose from '.', ','"),
+        ("    learner:\n      name: lasso\n      alpha: -1", "line 11: .*alpha must be"),
         ("seed: 4294967296", "line 9: .*expected less than 4294967296, not"),
         ("evaluate: {folds: 1}", "line 9: .*at least 2"),
         ("evaluate: {folds: 0}", "line 9: .*`test`"),

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import FAMILIES, estimator, link_of, small
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 
 import coopfit
 from coopfit import CooperativeClassifier, CooperativeRegressor, InputError, Views, learner
@@ -105,6 +105,78 @@ def test_what_cannot_be_automatic_is_refused(options, message):
     data = small()
     with pytest.raises(InputError, match=message):
         CooperativeRegressor(**options).fit(data.X, data.y)
+
+
+def waves(n, seed=0):
+    """An outcome that a cosine basis fits at once, and lassos, kernels and trees hardly."""
+    rng = np.random.default_rng(seed)
+    X = {view: rng.uniform(0, 1, (n, 2)) for view in "ab"}
+    return X, np.cos(60 * X["a"][:, 0]) + np.cos(60 * X["b"][:, 0]) + 0.1 * rng.normal(size=n)
+
+
+class Cosines(Ridge):
+    def fit(self, X, y, sample_weight=None):
+        return super().fit(np.cos(60 * X), y, sample_weight)
+
+    def predict(self, X):
+        return super().predict(np.cos(60 * X))
+
+
+def test_an_extra_learner_is_one_more_kind_and_takes_the_weight_that_it_earns(tmp_path):
+    (X, y), new = waves(70), waves(200, seed=1)
+    X["b"][:6] = np.nan
+    given = {"groups": np.arange(70) // 2, "sample_weight": 1 + np.arange(70) % 2}
+    plain = CooperativeRegressor("auto", cv=2).fit(X, y, **given)
+    model = CooperativeRegressor(learner("auto", extra=[Cosines()]), cv=2).fit(X, y, **given)
+    assert kinds_of(model) == {*KINDS, "Cosines"}
+    assert plain.score(*new) < 0.4 and model.score(*new) > 0.9
+    assert {type(each) for each in model.learners_.values()} == {Cosines}
+    others = model.cv_results_.query("candidate != 'Cosines'")
+    assert_array_equal(others["mean"], plain.cv_results_["mean"])
+    model.save(tmp_path / "model.coopfit")
+    with pytest.raises(InputError, match="Cosines.*trust=True"):
+        coopfit.load(tmp_path / "model.coopfit")
+    loaded = coopfit.load(tmp_path / "model.coopfit", trust=True)
+    assert_array_equal(loaded.predict(new[0]), model.predict(new[0]))
+
+
+def test_extras_go_by_view_get_distinct_names_and_are_saved_without_pickle(tmp_path):
+    data = small("binomial", n=50, features=(4, 3))
+    extra = ["ridge", learner("kernel"), learner("ridge", alpha=5.0)]
+    learners = {"view1": learner("auto", extra=extra), "view2": "auto"}
+    model = CooperativeClassifier(learners, rho=0, cv=2)
+    model.set_params(learners__view2__extra=["ridge"]).fit(data.X, data.y)
+    assert kinds_of(model) == {*KINDS, "ridge", "kernel 2", "ridge 2"}
+    names = set(model.blend_["candidate"])
+    assert "ridge, only view2" in names and "ridge 2, only view2" not in names
+    model.save(tmp_path / "model.coopfit")
+    assert repr(coopfit.load(tmp_path / "model.coopfit", trust=False)) == repr(model)
+
+
+def test_a_comparison_gives_its_baselines_the_extra_learners_too():
+    model = CooperativeRegressor(learner("auto", extra=[Cosines()]), rho=0, cv=2)
+    options = {"methods": ["only:a", "late_fusion", "cooperative"], "importance": False}
+    found = coopfit.compare(model, *waves(60), test=waves(200, seed=1), **options)
+    error = found.metrics.query("metric == 'relative_mse'").set_index("method")["mean"]
+    assert found.method == "auto" and found.blend["candidate"][0] == "Cosines"
+    assert error["auto"] < 0.1 and error["late_fusion"] < 0.3 < error["only:a"] < 0.7
+    assert error["cooperative"] > 0.9
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ("gam", "must be a list"),
+        (["gma"], "Did you mean 'gam'"),
+        (["auto"], "cannot list `auto`"),
+        ([{"name": "gam"}], "`extra`: dict has no fit"),
+        ([Ridge], "give an instance"),
+        ([LogisticRegression()], "is a classifier"),
+    ],
+)
+def test_an_extra_that_is_no_learner_is_refused(extra, message):
+    with pytest.raises(InputError, match=message):
+        CooperativeRegressor(learner("auto", extra=extra)).fit(*waves(30))
 
 
 def test_the_method_auto_is_the_estimator_with_automatic_learners():

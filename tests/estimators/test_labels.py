@@ -1,5 +1,6 @@
 """Labels of rows and columns are never dropped in favour of positions without a word."""
 
+import re
 import warnings
 
 import anndata
@@ -8,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.model_selection import KFold, StratifiedKFold, permutation_test_score
+from sklearn.base import clone
+from sklearn.model_selection import KFold, StratifiedKFold, cross_val_score, permutation_test_score
 
 from coopfit import (
     CooperativeClassifier,
@@ -143,10 +145,22 @@ def test_a_permutation_test_is_not_undone_by_the_join(groups):
     X, y = table()
     options = {"groups": groups, "n_permutations": 3, "scoring": "r2"}
     options["cv"] = list(KFold(2).split(X))
-    with pytest.raises(InputError, match="y.to_numpy()"):
-        permutation_test_score(exact(), X, y, **options)
+    for given in (X, Views({"a": X})):
+        with pytest.warns(DataWarning) as caught:
+            permutation_test_score(exact(), given, y, **options)
+        assert re.search("permutation_test_score.*y.to_numpy", str(caught[0].message))
+        assert caught[0].filename == __file__
     score, null, _ = permutation_test_score(exact(), X, y.to_numpy(), **options)
     assert null.max() < 0.5 < score
+
+
+def test_only_a_clone_whose_y_is_in_another_order_is_suspected_of_a_shuffle():
+    X, y = table()
+    assert cross_val_score(exact(), X, y, cv=2).min() > 0.999
+    assert exact().fit(X, y[::-1]).score(X, y[::-1]) > 0.999
+    assert clone(exact()).fit({"a": X}, y[::-1]).score({"a": X}, y[::-1]) > 0.999
+    with pytest.warns(DataWarning, match="pair them by position"):
+        assert clone(exact()).fit(X, y).score(X, y[::-1]) > 0.999
 
 
 def test_a_table_turned_on_its_side_is_named_so():

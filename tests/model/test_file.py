@@ -72,8 +72,11 @@ def test_a_loaded_model_is_whole(family, select, tmp_path):
     for table in ("cv_results_", "history_", *(["blend_"] if select == "blend" else [])):
         pd.testing.assert_frame_equal(getattr(loaded, table), getattr(model, table))
     assert_array_equal(loaded.predict(data.X_test), model.predict(data.X_test))
-    assert_array_equal(loaded.learners_["view1"].coef_, model.coef_["view1"])
+    assert loaded.learners_.keys() == model.learners_.keys()
+    for view, fitted_learner in model.learners_.items():
+        assert_array_equal(loaded.learners_[view].coef_, fitted_learner.coef_)
     if select == "min":
+        assert_array_equal(loaded.learners_["view1"].coef_, model.coef_["view1"])
         assert_array_equal(loaded.path_.coef, model.path_.coef)
     if strata:
         curves = [each.predict_survival(data.X, **strata) for each in (loaded, model)]

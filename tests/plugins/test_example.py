@@ -5,6 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pytest
+from experiment_cases import coopfit, frames, read_results, read_table, write_study
+
 EXAMPLE = Path(__file__).resolve().parents[2] / "plugins" / "example"
 SCRIPT = """
 import numpy as np
@@ -31,17 +35,48 @@ open("c.yaml", "w").write("outcome: {path: plants.arff, column: y}\\nviews: {v: 
 found = load_dataset(load_spec("c.yaml")).X["v"].fillna(-1).to_dict("list")
 assert found == {"leaf size": [-1, 1, 2, 3], "plot": ["1", "2", "1", "2"]}, found
 """
+RUNS = """
+from coopfit.cli import app
+
+for name in ("plain", "extra"):
+    app(["run", f"{name}/study.yaml", "--out", name], standalone_mode=False)
+views = ["--view=a=extra/view0.csv", "--view=b=extra/view1.csv"]
+app(["predict", "extra", *views, "--out", "new.csv"], standalone_mode=False)
+"""
 
 
-def test_the_example_installs_conforms_fits_loads_without_trust_and_reads(tmp_path):
+@pytest.fixture(scope="module")
+def with_example(tmp_path_factory):
+    """The environment of a process that has the plugin."""
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--disable-pip-version-check"]
-    site = tmp_path / "site"
+    site = tmp_path_factory.mktemp("site")
     pip = [sys.executable, "-m", "pip", "install", "--quiet"]
     subprocess.run([*pip, *offline, "--target", site, EXAMPLE], check=True)
     paths = [str(site), *filter(None, [os.environ.get("PYTHONPATH")])]
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
+    return {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
+
+
+def test_the_example_installs_conforms_fits_loads_without_trust_and_reads(with_example, tmp_path):
     origin, score = subprocess.check_output(
-        [sys.executable, "-c", SCRIPT], cwd=tmp_path, env=environment, text=True
+        [sys.executable, "-c", SCRIPT], cwd=tmp_path, env=with_example, text=True
     ).split()
     assert origin == "coopfit-example"
     assert float(score) > 0.9
+
+
+def test_its_learner_joins_auto_from_yaml_and_only_when_asked(with_example, tmp_path):
+    X, y = frames(n=50, width=1)
+    y = np.cos(2 * X["a"]["a0"]) + X["b"]["b0"] ** 2
+    for name, learners in {
+        "plain": "auto",
+        "extra": {"name": "auto", "extra": ["kernel_ridge"]},
+    }.items():
+        model = {"learners": learners, "rho": 0, "cv": 2}
+        write_study(tmp_path / name, X, y, model=model, evaluate=False)
+    subprocess.run([sys.executable, "-c", RUNS], cwd=tmp_path, env=with_example, check=True)
+    weights = {row["candidate"]: row["weight"] for row in read_results(tmp_path / "extra")["blend"]}
+    assert weights["kernel_ridge"] > 0.1
+    assert len(read_table(tmp_path / "new.csv")) == 50
+    assert coopfit("run", tmp_path / "plain" / "study.yaml", "--out", tmp_path / "without") == 0
+    installed, without = (tmp_path / run / "predictions.csv" for run in ("plain", "without"))
+    assert installed.read_text() == without.read_text()

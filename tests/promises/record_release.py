@@ -1,4 +1,4 @@
-"""Record what a release offers: its public interface, and run folders that it wrote.
+"""Record what a release offers: its interface, and model files and run folders that it wrote.
 
 With that release first on PYTHONPATH:  python tests/promises/record_release.py NEW_FOLDER
 A recorded folder is never rewritten.
@@ -14,6 +14,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 
 from experiment_cases import coopfit, frames, write_study
 from public_interface import interface
+from recorded_models import record_models
 
 SMALL = {"model": {"rho": [0, 0.5], "cv": 2}, "evaluate": {"folds": 2, "methods": ["only:a"]}}
 LASSO = {"name": "lasso", "alpha": [0.3, 0.1]}
@@ -32,12 +33,18 @@ STUDIES = {
             "b": {"path": "view1.csv", "learner": "gam"},
         },
     },
+    "survival": {
+        "outcome": {"time": "time", "event": "event", "strata": "site"},
+        "model": {"learners": "auto", "rho": 0.5, "cv": 2},
+        "views": {"a": {"path": "view0.csv"}, "b": {"path": "view1.csv"}},
+    },
 }
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir()
     (folder / "interface.json").write_text(json.dumps(interface(), indent=0, sort_keys=True) + "\n")
+    record_models(folder / "models")
     X, y = frames(n=24, width=2)
     X = {name: np.round(view, 2) for name, view in X.items()}
     for name, changes in STUDIES.items():

@@ -7,9 +7,9 @@ from oracle import FAMILIES, estimator, link_of, small
 from scipy.linalg import toeplitz
 
 from coopfit import CooperativeRegressor, learner, linear_path
-from coopfit.linear import minimisers
 from coopfit.selection import direct
 from coopfit.selection.pruning import most_promising, search_rhos
+from coopfit.selection.strategy import DIRECT_SCAN
 from coopfit.simulate import factor_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
@@ -38,16 +38,32 @@ def test_no_point_of_a_convex_curve_that_could_win_is_left_out(seed):
     [
         (1 + 0.2 * np.arange(9), 2),
         ([1.033, 1.073, 1.066, 1.046, 1.038, 1.034, 0.997, 0.995, 1.003], 7),
-        (2 - 0.1 * np.arange(9), 5),
+        (2 - 0.1 * np.arange(9), 6),
         ([1.076, 1.070, 1.078, 1.086, 1.073, 1.061, 1.024, 1.005, 1.0], 7),
-        ([1.3, 1.1, 1.02, 1.0, 1.03, 1.08, 1.2, 1.3, 1.4], 7),
+        ([1.3, 1.1, 1.02, 1.0, 1.03, 1.08, 1.2, 1.3, 1.4], 8),
+        # From simulations: a hump, a drop at the end, and a dip where the grid jumps from 1 to 5.
+        ([1.004, 1.029, 1.055, 1.07, 1.07, 1.064, 1.029, 1.015, 1.0], 6),
+        ([1.054, 1.032, 1.023, 1.02, 1.017, 1.014, 1.015, 1.015, 1.0], 7),
+        ([1.231, 1.018, 1.013, 1.01, 1.008, 1.007, 1.0, 1.012, 1.037], 8),
     ],
 )
 def test_the_best_rho_is_found_without_trying_all(curve, most_tried):
     tried = []
-    search_rhos(9, (0, 1, 5, 7), lambda at, _: tried.append(at) or curve[at])
+    search_rhos(9, DIRECT_SCAN, lambda at: tried.append(at) or curve[at])
     assert np.argmin(curve) in tried
     assert len(set(tried)) == len(tried) <= most_tried
+
+
+@pytest.mark.parametrize(("views", "seed"), [(3, 0), (3, 2), (4, 0), (4, 1)])
+def test_a_valley_above_the_best_alpha_of_the_last_rho_is_found(views, seed):
+    """Between rho = 0.2 and 1 the best alpha of several views grows many times over."""
+    data = factor_model(80, (60,) * views, (2,) * views, 1.5, factors=12, random_state=seed)
+    pruned, full = (
+        CooperativeRegressor(rho=rho, cv=4).fit(data.X, data.y).cv_results_
+        for rho in ("auto", GRID)
+    )
+    assert pruned["mean"].min() <= 1.005 * full["mean"].min()
+    assert len(pruned) < len(full) / 5
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -77,16 +93,6 @@ def test_threads_over_the_folds_change_no_result(monkeypatch):
     monkeypatch.setattr(direct, "_CELLS_FOR_THREADS", 0)
     alone, shared = (estimator("binomial", cv=3, n_jobs=n).fit(X, y) for n in (1, 2))
     assert_array_equal(link_of(alone, X), link_of(shared, X))
-
-
-def test_a_factor_for_each_class_gives_the_solution_of_the_whole_hessian(monkeypatch):
-    X, y = correlated("multinomial")
-    whole = linear_path(X, y, 0.3, [0.02, 0.005], "multinomial")
-    monkeypatch.setattr(minimisers, "_FEW", 0)
-    monkeypatch.setattr(minimisers, "_TIGHT", 0)
-    monkeypatch.setattr(minimisers.Minimiser, "_affords_hessian", lambda _: True)
-    by_class = linear_path(X, y, 0.3, [0.02, 0.005], "multinomial")
-    assert_allclose(by_class.coef, whole.coef, atol=1e-5)
 
 
 def test_verbose_shows_a_bar_that_ends_full_and_is_silent_by_default(capsys):

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import FAMILIES, estimator, link_of, partial_likelihood, small
 from sklearn import metrics
+from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold
 
@@ -17,7 +18,7 @@ from coopfit import (
     Views,
     learner,
 )
-from coopfit.selection import direct
+from coopfit.linear.error_curve import ErrorCurve
 from coopfit.selection.folds import make_folds
 from coopfit.simulate import factor_model
 
@@ -113,7 +114,7 @@ def test_one_se_takes_the_largest_alpha_within_a_standard_error():
 def test_a_path_that_ends_early_chooses_what_the_full_one_does(family, monkeypatch):
     data = factor_model(80, (100, 100), family=family, factors=8)
     early = estimator(family, rho=[0, 1], cv=5).fit(data.X, data.y)
-    monkeypatch.setattr(direct, "has_turned_up", lambda *_: False)
+    monkeypatch.setattr(ErrorCurve, "has_turned_up", lambda *_: False)
     full = estimator(family, rho=[0, 1], cv=5).fit(data.X, data.y)
     assert len(early.cv_results_) < len(full.cv_results_) == 200
     assert (early.rho_, early.alpha_) == (full.rho_, full.alpha_)
@@ -204,3 +205,20 @@ def test_a_blend_is_the_weighted_sum_of_its_members():
         member.fit({view: data.X[view] for view in views}, data.y)
         expected += weight * (member.predict(data.X_test) - data.y.mean())
     assert_allclose(blend, expected, atol=1e-6)
+
+
+def test_the_learners_of_a_blend_are_its_heaviest_member_as_that_was_fitted():
+    data = small()
+    blend = CooperativeRegressor(rho=[0, 1], select="blend", cv=3, tol=1e-9).fit(data.X, data.y)
+    assert (blend.blend_["weight"] > 0).sum() > 2
+    heaviest = blend.blend_.loc[blend.blend_["weight"].idxmax()]
+    same = {
+        view: clone(fitted).set_params(alpha=fitted.alpha_)
+        for view, fitted in blend.learners_.items()
+    }
+    alone = CooperativeRegressor(same, rho=heaviest["rho"]).fit(
+        {v: data.X[v] for v in same}, data.y
+    )
+    for view, fitted in blend.learners_.items():
+        assert_allclose(fitted.coef_, alone.coef_[view], atol=1e-6)
+        assert not np.allclose(fitted.coef_, blend.coef_[view], atol=1e-4)

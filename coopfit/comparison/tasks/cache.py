@@ -1,55 +1,25 @@
-"""Finished tasks on disk.
+"""Finished tasks on disk. Fits that other versions stored are not used, and are done again."""
 
-A record is a zip of JSON and Parquet members. Reading one runs no code from the file.
-"""
-
-import io
 import json
 import platform
+import re
 import zipfile
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import PackageNotFoundError, entry_points, version
+from importlib.metadata import PackageNotFoundError, entry_points, requires, version
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from coopfit import __version__
+from coopfit.comparison.tasks.record import Record
+from coopfit.errors import warn
 from coopfit.io.atomic import write_atomically
+from coopfit.learners import registry
 
-_LIBRARIES = "numpy scipy pandas scikit-learn numba lightgbm xgboost xgboost-cpu torch"
-
-
-@dataclass
-class Record:
-    """What one fit leaves behind: JSON facts, tables, and perhaps its model file."""
-
-    facts: dict[str, Any] = field(default_factory=dict)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    model: bytes = b""
-
-    def to_bytes(self) -> bytes:
-        buffer = io.BytesIO()
-        with zipfile.ZipFile(buffer, "w") as archive:
-            archive.writestr("facts.json", json.dumps(self.facts))
-            archive.writestr("model.coopfit", self.model)
-            for name, table in self.tables.items():
-                archive.writestr(f"{name}.parquet", table.to_parquet(index=False))
-        return buffer.getvalue()
-
-    @classmethod
-    def from_bytes(cls, content: bytes) -> "Record":
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            tables = {
-                name.removesuffix(".parquet"): pd.read_parquet(
-                    io.BytesIO(archive.read(name)), use_threads=False
-                )
-                for name in archive.namelist()
-                if name.endswith(".parquet")
-            }
-            facts = json.loads(archive.read("facts.json"))
-            return cls(facts, tables, archive.read("model.coopfit"))
+#: What coopfit itself computes with. The learners name their own libraries.
+_NUMERICAL = ("numpy", "scipy", "pandas", "scikit-learn", "numba")
+_MADE_WITH = "versions.json"
+_RECORDS = "[0-9a-f]" * 40 + ".zip"
 
 
 @dataclass(frozen=True)
@@ -62,11 +32,42 @@ class Cache:
         """The record, or None if it is absent or damaged: either way the work is done again."""
         try:
             return Record.from_bytes((self.folder / f"{key}.zip").read_bytes())
-        except (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile):
+        except (
+            OSError,
+            EOFError,
+            KeyError,
+            TypeError,
+            ValueError,
+            RuntimeError,
+            zipfile.BadZipFile,
+        ):
             return None
 
     def put(self, key: str, content: bytes) -> None:
         write_atomically(self.folder / f"{key}.zip", content)
+
+    def take_over(self) -> None:
+        """Before any fit is stored: note the versions, and say if the fits here are of others."""
+        then = self._made_with()
+        if then == versions():
+            return
+        if any(self.folder.glob(_RECORDS)):
+            changed = [f"{name} {was}" for name, was in then.items() if was != versions().get(name)]
+            source = ", ".join(changed) if changed else "other versions"
+            source = source if then else "an earlier release of coopfit"
+            warn(
+                f"The fits stored in {self.folder} were made with {source}, and their results may "
+                "differ from today's. They are being fitted again.",
+                UserWarning,
+            )
+        write_atomically(self.folder / _MADE_WITH, json.dumps(versions()).encode())
+
+    def _made_with(self) -> dict[str, str]:
+        """Empty if they are not noted, as releases before 0.3 did not."""
+        try:
+            return dict(json.loads((self.folder / _MADE_WITH).read_bytes()))
+        except (OSError, TypeError, ValueError):
+            return {}
 
 
 @cache
@@ -74,9 +75,14 @@ def versions() -> dict[str, str]:
     """The versions that a result may depend on: coopfit, its libraries and its plugins."""
     found = {"coopfit": __version__, "python": platform.python_version()}
     plugins = sorted(point.dist.name for point in entry_points(group="coopfit") if point.dist)
-    for name in [*_LIBRARIES.split(), *plugins]:
-        try:
+    for name in [*_NUMERICAL, *_learners_libraries(), *plugins]:
+        with suppress(PackageNotFoundError):
             found.setdefault(name, version(name))
-        except PackageNotFoundError:
-            continue
     return found
+
+
+def _learners_libraries() -> list[str]:
+    """coopfit's requirements that provide a learner's module, perhaps as a build "NAME-cpu"."""
+    modules = registry.required_modules()
+    names = {re.split(r"[^\w.-]", requirement)[0] for requirement in requires("coopfit") or ()}
+    return sorted(name for name in names if name.partition("-")[0] in modules)

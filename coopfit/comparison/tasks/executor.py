@@ -13,9 +13,9 @@ import joblib
 
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks import dask_client
-from coopfit.comparison.tasks.cache import Cache, Record
-from coopfit.comparison.tasks.earlier_keys import earlier_keys
+from coopfit.comparison.tasks.cache import Cache
 from coopfit.comparison.tasks.keys import task_keys
+from coopfit.comparison.tasks.record import Record
 from coopfit.comparison.tasks.task import Task, perform
 from coopfit.errors import InputError
 
@@ -39,10 +39,9 @@ class Executor:
         tasks = list(dict.fromkeys(tasks))
         keys = task_keys(study, tasks) if self.cache else {}
         records = self._stored(keys)
-        if self.cache and any(self.cache.folder.glob("*.zip")):
-            for earlier in earlier_keys(study, [task for task in tasks if task not in records]):
-                records |= self._stored(earlier)
         pending = [task for task in tasks if task not in records]
+        if self.cache and pending:
+            self.cache.take_over()
         self.progress(len(records), len(tasks))
         if not pending:
             return records
@@ -67,7 +66,7 @@ class Executor:
         elif len(tasks) > 1 and joblib.effective_n_jobs(self.n_jobs) > 1:
             yield from _in_processes(study, tasks, self.n_jobs)
         else:
-            n_jobs = self.n_jobs or study.estimator.n_jobs
+            n_jobs = self.n_jobs or study.options.n_jobs
             yield from ((at, perform(study, task, n_jobs)) for at, task in enumerate(tasks))
 
 

@@ -1,22 +1,30 @@
 """A task: one method fitted to one set of training rows, and all that is kept of it."""
 
+import json
 import threading
 import time
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from coopfit.comparison import coverage, curves, final_fit, importance
-from coopfit.comparison.methods import Procedure, label
+from coopfit.comparison import coverage, importance
+from coopfit.comparison.final_fit import FinalFit, n_selected
+from coopfit.comparison.methods import NULL
 from coopfit.comparison.predictions import class_labels, full_link, prediction_table
+from coopfit.comparison.procedures import Procedure
 from coopfit.comparison.splits import OuterFold, Study
-from coopfit.comparison.tasks.cache import Record
+from coopfit.comparison.tasks.record import Chosen, HeldOutFit, Record
+from coopfit.data.labels import places_among
+from coopfit.data.outcome import Outcome
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError, noting_warnings
-from coopfit.estimators import internals
+from coopfit.estimators.base import Cooperative, fitted_copy, link_of, trained_of
+from coopfit.model.fitted import BaselineHazards
+from coopfit.model.summary import Trained
 from coopfit.selection.workers import one_thread
+from coopfit.stability.half_samples import StableList, stability
+from coopfit.training.options import draws_folds
 
 # Warning filters and thread limits belong to the process, so its threads take turns.
 _TURN = threading.RLock()
@@ -33,18 +41,16 @@ class Task:
         provenance: JSON for the model file. If given, the model and its diagnostics are kept.
     """
 
-    recipe: Procedure
+    procedure: Procedure
     fold: OuterFold | None
     ranks: bool = False
     permutes: bool = False
     provenance: str | None = None
 
     def __str__(self) -> str:
-        method = label(self.recipe.baseline) if self.recipe.baseline else "the model"
-        method += " on the stable features" if self.recipe.stable else ""
         if self.fold is None:
-            return f"{method} on all samples"
-        return f"{method} in outer fold {self.fold.number} of repeat {self.fold.repeat}"
+            return f"{self.procedure} on all samples"
+        return f"{self.procedure} in outer fold {self.fold.number} of repeat {self.fold.repeat}"
 
 
 def perform(study: Study, task: Task, n_jobs: int | None) -> bytes:
@@ -55,53 +61,76 @@ def perform(study: Study, task: Task, n_jobs: int | None) -> bytes:
             record = _fit_and_predict(study, task, n_jobs)
         except InputError as error:
             raise InputError(f"{error}\n(While fitting {task}.)") from error
-    record.facts |= {"warnings": notes, "seconds": time.perf_counter() - started}
-    return record.to_bytes()
+    return replace(record, warnings=notes, seconds=time.perf_counter() - started).to_bytes()
+
+
+def fit_procedure(
+    study: Study, procedure: Procedure, train: Samples, n_jobs: int | None = None
+) -> tuple[Cooperative, StableList | None]:
+    """The fitted model, and the stable features if it was given only those."""
+    options, fusion = procedure.variant(replace(study.options, n_jobs=n_jobs))
+    samples = procedure.given(train, train.X.names)
+    if draws_folds(options.cv):
+        samples = samples.sorted_by_id()
+    if procedure.stable is None:
+        return fitted_copy(study.estimator, options, samples, fusion), None
+    stable = stability(options, samples, procedure.stable)
+    return fitted_copy(study.estimator, stable.narrowed(options), samples, fusion), stable.found
 
 
 def _fit_and_predict(study: Study, task: Task, n_jobs: int | None) -> Record:
     train, held_out = study.split(task.fold)
-    model, stable = task.recipe.fit(study.estimator, train, n_jobs)
-    record = Record(_facts(model, task.recipe))
-    if stable is not None:
-        record.tables["stable_features"] = stable[stable["frequency"] > 0]
-        record.facts["stable_features"] = stable.attrs | {"among": len(stable)}
+    procedure = task.procedure
+    model, stable = fit_procedure(study, procedure, train, n_jobs)
+    trained = trained_of(model)
+    predicted = None
     if held_out is not None:
-        held_out = task.recipe.given(held_out, train.X.names)
-        link = full_link(model, train, internals.link_of(model, held_out))
-        record.tables["link"] = pd.DataFrame(link.T).rename(columns=str)
-        record.tables["predictions"] = _predictions(model, task.recipe, held_out, train)
-        if held_out.y is not None and held_out.outcome.event is not None:
-            curves.keep(model, held_out.outcome, record)
-        if task.ranks and (covered := coverage.of_fit(model, held_out)) is not None:
-            record.tables["coverage"] = covered
-    if task.recipe.baseline is None and model.blend_ is not None:
-        record.tables["blend"] = model.blend_
+        held_out = procedure.given(held_out, train.X.names)
+        predicted = _held_out_fit(model, task, train, held_out)
+    features = None
     if task.ranks:
         judged = held_out if task.fold and held_out else train
-        ranked = importance.of_fit(model, train, judged, task.permutes, study.seed)
-        record.tables["features"] = ranked
+        features = importance.of_fit(model, train, judged, task.permutes, study.options.seed)
+    final = None
     if task.provenance is not None:
-        record.tables["fitted"] = _predictions(model, task.recipe, train, train)
-        model.n_jobs = None  # this run's worker count is no part of the model
-        final_fit.keep(model, train.X, task.provenance, record)
-    return record
+        fitted = _predictions(model, procedure, train, train)
+        final = FinalFit.of(model, train.X, fitted, json.loads(task.provenance))
+    if stable is not None:  # most features of a wide view are never picked
+        stable = replace(stable, table=stable.table[stable.table["frequency"] > 0])
+    blend = trained.summary.blend if procedure.baseline is None else None
+    return Record(_chosen(trained, procedure), predicted, blend, features, stable, final)
 
 
-def _predictions(model: Any, recipe: Procedure, samples: Samples, train: Samples) -> pd.DataFrame:
-    offset, views = samples.fit_params.get("offset"), recipe.views(train.X.names)
-    return prediction_table(model, samples.X, offset, views, class_labels(train)).drop(
-        columns="sample_id"
-    )
+def _held_out_fit(model: Cooperative, task: Task, train: Samples, held_out: Samples) -> HeldOutFit:
+    link = full_link(model, train, link_of(model, held_out))
+    predicted = HeldOutFit(link, _predictions(model, task.procedure, held_out, train))
+    if held_out.y is None:
+        return predicted
+    hazards = trained_of(model).model.hazards
+    if hazards is not None:
+        return replace(predicted, hazards=hazards.curves, strata=_strata(hazards, held_out.outcome))
+    if task.ranks:
+        return replace(predicted, coverage=coverage.of_fit(model, held_out))
+    return predicted
 
 
-def _facts(model: Any, recipe: Procedure) -> dict[str, Any]:
-    if recipe.baseline == "null":
-        return {}
-    coefs = [np.reshape(coef, (len(coef), -1)) for coef in model.coef_.values() if len(coef)]
-    return {
-        "rho": float(model.rho_) if recipe.baseline is None else None,
-        "alpha": None if model.alpha_ is None else float(model.alpha_),
-        "n_selected": sum(int(coef.any(axis=1).sum()) for coef in coefs) if coefs else None,
-        "converged": bool(model.converged_),
-    }
+def _strata(hazards: BaselineHazards, held_out: Outcome) -> np.ndarray:
+    if hazards.strata is None or held_out.labels is None:
+        return np.zeros(len(held_out), int)
+    return places_among(held_out.labels, hazards.strata)[held_out.strata]
+
+
+def _predictions(
+    model: Cooperative, procedure: Procedure, samples: Samples, train: Samples
+) -> pd.DataFrame:
+    views = procedure.views(train.X.names)
+    table = prediction_table(model, samples.X, samples.offset, views, class_labels(train))
+    return table.drop(columns="sample_id")
+
+
+def _chosen(trained: Trained, procedure: Procedure) -> Chosen:
+    if procedure.baseline == NULL:
+        return Chosen()
+    summary = trained.summary
+    rho = summary.rho if procedure.baseline is None else None
+    return Chosen(rho, summary.alpha, n_selected(trained.model), summary.converged)

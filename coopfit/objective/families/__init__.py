@@ -16,7 +16,7 @@ from coopfit.objective.families.gaussian import GAUSSIAN
 from coopfit.objective.families.huber import HUBER
 from coopfit.objective.families.negative_binomial import NEGATIVE_BINOMIAL
 from coopfit.objective.families.poisson import POISSON
-from coopfit.objective.family import Kind, Loss
+from coopfit.objective.family import Family, Kind, Loss
 
 _OF_NUMBERS = GAUSSIAN, POISSON, GAMMA, NEGATIVE_BINOMIAL, HUBER
 FAMILIES = {each.name: each for each in (*_OF_NUMBERS, CUSTOM, BINOMIAL, MULTINOMIAL, COX)}
@@ -29,9 +29,13 @@ def names_of(*kinds: Kind) -> list[str]:
     return [name for name, family in FAMILIES.items() if family.kind in kinds]
 
 
+def family_of(outcome: Outcome) -> Family:
+    return FAMILIES[outcome.family]
+
+
 def mean_loss(outcome: Outcome, weight: np.ndarray) -> Loss:
     """The outcome's loss, as a weighted mean over its rows."""
-    return FAMILIES[outcome.family].loss.of(outcome, weight)
+    return family_of(outcome).loss.of(outcome, weight)
 
 
 def inverse_link(family: str, parameter: Any, link: np.ndarray) -> np.ndarray:
@@ -61,7 +65,7 @@ def with_parameter(outcome: Outcome, given: Any) -> Outcome:
     """The outcome with the user's `family_parameter`, if there is one."""
     if given is None:
         return outcome
-    if (parameter := FAMILIES[outcome.family].parameter) is None:
+    if (parameter := family_of(outcome).parameter) is None:
         raise InputError(
             f"family={outcome.family!r} has no `family_parameter`: only 'negative_binomial' and "
             "'huber' do. Leave it out."
@@ -76,7 +80,7 @@ def with_parameter(outcome: Outcome, given: Any) -> Outcome:
 
 def fitted_parameter(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> Outcome:
     """The outcome with a parameter that suits the link, if it has none and its family needs one."""
-    parameter = FAMILIES[outcome.family].parameter
+    parameter = family_of(outcome).parameter
     if parameter is None or outcome.parameter is not None or not weight.any():
         return outcome
     rows = weight > 0

@@ -3,8 +3,9 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_softmax
 
+from coopfit.data.forms import Values
 from coopfit.data.outcome import Outcome, class_codes
 from coopfit.errors import InputError, listed
 from coopfit.objective.family import Family, Loss, weighted_gram
@@ -57,12 +58,22 @@ class Multinomial(Loss):
         return rows
 
 
+def _link_of_each_class(link: np.ndarray) -> np.ndarray:
+    """A binomial link is the second class's alone, against 0 for the first."""
+    return np.vstack([np.zeros_like(link), link]) if len(link) == 1 else link
+
+
 def probabilities(link: np.ndarray) -> np.ndarray:
     """Class probabilities (rows, classes) from a binomial or multinomial link."""
-    return Multinomial.mean(np.vstack([0 * link, link]) if len(link) == 1 else link).T
+    return Multinomial.mean(_link_of_each_class(link)).T
 
 
-def class_outcome(y: Any, labels: np.ndarray | None = None) -> Outcome:
+def log_probabilities(link: np.ndarray) -> np.ndarray:
+    """Their logarithms, as (classes, rows)."""
+    return log_softmax(_link_of_each_class(link), axis=0)
+
+
+def class_outcome(y: Values, labels: np.ndarray | None = None) -> Outcome:
     """A binomial outcome for two `labels`, by default those of y, and else a multinomial one."""
     codes, labels = class_codes(y, labels)
     if len(labels) > 2:
@@ -70,13 +81,13 @@ def class_outcome(y: Any, labels: np.ndarray | None = None) -> Outcome:
     return Outcome("binomial", codes, len(labels), labels=labels)
 
 
-def _two_classes(y: Any) -> Outcome:
+def _two_classes(y: Values) -> Outcome:
     if (outcome := class_outcome(y)).n_classes > 2:
         raise InputError(f"y has {outcome.n_classes} classes. Use family='multinomial'.")
     return outcome
 
 
-def _several_classes(y: Any, labels: np.ndarray | None = None) -> Outcome:
+def _several_classes(y: Values, labels: np.ndarray | None = None) -> Outcome:
     codes, labels = class_codes(y, labels)
     return Outcome("multinomial", codes, len(labels), n_outputs=len(labels), labels=labels)
 

@@ -1,0 +1,117 @@
+"""What one task leaves behind, and its bytes in the cache and between processes.
+
+The bytes are a zip of JSON, Parquet and npy members. Reading them runs no code from the file.
+"""
+
+import io
+import json
+import zipfile
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coopfit.comparison.final_fit import FinalFit
+from coopfit.model.summary import Summary
+from coopfit.stability.half_samples import StableList
+
+_DOCUMENT = "record.json"
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """What a fit chose. A baseline has no rho of its own, and the null model has none of these."""
+
+    rho: float | None = None
+    alpha: float | None = None
+    n_selected: int | None = None
+    converged: bool | None = None
+
+
+@dataclass(frozen=True)
+class HeldOutFit:
+    """A fit's predictions of the samples that it did not see.
+
+    Attributes:
+        link: (outputs, rows), over all the classes of the study.
+        coverage: for each row, whether its interval or set held the outcome, and its size.
+        hazards: for survival, the fit's baseline hazard by stratum.
+        strata: for survival, each row's place among those, or -1 if the fit lacks its stratum.
+    """
+
+    link: np.ndarray
+    predictions: pd.DataFrame
+    coverage: pd.DataFrame | None = None
+    hazards: list[np.ndarray] = field(default_factory=list)
+    strata: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    """Each part is None where the task did not ask for it."""
+
+    chosen: Chosen
+    held_out: HeldOutFit | None
+    blend: pd.DataFrame | None
+    features: pd.DataFrame | None
+    stable: StableList | None
+    final: FinalFit | None
+    warnings: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+
+    def to_bytes(self) -> bytes:
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            archive.writestr(_DOCUMENT, json.dumps(_packed(self, archive)))
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Record":
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return _unpacked(json.loads(archive.read(_DOCUMENT)), archive)
+
+
+_PARTS = {
+    part.__name__: part for part in (Record, Chosen, HeldOutFit, StableList, FinalFit, Summary)
+}
+
+
+def _packed(value: object, archive: zipfile.ZipFile) -> object:
+    """JSON for a value. Tables, arrays and bytes become members of the archive."""
+    if is_dataclass(value):
+        parts = {each.name: _packed(getattr(value, each.name), archive) for each in fields(value)}
+        return {"part": type(value).__name__, "fields": parts}
+    if isinstance(value, list):
+        return [_packed(each, archive) for each in value]
+    content = io.BytesIO()
+    if isinstance(value, pd.DataFrame):
+        suffix = "parquet"
+        value.to_parquet(content, index=False)
+    elif isinstance(value, np.ndarray):
+        suffix = "npy"
+        np.save(content, value, allow_pickle=False)
+    elif isinstance(value, bytes):
+        suffix = "bin"
+        content.write(value)
+    else:
+        return value
+    name = f"{len(archive.filelist)}.{suffix}"
+    archive.writestr(name, content.getvalue())
+    return {"member": name}
+
+
+def _unpacked(value: object, archive: zipfile.ZipFile) -> Any:
+    if isinstance(value, list):
+        return [_unpacked(each, archive) for each in value]
+    if isinstance(value, dict) and "part" in value:
+        parts = {name: _unpacked(each, archive) for name, each in value["fields"].items()}
+        return _PARTS[value["part"]](**parts)
+    if not isinstance(value, dict) or "member" not in value:
+        return value
+    content = archive.read(value["member"])
+    if value["member"].endswith(".parquet"):
+        return pd.read_parquet(io.BytesIO(content), use_threads=False)
+    if value["member"].endswith(".npy"):
+        return np.load(io.BytesIO(content), allow_pickle=False)
+    return content

@@ -1,0 +1,1 @@
+"""From options and aligned samples to a trained model. It knows no estimator."""

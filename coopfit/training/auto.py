@@ -1,0 +1,99 @@
+"""`learners="auto"`: from each view's recipe to the candidates of each kind of model."""
+
+from dataclasses import dataclass, field, replace
+
+from coopfit.backfit.terms import JOINT
+from coopfit.errors import InputError
+from coopfit.learners import registry
+from coopfit.learners.adapters import resolve
+from coopfit.learners.protocols import Learner
+from coopfit.learners.recipe import Recipe
+from coopfit.selection.candidates import COOPERATIVE, Candidate, SweepLimit
+from coopfit.selection.search import Search
+from coopfit.training.grid import rho_grid
+from coopfit.training.options import FitOptions
+
+# One of many fits in a blend need not wait for its last digits: the sum of the contributions
+# settles long before their shares in it do. The folds stop where the final fit does.
+_MEMBER_LIMIT = SweepLimit(tol=3e-3, sweeps=20)
+
+
+@dataclass
+class _Kind:
+    """One kind of model: a learner for each of some views, or a `joint` one for them all."""
+
+    joint: bool = False
+    learners: dict[str, Learner] = field(default_factory=dict)
+
+
+def kinds_of_model(options: FitOptions, search: Search) -> list[list[Candidate]]:
+    """Each kind's grid of rhos. The options `joint` and `paired` apply to the first kind."""
+    if options.solver == "direct":
+        raise InputError("solver='direct' cannot be used with learners='auto'. Use solver='auto'.")
+    if JOINT in options.learners:
+        raise InputError(f"A view named {JOINT!r} would clash with the joint learners. Rename it.")
+    recipes = {v: each for v, each in options.learners.items() if isinstance(each, Recipe)}
+    fixed = _fixed_learners(options, search)
+    kinds = _table_kinds({v: recipes[v] for v in recipes if v not in fixed}, search)
+    kinds = kinds or {COOPERATIVE: _Kind()}
+    kinds |= _extra_kinds(recipes, taken=list(kinds))
+    rhos = next(iter(recipes.values())).rhos
+    grids: list[list[Candidate]] = []
+    for name, kind in kinds.items():
+        if kind.joint:
+            joint = next(iter(kind.learners.values()))
+            grids.append([Candidate(name, fixed, joint, tuple(kind.learners), limit=_MEMBER_LIMIT)])
+            continue
+        own = replace(options, joint=None, paired={}) if grids else options
+        learners = dict(sorted((fixed | kind.learners).items()))
+        grid = rho_grid(own, learners, search)
+        if not grid[0].linear:
+            grid = [
+                replace(each, limit=_MEMBER_LIMIT) for each in rho_grid(own, learners, search, rhos)
+            ]
+        grids.append([replace(each, kind=name) for each in grid])
+    return grids
+
+
+def _fixed_learners(options: FitOptions, search: Search) -> dict[str, Learner]:
+    """The views that have one learner in every kind: a named one, or that of an image or series."""
+    fixed = {}
+    for view, given in options.learners.items():
+        encoder = search.samples.encoders[view]
+        if not isinstance(given, Recipe):
+            fixed[view] = given
+        elif encoder.kind != "table":
+            fixed[view] = given.learner_for(encoder.kind, encoder.shape)
+    return fixed
+
+
+def _table_kinds(tables: dict[str, Recipe], search: Search) -> dict[str, _Kind]:
+    n_features = sum(search.samples.encoders[view].n_features for view in tables)
+    kinds: dict[str, _Kind] = {}
+    for view, recipe in tables.items():
+        own = recipe.kinds(len(search.whole.labelled), n_features)
+        by_view = [kind.learner for kind in own if not kind.joint]
+        for kind in own:
+            # On one table, a learner of all tables together is that of the table alone.
+            is_repeat = kind.joint and len(tables) == 1 and any(kind.learner is e for e in by_view)
+            if not is_repeat:
+                kinds.setdefault(kind.name, _Kind(kind.joint)).learners[view] = kind.learner
+    return kinds
+
+
+def _extra_kinds(recipes: dict[str, Recipe], taken: list[str]) -> dict[str, _Kind]:
+    """A kind for each further learner, named after it, on the views whose recipes list it."""
+    kinds: dict[str, _Kind] = {}
+    for view, recipe in recipes.items():
+        names = list(taken)
+        for entry in recipe.extra:
+            learner = resolve(entry, f"view {view!r}, `extra`")
+            name = _distinct(registry.name_of(learner) or type(learner).__name__, names)
+            names.append(name)
+            kinds.setdefault(name, _Kind()).learners[view] = learner
+    return kinds
+
+
+def _distinct(name: str, taken: list[str]) -> str:
+    numbered = [name, *(f"{name} {number}" for number in range(2, len(taken) + 2))]
+    return next(each for each in numbered if each not in taken)

@@ -1,0 +1,148 @@
+"""Checking the options that users give, and putting each in one form."""
+
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Integral, Real
+from typing import TypeVar, get_args
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import check_random_state
+
+from coopfit.data.forms import Filling
+from coopfit.errors import InputError, did_you_mean, listed, one_of
+from coopfit.learners import registry
+from coopfit.learners.adapters import resolve
+from coopfit.learners.protocols import Learner
+from coopfit.learners.recipe import Recipe
+
+Entry = TypeVar("Entry")
+ViewPair = tuple[str, str]
+#: A learner, or a recipe that chooses some.
+LearnerOrRecipe = Learner | Recipe
+#: The same as a user gives it, which may be by name.
+LearnerSetting = str | Learner | Recipe
+
+
+def by_view(
+    option: str, value: Mapping[str, Entry] | None, views: Collection[str]
+) -> dict[str, Entry]:
+    """A dict whose keys must all be views."""
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"`{option}` must be a dict with an entry per view, not {value!r}.")
+    _require_views(option, value or {}, views)
+    return {str(view): entry for view, entry in (value or {}).items()}
+
+
+def _by_pair(
+    option: str, value: Mapping[ViewPair, Entry] | None, views: Collection[str], example: str
+) -> dict[ViewPair, Entry]:
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping) or not all(map(_is_pair, value)):
+        raise InputError(
+            f"`{option}` must be a dict keyed by two views: {{('rna', 'protein'): {example}}}."
+        )
+    for key in value:
+        _require_views(option, key, views)
+        if key[::-1] in value:
+            raise InputError(f"`{option}` names the views {listed(key)} twice. Keep one entry.")
+    return {(str(a), str(b)): entry for (a, b), entry in value.items()}
+
+
+def _is_pair(key: object) -> bool:
+    return isinstance(key, tuple) and len(set(key)) == len(key) == 2
+
+
+def _require_views(option: str, names: Iterable[object], views: Collection[str]) -> None:
+    for name in names:
+        if str(name) not in views:
+            hint = did_you_mean(name, views)
+            raise InputError(f"`{option}` names the view {name!r}, which X lacks. {hint}")
+
+
+def pair_weights_of(
+    given: Mapping[ViewPair, float] | None, views: Collection[str]
+) -> dict[ViewPair, float]:
+    return {
+        pair: one_strength(weight, f"The pair weight of {listed(pair)}")
+        for pair, weight in _by_pair("pair_weights", given, views, "2.0").items()
+    }
+
+
+def paired_of(
+    given: Mapping[ViewPair, Iterable[object]] | None, views: Collection[str]
+) -> dict[ViewPair, np.ndarray]:
+    """For each pair of views, the names of its paired columns as (pairs, 2)."""
+    paired = {}
+    for pair, columns in _by_pair("paired", given, views, "[('TP53', 'p53')]").items():
+        names = np.asarray(list(columns), dtype=object)
+        if names.size and names.shape[1:] != (2,):
+            raise InputError("`paired` must list pairs of column names, such as [('TP53', 'p53')].")
+        paired[pair] = names.reshape(-1, 2)
+    return paired
+
+
+def fillings_of(given: str | Mapping[str, str], views: Collection[str]) -> dict[str, Filling]:
+    """`absent_columns` for each view."""
+    rules: dict[str, object] = dict.fromkeys(views, given)
+    if isinstance(given, Mapping):
+        rules = {**dict.fromkeys(views, "error"), **by_view("absent_columns", given, views)}
+    choices: tuple[Filling, ...] = get_args(Filling)
+    return {view: one_of("absent_columns", rule, choices) for view, rule in rules.items()}
+
+
+def learners_of(
+    given: LearnerSetting | Mapping[str, LearnerSetting | None], views: Collection[str]
+) -> dict[str, LearnerOrRecipe]:
+    """A learner per view, sorted by name so that the user's order cannot matter."""
+    named = by_view("learners", given, views) if isinstance(given, Mapping) else {}
+    learners = {}
+    for view in sorted(views):
+        own = named.get(view) if isinstance(given, Mapping) else given
+        own = registry.DEFAULT_LEARNER if own is None else own
+        learners[view] = learner_or_recipe(own, f"view {view!r}")
+    return learners
+
+
+def joint_of(given: LearnerSetting | None) -> Learner | None:
+    if given is None:
+        return None
+    joint = learner_or_recipe(given, "joint")
+    if isinstance(joint, Recipe):
+        raise InputError("`joint` cannot be 'auto'. learners='auto' has joint learners already.")
+    return joint
+
+
+def learner_or_recipe(given: LearnerSetting, where: str) -> LearnerOrRecipe:
+    """An unfitted copy of our own, from a registered name or the user's object."""
+    if not isinstance(given, Recipe):
+        return resolve(given, where)
+    recipe = clone(given)
+    recipe.check_options()
+    return recipe
+
+
+def one_strength(value: object, what: str) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise InputError(f"{what} must be a number of at least 0, not {value!r}.")
+    return float(value)
+
+
+def iterations_of(max_iter: object) -> int:
+    if not isinstance(max_iter, Integral) or int(max_iter) < 1:
+        raise InputError(f"max_iter must be a whole number of at least 1, not {max_iter!r}.")
+    return int(max_iter)
+
+
+def workers_of(n_jobs: object) -> int | None:
+    if n_jobs is None:
+        return None
+    if not isinstance(n_jobs, Integral) or not n_jobs:
+        raise InputError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+    return int(n_jobs)
+
+
+def seed_of(random_state: int | np.random.RandomState | None) -> int:
+    if not isinstance(random_state, Integral):
+        return int(check_random_state(random_state).randint(2**31))
+    return int(random_state) % 2**32

@@ -1,0 +1,93 @@
+"""`FitOptions`: all that decides a fit besides the samples, checked and frozen."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Literal, Self, TypeVar
+
+import numpy as np
+
+from coopfit.data.forms import Filling
+from coopfit.data.preparation import Preprocessing
+from coopfit.data.view_kind import ViewKind, kind_of
+from coopfit.learners.adapters import declares_ordered_columns
+from coopfit.learners.protocols import Learner
+from coopfit.learners.recipe import Recipe
+from coopfit.selection.candidates import Callback, ChoiceRule, SolverName
+from coopfit.selection.folds import Folds
+from coopfit.selection.metrics import Scoring
+from coopfit.training.checks import LearnerOrRecipe, ViewPair
+from coopfit.training.responses import Response
+
+Entry = TypeVar("Entry")
+
+
+def draws_folds(cv: Folds) -> bool:
+    """Whether coopfit draws the folds, so that the order of the rows must not matter."""
+    return isinstance(cv, Integral)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FitOptions:
+    """An estimator's options for one set of views. Most are as its docstring describes them.
+
+    A variant of a model, such as a baseline, is `dataclasses.replace` of these.
+
+    Attributes:
+        learners: for the views that take part, sorted by name. Without any, the model is the null
+            model.
+        rhos: None is the automatic grid.
+        paired: for a pair of views, the names of their paired columns as (pairs, 2).
+        only: by view, flags for the only encoded features that its learner is given.
+    """
+
+    response: Response
+    learners: Mapping[str, LearnerOrRecipe]
+    joint: Learner | None
+    rhos: tuple[float, ...] | None
+    select: ChoiceRule | Literal["blend"]
+    solver: SolverName | Literal["auto"]
+    cv: Folds
+    scoring: Scoring | None
+    adaptive: bool
+    pair_weights: Mapping[ViewPair, float]
+    paired: Mapping[ViewPair, np.ndarray]
+    rho_paired: float
+    preprocess: Mapping[str, Preprocessing]
+    clip: bool
+    absent_columns: Mapping[str, Filling]
+    tol: float
+    max_iter: int
+    callback: Callback | None
+    n_jobs: int | None
+    seed: int
+    verbose: bool
+    only: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def is_auto(self) -> bool:
+        """Whether a recipe chooses the learners of any view."""
+        return any(isinstance(each, Recipe) for each in self.learners.values())
+
+    def view_kind(self, view: str, shape: tuple[int, ...]) -> ViewKind:
+        """The kind of a view as its learner reads it: a row of ordered columns is a series."""
+        return kind_of(shape, ordered=declares_ordered_columns(self.learners[view]))
+
+    def with_views(self, views: Collection[str]) -> Self:
+        """Without any entry that names another view than these."""
+
+        def own(by_view: Mapping[str, Entry]) -> dict[str, Entry]:
+            return {view: entry for view, entry in by_view.items() if view in views}
+
+        def between(by_pair: Mapping[ViewPair, Entry]) -> dict[ViewPair, Entry]:
+            return {pair: entry for pair, entry in by_pair.items() if set(pair) <= set(views)}
+
+        return replace(
+            self,
+            learners=own(self.learners),
+            preprocess=own(self.preprocess),
+            absent_columns=own(self.absent_columns),
+            only=own(self.only),
+            pair_weights=between(self.pair_weights),
+            paired=between(self.paired),
+        )

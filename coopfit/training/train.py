@@ -1,0 +1,165 @@
+"""`train`: the one way from options and samples to a model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from coopfit.data.leakage import outcome_copies
+from coopfit.data.novelty import warn_of_unlabelled
+from coopfit.data.samples import Samples
+from coopfit.data.training_set import TrainingSet
+from coopfit.errors import warn
+from coopfit.learners.linear import LinearLearner, penalty_of, warn_of_unknown_groups
+from coopfit.learners.protocols import Learner
+from coopfit.learners.recipe import Recipe
+from coopfit.model.assembly import assembled
+from coopfit.model.summary import Summary, Trained
+from coopfit.objective.censored import refuse_late_entry
+from coopfit.objective.families import family_of
+from coopfit.selection import blends
+from coopfit.selection.candidates import Candidate
+from coopfit.selection.metrics import metric
+from coopfit.selection.progress import progress_bar
+from coopfit.selection.search import Choice, Search
+from coopfit.selection.separation import warn_of_separation
+from coopfit.selection.workers import one_thread
+from coopfit.training.auto import kinds_of_model
+from coopfit.training.grid import rho_grid, search_of
+from coopfit.training.options import FitOptions
+
+#: A way to fuse the views: it says which candidates the search is given.
+Fusion = Callable[[FitOptions, Search], Choice]
+
+# A family's parameter and the model are fitted alternately: at most so often, and until the
+# parameter changes by this share. Out-of-fold errors cost a search each, and are no more exact.
+_IN_SAMPLE_ROUNDS = 100
+_IN_SAMPLE_TOL = 1e-8
+_OUT_OF_FOLD_ROUNDS = 3
+_OUT_OF_FOLD_TOL = 0.1
+_ADVICE = {
+    "direct": "Unpenalised features may separate the outcome: give them a small penalty.",
+    "backfit": "Raise max_iter or tol, lower rho, or give the learners larger steps; "
+    "`history_` shows how the sweeps went.",
+}
+
+
+def cooperative(options: FitOptions, search: Search) -> Choice:
+    if not options.learners:
+        return search.choose([])
+    if options.is_auto:
+        return blends.blend_of_kinds(search, kinds_of_model(options, search))
+    return selected(options, search, rho_grid(options, named_learners(options), search))
+
+
+def selected(options: FitOptions, search: Search, candidates: list[Candidate]) -> Choice:
+    """The model that `select` takes from these candidates."""
+    if options.select == "blend":
+        return blends.blend(search, candidates)
+    return search.choose(candidates)
+
+
+def named_learners(options: FitOptions) -> dict[str, Learner]:
+    """Those that are not left to a recipe."""
+    return {v: each for v, each in options.learners.items() if not isinstance(each, Recipe)}
+
+
+def train(options: FitOptions, samples: Samples, fusion: Fusion = cooperative) -> Trained:
+    """Choose the settings by cross-validation, and fit to all samples."""
+    encoded = training_set(options, samples)
+    if has_open_parameter(encoded):
+        trained = _with_parameter(options, samples, encoded, fusion)
+    else:
+        trained, _ = _fitted(options, samples, encoded, fusion)
+    if not trained.summary.converged:
+        advice = _ADVICE[trained.summary.solver]
+        message = f"The fit did not converge in max_iter={options.max_iter}. {advice}"
+        warn(message, ConvergenceWarning)
+    return trained
+
+
+def training_set(options: FitOptions, samples: Samples) -> TrainingSet:
+    """Code the outcome and encode the views, and say what is amiss in them."""
+    coded = options.response.for_training(samples)
+    scoring = metric(options.scoring, coded.outcome.family)
+    if scoring.needs_common_entry:
+        refuse_late_entry(coded.outcome, f"scoring={scoring.name!r}")
+    encoded = TrainingSet.of(coded, options.preprocess, options.absent_columns)
+    check_outcome(coded)
+    for view, learner in options.learners.items():
+        if isinstance(learner, LinearLearner):
+            warn_of_unknown_groups(learner, encoded.encoders[view])
+    return replace(encoded, clip=options.clip, only=options.only)
+
+
+def check_outcome(samples: Samples) -> None:
+    """Raise if nothing can be learned from the outcome, and warn if a view holds a copy of it."""
+    outcome = samples.outcome
+    family_of(outcome).require_information(outcome.take(np.flatnonzero(samples.weight)))
+    for message in outcome_copies(samples.X, samples.y):
+        warn(message)
+
+
+def has_open_parameter(samples: TrainingSet) -> bool:
+    """Whether the family has a parameter, such as Huber's delta, that is still to be estimated."""
+    return family_of(samples.outcome).parameter is not None and samples.outcome.parameter is None
+
+
+def with_parameter(samples: TrainingSet, value: float) -> TrainingSet:
+    return replace(samples, outcome=replace(samples.outcome, parameter=value))
+
+
+def _fitted(
+    options: FitOptions, samples: Samples, encoded: TrainingSet, fusion: Fusion
+) -> tuple[Trained, np.ndarray]:
+    """The result, and its link on the training rows."""
+    with one_thread(), progress_bar(options.verbose) as progress:
+        search = search_of(options, encoded, progress)
+        choice = fusion(options, search)
+        used = {view for _, fit in choice.members for view in fit.candidate.views}
+        learners = {v: each for v, each in named_learners(options).items() if v in used}
+        warn_of_separation(search.direct, learners)
+        model, link = assembled(samples, search.whole, search.direct.null.intercept, choice)
+    if len(search.whole.unlabelled):
+        warn_of_unlabelled(search.whole, {view: model.used(view) for view in model.views})
+    scoring = metric(options.scoring, model.family).name
+    if search.folds.metric is not None and choice.metric is None:  # no fold could define it
+        scoring = "deviance"
+    return Trained(model, Summary.of(choice, scoring)), link
+
+
+def _with_parameter(
+    options: FitOptions, samples: Samples, encoded: TrainingSet, fusion: Fusion
+) -> Trained:
+    """Estimate the family's parameter together with the model."""
+    parameter = family_of(encoded.outcome).parameter
+    assert parameter is not None
+    rows = np.flatnonzero(samples.weight)
+    y = encoded.outcome.values[rows]
+    weight = samples.weight[rows]
+    offset = encoded.offset[0, rows]
+    # Only a small model without a penalty leaves training residuals that are fit to judge by.
+    in_sample = _is_unpenalised(options, encoded) and 2 * encoded.width <= len(rows)
+    rounds = _IN_SAMPLE_ROUNDS if in_sample else _OUT_OF_FOLD_ROUNDS
+    tol = _IN_SAMPLE_TOL if in_sample else _OUT_OF_FOLD_TOL
+    value = parameter.estimate(y, parameter.null_link(y, offset, weight), weight)
+    for remaining in reversed(range(rounds)):
+        used = value
+        trained, link = _fitted(options, samples, with_parameter(encoded, used), fusion)
+        model = trained.model
+        if in_sample:
+            value = parameter.estimate(y, link[0], weight)
+        elif remaining:
+            errors = model.errors()
+            value = parameter.estimate(errors.y, errors.link(model.covariance)[0], errors.weight)
+        if abs(np.log(value / used)) <= tol:
+            break
+    return trained
+
+
+def _is_unpenalised(options: FitOptions, samples: TrainingSet) -> bool:
+    return options.joint is None and all(
+        isinstance(each, LinearLearner) and not penalty_of(each, samples.encoders[v]).factor.any()
+        for v, each in options.learners.items()
+    )
