@@ -21,8 +21,8 @@ _RIDGE_STRIDE = 4  # its grid is the coarser one already
 # A point is tried if it could lower the least error by this share. The bound that says so is
 # generous: what such a point really gains is about half as much.
 _WORTHWHILE = 3e-3
-#: About how far the error moves to and fro as features enter and leave, as a share of the error.
-RIPPLE = 0.01
+# About how far the error moves to and fro as features enter and leave, as a share of the error.
+_RIPPLE = 0.01
 # A little agreement may cost several percent where a lot of it gains, so larger rhos are left out
 # only once the error is this share above its least.
 _RHO_HAS_TURNED = 0.12
@@ -34,13 +34,12 @@ class RhoScan(NamedTuple):
 
     Attributes:
         probes: the coarse pass. They are tried in order until the error has turned.
-        wide_from: from here on the rhos lie too far apart for the error to be bounded between
-            them. So each is tried if a neighbour's error is within `margin` of the least.
+        far_apart: rhos that lie too far from their neighbours for those to bound their error. Each
+            is tried if a neighbour is within a ripple of the least error.
     """
 
     probes: tuple[int, ...]
-    wide_from: int
-    margin: float
+    far_apart: tuple[int, ...] = ()
 
 
 def search_rhos(size: int, scan: RhoScan, error_at: Callable[[int], float]) -> None:
@@ -58,11 +57,15 @@ def search_rhos(size: int, scan: RhoScan, error_at: Callable[[int], float]) -> N
 
 def _next_rho(errors: dict[int, float], size: int, scan: RhoScan) -> int | None:
     least = min(errors.values())
-    leading = {at for at, error in errors.items() if error - least <= scan.margin * abs(least)}
-    for position in range(scan.wide_from, size):
-        if position not in errors and leading & {position - 1, position + 1}:
-            return position
-    return most_promising(errors, range(size), (1 - _WORTHWHILE) * least)
+    largest = max(errors)
+    if largest == min(errors, key=errors.__getitem__) and largest + 1 < size:
+        return largest + 1  # nothing shows yet that the error turns
+    promising = most_promising(errors, range(size), (1 - _WORTHWHILE) * least)
+    if promising is not None:
+        return promising
+    leading = {at for at, error in errors.items() if error <= (1 + _RIPPLE) * least}
+    untried = [at for at in scan.far_apart if at < size and at not in errors]
+    return next((at for at in untried if leading & {at - 1, at + 1}), None)
 
 
 def every_alpha(trials: AlphaTrials) -> None:
@@ -80,7 +83,7 @@ def best_alpha(trials: AlphaTrials) -> None:
     if not trials.on_own_path:
         every_alpha(trials)
         return
-    bracket_alpha(trials, 0, stride_of(trials), has_clearly_risen)
+    scan_down(trials, 0, stride_of(trials), has_clearly_risen)
     refine_alpha(trials)
 
 
@@ -89,7 +92,7 @@ def near_best_alpha(trials: AlphaTrials) -> None:
     if not trials.on_own_path:
         every_alpha(trials)
         return
-    bracket_alpha(trials, 0, 3 * stride_of(trials) // 2, has_risen)
+    scan_down(trials, 0, 3 * stride_of(trials) // 2, has_risen)
 
 
 def stride_of(trials: AlphaTrials) -> int:
@@ -114,23 +117,28 @@ def has_clearly_risen(trials: AlphaTrials) -> bool:
     return bool(trials.shares @ rise > noise)
 
 
-def bracket_alpha(
+def scan_down(
     trials: AlphaTrials, first: int, stride: int, has_turned: Callable[[AlphaTrials], bool]
 ) -> None:
-    """Take coarse steps both ways from `first`, until the error has risen or the path ends.
-
-    A start that was taken from another rho may lie on either side of the valley, and on a plateau
-    far below it. So the steps towards larger alphas go on until the rise is more than a ripple.
-    """
+    """Take coarse steps from `first` towards smaller alphas, until the error has turned."""
     last = trials.grid.size - 1
     steps = [step for step in (*range(first, last - 1, stride), last) if step not in trials.errors]
     for _ in trials.along(steps):
         if has_turned(trials):
-            break
-    top = min(trials.errors)
-    while top > 0 and trials.deviance[top] <= (1 + RIPPLE) * trials.least:
-        top = max(top - stride, 0)
-        trials.try_step(top)
+            return
+
+
+def scan_up(trials: AlphaTrials, rival: float) -> None:
+    """Take coarse steps towards larger alphas until the error has risen there too.
+
+    A scan that began at another rho's best alpha may have begun below its own valley. If it is
+    behind its `rival` it may be on a plateau far below, so the rise must be more than a ripple.
+    """
+    while (top := min(trials.errors)) > 0:
+        margin = _RIPPLE if trials.least > rival else 0.0
+        if trials.deviance[top] > (1 + margin) * trials.least:
+            return
+        trials.try_step(max(top - stride_of(trials), 0))
 
 
 def refine_alpha(trials: AlphaTrials, rival: float | None = None) -> None:
@@ -156,7 +164,7 @@ def settle_alpha(trials: AlphaTrials) -> None:
     last = trials.grid.size - 1
     if trials.best == last:
         trials.grid = trials.grid.longer()
-        bracket_alpha(trials, last, stride, has_clearly_risen)
+        scan_down(trials, last, stride, has_clearly_risen)
         refine_alpha(trials)
     _halve_along_the_floor(trials, stride)
     refine_alpha(trials)
@@ -166,7 +174,7 @@ def settle_alpha(trials: AlphaTrials) -> None:
 def _halve_along_the_floor(trials: AlphaTrials, stride: int) -> None:
     """On the floor of the valley the error ripples, so it is not convex and has no bound."""
     deviance = trials.deviance
-    floor = (1 + RIPPLE) * trials.least
+    floor = (1 + _RIPPLE) * trials.least
     for before, after in pairwise(sorted(deviance)):
         if after - before > stride // 2 and max(deviance[before], deviance[after]) < floor:
             trials.try_step((before + after) // 2)

@@ -14,11 +14,10 @@ from coopfit.selection.direct import DirectSolver
 from coopfit.selection.pruning import RhoScan
 from coopfit.selection.trials import AlphaTrials
 
-# Of the grid 0, 0.2, 0.4, 0.6, 0.8, 1, 3, 5, 9, the probes are 0, 0.2, 1 and 5. Past 1 a second
-# valley often opens along alpha, so a rho within a ripple of the best is still followed.
-DIRECT_SCAN = RhoScan(probes=(0, 1, 5, 7), wide_from=6, margin=pruning.RIPPLE)
+# Of the grid 0, 0.2, 0.4, 0.6, 0.8, 1, 3, 5, 9, the probes are 0, 0.2, 1 and 5.
+DIRECT_SCAN = RhoScan(probes=(0, 1, 5, 7), far_apart=(6, 7, 8))
 # Each rho is a fit of its own, so the search goes up the grid only while the error falls.
-BACKFIT_SCAN = RhoScan(probes=(0, 1), wide_from=2, margin=0.0)
+BACKFIT_SCAN = RhoScan(probes=(0, 1))
 
 
 class FullGrid:
@@ -77,8 +76,10 @@ class PrunedGrid:
             # The probes look for a second valley along alpha, and the rhos between rely on them.
             is_probe = position in DIRECT_SCAN.probes
             has_turned = pruning.has_clearly_risen if is_probe else pruning.has_risen
-            pruning.bracket_alpha(trials, first, stride, has_turned)
+            pruning.scan_down(trials, first, stride, has_turned)
             rival = np.inf if leader is None else leader.least
+            pruning.refine_alpha(trials, rival)
+            pruning.scan_up(trials, rival)
             pruning.refine_alpha(trials, rival)
             curves[position] = trials.curve()
             starts[position] = _Start(trials.grid.common[trials.best], trials.best_solutions())
