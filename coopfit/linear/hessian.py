@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lapack
 
-from coopfit.linear.kernels.active_set import DAMPING, minimise
+from coopfit.linear.kernels.active_set import DAMPING, minimise, move_gradient
 from coopfit.linear.limits import L2
 from coopfit.linear.working_set import WorkingSet
 from coopfit.objective.family import weighted_gram
@@ -136,10 +136,13 @@ class HessianModel:
     ) -> np.ndarray:
         """(steps, variables): the minimiser at each of `limits`, given the gradient at `beta`."""
         self._steps_since_refresh += 1
+        if not self.by_output:  # the one block has every variable, in order
+            return self._blocks[0].minimise(beta, gradient.copy(), limits, tolerance)
         solutions = np.empty((len(limits), len(beta)))
         for block in self._blocks:
-            if len(block.members):
-                solutions[:, block.members] = block.minimise(beta, gradient, limits, tolerance)
+            own = block.members
+            own_limits = limits.take(own, axis=2)
+            solutions[:, own] = block.minimise(beta[own], gradient[own], own_limits, tolerance)
         return solutions
 
 
@@ -161,7 +164,7 @@ class _Block:
         self.members = members
         if first_new == len(members):
             return
-        self.beta = np.r_[self.beta, beta[members[first_new:]]]
+        self.beta = np.concatenate([self.beta, beta[members[first_new:]]])
         rows = self._constant_rows(first_new, link)
         if not self.work.problem.objective.loss.quadratic:
             self._constant_part = _with_rows(self._constant_part, rows)
@@ -182,15 +185,14 @@ class _Block:
     def minimise(
         self, beta: np.ndarray, gradient: np.ndarray, limits: np.ndarray, tolerance: float
     ) -> np.ndarray:
-        members = self.members
-        size = len(members)
-        gradient = gradient[members]
-        # The factor belongs to the last minimiser's free variables, so the search starts there.
-        moved = self.beta - beta[members]
-        if moved.any():
-            gradient += self.hessian[:size, :size] @ moved
+        """As `HessianModel.minimise`, on the members alone. It overwrites `gradient`."""
+        size = len(beta)
         solutions = np.empty((len(limits), size))
-        for step, own_limits in enumerate(limits.take(members, axis=2)):
+        if not size:
+            return solutions
+        # The factor belongs to the last minimiser's free variables, so the search starts there.
+        move_gradient(self.hessian, gradient, beta, self.beta)
+        for step, own_limits in enumerate(limits):
             self._active_set.minimise(self.hessian, gradient, self.beta, own_limits, tolerance)
             solutions[step] = self.beta
         return solutions
@@ -245,7 +247,7 @@ class _Block:
             curvature = problem.objective.by_slot.curvature[view[first:]]
             within_views = (columns[first:] * curvature) @ columns.T
             rows = np.where(view[first:, None] == view, within_views, rows)
-        if np.ptp(output):
+        if problem.n_outputs > 1:
             rows *= output[first:, None] == output
         return rows
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from coopfit.linear.descent import DescentModel
 from coopfit.linear.hessian import HessianModel
+from coopfit.linear.kernels.anderson import extrapolate
 from coopfit.linear.kernels.penalty import hold_in_orthant, penalty_value, violation
 from coopfit.linear.working_set import Iterate, WorkingSet
 
@@ -30,7 +31,7 @@ def newton(
     here = start
     value = _value(work, here, limits)
     rounding = ROUNDING * (abs(value) + work.problem.objective.loss.magnitude)
-    anderson = _Anderson()
+    anderson = _Anderson(len(here.beta))
     last_violation = np.inf
     overshot = False
     for _ in range(max_iter):
@@ -99,29 +100,31 @@ def _value(work: WorkingSet, at: Iterate, limits: np.ndarray) -> float:
 class _Anderson:
     """The last few proposals of one model, each with the step that led to it."""
 
-    def __init__(self) -> None:
-        self._history: list[tuple[np.ndarray, np.ndarray]] = []
+    def __init__(self, n_variables: int) -> None:
+        self._proposals = np.empty((_ANDERSON_MEMORY + 1, n_variables))
+        self._steps = np.empty_like(self._proposals)
+        self._count = 0
 
     def __len__(self) -> int:
-        return len(self._history)
+        return self._count
 
     def clear(self) -> None:
-        self._history.clear()
+        self._count = 0
 
     def add(self, proposal: np.ndarray, step: np.ndarray) -> None:
-        self._history = [*self._history[-_ANDERSON_MEMORY:], (proposal, step)]
+        if self._count == len(self._steps):  # the oldest makes room
+            self._proposals[:-1] = self._proposals[1:]
+            self._steps[:-1] = self._steps[1:]
+            self._count -= 1
+        self._proposals[self._count] = proposal
+        self._steps[self._count] = step
+        self._count += 1
 
     def extrapolated(self, limits: np.ndarray) -> np.ndarray:
-        """The affine combination of the proposals that makes that of their steps the shortest."""
-        *earlier, latest = self._history
-        last_proposal, last_step = latest
-        if not earlier:
-            return last_proposal
-        differences = np.array(earlier) - latest
-        proposals, steps = differences.swapaxes(0, 1)
-        gram = steps @ steps.T
-        gram.flat[:: len(gram) + 1] += 1e-8 * gram.diagonal() + 1e-300  # steps may be parallel
-        weights = np.linalg.solve(gram, steps @ last_step)
-        beta = last_proposal - weights @ proposals
-        hold_in_orthant(beta, last_proposal, limits)
+        """The best guess at the limit of the proposals, within the last one's orthant."""
+        proposals = self._proposals[: self._count]
+        if self._count == 1:
+            return proposals[0].copy()
+        beta = extrapolate(proposals, self._steps[: self._count])
+        hold_in_orthant(beta, proposals[-1], limits)
         return beta

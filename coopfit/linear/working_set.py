@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.kernels.columns import contribute, correlate
+from coopfit.linear.kernels.columns import contribute, correlate, link_and_agreement
 from coopfit.linear.problem import Problem, Variables
-from coopfit.objective.objective import VIEW_SLOTS
 
 
 class Point(NamedTuple):
@@ -20,6 +19,8 @@ class Point(NamedTuple):
     #: The objective's derivative in `f` on the training rows. For squared error at rho = 0 it is
     #: `weight * (link - y)`.
     residual: np.ndarray
+    #: The value of the agreement term.
+    agreement: np.ndarray
 
     @staticmethod
     def stack(points: list["Point"]) -> "Point":
@@ -27,7 +28,7 @@ class Point(NamedTuple):
         return Point(*map(np.array, fields))
 
     def at_step(self, step: int) -> "Point":
-        return Point(self.f[step], self.link[step], self.residual[step])
+        return Point(self.f[step], self.link[step], self.residual[step], self.agreement[step])
 
 
 class Iterate(NamedTuple):
@@ -80,13 +81,20 @@ class WorkingSet:
         objective = self.problem.objective
         n_outputs = self.problem.n_outputs
         n_slots = len(self.problem.bases) + 1
-        betas = np.atleast_2d(beta)
+        betas = beta if beta.ndim > 1 else beta[None]
         f = np.zeros((len(betas), n_slots * n_outputs, self._cache.n_rows))
         contribute(self.columns, self.column, self.slot, betas, f)
-        f = f.reshape(*beta.shape[:-1], n_slots, n_outputs, -1)
-        link = objective.link(f, objective.null.intercept)
-        residual = objective.gradient(f[..., : self.n_train], link)
-        return Point(f, link, residual)
+        f = f.reshape(len(betas), n_slots, n_outputs, -1)
+        # A search takes this step thousands of times, too often for the objective's own methods.
+        link = objective.null.link[None].repeat(len(betas), axis=0)
+        residual = np.zeros((len(betas), n_slots, n_outputs, self.n_train))
+        agreement = link_and_agreement(f, *objective.by_slot, link, residual)
+        slope = objective.loss.gradient(link if beta.ndim > 1 else link[0])[..., None, :, :]
+        if objective.link_factor is not None:
+            slope = slope * objective.link_factor[:, None]
+        residual[..., : objective.n_labelled] += slope
+        points = Point(f, link, residual, agreement)
+        return points if beta.ndim > 1 else points.at_step(0)
 
     def gradient(self, beta: np.ndarray, point: Point) -> np.ndarray:
         """The derivative of `value` in each variable."""
@@ -98,10 +106,7 @@ class WorkingSet:
 
     def value(self, beta: np.ndarray, point: Point) -> float:
         """The objective without the elastic net."""
-        objective = self.problem.objective
-        value = float(objective.loss.value(point.link))
-        if objective.agreement.active:
-            value += objective.agreement.value(point.f[VIEW_SLOTS, :, : self.n_train])
+        value = float(self.problem.objective.loss.value(point.link) + point.agreement)
         if self.problem.pairs is not None:
             value += beta @ (self.pairs @ beta / 2 + self.paired_gradient())
         return value
@@ -116,6 +121,6 @@ class WorkingSet:
     def columns_of(self, chosen: np.ndarray, n_rows: int) -> np.ndarray:
         """The first rows of some variables' columns. It may be the cache itself: do not write."""
         rows = self.column[chosen]
-        if len(rows) and (np.diff(rows) == 1).all():
+        if len(rows) and rows[-1] - rows[0] + 1 == len(rows) and (np.diff(rows) == 1).all():
             return self.columns[rows[0] : rows[-1] + 1, :n_rows]
-        return self.columns[rows, :n_rows]
+        return self.columns.take(rows, axis=0)[:, :n_rows]

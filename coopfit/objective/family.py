@@ -79,7 +79,7 @@ class Loss:
         Each column feeds one of the outputs.
         """
         curvature = self.curvature(link)
-        if not np.ptp(outputs):
+        if len(link) == 1 or not np.ptp(outputs):
             return weighted_gram(columns, curvature[outputs[0]], first)
         rows = (columns[first:] * curvature[outputs[first:]]) @ columns.T
         return rows * (outputs[first:, None] == outputs)

@@ -132,11 +132,12 @@ def scan_up(trials: AlphaTrials, rival: float) -> None:
     """Take coarse steps towards larger alphas until the error has risen there too.
 
     A scan that began at another rho's best alpha may have begun below its own valley. If it is
-    behind its `rival` it may be on a plateau far below, so the rise must be more than a ripple.
+    behind its `rival` it may be on a plateau far below, where one small rise is only a ripple.
     """
     while (top := min(trials.errors)) > 0:
-        margin = _RIPPLE if trials.least > rival else 0.0
-        if trials.deviance[top] > (1 + margin) * trials.least:
+        is_large = trials.deviance[top] > (1 + _RIPPLE) * trials.least
+        is_sure = trials.least <= rival or is_large or trials.best - top > stride_of(trials)
+        if trials.best > top and is_sure:
             return
         trials.try_step(max(top - stride_of(trials), 0))
 

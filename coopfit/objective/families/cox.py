@@ -21,7 +21,8 @@ class _Stratum:
 
     def __init__(self, rows: np.ndarray, outcome: Outcome, weight: np.ndarray) -> None:
         self.rows = rows[np.argsort(-outcome.values[rows], kind="stable")]
-        time, self.weight = outcome.values[self.rows], weight[self.rows]
+        time = outcome.values[self.rows]
+        self.weight = weight[self.rows]
         self.events = np.flatnonzero(np.asarray(outcome.event)[self.rows] & (self.weight > 0))
         negated, self.starts, self.tie, size = np.unique(
             -time[self.events], return_index=True, return_inverse=True, return_counts=True
@@ -38,19 +39,19 @@ class _Stratum:
         self.count = self._over_ties(self.weight[self.events]) / size[self.tie]
 
     def _over_ties(self, values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values, self.starts, axis=-1)[..., self.tie]
+        return np.add.reduceat(values, self.starts, axis=-1).take(self.tie, axis=-1)
 
     def risk(self, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The link less its maximum, and each row's weighted risk on that scale."""
-        link = link[..., self.rows]
+        link = link.take(self.rows, axis=-1)
         link = np.maximum(link - link.max(axis=-1, keepdims=True), -300)
         return link, self.weight * np.exp(link)
 
     def at_risk(self, values: np.ndarray) -> np.ndarray:
         """The sum of `values` over each event's risk set."""
-        sums = self._risk_sets.sums(values)[..., self.tie]
+        sums = self._risk_sets.sums(values).take(self.tie, axis=-1)
         if self.tied:
-            sums -= self.share * self._over_ties(values[..., self.events])
+            sums -= self.share * self._over_ties(values.take(self.events, axis=-1))
         return sums
 
     def exposure(self, hazard: np.ndarray) -> np.ndarray:
@@ -93,7 +94,7 @@ class Cox(Loss):
         for stratum in self.strata.values():
             shifted, risk = stratum.risk(link[..., 0, :])
             value += np.log(stratum.at_risk(risk)) @ stratum.count
-            value -= shifted[..., stratum.events] @ stratum.weight[stratum.events]
+            value -= shifted.take(stratum.events, axis=-1) @ stratum.weight[stratum.events]
         return value / self.total
 
     def curvature(self, link: np.ndarray) -> np.ndarray:
@@ -113,7 +114,7 @@ class Cox(Loss):
         for stratum in self.strata.values():
             risk = stratum.risk(link[0])[1]
             total = stratum.at_risk(risk)
-            means = stratum.at_risk(columns[first:, stratum.rows] * risk) / total
+            means = stratum.at_risk(columns[first:].take(stratum.rows, axis=1) * risk) / total
             hazard = stratum.count / total / self.total
             weighted[:, stratum.rows] -= risk * stratum.exposure(means * hazard)
         return weighted @ columns.T

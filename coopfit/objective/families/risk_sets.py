@@ -12,15 +12,16 @@ class FromTheBeginning:
     """Every row is at risk until its own time, so a risk set is the rows up to some place."""
 
     def __init__(self, ends: np.ndarray, times: np.ndarray) -> None:
-        self._n_rows, self._last = len(ends), np.searchsorted(-ends, -times, side="right") - 1
+        self._n_rows = len(ends)
+        self._last = np.searchsorted(-ends, -times, side="right") - 1
 
     def sums(self, values: np.ndarray) -> np.ndarray:
-        return np.cumsum(values, axis=-1)[..., self._last]
+        return values.cumsum(axis=-1).take(self._last, axis=-1)
 
     def exposure(self, hazard: np.ndarray) -> np.ndarray:
         steps = np.zeros((*hazard.shape[:-1], self._n_rows))
         steps[..., self._last] = hazard
-        return np.cumsum(steps[..., ::-1], axis=-1)[..., ::-1]
+        return steps[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
 class WithLateEntry:
