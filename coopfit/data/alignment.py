@@ -27,7 +27,8 @@ _MANGLINGS: list[tuple[Callable[[str], str], str]] = [
 def positions(wanted: pd.Index, among: pd.Index) -> np.ndarray:
     """Where each wanted ID stands among the others, or -1. The number 7 matches the text '7'."""
     if wanted.inferred_type != among.inferred_type:
-        wanted, among = wanted.astype(str), among.astype(str)
+        wanted = wanted.astype(str)
+        among = among.astype(str)
     return among.get_indexer(wanted)
 
 
@@ -64,7 +65,8 @@ def refuse_merged(names: Iterable[str], ids: Iterable[str], rewrite: str, mend: 
 
 def explain_mismatch(ids: Iterable[object], others: Iterable[object], other_name: str) -> str:
     """Show both forms of the IDs that match only once a usual mangling is undone, else ""."""
-    ours, theirs = set(map(str, ids)), set(map(str, others))
+    ours = set(map(str, ids))
+    theirs = set(map(str, others))
     ours, theirs = ours - theirs, theirs - ours
 
     def matches(manglings: list[tuple[Callable[[str], str], str]]) -> list[tuple[str, str]]:
@@ -111,7 +113,8 @@ def check_overlap(ids: pd.Index, others: pd.Index, owner: str, other_name: str) 
 def distinct_names(names: Iterable[object]) -> list[str]:
     """Names as text, with repeats kept apart as 'name', 'name#2', 'name#3'."""
     texts = [str(name) for name in names]
-    taken, counts = set(texts), dict.fromkeys(texts, 0)
+    taken = set(texts)
+    counts = dict.fromkeys(texts, 0)
     if len(taken) == len(texts):
         return texts
     for position, name in enumerate(texts):

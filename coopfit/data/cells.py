@@ -62,7 +62,8 @@ def is_text(view: str, column: pd.Series) -> bool:
     """Whether words make a column categories, rather than numbers with a stray word."""
     cells = _cells(view, column).dropna()
     parsed = _numbers(cells)
-    words, numbers = cells[np.isnan(parsed)].astype(str).tolist(), parsed[~np.isnan(parsed)]
+    words = cells[np.isnan(parsed)].astype(str).tolist()
+    numbers = parsed[~np.isnan(parsed)]
     if len(words) <= len(numbers):
         return False
     if are_categories(words, numbers):
@@ -92,7 +93,8 @@ def parsed(view: str, column: pd.Series) -> np.ndarray:
 
 def _cells(view: str, column: pd.Series) -> pd.Series:
     """The column as objects, each of them text, a real number or missing."""
-    cells, where = column.astype(object), f"view {view!r}: column {column.name!r}"
+    cells = column.astype(object)
+    where = f"view {view!r}: column {column.name!r}"
     for cell in {type(cell): cell for cell in cells.dropna()}.values():
         if isinstance(cell, _TIMES):
             raise InputError(

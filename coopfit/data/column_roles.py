@@ -13,7 +13,8 @@ from coopfit.errors import InputError, listed, warn
 
 def text_columns(name: str, view: View) -> tuple[dict[str, list[str]], list[str]]:
     """The levels of each column of categories, and the columns of free text, which are left out."""
-    levels, free = {}, []
+    levels = {}
+    free = []
     for label, dtype in view.values.dtypes.items():
         if cells.holds_numbers(dtype):
             continue

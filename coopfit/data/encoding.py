@@ -69,7 +69,8 @@ class Encoder:
 
     @classmethod
     def of(cls, name: str, view: View, options: Preprocessing) -> "Encoder":
-        columns, shape = view.columns, tuple(view.values.shape[1:])
+        columns = view.columns
+        shape = tuple(view.values.shape[1:])
         levels: dict[str, list[str]] = {}
         if isinstance(view.values, pd.DataFrame):
             levels, left_out = text_columns(name, view)
@@ -218,7 +219,8 @@ class Encoder:
         return np.hstack([parts[label] for label in frame.columns])
 
     def _transformed(self, values: Any, names: list[str], view: View) -> Any:
-        transform, pseudocount = self.options.transform, self.options.pseudocount
+        transform = self.options.transform
+        pseudocount = self.options.pseudocount
         if transform in (None, "rank"):  # ranks are learned in each fold
             return values
         if values.dtype.kind != "f":  # the logarithm of a small integer would be as coarse
@@ -241,11 +243,13 @@ class Encoder:
         if sparse.issparse(values):
             entries = values.tocoo()
             bad = is_bad(entries.data)
-            rows, columns = entries.row[bad], entries.col[bad]
+            rows = entries.row[bad]
+            columns = entries.col[bad]
         else:
             rows, columns = np.nonzero(is_bad(values))
         if len(rows):
-            row, column = rows[0], columns[0]
+            row = rows[0]
+            column = columns[0]
             sample = f"row {row}" if view.ids is None else f"sample {str(view.ids[row])!r}"
             raise InputError(
                 f"view {self.name!r} holds {values[row, column]} at {sample}, "

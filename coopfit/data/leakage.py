@@ -39,7 +39,8 @@ def _copies(view: View, target: np.ndarray) -> list[int]:
         return []
     if target.dtype.kind not in "biuf":
         target = pd.factorize(target, sort=True)[0]
-    target, values = target.astype(float), view.values
+    target = target.astype(float)
+    values = view.values
     if isinstance(values, pd.DataFrame):
         text = values.loc[:, [not holds_numbers(dtype) for dtype in values.dtypes]]
         codes = {label: pd.factorize(text[label].astype(str), sort=True)[0] for label in text}

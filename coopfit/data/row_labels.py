@@ -40,7 +40,8 @@ def id_columns(owner: str, table: Any) -> list[RowLabels]:
     """The columns of a frame that name its rows: all cells differ, and are text or called an ID."""
     if not isinstance(table, pd.DataFrame):
         return []
-    found, dtypes = [], table.dtypes.to_numpy()
+    found = []
+    dtypes = table.dtypes.to_numpy()
     for j in edge_columns(table.shape[1]):
         name = table.columns[j]
         wordy = dtypes[j].kind in "OU" and len(table) >= _FEWEST_IDS
@@ -64,10 +65,12 @@ def refuse_other_order(carried: list[RowLabels]) -> None:
             continue
         if len(ours.labels) != len(theirs.labels) or ours.labels.equals(theirs.labels):
             continue
-        here, there = spellings(ours.labels), spellings(theirs.labels)
+        here = spellings(ours.labels)
+        there = spellings(theirs.labels)
         if here.equals(there) or not _same_samples(here, there):
             continue
-        row, repeated = int(np.argmax(here != there)), here[here.duplicated()].unique()
+        row = int(np.argmax(here != there))
+        repeated = here[here.duplicated()].unique()
         repeated = repeated.union(there[there.duplicated()].unique())
         why = f"The IDs {listed(repeated)} are repeated, so" if len(repeated) else "As it is,"
         raise InputError(

@@ -128,7 +128,8 @@ def _global_random_state() -> bytes:
 
 
 def _seeding(trial: Trial) -> Breaches:
-    first, before = trial.predictions(), _global_random_state()
+    first = trial.predictions()
+    before = _global_random_state()
     if not _same(first, trial.predictions(), 1e-10):
         yield "two fits differ. Take a random_state option, and draw from nothing else."
     if _global_random_state() != before:
@@ -246,7 +247,8 @@ def _saved_state(trial: Trial) -> Breaches:
             "its options cannot be read, so it is saved as a pickle. Keep each argument of "
             "__init__ unchanged, in an attribute of that name, or give it get_params."
         )
-    learner, restored = trial.finished(), trial.fresh()
+    learner = trial.finished()
+    restored = trial.fresh()
     state = learner.get_state()
     if not isinstance(state, dict) or not _is_plain(state):
         yield "get_state must return a dict of numeric arrays, bytes and JSON values."

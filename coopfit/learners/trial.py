@@ -9,7 +9,8 @@ from sklearn.model_selection import GroupKFold
 from coopfit.learners.adapters import fit_plain, seeded
 from coopfit.learners.protocols import FitContext, Learner, StepwiseLearner
 
-_ROWS, _NEW_ROWS = 160, 60
+_ROWS = 160
+_NEW_ROWS = 60
 _GROWING_STEPS = 15  # a learner that grows needs some steps to find the signal
 _REFITTING_STEPS = 3
 
@@ -29,8 +30,10 @@ class Trial:
         level = rng.uniform(-2, 2, _ROWS + _NEW_ROWS)
         X = (level + 0.2 * rng.standard_normal((*shape[::-1], len(level)))).T.copy()
         y = level + 0.2 * rng.standard_normal(len(level))
-        self.X, self.X_new = X[:_ROWS], X[_ROWS:]
-        self.y, self.y_new = y[:_ROWS], y[_ROWS:]
+        self.X = X[:_ROWS]
+        self.X_new = X[_ROWS:]
+        self.y = y[:_ROWS]
+        self.y_new = y[_ROWS:]
         self.noise = rng.standard_normal(_ROWS)
         self.weight = np.ones(_ROWS)
         self.steps = _GROWING_STEPS if self.declares("grows") else _REFITTING_STEPS

@@ -82,9 +82,9 @@ class WorkingSet:
         n_outputs = self.problem.n_outputs
         n_slots = len(self.problem.bases) + 1
         betas = beta if beta.ndim > 1 else beta[None]
-        f = np.zeros((len(betas), n_slots * n_outputs, self._cache.n_rows))
-        contribute(self.columns, self.column, self.slot, betas, f)
-        f = f.reshape(len(betas), n_slots, n_outputs, -1)
+        flat = np.zeros((len(betas), n_slots * n_outputs, self._cache.n_rows))
+        contribute(self.columns, self.column, self.slot, betas, flat)
+        f = flat.reshape(len(betas), n_slots, n_outputs, -1)
         # A search takes this step thousands of times, too often for the objective's own methods.
         link = objective.null.link[None].repeat(len(betas), axis=0)
         residual = np.zeros((len(betas), n_slots, n_outputs, self.n_train))

@@ -28,7 +28,8 @@ class Steps(NamedTuple):
 def kaplan_meier(outcome: Outcome, weight: np.ndarray, *, of_censoring: bool = False) -> Steps:
     """The share without an event, or the share not yet censored."""
     times, place = np.unique(outcome.values, return_inverse=True)
-    ending, events = np.bincount(place, weight), np.bincount(place, weight * outcome.event)
+    ending = np.bincount(place, weight)
+    events = np.bincount(place, weight * outcome.event)
     at_risk = np.cumsum(ending[::-1])[::-1]
     if outcome.start is not None:
         entering = np.bincount(
@@ -36,7 +37,8 @@ def kaplan_meier(outcome: Outcome, weight: np.ndarray, *, of_censoring: bool = F
         )
         at_risk -= np.cumsum(entering[::-1])[::-1][1:]
     if of_censoring:
-        at_risk, events = at_risk - events, ending - events
+        at_risk = at_risk - events
+        events = ending - events
     hazard = np.divide(
         events, at_risk, out=np.zeros(len(times)), where=(events > 0) & (at_risk > 0)
     )
@@ -61,9 +63,13 @@ def concordance(
 
     `emphasis` multiplies the weight of each row's pairs, where that row has the event.
     """
-    time, event, weight = outcome.values, np.asarray(outcome.event), outcome.case_weight(weight)
+    time = outcome.values
+    event = np.asarray(outcome.event)
+    weight = outcome.case_weight(weight)
     own_weight = weight * emphasis
-    events, right, comparable = np.flatnonzero(event), 0.0, 0.0
+    events = np.flatnonzero(event)
+    right = 0.0
+    comparable = 0.0
     for start in range(0, len(events), _EVENTS_AT_ONCE):
         first = events[start : start + _EVENTS_AT_ONCE, None]
         outlived = (time > time[first]) | ((time == time[first]) & ~event)

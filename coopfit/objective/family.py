@@ -89,7 +89,8 @@ class Loss:
         step = np.zeros((len(link), 1))
         if not self.has_intercept:
             return step
-        ones, outputs = np.ones(link.shape), np.arange(len(link))
+        ones = np.ones(link.shape)
+        outputs = np.arange(len(link))
         for _ in range(60):
             gradient = self.gradient(link + step).sum(axis=1, keepdims=True)
             if np.abs(gradient).max() < 1e-13:
@@ -110,13 +111,15 @@ class InexactLoss(Loss):
         def slope(step: float) -> float:
             return float(self.gradient(link + step).sum())
 
-        start, near = slope(0.0), 0.0
+        start = slope(0.0)
+        near = 0.0
         far = -start / max(float(self.curvature(link).sum()), 1e-300)
         far = far if self.has_dispersion else float(np.clip(far, -1, 1))
         for _ in range(_MOST_DOUBLINGS if far else 0):
             if slope(far) * np.sign(start) <= 0:
                 return np.full((1, 1), brentq(slope, near, far, xtol=1e-14 * abs(far), disp=False))
-            near, far = far, 2 * far
+            near = far
+            far = 2 * far
         return np.full((1, 1), near)
 
 

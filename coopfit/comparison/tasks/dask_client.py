@@ -45,7 +45,8 @@ def connect(address: str) -> Iterator[Any]:
         ) from error
     # Dask logs a traceback when it loses the scheduler, which `finish` reports in words.
     log = logging.getLogger("distributed.client")
-    was, log.disabled = log.disabled, True
+    was = log.disabled
+    log.disabled = True
     try:
         with client:
             yield client

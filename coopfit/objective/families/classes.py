@@ -48,7 +48,8 @@ class Multinomial(Loss):
         if not np.ptp(outputs):
             return super().hessian(link, columns, outputs, first)
         scaled = columns * self.coupling(link)[outputs]
-        rows, curvature = -(scaled[first:] @ scaled.T), self.curvature(link)
+        rows = -(scaled[first:] @ scaled.T)
+        curvature = self.curvature(link)
         for output in np.unique(outputs[first:]):
             own = np.flatnonzero(outputs == output)
             old = int(np.searchsorted(own, first))

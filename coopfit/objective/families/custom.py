@@ -98,7 +98,8 @@ class Custom(InexactLoss):
 def custom_outcome(y: Any, family: CustomFamily) -> Outcome:
     """The outcome, once the family has been tried on it."""
     values = finite_numbers(y, "y")
-    where, link = f"family={type(family).__name__}", np.zeros(len(values))
+    where = f"family={type(family).__name__}"
+    link = np.zeros(len(values))
     derivatives = family.derivatives(values, link)
     if np.ndim(derivatives[0]) != 1 or len(derivatives) != 2:
         raise InputError(f"{where}: `derivatives` must return two arrays, the first and second.")

@@ -35,7 +35,9 @@ def survival_outcome(
 
 
 def _with_start(outcome: Outcome, given: pd.Series, groups: Any) -> Outcome:
-    time, event, durations = outcome.values, np.asarray(outcome.event), days(given)
+    time = outcome.values
+    event = np.asarray(outcome.event)
+    durations = days(given)
     if (durations is not None) != outcome.in_days:
         raise InputError("Give the start and the time of y alike: as numbers, or as durations.")
     start = finite_numbers(given if durations is None else durations, "The start time")
@@ -63,8 +65,10 @@ def _spells(outcome: Outcome, groups: np.ndarray) -> np.ndarray | None:
     """A row continues its group's last one if that was censored at the very time that it starts."""
     group = pd.factorize(groups)[0]
     order = np.lexsort((outcome.values, np.asarray(outcome.start), group))
-    start, event = np.asarray(outcome.start)[order], np.asarray(outcome.event)[order]
-    group, time = group[order], outcome.values[order]
+    start = np.asarray(outcome.start)[order]
+    event = np.asarray(outcome.event)[order]
+    group = group[order]
+    time = outcome.values[order]
     same_group = group[1:] == group[:-1]
     # Rows that overlap in time are of several subjects, as in a family or a centre.
     several = np.isin(group[1:], group[1:][same_group & (start[1:] < time[:-1])])

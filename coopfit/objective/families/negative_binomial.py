@@ -17,7 +17,9 @@ class NegativeBinomial(InexactLoss):
     mean = staticmethod(Poisson.mean)
 
     def terms(self, link: np.ndarray) -> np.ndarray:
-        y, theta, link = self.response, self.parameter, np.minimum(link, LARGEST_LINK)
+        y = self.response
+        theta = self.parameter
+        link = np.minimum(link, LARGEST_LINK)
         excess = np.log1p(np.exp(link) / theta) - np.log1p(y / theta)
         return xlogy(y, y) - y * link + (y + theta) * excess
 

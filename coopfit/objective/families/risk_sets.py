@@ -34,12 +34,15 @@ class WithLateEntry:
     def __init__(self, starts: np.ndarray, ends: np.ndarray, times: np.ndarray) -> None:
         size = len(times)  # time k is the node size + k, and the parent of node i is i // 2
         first, stop = (size + np.searchsorted(-times, -each) for each in (ends, starts))
-        rows, covering = np.arange(len(ends)), []
+        rows = np.arange(len(ends))
+        covering = []
         while len(rows):
             rows, first, stop = (each[first < stop] for each in (rows, first, stop))
-            left, right = first % 2 == 1, stop % 2 == 1
+            left = first % 2 == 1
+            right = stop % 2 == 1
             covering += [(first[left], rows[left]), (stop[right] - 1, rows[right])]
-            first, stop = (first + 1) // 2, stop // 2
+            first = (first + 1) // 2
+            stop = stop // 2
         leaves = np.arange(size)
         above = [((size + leaves) >> up, leaves) for up in range((2 * size).bit_length())]
         self._rows = _incidence(covering, (2 * size, len(ends)))
