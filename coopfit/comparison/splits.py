@@ -71,6 +71,7 @@ def prepare(estimator: Cooperative, train: Given, test: Given | None, keep_order
             f"A {type(estimator).__name__} cannot be compared. Give a CooperativeRegressor, "
             "CooperativeClassifier or CooperativeSurvival."
         )
+    estimator = unfitted_copy(estimator)
     samples = _compact(samples_for(estimator, *train, keep_order=keep_order))
     options = options_of(estimator, samples.X)
     samples = replace(samples, coded=options.response.outcome(samples))
@@ -81,7 +82,7 @@ def prepare(estimator: Cooperative, train: Given, test: Given | None, keep_order
             "With `groups`, unlabelled samples need `unlabeled_groups`: otherwise the rows of a "
             "held-out subject could enter the fit that predicts that subject."
         )
-    study = Study(options, unfitted_copy(estimator), samples)
+    study = Study(options, estimator, samples)
     return study if test is None else replace(study, test=_test_set(study, test))
 
 

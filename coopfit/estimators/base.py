@@ -281,6 +281,7 @@ def unfitted_copy(estimator: Cooperative) -> Cooperative:
     """Unlike a clone, it has even those options that a subclass does not list."""
     made = copy(estimator)
     made._forget_fit()
+    made.random_state = copy(estimator.random_state)  # drawing a seed would advance a generator
     return made
 
 

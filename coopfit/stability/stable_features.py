@@ -4,7 +4,7 @@ import pandas as pd
 
 from coopfit.errors import InputError
 from coopfit.estimators import types
-from coopfit.estimators.base import Cooperative, options_of, samples_for
+from coopfit.estimators.base import Cooperative, options_of, samples_for, unfitted_copy
 from coopfit.stability.control import Control
 from coopfit.stability.half_samples import stability
 from coopfit.stability.selectors import obstacle
@@ -67,7 +67,7 @@ def stable_features(
         )
     control = Control(expected_false, threshold, pairs)
     samples = samples_for(estimator, X, y, fit_params)
-    options = options_of(estimator, samples.X)
+    options = options_of(unfitted_copy(estimator), samples.X)
     if reason := obstacle(options, samples.X):
         raise InputError(f"There are no stable features to find: {reason}. Give a table a lasso.")
     return stability(options, samples, control).found.as_frame()

@@ -260,3 +260,10 @@ def test_the_blend_has_a_row_for_each_point_of_the_grid_though_each_fold_scales_
     means = found.predictions.groupby("fold")["observed"].mean()
     assert means.max() > 1.15 * means.min()
     assert (found.blend["candidate"] == "cooperative").sum() == 9
+
+
+def test_a_generator_that_seeds_the_estimator_is_left_as_it_is():
+    model = least_squares(random_state=np.random.RandomState(3))
+    first, second = (compare(model, *frames(), folds=2, methods=[]) for _ in range(2))
+    pd.testing.assert_frame_equal(first.predictions, second.predictions)
+    assert model.random_state.randint(100) == np.random.RandomState(3).randint(100)

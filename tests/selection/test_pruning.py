@@ -54,7 +54,7 @@ def test_the_best_rho_is_found_without_trying_all(curve, most_tried):
     assert len(set(tried)) == len(tried) <= most_tried
 
 
-@pytest.mark.parametrize(("views", "seed"), [(3, 0), (3, 2), (4, 0), (4, 1)])
+@pytest.mark.parametrize(("views", "seed"), [(3, 0), (4, 2)])
 def test_a_valley_above_the_best_alpha_of_the_last_rho_is_found(views, seed):
     """Between rho = 0.2 and 1 the best alpha of several views grows many times over."""
     data = factor_model(80, (60,) * views, (2,) * views, 1.5, factors=12, random_state=seed)

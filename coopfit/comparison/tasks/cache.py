@@ -20,6 +20,7 @@ from coopfit.learners import registry
 _NUMERICAL = ("numpy", "scipy", "pandas", "scikit-learn", "numba")
 _MADE_WITH = "versions.json"
 _RECORDS = "[0-9a-f]" * 40 + ".zip"
+_DAMAGE = (OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,7 @@ class Cache:
         """The record, or None if it is absent or damaged: either way the work is done again."""
         try:
             return Record.from_bytes((self.folder / f"{key}.zip").read_bytes())
-        except (
-            OSError,
-            EOFError,
-            KeyError,
-            TypeError,
-            ValueError,
-            RuntimeError,
-            zipfile.BadZipFile,
-        ):
+        except _DAMAGE:
             return None
 
     def put(self, key: str, content: bytes) -> None:
@@ -52,12 +45,9 @@ class Cache:
         if then == versions():
             return
         if any(self.folder.glob(_RECORDS)):
-            changed = [f"{name} {was}" for name, was in then.items() if was != versions().get(name)]
-            source = ", ".join(changed) if changed else "other versions"
-            source = source if then else "an earlier release of coopfit"
             warn(
-                f"The fits stored in {self.folder} were made with {source}, and their results may "
-                "differ from today's. They are being fitted again.",
+                f"The fits stored in {self.folder} were made with {_described(then)}, and their "
+                "results may differ from today's. They are being fitted again.",
                 UserWarning,
             )
         write_atomically(self.folder / _MADE_WITH, json.dumps(versions()).encode())
@@ -68,6 +58,14 @@ class Cache:
             return dict(json.loads((self.folder / _MADE_WITH).read_bytes()))
         except (OSError, TypeError, ValueError):
             return {}
+
+
+def _described(then: dict[str, str]) -> str:
+    """What sets these versions apart from today's."""
+    if not then:
+        return "an earlier release of coopfit"
+    changed = [f"{name} {was}" for name, was in then.items() if was != versions().get(name)]
+    return ", ".join(changed) or "fewer plugins or libraries"
 
 
 @cache
