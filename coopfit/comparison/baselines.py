@@ -12,7 +12,7 @@ from coopfit.comparison.methods import Method, MethodKind
 from coopfit.data.views import Views, stored
 from coopfit.learners.linear import LinearLearner
 from coopfit.selection import blends
-from coopfit.selection.candidates import COOPERATIVE, Candidate
+from coopfit.selection.candidates import SINGLE_VIEW, Candidate
 from coopfit.selection.search import Choice, Search
 from coopfit.training.auto import kinds_of_model
 from coopfit.training.grid import rho_grid
@@ -62,7 +62,7 @@ def _stacked(options: FitOptions, search: Search) -> Choice:
         else:
             own = rho_grid(alone, named_learners(alone), search)
             own += blends.counterparts(own) if options.select == "blend" else []
-        members += [replace(each, kind=COOPERATIVE, variant=f"only {view}") for each in own]
+        members += [replace(each, kind=SINGLE_VIEW, variant=f"only {view}") for each in own]
     return blends.late_fusion(search, members)
 
 

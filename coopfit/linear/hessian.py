@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lapack
 
-from coopfit.linear.kernels.active_set import DAMPING, minimise, move_gradient
+from coopfit.linear.kernels.active_set import DAMPING, minimise
 from coopfit.linear.limits import L2
 from coopfit.linear.working_set import WorkingSet
 from coopfit.objective.family import weighted_gram
@@ -191,7 +191,9 @@ class _Block:
         if not size:
             return solutions
         # The factor belongs to the last minimiser's free variables, so the search starts there.
-        move_gradient(self.hessian, gradient, beta, self.beta)
+        moved = self.beta - beta
+        if moved.any():
+            gradient += self.hessian[:size, :size] @ moved
         for step, own_limits in enumerate(limits):
             self._active_set.minimise(self.hessian, gradient, self.beta, own_limits, tolerance)
             solutions[step] = self.beta

@@ -6,10 +6,10 @@ from the steps already taken.
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from coopfit.linear.descent import DescentModel
 from coopfit.linear.hessian import HessianModel
-from coopfit.linear.kernels.anderson import extrapolate
 from coopfit.linear.kernels.penalty import hold_in_orthant, penalty_value, violation
 from coopfit.linear.working_set import Iterate, WorkingSet
 
@@ -21,6 +21,9 @@ ROUNDING = 1e-13
 _SLOW_PROGRESS = 0.3  # a step that leaves more than this share of the violation has a stale model
 _ANDERSON_MEMORY = 5  # earlier steps used in the acceleration; more made no difference
 _MOST_HALVINGS = 40  # by then a step is lost in rounding
+# The two parts of an entry in Anderson's history.
+_PROPOSAL = 0
+_STEP = 1
 
 
 def newton(
@@ -101,8 +104,8 @@ class _Anderson:
     """The last few proposals of one model, each with the step that led to it."""
 
     def __init__(self, n_variables: int) -> None:
-        self._proposals = np.empty((_ANDERSON_MEMORY + 1, n_variables))
-        self._steps = np.empty_like(self._proposals)
+        #: (iterations, 2, variables): each proposal and its step, the oldest first.
+        self._history = np.empty((_ANDERSON_MEMORY + 1, 2, n_variables))
         self._count = 0
 
     def __len__(self) -> int:
@@ -112,19 +115,25 @@ class _Anderson:
         self._count = 0
 
     def add(self, proposal: np.ndarray, step: np.ndarray) -> None:
-        if self._count == len(self._steps):  # the oldest makes room
-            self._proposals[:-1] = self._proposals[1:]
-            self._steps[:-1] = self._steps[1:]
+        if self._count == len(self._history):  # the oldest makes room
+            self._history[:-1] = self._history[1:]
             self._count -= 1
-        self._proposals[self._count] = proposal
-        self._steps[self._count] = step
+        self._history[self._count, _PROPOSAL] = proposal
+        self._history[self._count, _STEP] = step
         self._count += 1
 
     def extrapolated(self, limits: np.ndarray) -> np.ndarray:
-        """The best guess at the limit of the proposals, within the last one's orthant."""
-        proposals = self._proposals[: self._count]
+        """The affine combination of the proposals that makes that of their steps the shortest."""
+        latest = self._history[self._count - 1]
         if self._count == 1:
-            return proposals[0].copy()
-        beta = extrapolate(proposals, self._steps[: self._count])
-        hold_in_orthant(beta, proposals[-1], limits)
+            return latest[_PROPOSAL].copy()
+        differences = self._history[: self._count - 1] - latest
+        steps = differences[:, _STEP]
+        gram = steps @ steps.T
+        diagonal = gram.reshape(-1)[:: len(gram) + 1]
+        diagonal += 1e-8 * diagonal + 1e-300  # steps may be parallel
+        # For so small a system, numpy's `solve` spends most of its time on checks.
+        _, _, weights, _ = lapack.dgesv(gram, steps @ latest[_STEP])
+        beta = latest[_PROPOSAL] - weights @ differences[:, _PROPOSAL]
+        hold_in_orthant(beta, latest[_PROPOSAL], limits)
         return beta

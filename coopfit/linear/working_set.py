@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.kernels.columns import contribute, correlate, link_and_agreement
+from coopfit.linear.kernels.columns import contribute, correlate
 from coopfit.linear.problem import Problem, Variables
+from coopfit.objective.objective import VIEW_SLOTS
 
 
 class Point(NamedTuple):
@@ -19,8 +20,8 @@ class Point(NamedTuple):
     #: The objective's derivative in `f` on the training rows. For squared error at rho = 0 it is
     #: `weight * (link - y)`.
     residual: np.ndarray
-    #: The value of the agreement term.
-    agreement: np.ndarray
+    #: The agreement term's own part of that, for the views' slots.
+    disagreement: np.ndarray
 
     @staticmethod
     def stack(points: list["Point"]) -> "Point":
@@ -28,7 +29,7 @@ class Point(NamedTuple):
         return Point(*map(np.array, fields))
 
     def at_step(self, step: int) -> "Point":
-        return Point(self.f[step], self.link[step], self.residual[step], self.agreement[step])
+        return Point(self.f[step], self.link[step], self.residual[step], self.disagreement[step])
 
 
 class Iterate(NamedTuple):
@@ -82,19 +83,13 @@ class WorkingSet:
         n_outputs = self.problem.n_outputs
         n_slots = len(self.problem.bases) + 1
         betas = beta if beta.ndim > 1 else beta[None]
-        flat = np.zeros((len(betas), n_slots * n_outputs, self._cache.n_rows))
-        contribute(self.columns, self.column, self.slot, betas, flat)
-        f = flat.reshape(len(betas), n_slots, n_outputs, -1)
-        # A search takes this step thousands of times, too often for the objective's own methods.
-        link = objective.null.link[None].repeat(len(betas), axis=0)
-        residual = np.zeros((len(betas), n_slots, n_outputs, self.n_train))
-        agreement = link_and_agreement(f, *objective.by_slot, link, residual)
-        slope = objective.loss.gradient(link if beta.ndim > 1 else link[0])[..., None, :, :]
-        if objective.link_factor is not None:
-            slope = slope * objective.link_factor[:, None]
-        residual[..., : objective.n_labelled] += slope
-        points = Point(f, link, residual, agreement)
-        return points if beta.ndim > 1 else points.at_step(0)
+        f = np.zeros((len(betas), n_slots * n_outputs, self._cache.n_rows))
+        contribute(self.columns, self.column, self.slot, betas, f)
+        f = f.reshape(*beta.shape[:-1], n_slots, n_outputs, -1)
+        link = objective.link(f, objective.null.intercept)
+        training = f[..., : self.n_train]
+        disagreement = objective.agreement.gradient(training[..., VIEW_SLOTS, :, :])
+        return Point(f, link, objective.gradient(training, link, disagreement), disagreement)
 
     def gradient(self, beta: np.ndarray, point: Point) -> np.ndarray:
         """The derivative of `value` in each variable."""
@@ -106,7 +101,11 @@ class WorkingSet:
 
     def value(self, beta: np.ndarray, point: Point) -> float:
         """The objective without the elastic net."""
-        value = float(self.problem.objective.loss.value(point.link) + point.agreement)
+        objective = self.problem.objective
+        value = float(objective.loss.value(point.link))
+        if objective.agreement.active:
+            # A quadratic form is `f' gradient / 2`.
+            value += np.vdot(point.f[VIEW_SLOTS, :, : self.n_train], point.disagreement) / 2
         if self.problem.pairs is not None:
             value += beta @ (self.pairs @ beta / 2 + self.paired_gradient())
         return value

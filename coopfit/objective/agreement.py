@@ -58,6 +58,8 @@ class Agreement:
 
     def gradient(self, f: np.ndarray) -> np.ndarray:
         """`weight_i * sum_m' rho_mm' (f_mi - f_m'i)`, shaped like `f`."""
+        if not self.active:
+            return np.zeros(f.shape)
         by_view = f.reshape(*f.shape[:-2], -1)
         if self._complete:
             disagreement = self._laplacian_of_views @ by_view

@@ -153,7 +153,7 @@ class Objective:
         f = f[..., : self.n_labelled]
         if self.link_factor is not None:
             f = f * self.link_factor[:, None]
-        return f.sum(axis=-3) + (self.null.offset + intercept)
+        return np.add.reduce(f, axis=-3) + (self.null.offset + intercept)
 
     def parts(self, f: np.ndarray, link: np.ndarray) -> dict[str, float]:
         """The three terms of the objective, by their names in `history_`."""
@@ -166,15 +166,22 @@ class Objective:
             parts["joint"] = float(self.joint_weight * mean_square) / 2
         return parts
 
-    def gradient(self, f: np.ndarray, link: np.ndarray) -> np.ndarray:
-        """The derivative in each contribution, shaped like `f`."""
+    def gradient(
+        self, f: np.ndarray, link: np.ndarray, of_agreement: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The derivative in each contribution, shaped like `f`.
+
+        `of_agreement` is the agreement term's part, if the caller has it already.
+        """
         n = self.n_labelled
         gradient = np.zeros(f.shape)
         gradient[..., :n] = self.loss.gradient(link)[..., None, :, :]
         if self.link_factor is not None:
             gradient[..., :n] *= self.link_factor[:, None]
         if self.agreement.active:
-            gradient[..., VIEW_SLOTS, :, :] += self.agreement.gradient(f[..., VIEW_SLOTS, :, :])
+            if of_agreement is None:
+                of_agreement = self.agreement.gradient(f[..., VIEW_SLOTS, :, :])
+            gradient[..., VIEW_SLOTS, :, :] += of_agreement
         if self.joint_weight:
             joint = f[..., JOINT_SLOT, :, :n]
             gradient[..., JOINT_SLOT, :, :n] += self.joint_weight * self.loss.weight * joint

@@ -7,7 +7,7 @@ import numpy as np
 
 from coopfit.learners.linear import LinearLearner
 from coopfit.learners.protocols import Learner
-from coopfit.selection.candidates import COOPERATIVE, Candidate
+from coopfit.selection.candidates import COOPERATIVE, REORDERED, SINGLE_VIEW, Candidate
 from coopfit.selection.curves import Curve, best_point
 from coopfit.selection.search import Choice, Search
 from coopfit.selection.stacking import (
@@ -73,7 +73,7 @@ def _by_curve(curves: list[Curve], weights: np.ndarray) -> Members:
     return dict(zip(curves, weights, strict=True))
 
 
-def single_views(learners: Mapping[str, Learner], kind: str = COOPERATIVE) -> list[Candidate]:
+def single_views(learners: Mapping[str, Learner], kind: str = SINGLE_VIEW) -> list[Candidate]:
     """Each of several views on its own."""
     if len(learners) < 2:
         return []
@@ -90,7 +90,7 @@ def counterparts(grid: list[Candidate]) -> list[Candidate]:
         # its turn at the least rho and at a large one.
         rhos = [grid[position] for position in sorted({0, 4 * len(grid) // 5})]
         reordered = [
-            replace(each, variant=f"favouring {view}", first_view=view)
+            replace(each, kind=REORDERED, variant=f"favouring {view}", first_view=view)
             for each in rhos
             for view in least_rho.views[1:]
         ]
@@ -107,6 +107,6 @@ def _with_ridge(candidate: Candidate) -> Candidate | None:
     }
     if not ridges:
         return None
-    variant = "" if candidate.name == COOPERATIVE else candidate.name
+    variant = "" if candidate.kind == COOPERATIVE else candidate.name
     learners = {**candidate.learners, **ridges}
     return replace(candidate, kind="ridge", variant=variant, learners=learners)

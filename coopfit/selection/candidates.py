@@ -18,8 +18,11 @@ ChoiceRule = Literal["min", "1se"]
 SolverName = Literal["direct", "backfit"]
 #: Gets each row of the history, and stops the fit by returning True.
 Callback = Callable[[dict[str, Any]], object]
-#: The kind of a candidate that is the user's learners at some rho.
+#: The kinds of candidate that have the user's own learners: on all views, on one, and on all with
+#: another view first in backfitting.
 COOPERATIVE = "cooperative"
+SINGLE_VIEW = "single view"
+REORDERED = "reordered"
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Candidate:
         """What users see it as."""
         if not self.variant:
             return self.kind
-        if self.kind == COOPERATIVE:
+        if self.kind in (SINGLE_VIEW, REORDERED):
             return self.variant
         return f"{self.kind}, {self.variant}"
 

@@ -118,16 +118,6 @@ def _rates_of_descent(
 
 
 @compiled
-def move_gradient(
-    hessian: np.ndarray, gradient: np.ndarray, origin: np.ndarray, target: np.ndarray
-) -> None:
-    """Turn the quadratic's gradient at `origin` into that at `target`, which shares most zeros."""
-    for j in range(origin.size):
-        if target[j] != origin[j]:
-            add_multiple(gradient, target[j] - origin[j], hessian[j, : origin.size])
-
-
-@compiled
 def minimise(
     hessian: np.ndarray,
     gradient: np.ndarray,

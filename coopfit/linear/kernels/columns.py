@@ -24,40 +24,6 @@ def contribute(
 
 
 @compiled
-def link_and_agreement(
-    f: np.ndarray,
-    link_factor: np.ndarray,
-    curvature: np.ndarray,
-    weight: np.ndarray,
-    rho: np.ndarray,
-    link: np.ndarray,
-    gradient: np.ndarray,
-) -> np.ndarray:
-    """Add the contributions to `link`, and put `Agreement.gradient` in the zeroed `gradient`.
-
-    `f` is (steps, slots, outputs, rows), and may have more rows than either. The four after it are
-    the fields of `SlotWeights`, which numba takes faster one by one. Returns the agreement term at
-    each step, which as a quadratic form is `f' gradient / 2`.
-    """
-    n_steps, n_slots, n_outputs, n_train = gradient.shape
-    agreement = np.zeros(n_steps)
-    for t in range(n_steps):
-        for m in range(n_slots):
-            for k in range(n_outputs):
-                own = f[t, m, k]
-                for i in range(link.shape[2]):
-                    link[t, k, i] += link_factor[m, i] * own[i]
-                slope = gradient[t, m, k]
-                for partner in range(n_slots):
-                    if rho[m, partner] != 0:
-                        add_multiple(slope, rho[m, partner], f[t, partner, k])
-                for i in range(n_train):
-                    slope[i] = curvature[m, i] * own[i] - weight[m, i] * slope[i]
-                agreement[t] += dot(slope, own) / 2
-    return agreement
-
-
-@compiled
 def correlate(
     columns: np.ndarray, column: np.ndarray, slot: np.ndarray, rows: np.ndarray, squared: bool
 ) -> np.ndarray:
