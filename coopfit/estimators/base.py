@@ -1,7 +1,7 @@
 """What the three estimators share: the fit, its attributes, and the linear predictor."""
 
 from collections.abc import Mapping
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import fields
 from os import PathLike
 from typing import Any, ClassVar, Self
@@ -281,7 +281,8 @@ def unfitted_copy(estimator: Cooperative) -> Cooperative:
     """Unlike a clone, it has even those options that a subclass does not list."""
     made = copy(estimator)
     made._forget_fit()
-    made.random_state = copy(estimator.random_state)  # drawing a seed would advance a generator
+    # Drawing a seed would advance a generator, and a shallow copy shares its state.
+    made.random_state = deepcopy(estimator.random_state)
     return made
 
 
