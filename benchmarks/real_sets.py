@@ -14,7 +14,7 @@ from coopfit import CooperativeClassifier, CooperativeRegressor, CooperativeSurv
 from coopfit.simulate import factor_model
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "benchmark"
-_FAMILIES = {
+FAMILIES = {
     "regression": "gaussian",
     "binary": "binomial",
     "multiclass": "multinomial",
@@ -91,7 +91,7 @@ def read(name: str, folder: Path = FOLDER) -> RealSet:
     }
     outcome = tables.pop("outcome")
     X = {view: table.reindex(outcome.index) for view, table in tables.items()}
-    return RealSet(name, _FAMILIES[meta["kind"]], X, outcome)
+    return RealSet(name, FAMILIES[meta["kind"]], X, outcome)
 
 
 def correlated(family: str, n: int, width: int) -> RealSet:

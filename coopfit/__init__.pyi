@@ -3,6 +3,10 @@ from . import simulate as simulate
 from . import testing as testing
 from .comparison.compare import compare as compare
 from .comparison.result import Comparison as Comparison
+from .data.encoders.registry import encoder as encoder
+from .data.raw.containers import Images as Images
+from .data.raw.containers import Text as Text
+from .data.raw.containers import TimeSeries as TimeSeries
 from .data.views import Views as Views
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError

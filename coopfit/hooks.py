@@ -20,6 +20,14 @@ def coopfit_learners() -> Mapping[str, str | Callable[..., Any]] | None:
 
 
 @hookspec
+def coopfit_encoders() -> Mapping[str, str | Callable[..., Any]] | None:
+    """Name the plugin's encoders of images, text or series.
+
+    Each value is a class, or a string `"module:Class"` that is imported on first use.
+    """
+
+
+@hookspec
 def coopfit_readers() -> Mapping[str, str | Callable[..., Any]] | None:
     """Name the file formats that the plugin reads.
 

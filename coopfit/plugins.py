@@ -1,29 +1,41 @@
-"""Find what the installed plugins offer, learners and readers alike.
+"""Find what the installed plugins offer, learners, encoders and readers alike.
 
 Plugins are loaded one by one, so that a broken one costs only what it offers itself.
 """
 
+import inspect
 import pkgutil
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pluggy
 
 from coopfit import hooks
 from coopfit.errors import InputError, did_you_mean, warn
 
-Offered = Literal["learner", "reader"]
+Offered = Literal["learner", "encoder", "reader"]
 # A plugin that calls sys.exit() on import is broken like any other.
 _PLUGIN_FAULTS = (Exception, SystemExit)
 
 
+class Listing(NamedTuple):
+    """A row of a catalogue. `reason` says why an offer is not available, and is else empty."""
+
+    name: str
+    origin: str
+    options: dict[str, Any]
+    available: bool
+    reason: str
+
+
 @dataclass(frozen=True)
 class Offer:
-    """One plugin's learner or reader of one name."""
+    """One plugin's learner, encoder or reader of one name."""
 
     kind: Offered
     name: str
@@ -64,6 +76,29 @@ class Offer:
                 return f'{needs}. Install it: pip install "{requirement}"'
         return ""
 
+    def why_unavailable(self) -> str:
+        """Why its libraries cannot be used: one is absent, or the class finds it broken."""
+        if reason := self.missing_library():
+            return reason
+        factory = self.load()
+        try:
+            if hasattr(factory, "check_libraries"):
+                factory.check_libraries()
+        except Exception as failure:  # one plugin's fault must not stop the listing of the others
+            return f"{self.kind} {self.name!r}: {failure}"
+        return ""
+
+    def check_option_names(self, options: Mapping[str, object]) -> None:
+        known, takes_others = _options(self.load())
+        what = f"{self.kind} {self.name!r}"
+        for option in options:
+            if option not in known and not takes_others:
+                advice = did_you_mean(option, known) if known else "It takes no options."
+                raise InputError(f"{what} has no option {option!r}. {advice}", option=option)
+        for option, parameter in known.items():
+            if parameter.default is parameter.empty and option not in options:
+                raise InputError(f"{what} needs the option {option!r}.", option=option)
+
 
 @dataclass
 class Offers:
@@ -87,6 +122,53 @@ class Offers:
             warn(f"{self.clash(name)} The built-in one is used.", UserWarning)
         return first
 
+    def make(self, name: str, options: Mapping[str, object]) -> Any:
+        """An instance with these options, which are checked at once."""
+        offer = self.named(name)
+        factory = offer.load()
+        if reason := offer.why_unavailable():
+            raise InputError(reason)
+        offer.check_option_names(options)
+        made = factory(**options)
+        if hasattr(made, "check_options"):
+            made.check_options()
+        return made
+
+    def name_of(self, instance: object) -> str | None:
+        """The name under which `make` gives exactly this object's class, if there is one."""
+        for name, (first, *_) in self.by_name.items():
+            if self.holds_name(first) and first.is_class(type(instance)):
+                return name
+        return None
+
+    def required_modules(self) -> set[str]:
+        """The top-level modules that the built-in offers name in `requires`. None is imported."""
+        modules: set[str] = set()
+        for first, *_ in self.by_name.values():
+            if first.origin == hooks.PROJECT:
+                with suppress(InputError):  # what does not load takes part in no fit
+                    modules.update(each.partition(".")[0] for each in requirements(first.load()))
+        return modules
+
+    def catalogue(self) -> list[Listing]:
+        """A row for each offer of each plugin, and one for each plugin that failed to load."""
+        rows = [self._listing(offer) for offers in self.by_name.values() for offer in offers]
+        return rows + [Listing("?", origin, {}, False, why) for origin, why in self.broken]
+
+    def _listing(self, offer: Offer) -> Listing:
+        if not self.holds_name(offer):
+            return Listing(offer.name, offer.origin, {}, False, self.clash(offer.name))
+        try:
+            factory = offer.load()
+        except InputError as error:
+            return Listing(offer.name, offer.origin, {}, False, str(error))
+        options = {
+            name: None if option.default is option.empty else option.default
+            for name, option in _options(factory)[0].items()
+        }
+        reason = offer.why_unavailable()
+        return Listing(offer.name, offer.origin, options, not reason, reason)
+
     def holds_name(self, offer: Offer) -> bool:
         """What is built in keeps its name, or any plugin could disable the default learner."""
         return len(self.by_name[offer.name]) == 1 or offer.origin == hooks.PROJECT
@@ -98,6 +180,16 @@ class Offers:
             f"the {self.kind} name {name!r} is claimed by {owners}. "
             "Uninstall one plugin, or have it choose another name."
         )
+
+
+def _options(factory: Callable[..., object]) -> tuple[dict[str, inspect.Parameter], bool]:
+    """The named options, and whether the class takes others too."""
+    try:
+        parameters = list(inspect.signature(factory).parameters.values())
+    except ValueError:  # compiled classes may have no signature
+        return {}, True
+    named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    return named, any(p.kind is p.VAR_KEYWORD for p in parameters)
 
 
 def requirements(factory: object) -> Mapping[str, str]:
@@ -136,8 +228,8 @@ def _ask(point: EntryPoint, hook: str) -> Mapping[str, Any]:
     manager.check_pending()
     if not manager.get_hookcallers(plugin):
         raise TypeError(
-            f"{point.value} has no coopfit_learners or coopfit_readers marked with "
-            "@coopfit.hookimpl"
+            f"{point.value} has no coopfit_learners, coopfit_encoders or coopfit_readers "
+            "marked with @coopfit.hookimpl"
         )
     answer: Any = next(iter(getattr(manager.hook, hook)()), {})
     if not isinstance(answer, Mapping) or not all(isinstance(name, str) for name in answer):

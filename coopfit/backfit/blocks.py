@@ -123,8 +123,7 @@ class LinearBlock:
             self._coupling = pairing.hessian[:, with_intercept]
             own_hessian = pairing.hessian[with_intercept][:, with_intercept]
 
-        encoders = data.fold.samples.encoders
-        penalties = {view: penalty_of(learner, encoders[view]) for view in data.inputs}
+        penalties = {view: penalty_of(learner, data.fold.codebook(view)) for view in data.inputs}
         split = partial(data.split, data.learns_from)
         self.solver = LeastSquares(data.fold, penalties, split, own_hessian)
         self.tuning_sweeps = TUNING_SWEEPS

@@ -117,7 +117,7 @@ class LearnerBlock:
             groups=None if groups is None else groups[rows],
             held_out=self._X_unseen,
             n_labelled=int(np.sum(self._fitted_rows < len(fold.labelled))),
-            views=_view_of_each_column(self.learner_input),
+            views=_view_of_each_column(self.learner_input, data),
         )
         target, weight = _null_response(null, len(fold.train))
         for output, response in enumerate(self._by_learner(target, weight)):
@@ -217,10 +217,10 @@ def _input_for(data: BlockData, learner: Learner) -> LearnerInput:
     views = list(data.prepared.values())
     for_tables = type(learner).__module__.startswith(_TABLE_LIBRARIES)
     keeps_shape = getattr(learner, "keeps_shape", not for_tables)
-    if keeps_shape and len(views) == 1 and views[0].encoder.kind != "table":
+    if keeps_shape and len(views) == 1 and views[0].codebook.kind != "table":
         return LearnerInput(columns, "shaped")
     dense = all(isinstance(view.matrix.values, np.ndarray) for view in views)
-    named = all(view.encoder.columns for view in views)
+    named = all(view.codebook.columns for view in views)
     if isinstance(learner, Pipeline) and dense and named:
         return LearnerInput(columns, "frame")  # its steps may pick columns by name
     if takes_sparse(learner):
@@ -230,27 +230,31 @@ def _input_for(data: BlockData, learner: Learner) -> LearnerInput:
 
 def _columns_for(data: BlockData, view: str, learner: Learner) -> np.ndarray:
     """The features of one view that the learner gets, in the order in which it gets them."""
-    encoder = data.prepared[view].encoder
+    codebook = data.prepared[view].codebook
     preparation = data.prepared[view].preparation
-    keep = np.ones(encoder.n_features, bool)
-    if encoder.options.filters or view in data.fold.samples.only:
+    keep = np.ones(codebook.n_features, bool)
+    if codebook.options.filters or view in data.fold.samples.only:
         keep = preparation.keep
-    if encoder.levels and not isinstance(learner, Pipeline):
+    if codebook.levels and not isinstance(learner, Pipeline):
         # A level that only held-out rows have must not show as a column.
-        is_level = np.isin(encoder.sources, list(encoder.levels))
+        is_level = np.isin(codebook.sources, list(codebook.levels))
         keep = keep & ((preparation.scale > 0) | ~is_level)
-    order = np.arange(encoder.n_features)
+    order = np.arange(codebook.n_features)
     if accepts_sorted_columns(learner):
-        order = encoder.by_name
+        order = codebook.by_name
     return order[keep[order]]
 
 
-def _view_of_each_column(learner_input: LearnerInput) -> np.ndarray | None:
-    """Numbers from 0, or None if all columns come from one view."""
-    widths = [len(columns) for columns in learner_input.columns.values() if len(columns)]
-    if len(widths) < 2:
-        return None
-    return np.repeat(np.arange(len(widths)), widths)
+def _view_of_each_column(learner_input: LearnerInput, data: BlockData) -> np.ndarray | None:
+    """Numbers from 0, or None if all are equal. Each encoder of a view counts as a view here."""
+    numbers = np.zeros(0, int)
+    for view, columns in learner_input.columns.items():
+        encoding = data.prepared[view].codebook.encoding
+        own = np.zeros(len(columns), int)
+        if encoding is not None:
+            own = np.unique(encoding.output_of_column[columns], return_inverse=True)[1]
+        numbers = np.r_[numbers, numbers.max(initial=-1) + 1 + own]
+    return numbers if numbers.any() else None
 
 
 def _null_response(null: NullModel, n_rows: int) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from coopfit.data.encoding import Encoder, Matrix
+from coopfit.data.codebook import Codebook, Matrix
 from coopfit.data.preparation import Preparation
 from coopfit.data.training_set import Fold
 
@@ -20,16 +20,16 @@ JOINT = "joint"
 class Prepared(NamedTuple):
     """A view's rows, with what was learned about its columns in training."""
 
-    encoder: Encoder
+    codebook: Codebook
     matrix: Matrix
     preparation: Preparation
     clip: bool
 
     @classmethod
     def of(cls, fold: Fold, view: str) -> "Prepared":
-        encoder = fold.samples.encoders[view]
-        clip = fold.samples.clip and encoder.can_clip
-        return cls(encoder, fold.matrix(view), fold.preparation(view), clip)
+        codebook = fold.codebook(view)
+        clip = fold.samples.clip and codebook.can_clip
+        return cls(codebook, fold.matrix(view), fold.preparation(view), clip)
 
     def table(self, rows: np.ndarray, columns: np.ndarray) -> Any:
         """Filled values, dense or sparse as the view is. An absent sample gets the fillers."""
@@ -68,7 +68,7 @@ class LearnerInput:
         table = tables[0] if len(tables) == 1 else np.hstack(tables)
         if self.form == "shaped":
             view = next(iter(self.columns))
-            return table.reshape(len(rows), *data[view].encoder.shape)
+            return table.reshape(len(rows), *data[view].codebook.shape)
         if self.form == "frame":
             return pd.DataFrame(table, columns=self._names(data))
         return table
@@ -78,7 +78,7 @@ class LearnerInput:
         names = []
         for view, columns in self.columns.items():
             prefix = f"{view}:" if len(self.columns) > 1 else ""
-            features = data[view].encoder.features
+            features = data[view].codebook.features
             names += [prefix + features[j] for j in columns]
         return names
 

@@ -177,6 +177,14 @@ def learners_command() -> None:
     terminal.show_learners()
 
 
+@app.command("encoders")
+def encoders_command() -> None:
+    """List the encoders of images, text and series, and their options."""
+    from coopfit.cli import terminal
+
+    terminal.show_encoders()
+
+
 @app.command("schema")
 def schema_command() -> None:
     """Print the config's JSON Schema, for editors."""

@@ -10,10 +10,12 @@ from rich.table import Table
 from rich.text import Text
 from scipy import sparse
 
+from coopfit.cli.check_raw import encoder_sentences, read_every_sample
 from coopfit.cli.terminal import harmless
 from coopfit.config.load import load_spec
-from coopfit.data.leakage import outcome_copies
-from coopfit.data.views import View, stored
+from coopfit.data.encoders.encoding import naming
+from coopfit.data.leakage import leaks
+from coopfit.data.views import View, Views, stored
 from coopfit.dataset.build_estimator import build_estimator
 from coopfit.dataset.dataset import Dataset
 from coopfit.dataset.load import load_dataset
@@ -33,9 +35,14 @@ def check(config: Path, data_dir: Path | None = None, console: Console | None = 
             spec = load_spec(config, data_dir)
             dataset = load_dataset(spec)
             show(dataset, console)
-            notes += outcome_copies(dataset.X, dataset.y)
+            notes += leaks(dataset.X, dataset.y)
             notes += preflight(spec, dataset)
-            build_estimator(spec, dataset=dataset)
+            estimator = build_estimator(spec, dataset=dataset)
+            for sentence in encoder_sentences(spec, estimator, dataset.X):
+                console.print(_plain(sentence), soft_wrap=True)
+            for X in (dataset.X, dataset.unlabeled, dataset.test and dataset.test.X):
+                if isinstance(X, Views):
+                    read_every_sample(X)
         finally:  # an earlier warning may explain the error
             for note in dict.fromkeys(notes):
                 console.print(Text.assemble(("warning: ", "yellow"), _plain(note)), soft_wrap=True)
@@ -45,7 +52,8 @@ def check(config: Path, data_dir: Path | None = None, console: Console | None = 
 def show(dataset: Dataset, console: Console) -> None:
     """Print a corner of each view, the overlap of the views and the summary."""
     for name, view in stored(dataset.X).items():
-        console.print(_corner(name, view, dataset.X.ids))
+        draw = _corner if view.raw is None else _examples
+        console.print(draw(name, view, dataset.X.ids))
         console.print()
     console.print(_table(dataset.overlap, "view"))
     if dataset.test is not None:
@@ -68,6 +76,18 @@ def _corner(name: str, view: View, ids: pd.Index) -> Table:
         table.add_column(_plain(feature), justify="right", overflow="fold")
     for id_, row in zip(ids[rows], cells, strict=True):
         table.add_row(_plain(id_), *(_plain(_shown(cell)) for cell in row))
+    return table
+
+
+def _examples(name: str, view: View, ids: pd.Index) -> Table:
+    """The first images, texts or series of a view, each in a line."""
+    table = Table(box=None, pad_edge=False)
+    table.add_column(_plain(f"view {name!r}"), overflow="fold")
+    table.add_column(view.kind, overflow="fold")
+    for row in np.flatnonzero(view.present())[:_CORNER_ROWS]:
+        with naming(name):
+            line = view.values.store.describe(view.values.positions[row])
+        table.add_row(_plain(ids[row]), _plain(line))
     return table
 
 

@@ -49,7 +49,7 @@ def predict(
         _check_interval(model, model_file, level)
     inputs = [model_file, *paths.values(), *(path for _, path in columns.values())]
     refuse_to_replace_inputs([out], inputs)
-    provenance = provenance_of(model)
+    provenance = _with_kinds(provenance_of(model), model)
     linked = load_subjects(provenance, columns.pop("subjects", None))
     X = load_views(paths, provenance, model.feature_names_, linked)
     values = {
@@ -66,6 +66,16 @@ def predict(
         table = table.join(_survival(model, X, times, values))
     _write(out, csv_bytes(table), overwrite)
     terminal.show_predicted(table, out)
+
+
+def _with_kinds(provenance: dict[str, Any], model: Estimator) -> dict[str, Any]:
+    """A model that was fitted in Python has no record of files, but knows what its views hold."""
+    records = dict(provenance.get("views", {}))
+    for view, codebook in trained_of(model).model.codebooks.items():
+        if codebook.encoding is not None and view not in records:
+            form = codebook.encoding.form
+            records[view] = {"options": {"kind": form.kind}, "channels": form.channels}
+    return provenance | {"views": records}
 
 
 def _pair(text: str, flag: str, what: str) -> tuple[str, Path]:

@@ -18,6 +18,7 @@ from coopfit.comparison.procedures import method_set
 from coopfit.comparison.result import Comparison
 from coopfit.comparison.splits import Given, OuterFold, Study, outer_folds, prepare
 from coopfit.comparison.tasks.cache import Cache, versions
+from coopfit.comparison.tasks.embeddings import encoders_for
 from coopfit.comparison.tasks.executor import Executor
 from coopfit.comparison.tasks.keys import fingerprint, task_keys
 from coopfit.comparison.tasks.plan import Plan
@@ -70,11 +71,12 @@ def run(
             terminal.say("\n".join(dataset.summary()))
             notes += preflight(spec, dataset)
             work = _lay_out(spec, dataset)
+            encoders_for(work.study, work.tasks)  # the report must tell of any that is missing
         finally:  # a warning may explain the error
             for note in notes:
                 terminal.warn(note)
     inputs = {str(path): _checksum(path) for path in dataset.files}
-    key = fingerprint(list(task_keys(work.study, work.tasks).values()), spec.name)
+    key = fingerprint(list(task_keys(work.study, work.tasks).values()), spec.name, _shown(spec))
     settings = _resolved(spec, work.study.estimator)
     origin = {"config": settings, "inputs": inputs, "versions": versions()}
     folder = RunFolder(out or Path("runs", _folder_name(spec.name)), key, overwrite, origin)
@@ -177,8 +179,24 @@ def _results(
         inputs=inputs,
         stable=None if work.stable is None else records[work.stable].stable,
         sign=sign,
+        encoders=_encoders(work),
+        show_images=_shown(spec),
+        X_test=None if study.test is None else study.test.X,
         calibration_time=spec.evaluate.calibration_time if spec.evaluate else None,
     )
+
+
+def _shown(spec: Spec) -> list[str]:
+    return [name for name, view in spec.views.items() if view.show_images]
+
+
+def _encoders(work: _Work) -> dict[str, list[dict[str, Any]]]:
+    """Those of the final model."""
+    by_view = work.final.procedure.variant(work.study.options).options.encoder_steps
+    return {
+        view: [{"encoder": step.label, "weights": step.weights} for step in steps]
+        for view, steps in by_view.items()
+    }
 
 
 def _comparisons(

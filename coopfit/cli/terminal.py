@@ -14,6 +14,7 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
 
+    from coopfit.plugins import Listing
     from coopfit.report.results import Results
 
 
@@ -119,13 +120,31 @@ def show_learners() -> None:
     from coopfit.io.formats.by_plugin import readers
     from coopfit.learners.registry import catalogue
 
+    _print_catalogue("learner", catalogue(recipes=True))
+    say(f"\nReaders, for the key `format`: {', '.join(readers().by_name)}")
+    say("`coopfit encoders` lists the encoders of images, text and series.")
+
+
+def show_encoders() -> None:
+    from coopfit.data.encoders.cache import where_kept
+    from coopfit.data.encoders.registry import offers
+
+    listings = []
+    for listing in offers().catalogue():
+        loads = listing.available or bool(listing.options)
+        takes = getattr(offers().by_name[listing.name][0].load(), "takes", "") if loads else ""
+        listings.append(listing._replace(name=f"{listing.name} ({takes})") if takes else listing)
+    _print_catalogue("encoder", listings)
+    say(f"\n{where_kept()}")
+
+
+def _print_catalogue(kind: str, listings: list["Listing"]) -> None:
     rows = []
-    for name, origin, options, available, reason in catalogue(recipes=True):
+    for name, origin, options, available, reason in listings:
         settings = ", ".join(f"{option}={default!r}" for option, default in options.items())
         details = "\n".join(part for part in (reason, settings) if part)
         rows.append((name, origin, "yes" if available else "no", details))
-    _print_table(["learner", "origin", "available", "options"], rows)
-    say(f"\nReaders, for the key `format`: {', '.join(readers().by_name)}")
+    _print_table([kind, "origin", "available", "options"], rows)
 
 
 def _print_table(header: list[Any], rows: Iterable[Iterable[object]]) -> None:

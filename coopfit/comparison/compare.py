@@ -45,8 +45,7 @@ def compare(
     estimator : CooperativeRegressor, CooperativeClassifier or CooperativeSurvival
         The model to judge, which is left as it is. Its `random_state` also seeds the folds.
     X : dict, Views, MuData or table
-        The views: a dict of arrays, sparse matrices, data frames or AnnData; or one table, which
-        the option `views` splits. Text columns become categories, and NaN is an empty cell.
+        The views, as for `fit`.
     y : array-like
         The outcome, as for `fit`.
     folds : int, splitter or list, default=None

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from coopfit.comparison.predictions import full_link
 from coopfit.data.samples import Samples
-from coopfit.data.views import View, Views, stored
+from coopfit.data.views import View, Views, from_stored, stored
 from coopfit.estimators.base import Cooperative, link_of, trained_of
 from coopfit.objective.families import FAMILIES
 from coopfit.selection.metrics import metric
@@ -33,10 +33,15 @@ _ENOUGH_ROWS = 80
 def of_fit(
     model: Cooperative, train: Samples, held_out: Samples, permute: bool, seed: int
 ) -> pd.DataFrame:
-    """A row per feature of one fit. Pixels and time steps are not scrambled one by one."""
+    """A row per feature of one fit. Pixels and time steps are not scrambled one by one.
+
+    An encoded view has a row for each column with a name, and one for each whole embedding.
+    """
+    train = _encoded(model, train)
+    held_out = _encoded(model, held_out)
     tables = [pd.DataFrame({"view": [], "feature": [], "measure": []}, dtype=object)]
     for name in train.X.names:
-        linear = _coefficients(model, name) if name in model.coef_ else None
+        linear = _coefficients(model, name, train) if name in model.coef_ else None
         table = None
         # With a joint learner, a linear view's coefficients tell only part of its effect.
         scrambled = linear is None or trained_of(model).model.has_joint
@@ -50,6 +55,20 @@ def of_fit(
             tables.append(table.assign(view=name))
     table = pd.concat(tables, ignore_index=True)
     return table if "importance" in table else table.assign(importance=np.nan)
+
+
+def _encoded(model: Cooperative, samples: Samples) -> Samples:
+    """With the columns that the model's encoders give, in the place of images, text and series."""
+    views = dict(stored(samples.X))
+    for name, codebook in trained_of(model).model.codebooks.items():
+        if codebook.encoding is not None:
+            views[name] = codebook.encoding.table(views[name])
+    return replace(samples, X=from_stored(views, samples.X.ids))
+
+
+def _unnamed_blocks(model: Cooperative, view: str) -> dict[str, np.ndarray]:
+    encoding = trained_of(model).model.codebooks[view].encoding
+    return {} if encoding is None else encoding.unnamed_blocks
 
 
 def across_fits(folds: list[pd.DataFrame], final: pd.DataFrame | None) -> pd.DataFrame:
@@ -83,11 +102,25 @@ def _with_final(table: pd.DataFrame, final: pd.DataFrame, keys: list[str]) -> pd
     linear = table["measure"] == "coefficient"
     table["importance"] = table["importance"].mask(linear, table["final"]).fillna(0.0)
     for name in {"coefficient", "standardised"} & set(table):
-        table[name] = table[name].mask(linear & table[name].isna(), 0.0)
+        table[name] = table[name].mask(linear & table["final"].isna(), 0.0)
     return table.assign(selected=table["selected"].fillna(0.0)) if counted else table
 
 
-def _coefficients(model: Cooperative, view: str) -> pd.DataFrame:
+def _coefficients(model: Cooperative, view: str, train: Samples) -> pd.DataFrame:
+    """A standardised coefficient is the SD of a feature's part in the link. So is a block's."""
+    table = _single_coefficients(model, view)
+    for label, columns in _unnamed_blocks(model, view).items():
+        given = stored(train.X)[view]
+        values = given.values.reshape(len(given), -1)[:, columns][given.present()]
+        values = values.toarray() if sparse.issparse(values) else values
+        filled = trained_of(model).model.preparations[view].apply(values, columns, clip=False)
+        size = np.max((filled @ model.coef_[view][columns]).std(axis=0))
+        row = pd.DataFrame({"feature": label, "measure": "coefficient", "importance": size}, [-1])
+        table = pd.concat([table.drop(index=columns), row])
+    return table
+
+
+def _single_coefficients(model: Cooperative, view: str) -> pd.DataFrame:
     coef = np.asarray(model.coef_[view])
     table = pd.DataFrame({"feature": list(map(str, model.feature_names_[view]))}, dtype=object)
     fitted = trained_of(model).model
@@ -114,11 +147,18 @@ def _permutation(
     cost = _scrambler(model, name, train, held_out, np.random.default_rng(seed))
     if cost is None:
         return None
+    blocks = _unnamed_blocks(model, name)
+    unnamed = np.concatenate([np.arange(0), *blocks.values()])
+    columns = columns[~np.isin(columns, unnamed)]
     importance = np.zeros(len(names))
     if len(columns):
         found, costs = screen(columns, cost)
         importance[found] = costs
-    return pd.DataFrame({"feature": names, "measure": "permutation", "importance": importance})
+    features = [*np.delete(np.array(names, object), unnamed), *blocks]
+    importance = np.delete(importance, unnamed)
+    if blocks:
+        importance = np.r_[importance, cost(list(blocks.values()))]
+    return pd.DataFrame({"feature": features, "measure": "permutation", "importance": importance})
 
 
 def screen(
@@ -196,4 +236,4 @@ def _holding(like: View, cells: np.ndarray) -> View:
     values: Any = sparse.csr_array(cells) if sparse.issparse(like.values) else cells
     if isinstance(like.values, pd.DataFrame):
         values = pd.DataFrame(cells, columns=like.values.columns).astype(like.values.dtypes)
-    return View(values, columns=like.columns)
+    return View(values, columns=like.columns, encoded=like.encoded)

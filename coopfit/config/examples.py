@@ -1,7 +1,7 @@
 """Data that needs no files: sets that scikit-learn bundles, and the simulators."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ from pydantic import ValidationError, validate_call
 
 from coopfit import simulate
 from coopfit.config.schema import Call
+from coopfit.data.raw.containers import Images
 from coopfit.data.views import Views
 from coopfit.errors import InputError, did_you_mean
 from coopfit.objective.families import FAMILIES
@@ -31,11 +32,13 @@ class Example:
     positive: Any = None
     test: "Example | None" = field(default=None)
 
-    def X(self, names: list[str], prefix: str) -> Views:
-        """The named views, with sample IDs that sort in their order."""
+    def X(self, kinds: Mapping[str, str | None], prefix: str) -> Views:
+        """The named views, each of its `kind`, with sample IDs that sort in their order."""
         count = len(self.y)
         ids = [f"{prefix}{row:0{len(str(count))}d}" for row in range(1, count + 1)]
-        return Views({name: self.views[name] for name in names}, ids=ids)
+        views = {name: self.views[name] for name in kinds}
+        views |= {name: Images(views[name]) for name in kinds if kinds[name] == "images"}
+        return Views(views, ids=ids)
 
 
 def _diabetes() -> Example:
@@ -96,6 +99,7 @@ def make(call: Call, seed: int = 0) -> Example:
     return part(drawn.X, drawn.y, part(drawn.X_test, drawn.y_test) if len(drawn.y_test) else None)
 
 
-def view_names(call: Call) -> list[str]:
-    """The views that an example offers."""
-    return list(make(call).views)
+def view_kinds(call: Call) -> dict[str, str]:
+    """The views that an example offers, and the `kind` that each may be given."""
+    views = make(call).views
+    return {name: "table" if view.ndim == 2 else "images" for name, view in views.items()}

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag, ValidationError, field_validator
 
 from coopfit.config import examples
+from coopfit.config.encoders import kind_faults
 from coopfit.config.learners import LearnerError, learner_of
 from coopfit.config.messages import explained
 from coopfit.config.own_code import imports_beside
@@ -74,10 +75,14 @@ def load_spec(path: str | Path, data_dir: str | Path | None = None) -> Spec:
     if data_dir is not None and not Path(data_dir).is_dir():
         raise InputError(f"--data: there is no folder {data_dir}.")
     _resolve_paths(spec, Path(data_dir or path.parent))
-    for place, message in (*_data_faults(spec), *_view_name_faults(spec), *_option_faults(spec)):
+    checks = (_data_faults, _view_name_faults, _test_kind_faults, _option_faults)
+    for place, message in (fault for check in checks for fault in check(spec)):
         raise document.error(place, message)
     with imports_beside(document):
         _check_learners(spec, document)
+        for name, view in spec.views.items():
+            for place, message in kind_faults(view):
+                raise document.error(("views", name, *place), message)
         _check_family(spec, document)
     return spec
 
@@ -108,16 +113,28 @@ def _data_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
         if getattr(spec, key):
             yield (key,), "this does not apply to an `example`, which brings its own data."
     for name, view in spec.views.items():
-        for key in sorted(view.model_fields_set & {"path", *ViewOptions.model_fields}):
+        for key in sorted(view.model_fields_set & {"path", *ViewOptions.model_fields} - {"kind"}):
             yield ("views", name, key), "this applies to files, not to an `example`."
     try:
-        offered = examples.view_names(spec.example)
+        offered = examples.view_kinds(spec.example)
     except InputError as error:
         yield ("example",), str(error)
         return
-    for name in spec.views:
+    for name, view in spec.views.items():
         if name not in offered:
             yield ("views", name), f"the example has no such view. {did_you_mean(name, offered)}"
+        elif view.kind not in (None, offered[name]):
+            yield (
+                ("views", name, "kind"),
+                f"in the example this view is of the kind {offered[name]}.",
+            )
+
+
+def _test_kind_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
+    for name, view in spec.test.views.items() if spec.test else ():
+        trained = spec.views[name].kind or "table"
+        if view.kind not in (None, trained):
+            yield ("test", "views", name, "kind"), f"in training it is {trained}. Remove this key."
 
 
 def _view_name_faults(spec: Spec) -> Iterator[tuple[Place, str]]:

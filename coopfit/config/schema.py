@@ -162,7 +162,7 @@ class TestView(ViewOptions, Abbreviated):
 
     main_key = "path"
     path: Path
-    """A table, an array or a folder of images."""
+    """A table, an array, or a folder of images or texts."""
 
 
 class ViewSection(ViewOptions, Abbreviated):
@@ -170,7 +170,18 @@ class ViewSection(ViewOptions, Abbreviated):
 
     main_key = "path"
     path: Path | None = None
-    """A table, an array or a folder of images."""
+    """A table, an array, or a folder of images or texts."""
+    encoder: (
+        Annotated[
+            Annotated[Call, Tag("<mapping>")]
+            | Annotated[list[Call], Field(min_length=1), Tag("<list>")],
+            Discriminator(lambda value: "<list>" if isinstance(value, list) else "<mapping>"),
+        ]
+        | None
+    ) = None
+    """What turns images, text or a series into columns: a name, a name and options, or a list."""
+    show_images: bool | None = None
+    """Show the held-out images that are predicted highest and lowest in the report."""
     learner: Call | None = None
     """A learner's name, or its name and options. Default: `model.learners`."""
     preprocess: Preprocess | None = None

@@ -1,7 +1,7 @@
 """Matching samples by ID, and explaining why IDs that should match do not."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,26 @@ _MANGLINGS: list[tuple[Callable[[str], str], str]] = [
     ),
     (lambda id_: re.sub(r"\.0$", "", id_), "One side was written as decimal numbers."),
 ]
+
+
+def sample_ids(data: object) -> pd.Index | None:
+    """The sample IDs of a frame or series. Pandas' default row numbers are not IDs."""
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        return None
+    index = data.index
+    if isinstance(index, pd.RangeIndex) and index.name is None and index.equals(numbered(index)):
+        return None
+    if (
+        index.dtype.kind == "f"
+        and not index.hasnans
+        and all(map(float.is_integer, map(float, index)))
+    ):
+        return index.astype("int64")  # 7.0 is the sample 7
+    return index.to_flat_index()
+
+
+def numbered(rows: Sized) -> pd.Index:
+    return pd.RangeIndex(len(rows))
 
 
 def positions(wanted: pd.Index, among: pd.Index) -> np.ndarray:

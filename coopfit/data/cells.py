@@ -58,9 +58,9 @@ def is_categorical(column: pd.Series) -> bool:
     return encoded or isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def is_text(view: str, column: pd.Series) -> bool:
+def is_text(owner: str, column: pd.Series) -> bool:
     """Whether words make a column categories, rather than numbers with a stray word."""
-    cells = _cells(view, column).dropna()
+    cells = _cells(owner, column).dropna()
     parsed = _numbers(cells)
     words = cells[np.isnan(parsed)].astype(str).tolist()
     numbers = parsed[~np.isnan(parsed)]
@@ -72,29 +72,29 @@ def is_text(view: str, column: pd.Series) -> bool:
     if (numbers % 1).any() or len(np.unique(numbers)) + len(dressed) > _MOST_CODES:
         return False
     warn(
-        f"view {view!r}: column {column.name!r} is taken as categories, but may be numbers: it "
+        f"{owner}: column {column.name!r} is taken as categories, but may be numbers: it "
         f"holds {listed(cells.unique())}. Give it numbers and NaN, or the dtype 'category'."
     )
     return True
 
 
-def parsed(view: str, column: pd.Series) -> np.ndarray:
+def parsed(owner: str, column: pd.Series) -> np.ndarray:
     """A column of objects or text as numbers."""
-    cells = _cells(view, column)
+    cells = _cells(owner, column)
     numbers = _numbers(cells)
     if len(stray := cells[np.isnan(numbers) & cells.notna().to_numpy()]):
         raise InputError(
-            f"view {view!r}: the numeric column {column.name!r} holds {stray.iloc[0]!r} in row "
+            f"{owner}: the numeric column {column.name!r} holds {stray.iloc[0]!r} in row "
             f"{str(stray.index[0])!r}. Replace it with a number or NaN; or, if the column holds "
             "categories, give it the dtype 'category'."
         )
     return numbers
 
 
-def _cells(view: str, column: pd.Series) -> pd.Series:
+def _cells(owner: str, column: pd.Series) -> pd.Series:
     """The column as objects, each of them text, a real number or missing."""
     cells = column.astype(object)
-    where = f"view {view!r}: column {column.name!r}"
+    where = f"{owner}: column {column.name!r}"
     for cell in {type(cell): cell for cell in cells.dropna()}.values():
         if isinstance(cell, _TIMES):
             raise InputError(

@@ -20,14 +20,17 @@ def text_columns(name: str, view: View) -> tuple[dict[str, list[str]], list[str]
             continue
         column = view.values[label]
         declared = cells.is_categorical(column) or (view.typed and dtype.kind == "O")
-        if declared or cells.is_text(name, column):
+        if declared or cells.is_text(f"view {name!r}", column):
             filled = spellings(column.astype(object).dropna())
             if not declared and cells.is_free_text(filled):
                 free.append(label)
             else:
                 levels[str(label)] = sorted(set(filled))
     what = "text that differs in nearly every sample, such as IDs, dates or notes"
-    mend = "Make IDs the index (`.set_index`), and give categories the dtype 'category'."
+    mend = (
+        "Make IDs the index (`.set_index`), give categories the dtype 'category', and make notes "
+        "a view of their own, with `coopfit.Text(column)`."
+    )
     if len(free) == view.values.shape[1]:
         raise InputError(f"view {name!r} has only {what}: {listed(free)}. {mend}")
     if free:

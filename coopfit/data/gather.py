@@ -14,15 +14,22 @@ from coopfit.data.alignment import (
     positions,
     refuse_repeated,
     refuse_shuffled_numbers,
+    sample_ids,
     warn_of_unmatched,
 )
+from coopfit.data.codebook import Codebook
 from coopfit.data.containers import as_array, plain
-from coopfit.data.encoding import Encoder
 from coopfit.data.forms import Columns, Data, PerSample, Values
 from coopfit.data.labels import places_among
-from coopfit.data.one_table import TableLayout, is_one_table, split_new_table, split_training_table
-from coopfit.data.one_view import sample_ids
+from coopfit.data.one_table import (
+    SINGLE_VIEW,
+    TableLayout,
+    is_one_table,
+    split_new_table,
+    split_training_table,
+)
 from coopfit.data.outcome import survival_frame
+from coopfit.data.raw.containers import RawView
 from coopfit.data.row_labels import id_columns, index_labels, refuse_other_order, refuse_transposed
 from coopfit.data.samples import PER_SAMPLE, Samples
 from coopfit.data.views import Views, row_labels, stored, were_reordered
@@ -95,17 +102,17 @@ def gather(
 
 def is_indexed_by_row(X: Data) -> bool:
     """Whether scikit-learn's tools can take rows of X, as they cannot of a dict of views."""
-    return isinstance(X, Views) or is_one_table(X)
+    return isinstance(X, Views | RawView) or is_one_table(X)
 
 
 def new_views(
-    X: Data, layout: TableLayout | None, encoders: Mapping[str, Encoder], model_name: str
+    X: Data, layout: TableLayout | None, codebooks: Mapping[str, Codebook], model_name: str
 ) -> Views:
-    """X at prediction, for a model that has this layout and these encoders."""
+    """X at prediction, for a model that has this layout and these codebooks."""
     if is_one_table(X):
-        return split_new_table(X, layout, encoders, model_name)
+        return split_new_table(X, layout, codebooks, model_name)
     if isinstance(X, Mapping):
-        _refuse_series_as_rows(X, encoders)
+        _refuse_series_as_rows(X, codebooks)
     return as_views(X)
 
 
@@ -116,6 +123,8 @@ def _training_views(X: Data, columns: Columns | None) -> tuple[Views, TableLayou
 
 
 def as_views(X: Any) -> Views:
+    if isinstance(X, RawView):
+        return Views({SINGLE_VIEW: X})
     return X if isinstance(X, Views) else Views(X)
 
 
@@ -260,10 +269,10 @@ def _unlabelled(given: dict[str, Any], columns: Columns | None) -> dict[str, Any
     return {"unlabeled": views, "unlabeled_groups": aligned}
 
 
-def _refuse_series_as_rows(X: Mapping[str, Any], encoders: Mapping[str, Encoder]) -> None:
+def _refuse_series_as_rows(X: Mapping[str, Any], codebooks: Mapping[str, Codebook]) -> None:
     """A series is a column. `table.loc[id]` gives one that is meant as a row."""
     for name, view in X.items():
-        columns = encoders[name].columns if name in encoders else None
+        columns = codebooks[name].columns if name in codebooks else None
         if isinstance(view, pd.Series) and columns and view.index.isin(columns).any():
             raise InputError(
                 f"view {name!r} is a Series of one sample's features. Give a table of one row, "

@@ -7,20 +7,54 @@ from coopfit.data.cells import holds_numbers
 from coopfit.data.containers import as_array
 from coopfit.data.forms import Cells, PerSample
 from coopfit.data.one_view import as_floats
+from coopfit.data.raw.series import SeriesStore
 from coopfit.data.views import View, Views, stored
 from coopfit.errors import listed
 
 _FEWEST_SAMPLES = 20  # among fewer, a sparse feature can equal the outcome by chance
 _FIRST_LOOK = 12  # rows; hardly any column is collinear with the outcome on so many by chance
+_TELLING_CORRELATION = 0.6
+SERIES_RULE = (
+    "A series must end before follow-up starts: keep the rows up to a landmark time, and count "
+    "the survival times from that landmark."
+)
 
 
-def outcome_copies(views: Views, y: PerSample) -> list[str]:
-    """A message for each view that holds the outcome, rescaled or recoded. Rows go by position."""
+def leaks(views: Views, y: PerSample) -> list[str]:
+    """A message for each view that gives the outcome away. Rows go by position."""
+    return _outcome_copies(views, y) + _series_past_baseline(views, y)
+
+
+def _series_past_baseline(views: Views, y: PerSample) -> list[str]:
+    """A series that runs on during follow-up is as long as its subject lived."""
+    if not isinstance(y, pd.DataFrame) or "event" not in y or y["time"].dtype.kind not in "iufm":
+        return []
+    messages = []
+    for name, view in stored(views).items():
+        if view.raw is None or not isinstance(view.raw.store, SeriesStore):
+            continue
+        present = view.present()
+        ends = view.raw.store.last_times()[view.raw.positions[present]]
+        ranks = pd.DataFrame({"end": ends, "time": y["time"].to_numpy()[present]}).rank()
+        correlation = ranks.corr(min_periods=_FEWEST_SAMPLES).iat[0, 1]
+        if correlation > _TELLING_CORRELATION:
+            messages.append(
+                f"view {name!r}: its series end later the longer a sample was followed up (rank "
+                f"correlation {correlation:.2f}), so they give the outcome away. {SERIES_RULE}"
+            )
+    return messages
+
+
+def _outcome_copies(views: Views, y: PerSample) -> list[str]:
+    """A message for each view that holds the outcome, rescaled or recoded."""
     # When follow-up begins, such as the age at entry, is known beforehand.
     table = pd.DataFrame(y).drop(columns="start", errors="ignore")
     targets = [column.to_numpy() for _, column in table.items()]
     messages = []
     for name, view in stored(views).items():
+        if view.raw is not None and isinstance(view.raw.store, SeriesStore):
+            means = view.raw.store.means()
+            view = View(means.to_numpy(), columns=list(means.columns)).take(view.raw.positions)
         if view.kind != "table":
             continue
         copies = sorted({j for target in targets for j in _copies(view, target)})

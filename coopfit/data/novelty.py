@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from coopfit.data.encoding import Encoder, Matrix
+from coopfit.data.codebook import Codebook, Matrix
 from coopfit.data.forms import Cells
 from coopfit.data.preparation import Preparation
 from coopfit.data.training_set import Fold
@@ -24,6 +24,12 @@ _FEWEST_FOR_SD = 10
 #: A median is known well enough from so many rows and columns, however large the view.
 _MOST_ROWS = 200
 _MOST_COLUMNS = 500
+
+
+def named_if_measured(codebook: Codebook, features: np.ndarray) -> list[str]:
+    """A term's weight or an embedding has no unit to check, and is often new in a new sample."""
+    measured = features[codebook.in_users_units[features]]
+    return [f"{codebook.name}: {codebook.features[feature]}" for feature in measured]
 
 
 def warn_of_wild(features: list[str], rows: str = "New", held: bool = True) -> None:
@@ -48,24 +54,24 @@ def warn_of_unlabelled(whole: Fold, used: Mapping[str, np.ndarray]) -> None:
     samples = whole.samples
     n = len(samples.outcome)
     wild = []
-    for view, encoder in samples.encoders.items():
+    for view, codebook in samples.codebooks.items():
         if not samples.matrices[view].present[n:].any():
             continue
         matrix = whole.matrix(view)
         learned = whole.preparation(view)
         new = Matrix(matrix.values[n:], matrix.present[n:], matrix.has_nan)
         own = used.get(view, np.arange(0))
-        warn_of_shift(encoder, learned, new, own, "unlabelled")
-        if encoder.can_clip:
+        warn_of_shift(codebook, learned, new, own, "unlabelled")
+        if codebook.can_clip:
             means = column_means(new.values if new.present.all() else new.values[new.present])
             astray = np.flatnonzero((means < learned.low) | (means > learned.high))
             columns = learned.wild(new.values, new.present, np.union1d(own, astray))
-            wild += [f"{view}: {encoder.features[column]}" for column in columns]
+            wild += named_if_measured(codebook, columns)
     warn_of_wild(wild, "Unlabelled", samples.clip)
 
 
 def warn_of_shift(
-    encoder: Encoder, learned: Preparation, new: Matrix, used: np.ndarray, rows: str = "new"
+    codebook: Codebook, learned: Preparation, new: Matrix, used: np.ndarray, rows: str = "new"
 ) -> None:
     """Warn if most columns of a view are not where training had them. `used` ones are named."""
     taken = _spread(np.flatnonzero(new.present), _MOST_ROWS)
@@ -78,9 +84,9 @@ def warn_of_shift(
     used = _spread(used[learned.scale[used] > 0], _MOST_COLUMNS)
     columns = used if len(used) else columns
     moves = np.abs(column_means(_scores(new.values, taken, columns, learned)))
-    names = [encoder.features[j] for j in columns[np.argsort(-moves, kind="stable")[:3]]]
+    names = [codebook.features[j] for j in columns[np.argsort(-moves, kind="stable")[:3]]]
     warn(
-        f"view {encoder.name!r} has shifted in the {rows} samples: {change}. Among those affected "
+        f"view {codebook.name!r} has shifted in the {rows} samples: {change}. Among those affected "
         f"are {listed(names)}. Another batch, unit or normalisation can make predictions worse "
         "than the mean. Process the view as in training, or leave it out: its contribution is "
         "then inferred from the other views."

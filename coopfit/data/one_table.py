@@ -9,12 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_array
 
-from coopfit.data.alignment import distinct_names
+from coopfit.data.alignment import distinct_names, numbered, sample_ids
+from coopfit.data.codebook import Codebook
 from coopfit.data.column_names import in_numbered_order
 from coopfit.data.containers import as_frame, is_anndata, is_mudata, plain
-from coopfit.data.encoding import Encoder
 from coopfit.data.forms import Columns, Data, HasShape
-from coopfit.data.one_view import View, as_view, numbered, sample_ids
+from coopfit.data.one_view import View, as_view
+from coopfit.data.raw.containers import RawView
 from coopfit.data.row_labels import id_columns, index_labels
 from coopfit.data.views import Views, with_row_labels
 from coopfit.errors import InputError, did_you_mean, listed, warn
@@ -43,7 +44,7 @@ def split_training_table(X: Data, columns: Columns | None) -> tuple[Views, Table
 
 
 def split_new_table(
-    X: Data, trained: TableLayout | None, encoders: Mapping[str, Encoder], model_name: str
+    X: Data, trained: TableLayout | None, codebooks: Mapping[str, Codebook], model_name: str
 ) -> Views:
     """New samples as one table. Named columns match by name, and the others by position."""
     table = _checked_table(X)
@@ -58,11 +59,11 @@ def split_new_table(
                 f"X has {width} features, but {model_name} is expecting {trained.width} features "
                 "as input."
             )
-    if len(encoders) == 1 and (trained is None or _is_whole(trained)):
-        return _split(table, dict.fromkeys(encoders, np.arange(width)))
+    if len(codebooks) == 1 and (trained is None or _is_whole(trained)):
+        return _split(table, dict.fromkeys(codebooks, np.arange(width)))
     if trained is None:
         raise InputError("The model was trained on a dict of views, so give X as one too.")
-    return _split(table, _places_as_trained(table, trained.places, encoders, trained.width))
+    return _split(table, _places_as_trained(table, trained.places, codebooks, trained.width))
 
 
 def _is_whole(layout: TableLayout) -> bool:
@@ -72,7 +73,7 @@ def _is_whole(layout: TableLayout) -> bool:
 
 def is_one_table(X: object) -> bool:
     """One table, rather than a view per name."""
-    return hasattr(X, "tocsr") or not (isinstance(X, Views | Mapping) or is_mudata(X))
+    return hasattr(X, "tocsr") or not (isinstance(X, Views | Mapping | RawView) or is_mudata(X))
 
 
 def _checked_table(X: Data) -> Any:
@@ -173,13 +174,13 @@ def _places(view: str, chosen: pd.Index, names: pd.Index) -> np.ndarray:
 
 
 def _places_as_trained(
-    table: HasShape, trained: Places, encoders: Mapping[str, Encoder], width: int
+    table: HasShape, trained: Places, codebooks: Mapping[str, Codebook], width: int
 ) -> Places:
     """Each view's columns in a new table: by name if both tables have names, else by position."""
     labels = _labels(table)
     names = pd.Index([str(label) for label in labels], dtype=object)
-    if len(names) and all(encoder.columns for encoder in encoders.values()):
-        places = {v: np.flatnonzero(names.isin(e.columns)) for v, e in encoders.items()}
+    if len(names) and all(codebook.columns for codebook in codebooks.values()):
+        places = {v: np.flatnonzero(names.isin(e.columns)) for v, e in codebooks.items()}
         found = {view: columns for view, columns in places.items() if len(columns)}
         taken = np.concatenate(list(found.values())) if found else np.arange(0)
         repeated = names[np.unique(taken)]

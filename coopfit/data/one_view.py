@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from coopfit.data.alignment import distinct_names, positions
+from coopfit.data.alignment import distinct_names, numbered, positions, sample_ids
 from coopfit.data.cells import holds_numbers
 from coopfit.data.containers import as_array, computable, is_anndata, plain
+from coopfit.data.raw.containers import RawView, samples_of
+from coopfit.data.raw.store import RawKind, RawSamples
 from coopfit.data.view_kind import ViewKind, kind_of
 from coopfit.errors import InputError, listed, warn
 
 
 @dataclass(frozen=True)
 class View:
-    """One view. `values` is an N-d array, a sparse matrix, or a frame if some columns are text."""
+    """`values` is an N-d array, a sparse matrix, `RawSamples`, or a frame with categories."""
 
     values: Any
     ids: pd.Index | None = None
@@ -25,6 +27,8 @@ class View:
     measured: np.ndarray | None = None
     #: Whether its text columns are known to be categories, as a file's reader has made sure.
     typed: bool = True
+    #: Whether these are the columns that a model's encoders gave, and so need none again.
+    encoded: bool = False
 
     def __len__(self) -> int:
         return self.values.shape[0]
@@ -35,8 +39,13 @@ class View:
         return tuple(self.values.shape[1:])
 
     @property
-    def kind(self) -> ViewKind:
-        return kind_of(self.shape)
+    def raw(self) -> RawSamples | None:
+        """Its images, texts or series, if an encoder is yet to turn them into numbers."""
+        return self.values if isinstance(self.values, RawSamples) else None
+
+    @property
+    def kind(self) -> ViewKind | RawKind:
+        return kind_of(self.shape) if self.raw is None else self.raw.store.kind
 
     def take(self, rows: np.ndarray) -> "View":
         """The given rows, where -1 stands for a sample that the view lacks."""
@@ -44,6 +53,8 @@ class View:
             return self
         if not len(self):
             raise InputError("A view has no rows. Leave it out if no sample has it.")
+        if self.raw is not None:
+            return View(self.raw.take(rows))
         values = self.values
         values = values.iloc[rows] if isinstance(values, pd.DataFrame) else values[rows]
         measured = (rows >= 0) & (True if self.measured is None else self.measured[rows])
@@ -55,6 +66,8 @@ class View:
 
     def present(self) -> np.ndarray:
         """Which samples have this view: it has a row for them, with at least one value."""
+        if self.raw is not None:
+            return self.raw.present
         present = np.ones(len(self), bool) if self.measured is None else self.measured.copy()
         if isinstance(self.values, pd.DataFrame):
             present &= self.values.notna().any(axis=1).to_numpy()
@@ -63,26 +76,6 @@ class View:
             for row in np.flatnonzero(np.isnan(flat[:, 0])):
                 present[row] &= not np.isnan(flat[row]).all()
         return present
-
-
-def sample_ids(data: Any) -> pd.Index | None:
-    """The sample IDs of a frame or series. Pandas' default row numbers are not IDs."""
-    if not isinstance(data, pd.DataFrame | pd.Series):
-        return None
-    index = data.index
-    if isinstance(index, pd.RangeIndex) and index.name is None and index.equals(numbered(index)):
-        return None
-    if (
-        index.dtype.kind == "f"
-        and not index.hasnans
-        and all(map(float.is_integer, map(float, index)))
-    ):
-        return index.astype("int64")  # 7.0 is the sample 7
-    return index.to_flat_index()
-
-
-def numbered(rows: Any) -> pd.Index:
-    return pd.RangeIndex(len(rows))
 
 
 def _from_frame(name: str, frame: pd.DataFrame) -> View:
@@ -127,6 +120,8 @@ def _from_sparse(name: str, data: Any) -> View:
 def as_view(name: str, data: Any) -> View:
     if isinstance(data, View):
         return data
+    if isinstance(data, RawView):
+        return View(samples_of(data), data.ids)
     if is_anndata(data):
         if data.X is None:
             raise InputError(f"view {name!r}: the AnnData has no X. Give `.to_df(layer)`.")
@@ -136,7 +131,8 @@ def as_view(name: str, data: Any) -> View:
         values = plain(data)
     except ValueError:
         raise InputError(
-            f"view {name!r}: its samples differ in shape. Pad or crop them to one shape."
+            f"view {name!r}: its samples differ in shape. Give images as coopfit.Images, and "
+            "series as a long table in coopfit.TimeSeries; or pad or crop them to one shape."
         ) from None
     if isinstance(values, pd.Series | pd.DataFrame):
         return _from_frame(name, values.to_frame() if values.ndim == 1 else values)

@@ -1,14 +1,17 @@
 """The encoded training data, and one fold of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from coopfit.data.alignment import positions
-from coopfit.data.encoding import Encoder, Matrix
+from coopfit.data.codebook import Codebook, Matrix
+from coopfit.data.encoder_fit import EncoderFit
+from coopfit.data.encoders.step import Step
 from coopfit.data.forms import Filling
 from coopfit.data.labels import places_among
 from coopfit.data.outcome import Outcome, offsets, one_column
@@ -29,9 +32,10 @@ class TrainingSet:
         groups: each row's subject, as an integer.
         labelled_row: for each unlabelled row, the labelled row with the same sample ID, or -1.
         only: by view, flags for the only features that learners are given.
+        refits: for each view whose encoders learn from data, so that a fold must have its own.
     """
 
-    encoders: dict[str, Encoder]
+    codebooks: dict[str, Codebook]
     matrices: dict[str, Matrix]
     outcome: Outcome
     weight: np.ndarray
@@ -40,6 +44,7 @@ class TrainingSet:
     labelled_row: np.ndarray | None = None
     clip: bool = True
     only: Mapping[str, np.ndarray] = field(default_factory=dict)
+    refits: Mapping[str, EncoderFit] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -47,25 +52,42 @@ class TrainingSet:
         samples: Samples,
         preprocess: Mapping[str, Preprocessing] | None = None,
         absent_columns: Mapping[str, Filling] | None = None,
+        encoders: Mapping[str, Sequence[Step]] | None = None,
     ) -> "TrainingSet":
-        """Encode coded samples. `absent_columns` fills what the unlabelled ones lack."""
+        """Encode coded samples. `absent_columns` fills what the unlabelled ones lack.
+
+        `encoders` has an entry for each view of images, text or series that a learner reads.
+        """
         n = len(samples.X)
         if n < 2:
             raise InputError(f"There is only {n} sample; a fit needs at least 2.")
         weight = samples.weight
         if not weight.any():
             raise InputError("Every sample_weight is zero. At least one must be positive.")
-        encoders = {}
+        codebooks = {}
         matrices = {}
+        refits = {}
         for name, view in stored(samples.X).items():
-            encoders[name] = Encoder.of(name, view, (preprocess or {}).get(name, Preprocessing()))
-            matrices[name] = encoders[name].encode(view)
+            options = (preprocess or {}).get(name, Preprocessing())
+            if view.raw is None:
+                codebooks[name] = Codebook.of(name, view, options)
+            else:
+                steps = (encoders or {}).get(name, [])
+                filling = (absent_columns or {}).get(name, "error")
+                fit = EncoderFit.of(samples, name, steps, options, filling)
+                codebooks[name] = fit.codebook(np.flatnonzero(weight))
+                if not all(step.frozen for step in steps):
+                    refits[name] = fit
+            matrices[name] = codebooks[name].encode(view)
             if not matrices[name].present.any():
                 raise InputError(
                     f"view {name!r} has no values for any labelled sample. Leave it out."
                 )
         offset = offsets(samples.offset, samples.outcome.n_outputs, n)
-        labelled = cls(encoders, matrices, samples.outcome, weight, offset, _subjects(samples))
+        subjects = _subjects(samples)
+        labelled = cls(
+            codebooks, matrices, samples.outcome, weight, offset, subjects, refits=refits
+        )
         if not samples.unlabeled:
             return labelled
         return labelled._with_unlabelled(samples.unlabeled, samples.X.ids, absent_columns or {})
@@ -74,16 +96,16 @@ class TrainingSet:
         self, views: Views, labelled_ids: pd.Index | None, absent_columns: Mapping[str, Filling]
     ) -> "TrainingSet":
         """With rows that have no outcome, each weighing as much as the mean labelled one."""
-        if unknown := [name for name in views.names if name not in self.encoders]:
+        if unknown := [name for name in views.names if name not in self.codebooks]:
             raise InputError(
                 f"`unlabeled` has the view {unknown[0]!r}, which the labelled samples lack. "
-                f"{did_you_mean(unknown[0], self.encoders)}"
+                f"{did_you_mean(unknown[0], self.codebooks)}"
             )
         matrices = {}
-        for name, encoder in self.encoders.items():
-            rows = encoder.nothing(len(views))
+        for name, codebook in self.codebooks.items():
+            rows = codebook.nothing(len(views))
             if name in views.names:
-                rows = encoder.encode(stored(views)[name], absent_columns.get(name, "error"))
+                rows = codebook.encode(stored(views)[name], absent_columns.get(name, "error"))
             matrices[name] = self.matrices[name].above(rows)
         typical = self.weight[self.weight > 0].mean()
         weight = np.r_[self.weight, np.full(len(views), typical)]
@@ -95,7 +117,7 @@ class TrainingSet:
     @property
     def width(self) -> int:
         """The features of all views."""
-        return sum(encoder.n_features for encoder in self.encoders.values())
+        return sum(codebook.n_features for codebook in self.codebooks.values())
 
     @property
     def complete(self) -> bool:
@@ -140,6 +162,12 @@ def _unlabelled_subjects(given: np.ndarray | None, n: int) -> np.ndarray:
     return np.array([f"\0unlabelled {row}" for row in range(n)], dtype=object)
 
 
+class _InFold(NamedTuple):
+    codebook: Codebook
+    matrix: Matrix
+    preparation: Preparation
+
+
 @dataclass
 class Fold:
     """Rows to learn from and rows to hold out, as indices into the shared `TrainingSet`."""
@@ -148,7 +176,7 @@ class Fold:
     labelled: np.ndarray
     unlabelled: np.ndarray
     test: np.ndarray
-    _preparations: dict[str, tuple[Matrix, Preparation]] = field(default_factory=dict)
+    _preparations: dict[str, _InFold] = field(default_factory=dict)
 
     @cached_property
     def train(self) -> np.ndarray:
@@ -180,34 +208,59 @@ class Fold:
 
     def preparation(self, view: str) -> Preparation:
         """The view's filling, scaling and filters, learned from the labelled training rows."""
-        return self._prepared(view)[1]
+        return self._prepared(view).preparation
 
     def matrix(self, view: str) -> Matrix:
-        """All rows of the view. Folds share one matrix, unless each learns ranks of its own."""
-        return self._prepared(view)[0]
+        """All rows of the view. Folds share one matrix, unless each learns ranks or encoders."""
+        return self._prepared(view).matrix
 
-    def _prepared(self, view: str) -> tuple[Matrix, Preparation]:
+    def codebook(self, view: str) -> Codebook:
+        """That of all samples, unless the fold fits encoders, which may give other columns."""
+        if view not in self.samples.refits:
+            return self.samples.codebooks[view]
+        return self._prepared(view).codebook
+
+    def places_in_whole(self, view: str) -> np.ndarray:
+        """Each of the fold's features among those of all samples, or -1."""
+        return _places_by_name(self.codebook(view), self.samples.codebooks[view])
+
+    def _prepared(self, view: str) -> _InFold:
         if view in self._preparations:
             return self._preparations[view]
-        encoder = self.samples.encoders[view]
+        codebook = self.samples.codebooks[view]
         matrix = self.samples.matrices[view]
-        options = encoder.options
+        options = codebook.options
         weight = self.centring(view)
         rows = self.train[weight > 0]
         weight = weight[weight > 0]
+        if view in self.samples.refits and len(rows) and not self._has_every_row:
+            codebook, matrix = self.samples.refits[view].for_fold(rows)
         if not len(rows):  # nothing to learn from: as if every cell were empty
-            empty = np.full((1, encoder.n_features), np.nan)
+            empty = np.full((1, codebook.n_features), np.nan)
             learned = Preparation.learn(empty, np.arange(1), np.ones(1), options)
         else:
             learned = Preparation.learn(matrix.values, rows, weight, options)
         if options.transform == "rank" and len(rows):
-            knots = learn_knots(encoder, matrix, rows)
+            knots = learn_knots(codebook, matrix, rows)
             keep = learned.keep
-            matrix = normal_scores(encoder, matrix, knots)
+            matrix = normal_scores(codebook, matrix, knots)
             learned = Preparation.learn(
                 matrix.values, rows, weight, Preprocessing(fill=options.fill)
             )
             learned = replace(learned, keep=keep, scale=keep * learned.scale, knots=knots)
         if (only := self.samples.only.get(view)) is not None:
+            places = _places_by_name(codebook, self.samples.codebooks[view])
+            only = only[places] & (places >= 0)
             learned = replace(learned, keep=learned.keep & only, scale=learned.scale * only)
-        return self._preparations.setdefault(view, (matrix, learned))
+        return self._preparations.setdefault(view, _InFold(codebook, matrix, learned))
+
+    @property
+    def _has_every_row(self) -> bool:
+        weight = self.samples.weight[: len(self.samples.outcome)]
+        return np.array_equal(self.labelled, np.flatnonzero(weight))
+
+
+def _places_by_name(own: Codebook, whole: Codebook) -> np.ndarray:
+    if own is whole:
+        return np.arange(whole.n_features)
+    return pd.Index(whole.features).get_indexer(own.features)

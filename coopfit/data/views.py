@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from coopfit.data.alignment import check_overlap, refuse_repeated, refuse_shuffled_numbers
+from coopfit.data.alignment import check_overlap, numbered, refuse_repeated, refuse_shuffled_numbers
 from coopfit.data.containers import as_frame, is_mudata
-from coopfit.data.one_view import View, as_view, numbered
+from coopfit.data.one_view import View, as_view
+from coopfit.data.raw.containers import container_of
 from coopfit.data.row_labels import (
     RowLabels,
     id_columns,
@@ -25,13 +26,13 @@ def _join(views: dict[str, View]) -> tuple[dict[str, View], pd.Index | None, boo
     """Align the views. Also give the IDs, and whether all views had the same rows already."""
     named = {name: view.ids for name, view in views.items() if view.ids is not None}
     for name, ids in named.items():
-        refuse_repeated(ids, f"view {name!r}")
+        refuse_repeated(ids, f"view {name!r}", " A table of visits over time is a `TimeSeries`.")
     union = next(iter(named.values()), None)
     if union is None or all(ids.equals(union) for ids in named.values()):
         if len({len(view) for view in views.values()}) > 1:
             sizes = ", ".join(f"{name!r} has {len(view)}" for name, view in views.items())
             lengths = {len(view) for view in views.values()}
-            turned = [n for n, v in views.items() if v.values.shape[1] in lengths - {len(v)}]
+            turned = [n for n, v in views.items() if {*v.shape[:1]} & lengths - {len(v)}]
             hint = f" If view {listed(turned)} has a column per sample, transpose it." * bool(
                 turned
             )
@@ -85,7 +86,8 @@ class Views:
     Parameters
     ----------
     data : dict or MuData
-        Arrays, sparse matrices, data frames or AnnData, by the name of the view.
+        Arrays, sparse matrices, data frames, AnnData, `Images`, `Text` or `TimeSeries`, by the name
+        of the view.
     ids : array-like, default=None
         Sample IDs for the views that have none of their own.
 
@@ -184,7 +186,7 @@ class Views:
         ------
         name : str
             The name of a view.
-        data : ndarray, sparse array or DataFrame
+        data : ndarray, sparse array, DataFrame, Images, Text or TimeSeries
             `views[name]`: a row for every sample. Where a sample lacks the view its row is NaN, or
             zero in a sparse view.
 
@@ -200,6 +202,8 @@ class Views:
         if name not in self._views:
             raise KeyError(f"There is no view {name!r}. {did_you_mean(name, self.names)}")
         view = self._views[name]
+        if view.raw is not None:
+            return container_of(view.raw, self.ids)
         values = view.values
         if view.measured is not None:
             keep = view.measured.reshape(-1, *[1] * (values.ndim - 1))
@@ -217,7 +221,7 @@ class Views:
 
     def __repr__(self) -> str:
         sizes = ", ".join(
-            f"{name}: {'x'.join(map(str, view.values.shape[1:]))}"
+            f"{name}: {'x'.join(map(str, view.shape)) or view.kind}"
             for name, view in self._views.items()
         )
         return f"Views({len(self)} samples; {sizes})"

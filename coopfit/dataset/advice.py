@@ -10,6 +10,7 @@ import pandas as pd
 
 from coopfit.config.yaml import as_yaml
 from coopfit.dataset.id_advice import fitting_patterns
+from coopfit.dataset.raw_advice import series_times, text_keys
 from coopfit.errors import listed
 from coopfit.io import layout, numbers
 from coopfit.io.column_names import words
@@ -58,7 +59,9 @@ def advise(grid: Grid, known: Collection[str]) -> Advice:
     if 2 * found.get(column, 0) <= min(len(known), hits(layout.labels(grid), known)):
         if hits(layout.labels(grid), known):
             _advise_flags(body, advice)
-    elif not _advise_long(body, column, known, advice):
+    elif keys := text_keys(body, column):
+        advice.keys |= keys
+    elif not _advise_series(body, column, advice) and not _advise_long(body, column, known, advice):
         _advise_edges(body, column, known, advice)
     return advice
 
@@ -103,6 +106,19 @@ def _rank(name: str, preferred: list[str]) -> tuple[int, int]:
     parts = words(name)
     place = next((at for at, word in enumerate(preferred) if word in parts), len(preferred))
     return place, len(parts) if place < len(preferred) else 0
+
+
+def _advise_series(grid: Grid, sample: int, advice: Advice) -> bool:
+    """Whether each sample has a row for each of several times, and no column names features."""
+    worded = (name for j, name in enumerate(grid.names) if j != sample and grid.wordy[:, j].any())
+    if any(_is_named(name, _FEATURE) for name in worded) or not (
+        times := series_times(grid, sample)
+    ):
+        return False
+    advice.keys |= {"kind": "series", "time": times[0]}
+    others = f"; there is also {listed(times[1:])}" if times[1:] else ""
+    advice.choices.append(f"each sample's rows are taken as a series over {times[0]!r}{others}.")
+    return True
 
 
 def _advise_long(grid: Grid, sample: int, known: Collection[str], advice: Advice) -> bool:

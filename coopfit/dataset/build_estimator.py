@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from coopfit.config.encoders import encoders_in
 from coopfit.config.learners import learner_of
 from coopfit.config.load import Spec, family_named
 from coopfit.config.schema import Call
@@ -43,6 +44,8 @@ def build_estimator(spec: Spec, dataset: Dataset) -> Any:
     if isinstance(model.class_weight, dict):
         classes = sorted(set(dataset.y.tolist()))
         arguments["class_weight"] = _class_weight(model.class_weight, classes)
+    if encoders := {name: encoders_in(view) for name, view in views if view.encoder}:
+        arguments["encoders"] = encoders
     steps = {name: view.preprocess for name, view in views if view.preprocess}
     if steps:
         arguments["preprocess"] = {n: s.model_dump(exclude_none=True) for n, s in steps.items()}

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from coopfit.data.leakage import SERIES_RULE
+from coopfit.data.raw.series import SeriesStore
+from coopfit.data.raw.store import RawSamples
 from coopfit.data.samples import Samples
 from coopfit.data.views import View
 from coopfit.dataset.subjects import TCGA
@@ -55,7 +58,7 @@ def overlap_table(
         with_outcome = int(ids.isin(labelled).sum())
         rows[name] = {
             "file": records.get(name, {}).get("file", ""),
-            "features": " x ".join(map(str, view.values.shape[1:])),
+            "features": _features(view),
             "samples": len(ids),
             "with_outcome": with_outcome,
             "without_outcome": len(ids) - with_outcome,
@@ -65,8 +68,19 @@ def overlap_table(
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("view")
 
 
-def _empty_cells(values: np.ndarray | pd.DataFrame | sparse.csr_array) -> np.ndarray:
+def _features(view: View) -> str:
+    if view.raw is None:
+        return " x ".join(map(str, view.shape))
+    channels = view.raw.store.form.channels
+    return f"{len(channels)} over time" if channels else view.kind
+
+
+def _empty_cells(values: np.ndarray | pd.DataFrame | sparse.csr_array | RawSamples) -> np.ndarray:
     """The number of empty cells in each row."""
+    if isinstance(values, RawSamples):
+        store = values.store
+        counts = store.empty_cells() if isinstance(store, SeriesStore) else 0 * store.filled
+        return counts[values.positions]
     if not sparse.issparse(values):
         return np.asarray(pd.isna(values)).reshape(len(values), -1).sum(axis=1)
     matrix = sparse.csr_array(values)
@@ -111,6 +125,11 @@ def _sentences(data: Dataset) -> list[str]:
         by = "TCGA's barcode" if rule == TCGA else by
         lines.append(f"Samples are joined to their subjects by {by}.")
     for name, record in data.provenance.get("views", {}).items():
+        if "time" in record:
+            rule = f" {SERIES_RULE}" if data.type == "survival" else ""
+            lines.append(f"View {name!r} is a series over {record['time']!r}.{rule}")
+        if record.get("options", {}).get("kind") == "text" and record["columns"]:
+            lines.append(f"View {name!r} is the text in {listed(record['columns'])}.")
         if record.get("format"):
             lines.append(f"View {name!r} is read in the format {record['format']!r}.")
         if record.get("rows_dropped"):

@@ -134,6 +134,8 @@ def _read_view(
             name = outcome.grid.source.path.name
             check_overlap(view.ids, pd.Index(sorted(known)), str(file.source), name)
     except InputError as error:
+        if isinstance(grid, Grid) and file.options.is_raw:
+            raise
         if isinstance(grid, Grid):
             raise InputError(f"{error}{advice.advise(grid, known).sentence()}") from None
         raise InputError(f"{error}{advice.advise_ids(file.labels(), known).sentence()}") from None

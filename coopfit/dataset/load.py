@@ -46,7 +46,7 @@ def load_dataset(spec: Spec) -> Dataset:
 
 
 def _from_example(spec: Spec, example: examples.Example, prefix: str = "sample") -> Dataset:
-    X = example.X(list(spec.views), prefix)
+    X = example.X({name: view.kind for name, view in spec.views.items()}, prefix)
     overlap = overlap_table(stored(X), {}, X.ids, X.ids)
     test = _from_example(spec, example.test, "test") if example.test else None
     y = example.y.set_axis(X.ids) if example.type == "survival" else example.y

@@ -88,9 +88,9 @@ class Cooperative(Parameters):
         Parameters
         ----------
         X : dict, Views, MuData or table
-            The views: a dict of arrays, sparse matrices, data frames or AnnData; or one table,
-            which the option `views` splits. Text columns become categories, and NaN is an empty
-            cell.
+            The views: a dict of arrays, sparse matrices, data frames, AnnData, `Images`, `Text` or
+            `TimeSeries`; or one table, which the option `views` splits. A table's text columns
+            become categories, and NaN is an empty cell.
         y : array-like
             The outcome. With sample IDs on both sides it is joined to X by ID, as are the other
             per-sample arguments. Arrays follow the order of y.
@@ -145,7 +145,7 @@ class Cooperative(Parameters):
         self.family_ = model.family
         self.coef_ = {view: outputs_last(coef[view]) for view in coef}
         self.intercept_ = outputs_last(model.intercept[:, 0] - centre)
-        self.feature_names_ = {view: each.features for view, each in model.encoders.items()}
+        self.feature_names_ = {view: each.features for view, each in model.codebooks.items()}
         self.feature_scales_ = {view: model.preparations[view].scale for view in coef}
         if model.layout is not None:
             self.n_features_in_: int = model.layout.width
@@ -174,7 +174,7 @@ class Cooperative(Parameters):
         return NewDataRules(self.clip, fillings_of(self.absent_columns, self._model.views))
 
     def _as_views(self, X: types.Data) -> Views:
-        return new_views(X, self._model.layout, self._model.encoders, type(self).__name__)
+        return new_views(X, self._model.layout, self._model.codebooks, type(self).__name__)
 
     def _predicted(self, X: types.Data, offset: types.Values | None) -> Prediction:
         return self._model.predict(self._as_views(X), offset, self._rules)
@@ -198,7 +198,7 @@ class Cooperative(Parameters):
             By view, and as `"joint"`: (samples,), or (samples, classes) for more than two classes.
         """
         f = self._model.contributions(self._as_views(X), self._rules)
-        slots = {view: self._model.views.index(view) for view in self._model.encoders}
+        slots = {view: self._model.views.index(view) for view in self._model.codebooks}
         if self.joint is not None or self._model.has_joint:
             slots[JOINT] = JOINT_SLOT
         return {name: outputs_last(f[slot]) for name, slot in slots.items()}
@@ -251,7 +251,7 @@ def samples_for(
 
 
 def options_of(estimator: Cooperative, X: Views) -> FitOptions:
-    return resolved(estimator, estimator._response(), X.names)
+    return resolved(estimator, estimator._response(), X)
 
 
 def trained_of(estimator: Cooperative) -> Trained:

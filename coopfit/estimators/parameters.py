@@ -5,19 +5,21 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 from coopfit.data.preparation import Preprocessing
+from coopfit.data.views import Views
 from coopfit.errors import InputError, did_you_mean, one_of
 from coopfit.estimators import types
 from coopfit.learners.protocols import Learner
 from coopfit.learners.registry import DEFAULT_LEARNER
 from coopfit.linear.penalty import strengths
 from coopfit.training import checks
+from coopfit.training.encoders import encoder_of, encoders_of
 from coopfit.training.options import FitOptions
 from coopfit.training.responses import Response
 
-_NESTED = ("learners__", "joint__")
+_NESTED = ("learners__", "joint__", "encoders__")
 
 
 @dataclass(eq=False, repr=False)
@@ -37,6 +39,7 @@ class Parameters(BaseEstimator):
     paired: types.Paired | None = None
     rho_paired: float = 1.0
     preprocess: Mapping[str, Mapping[str, Any]] | None = None
+    encoders: types.Encoders | None = None
     clip: bool = True
     absent_columns: types.Filling | Mapping[str, str] = "error"
     tol: float = 1e-4
@@ -53,7 +56,7 @@ class Parameters(BaseEstimator):
         Parameters
         ----------
         deep : bool, default=True
-            Also give each learner's options, as `learners__rna__alpha`.
+            Also give each learner's and encoder's options, as `learners__rna__alpha`.
 
         Returns
         -------
@@ -62,11 +65,12 @@ class Parameters(BaseEstimator):
         """
         params = super().get_params(deep)
         if deep:
-            params |= _learner_params(self.learners)
+            params |= _params_by_view("learners", self.learners)
+            params |= _params_by_view("encoders", self.encoders)
         return params
 
     def set_params(self, **params: Any) -> Self:
-        """Set options, also those of a learner that was given by name.
+        """Set options, also those of a learner or an encoder that was given by name.
 
         Parameters
         ----------
@@ -83,13 +87,15 @@ class Parameters(BaseEstimator):
         super().set_params(**params)
         for key, value in sorted(inner.items(), key=lambda item: item[0].count("__")):
             option, _, rest = key.partition("__")
-            changed = _with_param(getattr(self, option), rest, value, option)
+            changed = _with_param(option, getattr(self, option), rest, value, option)
             setattr(self, option, changed)
         return self
 
 
-def resolved(given: Parameters, response: Response, views: list[str]) -> FitOptions:
-    """Check the options against the names of the views, and put each in one form."""
+def resolved(given: Parameters, response: Response, X: Views) -> FitOptions:
+    """Check the options against the views, and put each in one form."""
+    views = X.names
+    seed = checks.seed_of(given.random_state)
     if given.callback is not None and not callable(given.callback):
         raise InputError("`callback` must be a function that takes one row of the history.")
     preprocess = checks.by_view("preprocess", given.preprocess, views)
@@ -107,13 +113,14 @@ def resolved(given: Parameters, response: Response, views: list[str]) -> FitOpti
         paired=checks.paired_of(given.paired, views),
         rho_paired=checks.one_strength(given.rho_paired, "rho_paired"),
         preprocess={view: Preprocessing.of(view, preprocess.get(view)) for view in views},
+        encoders=encoders_of(given.encoders, X, seed),
         clip=bool(given.clip),
         absent_columns=checks.fillings_of(given.absent_columns, views),
         tol=checks.one_strength(given.tol, "tol"),
         max_iter=checks.iterations_of(given.max_iter),
         callback=given.callback,
         n_jobs=checks.workers_of(given.n_jobs),
-        seed=checks.seed_of(given.random_state),
+        seed=seed,
         verbose=bool(given.verbose),
     )
 
@@ -125,26 +132,30 @@ def _rhos(rho: types.Numbers | str) -> tuple[float, ...] | None:
     return tuple(np.unique(strengths(rho, "rho")).tolist())
 
 
-def _learner_params(learners: types.Learners) -> dict[str, Any]:
-    """scikit-learn's `a__b` options, for learners given in a dict."""
+def _params_by_view(option: str, given: object) -> dict[str, Any]:
+    """scikit-learn's `a__b` options, for learners or encoders given in a dict."""
     params = {}
-    for view, learner in learners.items() if isinstance(learners, Mapping) else ():
-        params[f"learners__{view}"] = learner
-        if hasattr(learner, "get_params") and not isinstance(learner, type):
-            params |= {f"learners__{view}__{k}": v for k, v in learner.get_params().items()}
+    for view, entry in given.items() if isinstance(given, Mapping) else ():
+        params[f"{option}__{view}"] = entry
+        if hasattr(entry, "get_params") and not isinstance(entry, type):
+            params |= {f"{option}__{view}__{k}": v for k, v in entry.get_params().items()}
     return params
 
 
-def _with_param(learners: types.Learners, key: str, value: object, where: str) -> types.Learners:
-    """A copy of a learner, or of a dict of them, with one option changed."""
-    if not isinstance(learners, Mapping):
-        learner: Any = checks.learner_or_recipe(learners, where)
+def _with_param(option: str, given: Any, key: str, value: object, where: str) -> Any:
+    """A copy of a learner or an encoder, or of a dict of them, with one option changed."""
+    if given is None and where == "encoders":
+        raise InputError("`encoders` is not set. Give it a dict by view before changing an entry.")
+    if not isinstance(given, Mapping):
+        if option == "encoders":
+            return clone(encoder_of(given)).set_params(**{key: value})
+        learner: Any = checks.learner_or_recipe(given, where)
         return learner.set_params(**{key: value})
-    if key in learners:
-        return {**learners, key: value}
-    for view, learner in learners.items():
+    if key in given:
+        return {**given, key: value}
+    for view, entry in given.items():
         if key.startswith(f"{view}__"):
-            option = key.removeprefix(f"{view}__")
-            return {**learners, view: _with_param(learner, option, value, f"view {view!r}")}
+            inner = key.removeprefix(f"{view}__")
+            return {**given, view: _with_param(option, entry, inner, value, f"view {view!r}")}
     view = key.partition("__")[0]
-    raise InputError(f"`learners` has no entry {view!r}. {did_you_mean(view, learners)}")
+    raise InputError(f"`{option}` has no entry {view!r}. {did_you_mean(view, given)}")

@@ -12,6 +12,7 @@ from coopfit.data.novelty import warn_of_unlabelled
 from coopfit.data.outcome import FamilyName, Outcome
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
+from coopfit.data.views import stored
 from coopfit.errors import InputError, one_of, warn
 from coopfit.estimators import types
 from coopfit.learners.linear import LinearLearner, penalty_of
@@ -129,9 +130,15 @@ def linear_path(
     known = FAMILIES.get(family) if isinstance(family, str) else None
     labelled = gather(X, y, given, views, censored=known is not None and known.censored)
     labelled = replace(labelled, coded=_outcome(labelled, family, ties, family_parameter))
+    for name, data in stored(labelled.X).items():
+        if data.raw is not None:
+            raise InputError(
+                f"view {name!r} holds {data.kind}, and `linear_path` takes numbers. Fit an "
+                "estimator, which encodes it, and read its `path_`."
+            )
     samples = TrainingSet.of(labelled)
     check_outcome(labelled)
-    widths = {view: encoder.n_features for view, encoder in samples.encoders.items()}
+    widths = {view: codebook.n_features for view, codebook in samples.codebooks.items()}
     factors = _by_view("penalty_factor", penalty_factor, widths)
     lowers = _by_view("lower", lower, widths)
     uppers = _by_view("upper", upper, widths)
@@ -139,9 +146,9 @@ def linear_path(
     for view in sorted(widths):
         own = LinearLearner(None, l1_ratio, factors.get(view), lowers.get(view), uppers.get(view))
         # A path follows the formula as it stands, whatever the outcome's unit.
-        penalties[view] = replace(penalty_of(own, samples.encoders[view]), unit_free=False)
+        penalties[view] = replace(penalty_of(own, samples.codebooks[view]), unit_free=False)
     agreement = agreement_of(
-        samples.encoders,
+        samples.codebooks,
         checks.pair_weights_of(pair_weights, widths),
         checks.paired_of(paired, widths),
         checks.one_strength(rho_paired, "rho_paired"),

@@ -10,11 +10,13 @@ from coopfit.learners.protocols import Learner
 from coopfit.learners.recipe import Recipe
 from coopfit.selection.folds import Folds
 from coopfit.selection.metrics import Scoring
+from coopfit.training.encoders import EncoderSetting
 
 __all__ = ["Columns", "Data", "Filling", "Folds", "Scoring", "Values"]
 
 Numbers: TypeAlias = float | Sequence[float] | NDArray[Any]
 Learners: TypeAlias = str | Learner | Recipe | Mapping[str, Any]
+Encoders: TypeAlias = Mapping[str, EncoderSetting | None]
 PairWeights: TypeAlias = Mapping[tuple[str, str], float]
 Paired: TypeAlias = Mapping[tuple[str, str], Iterable[Sequence[str | int]]]
 Ties: TypeAlias = Literal["efron", "breslow"]

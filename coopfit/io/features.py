@@ -14,7 +14,7 @@ from coopfit.errors import InputError, did_you_mean, listed
 from coopfit.io.dates import date_columns
 from coopfit.io.grid import Grid
 from coopfit.io.layout import Table
-from coopfit.io.source import Source
+from coopfit.io.source import Source, ViewOptions
 from coopfit.io.text import clean
 
 
@@ -30,6 +30,17 @@ def matching(source: Source, patterns: Iterable[str], names: list[str], key: str
             raise source.error(f"it has no {pattern!r} (`{key}`). {did_you_mean(pattern, names)}")
         found |= dict.fromkeys(hits)
     return list(found)
+
+
+def chosen_columns(
+    source: Source, options: ViewOptions, names: list[str], reserved: Collection[str] = ()
+) -> list[str]:
+    """What `columns` and `drop` leave. A `reserved` column is used only if it is asked for."""
+    wanted = options.columns
+    chosen = names if wanted is None else matching(source, wanted, names, "columns")
+    unwanted = set(matching(source, options.drop, names, None))
+    unwanted |= set(reserved) - set(wanted or ())
+    return [name for name in chosen if name not in unwanted]
 
 
 def _matches(parts: list[str], name: str) -> bool:
@@ -120,7 +131,8 @@ def as_view(table: Table, categorical: Collection[str], numeric: Collection[str]
     if free := [column for column in wordy if is_free_text(list(filter(None, text[column])))]:
         grid.source.warn(
             "text that differs in nearly every sample, such as IDs or notes, was left "
-            f"out: {listed(grid.names[j] for j in free)}. List it under `drop` or `categorical`."
+            f"out: {listed(grid.names[j] for j in free)}. List it under `drop` or `categorical`. "
+            "Notes can be a view of their own, with `kind: text`."
         )
         keep = [column for column in range(len(grid.names)) if column not in free]
         return as_view(replace(table, grid=grid.take(columns=keep)), categorical, numeric)

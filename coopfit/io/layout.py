@@ -72,7 +72,7 @@ def locate(
     if orientation == "features_in_rows":
         table = replace(_turned(grid, clues, dropped), id_row=id_row)
     else:
-        table = _upright(grid.body(), clues)
+        table = upright(grid.body(), clues)
     together = " `row_id: [SUBJECT, TIME]` names each row by several columns."
     refuse_repeated(table.ids, str(grid.source), "" if table.transposed else together)
     return table
@@ -151,7 +151,8 @@ def _orientation(grid: Grid, clues: Clues) -> str:
     return "features_in_rows" if across > down else "samples_in_rows"
 
 
-def _upright(grid: Grid, clues: Clues) -> Table:
+def upright(grid: Grid, clues: Clues) -> Table:
+    """A grid whose rows are of samples, with their IDs. These may be repeated."""
     column = id_column.sample_column(grid, clues)
     name, cells = grid.names[column], np.array(grid.text(column), object)
     is_sample = name in clues.ids and name not in cells and not column_names.names_ids(name)

@@ -117,8 +117,12 @@ class TableOptions(Section):
 class ViewOptions(TableOptions):
     """How to read a view."""
 
+    kind: Literal["table", "images", "text", "series"] | None = None
+    """What the view holds for each sample. All but a table go through an encoder."""
+    time: str | None = None
+    """For a series: the column of times, as numbers or dates."""
     columns: Names | None = None
-    """The features to use; `*` stands for any text. Default: all."""
+    """The features, channels or text to use; `*` stands for any text. Default: all."""
     drop: Names = Field(default_factory=list)
     """Features or annotation columns to leave out; `*` stands for any text."""
     categorical: Names = Field(default_factory=list)
@@ -129,6 +133,11 @@ class ViewOptions(TableOptions):
     """The layer of an .h5ad or .h5mu file, in place of X."""
     ids: Path | None = None
     """For an .npy file: a text file with the sample ID of each row, one a line."""
+
+    @property
+    def is_raw(self) -> bool:
+        """Whether the view goes through an encoder."""
+        return self.kind not in (None, "table")
 
 
 class SourceError(InputError):

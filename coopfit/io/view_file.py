@@ -12,10 +12,12 @@ import pandas as pd
 from scipy import sparse
 
 from coopfit.data.alignment import refuse_repeated
+from coopfit.data.raw.images import ImageStore
 from coopfit.data.views import View
 from coopfit.errors import listed
-from coopfit.io.features import as_view, kept_apart, matching, without_dates
-from coopfit.io.formats import read_content
+from coopfit.io import raw_views
+from coopfit.io.features import as_view, chosen_columns, kept_apart, matching, without_dates
+from coopfit.io.formats import read_content, read_grid
 from coopfit.io.grid import Grid, Origin
 from coopfit.io.layout import Clues, Table, labels, locate, sample_ids
 from coopfit.io.source import Source, ViewOptions
@@ -34,10 +36,22 @@ class ViewFile:
     def open(cls, name: str, path: Path, options: ViewOptions, role: str = "view") -> "ViewFile":
         """Read the file."""
         source = Source(path, options, f"{role} {name!r}")
+        if options.is_raw:
+            return cls._of_raw_view(source, options)
         content = read_content(source, name)
         if isinstance(content, Grid):
             return cls(source, options, content, content.origin)
         return cls(source, options, _with_rewritten_ids(source, content.view), content.origin)
+
+    @classmethod
+    def _of_raw_view(cls, source: Source, options: ViewOptions) -> "ViewFile":
+        raw_views.refuse_unfit_keys(source, options)
+        files = raw_views.sample_files(source, options)
+        if files is None:
+            grid = read_grid(source)
+            return cls(source, options, grid, grid.origin)
+        view = _with_rewritten_ids(source, raw_views.from_files(source, options, files))
+        return cls(source, options, view, Origin(companions=tuple(files.values())))
 
     def labels(self) -> set[str]:
         """Everything in the file that might be a sample ID."""
@@ -66,6 +80,9 @@ class ViewFile:
             key: value for key, value in options.items() if key not in self.origin.cuts
         }
         record["options"] |= {key: value for key, value in self.origin.cuts.items() if value}
+        if self.options.is_raw:
+            view, layout = self._raw_view(clues, reserved, trained={})
+            return view, record | layout
         if isinstance(self.content, View):
             view = self.content
             if view.columns is None and (self.options.columns or self.options.drop):
@@ -82,6 +99,17 @@ class ViewFile:
                 n for n, kind in view.values.dtypes.items() if kind.kind == "O"
             ]
         return self._finished(view), record
+
+    def _raw_view(
+        self, clues: Clues, reserved: Collection[str], trained: dict[str, Any]
+    ) -> tuple[View, dict[str, Any]]:
+        if isinstance(self.content, View):
+            return self.content, {"columns": None}
+        view, layout = raw_views.from_table(self.content, self.options, clues, reserved, trained)
+        if isinstance(store := view.values.store, ImageStore):
+            images = tuple(path for path in store.entries if path is not None)
+            self.origin = replace(self.origin, companions=self.origin.companions + images)
+        return view, layout
 
     def _features(self, table: Table, reserved: Collection[str]) -> tuple[View, dict[str, Any]]:
         offered = table.grid.names
@@ -121,6 +149,8 @@ class ViewFile:
 
     def view_like(self, record: dict[str, Any], clues: Clues) -> View:
         """The columns that training had, typed as they were then. Others are not looked at."""
+        if self.options.is_raw:
+            return self._raw_view(Clues(clues.ids, record.get("id_name")), (), record)[0]
         columns = record.get("columns")
         if isinstance(self.content, View):
             return self._finished(self._picked(self.content, columns))
@@ -151,11 +181,7 @@ class ViewFile:
         return replace(table, grid=grid, sample_annotation=tuple(annotation))
 
     def _chosen(self, names: list[str], reserved: Collection[str] = ()) -> list[str]:
-        wanted = self.options.columns
-        chosen = names if wanted is None else matching(self.source, wanted, names, "columns")
-        unwanted = set(matching(self.source, self.options.drop, names, None))
-        unwanted |= set(reserved) - set(wanted or ())
-        return [name for name in chosen if name not in unwanted]
+        return chosen_columns(self.source, self.options, names, reserved)
 
     def _shared(self, columns: list[str], names: list[str]) -> list[str]:
         here = set(names)
@@ -209,9 +235,7 @@ def _with_rewritten_ids(source: Source, view: View) -> View:
     ids = sample_ids(source, list(view.ids))
     if len(unfit := view.ids[ids == ""]):
         source.warn(f"samples that do not fit `id_pattern` were left out: {listed(unfit)}.")
-    return View(
-        view.values[np.flatnonzero(ids != "")], pd.Index(list(ids[ids != ""])), view.columns
-    )
+    return replace(view.take(np.flatnonzero(ids != "")), ids=pd.Index(list(ids[ids != ""])))
 
 
 def _with_zero_columns(table: Table, names: list[str]) -> Table:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from coopfit.data.encoding import Encoder
+from coopfit.data.codebook import Codebook
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
 from coopfit.data.views import Views
@@ -112,7 +112,7 @@ class LinearLearner(RegressorMixin, BaseEstimator):
         given = Samples(Views({"X": X}), y, {"sample_weight": sample_weight}, GAUSSIAN.outcome(y))
         samples = TrainingSet.of(given)
         fold = samples.fold()
-        view = samples.encoders["X"]
+        view = samples.codebooks["X"]
         warn_of_unknown_groups(self, view)
         folds = random_folds(len(fold.train))
         solver = LeastSquares(fold, {"X": penalty_of(self, view)}, lambda: folds)
@@ -155,7 +155,7 @@ class _GroupOptions(Protocol):
     reweight: bool | None
 
 
-def penalty_of(learner: LinearLearner, view: Encoder) -> Penalty:
+def penalty_of(learner: LinearLearner, view: Codebook) -> Penalty:
     """The learner's options, checked against the view and spread over its features."""
     penalty = Penalty.of(
         view, learner.alpha, learner.l1_ratio, learner.penalty_factor, learner.lower, learner.upper
@@ -178,7 +178,7 @@ def penalty_of(learner: LinearLearner, view: Encoder) -> Penalty:
     return replace(penalty, grouping=Grouping.of(view, learner.groups, ridge, reweight))
 
 
-def warn_of_unknown_groups(learner: LinearLearner, view: Encoder) -> None:
+def warn_of_unknown_groups(learner: LinearLearner, view: Codebook) -> None:
     """Warn if a group lasso's `groups` names columns that the view lacks.
 
     `penalty_of` leaves them out in silence, since it runs many times in a fit, and in workers.

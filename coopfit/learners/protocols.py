@@ -80,7 +80,8 @@ class FitContext:
         The `(target, weight)` of the view alone, before anything is fitted. It is the same for
         every rho, so what is learned from it can be kept.
     views : ndarray, default=None
-        For the joint learner, each column's view as an integer from 0. None means one view.
+        Each column's view as an integer from 0, for the joint learner. The columns of each of a
+        view's encoders have a number of their own. None means that all are alike.
 
     Examples
     --------

@@ -7,6 +7,7 @@ A plugin registers a recipe as it would a learner. The recipe only describes the
 from collections.abc import Sequence
 from typing import Protocol, runtime_checkable
 
+from coopfit.data.raw.store import RawKind
 from coopfit.data.view_kind import ViewKind
 from coopfit.learners.protocols import Learner
 
@@ -35,7 +36,10 @@ class Recipe(Protocol):
         """The kinds of model for tables of so many features in all. The first is the main one."""
 
     def learner_for(self, kind: ViewKind, shape: tuple[int, ...]) -> Learner:
-        """The learner of an image or a series, which that view has in every kind of model."""
+        """The learner of an array of images or series, which it has in every kind of model."""
+
+    def encoders_for(self, kind: RawKind) -> Sequence[str]:
+        """The encoders of a raw view that names none. Those that cannot be had are done without."""
 
     def check_options(self) -> None:
         """Raise an `InputError` for options that no data could suit."""

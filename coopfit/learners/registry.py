@@ -1,29 +1,16 @@
 """Find learners by name among the installed plugins, which are loaded on first use."""
 
-import inspect
-from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
-from coopfit import hooks
-from coopfit.errors import InputError, did_you_mean
+from coopfit.errors import InputError
 from coopfit.learners.recipe import Recipe
-from coopfit.plugins import Offer, Offers, find_offers, requirements
+from coopfit.plugins import Listing, Offers, find_offers
 
 #: The two names that the interface promises: the learner of a view that names none, and the recipe.
 DEFAULT_LEARNER = "lasso"
 AUTO = "auto"
-
-
-class Listing(NamedTuple):
-    """A row of the catalogue. `reason` says why a learner is not available, and is else empty."""
-
-    name: str
-    origin: str
-    options: dict[str, Any]
-    available: bool
-    reason: str
 
 
 def learner(name: str, /, **options: object) -> Any:
@@ -47,15 +34,7 @@ def learner(name: str, /, **options: object) -> Any:
     >>> learner("random_forest", n_estimators=300)
     RandomForest(n_estimators=300)
     """
-    offer = _plugins().named(name)
-    factory = offer.load()
-    if reason := _why_unavailable(offer):
-        raise InputError(reason)
-    _check_option_names(name, factory, options)
-    made = factory(**options)
-    if hasattr(made, "check_options"):
-        made.check_options()
-    return made
+    return _plugins().make(name, options)
 
 
 def names() -> list[str]:
@@ -65,10 +44,7 @@ def names() -> list[str]:
 
 def name_of(instance: object) -> str | None:
     """The name under which `learner` makes exactly this object's class, if there is one."""
-    for name, offers in _plugins().by_name.items():
-        if _plugins().holds_name(offers[0]) and offers[0].is_class(type(instance)):
-            return name
-    return None
+    return _plugins().name_of(instance)
 
 
 def runs_user_code(name: str) -> bool:
@@ -84,14 +60,8 @@ def is_recipe(name: str) -> bool:
     return False
 
 
-def required_modules() -> list[str]:
-    """The top-level modules that the built-in learners name in `requires`. None is imported."""
-    modules: set[str] = set()
-    for first, *_ in _plugins().by_name.values():
-        if first.origin == hooks.PROJECT:
-            with suppress(InputError):  # a learner that does not load takes part in no fit
-                modules.update(module.partition(".")[0] for module in requirements(first.load()))
-    return sorted(modules)
+def required_modules() -> set[str]:
+    return _plugins().required_modules()
 
 
 def catalogue(*, recipes: bool = False) -> list[Listing]:
@@ -99,63 +69,10 @@ def catalogue(*, recipes: bool = False) -> list[Listing]:
 
     `recipes` such as `auto` are chosen like learners, but fit nothing themselves.
     """
-    plugins = _plugins()
-    rows = [_listing(one) for offers in plugins.by_name.values() for one in offers]
-    rows = [row for row in rows if recipes or not (row.available and is_recipe(row.name))]
-    return rows + [Listing("?", origin, {}, False, why) for origin, why in plugins.broken]
-
-
-def _listing(offer: Offer) -> Listing:
-    if not _plugins().holds_name(offer):
-        return Listing(offer.name, offer.origin, {}, False, _plugins().clash(offer.name))
-    try:
-        factory = offer.load()
-    except InputError as error:
-        return Listing(offer.name, offer.origin, {}, False, str(error))
-    options = {
-        name: None if option.default is option.empty else option.default
-        for name, option in _options(factory)[0].items()
-    }
-    reason = _why_unavailable(offer)
-    return Listing(offer.name, offer.origin, options, not reason, reason)
+    rows = _plugins().catalogue()
+    return [row for row in rows if recipes or not (row.available and is_recipe(row.name))]
 
 
 @cache
 def _plugins() -> Offers:
     return find_offers("learner")
-
-
-def _why_unavailable(offer: Offer) -> str:
-    """Why a learner's libraries cannot be used: one is absent, or the class finds it broken."""
-    if reason := offer.missing_library():
-        return reason
-    factory = offer.load()
-    try:
-        if hasattr(factory, "check_libraries"):
-            factory.check_libraries()
-    except Exception as failure:  # one plugin's fault must not stop the listing of the others
-        return f"learner {offer.name!r}: {failure}"
-    return ""
-
-
-def _options(factory: Callable[..., object]) -> tuple[dict[str, inspect.Parameter], bool]:
-    """The named options, and whether the learner takes others too."""
-    try:
-        parameters = list(inspect.signature(factory).parameters.values())
-    except ValueError:  # compiled classes may have no signature
-        return {}, True
-    named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-    return named, any(p.kind is p.VAR_KEYWORD for p in parameters)
-
-
-def _check_option_names(
-    name: str, factory: Callable[..., object], options: Mapping[str, Any]
-) -> None:
-    known, takes_others = _options(factory)
-    for option in options:
-        if option not in known and not takes_others:
-            advice = did_you_mean(option, known) if known else "It takes no options."
-            raise InputError(f"learner {name!r} has no option {option!r}. {advice}", option=option)
-    for option, parameter in known.items():
-        if parameter.default is parameter.empty and option not in options:
-            raise InputError(f"learner {name!r} needs the option {option!r}.", option=option)

@@ -55,7 +55,7 @@ class Standardised:
         self.matrix = fold.matrix(view)
         self.preparation = fold.preparation(view)
         self.centring = fold.centring(view)
-        self.clip = fold.samples.clip and fold.samples.encoders[view].can_clip
+        self.clip = fold.samples.clip and fold.samples.codebooks[view].can_clip
         self.rows = np.r_[fold.train, fold.test]
         scale = self.preparation.scale
         self.size = len(scale)

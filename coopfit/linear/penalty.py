@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.api.types import is_list_like
 
-from coopfit.data.encoding import Encoder
+from coopfit.data.codebook import Codebook
 from coopfit.errors import InputError, did_you_mean, listed
 
 #: A number, a list with an entry per column, or a dict by column name.
@@ -36,7 +36,7 @@ class Grouping:
 
     @classmethod
     def of(
-        cls, view: Encoder, groups: ColumnGroups | None, ridge: float | None, reweight: bool
+        cls, view: Codebook, groups: ColumnGroups | None, ridge: float | None, reweight: bool
     ) -> "Grouping":
         """`groups` is None for the whole view. Otherwise a column in no group is one by itself."""
         if groups is None:
@@ -54,7 +54,7 @@ class Grouping:
             if columns:
                 column_groups.append(columns)
         unknown = _distinct(unknown)
-        if unknown and not column_groups:
+        if unknown and not column_groups and not view.of_fold:
             raise InputError(
                 f"view {view.name!r}: `groups` names none of its columns, but {listed(unknown)}. "
                 f"{did_you_mean(unknown[0], features_of)}"
@@ -76,7 +76,7 @@ def _distinct(names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _named_groups(view: Encoder, groups: ColumnGroups) -> list[list[str]]:
+def _named_groups(view: Codebook, groups: ColumnGroups) -> list[list[str]]:
     """Each group's columns, from lists of columns or from a label for each column."""
     if isinstance(groups, Mapping | pd.Series):
         keys = list(groups.keys())
@@ -127,7 +127,7 @@ class Penalty:
     @classmethod
     def of(
         cls,
-        view: Encoder,
+        view: Codebook,
         alpha: ArrayLike | None,
         l1_ratio: float,
         factor: ByColumn,
@@ -208,7 +208,7 @@ def strengths(values: ArrayLike, what: str, option: str | None = None) -> np.nda
     return array
 
 
-def _per_feature(view: Encoder, option: str, value: ByColumn | None, default: float) -> np.ndarray:
+def _per_feature(view: Codebook, option: str, value: ByColumn | None, default: float) -> np.ndarray:
     """An option's value for each feature. All levels of a text column take that column's."""
     where = f"view {view.name!r}: {option}"
     if value is None:
@@ -216,7 +216,7 @@ def _per_feature(view: Encoder, option: str, value: ByColumn | None, default: fl
     by_name = _by_name(view, value)
     if by_name is not None:
         unknown = sorted(by_name.keys() - {*view.sources, *view.features})
-        if unknown:
+        if unknown and not view.of_fold:
             hint = did_you_mean(unknown[0], view.features)
             raise InputError(f"{where} names {unknown[0]!r}, which is not a column. {hint}")
         names = zip(view.features, view.sources, strict=True)
@@ -230,7 +230,7 @@ def _per_feature(view: Encoder, option: str, value: ByColumn | None, default: fl
         ) from None
 
 
-def _by_name(view: Encoder, value: ByColumn) -> dict[str, float] | None:
+def _by_name(view: Codebook, value: ByColumn) -> dict[str, float] | None:
     """An option by column name; None for a number, or a list that is to be read by feature."""
     if isinstance(value, Mapping | pd.Series):
         return {str(column): entry for column, entry in value.items()}

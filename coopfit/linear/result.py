@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from coopfit.data.encoding import Encoder
+from coopfit.data.codebook import Codebook
 from coopfit.data.preparation import Preparation
 from coopfit.data.training_set import Fold
 from coopfit.linear.problem import Coefficients
@@ -60,8 +60,8 @@ class LinearPath:
 
 def fitted_path(fold: Fold, alphas: np.ndarray, solutions: Coefficients) -> LinearPath:
     """The solver's solutions, with the views in the user's order and intercepts for raw columns."""
-    names = [view for view in fold.samples.encoders if view in solutions.coef]
-    views = [(fold.samples.encoders[view], fold.preparation(view)) for view in names]
+    names = [view for view in fold.samples.codebooks if view in solutions.coef]
+    views = [(fold.codebook(view), fold.preparation(view)) for view in names]
     coef = sparse.hstack([solutions.coef[view] for view in names], format="csr")
     means = np.concatenate([preparation.mean for _, preparation in views])
     intercept = solutions.intercept - (coef @ means).reshape(len(alphas), -1)
@@ -73,15 +73,15 @@ def fitted_path(fold: Fold, alphas: np.ndarray, solutions: Coefficients) -> Line
 
 
 def path_over(
-    views: list[tuple[Encoder, Preparation]],
+    views: list[tuple[Codebook, Preparation]],
     alphas: np.ndarray,
     intercept: np.ndarray,
     coef: sparse.csr_array,
 ) -> LinearPath:
     """From raw coefficients as a sparse (alphas * outputs, features)."""
-    names = np.array([encoder.name for encoder, _ in views], dtype=object)
-    view_of_feature = np.repeat(names, [encoder.n_features for encoder, _ in views])
-    features = [name for encoder, _ in views for name in encoder.features]
+    names = np.array([codebook.name for codebook, _ in views], dtype=object)
+    view_of_feature = np.repeat(names, [codebook.n_features for codebook, _ in views])
+    features = [name for codebook, _ in views for name in codebook.features]
     scales = np.concatenate([preparation.scale for _, preparation in views])
     return LinearPath(alphas, intercept, view_of_feature, features, scales, coef)
 

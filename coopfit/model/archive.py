@@ -5,6 +5,7 @@ import math
 import pickle
 import zipfile
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from coopfit.data.encoders import registry as encoders
+from coopfit.data.encoders.step import is_frozen
 from coopfit.errors import InputError
 from coopfit.io import limits
 from coopfit.learners import registry
@@ -29,10 +32,18 @@ _PLAIN_LINEAR = "elastic_net"
 # Parsed JSON takes many times its size, so the document has tighter limits than the arrays.
 _TRUSTED_DOCUMENT = 16 * 2**20
 _DOCUMENT_EXPANSION = 100
+_PLUGIN_MEND = "Make it picklable, or register it as a plugin with get_state and set_state."
 
 
 class Unstorable(TypeError):
     """A value that has no form in JSON and arrays."""
+
+
+@dataclass(frozen=True)
+class Packed:
+    """JSON that a `Packer` has made already, within a value that is yet to be packed."""
+
+    json: Any
 
 
 class Packer:
@@ -47,6 +58,8 @@ class Packer:
         return name
 
     def pack(self, value: object) -> Any:
+        if isinstance(value, Packed):
+            return value.json
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
@@ -79,6 +92,8 @@ class Packer:
             return {"$sparse": self.pack([rows.data, rows.indices, rows.indptr, rows.shape])}
         if isinstance(value, Recipe) or (hasattr(value, "fit") and hasattr(value, "predict")):
             return self.learner(value, fitted=False)
+        if hasattr(value, "transform") and encoders.offers().name_of(value):
+            return self.encoder(value, fitted=False)
         if isinstance(value, CustomFamily):
             return {"$family": self._pickled(value, "family", "Make it picklable.")}
         raise Unstorable(type(value).__name__)
@@ -86,23 +101,33 @@ class Packer:
     def learner(self, learner: object, *, fitted: bool) -> Any:
         """By registered name, options and state if it has them; otherwise as a pickle."""
         name = _PLAIN_LINEAR if type(learner) is LinearLearner else registry.name_of(learner)
-        given = options_of(learner) if name and isinstance(learner, Storable | Recipe) else None
-        if given is not None:
-            try:
-                state = (
-                    self.pack(learner.get_state())
-                    if fitted and isinstance(learner, Storable)
-                    else None
-                )
-                options = self.pack(given)
-                return {"$learner": {"name": name, "options": options, "state": state}}
-            except Unstorable:
-                pass
-        mend = "Make it picklable, or register it as a plugin with get_state and set_state."
-        return {"$pickle": self._pickled(learner, "learner", mend)}
+        if isinstance(learner, Storable | Recipe) and (
+            record := self._named(learner, name, fitted)
+        ):
+            return {"$learner": record}
+        return {"$pickle": self._pickled(learner, "learner", _PLUGIN_MEND)}
+
+    def encoder(self, encoder: Any, *, fitted: bool) -> Any:
+        """As a learner is. A frozen encoder needs no state."""
+        name = encoders.offers().name_of(encoder)
+        storable = isinstance(encoder, Storable) or is_frozen(encoder)
+        if storable and (record := self._named(encoder, name, fitted)):
+            return {"$encoder": record}
+        return {"$pickled_encoder": self._pickled(encoder, "encoder", _PLUGIN_MEND)}
+
+    def _named(self, made: object, name: str | None, fitted: bool) -> dict[str, Any] | None:
+        """What a plugin needs to make the object again, or None if that cannot be written."""
+        given = options_of(made) if name else None
+        if given is None:
+            return None
+        try:
+            state = self.pack(made.get_state()) if fitted and isinstance(made, Storable) else None
+            return {"name": name, "options": self.pack(given), "state": state}
+        except Unstorable:
+            return None
 
     def _pickled(self, value: object, what: str, mend: str) -> list[str]:
-        kind = type(value).__name__
+        kind = getattr(value, "__name__", type(value).__name__)
         try:
             return [kind, self._member(cloudpickle.dumps(value), "pickle")]
         except (pickle.PicklingError, TypeError) as error:
@@ -171,6 +196,8 @@ class Unpacker:
             "$frame": pd.DataFrame,
             "$sparse": _sparse,
             "$learner": self._learner,
+            "$encoder": self._encoder,
+            "$pickled_encoder": partial(self._unpickled, "encoder"),
             "$pickle": partial(self._unpickled, "learner"),
             "$family": partial(self._unpickled, "family"),
         }
@@ -204,6 +231,14 @@ class Unpacker:
         if record["state"] is not None:
             learner.set_state(record["state"])
         return learner
+
+    def _encoder(self, record: dict[str, Any]) -> Any:
+        if getattr(encoders.offers().named(record["name"]).load(), "runs_user_code", False):
+            self._require_trust(f"a {record['name']} encoder, which imports a module by name")
+        encoder = encoders.encoder(record["name"], **record["options"])
+        if record["state"] is not None:
+            encoder.set_state(record["state"])
+        return encoder
 
     def _unpickled(self, what: str, record: list[str]) -> Any:
         kind, name = record

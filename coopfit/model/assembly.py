@@ -28,7 +28,7 @@ def assembled(given: Samples, whole: Fold, null_intercept: np.ndarray, choice: C
     """The weighted sum of the chosen fits. `given` is what `whole` was encoded from."""
     samples = whole.samples
     family = family_of(samples.outcome)
-    views = sorted(samples.encoders)
+    views = sorted(samples.codebooks)
     f = np.zeros((len(views) + 1, len(null_intercept), len(whole.train)))
     intercept = null_intercept.copy()
     terms: list[Term] = []
@@ -36,7 +36,7 @@ def assembled(given: Samples, whole: Fold, null_intercept: np.ndarray, choice: C
         f[[*map(views.index, fit.candidate.views), JOINT_SLOT]] += weight * fit.f
         intercept += weight * (fit.intercept - null_intercept)
         terms += [term.times(weight) for term in fit.terms]
-    preparations = {view: whole.preparation(view) for view in samples.encoders}
+    preparations = {view: whole.preparation(view) for view in samples.codebooks}
     if family.loss.shift_invariant:  # the classes' raw intercepts sum to 0, as in glmnet
         linear = [term for term in terms if isinstance(term, LinearTerm) and term.slot]
         centres = sum(np.mean(term.coef @ preparations[term.view].mean) for term in linear)
@@ -48,7 +48,7 @@ def assembled(given: Samples, whole: Fold, null_intercept: np.ndarray, choice: C
         family=family.name,
         family_parameter=samples.outcome.parameter,
         classes=np.asarray(samples.outcome.labels) if family.has_classes else None,
-        encoders=samples.encoders,
+        codebooks=samples.codebooks,
         preparations=preparations,
         intercept=intercept,
         terms=_merged(terms),

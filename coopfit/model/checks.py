@@ -8,9 +8,11 @@ import pandas as pd
 from scipy import sparse
 
 from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, stacked
-from coopfit.data.encoding import Encoder, Matrix
+from coopfit.data.codebook import Codebook, Matrix
+from coopfit.data.encoders.encoding import Encoding
 from coopfit.data.one_table import TableLayout
 from coopfit.data.preparation import Preparation
+from coopfit.data.raw.store import CLASS_NAMES
 from coopfit.errors import InputError
 from coopfit.io import limits
 from coopfit.io.source import ViewOptions
@@ -37,17 +39,17 @@ def require(holds: object, what: str) -> None:
 
 def check_model(model: FittedModel, kind: str) -> None:
     outputs = _outputs(kind, model)
-    views = len(model.encoders)
-    for view, encoder in model.encoders.items():
-        _check_encoder(encoder, model.preparations[view])
+    views = len(model.codebooks)
+    for view, codebook in model.codebooks.items():
+        _check_codebook(codebook, model.preparations[view])
     require(_is_finite(model.intercept, outputs, 1), "the intercept")
     covariance = model.covariance
     sound = _is_finite(covariance, views, views) and min(np.diag(covariance)) >= 0
     require(sound and np.allclose(covariance, covariance.T), "the covariance of the contributions")
     for term in model.terms:
-        require(term.slot is None or term.slot in model.encoders, "the view of a term")
+        require(term.slot is None or term.slot in model.codebooks, "the view of a term")
         if isinstance(term, LinearTerm):
-            width = model.encoders[term.view].n_features
+            width = model.codebooks[term.view].n_features
             sound = _is_finite(term.coef, outputs, width) and term.slot in (None, term.view)
             require(sound, f"the coefficients of view {term.view!r}")
         else:
@@ -69,7 +71,7 @@ def check_path(path: dict[str, Any], model: FittedModel) -> None:
     outputs = len(model.intercept)
     steps = len(alphas)
     require(_are_names(views) and isinstance(alphas, np.ndarray) and alphas.ndim == 1, "the path")
-    width = sum(model.encoders[view].n_features for view in views)
+    width = sum(model.codebooks[view].n_features for view in views)
     require(sparse.issparse(coef) and coef.shape == (steps * outputs, width), "the path")
     shape = (steps,) if outputs == 1 else (steps, outputs)
     require(_is_finite(path["intercept"], *shape) and np.isfinite(coef.data).all(), "the path")
@@ -109,19 +111,21 @@ def _outputs(kind: str, model: FittedModel) -> int:
     return len(classes) if link_for_each else 1
 
 
-def _check_encoder(encoder: Encoder, learned: Preparation) -> None:
-    where = f"view {encoder.name!r}"
-    shape = encoder.shape
-    columns = encoder.columns
-    require(isinstance(encoder.name, str), f"the name of {where}")
+def _check_codebook(codebook: Codebook, learned: Preparation) -> None:
+    where = f"view {codebook.name!r}"
+    shape = codebook.shape
+    columns = codebook.columns
+    require(isinstance(codebook.name, str), f"the name of {where}")
     sound = isinstance(shape, tuple) and all(type(size) is int and size > 0 for size in shape)
     require(sound and shape and math.prod(shape) <= len(learned.mean), f"the shape of {where}")
     sound = columns is None or (_are_names(columns) and shape == (len(columns),))
     require(sound, f"the columns of {where}")
-    sound = encoder.levels.keys() <= {*(columns or ())}
-    require(sound and all(map(_are_names, encoder.levels.values())), f"the levels of {where}")
-    require(math.isfinite(encoder.options.pseudocount), f"the pseudocount of {where}")
-    width = encoder.n_features
+    sound = codebook.levels.keys() <= {*(columns or ())}
+    require(sound and all(map(_are_names, codebook.levels.values())), f"the levels of {where}")
+    require(math.isfinite(codebook.options.pseudocount), f"the pseudocount of {where}")
+    if codebook.encoding is not None:
+        _check_encoding(codebook.encoding, codebook)
+    width = codebook.n_features
     for name in ("fill", "mean", "scale", "low", "high"):
         require(_is_finite(getattr(learned, name), width), f"`{name}` of {where}")
     require(learned.keep.dtype == bool and learned.keep.shape == (width,), f"`keep` of {where}")
@@ -130,7 +134,19 @@ def _check_encoder(encoder: Encoder, learned: Preparation) -> None:
         sound = knots.dtype.kind == "f" and knots.ndim == 2 and len(knots) == width
         sound = sound and np.array_equal(np.sort(knots), knots, equal_nan=True)
         require(sound and not np.isinf(knots).any(), f"the ranks of {where}")
-    require((knots is None) != (encoder.options.transform == "rank"), f"the ranks of {where}")
+    require((knots is None) != (codebook.options.transform == "rank"), f"the ranks of {where}")
+
+
+def _check_encoding(encoding: Encoding, codebook: Codebook) -> None:
+    what = f"the encoders of view {codebook.name!r}"
+    form = encoding.form
+    require(form.kind in CLASS_NAMES and _are_names(list(form.channels)), what)
+    for output in encoding.outputs:
+        weights = output.step.weights
+        require(weights is None or isinstance(weights["digest"], str), what)
+        require(all(type(size) is int and size > 0 for size in output.shape), what)
+        require(output.names is None or output.shape == (len(output.names),), what)
+    require(encoding.shape == codebook.shape and encoding.columns == codebook.columns, what)
 
 
 def _check_learners(term: LearnerTerm, model: FittedModel, outputs: int) -> None:
@@ -140,12 +156,12 @@ def _check_learners(term: LearnerTerm, model: FittedModel, outputs: int) -> None
     require(term.columns and (term.slot is None or [*term.columns] == [term.slot]), what)
     average = {}
     for view, columns in term.columns.items():
-        encoder = model.encoders[view]
+        codebook = model.codebooks[view]
         learned = model.preparations[view]
-        sound = _are_places(columns, encoder.n_features) and len(np.unique(columns)) == len(columns)
-        require(sound, f"the columns of {what}")
+        sound = _are_places(columns, codebook.n_features)
+        require(sound and len(np.unique(columns)) == len(columns), f"the columns of {what}")
         row = Matrix(learned.mean[None].copy(), np.ones(1, bool), has_nan=False)
-        average[view] = Prepared(encoder, row, learned, clip=False)
+        average[view] = Prepared(codebook, row, learned, clip=False)
     # A trial on the average sample shows that a state suits its view, whoever wrote the learner.
     if all(isinstance(learner, Storable) for learner in term.learners):
         X = term.learner_input(average, np.arange(1))
@@ -159,7 +175,7 @@ def _check_learners(term: LearnerTerm, model: FittedModel, outputs: int) -> None
 def _check_layout(layout: TableLayout, model: FittedModel) -> None:
     what = "the views' places in the table"
     require(type(layout.width) is int and layout.width <= limits.CELLS, what)
-    require(layout.places.keys() == model.encoders.keys(), what)
+    require(layout.places.keys() == model.codebooks.keys(), what)
     for places in layout.places.values():
         require(_are_places(places, layout.width) and len(places), what)
 
@@ -189,7 +205,7 @@ def _check_out_of_fold(errors: OutOfFold, model: FittedModel) -> None:
     what = "the out-of-fold predictions"
     n = len(errors.y)
     outputs = len(model.intercept)
-    views = len(model.encoders)
+    views = len(model.codebooks)
     require(_is_finite(errors.f, views + 1, outputs, n), what)
     require(_is_finite(errors.known, outputs, n), what)
     require(errors.present.dtype == bool and errors.present.shape == (views, n), what)

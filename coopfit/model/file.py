@@ -15,15 +15,18 @@ import numpy as np
 
 from coopfit import __version__
 from coopfit.backfit.terms import LearnerInput, LearnerTerm, LinearTerm, Term
-from coopfit.data.encoding import Encoder
+from coopfit.data.codebook import Codebook
+from coopfit.data.encoders.encoding import EncoderOutput, Encoding
+from coopfit.data.encoders.step import Step
 from coopfit.data.one_table import TableLayout
 from coopfit.data.preparation import Preparation, Preprocessing
+from coopfit.data.raw.store import RawForm
 from coopfit.errors import InputError
 from coopfit.io.atomic import replacing
 from coopfit.learners.protocols import Learner
 from coopfit.linear.result import LinearPath, path_over, sparse_coef
 from coopfit.model import checks
-from coopfit.model.archive import Packer, Unpacker, Unstorable
+from coopfit.model.archive import Packed, Packer, Unpacker, Unstorable
 from coopfit.model.fitted import BaselineHazards, FittedModel
 from coopfit.model.out_of_fold import OutOfFold
 from coopfit.model.summary import Summary, Trained
@@ -77,7 +80,7 @@ def write(saved: Saved, path: str | PathLike[str]) -> None:
     learners = _Learners(packer)
     content = {
         "attributes": _attributes(saved),
-        "views": [_view_record(model, view) for view in model.encoders],
+        "views": [_view_record(model, view, packer) for view in model.codebooks],
         "intercept": model.intercept,
         "moments": model.covariance,
         "terms": [_term_record(term, learners) for term in model.terms],
@@ -186,15 +189,37 @@ def _out_of_fold_record(model: FittedModel) -> dict[str, np.ndarray] | None:
         return None
 
 
-def _view_record(model: FittedModel, view: str) -> dict[str, Any]:
-    encoder = model.encoders[view]
-    return {
+def _view_record(model: FittedModel, view: str, packer: Packer) -> dict[str, Any]:
+    codebook = model.codebooks[view]
+    record = {
         "name": view,
-        "shape": encoder.shape,
-        "columns": encoder.columns,
-        "levels": encoder.levels,
-        "preprocess": vars(encoder.options),
+        "shape": codebook.shape,
+        "columns": codebook.columns,
+        "levels": codebook.levels,
+        "preprocess": vars(codebook.options),
         "learned": {k: v for k, v in vars(model.preparations[view]).items() if v is not None},
+    }
+    if codebook.encoding is not None:
+        record["encoding"] = _encoding_record(codebook.encoding, packer)
+    return record
+
+
+def _encoding_record(encoding: Encoding, packer: Packer) -> dict[str, Any]:
+    encoders = [
+        {
+            "encoder": Packed(packer.encoder(output.step.encoder, fitted=True)),
+            "weights": output.step.weights,
+            "shape": output.shape,
+            "names": output.names,
+        }
+        for output in encoding.outputs
+    ]
+    form = encoding.form
+    return {
+        "kind": form.kind,
+        "channels": form.channels,
+        "in_days": form.in_days,
+        "encoders": encoders,
     }
 
 
@@ -258,7 +283,7 @@ def _restored_model(document: dict[str, Any]) -> FittedModel:
         family=family.name,
         family_parameter=attributes.get("_family_parameter"),
         classes=attributes["classes_"] if family.has_classes else None,
-        encoders={name: _restored_encoder(view) for name, view in views.items()},
+        codebooks={name: _restored_codebook(view) for name, view in views.items()},
         preparations={name: Preparation(**view["learned"]) for name, view in views.items()},
         intercept=document["intercept"],
         terms=[_restored_term(record, document) for record in document["terms"]],
@@ -270,9 +295,19 @@ def _restored_model(document: dict[str, Any]) -> FittedModel:
     )
 
 
-def _restored_encoder(view: dict[str, Any]) -> Encoder:
+def _restored_codebook(view: dict[str, Any]) -> Codebook:
     options = Preprocessing.of(view["name"], view["preprocess"])
-    return Encoder(view["name"], view["shape"], view["columns"], options, view["levels"])
+    encoding = _restored_encoding(view["name"], view["encoding"]) if "encoding" in view else None
+    return Codebook(view["name"], view["shape"], view["columns"], options, view["levels"], encoding)
+
+
+def _restored_encoding(view: str, record: dict[str, Any]) -> Encoding:
+    form = RawForm(record["kind"], record["channels"], record["in_days"])
+    outputs = []
+    for entry in record["encoders"]:
+        step = Step.of(entry["encoder"], form.kind, entry["weights"])
+        outputs.append(EncoderOutput(step, entry["shape"], entry["names"]))
+    return Encoding(view, form, outputs)
 
 
 def _restored_term(record: dict[str, Any], document: dict[str, Any]) -> Term:
@@ -294,5 +329,5 @@ def _learner_at(place: object, document: dict[str, Any]) -> Any:
 
 def _restored_path(record: dict[str, Any], model: FittedModel) -> LinearPath:
     checks.check_path(record, model)
-    views = [(model.encoders[view], model.preparations[view]) for view in record["views"]]
+    views = [(model.codebooks[view], model.preparations[view]) for view in record["views"]]
     return path_over(views, record["alphas"], record["intercept"], record["coef"])

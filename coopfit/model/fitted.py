@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, Term
-from coopfit.data.encoding import Encoder
+from coopfit.data.codebook import Codebook
 from coopfit.data.forms import Filling, Values
 from coopfit.data.gather import by_class, for_views
-from coopfit.data.novelty import warn_of_shift, warn_of_wild
+from coopfit.data.novelty import named_if_measured, warn_of_shift, warn_of_wild
 from coopfit.data.one_table import TableLayout
 from coopfit.data.outcome import offsets
 from coopfit.data.preparation import Preparation
@@ -67,7 +67,7 @@ class FittedModel:
     family: str
     family_parameter: float | CustomFamily | None
     classes: np.ndarray | None
-    encoders: dict[str, Encoder]
+    codebooks: dict[str, Codebook]
     preparations: dict[str, Preparation]
     intercept: np.ndarray
     terms: list[Term]
@@ -79,7 +79,7 @@ class FittedModel:
 
     @property
     def views(self) -> list[str]:
-        return sorted(self.encoders)
+        return sorted(self.codebooks)
 
     @property
     def has_joint(self) -> bool:
@@ -104,18 +104,18 @@ class FittedModel:
         return np.unique(np.concatenate([[], *columns])).astype(int)
 
     def used_columns(self, view: str) -> set[str]:
-        encoder = self.encoders[view]
+        codebook = self.codebooks[view]
         used = self.used(view)
-        if len(used) and encoder.options.transform == "clr":
-            return set(encoder.sources)
-        return {encoder.sources[feature] for feature in used}
+        if len(used) and codebook.options.transform == "clr":
+            return set(codebook.sources)
+        return {codebook.sources[feature] for feature in used}
 
     def coefficients(self) -> dict[str, np.ndarray]:
         """(outputs, features) for each view whose contribution is linear."""
         flexible = {term.slot for term in self.terms if isinstance(term, LearnerTerm)}
         coef = {
-            view: np.zeros((len(self.intercept), encoder.n_features))
-            for view, encoder in self.encoders.items()
+            view: np.zeros((len(self.intercept), codebook.n_features))
+            for view, codebook in self.codebooks.items()
             if view not in flexible
         }
         for term in self.terms:
@@ -133,7 +133,8 @@ class FittedModel:
         data = self._prepared(X, rules)
         for view in self.views:
             if len(used := self.used(view)):
-                warn_of_shift(self.encoders[view], self.preparations[view], data[view].matrix, used)
+                codebook, matrix, learned, _ = data[view]
+                warn_of_shift(codebook, learned, matrix, used)
         return Prediction(self._contributions(data).sum(axis=0) + known, self._present(data))
 
     def contributions(self, X: Views, rules: NewDataRules) -> np.ndarray:
@@ -160,26 +161,26 @@ class FittedModel:
 
     def _prepared(self, X: Views, rules: NewDataRules) -> dict[str, Prepared]:
         given = stored(X)
-        lacking = [view for view in self.encoders if view not in given]
-        if lacking and (unknown := [view for view in given if view not in self.encoders]):
+        lacking = [view for view in self.codebooks if view not in given]
+        if lacking and (unknown := [view for view in given if view not in self.codebooks]):
             raise InputError(
                 f"X has the view {listed(unknown)}, which the model does not know, and lacks "
                 f"{listed(lacking)}. Name the views as in training."
             )
         data = {}
         wild = []
-        for view, encoder in self.encoders.items():
-            matrix = encoder.nothing(len(X))
+        for view, codebook in self.codebooks.items():
+            matrix = codebook.nothing(len(X))
             if view in given and len(X):
                 filling = rules.absent_columns[view]
-                matrix = encoder.encode(given[view], filling, self.used_columns(view))
+                matrix = codebook.encode(given[view], filling, self.used_columns(view))
             learned = self.preparations[view]
             if learned.knots is not None:
-                matrix = normal_scores(encoder, matrix, learned.knots)
-            clip = rules.clip and encoder.can_clip
-            data[view] = Prepared(encoder, matrix, learned, clip)
+                matrix = normal_scores(codebook, matrix, learned.knots)
+            clip = rules.clip and codebook.can_clip
+            data[view] = Prepared(codebook, matrix, learned, clip)
             if clip:
                 columns = learned.wild(matrix.values, matrix.present, self.used(view))
-                wild += [f"{view}: {encoder.features[column]}" for column in columns]
+                wild += named_if_measured(codebook, columns)
         warn_of_wild(wild)
         return data

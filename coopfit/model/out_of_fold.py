@@ -42,7 +42,7 @@ class OutOfFold:
         return cls(
             f=np.concatenate([f for f, _ in by_fold], axis=-1),
             known=intercept + samples.offset[:, rows],
-            present=folds[0].present(sorted(samples.encoders), rows),
+            present=folds[0].present(sorted(samples.codebooks), rows),
             y=samples.outcome.values[rows],
             weight=weight[rows],
             subject=rows if samples.groups is None else samples.groups[rows],
@@ -62,7 +62,7 @@ def _on_fold(validated: CrossValidated, number: int) -> tuple[np.ndarray, np.nda
     scorer = validated.scorers[number]
     fold = scorer.fold
     null_intercept = scorer.null.intercept
-    views = sorted(fold.samples.encoders)
+    views = sorted(fold.samples.codebooks)
     f = np.zeros((len(views) + 1, len(null_intercept), len(fold.test)))
     intercept = null_intercept + np.zeros(len(fold.test))
     for curve, weight in validated.members.items():

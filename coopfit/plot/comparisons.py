@@ -1,5 +1,6 @@
 """Plots of a comparison's tables."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -153,7 +154,9 @@ def features(
     linear = table["measure"].iloc[0] == "coefficient"
     signed = linear and "standardised" in table
     values = table["standardised" if signed else "importance"]
-    ax.barh(range(len(table)), values, 0.7, color=[WARM if v < 0 else ACCENT for v in values])
+    # A whole embedding has a size and no sign.
+    colours = np.select([values.isna(), values < 0], [MUTED, WARM], ACCENT)
+    ax.barh(range(len(table)), values.fillna(table["importance"]), 0.7, color=colours)
     ax.axvline(0, color="black", lw=0.6)
     names = table["feature"]
     if several_classes and signed:

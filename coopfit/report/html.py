@@ -20,6 +20,7 @@ from coopfit.comparison.result import Comparison
 from coopfit.comparison.tasks.cache import versions
 from coopfit.comparison.verdict import figure, metric_label
 from coopfit.plot import comparisons, fits, predictions
+from coopfit.report import images
 from coopfit.report.results import Results
 
 # Text stays text, so that the browser's fonts show any script; the salt fixes the SVG's ids.
@@ -53,6 +54,7 @@ def render(results: Results) -> str:
     return environment.from_string(template).render(
         results=results,
         pictures=pictures,
+        images=images.extremes(results) if results.show_images else {},
         config=yaml.safe_dump(results.config, sort_keys=False, allow_unicode=True),
         versions=versions(),
     )

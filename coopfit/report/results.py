@@ -1,6 +1,6 @@
 """The results of a run, and the tables and JSON that are written from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ class Results:
         warnings: message and source, those of the data and of the final model first.
         stable: the table of `stable_features`, without the features that no half picked.
         sign: -1 where the `positive` class is the one that the model codes as 0.
+        encoders: by view, each `encoder` of the final model, and its pretrained `weights` if any.
+        show_images: the views whose images the report is to show.
     """
 
     name: str
@@ -49,6 +51,9 @@ class Results:
     stable: StableList | None = None
     sign: int = 1
     calibration_time: float | None = None
+    encoders: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    show_images: list[str] = field(default_factory=list)
+    X_test: Views | None = None
 
     @property
     def kind(self) -> str:
@@ -160,6 +165,7 @@ class Results:
             "test": test,
             "stable_features": self._stable_json(),
             "views": self.overlap.to_dict("index"),
+            "encoders": self.encoders,
             "warnings": self.warnings,
             "config": self.config,
             "versions": versions(),

@@ -58,10 +58,11 @@ class DirectSolver:
         self.progress = progress
         self._columns: dict[FoldScorer, FoldColumns] = {}
 
-    def penalties(self, candidate: Candidate) -> dict[str, Penalty]:
-        encoders = self.whole.fold.samples.encoders
+    def penalties(self, candidate: Candidate, fold: Fold | None = None) -> dict[str, Penalty]:
+        """On the features of a fold, or else on those of all samples."""
+        fold = fold or self.whole.fold
         learners = candidate.linear_learners
-        return {view: penalty_of(learners[view], encoders[view]) for view in learners}
+        return {view: penalty_of(learners[view], fold.codebook(view)) for view in learners}
 
     def problem(
         self,
@@ -72,7 +73,9 @@ class DirectSolver:
         """The problem on a scorer's fold or else on all samples, by default with its penalties."""
         columns = self._columns[scorer] if scorer else self.whole
         null = scorer.null if scorer else self.null
-        penalties = _with_view_weights(penalties or self.penalties(candidate), columns, null)
+        if penalties is None or columns.fold.samples.refits:  # the fold's features are its own
+            penalties = self.penalties(candidate, columns.fold)
+        penalties = _with_view_weights(penalties, columns, null)
         return linear_problem(columns, null, penalties, candidate.rho, self.settings.agreement)
 
     def grid(self, candidate: Candidate) -> AlphaGrid:

@@ -112,7 +112,7 @@ class FoldBlocks:
         hessian = paired_hessian(FoldColumns(self.fold), views, self.settings.agreement)
         if hessian is None:
             return None
-        ends = np.cumsum([self.fold.samples.encoders[view].n_features for view in views])
+        ends = np.cumsum([self.fold.codebook(view).n_features for view in views])
         places = dict(zip(views, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
         return Pairing(hessian, places, np.zeros((len(self.null.offset), ends[-1] + 1)))
 

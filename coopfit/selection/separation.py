@@ -72,7 +72,7 @@ def _message(problem: Problem, coef: dict[str, np.ndarray]) -> str | None:
         f"{view}: {feature}": size
         for view in coef
         for feature, size in zip(
-            fold.samples.encoders[view].features,
+            fold.codebook(view).features,
             np.abs(coef[view]).max(axis=0) * fold.preparation(view).scale,
             strict=True,
         )

@@ -51,7 +51,7 @@ class Stack:
         self.size = len(curves)
         self.samples = scorers[0].fold.samples
         self._shares = curves[0].shares
-        self._views = sorted(self.samples.encoders)
+        self._views = sorted(self.samples.codebooks)
         self._contributions = [self._by_candidate(curves, k) for k in range(len(scorers))]
         self.infer_for(np.ones(self.size))
         self._null_deviance = float(self._shares @ self._deviances(np.zeros(self.size))) or 1.0

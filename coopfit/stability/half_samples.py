@@ -75,7 +75,10 @@ def stability(options: FitOptions, samples: Samples, control: Control) -> Stabil
         parameter = train(options, samples).model.family_parameter
         assert isinstance(parameter, float)
         encoded = with_parameter(encoded, parameter)
-    learners = selectors(options, encoded.encoders)
+    # A dimension of an embedding is no finding, so only columns with a name are offered.
+    encodings = {view: each.encoding for view, each in encoded.codebooks.items() if each.encoding}
+    encoded = replace(encoded, only={view: each.named for view, each in encodings.items()})
+    learners = selectors(options, encoded.codebooks)
     linear = replace(options, learners=learners, joint=None, solver="direct")
     with one_thread(), progress_bar(options.verbose) as progress:
         search = search_of(linear, encoded, progress)
@@ -97,9 +100,9 @@ def _on_half_samples(search: Search, candidate: Candidate, control: Control) -> 
     for view, frequency in frequencies.items():
         selected = penalised[view] & varies[view] & (frequency >= control.threshold)
         kept[view] = selected | (varies[view] & ~penalised[view])
-        features = search.samples.encoders[view].features
+        features = search.samples.codebooks[view].features
         columns = {"view": view, "feature": features, "frequency": frequency, "selected": selected}
-        tables.append(pd.DataFrame(columns)[penalised[view]])
+        tables.append(pd.DataFrame(columns)[penalised[view] & search.samples.only.get(view, True)])
     order = ["frequency", "view", "feature"]
     table = pd.concat(tables).sort_values(order, ascending=[False, True, True], ignore_index=True)
     bound = control.bound(per_half, n_choosable)
@@ -121,7 +124,7 @@ def _frequencies(
     search.progress.expect(len(halves))
     search.progress.show("half-samples")
     picks = in_threads(on_half, halves, search.settings.n_jobs)
-    ends = np.cumsum([search.samples.encoders[view].n_features for view in candidate.views])
+    ends = np.cumsum([search.samples.codebooks[view].n_features for view in candidate.views])
     frequency = np.bincount(np.concatenate(picks), minlength=ends[-1]) / len(picks)
     return dict(zip(candidate.views, np.split(frequency, ends[:-1]), strict=True))
 
@@ -136,16 +139,17 @@ def _halves(search: Search, pairs: int) -> Splits:
 
 def _first_to_enter(search: Search, half: Fold, candidate: Candidate, count: int) -> np.ndarray:
     """The places, among all features side by side, of at most `count` penalised ones."""
-    penalties = search.direct.penalties(candidate)
+    penalties = search.direct.penalties(candidate, half)
     agreement = search.settings.agreement
     null = NullModel.of(half)
     problem = linear_problem(FoldColumns(half), null, penalties, candidate.rho, agreement)
-    ends = np.cumsum([0, *(len(each.factor) for each in penalties.values())])
+    ends = np.cumsum([0, *(search.samples.codebooks[view].n_features for view in penalties)])
     # An unpenalised view may be solved in other axes, of which there may be fewer.
     places = np.full(problem.starts[-1] + 1, -1)
-    for view, penalty in enumerate(penalties.values()):
-        own = np.flatnonzero(penalty.factor)
-        places[problem.starts[view] + own] = ends[view] + own
+    for slot, (view, penalty) in enumerate(penalties.items()):
+        in_whole = half.places_in_whole(view)
+        own = np.flatnonzero((penalty.factor > 0) & (in_whole >= 0))
+        places[problem.starts[slot] + own] = ends[slot] + in_whole[own]
     path = search.direct.open(problem)
     entered: dict[int, None] = {}  # a set that keeps its order
     for alphas in alpha_grid(problem).alphas[_THINNING::_THINNING]:

@@ -2,7 +2,7 @@
 
 from numbers import Real
 
-from coopfit.data.encoding import Encoder
+from coopfit.data.codebook import Codebook
 from coopfit.data.views import Views, stored
 from coopfit.errors import listed, warn
 from coopfit.learners.linear import LinearLearner, penalty_of
@@ -14,7 +14,8 @@ from coopfit.training.options import FitOptions
 def obstacle(options: FitOptions, X: Views) -> str | None:
     """The reason why there are no features to choose among, if there are none."""
     for name, view in stored(X).items():
-        if options.view_kind(name, view.shape) == "table" and not _is_free(options.learners[name]):
+        is_table = options.view_kind(name, view.shape) == "table" and view.kind != "images"
+        if is_table and not _is_free(options.learners[name]):
             return None
     return "every view is unpenalised, an image or a series"
 
@@ -26,15 +27,15 @@ def _is_free(learner: LearnerOrRecipe) -> bool:
     return any(isinstance(each, Real) and each == 0 for each in strengths)
 
 
-def selectors(options: FitOptions, encoders: dict[str, Encoder]) -> dict[str, LinearLearner]:
+def selectors(options: FitOptions, codebooks: dict[str, Codebook]) -> dict[str, LinearLearner]:
     """Each table's own l1 penalty along a whole path, or its lack of a penalty, or else a lasso."""
     learners = {}
     replaced = []
     for view, own in options.learners.items():
-        if options.view_kind(view, encoders[view].shape) != "table":
+        if options.view_kind(view, codebooks[view].shape) != "table":
             continue
         if isinstance(own, LinearLearner):
-            penalty = penalty_of(own, encoders[view])
+            penalty = penalty_of(own, codebooks[view])
             l1_ratio = own.l1_ratio or 1.0
             learners[view] = LinearLearner(None, l1_ratio, penalty.factor, own.lower, own.upper)
             if penalty.factor.any() and not penalty.screens:

@@ -59,16 +59,16 @@ def _fixed_learners(options: FitOptions, search: Search) -> dict[str, Learner]:
     """The views that have one learner in every kind: a named one, or that of an image or series."""
     fixed = {}
     for view, given in options.learners.items():
-        encoder = search.samples.encoders[view]
+        codebook = search.samples.codebooks[view]
         if not isinstance(given, Recipe):
             fixed[view] = given
-        elif encoder.kind != "table":
-            fixed[view] = given.learner_for(encoder.kind, encoder.shape)
+        elif codebook.kind != "table":
+            fixed[view] = given.learner_for(codebook.kind, codebook.shape)
     return fixed
 
 
 def _table_kinds(tables: dict[str, Recipe], search: Search) -> dict[str, _Kind]:
-    n_features = sum(search.samples.encoders[view].n_features for view in tables)
+    n_features = sum(search.samples.codebooks[view].n_features for view in tables)
     kinds: dict[str, _Kind] = {}
     for view, recipe in tables.items():
         own = recipe.kinds(len(search.whole.labelled), n_features)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from coopfit.backfit.terms import JOINT
-from coopfit.data.encoding import Encoder
+from coopfit.data.codebook import Codebook
 from coopfit.data.training_set import TrainingSet
 from coopfit.errors import InputError, did_you_mean, listed
 from coopfit.learners.protocols import Learner
@@ -28,7 +28,7 @@ _BACKFIT_RHOS = (0, 0.2, 0.5, 1, 3, 9)  # fewer, since each is a fit of its own
 
 def search_of(options: FitOptions, samples: TrainingSet, progress: Progress) -> Search:
     settings = Settings(
-        agreement_of(samples.encoders, options.pair_weights, options.paired, options.rho_paired),
+        agreement_of(samples.codebooks, options.pair_weights, options.paired, options.rho_paired),
         tol=options.tol,
         max_iter=options.max_iter,
         seed=options.seed,
@@ -50,20 +50,25 @@ def search_of(options: FitOptions, samples: TrainingSet, progress: Progress) -> 
 
 
 def agreement_of(
-    encoders: Mapping[str, Encoder],
+    codebooks: Mapping[str, Codebook],
     pair_weights: Mapping[ViewPair, float],
     paired: Mapping[ViewPair, np.ndarray],
     rho_paired: float,
 ) -> AgreementOptions:
     weights = {frozenset(pair): weight for pair, weight in pair_weights.items()}
     places = {
-        (a, b): np.c_[_places(encoders[a], names[:, 0]), _places(encoders[b], names[:, 1])]
+        (a, b): np.c_[_places(codebooks[a], names[:, 0]), _places(codebooks[b], names[:, 1])]
         for (a, b), names in paired.items()
     }
     return AgreementOptions(weights, places, rho_paired)
 
 
-def _places(view: Encoder, names: np.ndarray) -> np.ndarray:
+def _places(view: Codebook, names: np.ndarray) -> np.ndarray:
+    if view.encoding is not None and not all(each.step.frozen for each in view.encoding.outputs):
+        raise InputError(
+            f"`paired`: the columns of view {view.name!r} are learned anew in each fold, so they "
+            "cannot be paired. Give it an encoder that learns nothing, or remove the pairs."
+        )
     known = {name: place for place, name in enumerate(view.features)}
     if unknown := [name for name in names if str(name) not in known]:
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Literal, Self, TypeVar
 
 import numpy as np
 
+from coopfit.data.encoders.step import Step
 from coopfit.data.forms import Filling
 from coopfit.data.preparation import Preprocessing
 from coopfit.data.view_kind import ViewKind, kind_of
@@ -17,6 +18,7 @@ from coopfit.selection.candidates import Callback, ChoiceRule, SolverName
 from coopfit.selection.folds import Folds
 from coopfit.selection.metrics import Scoring
 from coopfit.training.checks import LearnerOrRecipe, ViewPair
+from coopfit.training.encoders import ViewEncoders
 from coopfit.training.responses import Response
 
 Entry = TypeVar("Entry")
@@ -38,6 +40,7 @@ class FitOptions:
             model.
         rhos: None is the automatic grid.
         paired: for a pair of views, the names of their paired columns as (pairs, 2).
+        encoders: for the views of images, text or series.
         only: by view, flags for the only encoded features that its learner is given.
     """
 
@@ -54,6 +57,7 @@ class FitOptions:
     paired: Mapping[ViewPair, np.ndarray]
     rho_paired: float
     preprocess: Mapping[str, Preprocessing]
+    encoders: Mapping[str, ViewEncoders]
     clip: bool
     absent_columns: Mapping[str, Filling]
     tol: float
@@ -69,8 +73,16 @@ class FitOptions:
         """Whether a recipe chooses the learners of any view."""
         return any(isinstance(each, Recipe) for each in self.learners.values())
 
+    @property
+    def encoder_steps(self) -> dict[str, list[Step]]:
+        """The encoders of each view that needs some and takes part."""
+        used = [view for view in self.encoders if view in self.learners]
+        return {view: self.encoders[view].steps(self.learners[view]) for view in used}
+
     def view_kind(self, view: str, shape: tuple[int, ...]) -> ViewKind:
         """The kind of a view as its learner reads it: a row of ordered columns is a series."""
+        if view in self.encoders:  # whatever they give can be laid out as a row of columns
+            shape = (1,)
         return kind_of(shape, ordered=declares_ordered_columns(self.learners[view]))
 
     def with_views(self, views: Collection[str]) -> Self:
@@ -86,6 +98,7 @@ class FitOptions:
             self,
             learners=own(self.learners),
             preprocess=own(self.preprocess),
+            encoders=own(self.encoders),
             absent_columns=own(self.absent_columns),
             only=own(self.only),
             pair_weights=between(self.pair_weights),

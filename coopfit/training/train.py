@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from coopfit.data.leakage import outcome_copies
+from coopfit.data.leakage import leaks
 from coopfit.data.novelty import warn_of_unlabelled
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
@@ -85,19 +85,21 @@ def training_set(options: FitOptions, samples: Samples) -> TrainingSet:
     scoring = metric(options.scoring, coded.outcome.family)
     if scoring.needs_common_entry:
         refuse_late_entry(coded.outcome, f"scoring={scoring.name!r}")
-    encoded = TrainingSet.of(coded, options.preprocess, options.absent_columns)
+    encoded = TrainingSet.of(
+        coded, options.preprocess, options.absent_columns, options.encoder_steps
+    )
     check_outcome(coded)
     for view, learner in options.learners.items():
         if isinstance(learner, LinearLearner):
-            warn_of_unknown_groups(learner, encoded.encoders[view])
+            warn_of_unknown_groups(learner, encoded.codebooks[view])
     return replace(encoded, clip=options.clip, only=options.only)
 
 
 def check_outcome(samples: Samples) -> None:
-    """Raise if nothing can be learned from the outcome, and warn if a view holds a copy of it."""
+    """Raise if nothing can be learned from the outcome, and warn if a view gives it away."""
     outcome = samples.outcome
     family_of(outcome).require_information(outcome.take(np.flatnonzero(samples.weight)))
-    for message in outcome_copies(samples.X, samples.y):
+    for message in leaks(samples.X, samples.y):
         warn(message)
 
 
@@ -160,6 +162,6 @@ def _with_parameter(
 
 def _is_unpenalised(options: FitOptions, samples: TrainingSet) -> bool:
     return options.joint is None and all(
-        isinstance(each, LinearLearner) and not penalty_of(each, samples.encoders[v]).factor.any()
+        isinstance(each, LinearLearner) and not penalty_of(each, samples.codebooks[v]).factor.any()
         for v, each in options.learners.items()
     )

@@ -1,4 +1,4 @@
-"""The built-in learners and readers, registered like those of any other plugin."""
+"""The built-in learners, encoders and readers, registered like those of any other plugin."""
 
 from coopfit import hookimpl
 
@@ -24,6 +24,20 @@ def coopfit_learners() -> dict[str, str]:
         "torch_module": "coopfit_plugins.networks:TorchModule",
         "autoregressive": "coopfit_plugins.autoregressive:Autoregressive",
         "auto": "coopfit_plugins.auto:Auto",
+    }
+
+
+@hookimpl
+def coopfit_encoders() -> dict[str, str]:
+    return {
+        "vision": "coopfit_plugins.encoders.vision:Vision",
+        "appearance": "coopfit_plugins.encoders.pixels:Appearance",
+        "pixels": "coopfit_plugins.encoders.pixels:Pixels",
+        "tfidf": "coopfit_plugins.encoders.tfidf:Tfidf",
+        "sentences": "coopfit_plugins.encoders.sentences:Sentences",
+        "statistics": "coopfit_plugins.encoders.statistics:Statistics",
+        "convolutions": "coopfit_plugins.encoders.convolutions:Convolutions",
+        "grid": "coopfit_plugins.encoders.grid:TimeGrid",
     }
 
 

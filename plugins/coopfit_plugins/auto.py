@@ -15,6 +15,12 @@ _CELLS_PER_TREE = 2_000_000
 _FEWEST_ROWS_PER_TREE = 500
 _MOST_ROWS_PER_TREE = 2000
 _MOST_IMAGE_AXES = 3  # the network reads channels, rows and columns, and no volumes
+# No one encoder wins everywhere. One of each pair needs no download, and so is always at hand.
+_ENCODERS = {
+    "images": ("vision", "appearance"),
+    "text": ("tfidf", "sentences"),
+    "series": ("statistics", "convolutions"),
+}
 
 
 class Kind(NamedTuple):
@@ -71,6 +77,9 @@ class Auto(BaseEstimator):
             Kind("joint lightgbm", booster, joint=True),
             Kind("joint forest", forest, joint=True),
         ]
+
+    def encoders_for(self, kind: str) -> Sequence[str]:
+        return _ENCODERS[kind]
 
     def learner_for(self, kind: str, shape: tuple[int, ...]) -> BaseEstimator:
         if kind == "series":

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coopfit import FitContext, InputError
 from coopfit_plugins import targets
-from coopfit_plugins.options import CheckedLearner, Count, NotNegative, Positive, Rule, Seed
+from coopfit_plugins.options import CheckedLearner, Count, Device, NotNegative, Positive, Seed
 from coopfit_plugins.stored.states import check_network, check_weights
 
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 _VALIDATION_SHARE = 0.1  # the least share of rows to stop early on, as in scikit-learn's MLP
 _FEWEST_UPDATES = 10  # per step: one epoch of a small view would hardly move the weights
 _MOST_UPDATES = 100  # per step: on a large view the other views must get their turn too
-_DEVICE = Rule(lambda v: isinstance(v, str), "a name such as 'cpu', 'cuda' or 'auto'")
 _STORED = ("centre", "scale", "level", "unit", "flat")
 
 
@@ -37,7 +36,7 @@ class NetworkLearner(CheckedLearner):
     epochs_per_sweep: Count | None = None
     early_stopping: bool = True
     patience: Count = 10
-    device: Annotated[str, _DEVICE] = "cpu"
+    device: Device = "cpu"
     random_state: Seed | None = None
     _network: "Network | None" = field(default=None, init=False)
 

@@ -1,4 +1,4 @@
-"""The types of the built-in learners' options, each with the rule for its values."""
+"""The types of the built-in learners' and encoders' options, each with the rule for its values."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -42,6 +42,9 @@ _SIZES = Rule(
     "a size or a list of sizes, such as [64, 32]",
 )
 
+Device = Annotated[
+    str, Rule(lambda v: isinstance(v, str), "a name such as 'cpu', 'cuda' or 'auto'")
+]
 Count = Annotated[int, COUNT]
 Seed = Annotated[int, whole(0)]
 Sizes = Annotated[int | Sequence[int], _SIZES]
@@ -65,19 +68,24 @@ def _rule_of(kind: object) -> Rule:
     return plain.get(kind, Rule(lambda v: True, "anything"))
 
 
+def check_fields(made: Any) -> None:
+    """Hold each option of a dataclass to the rule in its type."""
+    for option in fields(made):
+        rule = _rule_of(option.type)
+        value = getattr(made, option.name)
+        if not rule.passes(value):
+            raise InputError(
+                f"{type(made).__name__}: {option.name} must be {rule.words}, not {value!r}.",
+                option=option.name,
+            )
+
+
 @dataclass(eq=False, repr=False)
 class CheckedLearner(StepwiseLearner):
     """A learner whose options are held to the rules in their types."""
 
     def check_options(self) -> None:
-        for option in fields(self):
-            rule = _rule_of(option.type)
-            value = getattr(self, option.name)
-            if not rule.passes(value):
-                raise InputError(
-                    f"{type(self).__name__}: {option.name} must be {rule.words}, not {value!r}.",
-                    option=option.name,
-                )
+        check_fields(self)
 
     def _forget(self, *names: str) -> None:
         for name in names:

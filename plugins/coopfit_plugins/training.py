@@ -38,7 +38,7 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Sums split over threads round differently, so results would depend on the machine."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -69,7 +69,7 @@ class Network:
         """One update for each batch of rows of (X, target, weight). Random layers need a seed."""
         self.module.train()
         randomness = nullcontext() if seed is None else seeded(seed, self.device)
-        with _one_thread(), randomness, torch.enable_grad():
+        with one_thread(), randomness, torch.enable_grad():
             for rows in batches:
                 X, target, weight = (self._tensor(array[rows]) for array in data)
                 residual = self._forward(X) - target
@@ -81,7 +81,7 @@ class Network:
         self.module.eval()
         values = np.empty((len(X), self.outputs))
         at_once = max(1, _VALUES_AT_ONCE // int(np.prod(X.shape[1:])))
-        with _one_thread(), torch.no_grad():
+        with one_thread(), torch.no_grad():
             for first in range(0, len(X), at_once):
                 rows = slice(first, first + at_once)
                 values[rows] = self._forward(self._tensor(X[rows])).cpu().numpy()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coopfit.cli.init import roles, survival
+from coopfit.cli.init import raw_views, roles, survival
 from coopfit.cli.init.outcome import located, outcome_keys, outcome_part, subject_columns
 from coopfit.cli.init.parts import Part, survey
 from coopfit.comparison import methods
@@ -16,6 +16,7 @@ from coopfit.config.load import load_spec
 from coopfit.config.yaml import as_yaml
 from coopfit.data.view_kind import kind_of
 from coopfit.dataset.load import load_dataset
+from coopfit.dataset.raw_advice import notes_columns
 from coopfit.errors import DataWarning, InputError, listed, warn
 from coopfit.io.atomic import replacing
 from coopfit.io.column_names import names_ids
@@ -115,6 +116,7 @@ class _Draft:
         named = (as_list(self.keys.get(key)) or [] for key in ("column", "time", "event", "start"))
         self.used = {name for names in named for name in names}
         self.roles = roles.assign(self.outcome, self.table, training, self.used)
+        raw_views.add_notes(self.roles, self.used)
         self.views = self.roles.views
         self.keys |= id_key | self.roles.outcome_keys
         self.guesses += self.roles.guesses
@@ -172,21 +174,37 @@ class _Draft:
         lines = ["views:   # `coopfit learners` lists the learners and their options"]
         for name, part in self.views.items():
             keys = self._file(part) | self.roles.view_keys[part]
-            keys |= {"learner": _learner(part)} | self._filling(name, part)
+            encoder, guesses = raw_views.kind_keys(name, keys, "time" in self.keys)
+            self.guesses += guesses
+            keys |= encoder | {"learner": _learner(part)} | self._filling(name, part)
             lines.append(f"  {as_yaml(name)}:")
             lines += [f"    {key}: {as_yaml(value)}" for key, value in keys.items()]
+            if keys.get("kind") == "images":
+                lines.append("    # show_images: true   # put some in the report")
         lines.append("    # preprocess: {transform: log, top_variance: 1000}")
         tables = {part: part.table() for part in self.roles.tables}
         if self.outcome not in self.views.values():
             tables = {self.outcome: self.table} | tables
         for name, (part, table) in zip(("covariates", "clinical"), tables.items(), strict=False):
-            if table is not None and (unused := self._covariates(table)):
-                file = as_yaml(self._file(part) | {"columns": unused[:30]})
-                lines += [
-                    f"  # {part} has more columns. Keep those known before the outcome is:",
-                    f"  # {name}: {file}",
-                ]
+            if table is not None:
+                lines += self._offered_lines(name, part, table)
         return lines
+
+    def _offered_lines(self, name: str, part: Part, table: Table) -> list[str]:
+        """Views that a table of outcomes could give, as comments: they may come after those."""
+        unused = self._covariates(table)
+        notes = [column for column in notes_columns(table.grid) if column in unused]
+        offers: dict[str, dict[str, Any]] = {
+            name: {"columns": [column for column in unused if column not in notes][:30]},
+            f"{name}_notes": {"kind": "text", "columns": notes},
+        }
+        lines = [
+            f"  # {view}: {as_yaml(self._file(part) | keys)}"
+            for view, keys in offers.items()
+            if keys["columns"]
+        ]
+        heading = f"  # {part} has more columns. Keep those known before the outcome is:"
+        return [heading, *lines] if lines else []
 
     def _covariates(self, table: Table) -> list[str]:
         """A table's columns but for IDs, and for other endpoints beside a survival outcome."""
@@ -228,7 +246,7 @@ class _Draft:
 
 
 def _learner(part: Part) -> str:
-    """For an image, the recipe's learner if that reads it as one. Otherwise the default."""
+    """For an array of images, the recipe's learner if it reads them so. Otherwise the default."""
     if not part.matrix or part.grid is not None or part.matrix_ids:
         return registry.DEFAULT_LEARNER
     content = ViewFile.open(part.name, part.path, ViewOptions(**part.keys)).content

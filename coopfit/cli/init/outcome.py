@@ -7,6 +7,7 @@ import numpy as np
 from coopfit.cli.init import survival
 from coopfit.cli.init.parts import Part, plain_words
 from coopfit.dataset import outcome as outcome_file
+from coopfit.dataset.raw_advice import series_times, text_keys
 from coopfit.dataset.subjects import TCGA, Subjects
 from coopfit.errors import InputError, listed
 from coopfit.io.column_names import LABEL_ROW, names_ids, words
@@ -65,7 +66,8 @@ def outcome_part(parts: list[Part], column: str | None) -> Part:
         holds = timed or any(name.casefold() in _OUTCOME for name in _offered(grid))
         perhaps = any(name.casefold() in _PERHAPS_OUTCOME for name in _offered(grid))
         measures = part.matrix or grid.origin.format not in ("", "cbioportal", "qiime2", "geo")
-        return not named, not holds, measures, not timed, not perhaps, len(grid.names)
+        is_raw = not part.matrix and bool(text_keys(grid, 0) or series_times(grid, 0))
+        return not named, is_raw, not holds, measures, not timed, not perhaps, len(grid.names)
 
     return min(grids, key=rank)[0]
 

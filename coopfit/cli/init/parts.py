@@ -8,12 +8,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from coopfit.cli.init import folders
 from coopfit.errors import InputError
 from coopfit.io import layout
-from coopfit.io.formats import excel, format_of, images, omics, read_content
+from coopfit.io.formats import excel, format_of, omics, read_content
 from coopfit.io.formats.by_plugin import reader_for
 from coopfit.io.grid import Grid
 from coopfit.io.layout import Clues, Table, locate
+from coopfit.io.raw_views import TEXT_SUFFIXES
 from coopfit.io.source import Source, ViewOptions
 
 _DATA_FILE = re.compile(r".*\.(csv|tsv|tab|txt|xlsx|parquet|h5ad|h5mu|npy)(\.(gz|bz2|xz))?", re.I)
@@ -76,7 +78,9 @@ def survey(given: Iterable[Path]) -> tuple[list[Part], list[Path]]:
     passed_over = [path for path in paths if _is_no_profile(path, paths)]
     paths = [path for path in paths if path not in passed_over]
     if not paths:
-        raise InputError("There are no data files. Name tables, arrays or folders of images.")
+        raise InputError(
+            "There are no data files. Name tables, arrays or folders of images or texts."
+        )
     root = os.path.commonpath([path.parent for path in paths])
     tests = [bool(_TEST.intersection(plain_words(str(path.relative_to(root))))) for path in paths]
     parts = [
@@ -95,12 +99,19 @@ def _data_paths(path: Path, depth: int = 2) -> Iterator[Path]:
         return
     inside = sorted(one for one in path.iterdir() if not _NOT_DATA.fullmatch(one.name))
     tables = [one for one in inside if one.is_file() and _holds_data(one)]
-    if len(images.image_files(path)) > max(len(tables), 4):
+    within = [one for one in inside if one.is_dir() and not (one / "results.json").exists()]
+    is_split = any(_TEST.intersection(plain_words(one.name)) for one in within)
+    if folders.holds_images(path, len(tables)):
         yield path
+    elif folders.holds_texts(path, len(tables)):
+        yield path
+        tables = [one for one in tables if one.suffix.lower() not in TEXT_SUFFIXES]
+    elif not tables and not is_split and folders.are_sorted_images(within):
+        yield path
+        return
     yield from tables
-    for folder in inside if depth else []:
-        if folder.is_dir() and not (folder / "results.json").exists():
-            yield from _data_paths(folder, depth - 1)
+    for folder in within if depth else []:
+        yield from _data_paths(folder, depth - 1)
 
 
 def _holds_data(path: Path) -> bool:
@@ -141,6 +152,10 @@ def _parts(path: Path, is_test: bool, asked: bool) -> list[Part]:
     form = format_of(source)
     stem = [word for word in plain_words(path.name.split(".")[0]) if word not in _TEST | _TRAINING]
     name = "_".join(stem) or "view"
+    if form == "images" and not reader_for(source):
+        kind, ids = folders.folder_kind(path)
+        keys = {"kind": kind} if kind else {}
+        return [Part(path, name, is_test, asked, keys, matrix=True, matrix_ids=ids)]
     if form == "omics" and (found := omics.modalities(source)):
         parts = [Part(path, one, is_test, asked, {"modality": one}) for one in found]
     elif form == "excel" and len(found := excel.filled_sheets(source)) > 1:

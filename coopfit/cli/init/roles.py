@@ -11,6 +11,7 @@ from coopfit.data.alignment import distinct_names, explain_mismatch
 from coopfit.dataset import advice
 from coopfit.dataset.files import subjects_in
 from coopfit.dataset.id_advice import fitting_patterns
+from coopfit.dataset.raw_advice import ROWS_PER_SAMPLE
 from coopfit.dataset.subjects import TCGA, Subjects, need_barcodes
 from coopfit.errors import InputError, listed
 from coopfit.io import layout
@@ -175,7 +176,7 @@ def _repeats_samples(part: Part, known: set[str]) -> bool:
     lists = layout.label_lists(part.grid) if part.grid is not None else []
     found = [[cell for cell in cells if cell in known] for cells in lists]
     best = max(found, key=lambda cells: len(set(cells)), default=[])
-    return len(best) > 1.2 * len(set(best))
+    return len(best) > ROWS_PER_SAMPLE * len(set(best))
 
 
 def _drop_annotation(roles: Roles, part: Part, used: set[str]) -> None:

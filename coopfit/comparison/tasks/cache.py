@@ -12,11 +12,12 @@ from pathlib import Path
 
 from coopfit import __version__
 from coopfit.comparison.tasks.record import Record
+from coopfit.data.encoders import registry as encoders
 from coopfit.errors import warn
 from coopfit.io.atomic import write_atomically
 from coopfit.learners import registry
 
-#: What coopfit itself computes with. The learners name their own libraries.
+#: What coopfit itself computes with. Learners and encoders name their own libraries.
 _NUMERICAL = ("numpy", "scipy", "pandas", "scikit-learn", "numba")
 _MADE_WITH = "versions.json"
 _RECORDS = "[0-9a-f]" * 40 + ".zip"
@@ -73,14 +74,14 @@ def versions() -> dict[str, str]:
     """The versions that a result may depend on: coopfit, its libraries and its plugins."""
     found = {"coopfit": __version__, "python": platform.python_version()}
     plugins = sorted(point.dist.name for point in entry_points(group="coopfit") if point.dist)
-    for name in [*_NUMERICAL, *_learners_libraries(), *plugins]:
+    for name in [*_NUMERICAL, *_plugins_libraries(), *plugins]:
         with suppress(PackageNotFoundError):
             found.setdefault(name, version(name))
     return found
 
 
-def _learners_libraries() -> list[str]:
-    """coopfit's requirements that provide a learner's module, perhaps as a build "NAME-cpu"."""
-    modules = registry.required_modules()
+def _plugins_libraries() -> list[str]:
+    """coopfit's requirements that a learner or encoder imports, perhaps as a build "NAME-cpu"."""
+    modules = registry.required_modules() | encoders.offers().required_modules()
     names = {re.split(r"[^\w.-]", requirement)[0] for requirement in requires("coopfit") or ()}
     return sorted(name for name in names if name.partition("-")[0] in modules)

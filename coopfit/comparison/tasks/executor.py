@@ -14,6 +14,7 @@ import joblib
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks import dask_client
 from coopfit.comparison.tasks.cache import Cache
+from coopfit.comparison.tasks.embeddings import embed_ahead
 from coopfit.comparison.tasks.keys import task_keys
 from coopfit.comparison.tasks.record import Record
 from coopfit.comparison.tasks.task import Task, perform
@@ -45,6 +46,7 @@ class Executor:
         self.progress(len(records), len(tasks))
         if not pending:
             return records
+        embed_ahead(study, pending)
         with closing(self._finish(study, pending)) as finished:
             for position, content in finished:
                 if self.cache:

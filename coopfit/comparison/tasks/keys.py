@@ -19,6 +19,8 @@ from coopfit.comparison.procedures import Procedure
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks.cache import versions
 from coopfit.comparison.tasks.task import Task
+from coopfit.data.encoders.step import Step
+from coopfit.data.raw.store import RawSamples
 from coopfit.data.samples import Samples
 from coopfit.data.views import Views, stored
 from coopfit.errors import InputError
@@ -34,7 +36,9 @@ def task_keys(study: Study, tasks: list[Task]) -> dict[Task, str]:
     @cache
     def of_procedure(procedure: Procedure) -> str:
         options = procedure.variant(study.options).options
-        settings = _plain(replace(options, n_jobs=None, verbose=False))  # these change no fit
+        # Workers and progress bars change no fit. Encoders count as they are for these learners.
+        plain = replace(options, n_jobs=None, verbose=False, encoders={})
+        settings = _plain([plain, options.encoder_steps])
         return fingerprint(common, _plain(procedure), settings, own_code(settings))
 
     @cache
@@ -62,8 +66,14 @@ def _plain(value: object) -> Any:
     if isinstance(value, Samples):
         return _plain([value.X, value.y, value.fit_params])
     if isinstance(value, Views):
-        views = [(name, v.values, v.columns, v.measured) for name, v in stored(value).items()]
+        views = [
+            (name, _plain(v.values), v.columns, v.measured) for name, v in stored(value).items()
+        ]
         return views, None if value.ids is None else value.ids.tolist()
+    if isinstance(value, RawSamples):
+        return value.store.form, value.digests()
+    if isinstance(value, Step):
+        return _plain(value.encoder), value.weights
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -87,8 +97,8 @@ def fingerprint(*parts: object) -> str:
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(
             "Fits cannot be stored, because a setting has no identity that lasts between runs. "
-            "Define learners, scorers and their functions at the top level of a module, or "
-            f"leave `store` out. ({shorten(str(error), 200)})"
+            "Define learners, encoders, scorers and their functions at the top level of a module, "
+            f"or leave `store` out. ({shorten(str(error), 200)})"
         ) from error
 
 

@@ -3,8 +3,10 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain, groupby
 
+from coopfit.data.raw.text import MOST_CHARACTERS
 from coopfit.io import limits
 from coopfit.io.grid import Grid
 from coopfit.io.header import Row, from_rows
@@ -18,7 +20,7 @@ _END = "\uffff"
 
 def read_delimited(source: Source) -> Grid:
     """Read a text table."""
-    with source.read_as("a text table"), open_text(source) as file:
+    with source.read_as("a text table"), open_text(source) as file, _long_cells(source):
         head = _first_lines(file)
         declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
         if declared:  # Excel's hint
@@ -28,6 +30,18 @@ def read_delimited(source: Source) -> Grid:
         )
         _check_estimated_size(source, head, delimiter)
         return from_rows(source, split_lines(source, chain(head, file), delimiter), delimiter)
+
+
+@contextmanager
+def _long_cells(source: Source) -> Iterator[None]:
+    """A view of text may have cells of any length that a text may have."""
+    usual = csv.field_size_limit()
+    if getattr(source.options, "kind", None) == "text":
+        csv.field_size_limit(max(usual, MOST_CHARACTERS))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
 
 
 def _first_lines(file: Iterable[str]) -> list[str]:
@@ -80,10 +94,16 @@ def _as_comment(line: str, delimiter: str) -> str:
 
 def split_lines(source: Source, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     """The cells of each line."""
-    lines = (_as_comment(line, delimiter) if line.startswith("#") else line for line in lines)
+    line = 1  # where the row begins that is being read
+
+    def uncommented() -> Iterator[str]:
+        # Within a quoted note, '#' opens no comment: it may head a list of problems.
+        for number, text in enumerate(lines, 1):
+            is_comment = number == line and text.startswith("#")
+            yield _as_comment(text, delimiter) if is_comment else text
+
     # A quote left open swallows the end mark.
-    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    reader = csv.reader(chain(uncommented(), [_END]), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if cells == [_END]:
@@ -95,6 +115,7 @@ def split_lines(source: Source, lines: Iterable[str], delimiter: str) -> Iterato
     except csv.Error:
         raise source.error(
             f"line {line} has a cell of over {csv.field_size_limit():,} characters. "
-            "Look for a quote that is never closed, or set `delimiter`."
+            "Look for a quote that is never closed, or set `delimiter`. Free text needs "
+            f"`kind: text`, and may then have {MOST_CHARACTERS:,}."
         ) from None
     raise source.error(f"line {line} opens a quote that is never closed. Close or remove it.")

@@ -1,7 +1,7 @@
 """From a view as the user gave it to a matrix of numbers, one row at a time.
 
-Nothing here pools values across samples, so a view is encoded once for all folds. What is
-learned from the training rows is in `preparation`.
+Nothing here pools values across samples, so a view is coded once for all folds. What is learned
+from the training rows is in `preparation`, or in a view's fitted encoders.
 """
 
 from dataclasses import dataclass, field
@@ -16,6 +16,7 @@ from coopfit.data import cells
 from coopfit.data.alignment import natural_order
 from coopfit.data.column_names import in_numbered_order
 from coopfit.data.column_roles import text_columns, warn_of_numeric_ids
+from coopfit.data.encoders.encoding import Encoding
 from coopfit.data.labels import places_among, spelling
 from coopfit.data.one_view import View, as_floats
 from coopfit.data.preparation import Preprocessing
@@ -57,7 +58,7 @@ class Matrix:
 
 
 @dataclass
-class Encoder:
+class Codebook:
     """The columns, categories and transform of one view."""
 
     name: str
@@ -66,9 +67,13 @@ class Encoder:
     options: Preprocessing
     #: The levels of each text column. Two levels give one indicator, more give one each.
     levels: dict[str, list[str]] = field(default_factory=dict)
+    #: What gives the columns, if the view holds images, text or series.
+    encoding: Encoding | None = None
+    #: A fold's own encoders gave these columns, so the user's options may name others.
+    of_fold: bool = False
 
     @classmethod
-    def of(cls, name: str, view: View, options: Preprocessing) -> "Encoder":
+    def of(cls, name: str, view: View, options: Preprocessing) -> "Codebook":
         columns = view.columns
         shape = tuple(view.values.shape[1:])
         levels: dict[str, list[str]] = {}
@@ -81,6 +86,14 @@ class Encoder:
             raise InputError(f"view {name!r} is not a table, so its columns cannot be filtered.")
         return cls(name, shape, columns, options, levels)
 
+    @classmethod
+    def of_encoding(cls, encoding: Encoding, options: Preprocessing) -> "Codebook":
+        if len(encoding.shape) > 1 and options.filters:
+            raise InputError(
+                f"view {encoding.view!r} is not encoded as a table, so it cannot be filtered."
+            )
+        return cls(encoding.view, encoding.shape, encoding.columns, options, encoding=encoding)
+
     @property
     def kind(self) -> ViewKind:
         return kind_of(self.shape)
@@ -89,6 +102,13 @@ class Encoder:
     def can_clip(self) -> bool:
         """Only a table's columns are held in range: a spot may fall on any pixel of an image."""
         return self.kind == "table"
+
+    @cached_property
+    def in_users_units(self) -> np.ndarray:
+        """Which features the user measured, and so can check: of encoders', a channel's alone."""
+        if self.encoding is None:
+            return np.ones(self.n_features, bool)
+        return self.encoding.named & (self.encoding.form.kind == "series")
 
     @property
     def n_features(self) -> int:
@@ -126,6 +146,13 @@ class Encoder:
 
     def encode(self, view: View, absent: str = "error", needed: set[str] | None = None) -> Matrix:
         """Encode a view. `absent` fills columns that it lacks; only the `needed` ones matter."""
+        if self.encoding is not None:
+            view = self.encoding.table(view, absent)
+        elif view.raw is not None:
+            raise InputError(
+                f"view {self.name!r} holds {view.kind} now, and was a table or an array in "
+                "training. Give it in that form again."
+            )
         present = view.present()
         values = self._matched(view, absent, needed)
         if isinstance(values, pd.DataFrame) or self.levels:
@@ -196,7 +223,7 @@ class Encoder:
         numeric = frame.drop(columns=list(self.levels))
         for label, dtype in numeric.dtypes.items():
             if not cells.holds_numbers(dtype):
-                numeric[label] = cells.parsed(self.name, numeric[label])
+                numeric[label] = cells.parsed(f"view {self.name!r}", numeric[label])
         values = self._transformed(as_floats(numeric), list(numeric.columns), view)
         parts = dict(zip(numeric.columns, values.T[:, :, None], strict=True))
         unknown = []

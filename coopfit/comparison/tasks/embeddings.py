@@ -1,0 +1,43 @@
+"""Running the frozen encoders before any task, so that tasks and workers share their work."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+from coopfit.comparison.splits import Study
+from coopfit.comparison.tasks.task import Task
+from coopfit.data.encoders.embedding import embed
+from coopfit.data.encoders.encoding import in_form, naming
+from coopfit.data.encoders.step import Step
+from coopfit.data.raw.store import RawSamples
+from coopfit.data.views import stored
+from coopfit.errors import InputError, noting_warnings
+
+
+def encoders_for(study: Study, tasks: Iterable[Task]) -> list[tuple[str, Step]]:
+    """Each view's encoders in any of the tasks. This finds their weights, or warns or raises."""
+    found = []
+    for procedure in dict.fromkeys(task.procedure for task in tasks):
+        steps = procedure.variant(study.options).options.encoder_steps
+        found += [(view, step) for view in steps for step in steps[view]]
+    return list(dict.fromkeys(found))
+
+
+def embed_ahead(study: Study, tasks: Iterable[Task]) -> None:
+    for view, step in encoders_for(study, tasks):
+        for samples in _all_samples(study, view) if step.frozen else ():
+            if samples.present.any():
+                with naming(view):
+                    embed(step, samples.without_absent())
+
+
+def _all_samples(study: Study, view: str) -> list[RawSamples]:
+    """The training samples, the unlabelled ones and the test set, as the fits will see them."""
+    found = [stored(study.train.X)[view].values]
+    form = found[0].store.form
+    for others in (study.train.unlabeled, None if study.test is None else study.test.X):
+        if others is not None and view in others.names:
+            # Whatever is amiss in them is told by the fit that meets it.
+            with noting_warnings(), suppress(InputError):
+                filling = study.options.absent_columns[view]
+                found.append(in_form(view, stored(others)[view], form, filling))
+    return found

@@ -1,0 +1,93 @@
+"""The held-out images that were predicted highest and lowest, for a report that asks for them."""
+
+import base64
+import io
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coopfit.comparison.predictions import PROBABILITY
+from coopfit.comparison.verdict import figure
+from coopfit.data.raw.store import RawSamples
+from coopfit.data.views import stored
+from coopfit.report.results import Results
+
+_SHOWN = 6  # at each end
+_SIDE = 192  # pixels
+
+
+class Thumbnail(NamedTuple):
+    sample: str
+    caption: str
+    source: str
+
+
+def extremes(results: Results) -> dict[str, list[Thumbnail]]:
+    """Rows of images by their titles. Only a fit that never saw an image may rank it."""
+    if results.by_folds is not None:
+        X = results.X
+        predictions = results.predictions
+    elif results.X_test is not None and results.test_predictions is not None:
+        X = results.X_test
+        predictions = results.test_predictions
+    else:
+        return {}
+    measure, scores = _scores(results, predictions)
+    scores = scores.groupby(predictions["sample_id"].to_numpy()).mean().sort_values(kind="stable")
+    observed = _observed(predictions)
+    rows = {}
+    for view in (view for view in results.show_images if view in X.names):
+        images = stored(X)[view]
+        ids = pd.Index(X.ids)
+        ranked = scores[scores.index.isin(ids[images.present()])]
+        count = min(_SHOWN, len(ranked) // 2)
+        for end, chosen in (("highest", ranked[::-1][:count]), ("lowest", ranked[:count])):
+            rows[f"{view}: {end} {measure}"] = [
+                Thumbnail(
+                    str(sample),
+                    f"{figure(score)}{observed.get(sample, '')}",
+                    _source(images.values, ids.get_loc(sample)),
+                )
+                for sample, score in chosen.items()
+            ]
+    return rows
+
+
+def _scores(results: Results, predictions: pd.DataFrame) -> tuple[str, pd.Series]:
+    if results.kind != "classification":
+        measure = "predicted risk" if results.kind == "survival" else "prediction"
+        return measure, predictions["prediction"]
+    if results.positive is not None:
+        return f"probability of {results.positive}", predictions[PROBABILITY + results.positive]
+    shares = predictions.filter(regex=f"^{PROBABILITY}")
+    if "observed" not in predictions:
+        return "probability of the predicted class", shares.max(axis=1)
+    own = shares.columns.get_indexer(PROBABILITY + predictions["observed"].astype(str))
+    right = shares.to_numpy()[np.arange(len(shares)), own]
+    return "probability of the true class", pd.Series(right, predictions.index)
+
+
+def _observed(predictions: pd.DataFrame) -> dict[object, str]:
+    """What to add to each sample's caption."""
+    if "observed" in predictions:
+        values = [figure(y) if isinstance(y, float) else y for y in predictions["observed"]]
+        words = [f"; observed {value}" for value in values]
+    elif "event" in predictions:
+        ends = np.where(predictions["event"], "event", "censored")
+        words = [
+            f"; {end} at {time:g}" for end, time in zip(ends, predictions["time"], strict=True)
+        ]
+    else:
+        return {}
+    return dict(zip(predictions["sample_id"], words, strict=True))
+
+
+def _source(images: RawSamples, row: int) -> str:
+    """Written anew, so that no metadata of the file, such as a patient's name, goes with it."""
+    (image,) = images.take(np.array([row])).read()
+    image.thumbnail((_SIDE, _SIDE))
+    image.info.clear()
+    content = io.BytesIO()
+    image.save(content, "JPEG", quality=85)
+    return f"data:image/jpeg;base64,{base64.b64encode(content.getvalue()).decode()}"

@@ -1,0 +1,113 @@
+"""Which encoders a view of images, text or series gets: the user's, or those for its learner."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from coopfit.data.encoders import registry
+from coopfit.data.encoders.encoding import naming
+from coopfit.data.encoders.step import Encoder, Step
+from coopfit.data.raw.store import RawKind
+from coopfit.data.views import Views, stored
+from coopfit.errors import InputError, warn
+from coopfit.learners.adapters import seeded
+from coopfit.learners.recipe import Recipe
+from coopfit.training.checks import LearnerOrRecipe, by_view
+
+#: As a user gives it: a name or an object, or several, whose columns stand side by side.
+EncoderSetting: TypeAlias = str | Encoder | Sequence[str | Encoder]
+
+
+@dataclass(frozen=True, eq=False)
+class ViewEncoders:
+    """One view's encoders. Those that are not `given` are made on first use and then kept.
+
+    They travel to workers with this object, which then need neither the weights nor a network.
+    """
+
+    view: str
+    kind: RawKind
+    seed: int
+    given: list[Step]
+    _made: dict[tuple[str, ...], list[Step]] = field(default_factory=dict)
+
+    def steps(self, learner: LearnerOrRecipe) -> list[Step]:
+        if self.given:
+            return self.given
+        names = default_encoders(self.kind, learner)
+        if names not in self._made:
+            with naming(self.view):
+                self._made[names] = self._those_at_hand(names)
+        return self._made[names]
+
+    def _those_at_hand(self, names: tuple[str, ...]) -> list[Step]:
+        steps = []
+        failures = {}
+        for name in names:
+            try:
+                steps.append(step_of(name, self.kind, self.seed))
+            except InputError as error:
+                failures[name] = error
+        if not steps:
+            raise InputError(
+                f"{failures[names[0]]}\nOr choose another encoder; `coopfit encoders` lists them."
+            )
+        for name, failure in failures.items():
+            warn(
+                f"view {self.view!r}: `auto` goes on without the encoder {name!r}, and may "
+                f"predict less well: {failure}",
+                UserWarning,
+            )
+        return steps
+
+
+def default_encoders(kind: RawKind, learner: LearnerOrRecipe) -> tuple[str, ...]:
+    """The names of those that a view with this learner gets if it names none."""
+    if isinstance(learner, Recipe):
+        return tuple(learner.encoders_for(kind))
+    if getattr(learner, "keeps_shape", False):
+        return (registry.DEFAULTS_WITH_AXES[kind],)
+    return (registry.DEFAULTS[kind],)
+
+
+def encoders_of(
+    given: Mapping[str, EncoderSetting | None] | None, X: Views, seed: int
+) -> dict[str, ViewEncoders]:
+    """An entry for each view that needs encoders."""
+    named = by_view("encoders", given, X.names)
+    found = {}
+    for name, view in stored(X).items():
+        setting = named.get(name)
+        if view.raw is None and setting is not None:
+            raise InputError(
+                f"`encoders` names the view {name!r}, which is a table or an array. Give it as "
+                "coopfit.Images, coopfit.Text or coopfit.TimeSeries, or remove that entry."
+            )
+        if view.raw is not None:
+            kind = view.raw.store.kind
+            entries = setting if isinstance(setting, list | tuple) else [setting]
+            with naming(name):
+                steps = [step_of(each, kind, seed) for each in entries if each is not None]
+            found[name] = ViewEncoders(name, kind, seed, steps)
+    return found
+
+
+def encoder_of(given: object) -> Encoder:
+    """An encoder of our own from a registered name, or else the user's object as it is."""
+    if isinstance(given, str):
+        return registry.encoder(given)
+    if isinstance(given, type):
+        raise InputError(f"give an instance, {given.__name__}(), and not the class.")
+    if not (hasattr(given, "transform") or callable(given)):
+        raise InputError(
+            f"a {type(given).__name__} is no encoder. Give an encoder's name, "
+            "coopfit.encoder(name, ...), a function of a list of samples, or a transformer."
+        )
+    return given  # type: ignore[return-value]
+
+
+def step_of(given: object, kind: RawKind, seed: int) -> Step:
+    encoder = encoder_of(given)
+    if hasattr(encoder, "get_params"):
+        encoder = seeded(encoder, seed, "encoder")  # type: ignore[type-var]
+    return Step.of(encoder, kind).with_weights_at_hand()

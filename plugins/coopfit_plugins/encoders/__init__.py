@@ -1,0 +1,1 @@
+"""The built-in encoders of images, text and series. docs/encoders.md describes each."""
