@@ -19,6 +19,23 @@ def real_data():
     return folder
 
 
+@pytest.fixture(autouse=True)
+def embedding_cache(request, tmp_path_factory, monkeypatch):
+    """A folder for this test's embeddings, which must not reach the user's cache."""
+    folder = tmp_path_factory.getbasetemp() / "caches" / f"{hash(request.node.nodeid):x}"
+    monkeypatch.setenv("COOPFIT_CACHE", str(folder))
+    return folder
+
+
+@pytest.fixture
+def offline(tmp_path, monkeypatch):
+    """A machine that has no network, and has never downloaded a model."""
+    monkeypatch.delenv("COOPFIT_WEIGHTS", raising=False)
+    if find_spec("huggingface_hub"):
+        monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
+        monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path / "hub"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def anndata_writes_text():
     """Let the tests write .h5ad files with pandas 3, whose text anndata before 0.13 cannot store.

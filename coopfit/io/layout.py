@@ -72,10 +72,15 @@ def locate(
     if orientation == "features_in_rows":
         table = replace(_turned(grid, clues, dropped), id_row=id_row)
     else:
-        table = upright(grid.body(), clues)
+        table = _upright(grid.body(), clues)
     together = " `row_id: [SUBJECT, TIME]` names each row by several columns."
     refuse_repeated(table.ids, str(grid.source), "" if table.transposed else together)
     return table
+
+
+def locate_in_rows(grid: Grid, clues: Clues) -> Table:
+    """Find the sample IDs of a table that is never turned, and in which they may be repeated."""
+    return _upright(_without_total(grid).body(), clues)
 
 
 def sample_ids(source: Source, names: Sequence[str]) -> np.ndarray:
@@ -151,8 +156,7 @@ def _orientation(grid: Grid, clues: Clues) -> str:
     return "features_in_rows" if across > down else "samples_in_rows"
 
 
-def upright(grid: Grid, clues: Clues) -> Table:
-    """A grid whose rows are of samples, with their IDs. These may be repeated."""
+def _upright(grid: Grid, clues: Clues) -> Table:
     column = id_column.sample_column(grid, clues)
     name, cells = grid.names[column], np.array(grid.text(column), object)
     is_sample = name in clues.ids and name not in cells and not column_names.names_ids(name)

@@ -16,10 +16,11 @@ from coopfit.data.raw.store import RawSamples, Store
 from coopfit.data.raw.text import MOST_CHARACTERS, TextStore
 from coopfit.data.views import View
 from coopfit.errors import listed
+from coopfit.io.column_names import names_ids
 from coopfit.io.dates import holds_dates
 from coopfit.io.features import as_view, chosen_columns, kept_apart, matching, without_dates
 from coopfit.io.grid import Grid
-from coopfit.io.layout import Clues, Table, upright
+from coopfit.io.layout import Clues, Table, locate_in_rows
 from coopfit.io.raw_columns import holds_notes, time_columns
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.text import clean, open_text
@@ -87,8 +88,7 @@ def from_table(
     trained: dict[str, Any],
 ) -> tuple[View, dict[str, Any]]:
     """The view, and what to record of it. `trained` is that record, if the samples are new ones."""
-    no_ids = [*(trained.get("columns") or options.columns or ()), *filter(None, [options.time])]
-    table = upright(grid.body(), replace(clues, features=no_ids))
+    table = locate_in_rows(grid, _id_clues(grid, options, clues, trained))
     table = replace(
         table, grid=replace(table.grid, names=kept_apart(grid.source, table.grid.names))
     )
@@ -105,6 +105,16 @@ def from_table(
         view = _view(read(table, columns))
         record = {"columns": columns}
     return view, record | {"id_name": table.id_name, "transposed": False}
+
+
+def _id_clues(grid: Grid, options: ViewOptions, clues: Clues, trained: dict[str, Any]) -> Clues:
+    """Times and texts tell more rows apart than IDs do, and must not be taken for them."""
+    no_ids = [*(trained.get("columns") or options.columns or ()), *trained.get("channels", ())]
+    if options.kind == "series":
+        no_ids += [options.time] if options.time else time_columns(grid)
+    id_name = clues.id_name if clues.id_name in grid.names else None
+    id_name = id_name or next((name for name in grid.names if names_ids(name)), None)
+    return Clues(clues.ids, id_name, [name for name in no_ids if name != id_name])
 
 
 def _entry_columns(
@@ -200,13 +210,14 @@ def _only_time_column(grid: Grid, trained: dict[str, Any]) -> str:
     )
 
 
-def _times(grid: Grid, column: int) -> np.ndarray:
-    """Numbers as the file writes them; dates as their text. 20200131 is a date, and no number."""
+def _times(grid: Grid, column: int) -> pd.Series:
+    """Text as it is spelt, and numbers as they are unless they stand for dates."""
     missing = grid.missing[:, column]
     if grid.wordy[:, column].any():
-        return np.where(missing, None, np.array(grid.text(column), object))  # type: ignore[call-overload]
-    values = np.where(missing, np.nan, grid.values[:, column])
-    if np.fmin.reduce(values) > _LEAST_COMPACT_DATE and holds_dates(grid, column):
-        cells = pd.Series(values).astype("Int64").astype(str)
-        return pd.to_datetime(cells, format="%Y%m%d", errors="coerce").to_numpy()
-    return values
+        return pd.Series(grid.text(column), dtype=object).mask(missing)
+    values = pd.Series(grid.values[:, column], dtype=float).mask(missing)
+    if not holds_dates(grid, column):
+        return values
+    if values.min() < _LEAST_COMPACT_DATE:  # a spreadsheet's count of days
+        return pd.to_datetime(values, unit="D", origin="1899-12-30")
+    return pd.to_datetime(values.astype("Int64").astype(str), format="%Y%m%d", errors="coerce")

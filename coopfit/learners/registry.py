@@ -60,8 +60,8 @@ def is_recipe(name: str) -> bool:
     return False
 
 
-def required_modules() -> set[str]:
-    return _plugins().required_modules()
+def required_modules() -> list[str]:
+    return sorted(_plugins().required_modules())
 
 
 def catalogue(*, recipes: bool = False) -> list[Listing]:

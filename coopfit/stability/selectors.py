@@ -37,7 +37,8 @@ def selectors(options: FitOptions, codebooks: dict[str, Codebook]) -> dict[str, 
         if isinstance(own, LinearLearner):
             penalty = penalty_of(own, codebooks[view])
             l1_ratio = own.l1_ratio or 1.0
-            learners[view] = LinearLearner(None, l1_ratio, penalty.factor, own.lower, own.upper)
+            factor = own.penalty_factor if penalty.factor.any() else 0
+            learners[view] = LinearLearner(None, l1_ratio, factor, own.lower, own.upper)
             if penalty.factor.any() and not penalty.screens:
                 replaced.append(view)
         else:

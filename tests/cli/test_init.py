@@ -1,5 +1,6 @@
 import re
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -7,7 +8,7 @@ import pytest
 from lab_files import SAMPLES, assert_measured, by_feature, study, tabbed, workbook, write
 from PIL import Image
 
-from coopfit import DataWarning, InputError
+from coopfit import DataWarning, Images, InputError
 from coopfit.cli.init import write_config
 from coopfit.comparison import methods
 from coopfit.config.load import load_spec
@@ -54,7 +55,7 @@ def test_survival_subjects_sheets_and_images_are_recognised(tmp_path):
         Image.new("L", (8, 8)).save(tmp_path / "scans" / f"{sample}.png")
     with pytest.warns(DataWarning, match="'2' is taken to mean that the event happened"):
         data = load_dataset(load_spec(write_config([tmp_path], tmp_path / "c.yaml")))
-    assert data.X.names == ["rna_counts", "scans"] and data.X["scans"].shape == (30, 8, 8)
+    assert data.X.names == ["rna_counts", "scans"] and isinstance(data.X["scans"], Images)
     assert data.y["event"].tolist() == [0, 1] * 15 and len(set(data.fit_params["groups"])) == 15
 
 
@@ -208,12 +209,26 @@ def test_an_array_gets_a_network_if_it_holds_flat_images(tmp_path, shape, expect
     assert learner_written(tmp_path) == expected
 
 
-@pytest.mark.parametrize(("has_torch", "expected"), [(True, "cnn"), (False, "lasso")])
-def test_a_folder_holds_images_however_oblong(tmp_path, monkeypatch, has_torch, expected):
-    pytest.importorskip("torch")
-    if not has_torch:
-        monkeypatch.setitem(sys.modules, "torch", None)
+@pytest.mark.parametrize(("has_extra", "expected"), [(True, None), (False, "appearance")])
+def test_a_folder_of_images_gets_an_encoder_that_is_installed(
+    tmp_path, monkeypatch, has_extra, expected
+):
+    if not has_extra:
+        monkeypatch.setitem(sys.modules, "transformers", None)
+    elif not find_spec("transformers"):
+        pytest.skip("the extra is not installed")
     (tmp_path / "scans").mkdir()
     for sample in study()["a"].index:
         Image.new("L", (40, 4)).save(tmp_path / "scans" / f"{sample}.png")
-    assert learner_written(tmp_path) == expected
+    assert learner_written(tmp_path) == "lasso"
+    view = load_spec(tmp_path / "c.yaml").views["scans"]
+    assert view.kind == "images" and (view.encoder and view.encoder.name) == expected
+
+
+def test_a_folder_of_stacks_stays_an_array_for_a_network(tmp_path):
+    pytest.importorskip("torch")
+    (tmp_path / "scans").mkdir()
+    page = Image.new("L", (40, 4))
+    for sample in study()["a"].index:
+        page.save(tmp_path / "scans" / f"{sample}.tif", save_all=True, append_images=[page])
+    assert learner_written(tmp_path) == "cnn"

@@ -15,6 +15,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 #: The score of knowing nothing: R squared, the share of the larger class, or the concordance.
 CHANCE = {"quickstart": 0, "joint": 0, "three_views": 0, "classification": 0.63, "survival": 0.5}
 REAL = ["breast_tcga", "ibd_franzosa", "labor_onset", "mfeat", "ssi", "tcga_paad_survival"]
+WITH_IMAGES = ["images_and_omics", "breast_ultrasound"]
 
 
 def fit(spec, **settings):
@@ -28,7 +29,7 @@ def real(folder, name):
 
 
 def test_every_config_is_tested():
-    assert {path.stem for path in CONFIGS.iterdir()} == {*CHANCE, *REAL, "images_and_omics"}
+    assert {path.stem for path in CONFIGS.iterdir()} == {*CHANCE, *REAL, *WITH_IMAGES}
 
 
 @pytest.mark.parametrize("name", CHANCE)
@@ -40,10 +41,16 @@ def test_a_config_without_files_learns_wherever_it_is_copied(tmp_path, name):
     assert model.score(data.X[held], data.y[held]) > CHANCE[name] + 0.1
 
 
-def test_the_image_config_has_images_and_a_test_set():
-    pytest.importorskip("torch")
-    data = load_dataset(load_spec(CONFIGS / "images_and_omics.yaml"))
-    assert data.X["images"].shape == (400, 32, 32) and len(data.test.y) == 1000
+def test_the_image_config_learns_even_without_a_network(offline):
+    with pytest.warns(UserWarning, match="goes on without the encoder 'vision'"):
+        model, data = fit(load_spec(CONFIGS / "images_and_omics.yaml"), rho=0, cv=2)
+    assert roc_auc_score(data.test.y, model.predict_proba(data.test.X)[:, 1]) > 0.85
+
+
+def test_the_ultrasound_scans_are_read_at_their_own_sizes(real_data):
+    spec = real(real_data / "beyond_tables", "breast_ultrasound")
+    _, data = fit(spec, encoders={"scan": lambda images: [image.size for image in images]})
+    assert data.X.present.sum().tolist() == [252, 252] and len(set(data.folds)) == 5
 
 
 def test_three_breast_views_predict_a_test_set_without_protein(real_data):

@@ -24,6 +24,12 @@ model.save("model.coopfit")
 print(next(row.origin for row in catalogue() if row.name == "kernel_ridge"))
 print(coopfit.load("model.coopfit").score(X[200:], y[200:]))
 
+coopfit.testing.check_encoder("trigrams")
+texts = coopfit.Text(["fever", "feverish", "well", "all well"] * 5)
+model = coopfit.CooperativeClassifier(cv=2, encoders={"X": "trigrams"}).fit(texts, [1, 1, 0, 0] * 5)
+model.save("text.coopfit")
+assert coopfit.load("text.coopfit").predict(coopfit.Text(["a fevre", "welll"])).tolist() == [1, 0]
+
 from coopfit.config.load import load_spec
 from coopfit.dataset.load import load_dataset
 

@@ -82,6 +82,6 @@ def versions() -> dict[str, str]:
 
 def _plugins_libraries() -> list[str]:
     """coopfit's requirements that a learner or encoder imports, perhaps as a build "NAME-cpu"."""
-    modules = registry.required_modules() | encoders.offers().required_modules()
+    modules = {*registry.required_modules(), *encoders.offers().required_modules()}
     names = {re.split(r"[^\w.-]", requirement)[0] for requirement in requires("coopfit") or ()}
     return sorted(name for name in names if name.partition("-")[0] in modules)

@@ -147,6 +147,11 @@ def in_form(name: str, view: View, form: RawForm, absent: str) -> RawSamples:
     if store.in_days != form.in_days:
         then = "dates or durations" if form.in_days else "plain numbers"
         raise InputError(f"view {name!r}: its times were {then} in training. Give them so again.")
+    if unknown := store.unknown_levels(form.channels):
+        warn(
+            f"view {name!r} has levels that the model does not know: {listed(unknown)}. Spell them "
+            "as in training if they mean the same."
+        )
     store, lacking = store.with_channels(form.channels)
     if lacking:
         lacks = f"view {name!r} lacks {len(lacking)} of the training channels: {listed(lacking)}."

@@ -115,6 +115,16 @@ class SeriesStore(Store):
     def form(self) -> RawForm:
         return RawForm(self.kind, tuple(self.table.columns), self.in_days)
 
+    def unknown_levels(self, known: tuple[str, ...]) -> list[str]:
+        """The channels that are a new level of a column which the `known` ones have too."""
+        return [
+            name
+            for column, indicators in self.levels.items()
+            if any(each.startswith(f"{column}=") for each in known)
+            for name in indicators
+            if name not in known
+        ]
+
     def with_channels(self, wanted: tuple[str, ...]) -> tuple[Self, list[str]]:
         """The store with exactly these channels, and those of them that it knows nothing of."""
         changed = copy(self)
@@ -138,10 +148,11 @@ class SeriesStore(Store):
         counts = series.count()
         counts = counts[counts > 0].sort_values(ascending=False, kind="stable")
         most = [f"{name} ({count})" for name, count in counts.head(_SHOWN_CHANNELS).items()]
+        more = f" and {len(counts) - len(most)} more channels" if len(counts) > len(most) else ""
         unit = " days" if self.in_days else ""
         return (
             f"{len(series)} times from {series.index[0]:.4g} to {series.index[-1]:.4g}{unit}; "
-            f"{len(counts)} channels, most often {', '.join(most)}"
+            f"values: {', '.join(most)}{more}"
         )
 
     def means(self) -> pd.DataFrame:

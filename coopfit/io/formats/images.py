@@ -64,8 +64,8 @@ def read_images(source: Source, options: ViewOptions) -> View:
         if pixels.shape[1:] != images[0].shape[1:]:
             raise source.error(
                 f"{paths[0].name} has height and width {images[0].shape[1:]}, but {path.name} has "
-                f"{pixels.shape[1:]}. Set `kind: images`, for an encoder that takes any size; or "
-                "`shape: [height, width]` to resize them all."
+                f"{pixels.shape[1:]}. Set `shape: [height, width]` to resize them all to one "
+                "array, or `kind: images` for an encoder that takes any size."
             )
     if len(depths) > 1:
         examples = ", ".join(f"{name} has {depth} bits" for depth, name in depths.items())

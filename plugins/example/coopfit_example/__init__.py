@@ -9,5 +9,10 @@ def coopfit_learners() -> dict[str, str]:
 
 
 @coopfit.hookimpl
+def coopfit_encoders() -> dict[str, str]:
+    return {"trigrams": "coopfit_example.trigrams:Trigrams"}
+
+
+@coopfit.hookimpl
 def coopfit_readers() -> dict[str, str]:
     return {"arff": "coopfit_example.arff:ARFF"}

@@ -1,0 +1,221 @@
+"""Pretrained encoders: tiny random models in a folder, and the real ones where they can be had."""
+
+import json
+import shutil
+import sqlite3
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+from raw_cases import FILLER, parts, pictures, study
+from sklearn.datasets import load_sample_images
+
+import coopfit
+from coopfit import CooperativeRegressor, Images, InputError, compare, encoder
+from coopfit.testing import check_encoder
+
+torch = pytest.importorskip("torch")
+transformers = pytest.importorskip("transformers")
+
+SIZES = {"hidden_size": 8, "num_hidden_layers": 1, "num_attention_heads": 1, "intermediate_size": 8}
+
+
+def save_vit(folder, seed=0):
+    """As a classifier, which has no pooler, like most checkpoints."""
+    torch.manual_seed(seed)
+    config = transformers.ViTConfig(image_size=16, patch_size=8, **SIZES)
+    transformers.ViTForImageClassification(config).save_pretrained(folder)
+    return folder
+
+
+@pytest.fixture
+def vit(tmp_path):
+    return save_vit(tmp_path / "tiny-vit")
+
+
+@pytest.fixture(scope="module")
+def bert(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("bert")
+    words = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", "fever", "well", *FILLER]
+    transformers.BertTokenizer({word: at for at, word in enumerate(words)}).save_pretrained(folder)
+    torch.manual_seed(0)
+    config = transformers.BertConfig(vocab_size=len(words), max_position_embeddings=12, **SIZES)
+    transformers.BertModel(config).save_pretrained(folder)
+    return folder
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The number of images in each pass through a vision transformer."""
+    counts = []
+    forward = transformers.ViTModel.forward
+
+    def counting(self, pixel_values):
+        counts.append(len(pixel_values))
+        return forward(self, pixel_values)
+
+    monkeypatch.setattr(transformers.ViTModel, "forward", counting)
+    return counts
+
+
+def on(folder, **options):
+    encoders = {"raw": encoder("vision", model=str(folder))}
+    return CooperativeRegressor("ridge", rho=0, cv=2, encoders=encoders).set_params(**options)
+
+
+def test_both_keep_the_contract(vit, bert):
+    check_encoder(encoder("vision", model=vit))
+    check_encoder(encoder("sentences", model=bert))
+
+
+def test_other_architectures_give_their_channels_or_their_image_tower(tmp_path):
+    resnet = transformers.ResNetConfig(embedding_size=4, hidden_sizes=[6], depths=[1])
+    transformers.ResNetModel(resnet).save_pretrained(tmp_path / "resnet")
+    tower = {"image_size": 16, "patch_size": 8, **SIZES}
+    clip = transformers.CLIPConfig(text_config=SIZES, vision_config=tower)
+    transformers.CLIPModel(clip).save_pretrained(tmp_path / "clip")
+    images = list(pictures(parts(3)[1]).values())
+    assert encoder("vision", model=tmp_path / "resnet").transform(images).shape == (3, 6)
+    assert encoder("vision", model=tmp_path / "clip").transform(images).shape == (3, 16)
+
+
+def test_a_long_text_is_the_mean_of_its_pieces_by_their_tokens(bert):
+    tokenizer = transformers.AutoTokenizer.from_pretrained(bert)
+    model = transformers.AutoModel.from_pretrained(bert)
+    pieces = [" ".join(FILLER[:10]), "fever well"]
+    hidden = [model(**tokenizer(piece, return_tensors="pt"))[0][0] for piece in pieces]
+    expected = torch.cat(hidden).sum(dim=0).detach().numpy()
+    (found,) = encoder("sentences", model=bert).transform([" ".join(pieces)])
+    assert np.allclose(found, expected / np.linalg.norm(expected), atol=1e-5)
+
+
+def test_the_cache_goes_by_content_and_by_weights(vit, passes, capsys, embedding_cache):
+    X, y = study("images")
+    first = on(vit).fit(X, y)
+    assert sum(passes) == 48
+    assert str(embedding_cache) in capsys.readouterr().err
+    (file,) = embedding_cache.rglob("*.sqlite")
+    assert sys.platform == "win32" or file.stat().st_mode & 0o077 == 0
+    again = on(vit).fit(study("images")[0], y)
+    assert sum(passes) == 48 and np.array_equal(again.coef_["raw"], first.coef_["raw"])
+    changed = pictures(parts()[1]) | {"p0003": Image.new("L", (9, 9))}
+    on(vit).fit({"raw": Images(changed)}, y)
+    assert sum(passes) == 49
+    on(save_vit(vit, seed=1)).fit(X, y)
+    assert sum(passes) == 97
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_with_the_cache_off_nothing_is_written_and_a_comparison_still_embeds_once(
+    vit, passes, monkeypatch, tmp_path, embedding_cache
+):
+    monkeypatch.setenv("COOPFIT_CACHE", "off")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(embedding_cache))
+    monkeypatch.chdir(tmp_path)
+    compare(on(vit), *study("images"), folds=2, methods=["single_views", "blend", "late_fusion"])
+    assert sum(passes) == 48
+    assert not list(tmp_path.rglob("*.sqlite")) and not list(embedding_cache.rglob("*"))
+
+
+def test_a_damaged_cache_changes_no_result(vit, passes, embedding_cache):
+    X, y = study("images")
+    expected = on(vit).fit(X, y).coef_["raw"]
+    (file,) = embedding_cache.rglob("*.sqlite")
+    database = sqlite3.connect(file)
+    with database:
+        another = "SELECT row FROM embeddings WHERE rowid = 2"
+        database.execute(f"UPDATE embeddings SET row = ({another}) WHERE rowid = 1")
+    database.close()
+    assert np.array_equal(on(vit).fit(X, y).coef_["raw"], expected) and sum(passes) == 49
+    file.write_bytes(b"torn" * 999)
+    with pytest.warns(UserWarning, match="cache of embeddings .* cannot be used"):
+        assert np.array_equal(on(vit).fit(X, y).coef_["raw"], expected)
+
+
+def test_a_model_file_finds_its_weights_where_they_were_moved_and_refuses_others(
+    vit, tmp_path, monkeypatch
+):
+    X, y = study("images")
+    model = on(vit).fit(X, y)
+    expected = model.predict(X)
+    model.save(tmp_path / "model")
+    moved = shutil.move(vit, tmp_path / "shelf" / vit.name)
+    with pytest.raises(InputError, match="view 'raw': there is no model in .* COOPFIT_WEIGHTS"):
+        coopfit.load(tmp_path / "model").predict(X)
+    monkeypatch.setenv("COOPFIT_WEIGHTS", str(tmp_path / "shelf"))
+    assert np.array_equal(coopfit.load(tmp_path / "model").predict(X), expected)
+    save_vit(moved, seed=1)
+    with pytest.raises(InputError, match=r"trained with the weights .*tiny-vit' \(digest \w{12}\)"):
+        coopfit.load(tmp_path / "model").predict(X)
+
+
+def test_neither_a_pickle_nor_a_repositorys_code_is_run(vit, tmp_path):
+    X, y = study("images", 10)
+    config = json.loads((vit / "config.json").read_text())
+    own = {"model_type": "own", "auto_map": {"AutoConfig": "own.Config", "AutoModel": "own.Net"}}
+    (vit / "config.json").write_text(json.dumps(config | own))
+    (vit / "own.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    with pytest.raises(InputError, match="repository's own code"):
+        on(vit).fit(X, y)
+    assert not (tmp_path / "ran").exists()
+    (vit / "model.safetensors").rename(vit / "pytorch_model.bin")
+    with pytest.raises(InputError, match="no model.safetensors"):
+        on(vit).fit(X, y)
+
+
+def test_a_model_of_another_sort_or_with_lacking_layers_is_refused(vit, bert):
+    X, y = study("images", 10)
+    with pytest.raises(InputError, match="no vision model"):
+        on(bert).fit(X, y)
+    config = json.loads((vit / "config.json").read_text())
+    (vit / "config.json").write_text(json.dumps(config | {"num_hidden_layers": 2}))
+    with pytest.raises(InputError, match="lack layers"):
+        on(vit).fit(X, y)
+
+
+@pytest.mark.parametrize(
+    ("lacking", "mend"), [("network", "COOPFIT_WEIGHTS"), ("extra", r"coopfit\[pretrained\]")]
+)
+def test_without_weights_the_mend_is_named_and_auto_goes_on(lacking, mend, offline, monkeypatch):
+    if lacking == "extra":
+        monkeypatch.setitem(sys.modules, "transformers", None)
+    X, y = study("images", 30)
+    with pytest.raises(InputError, match=f"view 'raw': .*{mend}"):
+        CooperativeRegressor().fit(X, y)
+    with pytest.warns(UserWarning, match=f"goes on without the encoder 'vision'.*{mend}"):
+        model = CooperativeRegressor("auto", rho=0, cv=2).fit(X, y)
+    assert model.score(*study("images", seed=1)) > 0.5
+
+
+def real(name):
+    made = encoder(name)
+    try:
+        weights = made.pretrained_weights()
+    except InputError as error:
+        pytest.skip(str(error))
+    assert len(weights["revision"]) == 40 and len(weights["digest"]) == 64
+    return made
+
+
+def nearest(rows):
+    """For each row, the other one that is most like it."""
+    rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    return (rows @ rows.T - 2 * np.eye(len(rows))).argmax(axis=1).tolist()
+
+
+def test_the_real_vision_model_knows_a_scene_in_grey_and_mirrored():
+    temple, flower = map(Image.fromarray, load_sample_images().images)
+    changed = [each.convert("L").transpose(0).resize((200, 300)) for each in (temple, flower)]
+    rows = real("vision").transform([temple, flower, *changed])
+    assert rows.shape == (4, 768) and nearest(rows) == [2, 3, 0, 1]
+
+
+def test_the_real_sentence_model_knows_synonyms_and_reads_to_the_end():
+    sentences = real("sentences")
+    texts = ["heart attack", "broken leg", "myocardial infarction", "fractured femur"]
+    assert nearest(sentences.transform(texts)) == [2, 3, 0, 1]
+    start = "The patient was seen today. " * 60
+    heart, leg = sentences.transform([start + f"{text}. " * 60 for text in texts[:2]])
+    infarction, fracture = sentences.transform(texts[2:])
+    assert (heart - leg) @ infarction > 0.05 and (leg - heart) @ fracture > 0.05
