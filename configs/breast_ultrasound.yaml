@@ -7,4 +7,4 @@ views:
   clinical: clinical.csv
   scan: {path: scan, kind: images, encoder: vision, show_images: true}
 model: {learners: ridge, cv: 5}
-evaluate: {folds: fold}
+evaluate: {folds: 5}

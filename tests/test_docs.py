@@ -43,7 +43,8 @@ METHODS = {
     for name, method in inspect.getmembers(cls, inspect.isfunction)
     if not name.startswith("_") and method.__module__.startswith("coopfit")
 }
-PUBLIC = [*NAMES, *dict.fromkeys(LEARNERS.values())]
+ENCODERS = map(pkgutil.resolve_name, coopfit_plugins.coopfit_encoders().values())
+PUBLIC = [*NAMES, *dict.fromkeys(LEARNERS.values()), *ENCODERS]
 RESULTS = [coopfit.Comparison, coopfit.LinearPath, coopfit.simulate.Simulation]
 
 
@@ -114,6 +115,7 @@ def test_a_docstring_describes_each_parameter_with_its_default(public):
         coopfit.InputError,
         coopfit.DataWarning,
         coopfit.learner,
+        coopfit.encoder,
         coopfit.CustomFamily,
     ):
         described = reference.entries(public, "Parameters")

@@ -115,7 +115,7 @@ def predict_command(
         Option(metavar="COLUMN=FILE", help="Each sample's subject, if a file lists subjects."),
     ] = None,
     trust: Annotated[
-        bool, Option("--trust", help="Load a pickled custom learner, which can run any code.")
+        bool, Option("--trust", help="Load a pickled learner or encoder, which can run any code.")
     ] = False,
     overwrite: Overwrite = False,
 ) -> None:

@@ -194,7 +194,7 @@ def _encoders(work: _Work) -> dict[str, list[dict[str, Any]]]:
     """Those of the final model."""
     by_view = work.final.procedure.variant(work.study.options).options.encoder_steps
     return {
-        view: [{"encoder": step.label, "weights": step.weights} for step in steps]
+        view: [{"encoder": step.label, "weights": step.reader.weights} for step in steps]
         for view, steps in by_view.items()
     }
 

@@ -124,11 +124,13 @@ class Cooperative(Parameters):
 
     def _fit(self, X: types.Data, y: types.Values, **fit_params: object) -> Self:
         self._forget_fit()
-        by_position = self._is_clone and is_indexed_by_row(X)
-        samples = samples_for(self, X, y, fit_params, by_position=by_position)
+        samples = samples_for(self, X, y, fit_params, by_position=self._paired_by_position(X))
         options, fusion = self._variant or (options_of(self, samples.X), cooperative)
         self._adopt(train(options, samples, fusion))
         return self
+
+    def _paired_by_position(self, X: types.Data) -> bool:
+        return self._is_clone and is_indexed_by_row(X)
 
     def _forget_fit(self) -> None:
         for name in list(vars(self)):
@@ -205,7 +207,7 @@ class Cooperative(Parameters):
 
     def _scored(self, X: types.Data, y: types.Values, **per_sample: types.Values | None) -> Samples:
         """For `score`: the samples aligned as in `fit`."""
-        by_position = self._is_clone and is_indexed_by_row(X)
+        by_position = self._paired_by_position(X)
         censored = self._response().censored
         return gather(self._as_views(X), y, per_sample, censored=censored, by_position=by_position)
 
@@ -297,4 +299,5 @@ def fitted_copy(
     else:  # a subclass may do more in its `fit`, to the data or to itself
         made._variant = options, fusion
         made.fit(samples.X, samples.y, **samples.fit_params)
+        del made._variant
     return made

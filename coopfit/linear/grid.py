@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coopfit.errors import InputError
-from coopfit.linear.paths import ScreenedPath, descend
+from coopfit.linear.paths import descend
+from coopfit.linear.paths.screened import ScreenedPath
 from coopfit.linear.problem import Problem
 
 # As in glmnet: 100 steps, down to these shares of the alpha at which the first feature enters.

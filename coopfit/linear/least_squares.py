@@ -11,7 +11,9 @@ from coopfit.data.training_set import Fold
 from coopfit.linear.columns import FoldColumns
 from coopfit.linear.error_curve import ErrorCurve, first_within_one_se, is_within_chance
 from coopfit.linear.grid import AlphaGrid, alpha_grid
-from coopfit.linear.paths import Contributions, ScreenedPath, coefficients, descend, last_penalty
+from coopfit.linear.paths import coefficients, descend, last_penalty
+from coopfit.linear.paths.screened import ScreenedPath
+from coopfit.linear.paths.steps import Contributions
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Coefficients, Problem
 from coopfit.objective.agreement import Agreement

@@ -142,7 +142,7 @@ def _check_encoding(encoding: Encoding, codebook: Codebook) -> None:
     form = encoding.form
     require(form.kind in CLASS_NAMES and _are_names(list(form.channels)), what)
     for output in encoding.outputs:
-        weights = output.step.weights
+        weights = output.step.reader.weights
         require(weights is None or isinstance(weights["digest"], str), what)
         require(all(type(size) is int and size > 0 for size in output.shape), what)
         require(output.names is None or output.shape == (len(output.names),), what)

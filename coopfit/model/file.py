@@ -20,7 +20,7 @@ from coopfit.data.encoders.encoding import EncoderOutput, Encoding
 from coopfit.data.encoders.step import Step
 from coopfit.data.one_table import TableLayout
 from coopfit.data.preparation import Preparation, Preprocessing
-from coopfit.data.raw.store import RawForm
+from coopfit.data.raw.store import RawForm, RawKind
 from coopfit.errors import InputError
 from coopfit.io.atomic import replacing
 from coopfit.learners.protocols import Learner
@@ -206,12 +206,7 @@ def _view_record(model: FittedModel, view: str, packer: Packer) -> dict[str, Any
 
 def _encoding_record(encoding: Encoding, packer: Packer) -> dict[str, Any]:
     encoders = [
-        {
-            "encoder": Packed(packer.encoder(output.step.encoder, fitted=True)),
-            "weights": output.step.weights,
-            "shape": output.shape,
-            "names": output.names,
-        }
+        _step_record(output.step, packer) | {"shape": output.shape, "names": output.names}
         for output in encoding.outputs
     ]
     form = encoding.form
@@ -221,6 +216,11 @@ def _encoding_record(encoding: Encoding, packer: Packer) -> dict[str, Any]:
         "in_days": form.in_days,
         "encoders": encoders,
     }
+
+
+def _step_record(step: Step, packer: Packer) -> dict[str, Any]:
+    record = {"encoder": Packed(packer.encoder(step.encoder, fitted=True)), "weights": step.weights}
+    return record if step.first is None else record | {"first": _step_record(step.first, packer)}
 
 
 def _term_record(term: Term, learners: _Learners) -> dict[str, Any]:
@@ -305,9 +305,14 @@ def _restored_encoding(view: str, record: dict[str, Any]) -> Encoding:
     form = RawForm(record["kind"], record["channels"], record["in_days"])
     outputs = []
     for entry in record["encoders"]:
-        step = Step.of(entry["encoder"], form.kind, entry["weights"])
+        step = _restored_step(entry, form.kind)
         outputs.append(EncoderOutput(step, entry["shape"], entry["names"]))
     return Encoding(view, form, outputs)
+
+
+def _restored_step(record: dict[str, Any], kind: RawKind) -> Step:
+    step = Step.of(record["encoder"], kind, record["weights"])
+    return step.after(_restored_step(record["first"], kind)) if "first" in record else step
 
 
 def _restored_term(record: dict[str, Any], document: dict[str, Any]) -> Term:

@@ -10,7 +10,8 @@ import numpy as np
 
 from coopfit.backfit.stopping import cannot_catch_up, enough_sweeps
 from coopfit.data.training_set import Fold
-from coopfit.linear.paths import Contributions, Mapper
+from coopfit.linear.paths import Mapper
+from coopfit.linear.paths.steps import Contributions
 from coopfit.objective.objective import INTERCEPT_SLOT, NullModel
 from coopfit.selection.candidates import Candidate, CandidateFit, Settings
 from coopfit.selection.curves import Curve

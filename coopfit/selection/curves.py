@@ -11,7 +11,7 @@ import numpy as np
 from coopfit.errors import InputError
 from coopfit.linear.error_curve import ErrorCurve, first_within_one_se
 from coopfit.linear.grid import AlphaGrid
-from coopfit.linear.paths import Contributions
+from coopfit.linear.paths.steps import Contributions
 from coopfit.selection.candidates import Candidate, ChoiceRule
 from coopfit.selection.scorer import FoldErrors
 

@@ -20,12 +20,12 @@ from coopfit.linear.paths import (
     STEPS_PER_CHECK,
     Mapper,
     Path,
-    ScreenedPath,
     coefficients,
     descend,
     last_penalty,
     open_path,
 )
+from coopfit.linear.paths.screened import ScreenedPath
 from coopfit.linear.penalty import Penalty
 from coopfit.linear.problem import Problem, paired_hessian
 from coopfit.linear.result import LinearPath, fitted_path

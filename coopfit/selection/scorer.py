@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopfit.data.training_set import Fold
-from coopfit.linear.paths import Contributions
+from coopfit.linear.paths.steps import Contributions
 from coopfit.objective.absent import contribution_covariance, infer_absent
 from coopfit.objective.families import family_of, mean_loss
 from coopfit.objective.objective import NullModel

@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 from coopfit.errors import listed, warn
 from coopfit.learners.protocols import Learner
 from coopfit.linear.limits import BOUNDS, L2, LOWER, UPPER
-from coopfit.linear.paths import ScreenedPath
+from coopfit.linear.paths.screened import ScreenedPath
 from coopfit.linear.problem import Problem
 from coopfit.objective.agreement import AgreementOptions
 from coopfit.objective.objective import Objective

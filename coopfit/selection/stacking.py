@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
-from coopfit.linear.paths import Contributions
+from coopfit.linear.paths.steps import Contributions
 from coopfit.objective.objective import INTERCEPT_SLOT
 from coopfit.selection.curves import Curve
 from coopfit.selection.scorer import FoldScorer

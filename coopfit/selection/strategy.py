@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopfit.linear.paths import Solution
+from coopfit.linear.paths.steps import Solution
 from coopfit.selection import pruning
 from coopfit.selection.backfitting import BackfitSolver
 from coopfit.selection.candidates import Candidate

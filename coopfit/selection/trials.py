@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from coopfit.linear.grid import AlphaGrid
-from coopfit.linear.paths import STEPS_PER_CHECK, Contributions, Mapper, Path, Solution, descend
+from coopfit.linear.paths import STEPS_PER_CHECK, Mapper, Path, descend
+from coopfit.linear.paths.steps import Contributions, Solution
 from coopfit.selection.candidates import Candidate
 from coopfit.selection.curves import Curve, Rank
 from coopfit.selection.scorer import FoldErrors, FoldScorer, shares_of

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from sklearn.pipeline import Pipeline
+
 from coopfit.data.encoders import registry
 from coopfit.data.encoders.encoding import naming
 from coopfit.data.encoders.step import Encoder, Step
@@ -110,4 +112,13 @@ def step_of(given: object, kind: RawKind, seed: int) -> Step:
     encoder = encoder_of(given)
     if hasattr(encoder, "get_params"):
         encoder = seeded(encoder, seed, "encoder")  # type: ignore[type-var]
+    if isinstance(encoder, Pipeline) and hasattr(encoder[0], "pretrained_weights"):
+        first = Step.of(encoder[0], kind).with_weights_at_hand()
+        return first if len(encoder) == 1 else Step.of(encoder[1:], kind).after(first)
+    within = encoder.get_params().values() if hasattr(encoder, "get_params") else ()
+    if any(hasattr(each, "pretrained_weights") for each in within):
+        raise InputError(
+            f"a pretrained encoder within a {type(encoder).__name__} would run again in every "
+            "fold. Make it the first step of a pipeline, or one of a list of encoders."
+        )
     return Step.of(encoder, kind).with_weights_at_hand()

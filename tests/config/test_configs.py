@@ -50,7 +50,7 @@ def test_the_image_config_learns_even_without_a_network(offline):
 def test_the_ultrasound_scans_are_read_at_their_own_sizes(real_data):
     spec = real(real_data / "beyond_tables", "breast_ultrasound")
     _, data = fit(spec, encoders={"scan": lambda images: [image.size for image in images]})
-    assert data.X.present.sum().tolist() == [252, 252] and len(set(data.folds)) == 5
+    assert data.X.present.sum().tolist() == [252, 252] and data.positive == "malignant"
 
 
 def test_three_breast_views_predict_a_test_set_without_protein(real_data):

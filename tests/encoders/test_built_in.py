@@ -1,5 +1,8 @@
 """The encoders that need no weights, against other calculations; and the conformance check."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +14,7 @@ from sklearn.linear_model import RidgeClassifier
 from sklearn.preprocessing import scale
 
 from coopfit import InputError, encoder
+from coopfit.data.encoders.registry import offers
 from coopfit.testing import check_encoder
 
 
@@ -82,7 +86,7 @@ def test_convolutions_tell_shapes_apart_that_statistics_cannot():
     ]
 
     def accuracy(name):
-        columns = scale(encoder(name).fit(series[:40]).transform(series))
+        columns = scale(np.asarray(encoder(name).fit(series[:40]).transform(series), float))
         return RidgeClassifier().fit(columns[:40], rising[:40]).score(columns[40:], rising[40:])
 
     assert accuracy("convolutions") == 1 and accuracy("statistics") < 0.9
@@ -161,3 +165,12 @@ def test_the_check_finds_each_breach_and_no_other(broken, words):
     with pytest.raises(AssertionError, match=words) as raised:
         check_encoder(broken)
     assert str(raised.value).count("\n- ") == 1
+
+
+def test_every_built_in_encoder_is_documented_with_its_options_and_their_defaults():
+    page = (Path(__file__).parents[2] / "docs" / "encoders.md").read_text()
+    for name, origin, options, *_ in offers().catalogue():
+        if origin == "coopfit":
+            (row,) = re.findall(rf"^\| `{name}` \|.*", page.replace('"', "'"), re.MULTILINE)
+            for option, default in options.items():
+                assert (f"`{option}`" if default is None else f"`{option}={default!r}`") in row

@@ -11,9 +11,10 @@ from raw_cases import KINDS, PLAIN, notes, parts, raw_view, study, visits
 from sklearn.base import BaseEstimator, clone
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
 from sklearn.feature_selection import SelectKBest
-from sklearn.linear_model import LinearRegression
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.linear_model import Lasso, LinearRegression
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import coopfit
 from coopfit import (
@@ -103,6 +104,26 @@ def test_in_a_comparison_no_encoder_is_fitted_to_an_outer_folds_samples():
     model = CooperativeRegressor(rho=0, cv=2, encoders={"raw": Spy()})
     compare(model, Views(X)[train], y.iloc[train], test=(Views(X)[test], y.iloc[test]))
     assert set().union(*Spy.fits) == set(y.index[train])
+
+
+@pytest.mark.parametrize("solver", ["direct", "backfit"])
+def test_the_inner_error_is_that_of_a_pipeline_which_learns_its_terms_in_each_fold(solver):
+    _, sick, y = parts()
+    texts = notes(sick)
+    lasso = learner("lasso", alpha=[0.05, 0.3] if solver == "direct" else 0.3)
+    model = CooperativeRegressor(
+        lasso, rho=[0, 1], cv=KFold(3), solver=solver, clip=False, tol=1e-10
+    )
+    empty = np.zeros((48, 1))  # a second view, so that there is a rho to cross-validate
+    found = model.fit({"raw": Text(texts), "empty": empty}, y).cv_results_.query("rho == 0")
+    pipeline = make_pipeline(
+        TfidfVectorizer(ngram_range=(1, 2), min_df=2, sublinear_tf=True),
+        FunctionTransformer(lambda terms: terms.toarray()),
+        StandardScaler(),
+        Lasso(0.3, tol=1e-12, max_iter=100_000),
+    )
+    errors = y - cross_val_predict(pipeline, texts, y, cv=KFold(3))
+    assert found["mean"].iloc[0] == pytest.approx(np.mean(errors**2), rel=1e-3)
 
 
 def gain(comparison):

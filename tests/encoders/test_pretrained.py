@@ -6,10 +6,13 @@ import sqlite3
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 from raw_cases import FILLER, parts, pictures, study
 from sklearn.datasets import load_sample_images
+from sklearn.decomposition import PCA
+from sklearn.pipeline import make_pipeline, make_union
 
 import coopfit
 from coopfit import CooperativeRegressor, Images, InputError, compare, encoder
@@ -116,6 +119,30 @@ def test_with_the_cache_off_nothing_is_written_and_a_comparison_still_embeds_onc
     compare(on(vit), *study("images"), folds=2, methods=["single_views", "blend", "late_fusion"])
     assert sum(passes) == 48
     assert not list(tmp_path.rglob("*.sqlite")) and not list(embedding_cache.rglob("*"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_pipeline_that_begins_with_a_pretrained_encoder_embeds_once_and_keeps_its_weights(
+    vit, passes, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("COOPFIT_CACHE", "off")
+    X, y = study("images")
+    vision = encoder("vision", model=str(vit))
+    model = on(vit, encoders={"raw": make_pipeline(vision, PCA(2))})
+    compare(model, X, y, folds=2, methods=["single_views"])
+    assert sum(passes) == 48
+    model.fit(X, y).save(tmp_path / "model")
+    components = PCA(2).fit_transform(vision.transform(list(pictures(parts()[1]).values())))
+    as_table = X | {"raw": pd.DataFrame(components, y.index)}
+    plain = on(vit, encoders=None, learners="linear").fit(as_table, y)
+    assert np.allclose(
+        model.set_params(learners="linear").fit(X, y).predict(X), plain.predict(as_table), atol=1e-3
+    )
+    save_vit(vit, seed=1)
+    with pytest.raises(InputError, match="trained with the weights"):
+        coopfit.load(tmp_path / "model", trust=True).predict(X)
+    with pytest.raises(InputError, match="first step of a pipeline"):
+        on(vit, encoders={"raw": make_union(vision, encoder("appearance"))}).fit(X, y)
 
 
 def test_a_damaged_cache_changes_no_result(vit, passes, embedding_cache):

@@ -24,10 +24,10 @@ def encoders_for(study: Study, tasks: Iterable[Task]) -> list[tuple[str, Step]]:
 
 def embed_ahead(study: Study, tasks: Iterable[Task]) -> None:
     for view, step in encoders_for(study, tasks):
-        for samples in _all_samples(study, view) if step.frozen else ():
+        for samples in _all_samples(study, view) if step.reader.frozen else ():
             if samples.present.any():
                 with naming(view):
-                    embed(step, samples.without_absent())
+                    embed(step.reader, samples.without_absent())
 
 
 def _all_samples(study: Study, view: str) -> list[RawSamples]:

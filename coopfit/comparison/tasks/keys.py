@@ -73,7 +73,7 @@ def _plain(value: object) -> Any:
     if isinstance(value, RawSamples):
         return value.store.form, value.digests()
     if isinstance(value, Step):
-        return _plain(value.encoder), value.weights
+        return _plain([value.encoder, value.weights, value.first])
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

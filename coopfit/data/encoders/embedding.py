@@ -24,8 +24,16 @@ class _Embedded(NamedTuple):
     rows: Encoded
 
 
+def fit(step: Step, samples: RawSamples, y: np.ndarray | None) -> Step:
+    """The encoder once it has learned from these samples, which must all be present."""
+    columns = None if step.first is None else encode(step.first, samples).values
+    return step.fitted(samples, y, columns)
+
+
 def encode(step: Step, samples: RawSamples) -> Encoded:
     """A row for each of the samples, which must all be present."""
+    if step.first is not None:
+        return step.transform(samples, encode(step.first, samples).values)
     if not step.frozen:
         return step.stacked([step.transform(batch) for batch in samples.batches()])
     row_of, rows = embed(step, samples)

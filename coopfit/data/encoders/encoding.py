@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from coopfit.data.alignment import distinct_names
-from coopfit.data.encoders.embedding import encode
+from coopfit.data.encoders.embedding import encode, fit
 from coopfit.data.encoders.step import Step
 from coopfit.data.one_view import View
 from coopfit.data.raw.series import SeriesStore
@@ -51,7 +51,7 @@ class Encoding:
         outputs = []
         with naming(view):
             for unfitted in steps:
-                step = unfitted.fitted(training, y)
+                step = fit(unfitted, training, y)
                 example = encode(step, training if step.frozen else training.take(np.arange(1)))
                 outputs.append(EncoderOutput(step, example.shape, step.column_names(example)))
         return cls(view, training.store.form, outputs)

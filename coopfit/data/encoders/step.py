@@ -16,6 +16,7 @@ from sklearn.utils import get_tags
 from coopfit.data.cells import holds_numbers
 from coopfit.data.containers import computable, plain
 from coopfit.data.encoders import registry
+from coopfit.data.forms import Cells
 from coopfit.data.raw.store import RawKind, RawSamples
 from coopfit.errors import InputError, listed
 
@@ -66,12 +67,15 @@ class Step:
         label: what users see it as.
         identity: equal for frozen encoders that give the same values.
         weights: those that it was, or is to be, trained with. No others will do.
+        first: the pretrained encoder that a pipeline begins with. It is split off so that it runs
+            once for all folds, and `encoder` is then the rest, which takes its columns.
     """
 
     encoder: Any
     label: str
     identity: Hashable
     weights: dict[str, Any] | None = None
+    first: "Step | None" = None
 
     @classmethod
     def of(cls, encoder: Encoder, kind: RawKind, weights: dict[str, Any] | None = None) -> Self:
@@ -85,6 +89,9 @@ class Step:
             )
         return cls(encoder, label, _identity(encoder, name, weights), weights)
 
+    def after(self, first: "Step") -> Self:
+        return replace(self, label=first.label, first=first)
+
     def with_weights_at_hand(self) -> Self:
         """Bound to the weights that a pretrained encoder finds now, which it may download."""
         weights = weights_of(self.encoder)
@@ -93,19 +100,26 @@ class Step:
 
     @property
     def frozen(self) -> bool:
-        return is_frozen(self.encoder)
+        return self.first is None and is_frozen(self.encoder)
 
-    def fitted(self, samples: RawSamples, y: np.ndarray | None) -> Self:
-        """A copy that has learned from these samples alone."""
+    @property
+    def reader(self) -> "Step":
+        """The part that is given the samples themselves."""
+        return self.first or self
+
+    def fitted(
+        self, samples: RawSamples, y: np.ndarray | None, columns: Cells | None = None
+    ) -> Self:
+        """A copy that has learned from these samples alone, or from the `columns` of `first`."""
         if self.frozen:
             return self
         encoder = clone(self.encoder, safe=False)
-        self._call(encoder.fit, samples, y)
+        self._call(encoder.fit, samples, columns, y)
         return replace(self, encoder=encoder)
 
-    def transform(self, samples: RawSamples) -> Encoded:
-        """The columns of one batch."""
-        output = self._call(getattr(self.encoder, "transform", self.encoder), samples)
+    def transform(self, samples: RawSamples, columns: Cells | None = None) -> Encoded:
+        """The output for one batch, or for the `columns` that `first` made of it."""
+        output = self._call(getattr(self.encoder, "transform", self.encoder), samples, columns)
         encoded = self._as_numbers(output)
         if encoded.values.shape[0] != len(samples) or 0 in encoded.shape:
             raise InputError(
@@ -118,6 +132,8 @@ class Step:
         """Those of the frame that it returned, or those that it states."""
         if example.names is not None:
             return example.names
+        if self.first is not None:  # a component of an embedding means no more than the embedding
+            return None
         try:
             names = [str(name) for name in self.encoder.get_feature_names_out()]
         except (AttributeError, TypeError, ValueError):  # it, or a step within it, names none
@@ -136,9 +152,15 @@ class Step:
                 "or fit the model again."
             )
 
-    def _call(self, method: Callable[..., object], samples: RawSamples, *others: object) -> object:
+    def _call(
+        self,
+        method: Callable[..., object],
+        samples: RawSamples,
+        columns: Cells | None,
+        *others: object,
+    ) -> object:
         try:
-            return method(samples.read(), *others)
+            return method(samples.read() if columns is None else columns, *others)
         except (InputError, MemoryError):
             raise
         except Exception as failure:

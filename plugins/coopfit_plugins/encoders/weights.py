@@ -60,18 +60,23 @@ def find_weights(model: str | os.PathLike[str], revision: str | None) -> Weights
             f"there is no model in {path}, which needs a config.json and a model.safetensors. "
             f"Put them there, or in a folder {path.name!r} within the one that {VARIABLE} names."
         )
-    folder = _cached(str(model), revision) or _downloaded(str(model), revision)
+    from huggingface_hub import constants
+
+    folder = _from_hub(str(model), revision, constants.HF_HUB_CACHE)
     return _weights_in(folder, folder.name)
 
 
-def _cached(name: str, revision: str | None) -> Path | None:
+@cache
+def _from_hub(name: str, revision: str | None, hub_cache: str) -> Path:
+    """Another program may have fetched only some files. A stored listing shows that none lacks."""
+    from huggingface_hub import get_cached_repo_tree
+    from huggingface_hub.errors import CachedRepoTreeNotFoundError
+
     try:
-        folder = _snapshot(name, revision, local_files_only=True)
-    except (OSError, ValueError):
-        return None
-    # Another program, or a download that was cut off, may have left only some of the files.
-    has_weights = any(folder.glob("model*.safetensors"))
-    return folder if has_weights and (folder / "config.json").is_file() else None
+        get_cached_repo_tree(name, revision=revision, cache_dir=hub_cache)
+        return _snapshot(name, revision, local_files_only=True)
+    except (CachedRepoTreeNotFoundError, OSError, ValueError):
+        return _downloaded(name, revision)
 
 
 def _downloaded(name: str, revision: str | None) -> Path:

@@ -1,59 +1,24 @@
-"""Solutions along a path of alphas, for several folds in step.
+"""The path on a working set, which admits the variables that violate the KKT conditions."""
 
-`alphas` is always (steps, views). A path solves a batch of steps on its working set. Then one
-matrix product per view checks, for all folds at once, the KKT conditions of the variables outside:
-that `|gradient| <= l1 penalty`. The steps before the first violation are kept, the violators join
-the working set, and the other steps are solved again. So screening never changes a solution.
-"""
-
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from coopfit.linear.columns import products
-from coopfit.linear.hessian import ActiveSet
 from coopfit.linear.kernels.columns import kkt_ratios
-from coopfit.linear.kernels.penalty import penalty_value
 from coopfit.linear.limits import L1
-from coopfit.linear.minimisers import ACTIVE_SET_TOL, Minimiser
-from coopfit.linear.problem import Coefficients, Problem, Variables
+from coopfit.linear.minimisers import Minimiser
+from coopfit.linear.paths.steps import Contributions, Solution, outside_gradient
+from coopfit.linear.problem import Problem, Variables
 from coopfit.linear.proximal import GroupMinimiser, GroupPenalty
 from coopfit.linear.working_set import WorkingSet
 from coopfit.objective.objective import INTERCEPT_SLOT
 
-STEPS_PER_CHECK = 5  # along a fine grid, few variables enter within so many steps
 # A variable whose KKT ratio is forecast above this joins the working set. The forecast is rough,
 # and a violator that it misses costs a second solve and a second pass over the data.
 _NEARLY_VIOLATING = 0.9
 # The variables admitted at once, besides two for every three active ones. Of many correlated
 # violators only a few enter, and each of the others would slow every later step.
 _MOST_ADMITTED = 60
-
-
-class Contributions(NamedTuple):
-    """Contributions (steps, views + 1, outputs, rows); the last slot is the intercept."""
-
-    held_out: np.ndarray
-    #: None for squared error on complete rows, where nothing needs it.
-    train: np.ndarray | None
-
-    def at(self, step: int) -> "Contributions":
-        """One step, without the others' memory."""
-        held_out = self.held_out[step].copy()
-        if self.train is None:
-            return Contributions(held_out, None)
-        return Contributions(held_out, self.train[step].copy())
-
-
-class Solution(NamedTuple):
-    """One step of a path, from which that of a similar problem can start."""
-
-    variables: Variables
-    beta: np.ndarray
-    descent_is_slow: bool = False
 
 
 class _Checked(NamedTuple):
@@ -202,7 +167,7 @@ class ScreenedPath:
         """(steps, outputs, positions): the gradient of the paired features' term."""
         betas = self.problem.spread(self.variables, self._proposed)
         gradient = betas.reshape(-1, betas.shape[-1]) @ self.problem.pairs
-        return gradient.reshape(betas.shape) + _outside_gradient(self.problem)
+        return gradient.reshape(betas.shape) + outside_gradient(self.problem)
 
     def accept(self) -> bool:
         """Keep the steps before the first violation, and admit variables. True if all are kept."""
@@ -250,179 +215,3 @@ def _extrapolation(earlier: float, last: float, coming: float) -> float:
         return 0.0
     share = (coming - last) / (last - earlier)
     return min(max(share, 0.0), 1.0)
-
-
-class GramPath:
-    """A path for squared error with fewer features than rows, on the Gram matrix G alone.
-
-    The Hessian is `G_jk (1 + laplacian[view of j, view of k])`. It holds every variable, so there
-    is nothing to screen, and the active-set method solves each step exactly.
-    """
-
-    converged = True
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.variables = Variables.join(
-            [problem.every_output(m, view.usable) for m, view in enumerate(problem.standardised)]
-        )
-        self.betas: list[np.ndarray] = []
-
-        columns = problem.columns
-        views = tuple(problem.penalties)
-        view = self.variables.view
-        positions = problem.positions(self.variables)
-        by_views = problem.objective.agreement.laplacian + 1
-        self._hessian = columns.gram(views).take(positions, axis=0).take(positions, axis=1)
-        self._hessian *= by_views[view].take(view, axis=1)
-        if problem.pairs is not None:
-            self._hessian += problem.pairs[positions][:, positions].toarray()
-        self._gradient_at_zero = columns.kept(("gradient", views), self._null_gradient)[positions]
-        self._held_out_columns = columns.kept(
-            ("held out", views), lambda: columns.block(views, columns.fold.test).T[positions]
-        )
-        self._beta = np.zeros(len(positions))
-        self._gradient = self._gradient_at_zero.copy()
-        self._active_set = ActiveSet()
-
-    def _null_gradient(self) -> np.ndarray:
-        null = self.problem.objective.null
-        residual = null.loss.gradient(null.link)
-        gradients = []
-        for view in self.problem.standardised:
-            (product,) = products([view], [residual])
-            gradients.append(product.ravel() * view.inverse_scale)
-        return np.concatenate(gradients)
-
-    def polish(self, tol: float) -> None:
-        self.betas = []  # every step is exact already
-
-    def return_to(self, step: int) -> None:
-        self.start_from(self.solution(step))
-
-    def solution(self, step: int) -> Solution:
-        return Solution(self.variables, self.betas[step])
-
-    def start_from(self, other: Solution) -> None:
-        self._beta = other.beta.copy()
-        self._gradient = self._gradient_at_zero + self._hessian @ self._beta
-        self._active_set.forget()
-
-    def begin(self, alphas: np.ndarray, next_alphas: np.ndarray) -> None:
-        """Solve a batch of steps at once."""
-        tolerance = ACTIVE_SET_TOL * self.problem.objective.null.residual_scale
-        self._batch_size = len(alphas)
-        for limits in self.variables.limits_at(alphas):
-            self._active_set.minimise(self._hessian, self._gradient, self._beta, limits, tolerance)
-            self.betas.append(self._beta.copy())
-
-    def contributions(self) -> Contributions:
-        """Those of the last batch of steps."""
-        betas = np.array(self.betas[-self._batch_size :])
-        n_views = len(self.problem.penalties)
-        n_held_out = self._held_out_columns.shape[1]
-        f = np.empty((len(betas), n_views + 1, 1, n_held_out))
-        f[:, INTERCEPT_SLOT] = self.problem.objective.null.intercept
-        starts = np.searchsorted(self.variables.view, np.arange(n_views + 1))
-        for view in range(n_views):
-            own = slice(starts[view], starts[view + 1])
-            f[:, view, 0] = betas[:, own] @ self._held_out_columns[own]
-        return Contributions(held_out=f, train=None)
-
-
-Path = ScreenedPath | GramPath
-#: `map`, or a function like it that works in parallel.
-Mapper = Callable[..., Iterable[Any]]
-
-
-def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
-    """The cheaper kind of path for an objective built by `Objective.of`."""
-    if problem.suits_gram:
-        return GramPath(problem)
-    path = ScreenedPath(problem, tol, max_iter)
-    if problem.is_tall:  # one Hessian of all variables costs less than growing it by parts
-        path.work.extend([problem.screened(view) for view in path.screened])
-    return path
-
-
-def descend(
-    paths: Sequence[Path], alphas: np.ndarray, per_check: int = STEPS_PER_CHECK, each: Mapper = map
-) -> Iterator[list[Contributions]]:
-    """Advance the paths of one problem's folds together; yield their contributions by batches.
-
-    The KKT conditions are checked after every `per_check` steps. Alphas that lie far apart each
-    bring in many variables, and are best checked one by one. `each` may solve the folds side by
-    side.
-    """
-    batch_size = per_check
-    if isinstance(paths[0], GramPath):  # it has no checks to do
-        batch_size = 2 * per_check
-    # The first steps have few variables, so a check costs more there than a step done twice.
-    starts = [start for start in range(0, len(alphas), batch_size) if start != per_check]
-    for start, end in pairwise([*starts, len(alphas)]):
-        batch = alphas[start:end]
-        next_end = min(end + per_check, len(alphas))
-        next_alphas = alphas[next_end - 1]
-        for path in paths:
-            path.begin(batch, next_alphas)
-        pending = [path for path in paths if isinstance(path, ScreenedPath)]
-        while pending:
-            list(each(ScreenedPath.propose, pending))
-            for view in pending[0].screened:
-                _check_view(pending, view)
-            pending = [path for path in pending if not path.accept()]
-        yield [path.contributions() for path in paths]
-
-
-def _check_view(paths: list[ScreenedPath], view: int) -> None:
-    # Folds share a pass over a dense matrix that they share. A sparse one's would cost memory.
-    matrix = paths[0].problem.standardised[view].matrix
-    shared = matrix is paths[-1].problem.standardised[view].matrix
-    passes = [paths]
-    if not shared or sparse.issparse(matrix.values):
-        passes = [[path] for path in paths]
-    for together in passes:
-        columns = [path.problem.standardised[view] for path in together]
-        residuals = [path.residuals(view) for path in together]
-        for path, product in zip(together, products(columns, residuals), strict=True):
-            path.check(view, product)
-
-
-def _betas(path: Path, first: int = 0) -> np.ndarray:
-    """(steps from `first` on, variables); a variable admitted after a step was zero there."""
-    solutions = path.betas[first:]
-    betas = np.zeros((len(solutions), len(path.variables)))
-    for row, beta in zip(betas, solutions, strict=True):
-        row[: len(beta)] = beta
-    return betas
-
-
-def coefficients(path: Path) -> Coefficients:
-    """The raw coefficients at every step that the path has taken."""
-    return path.problem.coefficients(path.variables, _betas(path))
-
-
-def latest(path: Path) -> np.ndarray:
-    """The standardised coefficients of the last step: (outputs, features and the intercept)."""
-    return path.problem.spread(path.variables, _betas(path, first=-1))[0]
-
-
-def last_penalty(path: Path, alphas: np.ndarray) -> float:
-    """The penalty at the last step, plus the paired features' term."""
-    limits = path.variables.limits_at(alphas[None])[0]
-    last = _betas(path, first=-1)[0]
-    if path.problem.grouped:
-        penalty = GroupPenalty(path.variables.group).value(last, limits)
-    else:
-        penalty = penalty_value(last, limits)
-    if path.problem.pairs is not None:
-        beta = latest(path)
-        slope = beta @ path.problem.pairs + _outside_gradient(path.problem)
-        penalty += float(np.vdot(beta, slope)) / 2
-    return penalty
-
-
-def _outside_gradient(problem: Problem) -> np.ndarray | float:
-    if problem.paired_gradient is None:
-        return 0.0
-    return problem.paired_gradient
