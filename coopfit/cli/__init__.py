@@ -104,6 +104,9 @@ def predict_command(
         float | None,
         Option(metavar="LEVEL", help="Add limits, or the plausible classes, at a level like 0.9."),
     ] = None,
+    by_class: Annotated[
+        bool, Option("--by-class", help="Make --interval hold within each class, however rare.")
+    ] = False,
     time: Annotated[
         list[float] | None, Option(metavar="T", help="Add the probability of surviving past T.")
     ] = None,
@@ -133,6 +136,7 @@ def predict_command(
         subjects=subjects,
         times=time,
         level=interval,
+        by_class=by_class,
         overwrite=overwrite,
     )
 

@@ -34,6 +34,7 @@ def predict(
     subjects: str | None = None,
     times: list[float] | None = None,
     level: float | None = None,
+    by_class: bool = False,
     overwrite: bool = False,
 ) -> None:
     """Write a row per sample. Views are given as NAME=FILE, and the others as COLUMN=FILE."""
@@ -45,6 +46,11 @@ def predict(
     flags = {"offset": offset, "strata": strata, "subjects": subjects}
     columns = {flag: _pair(text, f"--{flag}", "COLUMN") for flag, text in flags.items() if text}
     _check_flags(model, columns, times)
+    if by_class and (level is None or not isinstance(model, CooperativeClassifier)):
+        raise InputError(
+            "--by-class is for a classifier's sets of classes. Give it with --interval LEVEL, "
+            "or leave it out."
+        )
     if level is not None:
         _check_interval(model, model_file, level)
     inputs = [model_file, *paths.values(), *(path for _, path in columns.values())]
@@ -61,7 +67,7 @@ def predict(
     except AbsentColumnsError as error:
         raise AbsentColumnsError(error.cause, "--absent-columns") from error
     if level is not None:
-        table = table.join(_plausible(model, X, level, values.get("offset")))
+        table = table.join(_plausible(model, X, level, values.get("offset"), by_class))
     if times and isinstance(model, CooperativeSurvival):
         table = table.join(_survival(model, X, times, values))
     _write(out, csv_bytes(table), overwrite)
@@ -121,14 +127,15 @@ def _check_interval(model: Estimator, file: Path, level: float) -> None:
         raise InputError(f"{file}: {error}") from error
 
 
-def _plausible(model: Estimator, X: Views, level: float, offset: np.ndarray | None) -> pd.DataFrame:
+def _plausible(
+    model: Estimator, X: Views, level: float, offset: np.ndarray | None, by_class: bool
+) -> pd.DataFrame:
     if isinstance(model, CooperativeRegressor):
         return pd.DataFrame(model.predict_interval(X, level, offset), columns=["lower", "upper"])
     assert isinstance(model, CooperativeClassifier)
     names = model.classes_.astype(str)
-    return pd.DataFrame(
-        {"plausible": [";".join(names[row]) for row in model.predict_set(X, level, offset)]}
-    )
+    sets = model.predict_set(X, level, offset, by_class=by_class)
+    return pd.DataFrame({"plausible": [";".join(names[row]) for row in sets]})
 
 
 def _survival(

@@ -86,7 +86,7 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
         warnings=_warnings(plan, records, scores),
         left_out={method.name: reason for method, reason in methods.left_out.items()},
         positive=str(labels[1]) if labels is not None and source.outcome.n_classes == 2 else None,
-        coverage=coverage.across_fits(fits[own], held_out.weight),
+        coverage=coverage.across_fits(fits[own], held_out.outcome, held_out.weight),
         _curves=curves,
     )
 
@@ -140,9 +140,9 @@ def _held_out(
 def _brier(curves: HeldOutCurves) -> np.ndarray | None:
     """The censoring is estimated from all held-out rows together: one fold has too few."""
     outcome = curves.outcome
-    if outcome.start is not None or not np.any(outcome.event):
+    if outcome.start is not None or not np.any(outcome.event * curves.weight):
         return None
-    times = censored.brier_times(outcome)
+    times = censored.brier_times(outcome, curves.weight)
     survival = (curves.survival(method, times) for method in curves.fits)
     return np.array(
         [censored.brier_terms(outcome, each, curves.weight, times) for each in survival]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.comparison.tasks.record import HeldOutFit
+from coopfit.data.outcome import Outcome
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError
 from coopfit.estimators.base import Cooperative
@@ -13,20 +14,22 @@ from coopfit.estimators.classifier import CooperativeClassifier
 from coopfit.estimators.regressor import CooperativeRegressor
 
 LEVEL = 0.9
+#: The rows of the table, by its column `samples`. A class's row is this prefix and its label.
+ALL = "all"
+LACKING = "lacking a view"
+OF_CLASS = "class "
 _COLUMNS = ["samples", "count", "level", "coverage", "size"]
 
 
 def of_fit(model: Cooperative, held_out: Samples) -> pd.DataFrame | None:
     """For each sample: whether it is `covered`, and the width or `size`; or None."""
-    y = held_out.outcome.values
     try:
         with warnings.catch_warnings(action="ignore"):  # the predictions have had them already
             if isinstance(model, CooperativeClassifier):
-                sets = model.predict_set(held_out.X, LEVEL, held_out.offset)
-                is_true = np.asarray(held_out.outcome.labels)[y][:, None] == model.classes_
-                covered = (sets & is_true).any(axis=1)
-                return pd.DataFrame({"covered": covered, "size": sets.sum(axis=1)})
+                overall = _of_sets(model, held_out, by_class=False)
+                return overall.join(_of_sets(model, held_out, by_class=True), rsuffix="_by_class")
             if isinstance(model, CooperativeRegressor):
+                y = held_out.outcome.values
                 low, high = model.predict_interval(held_out.X, LEVEL, held_out.offset).T
                 return pd.DataFrame({"covered": (low <= y) & (y <= high), "size": high - low})
     except InputError:  # it had nothing to tune, and its inner folds cannot be fitted
@@ -34,20 +37,31 @@ def of_fit(model: Cooperative, held_out: Samples) -> pd.DataFrame | None:
     return None
 
 
-def across_fits(fits: list[HeldOutFit], weight: np.ndarray) -> pd.DataFrame:
-    """A row for all samples and, if only some lack a view, one for those."""
+def _of_sets(model: CooperativeClassifier, held_out: Samples, *, by_class: bool) -> pd.DataFrame:
+    sets = model.predict_set(held_out.X, LEVEL, held_out.offset, by_class=by_class)
+    outcome = held_out.outcome
+    is_true = np.asarray(outcome.labels)[outcome.values][:, None] == model.classes_
+    return pd.DataFrame({"covered": (sets & is_true).any(axis=1), "size": sets.sum(axis=1)})
+
+
+def across_fits(fits: list[HeldOutFit], outcome: Outcome, weight: np.ndarray) -> pd.DataFrame:
+    """A row for all samples; one for those that lack a view, if only some do; and one per class."""
     if any(fit.coverage is None for fit in fits):
         return pd.DataFrame(columns=_COLUMNS)
-    table = pd.concat([fit.coverage for fit in fits])
+    table = pd.concat([fit.coverage for fit in fits]).astype(float)
     inferred = np.concatenate([fit.predictions["inferred_views"] for fit in fits])
     counted = weight > 0
     lacking = counted & (inferred != "")
-    parts = {"all": counted}
+    parts = {ALL: counted}
     if (lacking != counted).any():
-        parts["lacking a view"] = lacking
+        parts[LACKING] = lacking
+    if outcome.n_classes:
+        for code, label in enumerate(np.asarray(outcome.labels)):
+            parts[f"{OF_CLASS}{label}"] = counted & (outcome.values == code)
     rows = [
-        [name, part.sum(), LEVEL, *np.average(table[part].astype(float), 0, weight[part])]
+        [name, part.sum(), LEVEL, *np.average(table[part], 0, weight[part])]
         for name, part in parts.items()
         if part.any()
     ]
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    means = table.columns.str.replace("covered", "coverage")
+    return pd.DataFrame(rows, columns=["samples", "count", "level", *means])

@@ -46,7 +46,9 @@ class Comparison:
         With two classes, the one whose probability is scored.
     coverage : DataFrame
         How often `method`'s intervals or sets held the held-out outcome: for which `samples`, their
-        `count`, the `level`, the `coverage`, and the mean width or `size`. Empty for survival.
+        `count`, the `level`, the `coverage`, and the mean width or `size`. Each class has a row,
+        and `coverage_by_class` and `size_by_class` are those of `predict_set(by_class=True)`. Empty
+        for survival.
 
     Examples
     --------

@@ -1,12 +1,15 @@
-"""Warnings that new rows do not resemble the training rows: wild values, and a shifted view."""
+"""Warnings that new rows do not resemble the training rows: wild values, gaps and shifts."""
 
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
+from scipy.special import bdtrc
 
 from coopfit.data.codebook import Codebook, Matrix
 from coopfit.data.forms import Cells
+from coopfit.data.one_view import View
 from coopfit.data.preparation import Preparation
 from coopfit.data.training_set import Fold
 from coopfit.errors import listed, warn
@@ -24,6 +27,10 @@ _FEWEST_FOR_SD = 10
 #: A median is known well enough from so many rows and columns, however large the view.
 _MOST_ROWS = 200
 _MOST_COLUMNS = 500
+#: A column is empty if over this share of its new cells are, and the gaps that it had in training
+#: would give so many with less than this probability.
+_MOSTLY = 0.5
+_BY_CHANCE = 1e-3
 
 
 def named_if_measured(codebook: Codebook, features: np.ndarray) -> list[str]:
@@ -43,6 +50,52 @@ def warn_of_wild(features: list[str], rows: str = "New", held: bool = True) -> N
         else f"{where} are used as they are, in {listed(features)}. Check their units."
     )
     warn(message)
+
+
+def training_gaps(whole: Fold) -> dict[str, np.ndarray]:
+    """For each view with empty cells, their share in each feature."""
+    gaps = {}
+    for view in whole.samples.codebooks:
+        matrix = whole.matrix(view)
+        rows = whole.labelled[matrix.present[whole.labelled]]
+        if matrix.has_nan and (empty := np.isnan(matrix.values)[rows]).any():
+            gaps[view] = empty.mean(axis=0)
+    return gaps
+
+
+def warn_of_empty(
+    codebook: Codebook, new: Matrix, used: np.ndarray, gaps: np.ndarray | None, given: View
+) -> None:
+    """Warn of `used` features that are empty in most new samples, as they were not in training."""
+    n = int(new.present.sum())
+    if not new.has_nan or not n:
+        return
+    counts = np.isnan(new.values)[np.ix_(new.present, used)].sum(axis=0)
+    usual = 0.0 if gaps is None else gaps[used]
+    unusual = (counts > _MOSTLY * n) & (bdtrc(counts - 1, n, usual) < _BY_CHANCE)
+    sources = dict.fromkeys(codebook.sources[feature] for feature in used[unusual])
+    if not (columns := _given_empty(codebook, list(sources), given)):
+        return
+    extent = "all" if (counts[unusual] == n).all() else "most"
+    samples = "the new sample" if n == 1 else f"{extent} of the {n} new samples"
+    warn(
+        f"view {codebook.name!r} has no values for {samples} in {len(columns)} of the columns that "
+        f"the model uses: {listed(columns)}. They are filled in as in training, so predictions "
+        "are worse than intervals, sets and curves allow for. Supply the values, refit without "
+        "those columns, or leave the view out."
+    )
+
+
+def _given_empty(codebook: Codebook, columns: list[str], given: View) -> list[str]:
+    """Not those that are absent, or hold unknown levels: both have had a warning of their own."""
+    if codebook.encoding is not None or codebook.columns is None or given.columns is None:
+        return columns
+    there = set(given.columns)
+    columns = [column for column in columns if column in there]
+    if not isinstance(given.values, pd.DataFrame):
+        return columns
+    share = given.values.loc[given.present(), columns].isna().mean()
+    return [column for column in columns if share[column] > _MOSTLY]
 
 
 def warn_of_unlabelled(whole: Fold, used: Mapping[str, np.ndarray]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy, deepcopy
-from dataclasses import fields
+from dataclasses import fields, replace
 from os import PathLike
 from typing import Any, ClassVar, Self
 
@@ -179,7 +179,10 @@ class Cooperative(Parameters):
         return new_views(X, self._model.layout, self._model.codebooks, type(self).__name__)
 
     def _predicted(self, X: types.Data, offset: types.Values | None) -> Prediction:
-        return self._model.predict(self._as_views(X), offset, self._rules)
+        views = self._as_views(X)
+        if is_one_value(offset):
+            offset = np.full((len(views), len(self._model.intercept)), offset)
+        return self._model.predict(views, offset, self._rules)
 
     def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
         raise NotImplementedError
@@ -209,7 +212,11 @@ class Cooperative(Parameters):
         """For `score`: the samples aligned as in `fit`."""
         by_position = self._paired_by_position(X)
         censored = self._response().censored
-        return gather(self._as_views(X), y, per_sample, censored=censored, by_position=by_position)
+        common = {key: value for key, value in per_sample.items() if is_one_value(value)}
+        own = {key: value for key, value in per_sample.items() if key not in common}
+        samples = gather(self._as_views(X), y, own, censored=censored, by_position=by_position)
+        repeated = {key: np.full(len(samples.X), value) for key, value in common.items()}
+        return replace(samples, fit_params=samples.fit_params | repeated)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to a file that `coopfit.load` opens, in this and later releases.
@@ -224,6 +231,11 @@ class Cooperative(Parameters):
         """
         check_is_fitted(self)
         write(saved(self, self._provenance), path)
+
+
+def is_one_value(given: object) -> bool:
+    """Whether an argument with a value per sample holds just one, which all new samples share."""
+    return given is not None and not pd.api.types.is_list_like(given) and np.ndim(given) == 0
 
 
 # The functions below are all that the layers above may ask of an estimator, beyond its methods.
@@ -268,7 +280,12 @@ def provenance_of(estimator: Cooperative) -> dict[str, Any]:
 
 def link_of(estimator: Cooperative, samples: Samples) -> np.ndarray:
     """The linear predictor, (outputs, samples)."""
-    return estimator._predicted(samples.X, samples.offset).link
+    return prediction_of(estimator, samples).link
+
+
+def prediction_of(estimator: Cooperative, samples: Samples) -> Prediction:
+    """The linear predictor with its offset, and the views that it rests on."""
+    return estimator._predicted(samples.X, samples.offset)
 
 
 def saved(estimator: Cooperative, provenance: dict[str, Any]) -> Saved:

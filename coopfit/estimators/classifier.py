@@ -211,11 +211,16 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         return self.classes_[likeliest]
 
     def predict_set(
-        self, X: types.Data, level: float = 0.9, offset: types.Values | None = None
+        self,
+        X: types.Data,
+        level: float = 0.9,
+        offset: types.Values | None = None,
+        *,
+        by_class: bool = False,
     ) -> np.ndarray:
         """Each sample's plausible classes: a conformal set, from the out-of-fold errors.
 
-        It always holds the likeliest class. See docs/uncertainty.md#intervals-and-sets.
+        It is never empty. See docs/uncertainty.md#intervals-and-sets.
 
         Parameters
         ----------
@@ -225,13 +230,17 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             The share of new samples whose outcome is to be covered.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        by_class : bool, default=False
+            Cover that share of the samples of each class, however rare. Otherwise the level holds
+            over all samples together, and a set always has the likeliest class.
 
         Returns
         -------
         ndarray of shape (samples, classes)
             True for each plausible one of `classes_`, in the order of `Views(X).ids`.
         """
-        return conformal.sets(self._model, self._predicted(X, offset), level)
+        sets = conformal.sets_by_class if by_class else conformal.sets
+        return sets(self._model, self._predicted(X, offset), level)
 
     def score(
         self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None

@@ -13,8 +13,8 @@ from coopfit.data.samples import Samples
 from coopfit.data.views import Views
 from coopfit.errors import InputError, listed
 from coopfit.estimators import types
-from coopfit.estimators.base import Cooperative
-from coopfit.model.fitted import BaselineHazards
+from coopfit.estimators.base import Cooperative, is_one_value
+from coopfit.model.hazards import BaselineHazards
 from coopfit.objective import censored
 from coopfit.training.responses import SurvivalTimes
 
@@ -238,6 +238,9 @@ class CooperativeSurvival(Cooperative):
     ) -> pd.DataFrame:
         """The probability of surviving past each time, for covariates that stay as they are.
 
+        The curves of a flexible or penalised model are calibrated on its out-of-fold risks. See
+        docs/outcomes.md#survival-curves.
+
         Parameters
         ----------
         X : dict, Views, MuData or table
@@ -246,7 +249,7 @@ class CooperativeSurvival(Cooperative):
             None is the times of the training events. If those were durations, give durations or
             numbers of days.
         strata : array-like, default=None
-            Each sample's stratum, if the model was trained with strata.
+            Each sample's stratum, or one for all, if the model was trained with strata.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
 
@@ -256,13 +259,12 @@ class CooperativeSurvival(Cooperative):
             A row per sample and a column per time.
         """
         views = self._as_views(X)
-        risk = self.predict(views, offset)
+        predicted = self._predicted(views, offset)
         codes = self._stratum_codes(views, strata)
-        curves = self._hazards.curves
         if times is None:
-            times = np.unique(np.concatenate([events for events, _ in curves]))
+            times = self._hazards.event_times
         times = self._in_training_unit(np.atleast_1d(times))
-        survival = censored.survival_at(curves, codes, risk, times)
+        survival = self._model.curves(predicted, codes).at(times)
         return pd.DataFrame(survival, index=views.ids, columns=times)
 
     def _stratum_codes(self, views: Views, strata: types.Values | None) -> np.ndarray:
@@ -274,6 +276,8 @@ class CooperativeSurvival(Cooperative):
             )
         if strata is None or known is None:
             return np.zeros(len(views), int)
+        if is_one_value(strata):
+            strata = np.full(len(views), strata)
         labels = one_column(for_views(strata, views, "strata"), "strata")
         codes = places_among(labels, known)
         if (codes < 0).any():
@@ -388,7 +392,7 @@ class CooperativeSurvival(Cooperative):
         sample_weight : array-like, default=None
             Each sample's weight.
         strata : array-like, default=None
-            Each sample's stratum, if the model was trained with strata.
+            Each sample's stratum, or one for all, if the model was trained with strata.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
 
@@ -401,13 +405,16 @@ class CooperativeSurvival(Cooperative):
         outcome = samples.outcome
         weight = samples.weight
         censored.refuse_late_entry(outcome, "The Brier score")
-        grid = censored.brier_times(outcome)
+        if not weight.any():
+            raise InputError("Every sample_weight is zero. At least one must be positive.")
+        end = outcome.values[weight > 0].max()
+        grid = censored.brier_times(outcome, weight)
         if times is not None:
             grid = np.unique(self._in_training_unit(np.atleast_1d(times)))
-        if not len(grid) or grid[-1] > outcome.values.max():
+        if not len(grid) or grid[-1] > end:
             raise InputError(
-                f"`times` must lie within these samples' follow-up, which ends at "
-                f"{outcome.values.max():g}: nothing is known of what came later."
+                f"`times` must lie within these samples' follow-up, which ends at {end:g}: "
+                "nothing is known of what came later."
             )
         curves = self.predict_survival(samples.X, grid, samples.strata, samples.offset)
         terms = censored.brier_terms(outcome, curves.to_numpy(), weight, grid)

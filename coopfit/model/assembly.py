@@ -6,14 +6,18 @@ import numpy as np
 
 from coopfit.backfit.terms import LearnerTerm, LinearTerm, Term
 from coopfit.data.labels import spelling
+from coopfit.data.novelty import training_gaps
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import Fold
-from coopfit.model.fitted import BaselineHazards, FittedModel
+from coopfit.learners.linear import penalty_of
+from coopfit.model.fitted import FittedModel
+from coopfit.model.hazards import BaselineHazards, Cohort, DeferredCohort
 from coopfit.model.out_of_fold import Deferred, OutOfFold
 from coopfit.objective.absent import contribution_covariance, infer_absent
 from coopfit.objective.families import family_of
 from coopfit.objective.families.cox import Cox
 from coopfit.objective.objective import JOINT_SLOT
+from coopfit.selection.candidates import Candidate
 from coopfit.selection.search import Choice
 
 
@@ -44,18 +48,22 @@ def assembled(given: Samples, whole: Fold, null_intercept: np.ndarray, choice: C
     covariance = contribution_covariance(f, whole, views)
     link = infer_absent(f, whole.present(views, whole.train), covariance).sum(axis=0) + intercept
     link = link[:, : len(whole.labelled)] + samples.offset[:, whole.labelled]
+    hazards = None
+    if family.censored:
+        hazards = _baseline_hazards(whole, link, _cohort(whole, f, choice))
     model = FittedModel(
         family=family.name,
         family_parameter=samples.outcome.parameter,
         classes=np.asarray(samples.outcome.labels) if family.has_classes else None,
         codebooks=samples.codebooks,
         preparations=preparations,
+        gaps=training_gaps(whole),
         intercept=intercept,
         terms=_merged(terms),
         covariance=covariance,
         layout=given.layout,
         needs_offset=given.offset is not None,
-        hazards=_baseline_hazards(whole, link) if family.censored else None,
+        hazards=hazards,
         out_of_fold=None if family.censored else _out_of_fold(choice, given.weight),
     )
     return Assembled(model, link)
@@ -71,7 +79,9 @@ def _merged(terms: list[Term]) -> list[Term]:
     return [*(LinearTerm(slot, view, coef) for (slot, view), coef in linear.items()), *others]
 
 
-def _baseline_hazards(whole: Fold, link: np.ndarray) -> BaselineHazards:
+def _baseline_hazards(
+    whole: Fold, link: np.ndarray, cohort: Cohort | DeferredCohort
+) -> BaselineHazards:
     outcome = whole.samples.outcome
     rows = whole.labelled
     by_stratum = Cox(outcome.take(rows), whole.samples.weight[rows]).baseline(link)
@@ -79,7 +89,26 @@ def _baseline_hazards(whole: Fold, link: np.ndarray) -> BaselineHazards:
     without_events = ((), ())
     codes = range(len(strata or [None]))
     curves = [np.array(by_stratum.get(code, without_events)) for code in codes]
-    return BaselineHazards(curves, strata, outcome.in_days)
+    return BaselineHazards(curves, strata, outcome.in_days, cohort)
+
+
+def _cohort(whole: Fold, f: np.ndarray, choice: Choice) -> Cohort | DeferredCohort:
+    """The samples that survival curves rest on. `f` holds the training contributions."""
+    rows = whole.labelled
+    fitted = Cohort.of(whole.samples, rows, f[..., : len(rows)], held_out=False)
+    if all(_is_classical(fit.candidate, whole) for _, fit in choice.members):
+        return fitted
+    if callable(choice.cross_validated):
+        return DeferredCohort(choice.cross_validated, fitted)
+    return Cohort.of_folds(choice.cross_validated)
+
+
+def _is_classical(candidate: Candidate, whole: Fold) -> bool:
+    """Whether it is Cox's own model, linear and without a penalty, which keeps Cox's own curves."""
+    return candidate.linear and not any(
+        penalty_of(learner, whole.codebook(view)).factor.any()
+        for view, learner in candidate.linear_learners.items()
+    )
 
 
 def _out_of_fold(choice: Choice, weight: np.ndarray) -> OutOfFold | Deferred:

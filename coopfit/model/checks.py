@@ -17,7 +17,8 @@ from coopfit.errors import InputError
 from coopfit.io import limits
 from coopfit.io.source import ViewOptions
 from coopfit.learners.protocols import Storable
-from coopfit.model.fitted import BaselineHazards, FittedModel
+from coopfit.model.fitted import FittedModel
+from coopfit.model.hazards import BaselineHazards, Cohort
 from coopfit.model.out_of_fold import OutOfFold
 from coopfit.objective.families import FAMILIES
 from coopfit.objective.families.custom import CUSTOM, CustomFamily
@@ -42,6 +43,9 @@ def check_model(model: FittedModel, kind: str) -> None:
     views = len(model.codebooks)
     for view, codebook in model.codebooks.items():
         _check_codebook(codebook, model.preparations[view])
+    for view, gaps in model.gaps.items():
+        sound = _is_finite(gaps, model.codebooks[view].n_features)
+        require(sound and ((gaps >= 0) & (gaps <= 1)).all(), f"the gaps of view {view!r}")
     require(_is_finite(model.intercept, outputs, 1), "the intercept")
     covariance = model.covariance
     sound = _is_finite(covariance, views, views) and min(np.diag(covariance)) >= 0
@@ -58,7 +62,7 @@ def check_model(model: FittedModel, kind: str) -> None:
     if model.layout is not None:
         _check_layout(model.layout, model)
     if model.hazards is not None:
-        _check_hazards(model.hazards)
+        _check_hazards(model.hazards, views)
     _check_family_parameter(model)
     if isinstance(model.out_of_fold, OutOfFold):
         _check_out_of_fold(model.out_of_fold, model)
@@ -180,13 +184,30 @@ def _check_layout(layout: TableLayout, model: FittedModel) -> None:
         require(_are_places(places, layout.width) and len(places), what)
 
 
-def _check_hazards(hazards: BaselineHazards) -> None:
+def _check_hazards(hazards: BaselineHazards, views: int) -> None:
     what = "the baseline hazard"
     require(hazards.strata is None or {*map(type, hazards.strata)} == {str}, "the strata")
-    require(isinstance(hazards.curves, list) and isinstance(hazards.in_days, bool), what)
-    require(len(hazards.curves) == len(hazards.strata or [None]), what)
-    for curve in hazards.curves:
+    require(isinstance(hazards.fitted, list) and isinstance(hazards.in_days, bool), what)
+    require(len(hazards.fitted) == len(hazards.strata or [None]), what)
+    for curve in hazards.fitted:
         require(_is_finite(curve, 2, np.shape(curve)[-1]) and (np.diff(curve) >= 0).all(), what)
+    if hazards.cohort is not None:
+        _check_cohort(hazards.cohort, views, hazards.strata)
+
+
+def _check_cohort(cohort: Cohort, views: int, strata: list[str] | None) -> None:
+    what = "the follow-up of the training samples"
+    n = len(cohort.time)
+    require(n and _is_finite(cohort.f, views + 1, 1, n), what)
+    require(all(_is_finite(each, n) for each in (cohort.time, cohort.offset, cohort.weight)), what)
+    require(cohort.present.dtype == bool and cohort.present.shape == (views, n), what)
+    require(cohort.event.dtype == bool and cohort.event.shape == (n,), what)
+    require((cohort.weight > 0).all() and cohort.ties in ("efron", "breslow"), what)
+    require(isinstance(cohort.held_out, bool) and (cohort.strata is None) == (strata is None), what)
+    if cohort.start is not None:
+        require(_is_finite(cohort.start, n) and (cohort.start <= cohort.time).all(), what)
+    if cohort.strata is not None:
+        require(_are_places(cohort.strata, len(strata or [])) and len(cohort.strata) == n, what)
 
 
 def _check_family_parameter(model: FittedModel) -> None:

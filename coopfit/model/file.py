@@ -27,7 +27,8 @@ from coopfit.learners.protocols import Learner
 from coopfit.linear.result import LinearPath, path_over, sparse_coef
 from coopfit.model import checks
 from coopfit.model.archive import Packed, Packer, Unpacker, Unstorable
-from coopfit.model.fitted import BaselineHazards, FittedModel
+from coopfit.model.fitted import FittedModel
+from coopfit.model.hazards import BaselineHazards, Cohort
 from coopfit.model.out_of_fold import OutOfFold
 from coopfit.model.summary import Summary, Trained
 from coopfit.objective.families import FAMILIES
@@ -76,6 +77,7 @@ class _Learners:
 def write(saved: Saved, path: str | PathLike[str]) -> None:
     model = saved.trained.model
     summary = saved.trained.summary
+    cohort = None if model.hazards is None else model.hazards.cohort
     packer = Packer()
     learners = _Learners(packer)
     content = {
@@ -87,6 +89,7 @@ def write(saved: Saved, path: str | PathLike[str]) -> None:
         "shown": {name: learners.place_of(each) for name, each in summary.learners.items()},
         "path": summary.path and _path_record(summary.path),
         "out_of_fold": _out_of_fold_record(model),
+        "cohort": None if cohort is None else vars(cohort),
     }
     document = {
         "format": FORMAT,
@@ -177,7 +180,7 @@ def _attributes(saved: Saved) -> dict[str, Any]:
         "_provenance": saved.provenance,
         "_family_parameter": model.family_parameter,
         "_strata": hazards.strata,
-        "_baselines": hazards.curves,
+        "_baselines": hazards.fitted,
         "_in_days": hazards.in_days,
     }
 
@@ -199,6 +202,8 @@ def _view_record(model: FittedModel, view: str, packer: Packer) -> dict[str, Any
         "preprocess": vars(codebook.options),
         "learned": {k: v for k, v in vars(model.preparations[view]).items() if v is not None},
     }
+    if view in model.gaps:
+        record["gaps"] = model.gaps[view]
     if codebook.encoding is not None:
         record["encoding"] = _encoding_record(codebook.encoding, packer)
     return record
@@ -277,7 +282,9 @@ def _restored_model(document: dict[str, Any]) -> FittedModel:
     hazards = None
     if family.censored:
         in_days = attributes.get("_in_days", False)
-        hazards = BaselineHazards(attributes["_baselines"], attributes.get("_strata"), in_days)
+        strata = attributes.get("_strata")
+        cohort = None if document.get("cohort") is None else Cohort(**document["cohort"])
+        hazards = BaselineHazards(attributes["_baselines"], strata, in_days, cohort)
     errors = document.get("out_of_fold")
     return FittedModel(
         family=family.name,
@@ -285,6 +292,7 @@ def _restored_model(document: dict[str, Any]) -> FittedModel:
         classes=attributes["classes_"] if family.has_classes else None,
         codebooks={name: _restored_codebook(view) for name, view in views.items()},
         preparations={name: Preparation(**view["learned"]) for name, view in views.items()},
+        gaps={name: view["gaps"] for name, view in views.items() if "gaps" in view},
         intercept=document["intercept"],
         terms=[_restored_term(record, document) for record in document["terms"]],
         covariance=document["moments"],

@@ -10,31 +10,18 @@ from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, Term
 from coopfit.data.codebook import Codebook
 from coopfit.data.forms import Filling, Values
 from coopfit.data.gather import by_class, for_views
-from coopfit.data.novelty import named_if_measured, warn_of_shift, warn_of_wild
+from coopfit.data.novelty import named_if_measured, warn_of_empty, warn_of_shift, warn_of_wild
 from coopfit.data.one_table import TableLayout
 from coopfit.data.outcome import offsets
 from coopfit.data.preparation import Preparation
 from coopfit.data.ranks import normal_scores
 from coopfit.data.views import Views, stored
 from coopfit.errors import InputError, listed, warn
+from coopfit.model.hazards import BaselineHazards, Curves
 from coopfit.model.out_of_fold import Deferred, OutOfFold
 from coopfit.objective.absent import infer_absent
 from coopfit.objective.families.custom import CustomFamily
 from coopfit.objective.objective import JOINT_SLOT
-
-
-class BaselineHazards(NamedTuple):
-    """What turns a survival model's risk scores into curves.
-
-    Attributes:
-        curves: per stratum, a row of event times over a row of log cumulative hazards.
-        strata: their labels, if there are any.
-        in_days: the training times were durations, which are counted in days.
-    """
-
-    curves: list[np.ndarray]
-    strata: list[str] | None
-    in_days: bool
 
 
 class NewDataRules(NamedTuple):
@@ -45,9 +32,16 @@ class NewDataRules(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """The link, (outputs, samples), and as (views, samples) which views were not inferred."""
+    """What a model makes of new samples.
+
+    Attributes:
+        link: (outputs, samples).
+        offset: the part of it that the user gave.
+        present: (views, samples), which views were not inferred.
+    """
 
     link: np.ndarray
+    offset: np.ndarray
     present: np.ndarray
 
 
@@ -58,6 +52,7 @@ class FittedModel:
     Attributes:
         family_parameter: the `parameter` of the outcome that it was fitted to.
         classes: their labels, if the family has classes.
+        gaps: for each view with empty cells in training, their share in each feature.
         covariance: of the views' training contributions. Absent ones are inferred from it.
         layout: each view's columns, if X was one table.
         hazards: only a survival model has them.
@@ -69,6 +64,7 @@ class FittedModel:
     classes: np.ndarray | None
     codebooks: dict[str, Codebook]
     preparations: dict[str, Preparation]
+    gaps: dict[str, np.ndarray]
     intercept: np.ndarray
     terms: list[Term]
     covariance: np.ndarray
@@ -129,13 +125,25 @@ class FittedModel:
             offset = by_class(for_views(offset, X, "offset"), classes)
         elif self.needs_offset:
             warn("The model was trained with an offset and none was given now, so 0 is used.")
-        known = self.intercept + offsets(offset, len(self.intercept), len(X))
+        known = offsets(offset, len(self.intercept), len(X))
         data = self._prepared(X, rules)
         for view in self.views:
             if len(used := self.used(view)):
                 codebook, matrix, learned, _ = data[view]
                 warn_of_shift(codebook, learned, matrix, used)
-        return Prediction(self._contributions(data).sum(axis=0) + known, self._present(data))
+        for view, given in stored(X).items():
+            if view in data:
+                codebook, matrix, _, _ = data[view]
+                warn_of_empty(codebook, matrix, self.used(view), self.gaps.get(view), given)
+        link = self._contributions(data).sum(axis=0) + (self.intercept + known)
+        return Prediction(link, known, self._present(data))
+
+    def curves(self, predicted: Prediction, strata: np.ndarray) -> Curves:
+        """A survival model's. `strata` are the samples' places among the model's."""
+        assert self.hazards is not None
+        link, offset, present = predicted
+        score = link[0] - offset[0]
+        return self.hazards.curves(score, offset[0], present, strata, self.covariance)
 
     def contributions(self, X: Views, rules: NewDataRules) -> np.ndarray:
         """This serves made-up rows too, which are no sample of a population: it tests no shift."""

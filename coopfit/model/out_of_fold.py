@@ -34,19 +34,20 @@ class OutOfFold:
 
     @classmethod
     def of(cls, validated: CrossValidated, weight: np.ndarray) -> Self:
-        folds = [scorer.fold for scorer in validated.scorers]
-        samples = folds[0].samples
-        rows = np.concatenate([fold.test for fold in folds])
-        by_fold = [_on_fold(validated, number) for number in range(len(folds))]
-        intercept = np.concatenate([intercept for _, intercept in by_fold], axis=-1)
+        fold = validated.scorers[0].fold
+        samples = fold.samples
+        rows, f, intercept = held_out_contributions(validated)
         return cls(
-            f=np.concatenate([f for f, _ in by_fold], axis=-1),
+            f=f,
             known=intercept + samples.offset[:, rows],
-            present=folds[0].present(sorted(samples.codebooks), rows),
+            present=fold.present(sorted(samples.codebooks), rows),
             y=samples.outcome.values[rows],
             weight=weight[rows],
             subject=rows if samples.groups is None else samples.groups[rows],
         )
+
+    def take(self, rows: np.ndarray) -> Self:
+        return type(self)(**{name: part[..., rows] for name, part in vars(self).items()})
 
     def link(self, covariance: np.ndarray, views: np.ndarray | None = None) -> np.ndarray:
         """The link; or what it would have been had no sample had more than the flagged `views`."""
@@ -55,6 +56,14 @@ class OutOfFold:
         intact = (present == self.present).all(axis=0)
         f = self.f * np.vstack([present, intact])[:, None]
         return infer_absent(f, present, covariance).sum(axis=0) + self.known
+
+
+def held_out_contributions(validated: CrossValidated) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The held-out rows of all folds in turn, their contributions, and their folds' intercepts."""
+    rows = np.concatenate([scorer.fold.test for scorer in validated.scorers])
+    by_fold = [_on_fold(validated, number) for number in range(len(validated.scorers))]
+    f, intercept = (np.concatenate(parts, axis=-1) for parts in zip(*by_fold, strict=True))
+    return rows, f, intercept
 
 
 def _on_fold(validated: CrossValidated, number: int) -> tuple[np.ndarray, np.ndarray]:

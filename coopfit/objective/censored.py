@@ -24,6 +24,10 @@ class Steps(NamedTuple):
     def __call__(self, times: np.ndarray | float) -> np.ndarray:
         return np.r_[1.0, self.values][np.searchsorted(self.times, times, side="right")]
 
+    def before(self, times: np.ndarray) -> np.ndarray:
+        """The value just before each time."""
+        return np.r_[1.0, self.values][np.searchsorted(self.times, times, side="left")]
+
 
 def kaplan_meier(outcome: Outcome, weight: np.ndarray, *, of_censoring: bool = False) -> Steps:
     """The share without an event, or the share not yet censored."""
@@ -89,7 +93,7 @@ def uno_concordance(
     """The concordance of the events before `tau`, as it would be without censoring."""
     if outcome.start is not None:
         return np.nan
-    inverse = _inverse(kaplan_meier(outcome, weight, of_censoring=True)(outcome.values))
+    inverse = _inverse(kaplan_meier(outcome, weight, of_censoring=True).before(outcome.values))
     return concordance(outcome, risk, weight, inverse**2 * (outcome.values < tau))
 
 
@@ -101,8 +105,8 @@ def refuse_late_entry(outcome: Outcome, what: str) -> None:
         )
 
 
-def brier_times(outcome: Outcome) -> np.ndarray:
-    first, last = np.quantile(outcome.values, _BRIER_SPAN)
+def brier_times(outcome: Outcome, weight: np.ndarray) -> np.ndarray:
+    first, last = np.quantile(outcome.values[weight > 0], _BRIER_SPAN)
     return np.unique(np.linspace(first, last, _BRIER_TIMES))
 
 
@@ -111,18 +115,20 @@ def brier_terms(
 ) -> np.ndarray:
     """Each row's term of the Brier score, averaged from the first of the rising times to the last.
 
-    A row whose fate is known at a time also stands for those that were censored before it.
+    A row whose fate is known at a time also stands for those that were censored before it. To be
+    censored at that very time is to have survived it. So a fate is known with the probability
+    that censoring does not come strictly before the time, or before the event if that is earlier.
     """
     uncensored = kaplan_meier(outcome, weight, of_censoring=True)
-    alive = outcome.values[:, None] > times
-    as_event = outcome.event * _inverse(uncensored(outcome.values))
-    terms = (alive - survival) ** 2 * np.where(
-        alive, _inverse(uncensored(times)), as_event[:, None]
-    )
+    end = outcome.values[:, None]
+    event = np.asarray(outcome.event)[:, None]
+    dead = event & (end <= times)
+    known = dead | (end >= times)
+    terms = known * (~dead - survival) ** 2 * _inverse(uncensored.before(np.minimum(end, times)))
     if len(times) == 1:
         return terms[:, 0]
     return (terms[:, 1:] + terms[:, :-1]) @ np.diff(times) / (2 * (times[-1] - times[0]))
 
 
 def _inverse(probability: np.ndarray) -> np.ndarray:
-    return np.divide(1, probability, out=np.zeros(len(probability)), where=probability > 1e-12)
+    return np.divide(1, probability, out=np.zeros(probability.shape), where=probability > 1e-12)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coopfit.comparison.coverage import LACKING, OF_CLASS
 from coopfit.comparison.final_fit import FinalFit
 from coopfit.comparison.result import Comparison
 from coopfit.comparison.tasks.cache import versions
@@ -91,18 +92,19 @@ class Results:
         table = self.comparisons[how].coverage
         if table.empty:
             return ""
-        (_, _, level, share, size), *lacking = table.to_numpy()
+        overall = table.iloc[0]
+        level = overall["level"]
         what, extent = "intervals", "a mean width of {}"
         if self.kind == "classification":
             what, extent = "sets of classes", "{} classes on average"
-        if not np.isfinite(size):
+        if not np.isfinite(overall["size"]):
             return f"There are too few samples, or groups, for {level:.0%} {what}."
-        text = f"The model's {level:.0%} {what} held {share:.1%} of the held-out outcomes"
-        text += f", with {extent.format(figure(size))}."
-        for _, count, _, share, size in lacking:
-            text += f" Of the {count} that lack a view they held {share:.1%}"
-            text += f", with {extent.format(figure(size))}."
-        return text
+        text = f"The model's {level:.0%} {what} held {overall['coverage']:.1%} of the held-out "
+        text += f"outcomes, with {extent.format(figure(overall['size']))}."
+        for row in table[table["samples"] == LACKING].to_dict("records"):
+            text += f" Of the {row['count']} that lack a view they held {row['coverage']:.1%}"
+            text += f", with {extent.format(figure(row['size']))}."
+        return text + _least_covered_class(table)
 
     @property
     def stable_finding(self) -> str:
@@ -171,6 +173,21 @@ class Results:
             "versions": versions(),
             "inputs": self.inputs,
         }
+
+
+def _least_covered_class(table: pd.DataFrame) -> str:
+    """The level is not promised for each class, so the worst is named if it falls short."""
+    classes = table[table["samples"].str.startswith(OF_CLASS)]
+    short = classes[classes["coverage"] < classes["level"]]
+    if short.empty:
+        return ""
+    worst = short.loc[short["coverage"].idxmin()]
+    return (
+        f" The level is for all classes together: of the {worst['count']} in {worst['samples']} "
+        f"they held {worst['coverage']:.1%}. Sets made by class held "
+        f"{worst['coverage_by_class']:.1%} of those, with {figure(table['size_by_class'].iloc[0])} "
+        "classes on average over all samples."
+    )
 
 
 def _comparison(comparison: Comparison | None) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import pytest
 from experiment_cases import coopfit, frames, least_squares, outcomes, read_table, write_study
 from sklearn.linear_model import LinearRegression
 
-from coopfit import load
+from coopfit import CooperativeClassifier, load
 
 VIEWS = ["--view", "a=view0.csv", "--view", "b=view1.csv"]
 X, Y = frames(n=12, seed=0)
@@ -111,3 +111,17 @@ def test_a_mistake_exits_with_2_and_changes_no_file(arguments, message, tmp_path
     assert coopfit("predict", *arguments) == 2
     assert message in capsys.readouterr().err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_sets_are_made_by_class_on_request(capsys):
+    train, y = frames(n=150, seed=1)
+    model = CooperativeClassifier("ridge", rho=0, cv=2).fit(train, np.where(y > 1.5, "ill", "well"))
+    model.save("c.coopfit")
+    flags = [*VIEWS, "--by-class", "--out", "p.csv"]
+    assert coopfit("predict", "c.coopfit", *flags) == 2
+    assert coopfit("predict", "m.coopfit", *flags, "--interval", 0.9) == 2
+    assert capsys.readouterr().err.count("--by-class is for a classifier") == 2
+    assert coopfit("predict", "c.coopfit", *flags, "--interval", 0.9) == 0
+    written = [["ill" in cell, "well" in cell] for cell in read_table("p.csv")["plausible"]]
+    assert written == model.predict_set(X, by_class=True).tolist()
+    assert written != model.predict_set(X).tolist()

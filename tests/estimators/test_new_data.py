@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from coopfit import CooperativeRegressor, DataWarning, InputError, learner, linear_path
+from coopfit import CooperativeRegressor, DataWarning, InputError, learner, linear_path, load
 
 pytestmark = pytest.mark.filterwarnings("error::coopfit.DataWarning")
 
@@ -58,6 +58,40 @@ def test_absent_columns_are_filled_aloud_unless_none_is_there(use):
     assert_allclose(filled, use(new | {"a": new["a"].assign(a2=0.0)}))
     with pytest.raises(InputError, match="none of the training columns, but 'A0'"):
         use(new | {"a": new["a"].rename(columns=str.upper)}, absent_columns="mean")
+
+
+@pytest.mark.parametrize(
+    ("rows", "view", "change", "message"),
+    [
+        (40, "a", lambda a: a.assign(a2=np.nan), "'a' has no values for all of the 40 .*'a2'"),
+        (40, "a", lambda a: a.assign(a2=a["a2"][:3]), "'a' has no values for most .*'a2'"),
+        (40, "a", lambda a: a.assign(a2=np.nan).to_numpy(), "'a' has no values .*'a2'"),
+        (40, "b", lambda b: b.assign(sex=None), "'b' has no values .*'sex'"),
+        (1, "a", lambda a: a.assign(a2=np.nan), "'a' has no values for the new sample .*'a2'"),
+    ],
+)
+def test_a_used_column_that_is_empty_is_named_once(rows, view, change, message):
+    new = study(rows, 1)[0]
+    with pytest.warns(DataWarning, match=message) as caught:
+        ridge().fit(*study(200, 0)).predict(new | {view: change(new[view])})
+    assert len(caught) == 1
+
+
+def test_gaps_that_are_usual_or_harmless_get_no_warning(tmp_path):
+    (X, y), new = study(200, 0), study(40, 1)[0]
+    X["a"].loc[::2, "a1"] = np.nan
+    X["a"]["a7"] = np.nan
+    ridge(cv=2).fit(X, y).save(tmp_path / "m")
+    model = load(tmp_path / "m")
+    model.predict({"a": new["a"][:2].assign(a1=np.nan), "b": new["b"][:2]})
+    model.predict(new | {"a": new["a"].assign(a7=np.nan, a2=new["a"]["a2"][5:])})
+    model.predict(new | {"a": new["a"] * np.nan})
+    empty = new | {"a": new["a"].assign(a1=np.nan)}
+    with pytest.warns(DataWarning, match="no values for all of the 40 .*'a1'"):
+        model.predict(empty)
+    with pytest.warns(DataWarning, match="lacks 1 ") as caught:
+        model.set_params(absent_columns="mean").predict(new | {"a": new["a"].drop(columns="a2")})
+    assert len(caught) == 1
 
 
 @pytest.mark.parametrize("rows", [1, 2, 5, 30])

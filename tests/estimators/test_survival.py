@@ -12,10 +12,20 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from oracle import small, stacked_coef
 from sksurv import metrics
+from sksurv.linear_model.coxph import BreslowEstimator
 from sksurv.nonparametric import kaplan_meier_estimator
 from sksurv.util import Surv
 
-from coopfit import CooperativeSurvival, DataWarning, InputError, compare, learner, load, plot
+from coopfit import (
+    CooperativeSurvival,
+    DataWarning,
+    InputError,
+    Views,
+    compare,
+    learner,
+    load,
+    plot,
+)
 from coopfit.data.outcome import Outcome
 from coopfit.objective.censored import kaplan_meier
 from coopfit.objective.families.risk_sets import WithLateEntry
@@ -115,8 +125,11 @@ def test_kaplan_meier_with_delayed_entry_is_scikit_survivals():
 
 @pytest.fixture(scope="module")
 def tied():
+    """Events tie with each other, and not with censoring, where scikit-survival is biased."""
     data = small("cox", n_test=120)
     y = data.y_test.assign(time=np.ceil(20 * data.y_test["time"]) / 20)
+    y.loc[~y["event"].astype(bool), "time"] += 0.0123
+    y.loc[y["time"].idxmax(), "time"] += 1
     y.loc[y["time"].idxmax(), "event"] = False
     model = CooperativeSurvival(learner("ridge", alpha=0.1), rho=0.5, clip=False)
     return data, model, y, Surv.from_arrays(y["event"], y["time"])
@@ -137,6 +150,70 @@ def test_unos_concordance_and_the_brier_score_are_scikit_survivals(tied):
     assert model.integrated_brier_score(X, y, times, offset=offset) == pytest.approx(expected)
     expected = metrics.brier_score(records, records, curves[[0.3]], [0.3])[1][0]
     assert model.integrated_brier_score(X, y, 0.3, offset=offset) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_censoring_that_ties_with_events_changes_no_measure(weighted):
+    """Each subject is censored once at each visit, so the censoring is exactly independent."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(40, 1))
+    death = np.ceil(rng.exponential(3 * np.exp(-x[:, 0])))
+    weight = rng.uniform(0.2, 3, 40) if weighted else np.ones(40)
+    whole = pd.DataFrame({"time": death, "event": True})
+    model = CooperativeSurvival("linear").fit({"a": x}, whole)
+    subject = np.repeat(np.arange(40), 4)
+    last = np.tile([1, 2, 3, 4], 40)
+    y = pd.DataFrame({"time": np.minimum(death[subject], last), "event": death[subject] <= last})
+    copies = {"X": {"a": x[subject]}, "y": y, "sample_weight": weight[subject]}
+    for time in (1, 2.5, 3, 4):  # the last is the end of all follow-up
+        errors = (death > time) - model.predict_survival({"a": x}, time).to_numpy()[:, 0]
+        expected = np.average(errors**2, weights=weight)
+        assert model.integrated_brier_score(**copies, times=time) == pytest.approx(expected)
+    early = whole.assign(time=np.minimum(death, 4), event=death <= 4)
+    assert model.uno_concordance(**copies) == pytest.approx(model.score({"a": x}, early, weight))
+
+
+def test_rows_of_no_weight_do_not_lengthen_the_follow_up(tied):
+    data, model, y, _ = tied
+    model.fit(data.X, data.y)
+    kept = (y["time"] < 1).to_numpy()
+    expected = model.integrated_brier_score(Views(data.X_test)[kept], y[kept].to_records(False))
+    found = model.integrated_brier_score(data.X_test, y, sample_weight=1.0 * kept)
+    assert found == pytest.approx(expected)
+    with pytest.raises(InputError, match="within these samples' follow-up"):
+        model.integrated_brier_score(data.X_test, y, times=1.1, sample_weight=1.0 * kept)
+
+
+def test_a_held_out_stratum_gets_the_baseline_of_all_training_samples():
+    data = small("cox", features=(2, 2), n_test=60)
+    model = CooperativeSurvival("linear", rho=0, clip=False)
+    centres = np.arange(70) % 2
+    test = data.X_test, data.y_test, {"strata": np.full(60, 7)}
+    with pytest.warns(UserWarning, match="`strata` that the fit did not see"):
+        found = compare(model, data.X, data.y, test=test, strata=centres, methods=[])
+    risk = model.fit(data.X, data.y, strata=centres).predict
+    breslow = BreslowEstimator().fit(risk(data.X), data.y["event"], data.y["time"])
+    times = np.linspace(*np.quantile(data.y_test["time"], [0.1, 0.9]), 50)
+    curves = [curve(times) for curve in breslow.get_survival_function(risk(data.X_test))]
+    records = Surv.from_dataframe("event", "time", data.y_test)
+    expected = metrics.integrated_brier_score(records, records, curves, times)
+    means = found.metrics.query("method == 'cooperative'").set_index("metric")["mean"]
+    assert means["integrated_brier"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("n", [1, 20])
+def test_one_value_of_a_per_sample_argument_serves_all_new_samples(n):
+    data = small("cox", features=(2, 2), n_test=n)
+    X, y = data.X_test, data.y_test
+    model = CooperativeSurvival("linear", rho=0, clip=False)
+    model.fit(data.X, data.y, strata=np.repeat(["north", "south"], 35))
+    one = {"strata": "south", "offset": 0.3}
+    each = {name: [value] * n for name, value in one.items()}
+    assert_allclose(model.predict_survival(X, **one), model.predict_survival(X, **each))
+    for measure in (model.score, model.uno_concordance, model.integrated_brier_score):
+        assert_allclose(measure(X, y, sample_weight=2, **one), measure(X, y, **each))
+    with pytest.raises(InputError, match="stratum 'west' has no baseline"):
+        model.predict_survival(X, strata="west")
 
 
 def test_a_comparison_reports_them_and_plots_the_calibration(tied):

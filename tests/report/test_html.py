@@ -98,6 +98,13 @@ def test_chromium_shows_it_with_no_request_and_no_console_message(odd_names, tmp
 def test_each_family_gets_its_plots(tmp_path, outcome, words):
     page = run(tmp_path, outcome=outcome, evaluate={"folds": 3, "methods": ["null"]})
     assert words <= drawn_text(page)
+    if "column" in outcome:
+        rows = read_results(tmp_path / "out")["coverage"]
+        assert [row["samples"] for row in rows] == ["all", "class low", "class mid", "class top"]
+        text = re.sub(r"(\s|<[^>]*>)+", " ", page)
+        for row in rows:
+            cells = "{samples} {count} {coverage:.1%} {size:.2f} {coverage_by_class:.1%}"
+            assert cells.format(**row) in text
 
 
 def test_a_model_without_features_says_so(tmp_path):

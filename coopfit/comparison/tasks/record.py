@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.comparison.final_fit import FinalFit
+from coopfit.model.hazards import Curves
 from coopfit.model.summary import Summary
 from coopfit.stability.half_samples import StableList
 
@@ -36,15 +37,13 @@ class HeldOutFit:
     Attributes:
         link: (outputs, rows), over all the classes of the study.
         coverage: for each row, whether its interval or set held the outcome, and its size.
-        hazards: for survival, the fit's baseline hazard by stratum.
-        strata: for survival, each row's place among those, or -1 if the fit lacks its stratum.
+        curves: for survival, each row's.
     """
 
     link: np.ndarray
     predictions: pd.DataFrame
     coverage: pd.DataFrame | None = None
-    hazards: list[np.ndarray] = field(default_factory=list)
-    strata: np.ndarray | None = None
+    curves: Curves | None = None
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,8 @@ class Record:
 
 
 _PARTS = {
-    part.__name__: part for part in (Record, Chosen, HeldOutFit, StableList, FinalFit, Summary)
+    part.__name__: part
+    for part in (Record, Chosen, HeldOutFit, Curves, StableList, FinalFit, Summary)
 }
 
 

@@ -18,9 +18,9 @@ from coopfit.comparison.tasks.record import Chosen, HeldOutFit, Record
 from coopfit.data.labels import places_among
 from coopfit.data.outcome import Outcome
 from coopfit.data.samples import Samples
-from coopfit.errors import InputError, noting_warnings
-from coopfit.estimators.base import Cooperative, fitted_copy, link_of, trained_of
-from coopfit.model.fitted import BaselineHazards
+from coopfit.errors import InputError, noting_warnings, warn
+from coopfit.estimators.base import Cooperative, fitted_copy, prediction_of, trained_of
+from coopfit.model.hazards import UNSEEN, BaselineHazards
 from coopfit.model.summary import Trained
 from coopfit.selection.workers import one_thread
 from coopfit.stability.half_samples import StableList, stability
@@ -102,13 +102,15 @@ def _fit_and_predict(study: Study, task: Task, n_jobs: int | None) -> Record:
 
 
 def _held_out_fit(model: Cooperative, task: Task, train: Samples, held_out: Samples) -> HeldOutFit:
-    link = full_link(model, train, link_of(model, held_out))
+    prediction = prediction_of(model, held_out)
+    link = full_link(model, train, prediction.link)
     predicted = HeldOutFit(link, _predictions(model, task.procedure, held_out, train))
     if held_out.y is None:
         return predicted
-    hazards = trained_of(model).model.hazards
-    if hazards is not None:
-        return replace(predicted, hazards=hazards.curves, strata=_strata(hazards, held_out.outcome))
+    fitted = trained_of(model).model
+    if fitted.hazards is not None:
+        curves = fitted.curves(prediction, _strata(fitted.hazards, held_out.outcome))
+        return replace(predicted, curves=curves)
     if task.ranks:
         return replace(predicted, coverage=coverage.of_fit(model, held_out))
     return predicted
@@ -117,7 +119,14 @@ def _held_out_fit(model: Cooperative, task: Task, train: Samples, held_out: Samp
 def _strata(hazards: BaselineHazards, held_out: Outcome) -> np.ndarray:
     if hazards.strata is None or held_out.labels is None:
         return np.zeros(len(held_out), int)
-    return places_among(held_out.labels, hazards.strata)[held_out.strata]
+    places = places_among(held_out.labels, hazards.strata)[held_out.strata]
+    if (places == UNSEEN).any():
+        warn(
+            "Some held-out samples are in `strata` that the fit did not see, so it has no baseline "
+            "hazard for them. Their Brier score and calibration use that of all its training "
+            "samples together. The concordance and the deviance need none."
+        )
+    return places
 
 
 def _predictions(
