@@ -13,19 +13,17 @@ from coopfit.dataset.id_advice import fitting_patterns
 from coopfit.dataset.raw_advice import series_times, text_keys
 from coopfit.errors import listed
 from coopfit.io import layout, numbers
-from coopfit.io.column_names import words
+from coopfit.io.column_names import FEATURE_WORDS, OCCASION_WORDS, words
 from coopfit.io.grid import Grid
 from coopfit.io.id_column import hits, id_candidates, ids_in
+from coopfit.io.id_pattern import rewritten
 from coopfit.io.layout import Clues
-from coopfit.io.reshape import first_rows, is_constant_within
+from coopfit.io.repeats import FEW_IDS, first_rows, is_constant_within, same_as
 
 #: Words in the names of a long table's columns, from the likeliest.
-_FEATURE = ["assay", "analyte", "feature", "metabolite", "compound", "gene", "genes", "protein"]
-_FEATURE += ["marker", "biomarker", "variable", "taxon", "target", "symbol", "name"]
+_FEATURE = [*FEATURE_WORDS, "name"]
 _VALUE = ["npx", "value", "maxlfq", "lfq", "abundance", "intensity", "concentration", "expression"]
 _VALUE += ["quantity", "tpm", "count", "counts", "result", "area", "level"]
-#: A sample's rows that differ in these are repeated measures.
-_OCCASION = {"visit", "time", "timepoint", "day", "week", "month", "date", "replicate", "rep"}
 #: Rows of units, limits and totals are among this many at either end of a table.
 _EDGE_ROWS = 12
 
@@ -47,10 +45,15 @@ class Advice:
         )
 
 
-def advise(grid: Grid, known: Collection[str]) -> Advice:
-    """What would make a table of features give the `known` samples."""
+def advise(grid: Grid, known: Collection[str], unlabelled: Collection[str] = ()) -> Advice:
+    """What would make a table of features give the `known` samples.
+
+    The `unlabelled` among them have no outcome, and may be controls that are measured often.
+    """
     advice = Advice()
-    if not hits(layout.labels(grid), known):
+    if hits(layout.labels(grid), set(known).difference(unlabelled)):
+        known = set(known).difference(unlabelled)
+    if not hits(layout.labels(grid), known) or _matches_by_counting(grid, known):
         _advise_pattern(grid, known, advice)
         grid = replace(grid, source=grid.source.with_options(**advice.keys))
     body = grid.body()
@@ -61,6 +64,7 @@ def advise(grid: Grid, known: Collection[str]) -> Advice:
             _advise_flags(body, advice)
     elif keys := text_keys(body, column):
         advice.keys |= keys
+        advice.choices.append(f"{listed(keys['columns'])} is taken as text, and not as categories.")
     elif not _advise_series(body, column, advice) and not _advise_long(body, column, known, advice):
         _advise_edges(body, column, known, advice)
     return advice
@@ -69,7 +73,26 @@ def advise(grid: Grid, known: Collection[str]) -> Advice:
 def advise_ids(ids: Collection[str], known: Collection[str]) -> Advice:
     """What would make the IDs of an array, or the names of images, match."""
     patterns = [] if hits(ids, known) else fitting_patterns(sorted(ids), known)
-    return Advice({"id_pattern": patterns[0]} if patterns else {})
+    if not patterns:
+        return Advice()
+    return Advice({"id_pattern": patterns[0]}, [_taken(patterns, "for the samples")])
+
+
+def _taken(ranked: list[str], role: str) -> str:
+    best, *others = ranked
+    return f"{best!r} is taken {role}" + (f"; there is also {listed(others)}." if others else ".")
+
+
+def _matches_by_counting(grid: Grid, known: Collection[str]) -> bool:
+    """Whether samples 1 to n are in the header's names, and else only in a count of the rows."""
+    if len(grid) < 2 * len(known) or not all(id_.isdecimal() for id_ in known):
+        return False
+    for cells in layout.label_lists(grid):
+        counts = set(cells) - {"0", str(len(cells))} == set(map(str, range(1, len(cells))))
+        if hits(cells, known) and not counts:
+            return False
+    patterns = fitting_patterns(grid.names, known)
+    return any(set(rewritten(grid.names, one)) >= set(known) for one in patterns[:1])
 
 
 def _advise_pattern(grid: Grid, known: Collection[str], advice: Advice) -> None:
@@ -78,8 +101,7 @@ def _advise_pattern(grid: Grid, known: Collection[str], advice: Advice) -> None:
     if best is None:
         return
     advice.keys["id_pattern"] = best
-    if others:
-        advice.choices.append(f"{best!r} is taken for the samples; there is also {listed(others)}.")
+    advice.choices.append(_taken([best, *others], "for the samples"))
     if re.search("intensity|ibaq", best, re.IGNORECASE) and (grid.values == 0).any():
         advice.keys["missing"] = ["0"]
         advice.choices.append("an intensity of 0 is taken to mean that nothing was quantified.")
@@ -99,6 +121,7 @@ def flag_columns(grid: Grid) -> list[str]:
 def _advise_flags(grid: Grid, advice: Advice) -> None:
     if flags := flag_columns(grid):
         advice.keys["drop_rows"] = grid.source.options.drop_rows | dict.fromkeys(flags, "+")
+        advice.choices.append(f"rows marked '+' in {listed(flags)} are taken to be no features.")
 
 
 def _rank(name: str, preferred: list[str]) -> tuple[int, int]:
@@ -134,13 +157,16 @@ def _advise_long(grid: Grid, sample: int, known: Collection[str], advice: Advice
         j for j in range(len(grid.names[:100])) if not is_constant_within(grid, j, by_sample)
     ]
     numeric = [j for j in varying if 2 * np.isfinite(grid.values[:, j]).sum() > len(grid)]
-    features = [j for j in varying if _OCCASION.isdisjoint(words(grid.names[j]))]
+    features = [j for j in varying if OCCASION_WORDS.isdisjoint(words(grid.names[j]))]
     features = [j for j in features if j not in numeric or _is_named(grid.names[j], _FEATURE)]
     for feature in sorted(features, key=lambda j: _rank(grid.names[j], _FEATURE)):
         codes, distinct = pd.factorize(np.array(grid.text(feature), object))
         by_pair = first_rows(samples * len(distinct) + codes)
         measured = [j for j in numeric if not is_constant_within(grid, j, first_rows(codes))]
-        values = [j for j in measured if j != feature and is_constant_within(grid, j, by_pair)]
+        # A few samples may be measured twice, as those that bridge two plates are.
+        twofold = {j: set(names[is_known][~same_as(grid, j, by_pair)]) for j in measured}
+        most = FEW_IDS * (samples.max() + 1)
+        values = [j for j in measured if j != feature and len(twofold[j]) <= most]
         values.sort(key=lambda j: _rank(grid.names[j], _VALUE))
         if not values or "" in distinct or len(distinct) > 0.9 * len(grid):
             continue
@@ -149,12 +175,15 @@ def _advise_long(grid: Grid, sample: int, known: Collection[str], advice: Advice
         chosen = {"sample": sample, "feature": feature, "value": values[0]}
         advice.keys["long"] = {key: grid.names[column] for key, column in chosen.items()}
         for role, among in (("feature", features), ("value", values)):
-            if others := [grid.names[j] for j in among if j != chosen[role]]:
-                taken = f"{grid.names[chosen[role]]!r} is taken as the {role}"
-                advice.choices.append(f"{taken}; there is also {listed(others)}.")
+            ranked = [grid.names[j] for j in dict.fromkeys([chosen[role], *among])]
+            advice.choices.append(_taken(ranked, f"as the {role}"))
         twice = pd.DataFrame({0: names, 1: whole.text(feature)}).duplicated().to_numpy()
-        if controls := sorted(set(names[twice & ~is_known]) - {""}):  # one on each plate
+        if controls := sorted({*names[twice & ~is_known], *twofold[values[0]]} - {""}):
             advice.keys["drop_rows"] = {grid.names[sample]: controls}
+            advice.choices.append(
+                f"{listed(controls)} has several values of a feature, and is left out. To keep "
+                "a sample, leave it only one."
+            )
         return True
     named = [grid.names[j] for j in features if _is_named(grid.names[j], _FEATURE)]
     if named and not any(_is_named(grid.names[j], _VALUE) for j in numeric):

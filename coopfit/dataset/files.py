@@ -72,14 +72,18 @@ def read_training(spec: Spec) -> StudyFiles:
     if found.subjects is not None:
         known = found.subjects.related(set().union(*labels), known)
     # What is predicted, and what merely organises the samples, is no feature of a shared file.
-    roles = [(outcome.path, name) for name in outcome_file.target_columns(table, outcome)]
+    targets = outcome_file.target_columns(table, outcome)
+    roles = [(outcome.path, name) for name in targets]
     beside = filter(None, [*references.values(), outcome.subjects])
     roles += [(one.path or outcome.path, one.column) for one in beside]
     sources = {name: file.source for name, file in files.items()}
+    unlabelled = outcome_file.without_outcome(table, targets)
     for name, path in paths.items():
         file = files.pop(name)
         reserved = [column for home, column in roles if home.exists() and home.samefile(path)]
-        found.views[name], found.records[name] = _read_view(file, known, table, reserved)
+        found.views[name], found.records[name] = _read_view(
+            file, known, unlabelled, table, reserved
+        )
         found.companions += file.origin.companions
     _join(found, table, sources, references)
     return found
@@ -95,6 +99,7 @@ def _outcome_table(found: StudyFiles, grid: Grid, labels: list[set[str]]) -> Tab
     """Find the outcome's IDs, given what each view has, and settle `found.subjects`."""
     given, anywhere = found.outcome.subjects, set().union(*labels)
     used = outcome_file.outcome_columns(found.outcome)
+    beside = outcome_file.beside_outcome(found.outcome)
     if given is not None and given.path is not None:
         source = Source(given.path, given, "`subjects`")
         found.subjects = subjects_in(
@@ -103,13 +108,13 @@ def _outcome_table(found: StudyFiles, grid: Grid, labels: list[set[str]]) -> Tab
     elif given is not None and Subjects.is_rule(given.column):
         found.subjects = Subjects(given.column)
     elif given is not None:
-        table = outcome_file.located(grid, [*used, given.column], anywhere)
+        table = outcome_file.located(grid, [*used, given.column], anywhere, beside)
         found.subjects = subjects_in(table, given.column)
         return table
-    table = outcome_file.located(grid, used, anywhere)
+    table = outcome_file.located(grid, used, anywhere, beside)
     if anywhere.isdisjoint(table.ids):  # the views may have samples of its subjects
         subjects = (found.subjects or Subjects(TCGA)).related(layout.labels(grid), anywhere)
-        table = outcome_file.located(grid, used, subjects)
+        table = outcome_file.located(grid, used, subjects, beside)
     if found.subjects is None and any(need_barcodes(one, set(table.ids)) for one in labels):
         found.subjects = Subjects(TCGA)
     return table
@@ -123,7 +128,7 @@ def subjects_in(table: Table, column: str) -> Subjects:
 
 
 def _read_view(
-    file: ViewFile, known: set[str], outcome: Table, reserved: list[str]
+    file: ViewFile, known: set[str], unlabelled: set[str], outcome: Table, reserved: list[str]
 ) -> tuple[View, dict[str, Any]]:
     """A view and its record. If it cannot be read, the error offers the keys that it needs."""
     grid = file.content
@@ -137,7 +142,8 @@ def _read_view(
         if isinstance(grid, Grid) and file.options.is_raw:
             raise
         if isinstance(grid, Grid):
-            raise InputError(f"{error}{advice.advise(grid, known).sentence()}") from None
+            needs = advice.advise(grid, known, unlabelled)
+            raise InputError(f"{error}{needs.sentence()}") from None
         raise InputError(f"{error}{advice.advise_ids(file.labels(), known).sentence()}") from None
     _warn_of_doubts(file, record, outcome)
     return view, record

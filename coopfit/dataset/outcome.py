@@ -16,7 +16,9 @@ from coopfit.io.dates import holds_dates
 from coopfit.io.features import stray_cells
 from coopfit.io.formats import read_grid
 from coopfit.io.grid import Grid
+from coopfit.io.identifiers import identifiers
 from coopfit.io.layout import Clues, Table, locate
+from coopfit.io.numbers import is_number
 from coopfit.io.source import Source, as_list
 from coopfit.objective.family import Kind
 
@@ -47,11 +49,17 @@ def read_table(source: Source, used: Collection[str], ids: Collection[str]) -> T
     return located(read_grid(source), used, ids)
 
 
-def located(grid: Grid, used: Collection[str], ids: Collection[str]) -> Table:
-    """A table with samples in rows, unless it is rows that have the `used` names."""
+def located(
+    grid: Grid, used: Collection[str], ids: Collection[str], beside: Collection[str] = ()
+) -> Table:
+    """A table with samples in rows, unless it is rows that have the `used` names.
+
+    The columns `beside` them, such as the groups, are in use too, but may be the IDs.
+    """
     turned = bool(used) and set(used).isdisjoint(grid.names) and has_rows(grid, used)
     orientation = "features_in_rows" if turned else "samples_in_rows"
-    return locate(grid, Clues(ids, features=used), orientation)
+    in_use = [*used, *set(beside).intersection(grid.names)] if used else []
+    return locate(grid, Clues(ids, features=used), orientation, used=in_use)
 
 
 def has_rows(grid: Grid, names: Collection[str]) -> bool:
@@ -78,6 +86,12 @@ def is_labelled(table: Table, outcome: OutcomeSection) -> np.ndarray:
     return _is_filled(table, as_list(outcome.time), "time") & _is_filled(
         table, [outcome.event], "event"
     )
+
+
+def without_outcome(table: Table, names: Collection[str]) -> set[str]:
+    """The samples that are listed with all these columns empty, as controls are."""
+    columns = [column for column, name in enumerate(table.grid.names) if name in names]
+    return set(table.ids[table.grid.missing[:, columns].all(axis=1)]) if columns else set()
 
 
 def _is_filled(table: Table, names: list[str], key: str) -> np.ndarray:
@@ -139,6 +153,8 @@ def labels_of(table: Table, name: str, key: str) -> pd.Series:
 def only_column(table: Table, others: Collection[str] = ()) -> str:
     """The outcome's column where the config names none."""
     names = [name for name in table.grid.names if name not in others]
+    keys = identifiers(table)
+    names = [name for name in names if name not in keys] or names
     if len(names) != 1:
         raise table.grid.source.error(
             f"say which `column` to predict, or `time` and `event`. It has {listed(names, 20)}."
@@ -156,6 +172,10 @@ def outcome_type(grid: Grid, name: str, positive: str | None = None) -> Kind:
         raise grid.source.error(f"column {name!r} is empty.")
     if positive is not None:
         return "classification"
+    if name in grid.origin.categories:
+        has_labels = not all(map(is_number, np.array(grid.text(column))[filled]))
+        if len(distinct) < _PLAINLY_MANY or (has_labels and len(values) == filled.sum()):
+            return "classification"
     if (distinct % 1).any() and len(distinct) > 2:
         return "regression"
     if len(distinct) >= _PLAINLY_MANY:

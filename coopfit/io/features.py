@@ -13,9 +13,13 @@ from coopfit.data.views import View
 from coopfit.errors import InputError, did_you_mean, listed
 from coopfit.io.dates import date_columns
 from coopfit.io.grid import Grid
+from coopfit.io.identifiers import identifiers
 from coopfit.io.layout import Table
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.text import clean
+
+#: A factor with words among more different numbers than this is measurements that R misread.
+_MOST_CODES = 10
 
 
 def matching(source: Source, patterns: Iterable[str], names: list[str], key: str | None) -> list:
@@ -115,8 +119,54 @@ def without_dates(table: Table, asked: Collection[str]) -> Table:
         f"dates were left out: {listed(grid.names[j] for j in sorted(dates))}. List them under "
         "`drop` or `categorical`, or give the days since some start."
     )
-    keep = [column for column in range(len(grid.names)) if column not in dates]
-    return replace(table, grid=grid.take(columns=keep))
+    return _without(table, dates)
+
+
+def without_identifiers(table: Table, asked: Collection[str]) -> Table:
+    """The table without its further IDs, after a warning, unless they were asked for."""
+    names = [name for name in identifiers(table) if name not in asked]
+    if not names:
+        return table
+    table.grid.source.warn(
+        f"identifiers were left out: {listed(names)}. List them under `drop`; or, if they are "
+        "features, under `categorical` or `columns`."
+    )
+    return _without(table, {table.grid.names.index(name) for name in names})
+
+
+def _without(table: Table, columns: Collection[int]) -> Table:
+    keep = [column for column in range(len(table.grid.names)) if column not in columns]
+    return replace(table, grid=table.grid.take(columns=keep))
+
+
+def declared_categories(table: Table) -> set[str]:
+    """The columns that the file's own types make categories, but for IDs and failed numbers."""
+    grid = table.grid
+    found = set()
+    for column, name in enumerate(() if table.transposed else grid.names):
+        if name not in grid.origin.categories:
+            continue
+        values = grid.values[:, column]
+        has_many_numbers = len(np.unique(values[np.isfinite(values)])) > _MOST_CODES
+        if has_many_numbers and grid.wordy[:, column].any() and not _is_categories(grid, column):
+            continue
+        if not is_free_text(list(filter(None, _levels(grid, column)))):
+            found.add(name)
+    return found
+
+
+def warn_of_retyped(table: Table, settled: Collection[str]) -> None:
+    """Name the columns that the file declares to be text or categories, and that become numbers."""
+    grid = table.grid
+    declared = (grid.origin.strings | grid.origin.categories).difference(settled)
+    if table.transposed or not declared:
+        return
+    numeric = np.isfinite(grid.values).any(axis=0) & ~grid.wordy.any(axis=0)
+    if names := [grid.names[j] for j in np.flatnonzero(numeric) if grid.names[j] in declared]:
+        grid.source.warn(
+            f"columns that are stored as text or labels are read as numbers: {listed(names)}. "
+            "List them under `categorical` if they are categories."
+        )
 
 
 def as_view(table: Table, categorical: Collection[str], numeric: Collection[str] = ()) -> View:
@@ -134,8 +184,7 @@ def as_view(table: Table, categorical: Collection[str], numeric: Collection[str]
             f"out: {listed(grid.names[j] for j in free)}. List it under `drop` or `categorical`. "
             "Notes can be a view of their own, with `kind: text`."
         )
-        keep = [column for column in range(len(grid.names)) if column not in free]
-        return as_view(replace(table, grid=grid.take(columns=keep)), categorical, numeric)
+        return as_view(_without(table, free), categorical, numeric)
     values = grid.values
     if grid.source.options.missing:
         values = np.where(grid.missing, np.nan, values)

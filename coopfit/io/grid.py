@@ -32,6 +32,8 @@ class Origin:
         dropped: what `drop_rows` left out, as a phrase.
         absent_is_zero: it is a long table in which no row means 0.
         lists_samples: such a table that also names the samples that have no row.
+        categories: the columns whose type, or whose labels, declare them categories.
+        strings: the columns whose type is text.
     """
 
     format: str = ""
@@ -41,6 +43,8 @@ class Origin:
     dropped: str = ""
     absent_is_zero: bool = False
     lists_samples: bool = False
+    categories: frozenset[str] = frozenset()
+    strings: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -223,6 +227,7 @@ def from_frame(source: Source, frame: pd.DataFrame) -> Grid:
         frame = frame.reset_index(names=list(names), allow_duplicates=True)
     if frame.empty:
         raise source.error("it holds no data.")
+    frame = _with_durations_in_days(frame)
     kinds = list(frame.dtypes)
     numeric = np.array([_holds_numbers(kind) for kind in kinds])
     single = {kind for kind in kinds if _holds_numbers(kind)} == {np.dtype("float32")}
@@ -238,4 +243,20 @@ def from_frame(source: Source, frame: pd.DataFrame) -> Grid:
         values[:, textual], spelt = vocabulary.encode(cells, np.ones(textual.sum(), bool))
         codes[:, textual] = spelt + 1
         words = np.array(["", *vocabulary.words], object)
-    return Grid(source, [clean(cell_text(name)) for name in frame.columns], values, codes, words)
+    header = [clean(cell_text(name)) for name in frame.columns]
+    types = {
+        header[j]: pd.api.types.infer_dtype(frame.iloc[:, j]) for j in np.flatnonzero(~numeric)
+    }
+    origin = Origin(
+        categories=frozenset(name for name in types if types[name] == "categorical"),
+        strings=frozenset(name for name in types if types[name] == "string"),
+    )
+    return Grid(source, header, values, codes, words, origin=origin)
+
+
+def _with_durations_in_days(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.copy(deep=False)
+    for column, kind in enumerate(frame.dtypes):
+        if kind.kind == "m":
+            frame.isetitem(column, frame.iloc[:, column] / pd.Timedelta(days=1))
+    return frame

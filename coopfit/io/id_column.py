@@ -12,7 +12,7 @@ from coopfit.io.dates import holds_dates
 from coopfit.io.grid import Grid
 from coopfit.io.id_pattern import rewritten
 
-#: A column that names fewer of the features than this gives way to one that names more.
+#: A column that names fewer of the rows than this gives way to one that names more.
 _NEARLY_ALL = 0.9
 
 
@@ -72,7 +72,7 @@ def _numbers_features(grid: Grid, column: int, clues: Clues) -> bool:
     return bool(named) and not grid.wordy[:, column].any()
 
 
-def _could_name_rows(grid: Grid, column: int) -> bool:
+def could_name_rows(grid: Grid, column: int) -> bool:
     """Whether a column tells all rows apart, and is named as IDs or spelt like them."""
     cells = grid.text(column)
     if len(set(cells) - {""}) < len(cells) or counts_rows(grid, column):
@@ -104,9 +104,15 @@ def id_candidates(grid: Grid, clues: Clues) -> list[int]:
     """Those that could name samples. Row counters are the last resort, and gene numbers none."""
     columns = [j for j in label_columns(grid, clues) if not _numbers_features(grid, j, clues)]
     counters = [column for column in columns if counts_rows(grid, column)]
-    if counters and any(_could_name_rows(grid, column) for column in columns):
+    if counters and any(could_name_rows(grid, column) for column in columns):
         return [column for column in columns if column not in counters]
     return columns
+
+
+def _tells_rows_apart(grid: Grid, column: int, distinct: int, first: int) -> bool:
+    return distinct >= _NEARLY_ALL * len(grid) and (
+        column == first or not holds_dates(grid, column)
+    )
 
 
 def sample_column(grid: Grid, clues: Clues) -> int:
@@ -137,7 +143,10 @@ def sample_column(grid: Grid, clues: Clues) -> int:
         found = {c: bool(explain_mismatch(texts[c], clues.ids, "")) for c in found}
     # Samples and their subjects may both be known, and then only the samples are not repeated.
     once = {c: 2 * found[c] > distinct[c] == len(grid) and bool(named[c]) for c in found}
-    rank = {c: (once[c], found[c], named[c] == 2, distinct[c], named[c]) for c in found}
+    # Where no column tells the rows apart, the number of visits or dates says nothing.
+    apart = {c: distinct[c] * _tells_rows_apart(grid, c, distinct[c], columns[0]) for c in found}
+    likely = {c: (named[c], not apart[c] and c == columns[0], distinct[c]) for c in found}
+    rank = {c: (once[c], found[c], named[c] == 2, apart[c], *likely[c]) for c in found}
     if not any(distinct[c] < len(grid) and found[c] == max(found.values()) for c in found):
         rank = {c: (False, *rank[c][1:]) for c in rank}
     best, *rivals = [column for column in rank if rank[column] == max(rank.values())]

@@ -8,12 +8,13 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from coopfit.data.alignment import explain_mismatch, refuse_merged, refuse_repeated
+from coopfit.data.alignment import explain_mismatch, refuse_merged
 from coopfit.errors import listed
 from coopfit.io import column_names, id_column
 from coopfit.io.grid import Grid
 from coopfit.io.id_column import Clues, hits, ids_in
 from coopfit.io.id_pattern import rewritten
+from coopfit.io.repeats import Repeats
 from coopfit.io.source import Source
 
 #: Above this many rows of numbers, rows of text are labels. Above fewer, clinical features.
@@ -45,6 +46,10 @@ class Table:
         """Some of the samples, by position."""
         return replace(self, grid=self.grid.take(rows), ids=self.ids[rows])
 
+    def repeats(self) -> Repeats:
+        """What there is to know of IDs that stand in several rows."""
+        return Repeats(self.grid, self.ids, self.id_name)
+
 
 def label_lists(grid: Grid) -> list[list[str]]:
     """Each line of cells that might hold the sample IDs as they are spelt, the header first."""
@@ -63,9 +68,16 @@ def labels(grid: Grid) -> set[str]:
 
 
 def locate(
-    grid: Grid, clues: Clues, orientation: str | None = None, dropped: Collection[str] = ()
+    grid: Grid,
+    clues: Clues,
+    orientation: str | None = None,
+    dropped: Collection[str] = (),
+    used: Collection[str] = (),
 ) -> Table:
-    """Find the sample IDs, and turn the table if they are in its header, but for the `dropped`."""
+    """Find the sample IDs, and turn the table if they are in its header, but for the `dropped`.
+
+    If only some columns are `used`, a sample may have several rows that agree in those.
+    """
     grid, id_row = _with_ids_in_header(grid, clues)
     orientation = grid.source.options.orientation or orientation or _orientation(grid.body(), clues)
     grid = _without_total(grid)
@@ -73,9 +85,21 @@ def locate(
         table = replace(_turned(grid, clues, dropped), id_row=id_row)
     else:
         table = _upright(grid.body(), clues)
-    together = " `row_id: [SUBJECT, TIME]` names each row by several columns."
-    refuse_repeated(table.ids, str(grid.source), "" if table.transposed else together)
-    return table
+    return _with_one_row_each(table, clues, used) if table.ids.has_duplicates else table
+
+
+def _with_one_row_each(table: Table, clues: Clues, used: Collection[str]) -> Table:
+    repeats = table.repeats()
+    if table.transposed or not repeats.agree_in(set(used) - {table.id_name}):
+        raise repeats.error(clues.ids, table.transposed)
+    unused = f" They differ only in {listed(repeats.varying_names)}." if repeats.varying else ""
+    table.grid.source.warn(
+        f"{len(repeats.repeated)} sample(s) have several rows that agree in the columns in use, "
+        f"and count once: {listed(repeats.repeated, 3)}.{unused}"
+    )
+    table = table.take(np.flatnonzero(~table.ids.duplicated()))
+    alike = np.setdiff1d(np.arange(len(table.grid.names)), repeats.varying)
+    return replace(table, grid=table.grid.take(columns=alike))
 
 
 def locate_in_rows(grid: Grid, clues: Clues) -> Table:

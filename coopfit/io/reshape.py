@@ -10,6 +10,7 @@ from coopfit.errors import listed
 from coopfit.io import limits, numbers
 from coopfit.io.features import matching
 from coopfit.io.grid import Grid
+from coopfit.io.repeats import first_rows, is_constant_within, same_as
 from coopfit.io.source import LongTable
 
 
@@ -119,23 +120,6 @@ def _with_both_names(grid: Grid, sample: int, feature: int) -> Grid:
     return grid.take(np.flatnonzero(named))
 
 
-def _same_as(grid: Grid, column: int, others: np.ndarray) -> np.ndarray:
-    """Whether each cell of a column equals the one in another row."""
-    values, codes = grid.values[:, column], grid.codes[:, column]
-    return (values == values[others]) | (np.isnan(values) & (codes == codes[others]))
-
-
-def first_rows(keys: np.ndarray) -> np.ndarray:
-    """For each row, the first row with the same key."""
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    return first[which]
-
-
-def is_constant_within(grid: Grid, column: int, first: np.ndarray) -> bool:
-    """Whether a column has one value in each set of rows, given by their `first_rows`."""
-    return bool(_same_as(grid, column, first).all())
-
-
 def _sample_columns(grid: Grid, rows: np.ndarray, used: set[int | None]) -> list[int]:
     first = first_rows(rows)
     others = (column for column, name in enumerate(grid.names) if name and column not in used)
@@ -145,7 +129,7 @@ def _sample_columns(grid: Grid, rows: np.ndarray, used: set[int | None]) -> list
 def _refuse_two_values(grid: Grid, long: LongTable, pairs: np.ndarray, value: int) -> None:
     """A value may be repeated, as a protein's is for each of its peptides, but may not differ."""
     first = first_rows(pairs)
-    if (same := _same_as(grid, value, first)).all():
+    if (same := same_as(grid, value, first)).all():
         return
     row = int(same.argmin())
     sample, feature = (

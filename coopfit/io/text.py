@@ -21,6 +21,7 @@ _PACKERS: dict[bytes, Callable[..., Any]] = {
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,6 +39,12 @@ def clean(cell: str) -> str:
         cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
     cell = cell.strip().strip("\x1a")
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def unpacked_suffix(path: Path) -> str:
+    """The suffix that tells the format, in lower case: '.csv' of 'a.CSV.gz'."""
+    is_packed = path.suffix.lower() in _PACKED_SUFFIXES
+    return Path(path.stem if is_packed else path.name).suffix.lower()
 
 
 def open_text(source: Source) -> IO[str]:

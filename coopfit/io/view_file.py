@@ -15,8 +15,17 @@ from coopfit.data.alignment import refuse_repeated
 from coopfit.data.raw.images import ImageStore
 from coopfit.data.views import View
 from coopfit.errors import listed
-from coopfit.io import raw_views
-from coopfit.io.features import as_view, chosen_columns, kept_apart, matching, without_dates
+from coopfit.io import raw_views, value_labels
+from coopfit.io.features import (
+    as_view,
+    chosen_columns,
+    declared_categories,
+    kept_apart,
+    matching,
+    warn_of_retyped,
+    without_dates,
+    without_identifiers,
+)
 from coopfit.io.formats import read_content, read_grid
 from coopfit.io.grid import Grid, Origin
 from coopfit.io.layout import Clues, Table, labels, locate, sample_ids
@@ -128,12 +137,15 @@ class ViewFile:
                 "Name those that are to be features under `columns`."
             )
         matching(self.source, self.options.categorical, table.grid.names, "categorical")
+        categorical = {*asked, *getattr(table.grid.source.options, "categorical", ())}
+        table = without_identifiers(table, named)
         if not self.options.shape:  # a date that is a number can be asked for as one
             numbers = pd.Index(table.grid.names)[~table.grid.wordy.any(axis=0)]
             table = without_dates(table, {*asked, *named.intersection(numbers)})
+            categorical |= declared_categories(table)
+            warn_of_retyped(table, categorical)
         names = table.grid.names
-        declared = getattr(table.grid.source.options, "categorical", ())
-        view = as_view(table, {*asked, *declared}, set(names) if self.options.shape else ())
+        view = as_view(table, categorical, set(names) if self.options.shape else ())
         layout = {
             "id_name": table.id_name,
             "transposed": table.transposed,
@@ -144,6 +156,7 @@ class ViewFile:
             "sample_annotation": [name for name in unasked if name not in reserved],
             "id_row": table.id_row,
             "numbered": table.numbered,
+            "codes": value_labels.levels_by_code(table.grid, categorical),
         }
         return view, layout | {key: value for key, value in rare.items() if value}
 
@@ -163,12 +176,14 @@ class ViewFile:
         if self.origin.absent_is_zero:
             table = _with_zero_columns(table, sorted(features.difference(names)))
         table = self._taken(table, self._shared(columns, table.grid.names))
+        table = replace(table, grid=value_labels.spelt_like(table.grid, record.get("codes", {})))
         categorical = set(record.get("categorical", ()))
         return self._finished(as_view(table, categorical, features - categorical))
 
     def _table(self, cells: Grid, clues: Clues, strict: bool) -> Table:
         dropped = matching(self.source, self.options.drop, cells.names, None)
-        table = locate(cells, clues, dropped=dropped)
+        used = matching(self.source, self.options.columns or (), cells.names, None)
+        table = locate(cells, clues, dropped=dropped, used=set(used).difference(dropped))
         grid = replace(table.grid, names=kept_apart(self.source, table.grid.names))
         everything = [*cells.names, *grid.names]
         matching(self.source, self.options.drop, everything, "drop" if strict else None)

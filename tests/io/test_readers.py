@@ -287,7 +287,8 @@ def test_a_label_on_one_code_among_numbers_is_pointed_out(tmp_path):
     frame = pd.DataFrame({"id": SAMPLES, "age": [*range(11), 999]})
     pyreadstat.write_sav(frame, str(tmp_path / "a.sav"), variable_value_labels={"age": {999: "?"}})
     with pytest.warns(DataWarning, match="999.* as '.'.*`missing`"):
-        assert np.nanmax(read_view(tmp_path / "a.sav", missing="999").values) == 10
+        assert np.nanmax(read_view(tmp_path / "a.sav").values) == 999
+    assert np.nanmax(read_view(tmp_path / "a.sav", missing="999").values) == 10
 
 
 def test_rs_data_frames_are_read_and_one_of_several_is_chosen(tmp_path):

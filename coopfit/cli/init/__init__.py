@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 
 from coopfit.cli.init import raw_views, roles, survival
-from coopfit.cli.init.outcome import located, outcome_keys, outcome_part, subject_columns
+from coopfit.cli.init.outcome import located, outcome_keys, outcome_part
 from coopfit.cli.init.parts import Part, survey
+from coopfit.cli.init.subjects import lacking_subject, subject_columns
 from coopfit.comparison import methods
 from coopfit.config.load import load_spec
 from coopfit.config.yaml import as_yaml
 from coopfit.data.view_kind import kind_of
 from coopfit.dataset.load import load_dataset
+from coopfit.dataset.preflight import preflight
 from coopfit.dataset.raw_advice import notes_columns
 from coopfit.errors import DataWarning, InputError, listed, warn
 from coopfit.io.atomic import replacing
 from coopfit.io.column_names import names_ids
+from coopfit.io.identifiers import identifiers
 from coopfit.io.layout import Table
-from coopfit.io.reshape import with_row_ids
 from coopfit.io.source import ViewOptions, as_list
 from coopfit.io.view_file import ViewFile
 from coopfit.learners import registry
@@ -78,7 +80,9 @@ def write_config(
     for guess in draft.guesses:
         warn(f"{out.name}: {guess}")
     try:
-        load_dataset(load_spec(out))
+        spec = load_spec(out)
+        for note in preflight(spec, load_dataset(spec)):
+            warn(note)
     except InputError as error:
         raise InputError(f"{out} is written, but needs one more step:\n{error}") from None
     return out
@@ -104,15 +108,20 @@ class _Draft:
         self.folder = folder
         for part in parts:
             if part.grid and not part.matrix and (names := survival.row_id(part.grid)):
-                part.grid, part.keys = with_row_ids(part.grid, names), part.keys | {"row_id": names}
+                part.name_rows(names)
         chosen = [part for part in parts if outcome and part.path == Path(outcome).resolve()]
         self.tests = [part for part in parts if part.is_test and part not in chosen]
         training = [part for part in parts if part not in self.tests]
         self.outcome = outcome_part(chosen or training, column)
         self.table, id_key = located(self.outcome, training, column)
         self.keys, self.guesses = outcome_keys(self.table, column)
-        if id_key:
+        if "id_column" in id_key:
             self.guesses.append(f"{self.table.id_name!r} is taken to hold the sample IDs.")
+        for part in parts if "row_id" in id_key else ():
+            if part.grid and not part.matrix and set(id_key["row_id"]) <= set(part.grid.names):
+                part.name_rows(id_key["row_id"])
+        if names := self.outcome.keys.get("row_id"):
+            self.guesses.append(f"a row is taken to be one sample, named by {listed(names)}.")
         named = (as_list(self.keys.get(key)) or [] for key in ("column", "time", "event", "start"))
         self.used = {name for names in named for name in names}
         self.roles = roles.assign(self.outcome, self.table, training, self.used)
@@ -120,8 +129,40 @@ class _Draft:
         self.views = self.roles.views
         self.keys |= id_key | self.roles.outcome_keys
         self.guesses += self.roles.guesses
+        self.subject = None if "subjects" in self.keys else self._subject_column()
         if not chosen and len(training) > 1 and "outcome" not in self.outcome.name:
             self.guesses.insert(0, f"{self.outcome} is taken to hold the outcome.")
+
+    def _subject_column(self) -> str | None:
+        """The column of the outcome's table for `groups`, if every sample in use has a value."""
+        named = self.outcome.keys.get("row_id", [])[:1]
+        found = list(dict.fromkeys([*named, *subject_columns(self.table)]))
+        found = [name for name in found if name in self.table.grid.names and name not in self.used]
+        in_use = set(self.table.ids) - self.roles.unlabelled
+        in_use = (
+            in_use.intersection(set().union(*(v.labels for v in self.views.values()))) or in_use
+        )
+        for name in found:
+            if lacking := lacking_subject(self.table, name, in_use):
+                self.guesses.append(
+                    f"{name!r} seems to name subjects with several samples, but is empty for "
+                    f"{listed(lacking)}. Fill it in and set `groups`, or the scores will flatter."
+                )
+                continue
+            others = [other for other in found if other != name]
+            also = f"; there is also {listed(others)}" if others else ""
+            self.guesses.append(f"{name!r} is taken as the subject{also}.")
+            self.used.add(name)
+            return name
+        return None
+
+    def _folds(self) -> int:
+        """Fewer for a small study, and no more than it has subjects."""
+        grid = self.table.grid
+        units = (
+            self.table.ids if self.subject is None else grid.text(grid.names.index(self.subject))
+        )
+        return 5 if len(self.table.ids) >= 30 and len(set(units)) > 6 else 3
 
     def _file(self, part: Part, as_outcome: bool = False) -> dict[str, Any]:
         try:
@@ -142,7 +183,7 @@ class _Draft:
             *(line for section in sections if section for line in ["", *section]),
             "",
             _SETTINGS.format(
-                folds=5 if len(self.table.ids) >= 30 else 3,
+                folds=self._folds(),
                 usual=", ".join(usual),
                 others=", ".join(name for name in methods.NAMES if name not in usual),
             ),
@@ -159,13 +200,10 @@ class _Draft:
         why = "   # a subject's samples stay in one fold"
         if "subjects" in keys:
             return lines
-        if found := subject_columns(self.table):
-            self.used.add(found[0])
-            if found[1:]:
-                taken = f"{found[0]!r} is taken as the subject"
-                self.guesses.append(f"{taken}; there is also {listed(found[1:])}.")
-            return [*lines, f"  groups: {as_yaml(found[0])}{why}"]
+        if self.subject is not None:
+            return [*lines, f"  groups: {as_yaml(self.subject)}{why}"]
         if self.roles.groups and (table := self.roles.groups.table()):
+            self.guesses.append(f"{self.roles.groups} is taken to give each sample's subject.")
             groups = self._file(self.roles.groups) | {"column": table.grid.names[0]}
             return [*lines, f"  groups: {as_yaml(groups)}{why}"]
         return [*lines, f"  # groups: COLUMN{why}"]
@@ -209,7 +247,7 @@ class _Draft:
     def _covariates(self, table: Table) -> list[str]:
         """A table's columns but for IDs, and for other endpoints beside a survival outcome."""
         endpoints = {name for pair in survival.pairs(table.grid) for name in pair}
-        unwanted = self.used | (endpoints if "time" in self.keys else set())
+        unwanted = {*self.used, *identifiers(table), *(endpoints if "time" in self.keys else ())}
         return [name for name in table.grid.names if name not in unwanted and not names_ids(name)]
 
     def _filling(self, name: str, part: Part) -> dict[str, str]:
@@ -236,6 +274,8 @@ class _Draft:
             self.guesses.append(f"no training file matches {listed(unused)}, so it is left out.")
         if not found:
             return []
+        names = listed(sorted({part.path.name for part in found.values()}))
+        self.guesses.append(f"by its path, {names} is taken as the test set, and never trained on.")
         lines = ["test:   # predicted, never trained on"]
         if outcome is not None:
             lines.append(f"  outcome: {as_yaml(self._file(outcome, as_outcome=True))}")

@@ -1,43 +1,39 @@
 """Which table holds the outcome, and in which columns."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from coopfit.cli.init import survival
 from coopfit.cli.init.parts import Part, plain_words
+from coopfit.cli.init.subjects import is_subject_list
 from coopfit.dataset import outcome as outcome_file
 from coopfit.dataset.raw_advice import series_times, text_keys
 from coopfit.dataset.subjects import TCGA, Subjects
 from coopfit.errors import InputError, listed
-from coopfit.io.column_names import LABEL_ROW, names_ids, words
+from coopfit.io.column_names import (
+    FEATURE_ID,
+    FEATURE_WORDS,
+    LAB_ANNOTATION,
+    LABEL_ROW,
+    ROW_COUNTER,
+    names_ids,
+    words,
+)
 from coopfit.io.formats import read_grid
 from coopfit.io.grid import Grid
-from coopfit.io.layout import Table
+from coopfit.io.id_column import hits
+from coopfit.io.identifiers import identifiers
+from coopfit.io.layout import Clues, Table, label_lists, locate_in_rows
+from coopfit.io.reshape import with_row_ids
 from coopfit.io.source import Source, ViewOptions
 
 _OUTCOME = {"outcome", "outcomes", "label", "labels", "target", "response", "y", "survival"}
 _OUTCOME |= {"pheno", "phenotype", "phenotypes", "class", "diagnosis", "subtype"}
 #: Words that name the outcome among columns, but are too common to mark a file as holding it.
 _PERHAPS_OUTCOME = {"group", "groups", "status", "disease", "condition"}
-_SUBJECT = {"id", "subject", "patient", "participant", "donor", "individual", "mouse", "family"}
-
-
-def subject_columns(table: Table) -> list[str]:
-    """The columns whose names speak of subjects and whose values repeat."""
-    grid = table.grid
-    return [
-        name
-        for column, name in enumerate(grid.names[:50])
-        if names_ids(name) and _SUBJECT.intersection(words(name))
-        if 5 <= len(set(grid.text(column))) < len(grid) and not grid.missing[:, column].any()
-    ]
-
-
-def is_subject_list(part: Part) -> bool:
-    """Whether a file does nothing but give each sample's subject."""
-    table = part.table() if part.grid is not None and len(part.grid.names) <= 3 else None
-    return table is not None and len(table.grid.names) == 1 and bool(subject_columns(table))
 
 
 def _offered(grid: Grid) -> list[str]:
@@ -69,17 +65,60 @@ def outcome_part(parts: list[Part], column: str | None) -> Part:
         is_raw = not part.matrix and bool(text_keys(grid, 0) or series_times(grid, 0))
         return not named, is_raw, not holds, measures, not timed, not perhaps, len(grid.names)
 
-    return min(grids, key=rank)[0]
+    ranked = [part for part, _ in sorted(grids, key=rank)]
+    return next((part for part in ranked if not _lists_features(part, parts)), ranked[0])
 
 
-def located(part: Part, others: list[Part], column: str | None) -> tuple[Table, dict[str, str]]:
+def _lists_features(part: Part, parts: list[Part]) -> bool:
+    """Whether its rows are one side of a matrix whose other side holds the samples.
+
+    The samples are the side that more files share. If as many share each, the heading decides.
+    """
+    table = part.table()
+    if table is None:
+        return False
+    heading = table.id_name
+    is_named = FEATURE_ID.fullmatch(heading) or set(words(heading)).intersection(FEATURE_WORDS)
+    for matrix in parts:
+        if matrix is part or matrix.grid is None or matrix.matrix:
+            continue
+        rest = [other.labels for other in parts if other is not matrix and other is not part]
+        header, *columns = label_lists(matrix.grid)
+        sides = [header, *columns[:1]]
+        for ours, theirs in (sides, sides[::-1]) if columns else ():
+            if not _shares(ours, set(table.ids)):
+                continue
+            with_us = 1 + sum(_shares(ours, labels) for labels in rest)
+            with_them = sum(_shares(theirs, labels) for labels in rest)
+            if with_them > with_us or (with_them and is_named):
+                return True
+            if with_them == with_us and not _could_hold_outcome(table):
+                return True
+    return False
+
+
+def _shares(cells: list[str], labels: set[str]) -> bool:
+    return 2 * hits(cells, labels) > min(len(cells), len(labels)) > 0
+
+
+def _could_hold_outcome(table: Table) -> bool:
+    return any(_varies(table.grid, name) for name in _measured(table)[:50])
+
+
+def located(part: Part, others: list[Part], column: str | None) -> tuple[Table, dict[str, Any]]:
     """A table with the IDs that the other files have too, and the key that must say which."""
     grid = part.grid or read_grid(Source(part.path, ViewOptions(**part.keys), "outcome"))
+    grid = replace(grid, source=replace(grid.source, role="outcome"))
     others = [one for one in others if one is not part]
     # cBioPortal's two clinical files share the patients, whatever the views are about.
     labels = set().union(*(one.labels for one in others if not is_clinical(one)))
     first = grid.row_label(0)
     used = [column or (first if LABEL_ROW.fullmatch(first) else "outcome")]
+    rows = None
+    with suppress(InputError):  # then they are not repeated IDs that stand in the way
+        rows = locate_in_rows(grid, Clues(labels, features=used))
+    if rows is not None and rows.ids.has_duplicates and not outcome_file.has_rows(grid, used):
+        return _with_repeats(grid, rows, labels, column)
     try:
         table = outcome_file.located(grid, used, labels)
         if labels.isdisjoint(table.ids):  # the views may have samples of its subjects
@@ -89,6 +128,27 @@ def located(part: Part, others: list[Part], column: str | None) -> tuple[Table, 
     except InputError:
         table = outcome_file.located(grid, used, ())
         return table, {"id_column": table.id_name}
+
+
+def _with_repeats(
+    grid: Grid, rows: Table, labels: set[str], column: str | None
+) -> tuple[Table, dict[str, Any]]:
+    """The outcome's table, where the column that matches the views has an ID in several `rows`."""
+    timed = [pair for pair in survival.pairs(rows.grid) if column in (None, *pair)]
+    used = timed[0] if timed else [column or _likely_columns(rows)[0]]
+    repeats = rows.repeats()
+    if repeats.agree_in(used):
+        return outcome_file.located(grid, used, labels), {}
+    if not repeats.are_few:
+        with suppress(InputError):
+            table = outcome_file.located(grid, used, ())
+            if table.id_name != rows.id_name:
+                return table, {"id_column": table.id_name}
+        if rows.id_name and repeats.occasion not in (None, *used) and not repeats.names_features:
+            names = [rows.id_name, str(repeats.occasion)]
+            return outcome_file.located(with_row_ids(grid, names), used, ()), {"row_id": names}
+    # Loading the config then explains the repeats, and there is a config to mend.
+    return rows.take(np.flatnonzero(~rows.ids.duplicated())), {}
 
 
 def is_clinical(part: Part) -> bool:
@@ -113,13 +173,28 @@ def outcome_keys(table: Table, column: str | None) -> tuple[dict[str, Any], list
         even = counts.min() >= 5 or grid.wordy[:, position].any()
         kind = "classification" if even else "regression"
         guesses.append(f"{column!r} is taken as {kind}, but may be classes, counts or a score.")
+    guesses += survival.doubts(grid, column)
     return {"column": column, "type": kind}, guesses
+
+
+def _measured(table: Table) -> list[str]:
+    """The columns that are no identifiers."""
+    keys = {*identifiers(table), *(table.grid.source.options.row_id or ())}
+    return [name for name in table.grid.names if name not in keys and not names_ids(name)]
+
+
+def _varies(grid: Grid, name: str) -> bool:
+    """Whether a column is neither constant, nor a different word in each row."""
+    column = grid.names.index(name)
+    count = len(set(grid.text(column)))
+    return count > 1 and not (count == len(grid) and grid.wordy[:, column].all())
 
 
 def _likely_columns(table: Table) -> list[str]:
     """The columns that could be the outcome, the likeliest first."""
     grid = table.grid
-    names = [name for name in grid.names if not names_ids(name)] or grid.names
+    keys = identifiers(table)
+    names = _measured(table) or [name for name in grid.names if name not in keys]
     if table.transposed and table.sample_annotation:
         names = list(table.sample_annotation)
     if not names:
@@ -128,13 +203,10 @@ def _likely_columns(table: Table) -> list[str]:
 
     def rank(name: str) -> tuple[bool, ...]:
         said = set(words(name))
-        return name.casefold() not in title, not said & _OUTCOME, not said & _PERHAPS_OUTCOME
-
-    def varies(name: str) -> bool:
-        column = grid.names.index(name)
-        count = len(set(grid.text(column)))
-        return count > 1 and not (count == len(grid) and grid.wordy[:, column].all())
+        is_incidental = bool(LAB_ANNOTATION.fullmatch(name) or ROW_COUNTER.fullmatch(name))
+        unnamed = name.casefold() not in title
+        return unnamed, not said & _OUTCOME, not said & _PERHAPS_OUTCOME, is_incidental
 
     ranked = sorted(names, key=rank)
-    best = next(filter(varies, ranked[:50]), ranked[0])
+    best = next((name for name in ranked[:50] if _varies(grid, name)), ranked[0])
     return [best, *(name for name in names if name != best)]

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +12,14 @@ from typing import Any
 from coopfit.cli.init import folders
 from coopfit.errors import InputError
 from coopfit.io import layout
-from coopfit.io.formats import excel, format_of, omics, read_content
+from coopfit.io.formats import format_of, read_content, tables_in
 from coopfit.io.formats.by_plugin import reader_for
 from coopfit.io.grid import Grid
 from coopfit.io.layout import Clues, Table, locate
 from coopfit.io.raw_views import TEXT_SUFFIXES
+from coopfit.io.reshape import with_row_ids
 from coopfit.io.source import Source, ViewOptions
+from coopfit.io.text import first_bytes, first_text
 
 _DATA_FILE = re.compile(r".*\.(csv|tsv|tab|txt|xlsx|parquet|h5ad|h5mu|npy)(\.(gz|bz2|xz))?", re.I)
 _NOT_DATA = re.compile(r"[.~].*|readme.*|licen[cs]e.*|.*\.ids\.txt|case_lists", re.I)
@@ -25,6 +28,7 @@ _NO_PROFILE = re.compile(
     r"data_(timeline|resource|gene_panel|gene_matrix|sv|fusions|gistic|mutsig|clinical_supp)"
     r"(_.*)?\.txt|.*\.seg|.*_normals?(_.*)?\.txt"
 )
+_SHORT_TEXT = 2**17  # bytes
 _TEST = {"test", "testing", "validation", "valid", "val", "holdout"}
 _TRAINING = {"train", "training", "discovery"}
 
@@ -42,6 +46,7 @@ class Part:
         asked: the user named this very file, so that it is not left out for a mere mismatch.
         grid: its cells, if it is a readable table.
         matrix: its features come with their samples, so that it has no layout to find.
+        fault: why it could not be read.
     """
 
     path: Path
@@ -53,6 +58,7 @@ class Part:
     matrix: bool = False
     companions: tuple[Path, ...] = ()
     matrix_ids: set[str] = field(default_factory=set)
+    fault: str = ""
 
     def __str__(self) -> str:
         return f"sheet {self.keys['sheet']!r}" if "sheet" in self.keys else repr(self.path.name)
@@ -61,6 +67,23 @@ class Part:
     def labels(self) -> set[str]:
         """Everything in it that might be a sample ID."""
         return self.matrix_ids if self.grid is None else layout.labels(self.grid)
+
+    def name_rows(self, names: list[str]) -> None:
+        """Give a table the key `row_id`."""
+        if self.grid is not None:
+            self.grid = with_row_ids(self.grid, names)
+            self.keys = self.keys | {"row_id": names}
+            self.labels = layout.labels(self.grid)
+
+    def lacks_all(self, ids: Iterable[str]) -> bool:
+        """Whether it is a short text in which none of these IDs occurs."""
+        if not self.path.is_file():
+            return False
+        text = first_text(Source(self.path, ViewOptions(), "file"), _SHORT_TEXT)
+        if len(first_bytes(self.path, _SHORT_TEXT)) == _SHORT_TEXT:
+            return False
+        is_text = bool(text) or not self.path.stat().st_size
+        return is_text and not any(id_ in text for id_ in ids)
 
     def table(self) -> Table | None:
         """The grid with its likeliest ID column, if it has one."""
@@ -156,22 +179,19 @@ def _parts(path: Path, is_test: bool, asked: bool) -> list[Part]:
         kind, ids = folders.folder_kind(path)
         keys = {"kind": kind} if kind else {}
         return [Part(path, name, is_test, asked, keys, matrix=True, matrix_ids=ids)]
-    if form == "omics" and (found := omics.modalities(source)):
-        parts = [Part(path, one, is_test, asked, {"modality": one}) for one in found]
-    elif form == "excel" and len(found := excel.filled_sheets(source)) > 1:
-        names = ["_".join(plain_words(one)) or name for one in found]
-        parts = [
-            Part(path, name, is_test, False, {"sheet": sheet})
-            for name, sheet in zip(names, found, strict=True)
-        ]
-    else:
-        parts = [Part(path, name, is_test, asked)]
+    parts = []
+    with suppress(InputError):  # the fault shows when the config is loaded
+        for keys in tables_in(source):
+            own = keys.get("modality") or "_".join(plain_words(keys["sheet"].split("$")[-1]))
+            parts.append(Part(path, own or name, is_test, asked and "sheet" not in keys, keys))
+    parts = parts or [Part(path, name, is_test, asked)]
     for part in parts:
         part.matrix = form in ("omics", "array", "images")
         try:
             content = read_content(Source(path, ViewOptions(sheet=part.keys.get("sheet")), "file"))
-        except InputError:
-            continue  # not a table, or one whose fault shows when the config is loaded
+        except InputError as error:
+            part.fault = str(error).removeprefix(f"{source}: ")
+            continue
         part.companions = content.origin.companions
         if isinstance(content, Grid):
             part.grid = content

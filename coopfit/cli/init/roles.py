@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from coopfit.cli.init.outcome import is_clinical, is_subject_list, subject_columns
+from coopfit.cli.init.copies import copies_among
+from coopfit.cli.init.outcome import is_clinical
 from coopfit.cli.init.parts import Part
+from coopfit.cli.init.subjects import is_subject_list, subject_columns
 from coopfit.data.alignment import distinct_names, explain_mismatch
 from coopfit.dataset import advice
 from coopfit.dataset.files import subjects_in
 from coopfit.dataset.id_advice import fitting_patterns
+from coopfit.dataset.outcome import without_outcome
 from coopfit.dataset.raw_advice import ROWS_PER_SAMPLE
 from coopfit.dataset.subjects import TCGA, Subjects, need_barcodes
 from coopfit.errors import InputError, listed
@@ -31,6 +34,7 @@ class Roles:
 
     Attributes:
         known: the outcome's IDs, and those of its subjects' samples.
+        unlabelled: those of them that have no outcome.
         outcome_keys: `subjects` or `id_pattern`, where the views need them to match.
         links: the table that `subjects` names.
         groups: a file that only lists each sample's subject.
@@ -39,6 +43,7 @@ class Roles:
     """
 
     known: set[str]
+    unlabelled: set[str]
     outcome_keys: dict[str, Any] = field(default_factory=dict)
     links: Part | None = None
     groups: Part | None = None
@@ -50,7 +55,7 @@ class Roles:
 
 def assign(outcome: Part, table: Table, training: list[Part], used: set[str]) -> Roles:
     """Give a role to each part. `used` are the outcome's own columns."""
-    roles = Roles(set(table.ids))
+    roles = Roles(set(table.ids), without_outcome(table, used))
     others = [part for part in training if part is not outcome]
     _link_to_outcome(roles, table, others, training)
     others = [part for part in others if part is not roles.links]
@@ -65,12 +70,21 @@ def assign(outcome: Part, table: Table, training: list[Part], used: set[str]) ->
     # With no view left, it is better to show why the files do not match than to go without them.
     views = views or [p for p in others if reasons[p] == _UNMATCHED and "sheet" not in p.keys]
     roles.guesses += [f"{p} {reasons[p]}, so it is left out." for p in others if p not in views]
-    views = views or [outcome]
+    views = _without_copies(roles, views) or [outcome]
     names = [name.replace("#", "_") for name in distinct_names(part.name for part in views)]
     roles.views = dict(zip(names, views, strict=True))
     for part in views:
         _drop_annotation(roles, part, used if part is outcome else set())
     return roles
+
+
+def _without_copies(roles: Roles, views: list[Part]) -> list[Part]:
+    """Keep the first form of each assay. A file that the user named stays, with a warning."""
+    copies = copies_among(views, roles.view_keys, roles.known)
+    for copy, original in copies.items():
+        mend = "Keep one: their agreement means nothing." if copy.asked else "It is left out."
+        roles.guesses.append(f"{copy} is taken to be {original} in another form. {mend}")
+    return [part for part in views if part.asked or part not in copies]
 
 
 def _link_to_outcome(roles: Roles, table: Table, others: list[Part], training: list[Part]) -> None:
@@ -94,13 +108,21 @@ def _link_to_outcome(roles: Roles, table: Table, others: list[Part], training: l
     if subjects is not None:
         roles.outcome_keys["subjects"] = subjects.rule
         roles.known = subjects.related(labels, roles.known)
-        if subjects.table is None and subjects.rule != TCGA:
-            roles.guesses.append(
-                f"{subjects.rule!r} is taken to find the subject in a sample's ID."
-            )
-    elif len(unmatched) == len(others) and (own := fitting_patterns(list(table.ids), labels)):
-        roles.outcome_keys["id_pattern"] = own[0]
-        roles.known = set(rewritten(table.ids, own[0])) - {""}
+        where = "in a sample's ID" if subjects.table is None else "of each sample"
+        roles.guesses.append(f"{subjects.rule!r} is taken to find the subject {where}.")
+    elif len(unmatched) == len(others) and (own := _own_pattern(table, unmatched, labels)):
+        roles.outcome_keys["id_pattern"] = own
+        roles.known = set(rewritten(table.ids, own)) - {""}
+        roles.guesses.append(f"{own!r} is taken to find the views' IDs in the outcome's.")
+
+
+def _own_pattern(table: Table, views: list[Part], labels: set[str]) -> str | None:
+    """A pattern that cuts the outcome's IDs, unless they stand whole in the views' names."""
+    known = set(table.ids)
+    lists = [cells for part in views if part.grid for cells in layout.label_lists(part.grid)]
+    if any(fitting_patterns(cells, known) for cells in lists):
+        return None
+    return next(iter(fitting_patterns(list(table.ids), labels)), None)
 
 
 def _subjects_by_pattern(
@@ -147,11 +169,13 @@ def _described(part: Part, parts: list[Part]) -> Part | None:
 def _why_no_view(roles: Roles, part: Part, training: list[Part]) -> str:
     """Why a part is left out, or nothing. For a view, note the keys that it needs."""
     grid, known = part.grid, roles.known
+    if part.fault and not part.asked and part.lacks_all(known):
+        return f"names none of the samples and cannot be read ({part.fault.rstrip('.')})"
     if grid is None or part.matrix:
-        roles.view_keys[part] = advice.advise_ids(part.labels, known).keys
+        _note(roles, part, advice.advise_ids(part.labels, known))
         return ""
     matched = hits(part.labels, known) or explain_mismatch(part.labels, known, "")
-    needs = advice.advise(grid, known)
+    needs = advice.advise(grid, known, roles.unlabelled)
     if not matched:
         views = [one for one in training if hits(one.labels, known)]
         if "id_pattern" not in needs.keys:
@@ -162,9 +186,13 @@ def _why_no_view(roles: Roles, part: Part, training: list[Part]) -> str:
             return _UNMATCHED
     elif not needs.keys and not part.asked and _repeats_samples(part, known):
         return "has several rows for a sample"
+    _note(roles, part, needs)
+    return ""
+
+
+def _note(roles: Roles, part: Part, needs: advice.Advice) -> None:
     roles.view_keys[part] = needs.keys
     roles.guesses += [f"in {part}, {choice}" for choice in needs.choices]
-    return ""
 
 
 def _has_pattern(part: Part, known: set[str]) -> bool:
@@ -189,6 +217,7 @@ def _drop_annotation(roles: Roles, part: Part, used: set[str]) -> None:
         return  # it shows when the config is loaded
     grid = table.grid
     text = 2 * grid.wordy.sum(axis=0) > np.maximum((~grid.missing).sum(axis=0), 1)
+    text |= [name in grid.origin.categories for name in grid.names]
     labelling = text | [bool(LABEL_ROW.fullmatch(name)) for name in grid.names]
     names = [grid.names[column] for column in np.flatnonzero(labelling)]
     names = [name for name in names if name not in {*used, *table.sample_annotation}]

@@ -1,9 +1,11 @@
 """Pairing a column of times with the column of its own event."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from coopfit.dataset import labels
 from coopfit.dataset import outcome as outcome_file
@@ -26,6 +28,13 @@ _OVERALL = {"os", "overall", "death", "dead", "died", "deceased", "vital"}
 _NOT_OVERALL = _ENDPOINTS - {"os"} | {"free", "specific", "relapse", "recurrence", "progression"}
 #: Words that do not say which endpoint a column is of.
 _NEUTRAL = (_TIME | _EVENT | {"to", "last", "up", "in", "of", "ind", "flag"}) - _NOT_OVERALL
+#: What is typed in a column of events where there is no value.
+_NO_VALUE = re.compile(
+    r"[-?_*]{2,}|\?|unk(nown)?|missing|not[\W_]?(reported|known|available)", re.I
+)
+#: Beside the censored, the samples may have had one of this many competing events.
+_MOST_CAUSES = 4
+_CENSORED = re.compile(r"(0:)?(alive|living|censor.*|no[-_]?event|none)")
 
 
 def _endpoint(name: str) -> frozenset[str]:
@@ -47,13 +56,52 @@ def time_and_event_columns(grid: Grid) -> tuple[list[str], list[str]]:
         said = set(words(name))
         if not said & (_TIME | _EVENT | _ENDPOINTS):
             continue
-        cells = np.array(grid.text(column))[~grid.missing[:, column]]
-        levels = len({labels.key(one) for one in set(cells)})
-        if levels == 2 and said & (_EVENT | _ENDPOINTS):
+        levels = _levels(grid, name)
+        if (len(levels) == 2 and said & (_EVENT | _ENDPOINTS)) or (
+            said & _EVENT and _are_causes(name, levels)
+        ):
             events.append(name)
-        elif levels > 2 and said & (_TIME | _ENDPOINTS) and not grid.wordy[:, column].any():
-            times += [] if holds_dates(grid, column) else [name]
+        elif len(levels) > 2 and said & (_TIME | _ENDPOINTS) and _holds_times(grid, column):
+            times.append(name)
     return times, events
+
+
+def _levels(grid: Grid, name: str) -> set[str]:
+    cells = np.array(grid.text(grid.names.index(name)), object)[_filled(grid, name)]
+    return {labels.key(cell) for cell in set(cells) if not _NO_VALUE.fullmatch(cell)}
+
+
+def _are_causes(name: str, levels: set[str]) -> bool:
+    """Whether these are the codes of censoring and of competing events, and no 'smoking status'."""
+    if not 2 < len(levels) <= 1 + _MOST_CAUSES:
+        return False
+    if any(map(_CENSORED.fullmatch, levels)):
+        return set(words(name)) <= _NEUTRAL | _OVERALL | _NOT_OVERALL | {"cause", "type"}
+    is_plain = set(words(name)) <= _EVENT | _ENDPOINTS | _OVERALL | {"cause", "type", "survival"}
+    return is_plain and all(level.isdecimal() and int(level) < 10 for level in levels)
+
+
+def _holds_times(grid: Grid, column: int) -> bool:
+    """Whether a column is numbers, but for a few spellings of something else."""
+    values = grid.values[:, column]
+    strays = set(np.array(grid.text(column), object)[grid.wordy[:, column]])
+    is_numeric = not strays or 2 * len(strays) < len(np.unique(values[np.isfinite(values)]))
+    return is_numeric and not holds_dates(grid, column)
+
+
+def _placeholders(grid: Grid, times: list[str], event: str) -> list[str]:
+    """The words that stand where a time or the event is unknown. '>60' may mean more than that."""
+    found = set(filter(_NO_VALUE.fullmatch, grid.text(grid.names.index(event))))
+    for column in map(grid.names.index, times):
+        strays = np.array(grid.text(column), object)[grid.wordy[:, column]]
+        found.update(cell for cell in strays if not re.search(r"\d", cell))
+    return sorted(found)
+
+
+def _with_missing(table: Table, spellings: list[str]) -> Table:
+    source = table.grid.source
+    source = source.with_options(missing=[*source.options.missing, *spellings])
+    return replace(table, grid=replace(table.grid, source=source))
 
 
 def pairs(grid: Grid) -> list[tuple[str, str]]:
@@ -64,8 +112,10 @@ def pairs(grid: Grid) -> list[tuple[str, str]]:
         time, event = map(_endpoint, pair)
         fits = bool(time & event) or not time or not event
         overall = "os" in event or (not event and time <= {"os"})
-        both = int((_filled(grid, pair[0]) & _filled(grid, pair[1])).sum())
-        return fits, overall, time == event, len(time & event), both
+        timed = np.isfinite(grid.values[:, grid.names.index(pair[0])])
+        both = int((timed & _filled(grid, pair[1])).sum())
+        is_binary = len(_levels(grid, pair[1])) == 2
+        return fits, overall, time == event, is_binary, len(time & event), both
 
     found = [(t, e) for t in times if _NO_FOLLOW_UP.isdisjoint(words(t)) for e in events]
     return sorted(found, key=rank, reverse=True)
@@ -92,26 +142,56 @@ def keys(table: Table, column: str | None) -> tuple[dict[str, Any], list[str]] |
     if not time or (crossed and column == event):
         return None
     times, events = time_and_event_columns(grid)
-    chosen = _with_censoring_times(grid, time, event, times)
+    lenient = _with_missing(table, _placeholders(grid, times, event))
+    chosen = _with_censoring_times(lenient.grid, time, event, times)
     found: dict[str, Any] = {"time": chosen if len(chosen) > 1 else time, "event": event}
     guesses = []
-    if start := outcome_file.start_column(table, outcome_file.numbers_of(table, time, "time")):
+    if missing := _placeholders(grid, chosen, event):
+        found["missing"] = missing
+        table = _with_missing(table, missing)
+        guesses.append(f"{listed(missing)} is taken to mean that a time or the event is missing.")
+    ends = pd.Series(grid.values[:, grid.names.index(time)], table.ids).dropna()
+    if start := outcome_file.start_column(table, ends):
         found["start"] = start
         guesses.append(f"a row is taken to be at risk only after its {start!r}.")
     others = [name for name in [*times, *events] if name not in (*chosen, event, start)]
-    if others or crossed or len(chosen) > 1:
-        taken = f"{' or else '.join(map(repr, chosen))} is taken as the time of {event!r}"
-        guesses.append(taken + (f"; there is also {listed(others, 12)}." if others else "."))
+    taken = f"{' or else '.join(map(repr, chosen))} is taken as the survival time of {event!r}"
+    guesses.append(taken + (f"; there is also {listed(others, 12)}." if others else "."))
     levels = sorted(outcome_file.labels_of(table, event, "event").unique())
     found["type"] = "survival"
     try:
         labels.event_levels(grid.source, event, levels, None)
     except InputError:
-        found["positive"] = levels[0 if re.search("cens|cnsr", event, re.IGNORECASE) else -1]
+        found["positive"] = _likely_event(event, levels)
+        competing = " The others count as censored, competing events too." if levels[2:] else ""
         guesses.append(
             f"of {listed(levels)}, {found['positive']!r} is taken to mean that the event happened."
+            + competing
         )
     return found, guesses
+
+
+def _likely_event(name: str, levels: list[str]) -> str:
+    if re.search("cens|cnsr", name, re.IGNORECASE):
+        return levels[0]
+    if len(levels) == 2 and not _CENSORED.fullmatch(labels.key(levels[-1])):
+        return levels[-1]
+    causes = [level for level in levels if not _CENSORED.fullmatch(labels.key(level))] or levels
+    return next((level for level in causes if labels.meaning(level)), causes[0])
+
+
+def doubts(grid: Grid, column: str) -> list[str]:
+    """What to say of an outcome that is named like a time or an event, and is no survival."""
+    times = [name for name in grid.names[:200] if set(words(name)) & _TIME]
+    times = [name for name in times if _NO_FOLLOW_UP.isdisjoint(words(name))]
+    events = [name for name in grid.names[:200] if set(words(name)) & _EVENT]
+    others = times if column in events else events if column in times else []
+    if not (others := [name for name in others if name != column]):
+        return []
+    return [
+        f"{column!r} is not taken as survival, so censoring is ignored. If it is one with "
+        f"{listed(others)}, set `time` and `event` in place of `column`."
+    ]
 
 
 def _with_censoring_times(grid: Grid, time: str, event: str, times: list[str]) -> list[str]:

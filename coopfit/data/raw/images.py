@@ -115,13 +115,15 @@ class ImageStore(Store):
                 _check_size(*(entry.shape[1::-1] if is_array else entry.size))
                 yield entry
                 return
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-                image = Image.open(entry, formats=sorted(set(FORMATS.values())))
-            with image:
-                _check_size(*image.size)
-                _check_pages(image)
-                yield image
+            # Given a path, Pillow maps a plain TIFF into memory, and garbles one that it turns.
+            with entry.open("rb") as file:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+                    image = Image.open(file, formats=sorted(set(FORMATS.values())))
+                with image:
+                    _check_size(*image.size)
+                    _check_pages(image)
+                    yield image
 
     @contextmanager
     def _blamed(self, position: int) -> Iterator[None]:

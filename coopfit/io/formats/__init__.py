@@ -2,14 +2,15 @@
 
 from coopfit.errors import did_you_mean, nearest
 from coopfit.io.formats import arrays, images, omics
-from coopfit.io.formats.by_plugin import LabelledMatrix, read_with, reader_for
+from coopfit.io.formats.by_plugin import LabelledMatrix, read_with, reader_for, sheets_by
 from coopfit.io.formats.delimited import read_delimited
-from coopfit.io.formats.excel import read_excel
+from coopfit.io.formats.excel import filled_sheets, read_excel
 from coopfit.io.formats.parquet import read_parquet
 from coopfit.io.formats.unread import refuse_unread
 from coopfit.io.grid import Grid, Origin
 from coopfit.io.reshape import reshaped
 from coopfit.io.source import Source, ViewOptions
+from coopfit.io.text import first_bytes
 
 _SIGNATURES = {b"PK\x03\x04": "excel", b"PAR1\x15": "parquet", b"\x89HDF": "omics"}
 _SIGNATURES |= {b"MuData (": "omics", b"\x93NUMPY": "array"}
@@ -61,7 +62,7 @@ def read_content(source: Source, view: str | None = None) -> Grid | LabelledMatr
         if source.options.format == "text" and form != "text":
             raise source.error("it is not a text file. Remove `format`.")
         if form != "images":
-            refuse_unread(source)
+            _refuse_unreadable(source)
         content = _read_built_in(source, form, view)
     lineless = isinstance(content, LabelledMatrix) or not content.origin.lines
     for key in (
@@ -70,6 +71,28 @@ def read_content(source: Source, view: str | None = None) -> Grid | LabelledMatr
         if getattr(source.options, key):
             raise source.error(f"`{key}` does not apply to this format. Remove it.")
     return content
+
+
+def _refuse_unreadable(source: Source) -> None:
+    refuse_unread(source)
+    signatures = tuple(_SIGNATURES)
+    with source.read_as("a file"), source.path.open("rb") as file:
+        is_plain = file.read(8).startswith(signatures)
+    if not is_plain and first_bytes(source.path, 8).startswith(signatures):
+        raise source.error("it is packed, and its format cannot be read so. Unpack it.")
+
+
+def tables_in(source: Source) -> list[dict[str, str]]:
+    """The key that chooses each sheet, table or modality, in a file that needs one."""
+    form = format_of(source)
+    sheets = []
+    if reader := reader_for(source):
+        sheets = sheets_by(reader, source)
+    elif form == "excel":
+        sheets = filled_sheets(source)
+    elif form == "omics":
+        return [{"modality": name} for name in omics.modalities(source)]
+    return [{"sheet": name} for name in sheets if len(sheets) > 1]
 
 
 def _read_built_in(source: Source, form: str, view: str | None) -> Grid | LabelledMatrix:

@@ -19,6 +19,7 @@ from coopfit.io.header import from_rows
 from coopfit.io.reshape import reshaped
 from coopfit.io.source import Source, SourceError, ViewOptions
 from coopfit.io.text import clean
+from coopfit.io.value_labels import with_labels
 from coopfit.plugins import Offer, Offers, find_offers
 
 
@@ -86,8 +87,17 @@ def read_with(offer: Offer, source: Source) -> Grid | LabelledMatrix:
         if isinstance(table.cells, tuple):
             return LabelledMatrix(_view(source, *table.cells), origin)
         grid = _grid(_with_implied_keys(source, table), file, table)
-    origin = replace(origin, lines=grid.origin.lines, cuts=grid.origin.cuts)
+    origin = replace(grid.origin, format=origin.format, companions=origin.companions)
     return reshaped(replace(grid, origin=origin), table.samples)
+
+
+def sheets_by(offer: Offer, source: Source) -> list[str]:
+    """The tables that `sheet` chooses among, if the reader's format can hold several."""
+    if offer.missing_library():
+        return []
+    with source.read_as(f"the format {offer.name!r}"), _naming_the_file(source):
+        reader = offer.load()()
+        return list(reader.sheets(data_file(source))) if hasattr(reader, "sheets") else []
 
 
 def _with_implied_keys(source: Source, table: DataTable) -> Source:
@@ -105,7 +115,7 @@ def _grid(source: Source, file: DataFile, table: DataTable) -> Grid:
     rows, columns = table.annotation_rows, table.annotation_columns
     if isinstance(table.cells, pd.DataFrame):
         limits.check_cells(source, table.cells.size)
-        grid = from_frame(source, table.cells)
+        grid = with_labels(from_frame(source, table.cells), table.labels or {})
         return replace(grid, annotation_rows=rows, annotation_columns=columns)
     numbered = ((file._line, list(cells)) for cells in table.cells)
     return from_rows(source, numbered, file._delimiter, annotation=(rows, columns))

@@ -2,6 +2,8 @@
 
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,10 +81,14 @@ def read_images(source: Source, options: ViewOptions) -> View:
     return View(values[:, 0] if channels == 1 and len(shape) < 3 else values, ids)
 
 
-def _open(source: Source) -> Any:
+@contextmanager
+def _open(source: Source) -> Iterator[Any]:
     from PIL import Image
 
-    return Image.open(source.path, formats=sorted(set(_FORMATS.values())))
+    # Given a path, Pillow maps a plain TIFF into memory, and garbles it if it is to be turned.
+    formats = sorted(set(_FORMATS.values()))
+    with source.path.open("rb") as file, Image.open(file, formats=formats) as image:
+        yield image
 
 
 def _pixels(source: Source, shape: list[int], count: int) -> tuple[np.ndarray, int]:

@@ -1,5 +1,6 @@
 """AnnData (.h5ad) and MuData (.h5mu) files. Only the parts asked for are read."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,8 @@ from scipy import sparse
 from coopfit.data.views import View
 from coopfit.errors import did_you_mean, listed
 from coopfit.io import limits
-from coopfit.io.grid import Grid, from_frame
+from coopfit.io.formats.unread import refuse_hdf5
+from coopfit.io.grid import Grid, cell_text, from_frame
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.text import clean
 
@@ -28,18 +30,30 @@ def _opened(source: Source) -> Iterator[Any]:
         raise source.error('reading it needs an extra: pip install "coopfit[omics]"') from None
     with source.read_as("AnnData or MuData"), h5py.File(source.path, "r") as file:
         if "obs" not in file:
-            raise source.error(
-                "it is HDF5, but not AnnData or MuData. If it is from Cell Ranger, give its "
-                "matrix.mtx.gz, or save .h5ad: scanpy.read_10x_h5(FILE).write_h5ad(...)"
-            )
+            refuse_hdf5(source, file)
         yield file
 
 
 def _read(source: Source, element: "h5py.Group | h5py.Dataset") -> Any:
+    from anndata import OldFormatWarning
     from anndata.io import read_elem
 
     limits.check_cells(source, _stored_values(element))
-    return read_elem(element)
+    with warnings.catch_warnings(action="ignore", category=OldFormatWarning):
+        return read_elem(element)
+
+
+def _annotation(source: Source, group: "h5py.Group", axis: str) -> pd.DataFrame:
+    """`obs` or `var`. Before anndata 0.7 it was an array of records, with its levels in `uns`."""
+    stored = _read(source, group[axis])
+    if isinstance(stored, pd.DataFrame):
+        return stored
+    frame = pd.DataFrame({name: stored[name] for name in stored.dtype.names})
+    for name in frame.columns[1:]:
+        if (key := f"uns/{name}_categories") in group:
+            levels = [cell_text(level) for level in np.ravel(_read(source, group[key]))]
+            frame[name] = pd.Categorical.from_codes(frame[name], pd.Index(levels))
+    return frame.iloc[:, 1:].set_axis([cell_text(label) for label in frame.iloc[:, 0]])
 
 
 def _stored_values(element: "h5py.Group | h5py.Dataset") -> int:
@@ -70,7 +84,7 @@ def read_annotations(source: Source) -> Grid:
     with _opened(source) as file:
         wanted = source.options.modality
         group = _modality(source, file, wanted) if wanted else file
-        return from_frame(source, _read(source, group["obs"]))
+        return from_frame(source, _annotation(source, group, "obs"))
 
 
 def read_matrix(source: Source, options: ViewOptions, name: str) -> View:
@@ -85,7 +99,7 @@ def read_matrix(source: Source, options: ViewOptions, name: str) -> View:
         if options.layer is None and "X" not in group:
             raise source.error(f"it has no matrix X. Choose a `layer` from: {listed(layers)}.")
         ids, columns = (
-            [clean(str(label)) for label in _read(source, group[axis]).index]
+            [clean(str(label)) for label in _annotation(source, group, axis).index]
             for axis in ("obs", "var")
         )
         stored = group["layers"][options.layer] if options.layer else group["X"]

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -26,7 +27,16 @@ def read_parquet(source: Source) -> Grid:
         groups = [about.row_group(group) for group in range(about.num_row_groups)]
         limits.check_bytes(source, sum(group.total_byte_size for group in groups))
         _check_decoded_size(source, file, groups)
-        return from_frame(source, file.read().to_pandas())
+        return from_frame(source, _as_written(file.read()))
+
+
+def _as_written(table: pa.Table) -> pd.DataFrame:
+    """Arrow restores categories of text only. pandas' own note tells those of numbers."""
+    frame = table.to_pandas()
+    for column in (table.schema.pandas_metadata or {}).get("columns", ()):
+        if column["pandas_type"] == "categorical" and column["name"] in frame:
+            frame[column["name"]] = frame[column["name"]].astype("category")
+    return frame
 
 
 def _check_decoded_size(source: Source, file: "ParquetFile", groups: list[Any]) -> None:

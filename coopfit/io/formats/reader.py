@@ -32,6 +32,8 @@ class DataFile:
     ----------
     path : Path
         The file.
+    suffix : str
+        Its suffix in lower case, without that of gzip, bzip2 or xz.
     keys : dict
         Those keys.
 
@@ -48,6 +50,7 @@ class DataFile:
 
     def __init__(self, path: str | Path, **keys: Any) -> None:
         self.path = Path(path)
+        self.suffix = text.unpacked_suffix(self.path)
         self.keys = keys
         self._source = Source(self.path, TableOptions(**keys), "file")
         self._companions: list[Path] = []
@@ -150,6 +153,8 @@ class DataTable:
         How many of the first columns name or describe the rows.
     samples : collection of str, default=None
         For a list of events: every sample that was examined, with or without an event.
+    labels : dict, default=None
+        For each column of a data frame that has them, the label of each code: `{"sex": {1: "F"}}`.
 
     Examples
     --------
@@ -164,6 +169,7 @@ class DataTable:
     annotation_rows: int = 0
     annotation_columns: int = 0
     samples: Collection[str] | None = None
+    labels: Mapping[str, Mapping[Any, str]] | None = None
 
 
 def data_file(source: Source) -> DataFile:

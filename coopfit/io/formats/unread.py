@@ -1,9 +1,11 @@
 """Formats that are known and not read, each with the way to a table."""
 
 import re
+from collections.abc import Container
+from typing import NoReturn
 
 from coopfit.io.source import Source
-from coopfit.io.text import first_bytes
+from coopfit.io.text import first_bytes, unpacked_suffix
 
 _BIOM = "a BIOM table. Convert it: biom convert -i FILE -o table.tsv --to-tsv"
 _GENOTYPES = "Convert it with PLINK, and give the .raw file: plink2 {} --export A"
@@ -38,6 +40,7 @@ _BY_START = {
 _BY_SUFFIX = {
     ".biom": _BIOM,
     ".qza": "a QIIME 2 artifact. Run `qiime tools export`, then `biom convert --to-tsv`.",
+    ".qzv": "a QIIME 2 visualization. Export the artifact that it shows, as a table.",
     ".gctx": "a GCTX file. Convert it to GCT with cmapPy's gctx2gct.",
     ".loom": "a Loom file. Save it as .h5ad: anndata.io.read_loom(FILE).write_h5ad(...)",
     ".h5seurat": "a Seurat file. Save it as .h5ad, with SeuratDisk's Convert().",
@@ -47,12 +50,25 @@ _BY_SUFFIX = {
     ".zip": _ARCHIVE,
     **dict.fromkeys((".ods", ".xlsb", ".numbers"), _SPREADSHEET),
 }
+#: An HDF5 file under any name is told by a group that it holds.
+_BY_GROUP = {"observation": _BIOM, "row_attrs": _BY_SUFFIX[".loom"], "0/DATA": _BY_SUFFIX[".gctx"]}
+
+
+def refuse_hdf5(source: Source, groups: Container[str]) -> NoReturn:
+    """Raise for an HDF5 file that is not AnnData or MuData."""
+    for group, what in _BY_GROUP.items():
+        if group in groups:
+            raise source.error(f"it is not read, as it is {what}")
+    raise source.error(
+        "it is HDF5, but not AnnData or MuData. If it is from Cell Ranger, give its "
+        "matrix.mtx.gz, or save .h5ad: scanpy.read_10x_h5(FILE).write_h5ad(...)"
+    )
 
 
 def refuse_unread(source: Source) -> None:
     """Raise if the file is in one of these formats."""
     start = first_bytes(source.path, 2048)
     found = (what for sign, what in _BY_START.items() if re.match(sign, start, re.DOTALL))
-    by_suffix = _BY_SUFFIX.get(source.path.suffix.lower()) if b"\0" in start else None
+    by_suffix = _BY_SUFFIX.get(unpacked_suffix(source.path)) if b"\0" in start else None
     if what := next(found, by_suffix):
         raise source.error(f"it is not read, as it is {what}")
