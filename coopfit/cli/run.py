@@ -156,6 +156,8 @@ def _results(
     made, failures = _comparisons(work, records, positive)
     edges = edge_warnings(final.summary.cv_results, final.has_joint)
     sources = {"data": notes, "final model": record.warnings + edges + failures}
+    if work.stable is not None:
+        sources["stable features"] = records[work.stable].warnings
     test_predictions = None
     if study.test is not None and record.held_out is not None:
         rows = np.arange(len(study.test.X))

@@ -1,4 +1,4 @@
-"""How many features each half may pick, for the false ones to stay within a bound."""
+"""How often a half may pick a feature of noise, for the false ones to stay within a bound."""
 
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -27,21 +27,29 @@ class Control:
             raise InputError(f"pairs must be a whole number of at least 1, not {self.pairs!r}.")
 
     def bound(self, per_half: int, among: int) -> float:
-        """On the expected number of false features, if each half picks so many among so many."""
+        """On the expected false features, if a half picks so many of noise among so many."""
         threshold = self.threshold
         step = 1 / (2 * self.pairs)
         factor = 1 / (2 * threshold - 1)  # Meinshausen and Buehlmann's
         # Shah and Samworth's, for a unimodal distribution, in the range where it holds.
-        share = per_half / among
-        holds = threshold > 0.5 + max(step, min(share**2, step + 0.75 * share**2))
-        if holds and share <= 1 / np.sqrt(3) and threshold <= 0.75:
+        holds = per_half / among < self._unimodal_limit
+        if holds and threshold <= 0.75:
             factor = min(factor, 1 / (2 * (2 * threshold - 1 - step)))
-        elif holds and share <= 1 / np.sqrt(3):
+        elif holds:
             factor = min(factor, 4 * (1 - threshold + step) / (1 + 2 * step))
         return factor * per_half**2 / among
 
+    @property
+    def _unimodal_limit(self) -> float:
+        """The chance of being picked below which Shah and Samworth's factor holds."""
+        margin = self.threshold - 0.5
+        step = 1 / (2 * self.pairs)
+        if self.threshold <= 0.5 + step:
+            return 0.0
+        return float(np.sqrt(min(1 / 3, max(margin, (margin - step) / 0.75))))
+
     def per_half(self, among: int) -> int:
-        """The most features that each half may pick."""
+        """The most features of noise that a half may pick on average."""
         count = 0
         while count + 1 < among and self.bound(count + 1, among) <= self.expected_false:
             count += 1
@@ -51,3 +59,16 @@ class Control:
                 f"{self.expected_false:g}. Raise it, or raise `threshold`."
             )
         return count
+
+    def chances(self, factors: np.ndarray) -> np.ndarray:
+        """For features with these penalty factors, the chance of each to be picked if it is noise.
+
+        The bound is a multiple of the sum of the squared chances. Half of that sum is shared out
+        evenly, and half inversely to the factors: a light penalty favours a feature, and cannot
+        shut out the others.
+        """
+        among = len(factors)
+        even = self.per_half(among) / among
+        preference = factors.min() / factors
+        share = (1 + preference / preference.mean()) / 2
+        return np.minimum(even * np.sqrt(share), max(even, self._unimodal_limit))

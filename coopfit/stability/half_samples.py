@@ -1,4 +1,4 @@
-"""Stability selection: how often each feature is among the first to enter on half the samples."""
+"""Stability selection: how often each feature is picked on half of the samples."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,25 +8,21 @@ import pandas as pd
 
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import Fold
-from coopfit.linear.columns import FoldColumns
-from coopfit.linear.grid import alpha_grid
+from coopfit.errors import warn
 from coopfit.linear.least_squares import Splits
-from coopfit.linear.paths import descend, latest
-from coopfit.objective.objective import NullModel
 from coopfit.selection.candidates import Candidate
 from coopfit.selection.curves import best_point
-from coopfit.selection.direct import linear_problem
 from coopfit.selection.folds import outcome_folds
 from coopfit.selection.progress import progress_bar
 from coopfit.selection.search import Search
 from coopfit.selection.workers import in_threads, one_thread
 from coopfit.stability.control import Control
+from coopfit.stability.empty_list import why_empty
+from coopfit.stability.scaled_lasso import HalfFit, scaled_lasso
 from coopfit.stability.selectors import selectors
 from coopfit.training.grid import rho_grid, search_of
 from coopfit.training.options import FitOptions
 from coopfit.training.train import has_open_parameter, train, training_set, with_parameter
-
-_THINNING = 2  # of a path's alphas; features that enter between two are ranked by their size
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,8 @@ class StableList:
 
     Attributes:
         table: a row for each feature that could be picked, the most frequent first.
-        among: how many those are.
+        per_half: the most features of noise that a half picks on average.
+        among: how many features could be picked.
     """
 
     table: pd.DataFrame
@@ -90,43 +87,41 @@ def stability(options: FitOptions, samples: Samples, control: Control) -> Stabil
 
 
 def _on_half_samples(search: Search, candidate: Candidate, control: Control) -> Stability:
-    penalised = {v: each.factor > 0 for v, each in search.direct.penalties(candidate).items()}
-    varies = {view: search.whole.preparation(view).scale > 0 for view in penalised}
-    n_choosable = int(sum(np.count_nonzero(penalised[v] & varies[v]) for v in penalised))
-    per_half = control.per_half(n_choosable)
-    frequencies = _frequencies(search, candidate, per_half, control.pairs)
+    factors = {view: each.factor for view, each in search.direct.penalties(candidate).items()}
+    varies = {view: search.whole.preparation(view).scale > 0 for view in factors}
+    offered = {view: (factors[view] > 0) & varies[view] for view in factors}
+    chances = _chances(control, factors, offered)
+    fits = _fits(search, candidate, chances, _halves(search, control.pairs))
     tables = []
     kept = {}
-    for view, frequency in frequencies.items():
-        selected = penalised[view] & varies[view] & (frequency >= control.threshold)
-        kept[view] = selected | (varies[view] & ~penalised[view])
+    for view, factor in factors.items():
+        frequency = np.mean([fit.picked[view] for fit in fits], axis=0)
+        selected = frequency >= control.threshold
+        kept[view] = selected | (varies[view] & (factor == 0))
         features = search.samples.codebooks[view].features
         columns = {"view": view, "feature": features, "frequency": frequency, "selected": selected}
-        tables.append(pd.DataFrame(columns)[penalised[view] & search.samples.only.get(view, True)])
+        tables.append(pd.DataFrame(columns)[(factor > 0) & search.samples.only.get(view, True)])
     order = ["frequency", "view", "feature"]
     table = pd.concat(tables).sort_values(order, ascending=[False, True, True], ignore_index=True)
-    bound = control.bound(per_half, n_choosable)
+    if not table["selected"].any() and (reason := why_empty(search, candidate, fits, control)):
+        warn(reason)
+    n_offered = sum(int(flags.sum()) for flags in offered.values())
+    per_half = control.per_half(n_offered)
+    bound = control.bound(per_half, n_offered)
     found = StableList(table, float(control.threshold), per_half, bound, candidate.rho, len(table))
     return Stability(found, kept)
 
 
-def _frequencies(
-    search: Search, candidate: Candidate, per_half: int, pairs: int
+def _chances(
+    control: Control, factors: dict[str, np.ndarray], offered: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """By view, the share of the halves that pick each feature."""
-
-    def on_half(rows: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-        picked = _first_to_enter(search, search.samples.fold(*rows), candidate, per_half)
-        search.progress.advance()
-        return picked
-
-    halves = _halves(search, pairs)
-    search.progress.expect(len(halves))
-    search.progress.show("half-samples")
-    picks = in_threads(on_half, halves, search.settings.n_jobs)
-    ends = np.cumsum([search.samples.codebooks[view].n_features for view in candidate.views])
-    frequency = np.bincount(np.concatenate(picks), minlength=ends[-1]) / len(picks)
-    return dict(zip(candidate.views, np.split(frequency, ends[:-1]), strict=True))
+    """By view, each feature's chance to be picked if it is noise, or 0 if it is not offered."""
+    factor = np.concatenate(list(factors.values()))
+    is_offered = np.concatenate(list(offered.values()))
+    chance = np.zeros(len(factor))
+    chance[is_offered] = control.chances(factor[is_offered])
+    ends = np.cumsum([len(each) for each in factors.values()])
+    return dict(zip(factors, np.split(chance, ends[:-1]), strict=True))
 
 
 def _halves(search: Search, pairs: int) -> Splits:
@@ -137,26 +132,29 @@ def _halves(search: Search, pairs: int) -> Splits:
     return [half for seed in seeds for half in outcome_folds(2, outcome, groups, int(seed))]
 
 
-def _first_to_enter(search: Search, half: Fold, candidate: Candidate, count: int) -> np.ndarray:
-    """The places, among all features side by side, of at most `count` penalised ones."""
+def _fits(
+    search: Search, candidate: Candidate, chances: dict[str, np.ndarray], halves: Splits
+) -> list[HalfFit]:
+    def on_half(rows: tuple[np.ndarray, np.ndarray]) -> HalfFit:
+        fit = _fit(search, search.samples.fold(*rows), candidate, chances)
+        search.progress.advance()
+        return fit
+
+    search.progress.expect(len(halves))
+    search.progress.show("half-samples")
+    return in_threads(on_half, halves, search.settings.n_jobs)
+
+
+def _fit(
+    search: Search, half: Fold, candidate: Candidate, chances: dict[str, np.ndarray]
+) -> HalfFit:
+    """In terms of the features of all samples, though a half's encoders may give it others."""
+    places = {view: half.places_in_whole(view) for view in chances}
+    own = {view: np.where(at >= 0, chances[view][at], 0) for view, at in places.items()}
     penalties = search.direct.penalties(candidate, half)
-    agreement = search.settings.agreement
-    null = NullModel.of(half)
-    problem = linear_problem(FoldColumns(half), null, penalties, candidate.rho, agreement)
-    ends = np.cumsum([0, *(search.samples.codebooks[view].n_features for view in penalties)])
-    # An unpenalised view may be solved in other axes, of which there may be fewer.
-    places = np.full(problem.starts[-1] + 1, -1)
-    for slot, (view, penalty) in enumerate(penalties.items()):
-        in_whole = half.places_in_whole(view)
-        own = np.flatnonzero((penalty.factor > 0) & (in_whole >= 0))
-        places[problem.starts[slot] + own] = ends[slot] + in_whole[own]
-    path = search.direct.open(problem)
-    entered: dict[int, None] = {}  # a set that keeps its order
-    for alphas in alpha_grid(problem).alphas[_THINNING::_THINNING]:
-        next(descend([path], alphas[None]))
-        size = np.abs(latest(path)).max(axis=0) * (places >= 0)
-        active = np.flatnonzero(size)
-        entered |= dict.fromkeys(places[active[np.argsort(-size[active], kind="stable")]].tolist())
-        if len(entered) >= count:
-            break
-    return np.array([*entered][:count], int)
+    fit = scaled_lasso(half, penalties, own, candidate.rho, search.settings)
+    picked = {}
+    for view, flags in fit.picked.items():
+        picked[view] = np.zeros(len(chances[view]), bool)
+        picked[view][places[view][flags]] = True
+    return fit._replace(picked=picked)

@@ -28,7 +28,7 @@ def _is_free(learner: LearnerOrRecipe) -> bool:
 
 
 def selectors(options: FitOptions, codebooks: dict[str, Codebook]) -> dict[str, LinearLearner]:
-    """Each table's own l1 penalty along a whole path, or its lack of a penalty, or else a lasso."""
+    """Each table's own l1 penalty without its alpha, or its lack of a penalty, or else a lasso."""
     learners = {}
     replaced = []
     for view, own in options.learners.items():

@@ -22,8 +22,9 @@ def stable_features(
 ) -> pd.DataFrame:
     """A short list of features, with a bound on how many of them are expected to be false.
 
-    The samples are cut into two halves again and again. On each half the first few features to
-    enter the estimator's path are picked, and those that most halves pick are selected. See
+    The samples are cut into two halves again and again. Each half picks features by a lasso whose
+    penalties give every feature of noise a known, small chance, and those that most halves pick are
+    selected. A list that is empty in spite of signal gets a warning. See
     docs/uncertainty.md#stable-features for what the bound assumes.
 
     Parameters
@@ -36,7 +37,7 @@ def stable_features(
     y : array-like
         The outcome, as for `fit`.
     expected_false : float, default=1
-        The most features of noise to be selected on average. It sets how many each half picks.
+        The most features of noise to be selected on average. It sets how freely a half picks.
     threshold : float, default=0.8
         The share of the halves, above 0.5, that must pick a feature.
     pairs : int, default=50
@@ -49,7 +50,8 @@ def stable_features(
     -------
     DataFrame
         `view`, `feature`, `frequency` and `selected` for each penalised feature, the most frequent
-        first. Its `attrs` hold the `threshold`, the picks `per_half`, the `bound` and the `rho`.
+        first. Its `attrs` hold the `threshold`, the `bound`, the `rho`, and `per_half`: the most
+        features of noise that a half picks on average.
 
     Examples
     --------

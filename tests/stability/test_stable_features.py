@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from oracle import FAMILIES, estimator, small
-from sklearn.linear_model import lasso_path
+from scipy.stats import norm
+from sklearn.linear_model import Lasso
 from sklearn.preprocessing import scale
 
 from coopfit import CooperativeRegressor, DataWarning, InputError, compare, learner, stable_features
@@ -30,20 +31,34 @@ def halves(monkeypatch):
     return drawn
 
 
-def test_the_frequencies_are_those_of_scikit_learns_lasso_on_the_halves(halves):
+def test_the_halves_are_complementary_and_keep_groups_whole(halves):
     (X, y), groups = planted(), np.arange(120) // 3
     table = stable_features(CooperativeRegressor(rho=0), X, y, pairs=4, groups=groups)
     assert list(table) == ["view", "feature", "frequency", "selected"]
     assert {*table.query("selected")["feature"]} == {"a3", "b7"}
-    columns, counts = pd.concat(X.values(), axis=1), 0
+    assert len(halves[0]) == 8
     for rows, others in halves[0]:
         assert sorted([*rows, *others]) == list(range(120)) and abs(len(rows) - 60) <= 3
         assert not {*groups[rows]} & {*groups[others]}
-        _, coef, _ = lasso_path(scale(columns.iloc[rows]), scale(y[rows]), eps=0.05, alphas=400)
-        entry = pd.Series((coef == 0).sum(axis=1), columns.columns)
-        counts += entry.rank(method="first") <= table.attrs["per_half"]
-    gaps = table.set_index("feature")["frequency"] - counts / 8
-    assert len(halves[0]) == 8 and gaps.abs().sum() <= 4 / 8  # near ties may fall either way
+
+
+def test_the_frequencies_are_those_of_a_scaled_lasso_by_scikit_learn(halves):
+    rng = np.random.default_rng(0)
+    x = rng.choice([-1.0, 1.0], (600, 60))  # of one size, so that the sandwich adds nothing
+    y = 3 * x[:, 0] + 0.2 * x[:, 40] + rng.normal(size=600)
+    X = {"a": x[:, :30], "b": x[:, 30:]}
+    table = stable_features(CooperativeRegressor(rho=0), X, y, pairs=3)
+    z = norm.isf(table.attrs["per_half"] / 60 / 2)
+    counts = np.zeros(60)
+    for rows, _ in halves[0]:
+        residual = y[rows]
+        for _ in range(5):
+            lasso = Lasso(z * residual.std() / np.sqrt(300)).fit(scale(x[rows]), y[rows])
+            residual = y[rows] - lasso.predict(scale(x[rows]))
+        counts += lasso.coef_ != 0
+    place = table["feature"].astype(int) + 30 * (table["view"] == "b")
+    gaps = np.abs(6 * table["frequency"] - counts[place])
+    assert counts.sum() > 40 and gaps.sum() < 0.1 * counts.sum()  # near ties may fall either way
 
 
 @given(st.floats(0.2, 5), st.floats(0.55, 1), st.integers(1, 100), st.integers(100, 20000))
@@ -57,6 +72,16 @@ def test_each_half_picks_the_most_that_the_bound_allows(expected, threshold, pai
 def test_the_bound_is_shah_and_samworths():
     assert Control(1, 0.6, 50).bound(10, 1000) == pytest.approx(0.1 / (2 * 0.19))
     assert Control(1, 0.9, 50).bound(10, 1000) == pytest.approx(0.1 * 4 * 0.11 / 1.02)
+
+
+@given(st.floats(0.55, 1), st.lists(st.floats(1e-9, 1e9), min_size=20, max_size=60))
+def test_penalty_factors_share_out_the_bound_and_shut_nothing_out(threshold, factors):
+    control = Control(1, threshold)
+    chances = control.chances(np.array(factors))
+    even = control.per_half(len(factors)) / len(factors)
+    assert sum(control.bound(chance * (1 - 1e-9), 1) for chance in chances) <= 1
+    assert chances.min() >= 0.7 * even
+    assert (np.diff(chances[np.argsort(factors)]) <= 0).all()
 
 
 def test_noise_keeps_to_the_bound():
