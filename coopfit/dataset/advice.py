@@ -51,9 +51,8 @@ def advise(grid: Grid, known: Collection[str], unlabelled: Collection[str] = ())
     The `unlabelled` among them have no outcome, and may be controls that are measured often.
     """
     advice = Advice()
-    if hits(layout.labels(grid), set(known).difference(unlabelled)):
-        known = set(known).difference(unlabelled)
-    if not hits(layout.labels(grid), known) or _matches_by_counting(grid, known):
+    labelled = set(known).difference(unlabelled)
+    if not hits(layout.labels(grid), known) or matches_by_counting(grid, known):
         _advise_pattern(grid, known, advice)
         grid = replace(grid, source=grid.source.with_options(**advice.keys))
     body = grid.body()
@@ -62,11 +61,14 @@ def advise(grid: Grid, known: Collection[str], unlabelled: Collection[str] = ())
     if 2 * found.get(column, 0) <= min(len(known), hits(layout.labels(grid), known)):
         if hits(layout.labels(grid), known):
             _advise_flags(body, advice)
+            _advise_controls_in_header(body, labelled, advice)
     elif keys := text_keys(body, column):
         advice.keys |= keys
         advice.choices.append(f"{listed(keys['columns'])} is taken as text, and not as categories.")
-    elif not _advise_series(body, column, advice) and not _advise_long(body, column, known, advice):
-        _advise_edges(body, column, known, advice)
+    elif not _advise_series(body, column, advice):
+        labelled = labelled if hits(ids_in(body, column), labelled) else set(known)
+        if not _advise_long(body, column, labelled, advice):
+            _advise_edges(body, column, known, labelled, advice)
     return advice
 
 
@@ -83,14 +85,12 @@ def _taken(ranked: list[str], role: str) -> str:
     return f"{best!r} is taken {role}" + (f"; there is also {listed(others)}." if others else ".")
 
 
-def _matches_by_counting(grid: Grid, known: Collection[str]) -> bool:
+def matches_by_counting(grid: Grid, known: Collection[str]) -> bool:
     """Whether samples 1 to n are in the header's names, and else only in a count of the rows."""
     if len(grid) < 2 * len(known) or not all(id_.isdecimal() for id_ in known):
         return False
-    for cells in layout.label_lists(grid):
-        counts = set(cells) - {"0", str(len(cells))} == set(map(str, range(1, len(cells))))
-        if hits(cells, known) and not counts:
-            return False
+    if any(hits(cells, known) for cells in layout.label_lists(grid, beside=known)):
+        return False
     patterns = fitting_patterns(grid.names, known)
     return any(set(rewritten(grid.names, one)) >= set(known) for one in patterns[:1])
 
@@ -122,6 +122,19 @@ def _advise_flags(grid: Grid, advice: Advice) -> None:
     if flags := flag_columns(grid):
         advice.keys["drop_rows"] = grid.source.options.drop_rows | dict.fromkeys(flags, "+")
         advice.choices.append(f"rows marked '+' in {listed(flags)} are taken to be no features.")
+
+
+def _advise_controls_in_header(grid: Grid, labelled: Collection[str], advice: Advice) -> None:
+    """Columns of numbers that share a name, which is no sample's with an outcome."""
+    names = pd.Index(grid.names)
+    ids = pd.Index(rewritten(grid.names, grid.source.options.id_pattern))
+    twice = names.duplicated() & ~ids.isin(["", *labelled]) & ~grid.wordy.any(axis=0)
+    dropped = getattr(grid.source.options, "drop", [])
+    if controls := sorted(set(names[twice]).difference(dropped)):
+        advice.keys["drop"] = [*dropped, *controls]
+        advice.choices.append(
+            f"the repeated columns {listed(controls)} are taken to be no samples."
+        )
 
 
 def _rank(name: str, preferred: list[str]) -> tuple[int, int]:
@@ -196,7 +209,9 @@ def _is_named(name: str, preferred: list[str]) -> bool:
     return not set(preferred).isdisjoint(words(name))
 
 
-def _advise_edges(grid: Grid, column: int, known: Collection[str], advice: Advice) -> None:
+def _advise_edges(
+    grid: Grid, column: int, known: Collection[str], labelled: Collection[str], advice: Advice
+) -> None:
     """Rows above the first sample and below the last, whose labels are unlike any sample's."""
     ids, lines = ids_in(grid, column), grid.origin.lines
     shapes = {re.sub(r"\d+", "0", id_) for id_ in known}
@@ -223,7 +238,7 @@ def _advise_edges(grid: Grid, column: int, known: Collection[str], advice: Advic
     if below:
         advice.keys["end_at"] = grid.row_label(below[0])
     cells = pd.Series(grid.text(column), dtype=object)
-    twice = cells[cells.duplicated() & ~pd.Index(ids).isin(["", *known])]
+    twice = cells[cells.duplicated() & ~pd.Index(ids).isin(["", *labelled])]
     if controls := sorted(set(twice.drop(above + below, errors="ignore"))):
         advice.keys["drop_rows"] = {header[column]: controls}
     if labels := [*map(grid.row_label, above + below), *controls]:

@@ -162,6 +162,16 @@ def _warn_of_doubts(file: ViewFile, record: dict[str, Any], outcome: Table) -> N
             f"features that are marked '+' in {listed(flags)} are kept. If they are decoys or "
             f"contaminants, set `drop_rows: {{{flags[0]}: '+'}}`."
         )
+    is_settled = file.options.id_column or file.options.id_pattern or file.options.orientation
+    if (
+        isinstance(grid, Grid)
+        and not is_settled
+        and advice.matches_by_counting(grid, set(outcome.ids))
+    ):
+        file.source.warn(
+            f"its samples are matched by {record['id_name']!r}, which seems only to count its "
+            "rows, while its header names them too. Set `id_pattern`, or confirm with `id_column`."
+        )
     if outcome.numbered and record.get("numbered") and not _is_same_table(file, outcome.grid):
         file.source.warn(
             "it has row numbers and no sample IDs, and is matched with the outcome by those. "

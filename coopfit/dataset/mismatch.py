@@ -21,7 +21,7 @@ def refuse_unmatched(file: ViewFile, known: Collection[str], outcome: Table) -> 
     if explain_mismatch(labels, known, ""):
         return  # the check of the view's own IDs shows both forms
     name = outcome.grid.source.path.name
-    header, *lists = layout.label_lists(grid)
+    header, *lists = layout.label_lists(grid, beside=known)
     # The names of annotation come first, and those of samples last.
     ends = f"{listed(header[:2])} ... {listed(header[-2:])}" if len(header) > 4 else listed(header)
     column = next(iter(lists), grid.text(0))

@@ -20,6 +20,7 @@ from coopfit.io.identifiers import identifiers
 from coopfit.io.layout import Clues, Table, locate
 from coopfit.io.numbers import is_number
 from coopfit.io.source import Source, as_list
+from coopfit.io.value_labels import levels_by_code
 from coopfit.objective.family import Kind
 
 #: Fewer distinct whole numbers than this may be classes, counts or a score.
@@ -110,7 +111,8 @@ def warn_of_lost_times(table: Table, outcome: OutcomeSection) -> None:
     if timed.all():
         return
     found = labels_of(table, outcome.event, "event")
-    events = labels.event_levels(source, outcome.event, sorted(found.unique()), outcome.positive)
+    positive = _with_labelled_positive(table, outcome).positive
+    events = labels.event_levels(source, outcome.event, sorted(found.unique()), positive)
     happened = found.isin(events)
     for which, what in ((~happened, "censored samples"), (happened, "events")):
         lost = int((~timed[found.index[which]]).sum())
@@ -201,6 +203,7 @@ def read_target(
     Its type, its classes and the positive class rest on these samples alone.
     """
     whole = table
+    outcome = _with_labelled_positive(table, outcome)
     if ids is not None:
         table = table.take(np.flatnonzero(table.ids.isin(ids)))
     if outcome.time is not None and outcome.event is not None:
@@ -220,6 +223,17 @@ def read_target(
             else _classes(table, found, name, outcome)
         )
     return Target(numbers_of(table, name, "column", negative=kind != "count"), kind, name)
+
+
+def _with_labelled_positive(table: Table, outcome: OutcomeSection) -> OutcomeSection:
+    """Where a column's codes have labels, `positive` may give either."""
+    if outcome.positive is None:
+        return outcome
+    name = outcome.event or target_columns(table, outcome)[0]
+    levels = levels_by_code(table.grid, [name]).get(name, {})
+    if outcome.positive in levels.values() or outcome.positive not in levels:
+        return outcome
+    return outcome.model_copy(update={"positive": levels[outcome.positive]})
 
 
 def beside_outcome(outcome: OutcomeSection) -> list[str]:

@@ -24,7 +24,7 @@ ROW_COUNTER = _any_case(
     r"|(row|line)[\W_]?(id|no\.?|nr|num(ber)?|names?)?"
 )
 FEATURE_ID = _any_case(
-    r"(ncbi[\W_]?)?(gene|entrez|transcript|probe|probeset|feature|tax|otu|protein)"
+    r"(ncbi[\W_]?)?(gene|entrez|transcript|probe|probeset|feature|tax|otu|asv|protein)"
     r"[\W_]?(gene)?[\W_]?(ids?)?|id_ref|hugo_symbol"
 )
 #: Numbers that describe a feature, where features are in rows.

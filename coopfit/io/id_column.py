@@ -1,13 +1,13 @@
 """Which column of a `Grid` holds the sample IDs, or the names of the features."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from coopfit.data.alignment import explain_mismatch
 from coopfit.errors import listed
-from coopfit.io.column_names import FEATURE_ID, NO_NAME, ROW_COUNTER, names_ids
+from coopfit.io.column_names import FEATURE_ID, NO_NAME, ROW_COUNTER, names_identifier, names_ids
 from coopfit.io.dates import holds_dates
 from coopfit.io.grid import Grid
 from coopfit.io.id_pattern import rewritten
@@ -63,6 +63,13 @@ def counts_rows(grid: Grid, column: int) -> bool:
         return False
     gapless = values.min() in (0, 1) and np.ptp(values) == len(values) - 1
     return bool(gapless or (named and (np.diff(values) > 0).all()))
+
+
+def outnumbers(cells: Sequence[str], ids: Collection[str]) -> bool:
+    """Whether the cells count rows to far beyond these IDs, and so may hold them by chance."""
+    if len(cells) < 2 * len(ids) or not cells[0].isdecimal():
+        return False
+    return set(cells) - {"0", str(len(cells))} == set(map(str, range(1, len(cells))))
 
 
 def _numbers_features(grid: Grid, column: int, clues: Clues) -> bool:
@@ -131,6 +138,7 @@ def sample_column(grid: Grid, clues: Clues) -> int:
         for column in columns
         if column == columns[0]
         or named[column]
+        or names_identifier(grid.names[column])
         or grid.wordy[:, column].any()
         or hits(texts[column], clues.ids) > 0.8 * max(distinct[column], len(clues.ids))
     ]

@@ -51,14 +51,19 @@ class Table:
         return Repeats(self.grid, self.ids, self.id_name)
 
 
-def label_lists(grid: Grid) -> list[list[str]]:
-    """Each line of cells that might hold the sample IDs as they are spelt, the header first."""
+def label_lists(grid: Grid, beside: Collection[str] = ()) -> list[list[str]]:
+    """Each line of cells that might hold the sample IDs as they are spelt, the header first.
+
+    A later column that counts far more rows than the IDs it is to stand `beside` is none.
+    """
     body = grid.body()
     columns = id_column.id_candidates(body, Clues())
     if (chosen := grid.source.options.id_column) in grid.names:
         columns = [grid.names.index(chosen), *columns]
     rows = [cells for _, cells in _distinct_annotation_rows(grid)]
-    return [grid.names, *rows, *map(body.text, columns)]
+    texts = [body.text(column) for column in columns]
+    later = [cells for cells in texts[1:] if not (beside and id_column.outnumbers(cells, beside))]
+    return [grid.names, *rows, *texts[:1], *later]
 
 
 def labels(grid: Grid) -> set[str]:

@@ -18,12 +18,21 @@ from coopfit.data.views import View
 from coopfit.errors import listed
 from coopfit.io.column_names import names_ids
 from coopfit.io.dates import holds_dates
-from coopfit.io.features import as_view, chosen_columns, kept_apart, matching, without_dates
+from coopfit.io.features import (
+    as_view,
+    chosen_columns,
+    declared_categories,
+    kept_apart,
+    matching,
+    without_dates,
+    without_identifiers,
+)
 from coopfit.io.grid import Grid
 from coopfit.io.layout import Clues, Table, locate_in_rows
 from coopfit.io.raw_columns import holds_notes, time_columns
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.text import clean, open_text
+from coopfit.io.value_labels import levels_by_code, spelt_like
 
 TEXT_SUFFIXES = [".txt"]
 #: Keys that shape a table of features, and mean nothing for these kinds.
@@ -187,6 +196,10 @@ def _series(
         raise source.error(f"it has none of the channels that it needs, but {listed(others)}.")
     channels = without_dates(replace(table, grid=grid.take(columns=kept)), categorical)
     numeric = set(trained.get("columns") or ()).difference(categorical)
+    if trained.get("columns") is None:
+        channels = without_identifiers(channels, {*categorical, *(options.columns or ())})
+        categorical = [*categorical, *declared_categories(channels)]
+    channels = replace(channels, grid=spelt_like(channels.grid, trained.get("codes", {})))
     typed = as_view(channels, categorical, numeric)
     frame = pd.DataFrame(typed.values, columns=typed.columns)
     categorical = [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
@@ -195,7 +208,13 @@ def _series(
     sample = table.id_name if table.id_name not in frame else f"{table.id_name} (ID)"
     frame[sample] = table.ids
     store = SeriesStore(frame, sample, grid.names[time], str(source))
-    record = {"columns": typed.columns, "categorical": categorical, "time": grid.names[time]}
+    record: dict[str, Any] = {
+        "columns": typed.columns,
+        "categorical": categorical,
+        "time": grid.names[time],
+    }
+    if codes := levels_by_code(channels.grid, categorical):
+        record["codes"] = codes
     return _view(store), record
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from coopfit.io.id_column import could_name_rows
 #: If no more than this share of the IDs is repeated, that is an accident and not the layout.
 FEW_IDS = 0.2
 _COLUMNS_SEARCHED = 100
+_COLUMNS_PAIRED = 4
 
 
 def first_rows(keys: np.ndarray) -> np.ndarray:
@@ -68,17 +70,22 @@ class Repeats:
         return bool(names) and set(names) <= set(self.grid.names).difference(self.varying_names)
 
     @cached_property
-    def occasion(self) -> str | None:
-        """The column that tells the rows of each ID apart, as a visit does."""
+    def occasions(self) -> list[str]:
+        """The column that tells the rows of each ID apart, as a visit does; or two; or none."""
+        cells = {}
         ranks = {}
         for column in self.varying[:_COLUMNS_SEARCHED]:
             name = self.grid.names[column]
-            cells = self.grid.text(column)
+            cells[name] = self.grid.text(column)
             is_named = not OCCASION_WORDS.isdisjoint(words(name))
-            recurs = 2 * len(set(cells)) <= len(cells)
-            if (is_named or recurs) and len({*zip(self.ids, cells, strict=True)}) == len(cells):
+            recurs = 2 * len(set(cells[name])) <= len(self.ids)
+            if is_named or recurs:
                 ranks[name] = not recurs, not is_named
-        return min(ranks, key=ranks.__getitem__, default=None)
+        likely = sorted(ranks, key=ranks.__getitem__)
+        for names in [*combinations(likely, 1), *combinations(likely[:_COLUMNS_PAIRED], 2)]:
+            if len({*zip(self.ids, *map(cells.__getitem__, names), strict=True)}) == len(self.ids):
+                return list(names)
+        return []
 
     @property
     def names_features(self) -> bool:
@@ -127,7 +134,7 @@ class Repeats:
         if not has_measures and len(self.varying) < len(self.grid.names):
             return (
                 f"Their rows differ only in {differing}. They count as one row if none of these "
-                "is used: name the columns that are, under `columns` for a view."
+                "is used: in a view, list them under `drop`."
             )
         return self._repeated_measures()
 
@@ -140,10 +147,11 @@ class Repeats:
                     f"Each row has its own {name}. If that names the samples, and {subject} their "
                     f"subjects, set `id_column: {name}`, and `subjects` under `outcome`."
                 )
-        if self.occasion is not None:
+        if self.occasions:
+            names = ", ".join(map(_quoted, [self.id_name, *self.occasions]))
             return (
-                f"Each has a row for each {self.occasion!r}. If these are repeated measures, set "
-                f"`row_id: [{subject}, {_quoted(self.occasion)}]`, and tie them with `groups`."
+                f"Each has a row for each {listed(self.occasions)}. If these are repeated "
+                f"measures, set `row_id: [{names}]`, and tie them with `groups`."
             )
         return (
             f"Their rows differ in {listed(self.varying_names)}, and no column numbers them. If "

@@ -12,6 +12,7 @@ from coopfit.io.features import matching
 from coopfit.io.grid import Grid
 from coopfit.io.repeats import first_rows, is_constant_within, same_as
 from coopfit.io.source import LongTable
+from coopfit.io.value_labels import levels_by_code
 
 
 def reshaped(grid: Grid, samples: Collection[str] | None = None) -> Grid:
@@ -52,7 +53,11 @@ def _without_flagged_rows(grid: Grid) -> Grid:
     for name, patterns in grid.source.options.drop_rows.items():
         cells = pd.Series(grid.text(grid.position(name, "drop_rows")), dtype=object)
         filled = [cell for cell in cells.unique() if cell or "" in patterns]
-        marked = cells.isin(matching(grid.source, patterns, filled, None)).to_numpy()
+        unwanted = matching(grid.source, patterns, filled, None)
+        if name in grid.origin.categories:  # a code stands for its label
+            levels = levels_by_code(grid, [name]).get(name, {})
+            unwanted += [levels[code] for code in patterns if code in levels]
+        marked = cells.isin(unwanted).to_numpy()
         marked = marked & (np.arange(len(grid)) >= grid.annotation_rows)
         marking += [name] if marked.any() else []
         flagged |= marked
@@ -99,6 +104,9 @@ def _widened(grid: Grid, long: LongTable, samples: Collection[str] | None) -> Gr
         _refuse_two_values(grid, long, rows * len(names) + columns, value)
     elif samples is None and min(len(ids), len(names)) > 2 and values[:, first:].all():
         raise grid.source.error("every sample has a row for every feature. Name `long.value`.")
+    origin = replace(grid.origin, absent_is_zero=zero, lists_samples=samples is not None)
+    if long.value in origin.categories:
+        origin = replace(origin, categories=origin.categories.union(names))
     return Grid(
         grid.source.with_options(id_column=grid.names[sample], orientation="samples_in_rows"),
         [grid.names[sample], *(grid.names[column] for column in described), *names],
@@ -106,7 +114,7 @@ def _widened(grid: Grid, long: LongTable, samples: Collection[str] | None) -> Gr
         codes,
         words,
         annotation_columns=first,
-        origin=replace(grid.origin, absent_is_zero=zero, lists_samples=samples is not None),
+        origin=origin,
     )
 
 

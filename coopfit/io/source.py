@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt, field_validator
 
-from coopfit.errors import InputError, warn
+from coopfit.errors import DataWarning, InputError, warn
 from coopfit.io import id_pattern
 
 
@@ -176,7 +176,7 @@ class Source:
         """Report a library's failure on this file. Damaged files raise all kinds of errors."""
         try:
             yield
-        except (InputError, MemoryError):
+        except (InputError, DataWarning, MemoryError):
             raise
         except PermissionError:
             raise self.error("it may not be read. Check its permissions, or close it.") from None

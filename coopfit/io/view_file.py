@@ -182,8 +182,9 @@ class ViewFile:
 
     def _table(self, cells: Grid, clues: Clues, strict: bool) -> Table:
         dropped = matching(self.source, self.options.drop, cells.names, None)
-        used = matching(self.source, self.options.columns or (), cells.names, None)
-        table = locate(cells, clues, dropped=dropped, used=set(used).difference(dropped))
+        wanted = self.options.columns or (["*"] if dropped else [])
+        used = matching(self.source, wanted, cells.names, None)
+        table = locate(cells, clues, dropped=dropped, used=set(used) - {"", *dropped})
         grid = replace(table.grid, names=kept_apart(self.source, table.grid.names))
         everything = [*cells.names, *grid.names]
         matching(self.source, self.options.drop, everything, "drop" if strict else None)

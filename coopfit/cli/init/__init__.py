@@ -10,7 +10,7 @@ import numpy as np
 
 from coopfit.cli.init import raw_views, roles, survival
 from coopfit.cli.init.outcome import located, outcome_keys, outcome_part
-from coopfit.cli.init.parts import Part, survey
+from coopfit.cli.init.parts import Part, survey, unread_files
 from coopfit.cli.init.subjects import lacking_subject, subject_columns
 from coopfit.comparison import methods
 from coopfit.config.load import load_spec
@@ -75,6 +75,8 @@ def write_config(
             draft.guesses.append(
                 f"these hold no features, or another file's, and are left out: {names}."
             )
+        for what, path in unread_files(given).items():
+            draft.guesses.append(f"{path.name!r} is left out, as it is {what}")
         text = draft.text(out.stem)
     _write(out, text)
     for guess in draft.guesses:
@@ -275,7 +277,7 @@ class _Draft:
         if not found:
             return []
         names = listed(sorted({part.path.name for part in found.values()}))
-        self.guesses.append(f"by its path, {names} is taken as the test set, and never trained on.")
+        self.guesses.append(f"these are taken as the test set, by their paths: {names}.")
         lines = ["test:   # predicted, never trained on"]
         if outcome is not None:
             lines.append(f"  outcome: {as_yaml(self._file(outcome, as_outcome=True))}")
@@ -287,7 +289,7 @@ class _Draft:
 
 def _learner(part: Part) -> str:
     """For an array of images, the recipe's learner if it reads them so. Otherwise the default."""
-    if not part.matrix or part.grid is not None or part.matrix_ids:
+    if not part.matrix or part.grid is not None or part.matrix_ids or part.fault:
         return registry.DEFAULT_LEARNER
     content = ViewFile.open(part.name, part.path, ViewOptions(**part.keys)).content
     shape = content.values.shape[1:]

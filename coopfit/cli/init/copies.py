@@ -52,6 +52,9 @@ def _are_copies(ours: pd.DataFrame, theirs: pd.DataFrame) -> bool:
     """Whether both have the same features, and those order the samples alike."""
     samples = ours.index.intersection(theirs.index)
     features = ours.columns.intersection(theirs.columns)
+    if ours.shape[1] == theirs.shape[1] > max(2 * len(features), 2):  # renamed, as in 'log_IL6'
+        features = ours.columns
+        theirs = theirs.set_axis(features, axis=1)
     if len(samples) < _FEWEST_SAMPLES or 2 * len(features) <= min(ours.shape[1], theirs.shape[1]):
         return False
     features = features[:: len(features) // _FEATURES_COMPARED + 1]

@@ -22,6 +22,7 @@ from coopfit.io.column_names import (
     names_ids,
     words,
 )
+from coopfit.io.dates import holds_dates
 from coopfit.io.formats import read_grid
 from coopfit.io.grid import Grid
 from coopfit.io.id_column import hits
@@ -34,6 +35,8 @@ _OUTCOME = {"outcome", "outcomes", "label", "labels", "target", "response", "y",
 _OUTCOME |= {"pheno", "phenotype", "phenotypes", "class", "diagnosis", "subtype"}
 #: Words that name the outcome among columns, but are too common to mark a file as holding it.
 _PERHAPS_OUTCOME = {"group", "groups", "status", "disease", "condition"}
+_SAMPLES = {"sample", "samples", "sampleid", "subject", "subjects", "patient", "patients"}
+_SAMPLES |= {"participant", "clinical", "metadata"}
 
 
 def _offered(grid: Grid) -> list[str]:
@@ -72,29 +75,36 @@ def outcome_part(parts: list[Part], column: str | None) -> Part:
 def _lists_features(part: Part, parts: list[Part]) -> bool:
     """Whether its rows are one side of a matrix whose other side holds the samples.
 
-    The samples are the side that more files share. If as many share each, the heading decides.
+    The samples are the side that more files share. If as many share each, their names decide.
     """
     table = part.table()
     if table is None:
         return False
-    heading = table.id_name
-    is_named = FEATURE_ID.fullmatch(heading) or set(words(heading)).intersection(FEATURE_WORDS)
+    is_named = FEATURE_ID.fullmatch(table.id_name) or set(words(table.id_name)) & {*FEATURE_WORDS}
     for matrix in parts:
         if matrix is part or matrix.grid is None or matrix.matrix:
             continue
-        rest = [other.labels for other in parts if other is not matrix and other is not part]
+        rest = [other for other in parts if other is not matrix and other is not part]
         header, *columns = label_lists(matrix.grid)
         sides = [header, *columns[:1]]
         for ours, theirs in (sides, sides[::-1]) if columns else ():
             if not _shares(ours, set(table.ids)):
                 continue
-            with_us = 1 + sum(_shares(ours, labels) for labels in rest)
-            with_them = sum(_shares(theirs, labels) for labels in rest)
-            if with_them > with_us or (with_them and is_named):
+            with_us = 1 + sum(_shares(ours, other.labels) for other in rest)
+            rivals = [other for other in rest if _shares(theirs, other.labels)]
+            if len(rivals) > with_us or (rivals and is_named):
                 return True
-            if with_them == with_us and not _could_hold_outcome(table):
+            is_outdone = any(map(_speaks_of_samples, rivals)) and not _speaks_of_samples(part)
+            if len(rivals) == with_us and (is_outdone or not _could_hold_outcome(table)):
                 return True
     return False
+
+
+def _speaks_of_samples(part: Part) -> bool:
+    """Whether the name of a table, or that of its IDs, says that its rows are samples."""
+    table = part.table()
+    said = {*plain_words(part.name), *(words(table.id_name) if table else ())}
+    return not said.isdisjoint(_OUTCOME - {"class"} | _SAMPLES)
 
 
 def _shares(cells: list[str], labels: set[str]) -> bool:
@@ -135,8 +145,9 @@ def _with_repeats(
 ) -> tuple[Table, dict[str, Any]]:
     """The outcome's table, where the column that matches the views has an ID in several `rows`."""
     timed = [pair for pair in survival.pairs(rows.grid) if column in (None, *pair)]
-    used = timed[0] if timed else [column or _likely_columns(rows)[0]]
     repeats = rows.repeats()
+    likely = sorted(_likely_columns(rows), key=lambda name: name in repeats.occasions)
+    used = timed[0] if timed else [column or likely[0]]
     if repeats.agree_in(used):
         return outcome_file.located(grid, used, labels), {}
     if not repeats.are_few:
@@ -144,8 +155,8 @@ def _with_repeats(
             table = outcome_file.located(grid, used, ())
             if table.id_name != rows.id_name:
                 return table, {"id_column": table.id_name}
-        if rows.id_name and repeats.occasion not in (None, *used) and not repeats.names_features:
-            names = [rows.id_name, str(repeats.occasion)]
+        names = [rows.id_name, *repeats.occasions]
+        if all(names) and names[1:] and set(used).isdisjoint(names) and not repeats.names_features:
             return outcome_file.located(with_row_ids(grid, names), used, ()), {"row_id": names}
     # Loading the config then explains the repeats, and there is a config to mend.
     return rows.take(np.flatnonzero(~rows.ids.duplicated())), {}
@@ -184,10 +195,11 @@ def _measured(table: Table) -> list[str]:
 
 
 def _varies(grid: Grid, name: str) -> bool:
-    """Whether a column is neither constant, nor a different word in each row."""
+    """Whether a column is neither constant, nor dates, nor a different word in each row."""
     column = grid.names.index(name)
     count = len(set(grid.text(column)))
-    return count > 1 and not (count == len(grid) and grid.wordy[:, column].all())
+    are_names = count == len(grid) and grid.wordy[:, column].all()
+    return count > 1 and not are_names and not holds_dates(grid, column)
 
 
 def _likely_columns(table: Table) -> list[str]:

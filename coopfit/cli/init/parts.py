@@ -14,6 +14,7 @@ from coopfit.errors import InputError
 from coopfit.io import layout
 from coopfit.io.formats import format_of, read_content, tables_in
 from coopfit.io.formats.by_plugin import reader_for
+from coopfit.io.formats.unread import unread_format
 from coopfit.io.grid import Grid
 from coopfit.io.layout import Clues, Table, locate
 from coopfit.io.raw_views import TEXT_SUFFIXES
@@ -115,6 +116,19 @@ def survey(given: Iterable[Path]) -> tuple[list[Part], list[Path]]:
     return [part for part in parts if part.path not in companions], passed_over
 
 
+def unread_files(given: Iterable[Path]) -> dict[str, Path]:
+    """Each format that is known and not read, with its first file in the given folders."""
+    inside = (one for path in given if path.is_dir() for one in sorted(path.iterdir()))
+    found: dict[str, Path] = {}
+    for path in inside:
+        is_passed_over = path.is_file() and not (
+            _NOT_DATA.fullmatch(path.name) or _holds_data(path)
+        )
+        if is_passed_over and (what := unread_format(path)):
+            found.setdefault(what, path)
+    return found
+
+
 def _data_paths(path: Path, depth: int = 2) -> Iterator[Path]:
     if not path.is_dir():
         if not (path.is_file() and _NOT_DATA.fullmatch(path.name)):
@@ -190,7 +204,8 @@ def _parts(path: Path, is_test: bool, asked: bool) -> list[Part]:
         try:
             content = read_content(Source(path, ViewOptions(sheet=part.keys.get("sheet")), "file"))
         except InputError as error:
-            part.fault = str(error).removeprefix(f"{source}: ")
+            if form not in ("array", "images"):  # which are no tables, and need not be
+                part.fault = str(error).removeprefix(f"{source}: ")
             continue
         part.companions = content.origin.companions
         if isinstance(content, Grid):

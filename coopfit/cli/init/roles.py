@@ -19,6 +19,7 @@ from coopfit.dataset.subjects import TCGA, Subjects, need_barcodes
 from coopfit.errors import InputError, listed
 from coopfit.io import layout
 from coopfit.io.column_names import LABEL_ROW
+from coopfit.io.grid import Grid
 from coopfit.io.id_column import hits, label_columns
 from coopfit.io.id_pattern import rewritten
 from coopfit.io.layout import Clues, Table, locate
@@ -73,9 +74,19 @@ def assign(outcome: Part, table: Table, training: list[Part], used: set[str]) ->
     views = _without_copies(roles, views) or [outcome]
     names = [name.replace("#", "_") for name in distinct_names(part.name for part in views)]
     roles.views = dict(zip(names, views, strict=True))
+    if outcome in views and outcome.grid and not outcome.matrix and not table.transposed:
+        _drop_merged(roles, outcome, outcome.grid, table)
     for part in views:
         _drop_annotation(roles, part, used if part is outcome else set())
     return roles
+
+
+def _drop_merged(roles: Roles, part: Part, grid: Grid, table: Table) -> None:
+    """Where the outcome's rows were merged, its view has only the columns that they agree in."""
+    kept = {"", table.id_name, *table.grid.names}
+    if len(table.ids) < len(grid) and (varying := [n for n in grid.names if n not in kept]):
+        roles.view_keys[part] = {"drop": varying}
+        roles.guesses.append(f"in {part}, {listed(varying)} varies in a sample, and is left out.")
 
 
 def _without_copies(roles: Roles, views: list[Part]) -> list[Part]:
@@ -110,18 +121,20 @@ def _link_to_outcome(roles: Roles, table: Table, others: list[Part], training: l
         roles.known = subjects.related(labels, roles.known)
         where = "in a sample's ID" if subjects.table is None else "of each sample"
         roles.guesses.append(f"{subjects.rule!r} is taken to find the subject {where}.")
-    elif len(unmatched) == len(others) and (own := _own_pattern(table, unmatched, labels)):
+    elif len(unmatched) == len(others) and (own := _own_pattern(table, unmatched)):
         roles.outcome_keys["id_pattern"] = own
         roles.known = set(rewritten(table.ids, own)) - {""}
         roles.guesses.append(f"{own!r} is taken to find the views' IDs in the outcome's.")
 
 
-def _own_pattern(table: Table, views: list[Part], labels: set[str]) -> str | None:
+def _own_pattern(table: Table, views: list[Part]) -> str | None:
     """A pattern that cuts the outcome's IDs, unless they stand whole in the views' names."""
     known = set(table.ids)
-    lists = [cells for part in views if part.grid for cells in layout.label_lists(part.grid)]
+    grids = [part.grid for part in views if part.grid and not is_clinical(part)]
+    lists = [cells for grid in grids for cells in layout.label_lists(grid, beside=known)]
     if any(fitting_patterns(cells, known) for cells in lists):
         return None
+    labels = set().union(*lists, *(part.matrix_ids for part in views)) - {""}
     return next(iter(fitting_patterns(list(table.ids), labels)), None)
 
 

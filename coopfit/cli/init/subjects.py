@@ -11,6 +11,7 @@ from coopfit.io.layout import Table
 _SUBJECT = {"subject", "patient", "participant", "donor", "individual", "mouse", "animal"}
 _SUBJECT |= {"family", "person", "subjid", "usubjid", "ptid", "patid", "mrn", "fid"}
 _NUMBERING = {"id", "no", "nr", "num", "number", "code", "name"}
+#: Fewer values than this are classes or batches. Under a name such as 'Subject', two are.
 _FEWEST_SUBJECTS = 5
 
 
@@ -23,7 +24,8 @@ def subject_columns(table: Table) -> list[str]:
         is_named = names_identifier(name) and said & {*_SUBJECT, "id"}
         if is_named or (said & _SUBJECT and said <= _SUBJECT | _NUMBERING):
             cells = np.array(grid.text(column), object)[~grid.missing[:, column]]
-            if _FEWEST_SUBJECTS <= len(set(cells)) < len(cells):
+            fewest = 3 if is_named and said & _SUBJECT else _FEWEST_SUBJECTS
+            if fewest <= len(set(cells)) < len(cells):
                 found.append(name)
     return sorted(found, key=lambda name: _SUBJECT.isdisjoint(words(name)))
 

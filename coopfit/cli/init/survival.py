@@ -18,9 +18,9 @@ from coopfit.io.layout import Table
 _ENDPOINTS = {"os", "pfs", "dfs", "dss", "rfs", "efs", "pfi", "dfi", "dmfs", "ttp"}
 _FOLLOW_UP = {"followup", "follow", "fu", "futime", "contact"}
 _TIME = {"time", "days", "months", "years", "weeks", "duration", "survival"} | _FOLLOW_UP
-_TIME |= {"stop", "tstop", "exit"}
+_TIME |= {"stop", "tstop", "exit", "ftime", "etime", "stime", "survtime", "tte"}
 _EVENT = {"event", "status", "dead", "death", "died", "deceased", "fustat", "censored", "cnsr"}
-_EVENT |= {"relapse", "recurrence", "progression"}
+_EVENT |= {"relapse", "recurrence", "progression", "fstatus", "cause", "cens", "censor"}
 #: Times that are not from the start of follow-up to its end.
 _NO_FOLLOW_UP = {"age", "birth", "smoked", "smoking", "pack", "education", "collection", "initial"}
 _NO_FOLLOW_UP |= {"start", "entry"}
@@ -76,8 +76,8 @@ def _are_causes(name: str, levels: set[str]) -> bool:
     if not 2 < len(levels) <= 1 + _MOST_CAUSES:
         return False
     if any(map(_CENSORED.fullmatch, levels)):
-        return set(words(name)) <= _NEUTRAL | _OVERALL | _NOT_OVERALL | {"cause", "type"}
-    is_plain = set(words(name)) <= _EVENT | _ENDPOINTS | _OVERALL | {"cause", "type", "survival"}
+        return set(words(name)) <= _NEUTRAL | _OVERALL | _NOT_OVERALL | {"type"}
+    is_plain = set(words(name)) <= _EVENT | _ENDPOINTS | _OVERALL | {"type", "survival"}
     return is_plain and all(level.isdecimal() and int(level) < 10 for level in levels)
 
 
@@ -118,6 +118,12 @@ def pairs(grid: Grid) -> list[tuple[str, str]]:
         return fits, overall, time == event, is_binary, len(time & event), both
 
     found = [(t, e) for t in times if _NO_FOLLOW_UP.isdisjoint(words(t)) for e in events]
+    # A few visits beside a status of several levels are no follow-up.
+    found = [
+        (time, event)
+        for time, event in found
+        if len(_levels(grid, event)) == 2 or len(_levels(grid, time)) > 1 + _MOST_CAUSES
+    ]
     return sorted(found, key=rank, reverse=True)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container
+from pathlib import Path
 from typing import NoReturn
 
 from coopfit.io.source import Source
@@ -67,8 +68,13 @@ def refuse_hdf5(source: Source, groups: Container[str]) -> NoReturn:
 
 def refuse_unread(source: Source) -> None:
     """Raise if the file is in one of these formats."""
-    start = first_bytes(source.path, 2048)
-    found = (what for sign, what in _BY_START.items() if re.match(sign, start, re.DOTALL))
-    by_suffix = _BY_SUFFIX.get(unpacked_suffix(source.path)) if b"\0" in start else None
-    if what := next(found, by_suffix):
+    if what := unread_format(source.path):
         raise source.error(f"it is not read, as it is {what}")
+
+
+def unread_format(path: Path) -> str | None:
+    """What the file is and how to convert it, if it is in one of these formats."""
+    start = first_bytes(path, 2048)
+    found = (what for sign, what in _BY_START.items() if re.match(sign, start, re.DOTALL))
+    by_suffix = _BY_SUFFIX.get(unpacked_suffix(path)) if b"\0" in start else None
+    return next(found, by_suffix)

@@ -1,0 +1,16 @@
+# Writes r_classes.rds, a data frame with a column of each class. Run it in this folder.
+row <- 1:12
+frame <- data.frame(id = sprintf("S%02d", row))
+frame$site <- factor(rep(c(1, 2, 10), 4))
+frame$grade <- addNA(ordered(rep(c(NA, 2, 3), 4)))
+frame$scaled <- scale(row, center = 2, scale = 4)
+frame$os <- survival::Surv(row, row %% 2)
+frame$nested <- data.frame(a = row, b = -row)
+frame$count <- c(NA, row[-1])
+frame$big <- bit64::as.integer64(c(NA, row[-1] * 1000))
+frame$smoker <- haven::labelled(rep(1:2, 6), c(never = 1L, daily = 2L))
+frame$income <- haven::labelled_spss(c(99, row[-1]), c(refused = 99), na_values = 99)
+frame$seen <- as.POSIXlt(as.Date("2020-01-01") + row)
+frame$born <- structure(as.Date("1970-03-01") + row, label = "Born", class = c("labelled", "Date"))
+frame$visits <- as.list(row)
+saveRDS(frame, "r_classes.rds")
