@@ -107,7 +107,9 @@ class TrainingSet:
             if name in views.names:
                 rows = codebook.encode(stored(views)[name], absent_columns.get(name, "error"))
             matrices[name] = self.matrices[name].above(rows)
-        typical = self.weight[self.weight > 0].mean()
+        counted = self.weight > 0
+        share = self.outcome.share  # of a subject, whose follow-up may be cut into several rows
+        typical = self.weight.sum() / (counted.sum() if share is None else share[counted].sum())
         weight = np.r_[self.weight, np.full(len(views), typical)]
         labelled_row = None
         if labelled_ids is not None and views.ids is not None and labelled_ids.is_unique:

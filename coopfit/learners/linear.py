@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -113,7 +113,7 @@ class LinearLearner(RegressorMixin, BaseEstimator):
         samples = TrainingSet.of(given)
         fold = samples.fold()
         view = samples.codebooks["X"]
-        warn_of_unknown_groups(self, view)
+        warn_of_group_options(self, view)
         folds = random_folds(len(fold.train))
         solver = LeastSquares(fold, {"X": penalty_of(self, view)}, lambda: folds)
         target = samples.outcome.values[None, fold.train]
@@ -151,7 +151,7 @@ class _GroupOptions(Protocol):
     """The further options of a `LinearLearner` that is `grouped`."""
 
     groups: ColumnGroups | None
-    ridge: float | None
+    ridge: float | Literal["auto"] | None
     reweight: bool | None
 
 
@@ -169,8 +169,8 @@ def penalty_of(learner: LinearLearner, view: Codebook) -> Penalty:
         )
     # A given alpha follows the formula as it stands: with no ridge, and no reweighting.
     tuned = learner.alpha is None
-    ridge = learner.ridge
-    if ridge is None and not tuned:
+    ridge = None if learner.ridge == "auto" else learner.ridge
+    if learner.ridge is None and not tuned:
         ridge = 0.0
     reweight = learner.reweight
     if reweight is None:
@@ -178,18 +178,26 @@ def penalty_of(learner: LinearLearner, view: Codebook) -> Penalty:
     return replace(penalty, grouping=Grouping.of(view, learner.groups, ridge, reweight))
 
 
-def warn_of_unknown_groups(learner: LinearLearner, view: Codebook) -> None:
-    """Warn if a group lasso's `groups` names columns that the view lacks.
+def warn_of_group_options(learner: LinearLearner, view: Codebook) -> None:
+    """Warn of a group lasso's options that may not mean what the user thinks.
 
-    `penalty_of` leaves them out in silence, since it runs many times in a fit, and in workers.
+    `penalty_of` is silent, since it runs many times in a fit, and in workers.
     """
     if not learner.grouped:
         return
-    grouping = penalty_of(learner, view).grouping
-    if grouping is not None and grouping.unknown:
+    penalty = penalty_of(learner, view)
+    if penalty.grouping is None or not isinstance(learner, _GroupOptions):
+        return
+    if penalty.grouping.unknown:
         warn(
-            f"view {view.name!r}: `groups` names {listed(grouping.unknown)}, which it lacks. "
-            "The groups go without them."
+            f"view {view.name!r}: `groups` names {listed(penalty.grouping.unknown)}, which it "
+            "lacks. The groups go without them."
+        )
+    if penalty.fixed and learner.reweight is None:
+        warn(
+            f"view {view.name!r}: a group lasso with a given alpha has the plain penalty, and not "
+            "that of a tuned one. To refit at a tuned model's `alpha_`, add reweight=True and "
+            "ridge='auto'. For the plain penalty, add reweight=False."
         )
 
 

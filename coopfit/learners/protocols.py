@@ -77,8 +77,8 @@ class FitContext:
         The number of rows that have an outcome, which come first. Let it, and not the number of
         rows, decide how large the learner is. None means all.
     null_response : tuple of ndarray, default=None
-        The `(target, weight)` of the view alone, before anything is fitted. It is the same for
-        every rho, so what is learned from it can be kept.
+        The `(target, weight)` of the view alone, less any large effect of another view. It holds
+        until the next `start`, so what is learned from it can be kept.
     views : ndarray, default=None
         Each column's view as an integer from 0, for the joint learner. The columns of each of a
         view's encoders have a number of their own. None means that all are alike.

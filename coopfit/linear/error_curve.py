@@ -18,6 +18,8 @@ class ErrorCurve:
 
     by_fold: np.ndarray
     shares: np.ndarray
+    #: The same errors without outliers. If given, the standard error rests on these.
+    without_outliers: np.ndarray | None = None
 
     @cached_property
     def mean(self) -> np.ndarray:
@@ -25,7 +27,8 @@ class ErrorCurve:
 
     @cached_property
     def se(self) -> np.ndarray:
-        return standard_error(self.by_fold, self.shares)
+        by_fold = self.by_fold if self.without_outliers is None else self.without_outliers
+        return standard_error(by_fold, self.shares)
 
     def has_turned_up(self, n_steps: int) -> bool:
         """Whether the error, so far along a path of `n_steps`, is clearly past its least.

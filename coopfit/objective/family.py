@@ -56,6 +56,14 @@ class Loss:
     def variance(self, mean: np.ndarray) -> np.ndarray:
         return mean * (1 - mean)
 
+    def without_outliers(self, link: np.ndarray) -> np.ndarray:
+        """The link itself or, for a robust loss, a copy in which outliers have a usual residual.
+
+        An outlier adds about the same large amount to the loss of every model. That says nothing
+        of the noise against which differences between models are judged.
+        """
+        return link
+
     def value(self, link: np.ndarray) -> np.ndarray:
         """The loss; `link` may have leading axes, which the result keeps."""
         return (self.weight * self.terms(link)).sum(axis=(-2, -1))

@@ -114,10 +114,9 @@ class Results:
         found = self.stable
         count = found.table["selected"].sum()
         return (
-            f"Stable features: {count} of {found.among}, each among the first "
-            f"{found.per_half} to enter in at least {found.threshold:.0%} of the "
-            f"half-samples, at rho {found.rho:.3g}. At most {found.bound:.2g} features of "
-            "noise are expected to pass."
+            f"Stable features: {count} of {found.among}, each picked in at least "
+            f"{found.threshold:.0%} of the half-samples, at rho {found.rho:.3g}. "
+            f"At most {found.bound:.2g} features of noise are expected to pass."
         )
 
     def files(self) -> dict[str, bytes]:

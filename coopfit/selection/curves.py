@@ -13,7 +13,7 @@ from coopfit.linear.error_curve import ErrorCurve, first_within_one_se
 from coopfit.linear.grid import AlphaGrid
 from coopfit.linear.paths.steps import Contributions
 from coopfit.selection.candidates import Candidate, ChoiceRule
-from coopfit.selection.scorer import FoldErrors
+from coopfit.selection.scorer import FoldErrors, FoldScorer
 
 _DIGITS = 11  # errors that agree to so many are tied: equal fits differ in their last digits
 
@@ -65,7 +65,14 @@ class Curve:
                 "classes or events. Use fewer folds, or the default scoring."
             )
         shares = self.shares[defined]
-        return ErrorCurve(self.errors.score[defined], shares / shares.sum())
+        without_outliers = self.errors.without_outliers[defined]
+        return ErrorCurve(self.errors.score[defined], shares / shares.sum(), without_outliers)
+
+    def of_outliers(self, scorers: list[FoldScorer]) -> float:
+        """The part of the best step's mean deviance that is due to a robust family's outliers."""
+        pairs = zip(scorers, self.contributions, strict=True)
+        parts = [scorer.of_outliers(scorer.link(self.candidate.views, f)) for scorer, f in pairs]
+        return float(self.shares @ parts)
 
     def rank(self, step: int) -> Rank:
         return Rank(_rounded(self.score.mean[step]), _rounded(self.deviance.mean[step]))

@@ -23,8 +23,9 @@ def with_fewest_views(solver: DirectSolver, curves: list[Curve], best: CurvePoin
         return best
     fewest_counted = int(len(droppable) == len(penalties))
     least = float(best.curve.deviance.mean[best.step])
-    # Most of a partial likelihood's deviance is beyond any model, and says nothing of the noise.
-    dispersion = 1.0 if solver.null.loss.partial_likelihood else least
+    dispersion = least - best.curve.of_outliers(solver.folds.scorers)
+    if solver.null.loss.partial_likelihood:  # most of its deviance is beyond any model
+        dispersion = 1.0
     n_views: dict[CurvePoint, int] = {}
     for curve in curves:
         rise = curve.deviance.mean - least

@@ -10,11 +10,13 @@ from coopfit.backfit.learner_block import LearnerBlock
 from coopfit.backfit.monitor import Monitor
 from coopfit.backfit.terms import JOINT
 from coopfit.data.training_set import Fold, TrainingSet
-from coopfit.learners.linear import LinearLearner
-from coopfit.learners.protocols import Learner
-from coopfit.linear.columns import FoldColumns
+from coopfit.learners.linear import LinearLearner, penalty_of
+from coopfit.learners.protocols import Learner, StepwiseLearner
+from coopfit.linear.columns import FoldColumns, Standardised
+from coopfit.linear.large_effects import null_beside
 from coopfit.linear.least_squares import Splits
 from coopfit.linear.problem import paired_hessian
+from coopfit.objective.families import family_of
 from coopfit.objective.objective import NullModel, Objective
 from coopfit.selection.candidates import Candidate, Settings
 from coopfit.selection.folds import outcome_folds
@@ -46,14 +48,20 @@ class _Built(NamedTuple):
 
     candidate: Candidate
     agreeing: list[bool]
+    #: By block, the null model on which its learner was started.
+    nulls: dict[str, NullModel]
     blocks: dict[str, Block]
 
-    def serves(self, candidate: Candidate, agreeing: list[bool]) -> bool:
+    def serves(
+        self, candidate: Candidate, agreeing: list[bool], nulls: dict[str, NullModel]
+    ) -> bool:
         ours = self.candidate
         if ours.views != candidate.views or agreeing != self.agreeing:
             return False
-        same = all(ours.learners[view] is candidate.learners[view] for view in ours.views)
-        return same and ours.joint is candidate.joint
+        same_learners = all(ours.learners[view] is candidate.learners[view] for view in ours.views)
+        if not same_learners or ours.joint is not candidate.joint:
+            return False
+        return all(self.nulls[name] is null for name, null in nulls.items())
 
 
 class FoldBlocks:
@@ -69,6 +77,8 @@ class FoldBlocks:
         self.progress = progress
         self._tuning_folds = _TuningFolds(fold.samples, settings.seed)
         self._built: _Built | None = None
+        #: By the views that a learner reads, and those whose large effects are taken out.
+        self._nulls: dict[tuple[tuple[str, ...], tuple[str, ...]], NullModel] = {}
 
     def start(self, candidate: Candidate) -> tuple[Backfit, Monitor]:
         rho = candidate.rho
@@ -76,10 +86,11 @@ class FoldBlocks:
         objective = Objective.of(self.fold, self.null, candidate.views, rho, agreement)
         # Whether each view has a partner to agree with on some unlabelled row.
         agreeing = objective.agreement.curvature[:, objective.n_labelled :].any(axis=1).tolist()
-        if self._built is None or not self._built.serves(candidate, agreeing):
-            self._built = _Built(candidate, agreeing, self._build(candidate, agreeing))
-        in_order = sorted(self._built.blocks, key=lambda name: name != candidate.first_view)
-        blocks = {name: self._built.blocks[name] for name in in_order}
+        nulls = self._nulls_of(candidate, objective)
+        if self._built is None or not self._built.serves(candidate, agreeing, nulls):
+            built = self._build(candidate, agreeing, nulls)
+            self._built = _Built(candidate, agreeing, nulls, built)
+        blocks = self._in_order(self._built, candidate.first_view)
         if tunes_together(candidate) and not self.settings.adaptive:
             self._tune_together(candidate, blocks)
         if candidate.joint is not None and rho < 1:
@@ -88,24 +99,78 @@ class FoldBlocks:
             del blocks[JOINT]
         return Backfit(objective, blocks), self._monitor(candidate, blocks)
 
-    def _build(self, candidate: Candidate, agreeing: list[bool]) -> dict[str, Block]:
+    def _in_order(self, built: _Built, first_view: str | None) -> dict[str, Block]:
+        """A learner that grows never unlearns, so it waits until large effects have been fitted."""
+        blocks = built.blocks
+        all_grow = all(block.grows for block in blocks.values())
+
+        def turn(name: str) -> tuple[bool, bool, bool]:
+            waits = blocks[name].grows and built.nulls[name] is not self.null and not all_grow
+            return name != first_view, name == JOINT, waits
+
+        return {name: blocks[name] for name in sorted(blocks, key=turn)}
+
+    def _nulls_of(self, candidate: Candidate, objective: Objective) -> dict[str, NullModel]:
+        """For each block, the null model with the large effects of the views that are apart.
+
+        The effects of views that it must agree with stay, since they are a part of its target.
+        """
+        sources = self._sources_of_large_effects(candidate)
+        nulls = {}
+        for view, rhos in zip(candidate.views, objective.agreement.rho, strict=True):
+            apart = [other for other in sources if not rhos[candidate.views.index(other)]]
+            nulls[view] = self._null_beside(candidate.learners[view], (view,), apart)
+        if candidate.joint is not None:
+            apart = [] if candidate.rho else sources
+            nulls[JOINT] = self._null_beside(candidate.joint, candidate.joint_inputs, apart)
+        return nulls
+
+    def _sources_of_large_effects(self, candidate: Candidate) -> list[str]:
+        """Every view or, for classes, the unpenalised ones.
+
+        A few selected columns often separate classes, and then leave a learner no rows to tune on.
+        """
+        if not family_of(self.fold.samples.outcome).has_classes:
+            return candidate.views
+        return [
+            view
+            for view, learner in candidate.linear_learners.items()
+            if not penalty_of(learner, self.fold.codebook(view)).factor.any()
+        ]
+
+    def _null_beside(self, learner: Learner, own: tuple[str, ...], apart: list[str]) -> NullModel:
+        others = tuple(view for view in apart if view not in own)
+        if not own or not others or not isinstance(learner, StepwiseLearner):
+            return self.null
+        if (own, others) not in self._nulls:
+            own_columns = [Standardised(self.fold, view) for view in own]
+            other_columns = [Standardised(self.fold, view) for view in others]
+            found = null_beside(own_columns, other_columns, self.null)
+            self._nulls[own, others] = found or self.null
+        return self._nulls[own, others]
+
+    def _build(
+        self, candidate: Candidate, agreeing: list[bool], nulls: dict[str, NullModel]
+    ) -> dict[str, Block]:
         pairing = self._pairing(candidate)
         blocks = {}
         for slot, (view, learner) in enumerate(candidate.learners.items()):
             self.progress.show(f"{candidate.name}, preparing {view}")
             data = BlockData(self.fold, slot, view, [view], self._tuning_folds, agreeing[slot])
-            blocks[view] = self._block(data, learner, pairing)
+            blocks[view] = self._block(data, learner, nulls[view], pairing)
         if candidate.joint is not None:
             self.progress.show(f"{candidate.name}, preparing {JOINT}")
             inputs = list(candidate.joint_inputs)
             data = BlockData(self.fold, len(candidate.views), None, inputs, self._tuning_folds)
-            blocks[JOINT] = self._block(data, candidate.joint, None)
+            blocks[JOINT] = self._block(data, candidate.joint, nulls[JOINT], None)
         return blocks
 
-    def _block(self, data: BlockData, learner: Learner, pairing: Pairing | None) -> Block:
+    def _block(
+        self, data: BlockData, learner: Learner, null: NullModel, pairing: Pairing | None
+    ) -> Block:
         if isinstance(learner, LinearLearner):
             return LinearBlock(data, learner, pairing, self.settings.rule == "1se")
-        return LearnerBlock(data, learner, self.null, self.settings.seed)
+        return LearnerBlock(data, learner, null, self.settings.seed)
 
     def _pairing(self, candidate: Candidate) -> Pairing | None:
         views = list(candidate.linear_learners)

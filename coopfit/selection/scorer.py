@@ -18,20 +18,21 @@ class FoldErrors(NamedTuple):
 
     deviance: np.ndarray
     score: np.ndarray
+    #: The score without a robust family's outliers, on which its standard error rests.
+    without_outliers: np.ndarray
 
     @classmethod
     def by_fold(cls, folds: list["FoldErrors"]) -> "FoldErrors":
         """From each fold's errors by step, to (folds, steps)."""
-        return cls(np.array([f.deviance for f in folds]), np.array([f.score for f in folds]))
+        return cls(*map(np.array, zip(*folds, strict=True)))
 
     @classmethod
     def by_step(cls, steps: list["FoldErrors"]) -> "FoldErrors":
         """From each step's errors by fold, to (folds, steps)."""
-        deviance = np.column_stack([step.deviance for step in steps])
-        return cls(deviance, np.column_stack([step.score for step in steps]))
+        return cls(*map(np.column_stack, zip(*steps, strict=True)))
 
     def at(self, step: int) -> "FoldErrors":
-        return FoldErrors(self.deviance[:, step], self.score[:, step])
+        return FoldErrors(*(part[:, step] for part in self))
 
 
 class FoldScorer:
@@ -104,19 +105,38 @@ class FoldScorer:
             gradient[:, n_test:] -= self._training_ratio * self.null.loss.gradient(link[:, n_test:])
         return 2 * gradient
 
+    def of_outliers(self, link: np.ndarray) -> float:
+        """The part of the deviance that is due to a robust family's outliers."""
+        return float(self.deviance(link) - self.deviance(self._without_outliers(link)))
+
     def errors(self, links: np.ndarray) -> FoldErrors:
         """The errors of a link for each step."""
         deviance = self.deviance(links)
+        score = deviance if self.metric is None else self._scores(links)
+        usual = self._without_outliers(links)
+        if usual is links:
+            return FoldErrors(deviance, score, score)
+        return FoldErrors(deviance, score, self._scores(usual))
+
+    def _without_outliers(self, link: np.ndarray) -> np.ndarray:
+        """The very same array, unless the family is robust."""
+        with_offset = link + self.offset
+        usual = self._loss.without_outliers(with_offset)
+        if usual is with_offset:
+            return link
+        return usual - self.offset
+
+    def _scores(self, links: np.ndarray) -> np.ndarray:
         if self.metric is None:
-            return FoldErrors(deviance, deviance)
+            return self.deviance(links)
         if self.lacks_a_class:
-            return FoldErrors(deviance, np.full_like(deviance, np.nan))
+            return np.full(len(links), np.nan)
         test = self.fold.test
         outcome = self.fold.samples.outcome.take(test)
         weight = self.fold.samples.weight[test]
         links = (links + self.offset)[..., : len(test)]
         scores = np.array([self.metric(outcome, link, weight) for link in links])
-        return FoldErrors(deviance, scores if self.metric.lower_is_better else -scores)
+        return scores if self.metric.lower_is_better else -scores
 
 
 def shares_of(scorers: list[FoldScorer]) -> np.ndarray:

@@ -41,6 +41,8 @@ Criterion = Callable[[np.ndarray], tuple[float, np.ndarray]]
 class Stack:
     """The CV deviance of `null + sum_c weight_c (candidate_c - null)`, relative to the null's.
 
+    What a robust family's outliers add to every model's deviance is left out of both.
+
     Attributes:
         information: what a relative gain in deviance is worth. That is the number of samples or,
             for a partial likelihood, the null deviance, most of which no model could remove.
@@ -54,6 +56,8 @@ class Stack:
         self._views = sorted(self.samples.codebooks)
         self._contributions = [self._by_candidate(curves, k) for k in range(len(scorers))]
         self.infer_for(np.ones(self.size))
+        of_null = self._shares @ [scorer.of_outliers(scorer.null_link) for scorer in scorers]
+        self._of_outliers = min(of_null, *(curve.of_outliers(scorers) for curve in curves))
         self._null_deviance = float(self._shares @ self._deviances(np.zeros(self.size))) or 1.0
         rows = np.unique(np.concatenate([scorer.fold.test for scorer in scorers]))
         share = self.samples.outcome.share
@@ -88,7 +92,7 @@ class Stack:
 
     def _deviances(self, weights: np.ndarray) -> np.ndarray:
         pairs = zip(self.scorers, self._links(weights), strict=True)
-        return np.array([scorer.deviance(link) for scorer, link in pairs])
+        return np.array([scorer.deviance(link) for scorer, link in pairs]) - self._of_outliers
 
     def value_and_gradient(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
         folds = zip(self.scorers, self._gains, self._links(weights), strict=True)

@@ -11,7 +11,7 @@ from coopfit.data.novelty import warn_of_unlabelled
 from coopfit.data.samples import Samples
 from coopfit.data.training_set import TrainingSet
 from coopfit.errors import warn
-from coopfit.learners.linear import LinearLearner, penalty_of, warn_of_unknown_groups
+from coopfit.learners.linear import LinearLearner, penalty_of, warn_of_group_options
 from coopfit.learners.protocols import Learner
 from coopfit.learners.recipe import Recipe
 from coopfit.model.assembly import assembled
@@ -27,6 +27,7 @@ from coopfit.selection.separation import warn_of_separation
 from coopfit.selection.workers import one_thread
 from coopfit.training.auto import kinds_of_model
 from coopfit.training.grid import rho_grid, search_of
+from coopfit.training.offsets import warn_of_unsuited_offset
 from coopfit.training.options import FitOptions
 
 #: A way to fuse the views: it says which candidates the search is given.
@@ -89,9 +90,10 @@ def training_set(options: FitOptions, samples: Samples) -> TrainingSet:
         coded, options.preprocess, options.absent_columns, options.encoder_steps
     )
     check_outcome(coded)
+    warn_of_unsuited_offset(encoded)
     for view, learner in options.learners.items():
         if isinstance(learner, LinearLearner):
-            warn_of_unknown_groups(learner, encoded.codebooks[view])
+            warn_of_group_options(learner, encoded.codebooks[view])
     return replace(encoded, clip=options.clip, only=options.only)
 
 

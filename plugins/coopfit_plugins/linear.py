@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 from coopfit import InputError, LinearLearner
 
@@ -170,9 +170,10 @@ class GroupLasso(LinearLearner):
         Each group's columns, as `{"p53": ["TP53", "MDM2"]}` or a list of lists; or a label for each
         column, as a list or a dict by column. Groups may overlap, and a column in none is a group
         by itself. None makes the whole view one group.
-    ridge : float, default=None
+    ridge : float or "auto", default=None
         Adds so many times the squared length of a group's coefficients to the variance of its fit.
-        None is 0, but with a tuned alpha it grows with groups of more columns than half the rows.
+        `"auto"` grows with groups of more columns than half the rows. None is `"auto"` if alpha is
+        tuned along a path, and otherwise 0.
     reweight : bool, default=None
         Divide each group's penalty by its evidence of signal in each fold, without which
         cross-validation often keeps groups of noise. None does so if alpha is tuned along a path.
@@ -190,7 +191,7 @@ class GroupLasso(LinearLearner):
     --------
     >>> import coopfit
     >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
-    >>> learner = coopfit.learner("group_lasso", alpha=0.1, groups=[[0, 1], [2, 3]])
+    >>> learner = coopfit.learner("group_lasso", groups=[[0, 1], [2, 3]])
     >>> learner.fit(data.X["view1"], data.y).predict(data.X["view1"]).shape
     (60,)
     """
@@ -202,7 +203,7 @@ class GroupLasso(LinearLearner):
     upper: None = field(default=None, init=False)
     _: KW_ONLY
     groups: Mapping[Any, Any] | Iterable[Any] | None = None
-    ridge: float | None = None
+    ridge: float | Literal["auto"] | None = None
     reweight: bool | None = None
 
     def check_options(self) -> None:
@@ -214,8 +215,8 @@ class GroupLasso(LinearLearner):
             wanted = "a dict or a list of each group's columns, such as {'p53': ['TP53', 'MDM2']}"
             raise _refusal("groups", wanted, self.groups)
         is_strength = isinstance(self.ridge, Real) and 0 <= self.ridge < float("inf")
-        if self.ridge is not None and not is_strength:
-            raise _refusal("ridge", "a number of at least 0", self.ridge)
+        if self.ridge not in (None, "auto") and not is_strength:
+            raise _refusal("ridge", "a number of at least 0, or 'auto'", self.ridge)
         if self.reweight not in (None, True, False):
             raise _refusal("reweight", "True or False", self.reweight)
 

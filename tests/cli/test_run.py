@@ -56,6 +56,15 @@ def test_the_outputs_agree_with_each_other_and_with_the_data(tmp_path, capsys):
     assert results["finding"] in " ".join(capsys.readouterr().out.split())
 
 
+def test_a_run_finishes_if_no_feature_enters_at_any_alpha(tmp_path):
+    X, y = frames()
+    lasso = {"name": "lasso", "alpha": [20, 50, 100]}
+    views = {view: {"path": f"view{at}.csv", "learner": lasso} for at, view in enumerate(X)}
+    config = write_study(tmp_path, X, y, views=views, evaluate=False)
+    assert coopfit("run", config, "--out", tmp_path / "out") == 0
+    assert not read_table(tmp_path / "out" / "features.csv")["coefficient"].any()
+
+
 def test_earlier_results_are_replaced_only_when_asked(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     config, out = write_study(tmp_path, evaluate=False, name="../a b"), tmp_path / "runs" / "a-b"

@@ -10,6 +10,7 @@ from coopfit.objective.family import Family, InexactLoss, Parameter, weighted_me
 _DELTA_IN_SDS = 1.345  # Huber's choice: 95% as efficient as least squares under normal errors
 # Of y's own spread. Below it the loss is as good as absolute error, whose kinks stall the solvers.
 _LEAST_RESIDUAL = 1e-3
+_OUTLIER = 3.0  # in deltas, which is four SDs of normal errors
 
 
 class Huber(InexactLoss):
@@ -25,6 +26,10 @@ class Huber(InexactLoss):
         size = np.abs(link - self.response)
         within = np.minimum(size, self.parameter)
         return within * (size - within / 2)
+
+    def without_outliers(self, link: np.ndarray) -> np.ndarray:
+        is_outlier = np.abs(link - self.response) > _OUTLIER * self.parameter
+        return np.where(is_outlier, self.response + self.parameter, link)
 
     def gradient(self, link: np.ndarray) -> np.ndarray:
         return self.weight * np.clip(link - self.response, -self.parameter, self.parameter)

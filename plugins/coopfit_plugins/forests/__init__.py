@@ -49,7 +49,7 @@ class RandomForest(CheckedLearner):
     max_leaf_nodes : int, default=None
         A limit on a tree's leaves.
     max_samples : int or float, default=None
-        Draws for each tree: a count of rows, or a fraction. None is as many as there are.
+        Draws for each tree: a count of labelled rows, or a fraction. None is as many as there are.
     random_state : int, default=None
         None follows the model's seed and the view's name, or is 0 outside a model.
 
@@ -141,7 +141,7 @@ class RandomForest(CheckedLearner):
         subjects = subject.max() + 1
         share = self.max_samples or 1.0
         if COUNT.passes(share):
-            share = min(share / rows, 1.0)
+            share = min(share / self._n_labelled, 1.0)
         draws = np.random.default_rng(self.random_state or 0).integers(
             subjects, size=(self.n_estimators, max(1, round(share * subjects)))
         )
@@ -251,7 +251,7 @@ class ExtraTrees(RandomForest):
     max_leaf_nodes : int, default=None
         A limit on a tree's leaves.
     max_samples : int or float, default=None
-        Draws for each tree: a count of rows, or a fraction. None is as many as there are.
+        Draws for each tree: a count of labelled rows, or a fraction. None is as many as there are.
     random_state : int, default=None
         None follows the model's seed and the view's name, or is 0 outside a model.
 
