@@ -2,17 +2,19 @@
 
 python benchmarks/calibration.py [--cases N] [--first SEED] [--store FOLDER] [--jobs N]
 
-Each case is one call of `coopfit.compare` on simulated views `a` and `b`. The tables are those of
-docs/experiments.md.
+Each case is one call of `coopfit.compare` on views `a` and `b`. They are simulated, or real columns
+from ../shared/data/benchmark. The tables are those of docs/comparison.md.
 """
 
 import argparse
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import real_sets
 from joblib import Parallel, delayed
 from sklearn.model_selection import LeaveOneGroupOut, LeaveOneOut
 from tables import print_table
@@ -36,11 +38,16 @@ MODELS: dict[str, dict[str, Any]] = {
     "booster": {"learners": BOOSTER, "rho": 0.3, "max_iter": 5},
     "joint": {"learners": learner("ridge", alpha=0.1), "joint": BOOSTER, "rho": 0.2, "max_iter": 5},
     "blend": {"learners": learner("ridge", alpha=[3, 0.5, 0.1]), "rho": 0.5, "select": "blend"},
+    # With too weak a penalty, agreement with a view of noise truly lowers the error.
+    "underpenalised": {"learners": learner("ridge", alpha=0.03), "rho": 0.5},
 }
 FAMILIES = ("gaussian", "binomial", "multinomial", "poisson", "cox")
 #: The share of the cases that each has. Leave-one-out costs the most.
 SCHEMES = {"5 folds": 0.35, "3 folds, twice": 0.2, "leave one out": 0.1, "test set": 0.35}
 N, N_LEAVE_ONE_OUT, N_TEST, FEATURES, PER_GROUP = 100, 24, 100, 5, 2
+#: Studies whose own outcome is predicted, from random columns of their widest view.
+STUDIES = ("sinha_crc", "ibd_franzosa", "gdsc_mek", "labor_onset", "rosmap", "nki70_survival")
+REAL_FEATURES = 40
 # The words by which a finding makes each claim.
 COMBINING = ("combining the views helped",)
 PREDICTING = ("predicted better than the null model", "did beat it")
@@ -59,6 +66,8 @@ class Case:
     absent: bool
     class_weight: bool
     scoring: str | None
+    weights: bool
+    study: str | None = None
 
     @classmethod
     def draw(cls, truth: str, seed: int) -> "Case":
@@ -76,7 +85,51 @@ class Case:
             absent=rng.random() < 0.25,
             class_weight=has_classes and rng.random() < 0.5,
             scoring=str(rng.choice(others)) if family != "cox" and rng.random() < 0.3 else None,
+            weights=rng.random() < 0.2,
         )
+
+    def on_real_columns(self) -> "Case":
+        data = read_study(STUDIES[self.seed // len(MODELS) % len(STUDIES)])
+        return replace(
+            self,
+            study=data.name,
+            family=data.family,
+            grouped=data.groups is not None,
+            absent=False,
+            class_weight=False,
+            scoring=None,
+            scheme="5 folds" if self.scheme == "leave one out" else self.scheme,
+        )
+
+
+read_study = cache(real_sets.read)
+
+
+def draw_real(case: Case, rng: np.random.Generator) -> list[tuple[dict, Any, dict]]:
+    """Training and test samples. View b is shuffled among the samples, and without signal a too."""
+    data = read_study(str(case.study))
+    widest = max(data.X.values(), key=lambda table: table.shape[1]).select_dtypes("number")
+    widest = widest.loc[:, widest.quantile(0.75) > widest.quantile(0.25)]
+    subject = np.arange(len(widest)) if data.groups is None else pd.factorize(data.groups)[0]
+    X = {}
+    for view, effect in zip("ab", TRUTHS[case.truth], strict=True):
+        values = widest.sample(REAL_FEATURES, axis=1, random_state=rng).to_numpy()
+        X[view] = values if effect else rng.permutation(values)
+    y = data.y.reset_index(drop=True)
+    if case.family == "gaussian":
+        y = y / y.std()
+    # At most N subjects are trained on, and a test set takes a third of a small study.
+    place = rng.permutation(subject.max() + 1)[subject]
+    n_trained = min(N, (subject.max() + 1) * (2 if case.scheme == "test set" else 3) // 3)
+    parts = place < n_trained, (place >= n_trained) & (place < n_trained + N_TEST)
+    return [
+        (
+            {view: values[rows] for view, values in X.items()},
+            y[rows].reset_index(drop=True),
+            {"groups": subject[rows]} if case.grouped else {},
+        )
+        for rows in parts
+    ]
 
 
 def simulate(case: Case, n: int, rng: np.random.Generator) -> tuple[dict, Any, dict]:
@@ -122,19 +175,25 @@ def estimator(case: Case) -> Any:
 def run(case: Case, store: str | None) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([list(TRUTHS).index(case.truth), case.seed, 1])
-    X, y, groups = simulate(case, N_LEAVE_ONE_OUT if case.scheme == "leave one out" else N, rng)
-    X_test, y_test, test_groups = simulate(case, N_TEST, rng)
-    if case.grouped:
-        test_groups["groups"] += N
+    if case.study:
+        (X, y, given), (X_test, y_test, test_given) = draw_real(case, rng)
+    else:
+        X, y, given = simulate(case, N_LEAVE_ONE_OUT if case.scheme == "leave one out" else N, rng)
+        X_test, y_test, test_given = simulate(case, N_TEST, rng)
+        if case.grouped:
+            test_given["groups"] += N
+    if case.weights:
+        given["sample_weight"] = rng.lognormal(0, 0.7, len(y))
+        test_given["sample_weight"] = rng.lognormal(0, 0.7, len(y_test))
     scheme: dict[str, dict[str, Any]] = {
         "5 folds": {"folds": 5},
         "3 folds, twice": {"folds": 3, "repeats": 2},
         "leave one out": {"folds": LeaveOneGroupOut() if case.grouped else LeaveOneOut()},
-        "test set": {"test": (X_test, y_test, test_groups)},
+        "test set": {"test": (X_test, y_test, test_given)},
     }
     # Without signal any method might be named. Otherwise the claim rests on the single views.
     methods = None if case.truth == "no signal" else ["single_views", "contributions"]
-    options = scheme[case.scheme] | groups
+    options = scheme[case.scheme] | given
     found = compare(
         estimator(case), X, y, methods=methods, importance=False, store=store, **options
     )
@@ -144,7 +203,6 @@ def run(case: Case, store: str | None) -> dict[str, Any]:
         "combining": any(words in found.finding for words in COMBINING),
         "predicting": any(words in found.finding for words in PREDICTING),
         "b helps": bool(of_b["low"] > 0),
-        "b harms": bool(of_b["high"] < 0),
     }
 
 
@@ -153,7 +211,6 @@ COLUMNS = {
     "no signal: something beat the null": ("no signal", "predicting"),
     "noise view: combining helped": ("a noise view", "combining"),
     "noise view: its interval is above 0": ("a noise view", "b helps"),
-    "noise view: its interval is below 0": ("a noise view", "b harms"),
     "real gain: something beat the null": ("a real gain", "predicting"),
     "real gain: combining helped": ("a real gain", "combining"),
 }
@@ -169,6 +226,8 @@ def report(cases: pd.DataFrame) -> None:
     by_design = {name: cases[cases["scheme"] == name] for name in SCHEMES}
     by_design |= {name: cases[cases["family"] == name] for name in FAMILIES}
     by_design |= {
+        "real columns": cases[cases["study"].notna()],
+        "weights": cases[cases["weights"]],
         "groups": cases[cases["grouped"]],
         "absent views": cases[cases["absent"]],
         "class weights": cases[cases["class_weight"]],
@@ -180,7 +239,7 @@ def report(cases: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=200, help="of each truth; half for real gains")
+    parser.add_argument("--cases", type=int, default=216, help="simulated, of each false claim")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--store", help="keeps finished fits; empty it when their code changes")
     parser.add_argument("--jobs", type=int, default=1)
@@ -190,6 +249,9 @@ def main() -> None:
         for truth in TRUTHS
         for number in range(given.cases // 2 if truth == "a real gain" else given.cases)
     ]
+    seeds = range(given.first + given.cases, given.first + given.cases * 3 // 2)
+    for truth in ("no signal", "a noise view"):
+        cases += [Case.draw(truth, seed).on_real_columns() for seed in seeds]
     report(pd.DataFrame(Parallel(given.jobs)(delayed(run)(case, given.store) for case in cases)))
 
 

@@ -8,6 +8,7 @@ from sklearn.pipeline import Pipeline
 
 from coopfit.backfit.blocks import BlockData
 from coopfit.backfit.self_tuning import TunedThenHeld, can_hold_its_choice, tunes_itself
+from coopfit.backfit.shared_work import SharedWork
 from coopfit.backfit.terms import JOINT, LearnerInput, LearnerTerm, Term, stacked
 from coopfit.errors import InputError
 from coopfit.learners.adapters import (
@@ -35,7 +36,14 @@ class LearnerBlock:
     - `_held_out_rows` are held out. The learner predicts these and then the former, together.
     """
 
-    def __init__(self, data: BlockData, learner: Learner, null: NullModel, seed: int) -> None:
+    def __init__(
+        self,
+        data: BlockData,
+        learner: Learner,
+        null: NullModel,
+        seed: int,
+        shared: SharedWork | None = None,
+    ) -> None:
         self.data = data
         self.name = data.view or JOINT
         self.slot = data.slot
@@ -73,7 +81,8 @@ class LearnerBlock:
         self.learners: list[StepwiseLearner] = []
         has_columns = any(map(len, self.learner_input.columns.values()))
         if has_columns and len(self._fitted_rows) > 1:  # otherwise the contribution stays zero
-            self._start_learners(learner, null, seed)
+            # A joint learner reads other columns in each other fit.
+            self._start_learners(learner, null, seed, None if data.view is None else shared)
 
     def _require_equal_weights(self) -> None:
         samples = self.data.fold.samples
@@ -101,7 +110,9 @@ class LearnerBlock:
         self._fitted_rows = training[teaches]
         self._predicted_rows = training[~teaches]
 
-    def _start_learners(self, learner: Learner, null: NullModel, seed: int) -> None:
+    def _start_learners(
+        self, learner: Learner, null: NullModel, seed: int, shared: SharedWork | None
+    ) -> None:
         """Make a seeded copy for each output, or one for all, and show it the training rows."""
         data = self.data
         fold = data.fold
@@ -123,7 +134,11 @@ class LearnerBlock:
         for output, response in enumerate(self._by_learner(target, weight)):
             copy = seeded(learner, seed, f"{self.name}/{output}")
             stepwise = copy if isinstance(copy, StepwiseLearner) else self._adapter(copy)
-            stepwise.start(X, replace(context, null_response=response))
+            own = replace(context, null_response=response)
+            if shared is not None and stepwise.shares_start:
+                stepwise = shared.started(stepwise, X, own)
+            else:
+                stepwise.start(X, own)
             self.learners.append(stepwise)
         self.tuning_sweeps = self.learners[0].tuning_sweeps
 

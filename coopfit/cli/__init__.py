@@ -94,6 +94,10 @@ def predict_command(
         list[str] | None,
         Option(metavar="NAME=FILE", help="Once per view. One that is left out is inferred."),
     ] = None,
+    method: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Take the run's model of `auto` or `stable_features`."),
+    ] = None,
     absent_columns: Annotated[
         Filling | None, Option(help="How to fill columns that the model uses and a file lacks.")
     ] = None,
@@ -129,6 +133,7 @@ def predict_command(
         model,
         view or [],
         out,
+        method=method,
         trust=trust,
         absent_columns=absent_columns and absent_columns.value,
         offset=offset,

@@ -19,7 +19,7 @@ from coopfit.estimators.survival import CooperativeSurvival
 from coopfit.io.atomic import write_atomically
 from coopfit.io.export import csv_bytes
 from coopfit.model.conformal import checked_level
-from coopfit.report.run_folder import MODEL, refuse_to_replace_inputs
+from coopfit.report import run_folder
 
 
 def predict(
@@ -27,6 +27,7 @@ def predict(
     views: list[str],
     out: Path,
     *,
+    method: str | None = None,
     trust: bool = False,
     absent_columns: str | None = None,
     offset: str | None = None,
@@ -38,7 +39,7 @@ def predict(
     overwrite: bool = False,
 ) -> None:
     """Write a row per sample. Views are given as NAME=FILE, and the others as COLUMN=FILE."""
-    model_file = model_file / MODEL if model_file.is_dir() else model_file
+    model_file = run_folder.model_file(model_file, method)
     model = load(model_file, trust=trust)
     if absent_columns is not None:
         model.set_params(absent_columns=absent_columns)
@@ -54,7 +55,7 @@ def predict(
     if level is not None:
         _check_interval(model, model_file, level)
     inputs = [model_file, *paths.values(), *(path for _, path in columns.values())]
-    refuse_to_replace_inputs([out], inputs)
+    run_folder.refuse_to_replace_inputs([out], inputs)
     provenance = _with_kinds(provenance_of(model), model)
     linked = load_subjects(provenance, columns.pop("subjects", None))
     X = load_views(paths, provenance, model.feature_names_, linked)

@@ -32,7 +32,7 @@ from coopfit.errors import InputError, noting_warnings
 from coopfit.estimators.base import Cooperative
 from coopfit.report import html
 from coopfit.report.results import Results
-from coopfit.report.run_folder import RunFolder
+from coopfit.report.run_folder import SAVED_METHODS, RunFolder
 
 
 @dataclass
@@ -44,13 +44,18 @@ class _Work:
     final: Task
     #: By how they evaluate: "folds" or "test".
     plans: dict[str, Plan]
-    #: Finds the stable features of all samples, if they are asked for.
-    stable: Task | None
+    #: The other methods whose models are fitted to all samples and saved.
+    also_saved: dict[Method, Task]
+
+    @property
+    def stable(self) -> Task | None:
+        """It finds the stable features of all samples, if they are asked for."""
+        return self.also_saved.get(STABLE_FEATURES)
 
     @property
     def tasks(self) -> list[Task]:
         compared = [task for plan in self.plans.values() for task in plan.every_task]
-        return [self.final, *compared, *([self.stable] if self.stable else [])]
+        return [self.final, *self.also_saved.values(), *compared]
 
 
 def run(
@@ -76,7 +81,8 @@ def run(
             for note in notes:
                 terminal.warn(note)
     inputs = {str(path): _checksum(path) for path in dataset.files}
-    key = fingerprint(list(task_keys(work.study, work.tasks).values()), spec.name, _shown(spec))
+    keys = list(task_keys(work.study, work.tasks).values())
+    key = fingerprint(keys, spec.name, _shown(spec), _costs(spec))
     settings = _resolved(spec, work.study.estimator)
     origin = {"config": settings, "inputs": inputs, "versions": versions()}
     folder = RunFolder(out or Path("runs", _folder_name(spec.name)), key, overwrite, origin)
@@ -104,7 +110,8 @@ def _lay_out(spec: Spec, dataset: Dataset) -> _Work:
     stable: bool | dict[str, Any] = False
     if evaluate and evaluate.stable_features is not None:
         stable = evaluate.stable_features.model_dump(exclude_none=True)
-    methods = method_set(study.options, study.train.X, evaluate.methods if evaluate else [], stable)
+    names = evaluate.methods if evaluate else []
+    methods = method_set(study.options, study.train.X, names, stable, _costs(spec))
     permute = evaluate.importance if evaluate else True
     folds = _folds(spec, dataset, study)
     final = Task(
@@ -114,16 +121,25 @@ def _lay_out(spec: Spec, dataset: Dataset) -> _Work:
         permutes=permute and not folds,
         provenance=json.dumps(dataset.provenance),
     )
+    also_saved = {
+        method: Task(procedure, fold=None, provenance=final.provenance)
+        for method, procedure in methods.procedures.items()
+        if method.name in SAVED_METHODS and method != methods.own
+    }
     plans = {}
     if folds:
         plans["folds"] = Plan.of(methods, folds, permute)
     if study.test is not None and study.test.y is not None:
         tested = methods.for_test_set(study.test.X)
-        plans["test"] = Plan.of(tested, [None], permute).with_own([final])
-    listing = None
-    if STABLE_FEATURES in methods.procedures:
-        listing = Task(methods.procedures[STABLE_FEATURES], fold=None)
-    return _Work(study, methods.own, final, plans, listing)
+        plans["test"] = Plan.of(tested, [None], permute).with_finals(
+            {methods.own: final} | also_saved
+        )
+    return _Work(study, methods.own, final, plans, also_saved)
+
+
+def _costs(spec: Spec) -> dict[str, float] | None:
+    costs = {name: view.cost for name, view in spec.views.items() if view.cost is not None}
+    return costs if costs and spec.evaluate else None
 
 
 def _folds(spec: Spec, dataset: Dataset, study: Study) -> list[OuterFold]:
@@ -156,8 +172,11 @@ def _results(
     made, failures = _comparisons(work, records, positive)
     edges = edge_warnings(final.summary.cv_results, final.has_joint)
     sources = {"data": notes, "final model": record.warnings + edges + failures}
-    if work.stable is not None:
-        sources["stable features"] = records[work.stable].warnings
+    other_models = {}
+    for method, task in work.also_saved.items():
+        sources[method.name.replace("_", " ")] = records[task].warnings
+        if (fitted := records[task].final) is not None:
+            other_models[method.name] = fitted
     test_predictions = None
     if study.test is not None and record.held_out is not None:
         rows = np.arange(len(study.test.X))
@@ -168,6 +187,7 @@ def _results(
         family=outcome.family,
         X=study.train.X,
         final=final,
+        other_models=other_models,
         by_folds=made.get("folds"),
         by_test_set=made.get("test"),
         predictions=_predictions(work, final, made.get("folds")),

@@ -1,5 +1,6 @@
 """What the commands print. Nothing printed is read as markup."""
 
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -51,17 +52,26 @@ def tidy_warnings() -> Iterator[None]:
 def progress(folder: Path) -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal; in a log, a line for each tenth of the work."""
     screen = console(stderr=True)
-    columns = ("Fitting", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    left = TextColumn("{task.description}")
+    columns = ("Fitting", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), left)
     bar = Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal)
-    task, counts = bar.add_task(""), list[int]()
+    task = bar.add_task("")
+    counts: list[int] = []
+    started = time.monotonic()
 
     def advance(done: int, total: int) -> None:
+        if counts and done <= counts[-1]:
+            return
+        estimate = ""
+        if counts and done < total:
+            seconds_each = (time.monotonic() - started) / (done - counts[0])
+            estimate = f" About {_duration(seconds_each * (total - done))} left."
         if done and not counts:
             say(f"{done} of {total} fits are stored in {folder} already.", stderr=True)
         elif counts and not screen.is_terminal and 10 * done // total > 10 * counts[-1] // total:
-            say(f"{done} of {total} fits done.", stderr=True)
+            say(f"{done} of {total} fits done.{estimate}", stderr=True)
         counts.append(done)
-        bar.update(task, completed=done, total=total)
+        bar.update(task, completed=done, total=total, description=estimate)
 
     try:
         with bar:
@@ -71,6 +81,14 @@ def progress(folder: Path) -> Iterator[Callable[[int, int], None]]:
             f"Finished fits are kept in {folder}. The same command goes on from there.", stderr=True
         )
         raise
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(round(seconds), 1)} s"
+    if seconds < 90 * 60:
+        return f"{round(seconds / 60)} min"
+    return f"{seconds / 3600:.1f} h"
 
 
 def show_results(results: "Results", folder: Path, written: list[str]) -> None:
@@ -93,6 +111,8 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
     say(f"\nFinal model: {results.final.describe()}")
     if results.stable is not None:
         say(results.stable_finding)
+    for method in results.other_models:
+        say(f"The model of `{method}` is saved too: coopfit predict {folder} --method {method}")
     if written:
         say(f"Wrote to {folder}: {', '.join(written)}")
     else:

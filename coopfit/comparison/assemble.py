@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from coopfit.comparison import coverage, importance
+from coopfit.comparison import coverage, importance, subsets
 from coopfit.comparison.curves import HeldOutCurves
-from coopfit.comparison.methods import Method, MethodKind
+from coopfit.comparison.held_out import HeldOut
+from coopfit.comparison.methods import NULL, Method, MethodKind
 from coopfit.comparison.predictions import sample_names
+from coopfit.comparison.procedures import MethodSet
 from coopfit.comparison.result import Comparison
-from coopfit.comparison.scores import Difference, HeldOut, Scores, headline, score_all
+from coopfit.comparison.scores import Difference, Scores, headline, score, score_all
 from coopfit.comparison.splits import OuterFold, Study
 from coopfit.comparison.tasks.plan import Plan
 from coopfit.comparison.tasks.record import HeldOutFit, Record
@@ -51,13 +53,15 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
     source = study.test if study.test and on_test_set else study.train
     parts = [_Part.of(fold, len(source.X)) for fold in plan.folds]
     family = family_of(source.outcome)
-    held_out = _held_out(study, plan, source, parts, fits)
+    with_subsets = _held_out(study, plan, source, parts, fits)
+    fits = {method: each for method, each in fits.items() if method not in methods.subsets}
+    held_out = replace(with_subsets, links={method: with_subsets.links[method] for method in fits})
     curves = None
     if family.censored:
         repeat = np.array([part.repeat for part in parts])[held_out.fold]
         curves = HeldOutCurves(held_out.outcome, held_out.weight, repeat, fits)
         held_out = replace(held_out, brier=_brier(curves))
-    scores = score_all(held_out, family.name, study.options.seed)
+    scores = score_all(held_out)
     if not scores:
         raise InputError("No metric is defined on the held-out samples: too few, or no events.")
     metric = headline(list(scores), family.name, study.options.scoring)
@@ -70,8 +74,9 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
         features = importance.across_fits(rankings, final=None)
     untried = methods.untried(study.train.X.names)
     labels = source.outcome.labels
-    return Comparison(
-        finding=describe(scores[metric], metric, own, methods.shown, untried),
+    shuffled = _shuffled(held_out, own, fits[own], study.train.X.names, metric)
+    comparison = Comparison(
+        finding=describe(scores[metric], metric, own, methods.shown, untried, shuffled),
         method=own.name,
         metric=metric,
         family=family.name,
@@ -89,6 +94,43 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
         coverage=coverage.across_fits(fits[own], held_out.outcome, held_out.weight),
         _curves=curves,
     )
+    if not methods.subsets:
+        return comparison
+    return _with_subsets(comparison, methods, with_subsets, done)
+
+
+def _shuffled(
+    held_out: HeldOut, own: Method, fits: list[HeldOutFit], views: list[str], metric: str
+) -> Scores | None:
+    """The model's scores with all views but one shuffled, each under that view's method."""
+    by_fold = [fit.shuffled for fit in fits if fit.shuffled is not None]
+    if not by_fold:
+        return None
+    links = {method: held_out.links[method] for method in (NULL, own)}
+    for view, link in zip(views, np.concatenate(by_fold, axis=-1), strict=True):
+        links[Method(MethodKind.ONLY, view)] = link
+    return score(replace(held_out, links=links), metric)
+
+
+def _with_subsets(
+    comparison: Comparison, methods: MethodSet, held_out: HeldOut, done: dict[Method, list[Record]]
+) -> Comparison:
+    own = methods.own
+    views = list(methods.costs)
+    links = {method: held_out.links[method] for method in (NULL, own, *methods.subsets)}
+    scores = score(replace(held_out, links=links), comparison.metric)
+    assert scores is not None
+    is_greedy = any(method.size for method in methods.subsets)
+    if is_greedy:
+        taken = {method: [record.views for record in done[method]] for method in methods.subsets}
+        tried = [*subsets.along_path(taken, views), subsets.Subset(own, tuple(views), chosen=1)]
+    else:
+        tried = [subsets.Subset(method, method.kept) for method in methods.subsets]
+        tried.append(subsets.Subset(own, tuple(views)))
+    table = subsets.table(scores, tried, methods.costs)
+    advice = subsets.advice(table, scores, own, comparison.metric)
+    comparison = replace(comparison, finding=f"{comparison.finding} {advice}", subsets=table)
+    return comparison if is_greedy else replace(comparison, shapley=subsets.shapley(scores, tried))
 
 
 def with_outcomes(samples: Samples, rows: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
@@ -115,7 +157,6 @@ def _held_out(
     rows = np.concatenate([part.rows for part in parts])
     n = len(source.X)
     links = {method: np.hstack([fit.link for fit in fits[method]]) for method in fits}
-    n_trained = sum(len(fold.train) for fold in plan.folds if fold)
     outcome, weight = by_subject(source.outcome, source.weight)
     weight = weight[rows]
     # Each fit has its own theta or delta, and deviances compare only under a common one.
@@ -127,7 +168,6 @@ def _held_out(
         weight=weight,
         fold=np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts]),
         subject=pd.factorize(subjects)[0][rows],
-        share=len(rows) / n_trained if n_trained else 0.0,
         offset=offsets(source.offset, outcome.n_outputs, n)[:, rows],
     )
     response = study.options.response

@@ -54,16 +54,18 @@ def why_not(options: FitOptions, method: Method, X: Views) -> str | None:
 
 def _stacked(options: FitOptions, search: Search) -> Choice:
     """Late fusion: stack the candidates that the model has on each view alone."""
-    members = []
-    for view in options.learners:
-        alone = options.with_views([view])
-        if alone.is_auto:
-            own = [*chain.from_iterable(kinds_of_model(alone, search))]
-        else:
-            own = rho_grid(alone, named_learners(alone), search)
-            own += blends.counterparts(own) if options.select == "blend" else []
-        members += [replace(each, kind=SINGLE_VIEW, variant=f"only {view}") for each in own]
-    return blends.late_fusion(search, members)
+    members = [single_view_members(options, search, view) for view in options.learners]
+    return blends.late_fusion(search, [*chain.from_iterable(members)])
+
+
+def single_view_members(options: FitOptions, search: Search, view: str) -> list[Candidate]:
+    alone = options.with_views([view])
+    if alone.is_auto:
+        own = [*chain.from_iterable(kinds_of_model(alone, search))]
+    else:
+        own = rho_grid(alone, named_learners(alone), search)
+        own += blends.counterparts(own) if options.select == "blend" else []
+    return [replace(each, kind=SINGLE_VIEW, variant=f"only {view}") for each in own]
 
 
 def _reads_all_columns(options: FitOptions) -> bool:

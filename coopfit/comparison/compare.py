@@ -31,6 +31,7 @@ def compare(
     methods: Iterable[str] | None = None,
     importance: bool = True,
     stable_features: bool | Mapping[str, Any] = False,
+    costs: Mapping[str, float] | None = None,
     n_jobs: int | None = None,
     store: str | PathLike[str] | None = None,
     **fit_params: object,
@@ -38,7 +39,7 @@ def compare(
     """Compare an estimator with the null model, each view alone, and early and late fusion.
 
     Each of those is the estimator with one thing taken away, tuned anew inside each outer fold.
-    See docs/experiments.md#the-baselines.
+    See docs/comparison.md.
 
     Parameters
     ----------
@@ -57,13 +58,16 @@ def compare(
         `offset`, `strata`, `groups` or `sample_weight`.
     methods : list of str, default=None
         Any of `single_views`, `only:VIEW`, `early_fusion`, `late_fusion`, `cooperative`,
-        `contributions`, `adaptive`, `blend`, `auto` and `stable_features`. None is all but the last
-        four. The null model and the estimator itself are always run.
+        `contributions`, `adaptive`, `blend`, `auto`, `subsets` and `stable_features`. None is all
+        but the last five. The null model and the estimator itself are always run.
     importance : bool, default=True
         Rank features that have no coefficient by permutation.
     stable_features : bool or dict, default=False
         Add the method of that name: the estimator refitted on the stable features, which each fit
         finds anew. A dict sets their `expected_false`, `threshold` and `pairs`.
+    costs : dict, default=None
+        What each view costs to measure, in any one unit. It adds the method `subsets`, which names
+        the cheapest views that will do. Without costs that method counts the views.
     n_jobs : int, default=None
         Worker processes. Inside `joblib.parallel_config("dask")` the cluster is used.
     store : str or path, default=None
@@ -97,7 +101,7 @@ def compare(
         folds = _DEFAULT_FOLDS
     keep_order = not isinstance(folds, Integral)
     study = prepare(estimator, Given(X, y, fit_params), test_set, keep_order)
-    chosen = method_set(study.options, study.train.X, methods, stable_features)
+    chosen = method_set(study.options, study.train.X, methods, stable_features, costs)
     if study.test is None:
         plan = Plan.of(chosen, outer_folds(study, folds, repeats), importance)
     else:

@@ -12,8 +12,11 @@ from coopfit.comparison.predictions import full_link
 from coopfit.data.samples import Samples
 from coopfit.data.views import View, Views, from_stored, stored
 from coopfit.estimators.base import Cooperative, link_of, trained_of
+from coopfit.learners.linear import LinearLearner
+from coopfit.learners.recipe import Recipe
 from coopfit.objective.families import FAMILIES
 from coopfit.selection.metrics import metric
+from coopfit.training.options import FitOptions
 
 COLUMNS = ["view", "feature", "measure", "importance", "selected", "rank"]
 COEFFICIENTS = ["coefficient", "standardised", "class"]
@@ -31,22 +34,26 @@ _ENOUGH_ROWS = 80
 
 
 def of_fit(
-    model: Cooperative, train: Samples, held_out: Samples, permute: bool, seed: int
+    model: Cooperative, options: FitOptions, train: Samples, held_out: Samples, permute: bool
 ) -> pd.DataFrame:
     """A row per feature of one fit. Pixels and time steps are not scrambled one by one.
 
-    An encoded view has a row for each column with a name, and one for each whole embedding.
+    An encoded view has a row for each column with a name, and one for each whole embedding. The
+    `options` decide a view's measure, so that it is the same in fits whose blends differ.
     """
     train = _encoded(model, train)
     held_out = _encoded(model, held_out)
     tables = [pd.DataFrame({"view": [], "feature": [], "measure": []}, dtype=object)]
     for name in train.X.names:
-        linear = _coefficients(model, name, train) if name in model.coef_ else None
+        learner = options.learners.get(name)
+        linear = None
+        if name in model.coef_ and isinstance(learner, LinearLearner | Recipe):
+            linear = _coefficients(model, name, train)
         table = None
         # With a joint learner, a linear view's coefficients tell only part of its effect.
-        scrambled = linear is None or trained_of(model).model.has_joint
+        scrambled = linear is None or options.joint is not None or options.is_auto
         if permute and scrambled and stored(train.X)[name].kind == "table":
-            table = _permutation(model, name, train, held_out, seed)
+            table = _permutation(model, name, train, held_out, options.seed)
             if table is not None and linear is not None:
                 table = table.merge(linear.drop(columns=["measure", "importance"]), how="left")
         if table is None:
@@ -187,9 +194,10 @@ def _scrambler(
     donors = np.flatnonzero(stored(train.X)[name].present())
     if not len(rows) or not len(donors):
         return None
-    # Without a joint learner, the other views' contributions stay as they are.
-    has_joint = trained_of(model).model.has_joint
-    moving = train.X.names if has_joint else [name]
+    # The other contributions stay as they are, but for a joint learner's and inferred ones.
+    is_complete = held_out.X.present.to_numpy()[rows].all()
+    all_move = trained_of(model).model.has_joint or not is_complete
+    moving = train.X.names if all_move else [name]
     width = sum(int(np.prod(stored(train.X)[view].shape)) for view in moving)
     most = int(np.clip(_CELLS // (_COPIES_PER_CALL * width), _FEWEST_ROWS, _MOST_ROWS))
     rows = np.tile(rng.permutation(rows)[:most], max(1, min(most, _ENOUGH_ROWS) // len(rows)))
@@ -203,7 +211,7 @@ def _scrambler(
 
     def moved(views: dict[str, View]) -> np.ndarray:
         parts = model.predict_views(Views(views))
-        link = sum(parts.values()) if has_joint else parts[name]
+        link = sum(parts.values()) if all_move else parts[name]
         return np.atleast_2d(np.transpose(link))
 
     rest = link_of(model, part) - moved(views)

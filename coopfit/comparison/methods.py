@@ -1,8 +1,9 @@
 """The methods of a comparison, and their names in files, in tables and in sentences."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from itertools import combinations
 from typing import Self
 
 from coopfit.errors import InputError, did_you_mean
@@ -20,6 +21,7 @@ class MethodKind(StrEnum):
     BLEND = "blend"
     AUTO = "auto"
     WITHOUT = "without"
+    SUBSETS = "subsets"
     STABLE_FEATURES = "stable_features"
 
 
@@ -27,15 +29,23 @@ _OF_ONE_VIEW = (MethodKind.ONLY, MethodKind.WITHOUT)
 #: The names that stand for a method of each view.
 _FOR_EACH_VIEW = {"single_views": MethodKind.ONLY, "contributions": MethodKind.WITHOUT}
 DEFAULT = ("null", "single_views", "early_fusion", "late_fusion", "cooperative", "contributions")
-NAMES = (*DEFAULT, "adaptive", "blend", "auto", "stable_features")
+NAMES = (*DEFAULT, "adaptive", "blend", "auto", "subsets", "stable_features")
 
 
 @dataclass(frozen=True)
 class Method:
-    """`view` is the one view that the method keeps, or leaves out."""
+    """A row of a comparison, or a refit that measures what some views are worth.
+
+    Attributes:
+        view: the one view that the method keeps, or leaves out.
+        kept: the views of one of the subsets.
+        size: the number of views of a subset that each fit chooses for itself.
+    """
 
     kind: MethodKind
     view: str | None = None
+    kept: tuple[str, ...] = ()
+    size: int = 0
 
     @classmethod
     def named(cls, name: str) -> Self:
@@ -45,7 +55,8 @@ class Method:
     @property
     def name(self) -> str:
         """As tables and files have it, such as "only:rna"."""
-        return self.kind.value if self.view is None else f"{self.kind.value}:{self.view}"
+        detail = f"first {self.size}" if self.size else "+".join(self.kept) or self.view
+        return self.kind.value if detail is None else f"{self.kind.value}:{detail}"
 
     @property
     def label(self) -> str:
@@ -56,6 +67,8 @@ class Method:
             MethodKind.WITHOUT: f"without {self.view}",
             MethodKind.STABLE_FEATURES: "stable features alone",
         }
+        if self.kept:
+            return f"{' and '.join(self.kept)} alone"
         return labels.get(self.kind, self.name.replace("_", " "))
 
     def views(self, names: list[str]) -> list[str]:
@@ -64,11 +77,15 @@ class Method:
             return []
         if self.kind is MethodKind.ONLY:
             return [name for name in names if name == self.view]
+        if self.kept:
+            return [name for name in names if name in self.kept]
         return [name for name in names if name != self.view]
 
 
 NULL = Method(MethodKind.NULL)
 STABLE_FEATURES = Method(MethodKind.STABLE_FEATURES)
+SUBSETS = Method(MethodKind.SUBSETS)
+_MOST_VIEWS_IN_ALL_SUBSETS = 5
 
 
 def label(name: str) -> str:
@@ -81,6 +98,14 @@ def every_method(views: list[str]) -> list[Method]:
     for kind in MethodKind:
         methods += _for_each(kind, views) if kind in _OF_ONE_VIEW else [Method(kind)]
     return methods
+
+
+def subsets_of(views: list[str]) -> list[Method]:
+    """Those between none and all: each one or, of many views, the steps of a greedy path."""
+    sizes = range(1, len(views))
+    if len(views) > _MOST_VIEWS_IN_ALL_SUBSETS:
+        return [replace(SUBSETS, size=size) for size in sizes]
+    return [replace(SUBSETS, kept=kept) for size in sizes for kept in combinations(views, size)]
 
 
 def names_for(views: Iterable[str]) -> list[str]:
@@ -99,6 +124,8 @@ def methods_named(names: Iterable[str | None], views: list[str]) -> set[Method]:
             methods.update(_for_each(_FOR_EACH_VIEW[name], views))
         else:
             methods.add(Method.named(name))
+    if SUBSETS in methods:  # they are fitted anyway, and the finding needs them
+        methods.update(_for_each(MethodKind.ONLY, views) if len(views) > 1 else [])
     return methods
 
 

@@ -1,12 +1,13 @@
 """Which methods a comparison holds, and how each is fitted."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, Self
 
 from coopfit.comparison import methods
 from coopfit.comparison.baselines import Variant, baseline, why_not
-from coopfit.comparison.methods import NULL, STABLE_FEATURES, Method, MethodKind
+from coopfit.comparison.costs import checked_costs
+from coopfit.comparison.methods import NULL, STABLE_FEATURES, SUBSETS, Method, MethodKind
 from coopfit.data.samples import Samples
 from coopfit.data.views import Views
 from coopfit.errors import InputError, did_you_mean
@@ -29,11 +30,24 @@ class Procedure:
         model: the model of all views that it starts from.
         baseline: what is taken away from that model, if anything is.
         stable: the model is given only the stable features, which are found on these terms.
+        costs: those of the views, if the baseline is a step of the greedy path.
     """
 
     model: MethodKind
     baseline: Method | None = None
     stable: Control | None = None
+    costs: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def on_views(cls, model: MethodKind, kept: Collection[str], views: list[str]) -> Self:
+        """The model on some of the views, spelt in one way whichever method needs it."""
+        inside = tuple(view for view in views if view in kept)
+        outside = [view for view in views if view not in kept]
+        if len(inside) == 1:
+            return cls(model, Method(MethodKind.ONLY, inside[0]))
+        if len(outside) == 1:
+            return cls(model, Method(MethodKind.WITHOUT, outside[0]))
+        return cls(model, replace(SUBSETS, kept=inside))
 
     def __str__(self) -> str:
         subject = "the model" if self.baseline is None else self.baseline.label
@@ -45,7 +59,7 @@ class Procedure:
 
     def given(self, samples: Samples, names: list[str]) -> Samples:
         """The samples without the views that the fit is not shown."""
-        if self.baseline is None or self.baseline.view is None:
+        if self.baseline is None or (self.baseline.view is None and not self.baseline.kept):
             return samples
         return samples.with_views(self.views(names))
 
@@ -97,18 +111,25 @@ class MethodSet:
 
     Attributes:
         own: the method that is the estimator as the user set it up.
-        procedures: by method. Those without a view are refits that measure that view's worth.
+        procedures: by method. Those without a view, and subsets, measure what views are worth.
         left_out: the reason for each method that was asked for and cannot apply.
+        costs: of each view.
     """
 
     own: Method
     procedures: dict[Method, Procedure]
     left_out: dict[Method, str] = field(default_factory=dict)
+    costs: dict[str, float] = field(default_factory=dict)
 
     @property
     def shown(self) -> list[Method]:
         """The methods that are rows of the comparison."""
-        return [method for method in self.procedures if method.kind is not MethodKind.WITHOUT]
+        hidden = MethodKind.WITHOUT, MethodKind.SUBSETS
+        return [method for method in self.procedures if method.kind not in hidden]
+
+    @property
+    def subsets(self) -> list[Method]:
+        return [method for method in self.procedures if method.kind is MethodKind.SUBSETS]
 
     def untried(self, views: list[str]) -> list[str]:
         """The views that could have been tried alone, and were not asked for."""
@@ -125,7 +146,10 @@ class MethodSet:
             elif method.kind is MethodKind.WITHOUT and had == {method.view}:
                 left_out[method] = f"the test set has no view but {method.view!r}"
         kept = {method: each for method, each in self.procedures.items() if method not in left_out}
-        return MethodSet(self.own, kept, left_out)
+        if self.subsets and (lacking := [view for view in self.costs if view not in had]):
+            left_out[SUBSETS] = f"the test set has no view {lacking[0]!r}"
+            kept = {method: each for method, each in kept.items() if method not in self.subsets}
+        return replace(self, procedures=kept, left_out=left_out)
 
 
 def method_set(
@@ -133,18 +157,23 @@ def method_set(
     X: Views,
     names: Iterable[str | None] | None,
     stable: bool | Mapping[str, Any] = False,
+    costs: Mapping[str, float] | None = None,
 ) -> MethodSet:
     """The methods asked for. The null model and the user's own are always among them.
 
     `stable` asks for the model on the stable features: it is True, or a dict of their options.
+    `costs` ask for the subsets.
     """
     own = Method(_own_model(options))
     asked = methods.methods_named(methods.DEFAULT if names is None else names, X.names)
+    if costs is not None:
+        asked |= methods.methods_named([SUBSETS.name], X.names)
+    costs = checked_costs(costs, X.names)
     asked |= {NULL, own}
     control = _control(stable)
     if stable is not False:
         asked.add(STABLE_FEATURES)
-    procedures = {}
+    procedures: dict[Method, Procedure] = {}
     left_out = {}
     for method in (each for each in methods.every_method(X.names) if each in asked):
         procedure = _procedure(method, own.kind, X.names, control)
@@ -153,11 +182,24 @@ def method_set(
             reason = obstacle(options, X)
         elif procedure.baseline is not None:
             reason = why_not(options, procedure.baseline, X)
-        if reason is None:
-            procedures[method] = procedure
-        else:
+        if reason is not None:
             left_out[method] = reason
-    return MethodSet(own, procedures, left_out)
+        elif method == SUBSETS:
+            procedures |= _of_subsets(own.kind, costs)
+        else:
+            procedures[method] = procedure
+    return MethodSet(own, procedures, left_out, costs)
+
+
+def _of_subsets(own: MethodKind, costs: dict[str, float]) -> dict[Method, Procedure]:
+    views = list(costs)
+    procedures = {}
+    for method in methods.subsets_of(views):
+        if method.size:
+            procedures[method] = Procedure(own, method, costs=tuple(costs.items()))
+        else:
+            procedures[method] = Procedure.on_views(own, method.kept, views)
+    return procedures
 
 
 def _procedure(method: Method, own: MethodKind, views: list[str], control: Control) -> Procedure:
@@ -167,9 +209,8 @@ def _procedure(method: Method, own: MethodKind, views: list[str], control: Contr
         return Procedure(own, stable=control)
     if method == NULL:
         return Procedure(MethodKind.COOPERATIVE, NULL)
-    kept = method.views(views)
-    if method.kind is MethodKind.WITHOUT and len(kept) == 1:
-        return Procedure(own, Method(MethodKind.ONLY, kept[0]))
+    if method.kind is MethodKind.WITHOUT:
+        return Procedure.on_views(own, method.views(views), views)
     return Procedure(own, method)
 
 

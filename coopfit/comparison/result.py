@@ -49,6 +49,14 @@ class Comparison:
         `count`, the `level`, the `coverage`, and the mean width or `size`. Each class has a row,
         and `coverage_by_class` and `size_by_class` are those of `predict_set(by_class=True)`. Empty
         for survival.
+    subsets : DataFrame
+        With the method `subsets`, a row for each, the cheapest first: its `views` and `cost`, the
+        `mean` and `se` of `metric`, and its `loss` against all views with the interval `low` to
+        `high`. `at_most` is the upper limit that holds for all rows at once. One row may be
+        `recommended`. See docs/comparison.md#which-views-are-needed.
+    shapley : DataFrame
+        With all subsets, each `view`'s Shapley value in the columns of `contributions`, and its
+        `share` of the gain over the null model.
 
     Examples
     --------
@@ -77,6 +85,8 @@ class Comparison:
     positive: str | None = None
     coverage: pd.DataFrame = field(default_factory=pd.DataFrame)
     _curves: HeldOutCurves | None = None
+    subsets: pd.DataFrame = field(default_factory=pd.DataFrame)
+    shapley: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def table(self) -> pd.DataFrame:
         """The methods side by side, for reading.

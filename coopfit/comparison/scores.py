@@ -1,62 +1,25 @@
 """Held-out metrics with standard errors, and paired differences between methods."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
 
+from coopfit.comparison import jackknife
 from coopfit.comparison.constants import NOT_LIKE_DEVIANCE, best_constant
+from coopfit.comparison.held_out import INTEGRATED_BRIER, HeldOut
 from coopfit.comparison.methods import NULL, Method
-from coopfit.data.outcome import Outcome
-from coopfit.objective.families import FAMILIES
+from coopfit.objective.families import FAMILIES, family_of
 from coopfit.selection.metrics import Scoring, metric
 
-RESAMPLES = 200  # enough for a standard error, which is all that the bootstrap is asked for
 LEVEL = 0.95
 #: The deviance under `class_weight`, which is what such a model is fitted and tuned for.
 WEIGHTED_DEVIANCE = "weighted_deviance"
-INTEGRATED_BRIER = "integrated_brier"
+# The jackknife holds the fits fixed, though each subject also moves the other folds' fits. This
+# factor on the variance allows for that. docs/comparison.md has its calibration.
+_FOR_SHARED_TRAINING = 1.2
 _ROUNDING = 1e-9  # of a score: a difference or an error below this is rounding
-
-
-@dataclass(frozen=True)
-class HeldOut:
-    """Held-out predictions, a row for each time that a sample was held out.
-
-    Attributes:
-        links: each method's linear predictor, (classes or 1, rows).
-        fold: which fit predicted the row.
-        subject: rows with one value are resampled together.
-        share: the mean number of held-out rows over the mean number of training rows.
-        offset: the known part of the link, shaped like it.
-        class_weight: what the estimator's option of that name multiplies each weight by.
-        balanced: the fits weighed all classes the same, whatever their shares in training.
-        brier: for survival times, each method's terms of the integrated Brier score, by row.
-    """
-
-    outcome: Outcome
-    links: dict[Method, np.ndarray]
-    weight: np.ndarray
-    fold: np.ndarray
-    subject: np.ndarray
-    share: float
-    offset: np.ndarray
-    class_weight: np.ndarray | None = None
-    balanced: bool = False
-    brier: np.ndarray | None = None
-
-    def score(self, name: str, family: str, rows: np.ndarray) -> np.ndarray:
-        """One metric of every method on some rows; NaN where it is not defined."""
-        weight = self.weight[rows]
-        if name == INTEGRATED_BRIER and self.brier is not None:
-            return self.brier[:, rows] @ weight / (weight.sum() or np.nan)
-        measure = metric(name, family)
-        outcome = self.outcome.take(rows)
-        lone = FAMILIES[family].loss.partial_likelihood and len(rows) < 2  # its own is always 1
-        classes = outcome.values[weight > 0], self.outcome.values[self.weight > 0]
-        if lone or measure.lacks_a_class(*classes):
-            return np.full(len(self.links), np.nan)
-        return np.array([measure(outcome, link[:, rows], weight) for link in self.links.values()])
 
 
 @dataclass(frozen=True)
@@ -72,7 +35,7 @@ class Difference:
 
 @dataclass(frozen=True)
 class Scores:
-    """One metric of several methods, with paired replicates: folds or bootstrap resamples.
+    """One metric of several methods, with paired replicates that each leave out a subject.
 
     The variance of an estimate is `factor` times the variance of its replicates.
     """
@@ -81,9 +44,8 @@ class Scores:
     lower_is_better: bool
     estimate: np.ndarray
     replicates: np.ndarray
-    weight: np.ndarray
     factor: float
-    degrees: int
+    degrees: float
     note: str = ""
 
     def mean(self, method: Method) -> float:
@@ -95,36 +57,51 @@ class Scores:
 
     def difference(self, method: Method, other: Method, tests: int = 1) -> Difference:
         """How much better `method` is than `other`. The interval holds for `tests` at once."""
-        sign = -1 if self.lower_is_better else 1
-        ours = self.methods.index(method)
-        theirs = self.methods.index(other)
-        gain = sign * (self.mean(method) - self.mean(other))
-        se = self._se(self.replicates[:, ours] - self.replicates[:, theirs])
+        return self.contrast({} if method == other else {method: 1, other: -1}, tests)
+
+    def contrast(self, coefficients: Mapping[Method, float], tests: int = 1) -> Difference:
+        """Likewise for a sum of scores, whose coefficients add up to zero."""
+        places = [self.methods.index(method) for method in coefficients]
+        signed = np.array(list(coefficients.values())) * (-1 if self.lower_is_better else 1)
+        gain = float(self.estimate[places] @ signed)
+        se = self._se(self.replicates[:, places] @ signed)
         # Equal fits reached by different routes differ in their last digits, and steadily so.
-        if abs(gain) + se <= _ROUNDING * abs(self.mean(method)):
+        if abs(gain) + se <= _ROUNDING * np.abs(self.estimate[places]).max(initial=0):
             return Difference(0.0, 0.0, 0.0, 0.0, 1.0)
         half_width = se * float(stats.t.isf((1 - LEVEL) / (2 * tests), self.degrees))
         p_value = 2 * float(stats.t.sf(abs(gain) / se, self.degrees)) if se else 0.0
         return Difference(gain, se, gain - half_width, gain + half_width, p_value)
 
     def _se(self, values: np.ndarray) -> float:
-        return float(np.sqrt(self.factor * np.cov(values, aweights=self.weight)))
+        return float(np.sqrt(self.factor * np.var(values, ddof=1)))
 
 
-def score_all(held_out: HeldOut, family: str, seed: int) -> dict[str, Scores]:
+def score_all(held_out: HeldOut) -> dict[str, Scores]:
     """Every metric of the family that the held-out outcomes define."""
-    found: dict[str, Scores | None] = {}
+    names = list(family_of(held_out.outcome).metrics)
     if held_out.class_weight is not None:
-        weighted = replace(held_out, weight=held_out.weight * held_out.class_weight)
-        found[WEIGHTED_DEVIANCE] = _score(weighted, "deviance", family, seed)
-    for name in FAMILIES[family].metrics:
-        if name == "relative_mse":
-            found[name] = _over_variance(found["mse"], held_out)
-        else:
-            found[name] = _score(held_out, name, family, seed)
+        names.insert(0, WEIGHTED_DEVIANCE)
     if held_out.brier is not None:
-        found[INTEGRATED_BRIER] = _score(held_out, INTEGRATED_BRIER, family, seed)
-    return {name: scores for name, scores in found.items() if scores is not None}
+        names.append(INTEGRATED_BRIER)
+    return {name: scores for name in names if (scores := score(held_out, name)) is not None}
+
+
+def score(held_out: HeldOut, name: str) -> Scores | None:
+    """One metric, or None if the held-out outcomes do not define it and its error."""
+    if not held_out.weight.any():
+        return None
+    if name == "relative_mse":
+        return _over_variance(score(held_out, "mse"), held_out)
+    if name == WEIGHTED_DEVIANCE:
+        return score(replace(held_out, weight=held_out.weight * held_out.class_weight), "deviance")
+    # The fitted null model is a fair rival where it is the other fits' own starting point.
+    if name in NOT_LIKE_DEVIANCE or (name == "deviance" and held_out.class_weight is not None):
+        constant = best_constant(name, held_out.outcome, held_out.weight, held_out.offset)
+        held_out = replace(held_out, links=held_out.links | {NULL: constant})
+    terms = held_out.terms(name)
+    if terms is not None:
+        return _with_errors(held_out, name, jackknife.of_mean(held_out, terms))
+    return _by_fold(held_out, name) or _pooled(held_out, name)
 
 
 def headline(available: list[str], family: str, scoring: Scoring | None) -> str:
@@ -132,20 +109,6 @@ def headline(available: list[str], family: str, scoring: Scoring | None) -> str:
     wishes = (scoring, FAMILIES[family].headline, *available)
     found = next(name for name in wishes if isinstance(name, str) and name in available)
     return WEIGHTED_DEVIANCE if found == "deviance" and WEIGHTED_DEVIANCE in available else found
-
-
-def _score(held_out: HeldOut, name: str, family: str, seed: int) -> Scores | None:
-    if not held_out.weight.any():
-        return None
-    # The fitted null model is a fair rival where it is the other fits' own starting point.
-    if name in NOT_LIKE_DEVIANCE or (name == "deviance" and held_out.class_weight is not None):
-        constant = best_constant(name, held_out.outcome, held_out.weight, held_out.offset)
-        held_out = replace(held_out, links=held_out.links | {NULL: constant})
-    return _by_fold(held_out, name, family) or _by_bootstrap(held_out, name, family, seed)
-
-
-def _lower_is_better(name: str, family: str) -> bool:
-    return name == INTEGRATED_BRIER or metric(name, family).lower_is_better
 
 
 def _over_variance(mse: Scores | None, held_out: HeldOut) -> Scores | None:
@@ -158,32 +121,21 @@ def _over_variance(mse: Scores | None, held_out: HeldOut) -> Scores | None:
     return replace(mse, estimate=mse.estimate / variance, replicates=mse.replicates / variance)
 
 
-def _by_fold(held_out: HeldOut, name: str, family: str) -> Scores | None:
-    folds = [np.flatnonzero(held_out.fold == fold) for fold in np.unique(held_out.fold)]
-    values = np.array([held_out.score(name, family, rows) for rows in folds])
-    defined = ~np.isnan(values).all(axis=1)
-    if defined.sum() < max(2, len(folds) / 2):
+def _by_fold(held_out: HeldOut, name: str) -> Scores | None:
+    """The mean over the folds, of a metric that compares rows with each other."""
+    weighs = held_out.weight > 0
+    folds = [np.flatnonzero(weighs & (held_out.fold == fold)) for fold in np.unique(held_out.fold)]
+    defined = [rows for rows in folds if not np.isnan(held_out.score(name, rows)).all()]
+    if len(defined) < max(2, len(folds) / 2):
         return None
-    weight = np.array([held_out.weight[rows].sum() for rows in folds])[defined]
-    weight /= weight.sum()
-    # Nadeau and Bengio: the 1/J of independent folds becomes 1/J + n_test/n_train.
-    factor = float(weight @ weight) + held_out.share
-    note = f"is the mean of the {defined.sum()} of {len(folds)} folds that define it"
-    return Scores(
-        list(held_out.links),
-        _lower_is_better(name, family),
-        weight @ values[defined],
-        values[defined],
-        weight,
-        factor,
-        degrees=int(defined.sum()) - 1,
-        note="" if defined.all() else note,
-    )
+    note = ""
+    if len(defined) < len(folds):
+        note = f"is the mean of the {len(defined)} of {len(folds)} folds that define it"
+    return _with_errors(held_out, name, jackknife.over_parts(held_out, name, defined), note)
 
 
-def _by_bootstrap(held_out: HeldOut, name: str, family: str, seed: int) -> Scores | None:
-    pooled = np.ptp(held_out.fold) > 0
-    if pooled and name == "auc":
+def _pooled(held_out: HeldOut, name: str) -> Scores | None:
+    if held_out.has_folds and name == "auc":
         # Holding a case out lowers the fitted share of cases, which would rank it below controls.
         drift = held_out.links[NULL] - held_out.offset
         links = {
@@ -191,27 +143,31 @@ def _by_bootstrap(held_out: HeldOut, name: str, family: str, seed: int) -> Score
             for method, link in held_out.links.items()
         }
         held_out = replace(held_out, links=links)
-    estimate = held_out.score(name, family, np.arange(len(held_out.fold)))
-    _, sizes = np.unique(held_out.subject, return_counts=True)
-    if np.isnan(estimate).all() or len(sizes) < 2:
+    rows = np.flatnonzero(held_out.weight)
+    if np.isnan(held_out.score(name, rows)).all():
         return None
-    subjects = np.split(np.argsort(held_out.subject, kind="stable"), np.cumsum(sizes)[:-1])
-    draws = np.random.default_rng(seed).integers(len(sizes), size=(RESAMPLES, len(sizes)))
-    resamples = (np.concatenate([subjects[at] for at in draw]) for draw in draws)
-    values = np.array([held_out.score(name, family, rows) for rows in resamples])
-    values = values[~np.isnan(values).all(axis=1)]
-    if len(values) < 2:
+    note = ""
+    if held_out.has_folds:
+        note = "is taken over all folds together: single folds are too small"
+    return _with_errors(held_out, name, jackknife.over_parts(held_out, name, [rows]), note)
+
+
+def _with_errors(
+    held_out: HeldOut, name: str, found: jackknife.Jackknife, note: str = ""
+) -> Scores | None:
+    count = len(found.replicates)
+    if count < 2:
         return None
-    note = "is taken over all folds together, with a bootstrap error: single folds are too small"
+    factor = (count - 1) ** 2 / count
+    if held_out.has_folds:
+        factor *= _FOR_SHARED_TRAINING
+    effective_count = found.weight.sum() ** 2 / (found.weight @ found.weight)  # Kish's
     return Scores(
         list(held_out.links),
-        _lower_is_better(name, family),
-        estimate,
-        values,
-        np.ones(len(values)),
-        # The resamples hold the fits fixed. Nadeau and Bengio's correction for one round of J
-        # folds multiplies such a variance by 1 + J n_test/n_train, which is 2 + n_test/n_train.
-        factor=2 + held_out.share if pooled else 1.0,
-        degrees=len(sizes) - 1,
-        note=note if pooled else "",
+        name == INTEGRATED_BRIER or metric(name, held_out.outcome.family).lower_is_better,
+        found.estimate,
+        found.replicates,
+        factor,
+        degrees=max(effective_count - 1, 1.0),
+        note=note,
     )

@@ -7,8 +7,9 @@ A method singled out afterwards is judged on intervals widened for all that were
 
 from collections.abc import Sequence
 
+from coopfit.comparison.held_out import INTEGRATED_BRIER
 from coopfit.comparison.methods import NULL, Method, MethodKind
-from coopfit.comparison.scores import INTEGRATED_BRIER, WEIGHTED_DEVIANCE, Scores
+from coopfit.comparison.scores import WEIGHTED_DEVIANCE, Difference, Scores
 
 METRIC_LABELS = {
     "mse": "mean squared error",
@@ -20,6 +21,7 @@ METRIC_LABELS = {
     "balanced_accuracy": "balanced accuracy",
     WEIGHTED_DEVIANCE: "class-weighted deviance",
 }
+_AS_WELL = 0.05  # two methods do as well if their scores differ by less than this share
 
 
 def metric_label(name: str) -> str:
@@ -37,12 +39,22 @@ def with_error(mean: float, se: float) -> str:
     return f"{figure(mean)} ± {figure(se, 2)}"
 
 
+def in_prose(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def describe(
-    scores: Scores, metric: str, own: Method, methods: list[Method], untried: Sequence[str] = ()
+    scores: Scores,
+    metric: str,
+    own: Method,
+    methods: list[Method],
+    untried: Sequence[str] = (),
+    shuffled: Scores | None = None,
 ) -> str:
     """A few sentences: whether the model predicts at all, and whether fusion helped.
 
-    One of the views that are `untried` alone might account for all that the model gains.
+    One of the views that are `untried` alone might account for all that the model gains. In
+    `shuffled`, the method of a single view stands for the model with all other views shuffled.
     """
     others = [method for method in methods if method not in (own, NULL)]
     subject = "The blend" if own.kind is MethodKind.BLEND else f"The {own.name} model"
@@ -51,14 +63,13 @@ def describe(
     if gain.low > 0:
         alone = [method for method in others if method.kind is MethodKind.ONLY]
         opening = f"{subject} predicted better than the null model ({versus})"
-        views = _against_views(scores, own, alone, untried)
+        views = _against_views(scores, own, alone, untried, shuffled)
         rivals = _against_rivals(scores, own, [m for m in others if m not in alone])
         return f"{opening}{views}.{rivals}"
     verdict = "was worse than" if gain.high < 0 else "was not clearly better than"
     opening = f"{subject} {verdict} the null model ({versus})."
-    if gain.improvement > 0:
-        interval = f"{figure(gain.low)} to {figure(gain.high)}"
-        opening += f" The 95% interval of its lead runs from {interval}."
+    if gain.high > 0:
+        opening += f" The 95% interval of its lead runs from {_span(gain)}."
     winners = [m for m in others if scores.difference(m, NULL, tests=len(others)).low > 0]
     if not winners:
         return f"No method clearly beat the null model. {opening}" if others else opening
@@ -69,22 +80,46 @@ def describe(
     )
 
 
-def _against_views(scores: Scores, own: Method, views: list[Method], untried: Sequence[str]) -> str:
+def _against_views(
+    scores: Scores,
+    own: Method,
+    views: list[Method],
+    untried: Sequence[str],
+    shuffled: Scores | None,
+) -> str:
     if not views:
         return ""
     best = _best(scores, views)
     named = f"{best.label}: {figure(scores.mean(best))}"
     named = f"best of {len(views)}, {named}" if len(views) > 1 else named
-    if all(scores.difference(own, view).low > 0 for view in views):
+    leads = {view: scores.difference(own, view) for view in views}
+    if all(lead.low > 0 for lead in leads.values()):
         if untried:
             rest = ", ".join(untried)
             return f", and than each single view tried ({named}); not tried alone: {rest}"
+        for view in views:
+            if shuffled is not None and shuffled.difference(own, view).low <= 0:
+                return (
+                    f", and than each single view ({named}). But it was not clearly worse when all "
+                    f"views but {view.view} were shuffled among the samples, so its lead may come "
+                    "from a stronger penalty, and not from what they measure"
+                )
         return f", and combining the views helped: it beat every single view tried ({named})"
     if scores.difference(own, best, tests=len(views)).high < 0:
         return f", but combining the views did not help: one view alone did better ({named})"
-    if scores.difference(own, best).improvement > 0:
-        return f"; it was ahead of each single view tried ({named}), but the lead may be chance"
-    return f", but combining the views did not help: one view alone did as well ({named})"
+    lead = leads[best]
+    if lead.improvement > 0:
+        unclear = min(views, key=lambda view: leads[view].low)
+        return (
+            f"; it was ahead of each single view tried ({named}), but the lead may be chance. "
+            f"The 95% interval of its lead over {unclear.label} runs from {_span(leads[unclear])}"
+        )
+    scale = min(abs(scores.mean(best)), scores.difference(own, NULL).improvement)
+    how = "did as well" if -lead.improvement <= _AS_WELL * scale else "was ahead"
+    text = f", but combining the views did not help: one view alone {how} ({named})"
+    if not lead.se:
+        return text
+    return f"{text}. The 95% interval of the model's lead over it runs from {_span(lead)}"
 
 
 def _against_rivals(scores: Scores, own: Method, rivals: list[Method]) -> str:
@@ -98,12 +133,8 @@ def _against_rivals(scores: Scores, own: Method, rivals: list[Method]) -> str:
         else:
             verdict = "not clearly different from"
         verdicts.setdefault(verdict, []).append(f"{rival.label} ({figure(scores.mean(rival))})")
-    clauses = [f"{verdict} {_in_prose(names)}" for verdict, names in verdicts.items()]
+    clauses = [f"{verdict} {in_prose(names)}" for verdict, names in verdicts.items()]
     return f" It was {', and '.join(clauses)}." if clauses else ""
-
-
-def _in_prose(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _best(scores: Scores, methods: list[Method]) -> Method:
@@ -112,3 +143,7 @@ def _best(scores: Scores, methods: list[Method]) -> Method:
 
 def _pair(scores: Scores, method: Method, other: Method) -> str:
     return f"{figure(scores.mean(method))} against {figure(scores.mean(other))}"
+
+
+def _span(lead: Difference) -> str:
+    return f"{figure(lead.low)} to {figure(lead.high)}"

@@ -184,6 +184,8 @@ class ViewSection(ViewOptions, Abbreviated):
     """Show the held-out images that are predicted highest and lowest in the report."""
     learner: Call | None = None
     """A learner's name, or its name and options. Default: `model.learners`."""
+    cost: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
+    """What the view costs to measure, in any one unit. It adds the method `subsets`."""
     preprocess: Preprocess | None = None
     absent_columns: Literal["error", "zero", "mean"] = "error"
     """What to do when new data lacks a column that the model uses."""

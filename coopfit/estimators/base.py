@@ -235,7 +235,9 @@ class Cooperative(Parameters):
 
 def is_one_value(given: object) -> bool:
     """Whether an argument with a value per sample holds just one, which all new samples share."""
-    return given is not None and not pd.api.types.is_list_like(given) and np.ndim(given) == 0
+    if given is None or pd.api.types.is_list_like(given):
+        return False
+    return getattr(given, "ndim", 0) == 0
 
 
 # The functions below are all that the layers above may ask of an estimator, beyond its methods.

@@ -8,11 +8,14 @@ from pathlib import Path
 
 from coopfit.errors import InputError
 
+#: The name of a file while it is being written.
+PARTIAL = ".{}.partial"
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path beside `path`, which takes its place once the block has succeeded."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    partial = path.with_name(PARTIAL.format(uuid.uuid4().hex))
     try:
         yield partial
         with partial.open("rb+") as file:

@@ -119,6 +119,8 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
         The view arrives with all its dimensions. Otherwise each sample is flattened to a row.
     accepts_sparse : bool
         A scipy sparse view may arrive as it is. Otherwise it is made dense.
+    shares_start : bool
+        `start` is costly, and a pickled copy made after it may serve another fit to equal rows.
     steps_alone : int
         The steps that `fit` takes when the learner is used on its own.
     tuning_sweeps : int
@@ -147,6 +149,7 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
     ordered_columns: ClassVar[bool] = False
     keeps_shape: ClassVar[bool] = False
     accepts_sparse: ClassVar[bool] = False
+    shares_start: ClassVar[bool] = False
     steps_alone: ClassVar[int] = 1
     tuning_sweeps: ClassVar[int] = 0
 

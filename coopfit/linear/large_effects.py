@@ -109,7 +109,7 @@ class _Fit:
             best = int(np.argmax([each.max(initial=0) for each in explained]))
             if explained[best].max(initial=0) <= least_share * fit.squared_residual:
                 break
-            column = views[best].block(explained[best].argmax(keepdims=True), fold.labelled).T
+            column = views[best].block(np.array([explained[best].argmax()]), fold.labelled).T
             fit = _Fit(
                 self.null,
                 np.vstack([fit.columns, column]),

@@ -194,7 +194,7 @@ def _out_of_fold_record(model: FittedModel) -> dict[str, np.ndarray] | None:
 
 def _view_record(model: FittedModel, view: str, packer: Packer) -> dict[str, Any]:
     codebook = model.codebooks[view]
-    record = {
+    record: dict[str, Any] = {
         "name": view,
         "shape": codebook.shape,
         "columns": codebook.columns,

@@ -193,7 +193,7 @@ class BaselineHazards:
         cohort = self.cohort
         if cohort is None or not len(score):
             return Curves(self.fitted, strata, score + offset)
-        baselines = []
+        baselines: list[np.ndarray] = []
         places = np.zeros(len(score), int)
         slopes = np.ones(len(score))
         for views in np.unique(present, axis=1).T:

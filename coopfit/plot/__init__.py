@@ -3,6 +3,7 @@
 from coopfit.plot.comparisons import contributions, differences, features, methods, stability
 from coopfit.plot.fits import agreement, blend, coefficient_path, convergence, cv_error, overlap
 from coopfit.plot.predictions import calibration, predicted, roc, survival
+from coopfit.plot.worth import shapley, subsets
 
 __all__ = [
     "agreement",
@@ -18,6 +19,8 @@ __all__ = [
     "overlap",
     "predicted",
     "roc",
+    "shapley",
     "stability",
+    "subsets",
     "survival",
 ]

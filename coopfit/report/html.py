@@ -19,7 +19,7 @@ from coopfit.comparison.methods import label
 from coopfit.comparison.result import Comparison
 from coopfit.comparison.tasks.cache import versions
 from coopfit.comparison.verdict import figure, metric_label
-from coopfit.plot import comparisons, fits, predictions
+from coopfit.plot import comparisons, fits, predictions, worth
 from coopfit.report import images
 from coopfit.report.results import Results
 
@@ -41,6 +41,7 @@ def render(results: Results) -> str:
             "methods": {how: _methods(made) for how, made in results.comparisons.items()},
             "predictions": _predictions(results),
             "views": _views(results),
+            "worth": {how: _worth(made) for how, made in results.with_subsets.items()},
             "tuning": _tuning(results),
             "features": _features(results),
             "stable": _stable(results),
@@ -123,6 +124,21 @@ def _views(results: Results) -> list[Picture]:
     caption = "The views' contributions to the final model, on the training samples."
     draw = partial(fits.agreement, dict(parts.items()))
     return [*pictures, _picture("Agreement between the views", caption, draw)]
+
+
+def _worth(comparison: Comparison) -> list[Picture]:
+    caption = "Bars are one standard error. The line is the best score that each budget buys."
+    pictures = [_picture("Score against cost", caption, partial(worth.subsets, comparison))]
+    if len(comparison.shapley):
+        caption = (
+            "Shapley values, with 95% intervals: what a view adds, on average over the orders in "
+            "which the views may be added. Views that repeat each other share their gain."
+        )
+        draw = partial(worth.shapley, comparison)
+        pictures.append(
+            _picture("Each view's share of the gain", caption, draw, len(comparison.shapley))
+        )
+    return pictures
 
 
 def _tuning(results: Results) -> list[Picture]:

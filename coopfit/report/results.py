@@ -14,7 +14,7 @@ from coopfit.comparison.verdict import figure
 from coopfit.data.views import Views
 from coopfit.io.export import csv_bytes, json_bytes
 from coopfit.objective.families import FAMILIES
-from coopfit.report.run_folder import FORMAT_VERSION, MODEL
+from coopfit.report.run_folder import FORMAT_VERSION, MODEL, SAVED_METHODS
 from coopfit.stability.half_samples import StableList
 
 
@@ -27,6 +27,7 @@ class Results:
         predictions: of the training samples: out of fold if there were folds, else fitted.
         inputs: the SHA-256 of each file that was read.
         warnings: message and source, those of the data and of the final model first.
+        other_models: by method, those that are saved beside the `final` one.
         stable: the table of `stable_features`, without the features that no half picked.
         sign: -1 where the `positive` class is the one that the model codes as 0.
         encoders: by view, each `encoder` of the final model, and its pretrained `weights` if any.
@@ -55,6 +56,7 @@ class Results:
     encoders: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     show_images: list[str] = field(default_factory=list)
     X_test: Views | None = None
+    other_models: dict[str, FinalFit] = field(default_factory=dict)
 
     @property
     def kind(self) -> str:
@@ -65,6 +67,10 @@ class Results:
         """By how they were made. The first is the one that the headline comes from."""
         made = {"folds": self.by_folds, "test": self.by_test_set}
         return {how: comparison for how, comparison in made.items() if comparison is not None}
+
+    @property
+    def with_subsets(self) -> dict[str, Comparison]:
+        return {how: made for how, made in self.comparisons.items() if len(made.subsets)}
 
     @property
     def finding(self) -> str:
@@ -130,7 +136,12 @@ class Results:
         if self.comparisons:
             parts = [made.predictions.assign(split=how) for how, made in self.comparisons.items()]
             tables["all_predictions.csv"] = pd.concat(parts)
+        if self.with_subsets:
+            parts = [made.subsets.assign(split=how) for how, made in self.with_subsets.items()]
+            subsets = pd.concat(parts)
+            tables["subsets.csv"] = subsets.assign(views=subsets["views"].map(";".join).to_numpy())
         files = {name: csv_bytes(table) for name, table in tables.items() if table is not None}
+        files |= {SAVED_METHODS[method]: fit.file for method, fit in self.other_models.items()}
         return files | {MODEL: self.final.file, "results.json": json_bytes(self._json())}
 
     def _stable_json(self) -> dict[str, Any] | None:
@@ -165,6 +176,8 @@ class Results:
             "finding": self.finding,
             "test": test,
             "stable_features": self._stable_json(),
+            "models": {self.method: MODEL}
+            | {name: SAVED_METHODS[name] for name in self.other_models},
             "views": self.overlap.to_dict("index"),
             "encoders": self.encoders,
             "warnings": self.warnings,
@@ -191,7 +204,8 @@ def _least_covered_class(table: pd.DataFrame) -> str:
 
 def _comparison(comparison: Comparison | None) -> dict[str, Any]:
     if comparison is None:
-        empty: dict[str, Any] = {"finding": None, "metric": None, "fits": [], "coverage": []}
+        empty: dict[str, Any] = {"finding": None, "metric": None}
+        empty |= {key: [] for key in ("fits", "coverage", "subsets", "shapley")}
         return empty | {key: {} for key in ("metrics", "differences", "contributions", "left_out")}
     return {
         "finding": comparison.finding,
@@ -200,6 +214,8 @@ def _comparison(comparison: Comparison | None) -> dict[str, Any]:
         "differences": _nested(comparison.differences),
         "contributions": _nested(comparison.contributions),
         "coverage": comparison.coverage,
+        "subsets": comparison.subsets,
+        "shapley": comparison.shapley,
         "left_out": comparison.left_out,
         # Without the times, equal runs write equal files.
         "fits": comparison.fits.drop(columns="seconds"),

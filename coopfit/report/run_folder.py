@@ -16,14 +16,18 @@ FORMAT_VERSION = 1
 MARKER = "run.json"
 MODEL = "model.coopfit"
 RESULTS = "results.json"
+#: The methods whose models are saved beside the config's own, with their files.
+SAVED_METHODS = {"auto": "model-auto.coopfit", "stable_features": "model-stable_features.coopfit"}
 #: In the order of writing. `results.json` comes last, so a folder that has it is complete.
 OUTPUTS = (
     MODEL,
+    *SAVED_METHODS.values(),
     "predictions.csv",
     "test_predictions.csv",
     "all_predictions.csv",
     "features.csv",
     "stable_features.csv",
+    "subsets.csv",
     "report.html",
     RESULTS,
 )
@@ -34,6 +38,33 @@ def refuse_to_replace_inputs(outputs: list[Path], inputs: list[Path]) -> None:
     for output in outputs:
         if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
             raise InputError(f"{output} is an input and would be replaced. Choose another --out.")
+
+
+def model_file(path: Path, method: str | None) -> Path:
+    """The file that `path` is or, in a run folder, that of a method. None is the config's own."""
+    if method is None:
+        return path / MODEL if path.is_dir() else path
+    if not path.is_dir():
+        raise InputError(f"--method picks among a run folder's models, and {path} is no folder.")
+    own = _read_json(path / RESULTS).get("method")
+    files = {name: path / file for name, file in SAVED_METHODS.items() if (path / file).exists()}
+    if isinstance(own, str):
+        files = {own: path / MODEL} | files
+    if method in files:
+        return files[method]
+    advice = f"Only the config's own model, and {listed(SAVED_METHODS)}, are saved."
+    if method in SAVED_METHODS:
+        advice = "Add it to `methods` under `evaluate`, and run the config with --overwrite."
+    held = listed(files) or "none"
+    raise InputError(f"{path} holds no model of the method {method!r}; it has {held}. {advice}")
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
 
 
 @dataclass(frozen=True)
@@ -151,8 +182,4 @@ class RunFolder:
             )
 
     def _read(self, name: str) -> dict[str, Any]:
-        try:
-            content = json.loads((self.path / name).read_bytes())
-        except (OSError, ValueError):
-            return {}
-        return content if isinstance(content, dict) else {}
+        return _read_json(self.path / name)

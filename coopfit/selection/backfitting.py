@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from coopfit.selection.curves import Curve
 from coopfit.selection.fold_blocks import FoldBlocks
 from coopfit.selection.folds import InnerFolds
 from coopfit.selection.progress import Progress
+from coopfit.selection.recall import Recall
 from coopfit.selection.scorer import FoldErrors, FoldScorer, shares_of
 from coopfit.selection.workers import in_processes, learner_map, meanwhile
 
@@ -31,12 +32,20 @@ class BackfitSolver:
     settings: Settings
     progress: Progress
 
+    @cached_property
+    def _recall(self) -> Recall:
+        return Recall(self.whole.samples, self.folds, self.settings)
+
     def curves(self, candidates: list[Candidate]) -> list[Curve]:
-        self.progress.expect(len(candidates))
         if any(candidate.grows for candidate in candidates):
+            self.progress.expect(len(candidates))
             with self.one_by_one() as curve_of:
                 return [curve_of(candidate, np.inf) for candidate in candidates]
-        # Nothing ties the folds together, so each can have a process, and is let go when done.
+        return self._recall.curves(np.inf, candidates, self._fold_by_fold)
+
+    def _fold_by_fold(self, candidates: list[Candidate]) -> list[Curve]:
+        """Nothing ties the folds together, so each can have a process, and is let go when done."""
+        self.progress.expect(len(candidates))
         scorers = self.folds.scorers
         n_jobs = self.settings.n_jobs
         settings = replace(self.settings, callback=None)
@@ -51,10 +60,22 @@ class BackfitSolver:
     def one_by_one(self) -> Iterator[Callable[[Candidate, float], Curve]]:
         """A function from a candidate, and the least deviance of any other, to its curve."""
         with learner_map(self.settings.n_jobs) as each:
-            yield _FoldsInStep(self.folds.scorers, self.settings, self.progress, each).curve
+            in_step = _FoldsInStep(self.folds.scorers, self.settings, self.progress, each)
+
+            def curve_of(candidate: Candidate, rival: float) -> Curve:
+                rival = rival if candidate.grows else np.inf  # a single step cannot end early
+                [curve] = self._recall.curves(
+                    rival, [candidate], lambda _: [in_step.curve(candidate, rival)]
+                )
+                return curve
+
+            yield curve_of
 
     def fit(self, candidate: Candidate, sweeps: int = 1) -> CandidateFit:
         """The fit to all samples. Only a candidate that grows stops after so many `sweeps`."""
+        return self._recall.fit(sweeps, candidate, partial(self._fit, candidate, sweeps))
+
+    def _fit(self, candidate: Candidate, sweeps: int) -> CandidateFit:
         blocks = FoldBlocks(self.whole, NullModel.of(self.whole), self.settings, self.progress)
         backfit, monitor = blocks.start(candidate)
         monitor.callback = self.settings.callback

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from coopfit.backfit.shared_work import SharedWork
 from coopfit.backfit.terms import Term
 from coopfit.learners.linear import LinearLearner
 from coopfit.learners.protocols import Learner
@@ -39,6 +40,7 @@ class Settings:
     adaptive: bool = False
     n_jobs: int | None = None
     callback: Callback | None = None
+    shared: SharedWork | None = None
 
 
 class SweepLimit(NamedTuple):

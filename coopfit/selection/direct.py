@@ -36,6 +36,7 @@ from coopfit.selection.candidates import Candidate, CandidateFit, Settings
 from coopfit.selection.curves import Curve, CurvePoint
 from coopfit.selection.folds import InnerFolds
 from coopfit.selection.progress import Progress
+from coopfit.selection.recall import Recall
 from coopfit.selection.scorer import FoldScorer
 from coopfit.selection.trials import AlphaSearch, AlphaTrials, steps_per_check
 from coopfit.selection.workers import in_threads, thread_map
@@ -49,13 +50,18 @@ class DirectSolver:
     """Keeps each fold's columns and Gram matrix for all the candidates that it is given."""
 
     def __init__(
-        self, whole: Fold, folds: InnerFolds, settings: Settings, progress: Progress
+        self,
+        whole: Fold,
+        folds: InnerFolds,
+        settings: Settings,
+        progress: Progress,
     ) -> None:
         self.whole = FoldColumns(whole)
         self.null = NullModel.of(whole)
         self.folds = folds
         self.settings = settings
         self.progress = progress
+        self.recall = Recall(whole.samples, folds, settings)
         self._columns: dict[FoldScorer, FoldColumns] = {}
 
     def penalties(self, candidate: Candidate, fold: Fold | None = None) -> dict[str, Penalty]:
@@ -92,7 +98,9 @@ class DirectSolver:
 
     def curves(self, candidates: list[Candidate], explore: AlphaSearch) -> list[Curve]:
         """Each candidate's curve, over the alphas that `explore` tries."""
+        return self.recall.curves(explore, candidates, partial(self._curves, explore))
 
+    def _curves(self, explore: AlphaSearch, candidates: list[Candidate]) -> list[Curve]:
         def curve(candidate: Candidate) -> Curve:
             trials = self._trials(candidate)
             explore(trials)

@@ -170,7 +170,7 @@ class FoldBlocks:
     ) -> Block:
         if isinstance(learner, LinearLearner):
             return LinearBlock(data, learner, pairing, self.settings.rule == "1se")
-        return LearnerBlock(data, learner, null, self.settings.seed)
+        return LearnerBlock(data, learner, null, self.settings.seed, self.settings.shared)
 
     def _pairing(self, candidate: Candidate) -> Pairing | None:
         views = list(candidate.linear_learners)

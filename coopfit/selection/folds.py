@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
+from sklearn.model_selection import GroupKFold
 
 from coopfit.data.outcome import Outcome
 from coopfit.data.training_set import Fold
@@ -138,14 +138,31 @@ def _fold_labels(
             "Check that `groups` names the subject of each sample."
         )
     k = min(k, groups.max() + 1)
-    stratify = strata.any() and np.bincount(strata).max() >= k
-    splitter_class = StratifiedGroupKFold if stratify else GroupKFold
-    splitter = splitter_class(k, shuffle=True, random_state=seed)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The least populated class")
-        for number, (_, test) in enumerate(splitter.split(labels, strata, groups)):
-            labels[test] = number
+    if strata.any() and np.bincount(strata).max() >= k:
+        return _stratified_groups(k, strata, groups, np.random.default_rng(seed))[groups]
+    splitter = GroupKFold(k, shuffle=True, random_state=seed)
+    for number, (_, test) in enumerate(splitter.split(labels, strata, groups)):
+        labels[test] = number
     return labels
+
+
+def _stratified_groups(
+    k: int, strata: np.ndarray, groups: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Each group's fold. In a random order, each joins the fold that has least of its classes.
+
+    Large groups tend to come first, so that small ones can even the folds out. scikit-learn sorts
+    them strictly, and so gives groups of unequal sizes the same folds for every seed.
+    """
+    counts = np.zeros((groups.max() + 1, strata.max() + 1))
+    np.add.at(counts, (groups, strata), 1)
+    shares = counts / counts.sum(axis=0)
+    held = np.zeros((k, shares.shape[1]))
+    folds = np.empty(len(shares), int)
+    for group in np.argsort(-np.linalg.norm(shares, axis=1) * rng.random(len(shares))):
+        folds[group] = np.lexsort((held.sum(axis=1), held @ shares[group]))[0]
+        held[folds[group]] += shares[group]
+    return folds
 
 
 def _checked(

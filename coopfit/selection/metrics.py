@@ -44,6 +44,8 @@ class Metric:
     needs_every_class: bool = False
     #: It holds only if every row is followed from time 0.
     needs_common_entry: bool = False
+    #: From the outcome and the link to each row's term, if the metric is their weighted mean.
+    terms: Callable[[Outcome, np.ndarray], np.ndarray] | None = None
 
     def __call__(
         self, outcome: Outcome, link: np.ndarray, weight: ArrayLike | None = None
@@ -93,8 +95,25 @@ def _deviance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
     return 2 * float(mean_loss(outcome, weight).value(link))
 
 
+def _deviance_terms(outcome: Outcome, link: np.ndarray) -> np.ndarray:
+    """A partial likelihood has none."""
+    return 2 * mean_loss(outcome, np.ones(len(outcome))).terms(link).sum(axis=0)
+
+
+def _squared_errors(outcome: Outcome, link: np.ndarray) -> np.ndarray:
+    return _errors(outcome, link) ** 2
+
+
+def _absolute_errors(outcome: Outcome, link: np.ndarray) -> np.ndarray:
+    return np.abs(_errors(outcome, link))
+
+
+def _hits(outcome: Outcome, link: np.ndarray) -> np.ndarray:
+    return probabilities(link).argmax(axis=1) == outcome.values
+
+
 def _mse(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return np.average(_errors(outcome, link) ** 2, weights=weight)
+    return np.average(_squared_errors(outcome, link), weights=weight)
 
 
 def _relative_mse(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
@@ -105,11 +124,11 @@ def _relative_mse(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> flo
 
 
 def _mae(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return np.average(np.abs(_errors(outcome, link)), weights=weight)
+    return np.average(_absolute_errors(outcome, link), weights=weight)
 
 
 def _accuracy(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return np.average(probabilities(link).argmax(axis=1) == outcome.values, weights=weight)
+    return np.average(_hits(outcome, link), weights=weight)
 
 
 def balancing_weights(outcome: Outcome, weight: np.ndarray) -> np.ndarray:
@@ -152,11 +171,11 @@ def _uno_concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> 
 _OURS = {
     each.name: each
     for each in (
-        Metric("deviance", _deviance, lower_is_better=True),
-        Metric("mse", _mse, lower_is_better=True),
+        Metric("deviance", _deviance, lower_is_better=True, terms=_deviance_terms),
+        Metric("mse", _mse, lower_is_better=True, terms=_squared_errors),
         Metric("relative_mse", _relative_mse, lower_is_better=True),
-        Metric("mae", _mae, lower_is_better=True),
-        Metric("accuracy", _accuracy),
+        Metric("mae", _mae, lower_is_better=True, terms=_absolute_errors),
+        Metric("accuracy", _accuracy, terms=_hits),
         Metric("balanced_accuracy", _balanced_accuracy, needs_every_class=True),
         Metric("auc", _auc),
         Metric("concordance", _concordance),

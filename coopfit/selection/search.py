@@ -158,7 +158,8 @@ class Search:
 
     def _without_folds(self, candidates: list[Candidate]) -> Choice:
         fits = [WeightedFit(1.0, self._fit(candidate)) for candidate in candidates]
-        later = partial(_cross_validated, self.samples, self._split, self.settings, candidates)
+        settings = replace(self.settings, shared=None)  # the model must not keep that alive
+        later = partial(_cross_validated, self.samples, self._split, settings, candidates)
         return Choice(fits, self._results([], set()), later, self.folds.metric)
 
     def _fit(self, candidate: Candidate, point: CurvePoint | None = None) -> CandidateFit:

@@ -15,7 +15,7 @@ from coopfit.selection.scorer import FoldScorer
 # to the best candidates outright. Both were chosen on simulations, and are the same for all data.
 _RIDGE = 8.0
 _ANCHOR_SHARE = 0.4
-_CHANCE_GAIN = 4.0  # in deviance: about what the best of many candidates gains on noise
+CHANCE_GAIN = 4.0  # in deviance: about what the best of many candidates gains on noise
 _NEGLIGIBLE = 1e-3  # a candidate with less weight is not worth its final fit
 _MOST_WEIGHT = 3  # keeps the weights finite where the classes are separable
 _INFERENCE_ROUNDS = 5  # the weights and the inference of absent views alternate so often
@@ -137,7 +137,7 @@ def towards_null(stack: Stack, weights: np.ndarray, least: float = 0.0) -> np.nd
     stack.infer_for(weights)
     relative_deviance, _ = stack.value_and_gradient(weights)
     gain = stack.information * (1 - relative_deviance)
-    kept = 1 - (_CHANCE_GAIN / max(gain, _CHANCE_GAIN)) ** 2
+    kept = 1 - (CHANCE_GAIN / max(gain, CHANCE_GAIN)) ** 2
     weights = weights * max(kept, least)
     return np.where(weights > _NEGLIGIBLE, weights, 0.0)
 

@@ -1,6 +1,7 @@
 """Which points of the grid are cross-validated: all of them, or those that could win."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,9 @@ class PrunedGrid:
     def along_rho(self, solver: DirectSolver, grid: list[Candidate]) -> list[Curve]:
         if not solver.has_own_path(grid[0]):
             return FullGrid().along_rho(solver, grid)
+        return solver.recall.search("pruned", grid, partial(self._pruned, solver, grid))
+
+    def _pruned(self, solver: DirectSolver, grid: list[Candidate]) -> list[Curve]:
         curves: dict[int, Curve] = {}
         starts: dict[int, _Start] = {}
         leader: AlphaTrials | None = None  # only its paths are kept, as they take much memory

@@ -37,6 +37,7 @@ def search_of(options: FitOptions, samples: TrainingSet, progress: Progress) -> 
         adaptive=options.adaptive,
         n_jobs=options.n_jobs,
         callback=options.callback,
+        shared=options.shared,
     )
     outcome = samples.outcome
     scoring = metric(options.scoring, outcome.family)

@@ -7,6 +7,7 @@ from typing import Literal, Self, TypeVar
 
 import numpy as np
 
+from coopfit.backfit.shared_work import SharedWork
 from coopfit.data.encoders.step import Step
 from coopfit.data.forms import Filling
 from coopfit.data.preparation import Preprocessing
@@ -42,6 +43,7 @@ class FitOptions:
         paired: for a pair of views, the names of their paired columns as (pairs, 2).
         encoders: for the views of images, text or series.
         only: by view, flags for the only encoded features that its learner is given.
+        shared: the work of other fits to the same samples and outcome, which changes no result.
     """
 
     response: Response
@@ -67,6 +69,7 @@ class FitOptions:
     seed: int
     verbose: bool
     only: Mapping[str, np.ndarray] = field(default_factory=dict)
+    shared: SharedWork | None = None
 
     @property
     def is_auto(self) -> bool:

@@ -114,6 +114,16 @@ def with_parameter(samples: TrainingSet, value: float) -> TrainingSet:
     return replace(samples, outcome=replace(samples.outcome, parameter=value))
 
 
+def null_parameter(samples: Samples, encoded: TrainingSet) -> float:
+    """The family's parameter, estimated without any view."""
+    parameter = family_of(encoded.outcome).parameter
+    assert parameter is not None
+    rows = np.flatnonzero(samples.weight)
+    y = encoded.outcome.values[rows]
+    weight = samples.weight[rows]
+    return parameter.estimate(y, parameter.null_link(y, encoded.offset[0, rows], weight), weight)
+
+
 def _fitted(
     options: FitOptions, samples: Samples, encoded: TrainingSet, fusion: Fusion
 ) -> tuple[Trained, np.ndarray]:
@@ -142,12 +152,11 @@ def _with_parameter(
     rows = np.flatnonzero(samples.weight)
     y = encoded.outcome.values[rows]
     weight = samples.weight[rows]
-    offset = encoded.offset[0, rows]
     # Only a small model without a penalty leaves training residuals that are fit to judge by.
     in_sample = _is_unpenalised(options, encoded) and 2 * encoded.width <= len(rows)
     rounds = _IN_SAMPLE_ROUNDS if in_sample else _OUT_OF_FOLD_ROUNDS
     tol = _IN_SAMPLE_TOL if in_sample else _OUT_OF_FOLD_TOL
-    value = parameter.estimate(y, parameter.null_link(y, offset, weight), weight)
+    value = null_parameter(samples, encoded)
     for remaining in reversed(range(rounds)):
         used = value
         trained, link = _fitted(options, samples, with_parameter(encoded, used), fusion)

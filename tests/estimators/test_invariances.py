@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
 from option_pairs import N, Study, covering
 
 pytestmark = [

@@ -14,7 +14,7 @@ from coopfit import __version__
 from coopfit.comparison.tasks.record import Record
 from coopfit.data.encoders import registry as encoders
 from coopfit.errors import warn
-from coopfit.io.atomic import write_atomically
+from coopfit.io.atomic import PARTIAL, write_atomically
 from coopfit.learners import registry
 
 #: What coopfit itself computes with. Learners and encoders name their own libraries.
@@ -40,12 +40,21 @@ class Cache:
     def put(self, key: str, content: bytes) -> None:
         write_atomically(self.folder / f"{key}.zip", content)
 
+    def keys(self) -> set[str]:
+        return {path.stem for path in self.folder.glob(_RECORDS)}
+
+    def drop_unfinished(self) -> None:
+        """Remove what workers were writing when they were stopped."""
+        for path in self.folder.glob(PARTIAL.format("*")):
+            with suppress(OSError):
+                path.unlink()
+
     def take_over(self) -> None:
         """Before any fit is stored: note the versions, and say if the fits here are of others."""
         then = self._made_with()
         if then == versions():
             return
-        if any(self.folder.glob(_RECORDS)):
+        if self.keys():
             warn(
                 f"The fits stored in {self.folder} were made with {_described(then)}, and their "
                 "results may differ from today's. They are being fitted again.",

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from joblib.parallel import get_active_backend
 
 from coopfit.comparison.splits import Study
+from coopfit.comparison.tasks.bundles import bundles
 from coopfit.comparison.tasks.task import Task
 from coopfit.errors import InputError, warn
 
@@ -72,8 +73,22 @@ def finish(
     futures: dict[Any, int] = {}
     try:
         _deliver(client, Delivery(study), name)
-        for at, task in enumerate(tasks):
-            futures[client.submit(perform_delivered, name, task, key=(name, at), priority=-at)] = at
+        workers = list(client.nthreads())
+        for number, bundle in enumerate(bundles(tasks, len(workers))):
+            # A bundle's tasks go to one worker, from which an idle one may take some.
+            home: dict[str, Any] = {}
+            if workers:
+                home = {"workers": workers[number % len(workers)], "allow_other_workers": True}
+            for at in bundle:
+                future = client.submit(
+                    perform_delivered,
+                    name,
+                    tasks[at],
+                    key=(name, at),
+                    priority=-len(futures),
+                    **home,
+                )
+                futures[future] = at
         for future in as_completed(futures, loop=client.loop):
             content = future.result()
             at = futures.pop(future)

@@ -5,7 +5,8 @@ from functools import cached_property
 import cloudpickle
 from distributed import WorkerPlugin, get_worker
 
-from coopfit.comparison.splits import Study
+from coopfit.backfit.shared_work import SharedWork
+from coopfit.comparison.splits import OuterFold, Study
 from coopfit.comparison.tasks.cache import versions
 from coopfit.comparison.tasks.task import Task, perform
 from coopfit.errors import InputError
@@ -17,6 +18,14 @@ class Delivery(WorkerPlugin):
     def __init__(self, study: Study) -> None:
         self.versions = versions()
         self.packed = cloudpickle.dumps(study)
+        self._shared: dict[tuple[int, int] | None, SharedWork] = {}
+
+    def shared_in(self, fold: OuterFold | None) -> SharedWork:
+        """Only the work of the latest outer fold is kept."""
+        key = None if fold is None else (fold.repeat, fold.number)
+        shared = self._shared.get(key) or SharedWork()
+        self._shared = {key: shared}
+        return shared
 
     @cached_property
     def study(self) -> Study:
@@ -41,4 +50,4 @@ def perform_delivered(name: str, task: Task) -> bytes:
     delivery = get_worker().plugins.get(name)
     if not isinstance(delivery, Delivery):
         raise InputError("A Dask worker did not receive the data. Is coopfit installed there?")
-    return perform(delivery.study, task, n_jobs=1)
+    return perform(delivery.study, task, 1, delivery.shared_in(task.fold))

@@ -11,16 +11,37 @@ from typing import Any
 
 import joblib
 
+from coopfit.backfit.shared_work import SharedWork
 from coopfit.comparison.splits import Study
 from coopfit.comparison.tasks import dask_client
+from coopfit.comparison.tasks.bundles import bundles
 from coopfit.comparison.tasks.cache import Cache
 from coopfit.comparison.tasks.embeddings import embed_ahead
 from coopfit.comparison.tasks.keys import task_keys
 from coopfit.comparison.tasks.record import Record
 from coopfit.comparison.tasks.task import Task, perform
 from coopfit.errors import InputError
+from coopfit.selection.workers import meanwhile
 
 Finished = Generator[tuple[int, bytes], None, None]
+
+
+@dataclass(frozen=True)
+class _Store:
+    """The cache, if there is one, and the key of each task that is still to be done."""
+
+    cache: Cache | None
+    keys: list[str]
+
+    def keeping(self, finished: Finished) -> Finished:
+        with closing(finished):
+            for position, content in finished:
+                if self.cache:
+                    self.cache.put(self.keys[position], content)
+                yield position, content
+
+    def count(self) -> int:
+        return len(self.cache.keys() & set(self.keys)) if self.cache else 0
 
 
 @dataclass(frozen=True)
@@ -29,6 +50,7 @@ class Executor:
 
     Attributes:
         progress: told how many tasks are done and how many there are; first, of the stored ones.
+            With worker processes, a count may be behind an earlier one.
     """
 
     n_jobs: int | None = None
@@ -47,10 +69,14 @@ class Executor:
         if not pending:
             return records
         embed_ahead(study, pending)
-        with closing(self._finish(study, pending)) as finished:
+        store = _Store(self.cache, [keys.get(task, "") for task in pending])
+        n_stored = len(records)
+
+        def report() -> None:
+            self.progress(n_stored + store.count(), len(tasks))
+
+        with closing(self._finish(study, pending, store, report)) as finished:
             for position, content in finished:
-                if self.cache:
-                    self.cache.put(keys[pending[position]], content)
                 records[pending[position]] = Record.from_bytes(content)
                 self.progress(len(records), len(tasks))
         return records
@@ -59,33 +85,47 @@ class Executor:
         found = {task: self.cache.get(key) for task, key in keys.items()} if self.cache else {}
         return {task: record for task, record in found.items() if record is not None}
 
-    def _finish(self, study: Study, tasks: list[Task]) -> Finished:
+    def _finish(
+        self, study: Study, tasks: list[Task], store: _Store, report: Callable[[], None]
+    ) -> Finished:
+        """Each task's position and record, once it is stored."""
         if self.scheduler:
             with dask_client.connect(self.scheduler) as client:
-                yield from dask_client.finish(client, study, tasks)
+                yield from store.keeping(dask_client.finish(client, study, tasks))
         elif (client := dask_client.joblib_client()) is not None:
-            yield from dask_client.finish(client, study, tasks)
+            yield from store.keeping(dask_client.finish(client, study, tasks))
         elif len(tasks) > 1 and joblib.effective_n_jobs(self.n_jobs) > 1:
-            yield from _in_processes(study, tasks, self.n_jobs)
+            with meanwhile(report, self.n_jobs):
+                yield from _in_processes(study, tasks, store, self.n_jobs)
         else:
             n_jobs = self.n_jobs or study.options.n_jobs
-            yield from ((at, perform(study, task, n_jobs)) for at, task in enumerate(tasks))
+            for bundle in bundles(tasks):
+                yield from store.keeping(_in_turn(study, {at: tasks[at] for at in bundle}, n_jobs))
 
 
-def _numbered(position: int, study: Study, task: Task) -> tuple[int, bytes]:
-    return position, perform(study, task, n_jobs=1)
+def _in_turn(study: Study, bundle: dict[int, Task], n_jobs: int | None) -> Finished:
+    shared = SharedWork()
+    for position, task in bundle.items():
+        yield position, perform(study, task, n_jobs, shared)
 
 
-def _in_processes(study: Study, tasks: list[Task], n_jobs: int | None) -> Finished:
+def _in_worker(study: Study, bundle: dict[int, Task], store: _Store) -> list[tuple[int, bytes]]:
+    """The worker stores each record at once, so that an interruption loses none."""
+    return list(store.keeping(_in_turn(study, bundle, n_jobs=1)))
+
+
+def _in_processes(study: Study, tasks: list[Task], store: _Store, n_jobs: int | None) -> Finished:
     # Without memory maps a learner may write to its input, as it may in the parent.
     parallel = joblib.Parallel(
         n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
     )
+    positions = bundles(tasks, joblib.effective_n_jobs(n_jobs))
+    work = [{at: tasks[at] for at in bundle} for bundle in positions]
     with _deaf_children():
-        finished = parallel(joblib.delayed(_numbered)(at, study, u) for at, u in enumerate(tasks))
+        finished = parallel(joblib.delayed(_in_worker)(study, bundle, store) for bundle in work)
     try:
-        for result in finished:  # noqa: UP028 - `yield from` would close it before the filter
-            yield result
+        for records in finished:
+            yield from records
     except BrokenProcessPool as error:
         raise InputError(
             "A worker process died, most often for want of memory. Use fewer jobs; "
@@ -95,6 +135,8 @@ def _in_processes(study: Study, tasks: list[Task], n_jobs: int | None) -> Finish
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # joblib tells of the tasks that it cancels
             finished.close()
+        if store.cache:
+            store.cache.drop_unfinished()
 
 
 @contextmanager

@@ -31,6 +31,6 @@ class Plan:
     def every_task(self) -> list[Task]:
         return [task for tasks in self.tasks.values() for task in tasks]
 
-    def with_own(self, tasks: list[Task]) -> Self:
-        """With these tasks for the user's own model."""
-        return replace(self, tasks=self.tasks | {self.methods.own: tasks})
+    def with_finals(self, finals: dict[Method, Task]) -> Self:
+        """For a test set: the fits whose models are saved also serve to predict it."""
+        return replace(self, tasks=self.tasks | {method: [task] for method, task in finals.items()})

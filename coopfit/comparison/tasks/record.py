@@ -38,17 +38,19 @@ class HeldOutFit:
         link: (outputs, rows), over all the classes of the study.
         coverage: for each row, whether its interval or set held the outcome, and its size.
         curves: for survival, each row's.
+        shuffled: (views, outputs, rows), the link with all views but one shuffled.
     """
 
     link: np.ndarray
     predictions: pd.DataFrame
     coverage: pd.DataFrame | None = None
     curves: Curves | None = None
+    shuffled: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Record:
-    """Each part is None where the task did not ask for it."""
+    """Each part is None where the task did not ask for it. `views` are those that it used."""
 
     chosen: Chosen
     held_out: HeldOutFit | None
@@ -56,6 +58,7 @@ class Record:
     features: pd.DataFrame | None
     stable: StableList | None
     final: FinalFit | None
+    views: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     seconds: float = 0.0
 

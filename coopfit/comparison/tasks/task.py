@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from coopfit.comparison import coverage, importance
+from coopfit.backfit.shared_work import SharedWork
+from coopfit.comparison import coverage, importance, shuffled_views
 from coopfit.comparison.final_fit import FinalFit, n_selected
+from coopfit.comparison.greedy_path import greedy_path
 from coopfit.comparison.methods import NULL
 from coopfit.comparison.predictions import class_labels, full_link, prediction_table
 from coopfit.comparison.procedures import Procedure
@@ -24,7 +26,7 @@ from coopfit.model.hazards import UNSEEN, BaselineHazards
 from coopfit.model.summary import Trained
 from coopfit.selection.workers import one_thread
 from coopfit.stability.half_samples import StableList, stability
-from coopfit.training.options import draws_folds
+from coopfit.training.options import FitOptions, draws_folds
 
 # Warning filters and thread limits belong to the process, so its threads take turns.
 _TURN = threading.RLock()
@@ -36,7 +38,7 @@ class Task:
 
     Attributes:
         fold: None trains on all samples and holds out the test set, if there is one.
-        ranks: also rank the features, and check the intervals.
+        ranks: also rank the features, check the intervals, and predict with shuffled views.
         permutes: rank those without a coefficient too, by permutation.
         provenance: JSON for the model file. If given, the model and its diagnostics are kept.
     """
@@ -53,52 +55,80 @@ class Task:
         return f"{self.procedure} in outer fold {self.fold.number} of repeat {self.fold.repeat}"
 
 
-def perform(study: Study, task: Task, n_jobs: int | None) -> bytes:
-    """Do the work and return its record. One BLAS thread keeps sums in one order everywhere."""
-    with _TURN, one_thread(), noting_warnings() as notes:
+def perform(study: Study, task: Task, n_jobs: int | None, shared: SharedWork) -> bytes:
+    """Do the work and return its record. One BLAS thread keeps sums in one order everywhere.
+
+    `shared` holds the work of earlier tasks of this study and outer fold, and of no others.
+    """
+    study = replace(study, options=replace(study.options, n_jobs=n_jobs, shared=shared))
+    with _TURN, one_thread(), noting_warnings() as notes, shared.watching_warnings():
         started = time.perf_counter()
         try:
-            record = _fit_and_predict(study, task, n_jobs)
+            record = _fit_and_predict(study, task)
         except InputError as error:
             raise InputError(f"{error}\n(While fitting {task}.)") from error
     return replace(record, warnings=notes, seconds=time.perf_counter() - started).to_bytes()
 
 
 def fit_procedure(
-    study: Study, procedure: Procedure, train: Samples, n_jobs: int | None = None
+    study: Study, procedure: Procedure, train: Samples
 ) -> tuple[Cooperative, StableList | None]:
     """The fitted model, and the stable features if it was given only those."""
-    options, fusion = procedure.variant(replace(study.options, n_jobs=n_jobs))
-    samples = procedure.given(train, train.X.names)
-    if draws_folds(options.cv):
-        samples = samples.sorted_by_id()
+    options, fusion = procedure.variant(study.options)
+    samples = _in_order(options, procedure.given(train, train.X.names))
     if procedure.stable is None:
         return fitted_copy(study.estimator, options, samples, fusion), None
     stable = stability(options, samples, procedure.stable)
     return fitted_copy(study.estimator, stable.narrowed(options), samples, fusion), stable.found
 
 
-def _fit_and_predict(study: Study, task: Task, n_jobs: int | None) -> Record:
+def _in_order(options: FitOptions, samples: Samples) -> Samples:
+    return samples.sorted_by_id() if draws_folds(options.cv) else samples
+
+
+def _with_its_views(study: Study, procedure: Procedure, train: Samples) -> Procedure:
+    """A step of the greedy path becomes the model on the views that these samples choose."""
+    if procedure.baseline is None or not procedure.baseline.size:
+        return procedure
+    options = procedure.variant(study.options).options
+    assert options.shared is not None
+
+    def chosen(_: list[int]) -> list[list[str]]:
+        return [greedy_path(options, _in_order(options, train), dict(procedure.costs))]
+
+    [path] = options.shared.results(["greedy path"], chosen)
+    return Procedure.on_views(procedure.model, path[: procedure.baseline.size], train.X.names)
+
+
+def _fit_and_predict(study: Study, task: Task) -> Record:
     train, held_out = study.split(task.fold)
-    procedure = task.procedure
-    model, stable = fit_procedure(study, procedure, train, n_jobs)
+    procedure = _with_its_views(study, task.procedure, train)
+    task = replace(task, procedure=procedure)
+    model, stable = fit_procedure(study, procedure, train)
     trained = trained_of(model)
+    options = procedure.variant(study.options).options
     predicted = None
     if held_out is not None:
         held_out = procedure.given(held_out, train.X.names)
         predicted = _held_out_fit(model, task, train, held_out)
+        if task.ranks and held_out.y is not None and len(train.X.names) > 1:
+            links = shuffled_views.links(model, train, held_out, study.options.seed)
+            predicted = replace(predicted, shuffled=links)
     features = None
     if task.ranks:
         judged = held_out if task.fold and held_out else train
-        features = importance.of_fit(model, train, judged, task.permutes, study.options.seed)
+        features = importance.of_fit(model, options, train, judged, task.permutes)
     final = None
     if task.provenance is not None:
+        if options.is_auto and not study.options.is_auto:  # the file must say what was fitted
+            model.set_params(learners=dict(options.learners), joint=None, solver=options.solver)
         fitted = _predictions(model, procedure, train, train)
         final = FinalFit.of(model, train.X, fitted, json.loads(task.provenance))
     if stable is not None:  # most features of a wide view are never picked
         stable = replace(stable, table=stable.table[stable.table["frequency"] > 0])
     blend = trained.summary.blend if procedure.baseline is None else None
-    return Record(_chosen(trained, procedure), predicted, blend, features, stable, final)
+    views = procedure.views(train.X.names)
+    return Record(_chosen(trained, procedure), predicted, blend, features, stable, final, views)
 
 
 def _held_out_fit(model: Cooperative, task: Task, train: Samples, held_out: Samples) -> HeldOutFit:

@@ -71,6 +71,7 @@ class RandomForest(CheckedLearner):
 
     multi_output = True
     accepts_sparse = True
+    shares_start = True
     _splitter = "best"
 
     n_estimators: Count = 200

@@ -64,6 +64,7 @@ class Kernel(CheckedLearner):
     random_state: Seed | None = None
 
     multi_output = True
+    shares_start = True
     steps_alone = 5  # ten digits, where the weights differ
 
     def start(self, X: ArrayLike, context: FitContext) -> None:
@@ -73,6 +74,8 @@ class Kernel(CheckedLearner):
         self._design: np.ndarray | None = None
         #: From the coefficients of the design's columns to those of the basis rows.
         self._axes: np.ndarray | None = None
+        if context.null_response is not None:
+            self._design = self._prepare(*context.null_response)
         self.restart()
 
     def restart(self) -> None:
@@ -80,7 +83,7 @@ class Kernel(CheckedLearner):
 
     def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
         if self._design is None:
-            self._design = self._prepare(*self._context.null_response or (target, weight))
+            self._design = self._prepare(target, weight)
         self._flat = target.ndim == 1
         target, weight = target.reshape(len(target), -1), weight.reshape(len(target), -1)
         ridge = self._ridge or Ridge(self._design, self._spectrum, self._alpha, target.shape[1])

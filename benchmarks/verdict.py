@@ -1,0 +1,100 @@
+"""What a comparison finds in four fixed designs, and what it costs.
+
+python benchmarks/verdict.py [power] [shuffled] [subsets] [cost]
+
+The real sets are read from ../shared/data/benchmark. `benchmarks/calibration.py` has the rates of
+false claims for many more models and designs.
+"""
+
+import sys
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import real_sets
+from calibration import COMBINING
+from tables import print_table
+
+import coopfit
+
+#: The coefficients of the two views' signals, beside noise with an SD of 1.
+TRUTHS = {"no signal": (0, 0), "one view is noise": (1, 0), "both views add": (0.7, 0.7)}
+RUNS = 80
+REAL_RUNS = 20
+PREDICTED = "predicted better than the null model"
+COSTS = {"cheap": 10, "copy": 500, "noise": 1}
+
+
+def _claims(model: Any, X: Any, y: Any, **given: Any) -> list[bool]:
+    found = coopfit.compare(model, X, y, methods=["single_views"], importance=False, **given)
+    return [PREDICTED in found.finding, COMBINING[0] in found.finding]
+
+
+def _simulated(coefficients: tuple[float, float], seed: int) -> list[bool]:
+    """100 samples and two views of 20 columns. Every other run classifies the outcome's sign."""
+    rng = np.random.default_rng(seed)
+    X = {view: rng.normal(size=(100, 20)) for view in "ab"}
+    signals = [view[:, :2].sum(axis=1) / np.sqrt(2) for view in X.values()]
+    y = np.dot(coefficients, signals) + rng.normal(size=100)
+    kind = coopfit.CooperativeClassifier if seed % 2 else coopfit.CooperativeRegressor
+    lasso = coopfit.learner("lasso", alpha=list(np.geomspace(0.5, 0.01, 8)))
+    model = kind(lasso, rho=[0, 0.5], cv=3, random_state=seed)
+    return _claims(model, X, y > 0 if seed % 2 else y)
+
+
+def power() -> None:
+    rows = []
+    for truth, coefficients in TRUTHS.items():
+        counts = np.sum([_simulated(coefficients, seed) for seed in range(RUNS)], axis=0)
+        rows.append([truth, *(f"{count}/{RUNS}" for count in counts)])
+    print_table(["truth", "the model predicted", "combining helped"], rows)
+
+
+def shuffled() -> None:
+    """The default lasso on the metabolites of `sinha_crc`, beside its genera shuffled."""
+    data = real_sets.read("sinha_crc")
+    claims = []
+    for seed in range(REAL_RUNS):
+        genera = data.X["genera"].sample(frac=1, random_state=seed).set_axis(data.y.index)
+        X = {"metabolites": data.X["metabolites"], "shuffled": genera}
+        claims.append(_claims(data.estimator(random_state=seed), X, data.y, groups=data.groups))
+    predicted, combining = np.sum(claims, axis=0)
+    print(f"Of {REAL_RUNS} runs, {predicted} predicted, and combining helped in {combining}.\n")
+
+
+def subsets() -> None:
+    """A cheap view, an expensive copy with a tenth of its SD as noise, and a view of noise."""
+    named = []
+    for seed in range(REAL_RUNS * 2):
+        rng = np.random.default_rng(seed)
+        cheap, noise, error = rng.normal(size=(3, 150, 10))
+        X = {"cheap": cheap, "copy": cheap + 0.1 * error, "noise": noise}
+        y = cheap[:, :3].sum(axis=1) / np.sqrt(3) + rng.normal(size=150)
+        model = coopfit.CooperativeRegressor(rho=[0, 0.5], cv=3, random_state=seed)
+        table = coopfit.compare(model, X, y, methods=[], costs=COSTS, importance=False).subsets
+        named.append(" + ".join(table.loc[table["recommended"], "views"].sum() or ["none"]))
+    print_table(["recommended", "runs"], pd.Series(named).value_counts().reset_index().to_numpy())
+
+
+def cost() -> None:
+    rows = []
+    for data in map(real_sets.read, ("sinha_crc", "ibd_franzosa")):
+        model = data.estimator("auto")
+        model.fit(data.X, data.y, groups=data.groups)  # which compiles what is needed
+        started = time.process_time()
+        model.fit(data.X, data.y, groups=data.groups)
+        one_fit = time.process_time() - started
+        coopfit.compare(model, data.X, data.y, groups=data.groups)
+        seconds = time.process_time() - started - one_fit
+        figures = (f"{each:.1f}" for each in (one_fit, seconds, seconds / one_fit))
+        rows.append([data.name, len(data.X), *figures])
+    print_table(["set", "views", "one fit, s", "the comparison, s", "in fits"], rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    parts = {part.__name__: part for part in (power, shuffled, subsets, cost)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

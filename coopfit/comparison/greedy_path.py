@@ -1,0 +1,49 @@
+"""An order of the views, from training rows alone: next comes the most gain for its cost.
+
+Each view is cross-validated once, alone. A set of views is judged by stacking those predictions, so
+a view that repeats an earlier one gains nothing.
+"""
+
+from coopfit.comparison.baselines import single_view_members
+from coopfit.data.samples import Samples
+from coopfit.selection.curves import Curve
+from coopfit.selection.progress import Progress
+from coopfit.selection.search import Search
+from coopfit.selection.stacking import CHANCE_GAIN, Stack, stacked_weights
+from coopfit.training.grid import search_of
+from coopfit.training.options import FitOptions
+from coopfit.training.train import has_open_parameter, null_parameter, training_set, with_parameter
+
+
+def greedy_path(options: FitOptions, samples: Samples, costs: dict[str, float]) -> list[str]:
+    encoded = training_set(options, samples)
+    if has_open_parameter(encoded):
+        encoded = with_parameter(encoded, null_parameter(samples, encoded))
+    search = search_of(options, encoded, Progress())
+    curves = {
+        view: search.complete_curves(single_view_members(options, search, view))
+        for view in options.learners
+    }
+    path: list[str] = []
+    gain_so_far = 0.0
+    while rest := [view for view in curves if view not in path]:
+        taken = [curve for view in path for curve in curves[view]]
+        gains = {view: _gain(search, taken + curves[view]) for view in rest}
+        worth = {view: _worth(gains[view] - gain_so_far, costs[view]) for view in rest}
+        path.append(max(rest, key=worth.__getitem__))
+        gain_so_far = gains[path[-1]]
+    return path
+
+
+def _gain(search: Search, curves: list[Curve]) -> float:
+    """Of the stacked curves over the null model, in units in which a useless feature has 1."""
+    stack = Stack(curves, search.folds.scorers)
+    relative_deviance, _ = stack.value_and_gradient(stacked_weights(stack))
+    return float(stack.information * (1 - relative_deviance))
+
+
+def _worth(gain: float, cost: float) -> tuple[bool, float, float]:
+    """Views that gain more than chance come first, by gain for cost. The rest go by cost."""
+    if gain <= CHANCE_GAIN:
+        return False, -cost, gain
+    return True, -cost / (gain - CHANCE_GAIN), gain
