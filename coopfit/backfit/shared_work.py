@@ -1,19 +1,19 @@
 """Work that several fits to the same samples have in common, so that it is done once."""
 
+import hashlib
 import pickle
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any, TypeVar
-
-import joblib
 
 from coopfit.learners.protocols import FitContext, Rows, StepwiseLearner
 
 Result = TypeVar("Result")
 
 _MOST_BYTES = 2**29  # of started learners. Those that come later are started each time.
-_UNPICKLABLE = (pickle.PicklingError, AttributeError, TypeError)
+_UNPICKLABLE = (pickle.PicklingError, AttributeError, TypeError, ValueError, RuntimeError)
 
 
 class SharedWork:
@@ -49,11 +49,15 @@ class SharedWork:
 
     def digest(self, value: object) -> str:
         """Of its content or, if that cannot be read, of its identity."""
+        content = hashlib.sha1(usedforsecurity=False)
+        pickler = pickle.Pickler(SimpleNamespace(write=content.update), pickle.HIGHEST_PROTOCOL)
+        pickler.fast = True  # so that equal parts are written alike, be they one object or two
         try:
-            return joblib.hash(value, hash_name="sha1")
+            pickler.dump(value)
         except _UNPICKLABLE:
             self._by_address[id(value)] = value
             return f"at {id(value)}"
+        return content.hexdigest()
 
     def results(
         self, keys: list[str], compute: Callable[[list[int]], list[Result]]

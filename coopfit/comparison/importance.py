@@ -1,36 +1,22 @@
 """Which features a fit relies on: standardised coefficients, or the cost of scrambling one."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from coopfit.comparison.predictions import full_link
+from coopfit.comparison import permutation
 from coopfit.data.samples import Samples
-from coopfit.data.views import View, Views, from_stored, stored
-from coopfit.estimators.base import Cooperative, link_of, trained_of
+from coopfit.data.views import from_stored, stored
+from coopfit.estimators.base import Cooperative, trained_of
 from coopfit.learners.linear import LinearLearner
 from coopfit.learners.recipe import Recipe
 from coopfit.objective.families import FAMILIES
-from coopfit.selection.metrics import metric
 from coopfit.training.options import FitOptions
 
 COLUMNS = ["view", "feature", "measure", "importance", "selected", "rank"]
 COEFFICIENTS = ["coefficient", "standardised", "class"]
-
-#: The most blocks of columns that one round scrambles: a wide view then takes a few hundred trials.
-_BLOCKS = 96
-#: The cells that one call of prediction gets, which bounds its memory to some tens of megabytes.
-_CELLS = 4_000_000
-#: The rows are few enough for so many scrambled copies to fit in one call, within these limits.
-_COPIES_PER_CALL = 8
-_FEWEST_ROWS = 20
-_MOST_ROWS = 200
-#: Fewer held-out rows than this are used several times, with other draws each time.
-_ENOUGH_ROWS = 80
 
 
 def of_fit(
@@ -151,97 +137,14 @@ def _permutation(
     names = view.columns or [str(column) for column in range(view.values.shape[1])]
     # Sorted by name, so that the order of a file's columns changes nothing.
     columns = pd.Index(names).get_indexer(sorted(trained_of(model).model.used_columns(name)))
-    cost = _scrambler(model, name, train, held_out, np.random.default_rng(seed))
-    if cost is None:
-        return None
     blocks = _unnamed_blocks(model, name)
     unnamed = np.concatenate([np.arange(0), *blocks.values()])
     columns = columns[~np.isin(columns, unnamed)]
-    importance = np.zeros(len(names))
-    if len(columns):
-        found, costs = screen(columns, cost)
-        importance[found] = costs
-    features = [*np.delete(np.array(names, object), unnamed), *blocks]
-    importance = np.delete(importance, unnamed)
-    if blocks:
-        importance = np.r_[importance, cost(list(blocks.values()))]
-    return pd.DataFrame({"feature": features, "measure": "permutation", "importance": importance})
-
-
-def screen(
-    columns: np.ndarray, cost: Callable[[list[np.ndarray]], np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The costliest columns and their costs, in a number of trials that grows as log(columns).
-
-    Columns are scrambled in blocks, and the costliest third of the blocks is split again.
-    """
-    while len(columns) > 2 * _BLOCKS:
-        # Dealt out in turn, so that neighbours, which are often alike, do not share a block.
-        blocks = [columns[start::_BLOCKS] for start in range(_BLOCKS)]
-        costliest = np.argsort(-cost(blocks), kind="stable")[: _BLOCKS // 3]
-        columns = np.concatenate([blocks[at] for at in costliest])
-    return columns, cost(list(columns[:, None]))
-
-
-def _scrambler(
-    model: Cooperative, name: str, train: Samples, held_out: Samples, rng: np.random.Generator
-) -> Callable[[list[np.ndarray]], np.ndarray] | None:
-    """The rise in held-out loss when a block of columns gets the values of random training rows.
-
-    Drawing from the training rows is a permutation test that works in a fold of any size.
-    """
-    rows = np.flatnonzero(stored(held_out.X)[name].present())
-    donors = np.flatnonzero(stored(train.X)[name].present())
-    if not len(rows) or not len(donors):
+    costs = permutation.costs(model, name, train, held_out, columns, list(blocks.values()), seed)
+    if costs is None:
         return None
-    # The other contributions stay as they are, but for a joint learner's and inferred ones.
-    is_complete = held_out.X.present.to_numpy()[rows].all()
-    all_move = trained_of(model).model.has_joint or not is_complete
-    moving = train.X.names if all_move else [name]
-    width = sum(int(np.prod(stored(train.X)[view].shape)) for view in moving)
-    most = int(np.clip(_CELLS // (_COPIES_PER_CALL * width), _FEWEST_ROWS, _MOST_ROWS))
-    rows = np.tile(rng.permutation(rows)[:most], max(1, min(most, _ENOUGH_ROWS) // len(rows)))
-    part = held_out.take(rows)
-    per_call = max(1, _CELLS // (len(rows) * width))
-    views = {view: replace(stored(part.X)[view], ids=None) for view in moving}
-    own = _cells(views[name])
-    drawn = _cells(stored(train.X)[name].take(rng.choice(donors, len(rows))))
-    measure = metric(None, model.family_)
-    outcome = replace(part.outcome, parameter=trained_of(model).model.family_parameter)
-
-    def moved(views: dict[str, View]) -> np.ndarray:
-        parts = model.predict_views(Views(views))
-        link = sum(parts.values()) if all_move else parts[name]
-        return np.atleast_2d(np.transpose(link))
-
-    rest = link_of(model, part) - moved(views)
-
-    def losses(blocks: list[np.ndarray]) -> list[float]:
-        copies = np.tile(np.arange(len(rows)), len(blocks))
-        values = own[copies]
-        for at, block in enumerate(blocks):
-            values[at * len(rows) : (at + 1) * len(rows), block] = drawn[:, block]
-        stacked = {key: view.take(copies) for key, view in views.items() if key != name}
-        changes = moved(stacked | {name: _holding(views[name], values)})
-        links = (full_link(model, train, rest + f) for f in np.split(changes, len(blocks), axis=1))
-        return [measure(outcome, link, part.weight) for link in links]
-
-    (intact,) = losses([np.array([], int)])
-
-    def cost(blocks: list[np.ndarray]) -> np.ndarray:
-        calls = [losses(blocks[at : at + per_call]) for at in range(0, len(blocks), per_call)]
-        rise = np.concatenate(calls) - intact
-        return np.where(np.abs(rise) > 1e-10 * abs(intact), rise, 0.0)
-
-    return cost if np.isfinite(intact) else None
-
-
-def _cells(view: View) -> np.ndarray:
-    return view.values.toarray() if sparse.issparse(view.values) else np.asarray(view.values)
-
-
-def _holding(like: View, cells: np.ndarray) -> View:
-    values: Any = sparse.csr_array(cells) if sparse.issparse(like.values) else cells
-    if isinstance(like.values, pd.DataFrame):
-        values = pd.DataFrame(cells, columns=like.values.columns).astype(like.values.dtypes)
-    return View(values, columns=like.columns, encoded=like.encoded)
+    by_column = np.zeros(len(names))
+    by_column[columns] = costs[: len(columns)]
+    features = [*np.delete(np.array(names, object), unnamed), *blocks]
+    importance = np.r_[np.delete(by_column, unnamed), costs[len(columns) :]]
+    return pd.DataFrame({"feature": features, "measure": "permutation", "importance": importance})

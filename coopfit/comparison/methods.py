@@ -71,6 +71,11 @@ class Method:
             return f"{' and '.join(self.kept)} alone"
         return labels.get(self.kind, self.name.replace("_", " "))
 
+    @property
+    def is_shown(self) -> bool:
+        """Whether it is a row of the comparison, with its predictions."""
+        return self.kind not in (MethodKind.WITHOUT, MethodKind.SUBSETS)
+
     def views(self, names: list[str]) -> list[str]:
         """Those of the views that the method uses."""
         if self.kind is MethodKind.NULL:

@@ -124,8 +124,7 @@ class MethodSet:
     @property
     def shown(self) -> list[Method]:
         """The methods that are rows of the comparison."""
-        hidden = MethodKind.WITHOUT, MethodKind.SUBSETS
-        return [method for method in self.procedures if method.kind not in hidden]
+        return [method for method in self.procedures if method.is_shown]
 
     @property
     def subsets(self) -> list[Method]:

@@ -16,9 +16,11 @@ from coopfit.selection.metrics import Scoring, metric
 LEVEL = 0.95
 #: The deviance under `class_weight`, which is what such a model is fitted and tuned for.
 WEIGHTED_DEVIANCE = "weighted_deviance"
-# The jackknife holds the fits fixed, though each subject also moves the other folds' fits. This
-# factor on the variance allows for that. docs/comparison.md has its calibration.
-_FOR_SHARED_TRAINING = 1.2
+# The jackknife holds the fits fixed, though each subject also moves the other folds' fits. On noise
+# that nearly doubles the variance. A fit to noise pays for it in a loss, which offsets most of the
+# error, but not in its ranking or its accuracy. So these factors on the variance differ.
+_INFLATION_OF_LOSSES = 1.1
+_INFLATION_OF_RANKINGS = 1.8
 _ROUNDING = 1e-9  # of a score: a difference or an error below this is rounding
 
 
@@ -159,12 +161,13 @@ def _with_errors(
     if count < 2:
         return None
     factor = (count - 1) ** 2 / count
+    is_loss = name == INTEGRATED_BRIER or metric(name, held_out.outcome.family).lower_is_better
     if held_out.has_folds:
-        factor *= _FOR_SHARED_TRAINING
+        factor *= _INFLATION_OF_LOSSES if is_loss else _INFLATION_OF_RANKINGS
     effective_count = found.weight.sum() ** 2 / (found.weight @ found.weight)  # Kish's
     return Scores(
         list(held_out.links),
-        name == INTEGRATED_BRIER or metric(name, held_out.outcome.family).lower_is_better,
+        is_loss,
         found.estimate,
         found.replicates,
         factor,

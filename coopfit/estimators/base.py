@@ -280,6 +280,10 @@ def provenance_of(estimator: Cooperative) -> dict[str, Any]:
     return estimator._provenance
 
 
+def rules_of(estimator: Cooperative) -> NewDataRules:
+    return estimator._rules
+
+
 def link_of(estimator: Cooperative, samples: Samples) -> np.ndarray:
     """The linear predictor, (outputs, samples)."""
     return prediction_of(estimator, samples).link

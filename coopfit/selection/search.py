@@ -23,7 +23,6 @@ from coopfit.selection.pruning import every_alpha
 from coopfit.selection.scorer import FoldScorer
 from coopfit.selection.stacking import Members
 from coopfit.selection.strategy import FullGrid, Strategy
-from coopfit.selection.trials import AlphaSearch
 from coopfit.selection.workers import in_threads, one_thread
 
 _COLUMNS = ["candidate", "rho", "alpha", "sweeps", "mean", "se", "chosen"]
@@ -133,21 +132,27 @@ class Search:
 
     def members(self, candidates: list[Candidate]) -> list[Curve]:
         """Every candidate's curve, as closely as the strategy asks of a blend's member."""
-        return self._curves(candidates, self._strategy.member_alpha)
+        explore = self._strategy.member_alpha
+        return self._curves(candidates, partial(self.direct.curves, explore=explore))
 
     def complete_curves(self, candidates: list[Candidate]) -> list[Curve]:
-        """Every candidate's curve, as far as the strategy needs to find its very best step."""
-        return self._curves(candidates, self._strategy.best_alpha)
+        """Every candidate's curve, as a search of that candidate alone would find it."""
+        return self._curves(candidates, self._searched_alone)
 
-    def _curves(self, candidates: list[Candidate], explore: AlphaSearch) -> list[Curve]:
+    def _searched_alone(self, direct: list[Candidate]) -> list[Curve]:
+        return [self._strategy.along_rho(self.direct, [each])[0] for each in direct]
+
+    def _curves(
+        self, candidates: list[Candidate], of_direct: Callable[[list[Candidate]], list[Curve]]
+    ) -> list[Curve]:
         direct = [each for each in candidates if self.is_direct(each)]
         others = [each for each in candidates if not self.is_direct(each)]
-        curves = []
+        curves: dict[Candidate, Curve] = {}
         if direct:
-            curves += self.direct.curves(direct, explore)
+            curves |= dict(zip(direct, of_direct(direct), strict=True))
         if others:
-            curves += self._backfit.curves(others)
-        return sorted(curves, key=lambda curve: candidates.index(curve.candidate))
+            curves |= dict(zip(others, self._backfit.curves(others), strict=True))
+        return [curves[each] for each in candidates]
 
     def _adapted(self, curve: Curve) -> Curve:
         """Backfitted linear learners have each tuned their own alpha already."""

@@ -24,8 +24,7 @@ BACKFIT_SCAN = RhoScan(probes=(0, 1))
 class FullGrid:
     """Every rho and every alpha, but for the end of coopfit's own path once the error has risen."""
 
-    #: How one linear candidate's best alpha is found, and one that will do for a blend's member.
-    best_alpha = staticmethod(pruning.every_alpha)
+    #: How an alpha is found that will do for a blend's member.
     member_alpha = staticmethod(pruning.every_alpha)
 
     def along_rho(self, solver: DirectSolver, grid: list[Candidate]) -> list[Curve]:
@@ -54,7 +53,6 @@ class _Start(NamedTuple):
 class PrunedGrid:
     """Leaves out points of coopfit's own grids, by the deviance. A user's alphas are all tried."""
 
-    best_alpha = staticmethod(pruning.best_alpha)
     member_alpha = staticmethod(pruning.near_best_alpha)
 
     def along_rho(self, solver: DirectSolver, grid: list[Candidate]) -> list[Curve]:

@@ -10,6 +10,7 @@ from coopfit import InputError
 from coopfit_plugins.matrices import Matrix, dense
 
 _CELLS_AT_ONCE = 2_000_000  # bounds the memory of the dense rows and of the nodes under way
+_WORTH_COMPILING = 100_000  # rows times trees
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,11 @@ class Trees:
     def leaves(self, X: Matrix) -> np.ndarray:
         """The node where each row ends in each tree: (rows, trees)."""
         found = np.empty((X.shape[0], len(self.roots)), dtype=np.int32)
+        descend = self._descend if found.size < _WORTH_COMPILING else self._descend_compiled
         at_once = max(1, _CELLS_AT_ONCE // max(len(self.roots), X.shape[1]))
         for first in range(0, X.shape[0], at_once):
             rows = X[first : first + at_once]
-            found[first : first + at_once] = self._descend(dense(rows))
+            found[first : first + at_once] = descend(dense(rows))
         return found
 
     def _descend(self, X: np.ndarray) -> np.ndarray:
@@ -68,6 +70,12 @@ class Trees:
             nodes[moving] = at = np.where(goes_left, self.left[at], self.right[at])
             moving = moving[self.left[at] >= 0]
         return nodes.reshape(len(X), -1)
+
+    def _descend_compiled(self, X: np.ndarray) -> np.ndarray:
+        from coopfit_plugins.forests.descent import descend
+
+        X = np.ascontiguousarray(X, dtype=float)
+        return descend(X, self.roots, self.feature, self.threshold, self.left, self.right)
 
     def membership(self, leaves: np.ndarray, counts: np.ndarray | None = None) -> sparse.csr_array:
         """(rows, nodes), holding each row's count in each of its leaves."""

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 from coopfit import CooperativeRegressor, compare, learner
-from coopfit.comparison.importance import screen
+from coopfit.comparison.permutation import screen
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -67,3 +67,26 @@ def test_with_a_joint_learner_a_linear_views_part_in_a_product_is_found():
     leading = table[table["rank"] == 1]
     assert list(leading["feature"]) == ["a1", "b2"]
     np.testing.assert_allclose(leading["importance"], 2, rtol=0.4)
+
+
+def test_a_view_has_one_measure_though_a_blend_drops_it_in_some_fold():
+    rng = np.random.default_rng(2)
+    X = {view: rng.normal(size=(60, 3)) for view in "ab"}
+    y = 0.5 * X["a"][:, 0] + rng.normal(size=60)
+    model = CooperativeRegressor("kernel", rho=0, select="blend", cv=3, clip=False)
+    features = compare(model, X, y, methods=[]).features
+    assert list(features["measure"]) == ["permutation"] * 6
+
+
+def test_importance_counts_the_view_that_is_inferred_from_a_feature():
+    rng = np.random.default_rng(1)
+    z = rng.normal(size=300)
+    a, b = (np.c_[z + 0.2 * rng.normal(size=300), rng.normal(size=300)] for _ in "ab")
+    b[rng.random(300) < 0.7] = np.nan
+    y = z + 0.3 * rng.normal(size=300)
+    model = CooperativeRegressor("kernel", rho=1, clip=False)
+    reported = compare(model, {"a": a, "b": b}, y, methods=[], folds=3).features["importance"][0]
+    model.fit({"a": a, "b": b}, y)
+    scrambled = np.c_[rng.permutation(a[:, 0]), a[:, 1]]
+    errors = [np.mean((model.predict({"a": each, "b": b}) - y) ** 2) for each in (a, scrambled)]
+    assert reported == pytest.approx(errors[1] - errors[0], rel=0.25)

@@ -9,17 +9,16 @@ OWN = Method.named("cooperative")
 
 
 def scores_of(errors):
-    """Independent folds, each a row of `errors`."""
+    """Independent subjects, each a row of `errors`."""
     values = np.column_stack(list(errors.values()))
-    folds = len(values)
+    subjects = len(values)
     return Scores(
         list(map(Method.named, errors)),
         True,
         values.mean(0),
         values,
-        np.ones(folds),
-        1 / folds,
-        folds - 1,
+        1 / subjects,
+        subjects - 1,
     )
 
 
@@ -40,6 +39,20 @@ def finding(rng, noise=0.01, **means):
 )
 def test_the_sentence_follows_the_scores(means, words):
     assert words in finding(np.random.default_rng(0), null=1, **means)
+
+
+def test_an_unclear_lead_comes_with_its_interval_and_a_large_gap_is_not_called_level():
+    wobble = np.tile([-1.0, 1.0], 5)
+
+    def against(single):
+        errors = {"null": 10 + 0 * wobble, "cooperative": 2 + 0 * wobble, "only:a": single}
+        return describe(scores_of(errors), "mse", OWN, list(map(Method.named, errors)))
+
+    # The standard error is 1, and Student's quantile on nine degrees of freedom is 2.26.
+    assert "lead over a alone runs from -1.26 to 3.26" in against(3 + 3 * wobble)
+    assert "one view alone was ahead" in against(1 + 3 * wobble)
+    assert "runs from -3.26 to 1.26" in against(1 + 3 * wobble)
+    assert "one view alone did as well" in against(1.99 + 3 * wobble)
 
 
 def test_among_twenty_useless_methods_a_winner_is_seldom_named():

@@ -134,7 +134,10 @@ def _fit_and_predict(study: Study, task: Task) -> Record:
 def _held_out_fit(model: Cooperative, task: Task, train: Samples, held_out: Samples) -> HeldOutFit:
     prediction = prediction_of(model, held_out)
     link = full_link(model, train, prediction.link)
-    predicted = HeldOutFit(link, _predictions(model, task.procedure, held_out, train))
+    table = pd.DataFrame()
+    if task.procedure.baseline is None or task.procedure.baseline.is_shown:
+        table = _predictions(model, task.procedure, held_out, train)
+    predicted = HeldOutFit(link, table)
     if held_out.y is None:
         return predicted
     fitted = trained_of(model).model

@@ -4,12 +4,12 @@ scikit-learn sorts a node's rows anew for every column that it tries, and on a f
 spends as long again on setting up each tree. Only a forest that is being fitted imports this.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
+
+from coopfit_plugins.compiling import compiled
 
 _TIE = 1e-9  # gains this close differ by rounding alone, and the column drawn first wins
 # What a row adds to a side of a split: 1, its weight, and for each output its pull, which is its
@@ -67,14 +67,7 @@ def grow_tree(
     return GrownTree(*_grow(columns, response, weight, limits, rng))
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # there is no folder that the cache could be written to
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-@_compiled
+@compiled
 def _grow(
     columns: SortedColumns,
     response: np.ndarray,
@@ -119,7 +112,7 @@ def _grow(
     return left, left + (left >= 0), feature[:n_nodes], threshold[:n_nodes], leaves
 
 
-@_compiled
+@compiled
 def _centre(rows: np.ndarray, response: np.ndarray, weight: np.ndarray, terms: np.ndarray) -> bool:
     """Fill the first of `terms` for these rows, and say whether their responses differ."""
     varies = False
@@ -136,7 +129,7 @@ def _centre(rows: np.ndarray, response: np.ndarray, weight: np.ndarray, terms: n
     return varies
 
 
-@_compiled
+@compiled
 def _partition(rank: np.ndarray, rows: np.ndarray, last_left: int) -> int:
     """Move the rows that go left to the front, and count them."""
     n_left = 0
@@ -147,7 +140,7 @@ def _partition(rank: np.ndarray, rows: np.ndarray, last_left: int) -> int:
     return n_left
 
 
-@_compiled
+@compiled
 def _best_split(
     rank: np.ndarray,
     rows: np.ndarray,

@@ -28,7 +28,10 @@ class _Coded:
     """One view's columns in one coding, scaled so that a basis row's mean squared length is 1."""
 
     def __init__(self, basis: np.ndarray, coding: str) -> None:
-        self._sorted = np.sort(basis.T, axis=1) if coding == "rank" else None
+        self._edges = None
+        if coding == "rank":
+            # Each value and the next float up. A number passes one by a tie, and both if greater.
+            self._edges = np.sort(np.c_[basis.T, np.nextafter(basis.T, np.inf)], axis=1)
         values = self._scores(basis)
         self._centre, self._scale = centre_and_scale(values)
         if coding == "centred":
@@ -39,13 +42,13 @@ class _Coded:
         self.basis /= length
 
     def _scores(self, X: np.ndarray) -> np.ndarray:
-        if self._sorted is None:
+        if self._edges is None:
             return X
         ranks = np.empty(X.shape[::-1], np.int32)
-        for rank, known, column in zip(ranks, self._sorted, X.T.copy(), strict=True):
-            rank[:] = known.searchsorted(column) + known.searchsorted(column, "right")
-        size = self._sorted.shape[1]
-        return ndtri((np.arange(2 * size + 1) + 1) / (2 * size + 2))[ranks.T]
+        for rank, known, column in zip(ranks, self._edges, X.T.copy(), strict=True):
+            rank[:] = known.searchsorted(column, "right")
+        highest = self._edges.shape[1]
+        return ndtri((np.arange(highest + 1) + 1) / (highest + 2))[ranks.T]
 
     def products(self, X: np.ndarray | None, among: bool) -> tuple[np.ndarray, np.ndarray]:
         """Inner products and squared distances, as in `Bank.kernels`."""
