@@ -17,9 +17,8 @@ LEVEL = 0.95
 #: The deviance under `class_weight`, which is what such a model is fitted and tuned for.
 WEIGHTED_DEVIANCE = "weighted_deviance"
 # The jackknife holds the fits fixed, though each subject also moves the other folds' fits. On noise
-# that nearly doubles the variance. A fit to noise pays for it in a loss, which offsets most of the
-# error, but not in its ranking or its accuracy. So these factors on the variance differ.
-_INFLATION_OF_LOSSES = 1.1
+# that nearly doubles the variance. A fit to noise has a higher loss, which makes up for this. Its
+# ranking and its accuracy are no worse than chance, so their variance is multiplied by this factor.
 _INFLATION_OF_RANKINGS = 1.8
 _ROUNDING = 1e-9  # of a score: a difference or an error below this is rounding
 
@@ -162,8 +161,8 @@ def _with_errors(
         return None
     factor = (count - 1) ** 2 / count
     is_loss = name == INTEGRATED_BRIER or metric(name, held_out.outcome.family).lower_is_better
-    if held_out.has_folds:
-        factor *= _INFLATION_OF_LOSSES if is_loss else _INFLATION_OF_RANKINGS
+    if held_out.has_folds and not is_loss:
+        factor *= _INFLATION_OF_RANKINGS
     effective_count = found.weight.sum() ** 2 / (found.weight @ found.weight)  # Kish's
     return Scores(
         list(held_out.links),

@@ -31,7 +31,7 @@ def test_a_lead_has_the_error_of_its_subjects_paired_losses(repeats):
     X, y = frames()
     found = coopfit.compare(least_squares(), X, y, folds=3, repeats=repeats, methods=[])
     gains = paired_losses(found)
-    se = np.sqrt(1.1) * stats.sem(gains)
+    se = stats.sem(gains)
     expected = [gains.mean(), se, gains.mean() - stats.t.ppf(0.975, 59) * se]
     np.testing.assert_allclose(lead(found, "mse")[["improvement", "se", "low"]], expected)
 
@@ -41,7 +41,7 @@ def test_a_subjects_rows_count_once():
     groups = np.arange(60) // 4
     found = coopfit.compare(least_squares(), X, y, folds=3, methods=[], groups=groups)
     gains = paired_losses(found).groupby(groups).mean()
-    se = np.sqrt(1.1) * stats.sem(gains)
+    se = stats.sem(gains)
     assert lead(found, "mse")["se"] == pytest.approx(se)
     assert lead(found, "mse")["high"] == pytest.approx(gains.mean() + stats.t.ppf(0.975, 14) * se)
 
