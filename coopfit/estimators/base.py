@@ -235,9 +235,9 @@ class Cooperative(Parameters):
 
 def is_one_value(given: object) -> bool:
     """Whether an argument with a value per sample holds just one, which all new samples share."""
-    if given is None or pd.api.types.is_list_like(given):
-        return False
-    return getattr(given, "ndim", 0) == 0
+    if isinstance(given, np.ndarray):
+        return given.ndim == 0
+    return given is not None and pd.api.types.is_scalar(given)
 
 
 # The functions below are all that the layers above may ask of an estimator, beyond its methods.

@@ -16,9 +16,9 @@ Result = TypeVar("Result", Curve, CandidateFit)
 class Recall:
     """One search's access to the shared work. Without any, everything is computed.
 
-    The searches that share it have one outcome, offset and metric. They may differ in their views,
-    encoders, weights, folds and settings, so those are in every key. `how` is whatever else decides
-    a result.
+    The searches that share it have one family, metric and preprocessing of each view. They may
+    differ in their views, encoders, weights, folds and settings, so those are in every key. `how`
+    is whatever else decides a result.
     """
 
     def __init__(self, samples: TrainingSet, folds: InnerFolds, settings: Settings) -> None:
@@ -79,7 +79,8 @@ class Recall:
         samples = self._samples
         rows = samples.weight, samples.groups, samples.labelled_row, samples.complete
         parameter = shared.digest(samples.outcome.parameter)
-        common = shared.digest((how, rows, parameter, self._settings))
+        response = samples.outcome.values, samples.outcome.event, samples.offset, parameter
+        common = shared.digest((how, rows, response, self._settings))
         return [f"{common} {self._candidate_digest(shared, each)}" for each in candidates]
 
     def _candidate_digest(self, shared: SharedWork, candidate: Candidate) -> str:

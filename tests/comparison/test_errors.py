@@ -97,13 +97,13 @@ def test_a_view_of_noise_that_only_shrinks_the_fit_gets_no_credit():
     y = a.sum(axis=1) / np.sqrt(170) + 0.7 * rng.normal(size=300)
     model = least_squares(rho=0.4)
 
-    def compared(y):
+    def compared(a, y):
         return coopfit.compare(model, {"a": a, "b": b}, y, methods=["single_views"])
 
-    found = compared(y)
+    found = compared(a, y)
     assert lead(found, "mse", "only:a")["low"] > 0
     assert "all views but a were shuffled" in found.finding
-    assert "combining the views helped" in compared(y + 1.5 * b[:, 0]).finding
+    assert "combining the views helped" in compared(a[:, :3], y + a[:, 0] + b[:, 0]).finding
 
 
 def test_views_are_shuffled_whatever_the_size_of_a_fold_and_the_absent_views():

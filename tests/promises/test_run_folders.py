@@ -20,7 +20,7 @@ from coopfit.comparison.tasks import cache, executor
 from coopfit.config.load import Spec
 from coopfit.config.yaml import read_yaml
 from coopfit.report.origin import only_versions_differ
-from coopfit.report.run_folder import OUTPUTS
+from coopfit.report.run_folder import OUTPUTS, SAVED_METHODS
 
 PROMISES = Path(__file__).parent
 STUDIES = [
@@ -119,6 +119,8 @@ def test_a_run_killed_while_writing_is_completed_and_loses_nothing(name, tmp_pat
     assert {*OUTPUTS} - {path.name for path in out.iterdir()} == {
         "test_predictions.csv",
         "stable_features.csv",
+        "subsets.csv",
+        *SAVED_METHODS.values(),
     }
     assert len(read_table(out / "predictions.csv")) == 24
     assert before <= set(content(out).values())
