@@ -123,7 +123,9 @@ class Preparation:
         columns = columns[self.scale[columns] > 0]
         if not len(columns) or not present.any():
             return columns[:0]
-        low, high = _extremes(values[:, columns][present])
+        if len(columns) < values.shape[1]:
+            values = values[:, columns]
+        low, high = _extremes(values if present.all() else values[present])
         return columns[(low < self.low[columns]) | (high > self.high[columns])]
 
 

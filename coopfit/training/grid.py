@@ -44,7 +44,9 @@ def search_of(options: FitOptions, samples: TrainingSet, progress: Progress) -> 
     by_deviance = scoring.name in ("deviance", family_of(outcome).deviance)
     # Adaptive penalties may do best at another rho, and other metrics are too rough to bound.
     strategy: Strategy = FullGrid()
-    if options.rhos is None and by_deviance and not options.adaptive:
+    # A blend of kinds needs no full path of alphas, and with one rho there is none to leave out.
+    is_ours = options.rhos is None or (options.is_auto and len(options.rhos) == 1)
+    if is_ours and by_deviance and not options.adaptive:
         strategy = PrunedGrid()
     split = partial(outcome_folds, options.cv, outcome, samples.groups, options.seed)
     return Search(samples, split, None if by_deviance else scoring, settings, strategy, progress)
