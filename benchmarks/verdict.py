@@ -9,6 +9,8 @@ false claims for many more models and designs.
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -78,16 +80,23 @@ def subsets() -> None:
     print_table(["recommended", "runs"], pd.Series(named).value_counts().reset_index().to_numpy())
 
 
+def _seconds(call: Callable[[], object]) -> float:
+    started = time.process_time()
+    call()
+    return time.process_time() - started
+
+
 def cost() -> None:
+    """Fits and comparisons take turns, since a shared machine's speed drifts."""
     rows = []
     for data in map(real_sets.read, ("sinha_crc", "ibd_franzosa")):
         model = data.estimator("auto")
-        model.fit(data.X, data.y, groups=data.groups)  # which compiles what is needed
-        started = time.process_time()
-        model.fit(data.X, data.y, groups=data.groups)
-        one_fit = time.process_time() - started
-        coopfit.compare(model, data.X, data.y, groups=data.groups)
-        seconds = time.process_time() - started - one_fit
+        fit = partial(model.fit, data.X, data.y, groups=data.groups)
+        fit()  # which compiles what is needed
+        compare = partial(coopfit.compare, model, data.X, data.y, groups=data.groups)
+        turns = np.array([[_seconds(call) for call in (fit, compare, fit)] for _ in range(4)])
+        one_fit = turns[:, ::2].mean()
+        seconds = turns[:, 1].mean()
         figures = (f"{each:.1f}" for each in (one_fit, seconds, seconds / one_fit))
         rows.append([data.name, len(data.X), *figures])
     print_table(["set", "views", "one fit, s", "the comparison, s", "in fits"], rows)
