@@ -36,10 +36,8 @@ def greedy_path(options: FitOptions, samples: Samples, costs: dict[str, float]) 
 
 
 def _gain(search: Search, curves: list[Curve]) -> float:
-    """Of the stacked curves over the null model, in units in which a useless feature has 1."""
     stack = Stack(curves, search.folds.scorers)
-    relative_deviance, _ = stack.value_and_gradient(stacked_weights(stack))
-    return float(stack.information * (1 - relative_deviance))
+    return stack.gain(stacked_weights(stack))
 
 
 def _worth(gain: float, cost: float) -> tuple[bool, float, float]:

@@ -129,8 +129,8 @@ def methods_named(names: Iterable[str | None], views: list[str]) -> set[Method]:
             methods.update(_for_each(_FOR_EACH_VIEW[name], views))
         else:
             methods.add(Method.named(name))
-    if SUBSETS in methods:  # they are fitted anyway, and the finding needs them
-        methods.update(_for_each(MethodKind.ONLY, views) if len(views) > 1 else [])
+    if SUBSETS in methods and len(views) > 1:  # the finding needs the single views
+        methods.update(_for_each(MethodKind.ONLY, views))
     return methods
 
 

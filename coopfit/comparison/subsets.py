@@ -68,8 +68,8 @@ def _will_do(scores: Scores, own: Method, method: Method, n_subsets: int) -> boo
     """If all views together do not clearly predict, the subset must do so by itself."""
     gain = scores.difference(own, NULL)
     loss = scores.difference(own, method)
-    own_gain = scores.difference(method, NULL, tests=n_subsets)
-    if gain.low <= 0 and own_gain.low <= 0:
+    subsets_gain = scores.difference(method, NULL, tests=n_subsets)
+    if gain.low <= 0 and subsets_gain.low <= 0:
         return False
     return loss.improvement <= max(_TOLERATED * gain.improvement, loss.se)
 

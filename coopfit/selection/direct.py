@@ -50,11 +50,7 @@ class DirectSolver:
     """Keeps each fold's columns and Gram matrix for all the candidates that it is given."""
 
     def __init__(
-        self,
-        whole: Fold,
-        folds: InnerFolds,
-        settings: Settings,
-        progress: Progress,
+        self, whole: Fold, folds: InnerFolds, settings: Settings, progress: Progress
     ) -> None:
         self.whole = FoldColumns(whole)
         self.null = NullModel.of(whole)

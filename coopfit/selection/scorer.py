@@ -107,7 +107,10 @@ class FoldScorer:
 
     def of_outliers(self, link: np.ndarray) -> float:
         """The part of the deviance that is due to a robust family's outliers."""
-        return float(self.deviance(link) - self.deviance(self._without_outliers(link)))
+        usual = self._without_outliers(link)
+        if usual is link:
+            return 0.0
+        return float(self.deviance(link) - self.deviance(usual))
 
     def errors(self, links: np.ndarray) -> FoldErrors:
         """The errors of a link for each step."""

@@ -100,6 +100,11 @@ class Stack:
         shares = self._shares / self._null_deviance
         return shares @ self._deviances(weights), shares @ slopes
 
+    def gain(self, weights: np.ndarray) -> float:
+        """Over the null model, in units in which a useless feature has about 1."""
+        relative_deviance, _ = self.value_and_gradient(weights)
+        return float(self.information * (1 - relative_deviance))
+
 
 def stacked_weights(stack: Stack, ridge: float = 0.0) -> np.ndarray:
     """Non-negative stacking; late fusion has no ridge."""
@@ -135,8 +140,7 @@ def towards_null(stack: Stack, weights: np.ndarray, least: float = 0.0) -> np.nd
     In the units of that gain a useless feature has about 1, and the best of many candidates a few.
     """
     stack.infer_for(weights)
-    relative_deviance, _ = stack.value_and_gradient(weights)
-    gain = stack.information * (1 - relative_deviance)
+    gain = stack.gain(weights)
     kept = 1 - (CHANCE_GAIN / max(gain, CHANCE_GAIN)) ** 2
     weights = weights * max(kept, least)
     return np.where(weights > _NEGLIGIBLE, weights, 0.0)

@@ -123,9 +123,11 @@ def _in_processes(study: Study, tasks: list[Task], store: _Store, n_jobs: int | 
     work = [{at: tasks[at] for at in bundle} for bundle in positions]
     with _deaf_children():
         finished = parallel(joblib.delayed(_in_worker)(study, bundle, store) for bundle in work)
+    was_stopped = True
     try:
         for records in finished:
             yield from records
+        was_stopped = False
     except BrokenProcessPool as error:
         raise InputError(
             "A worker process died, most often for want of memory. Use fewer jobs; "
@@ -135,7 +137,7 @@ def _in_processes(study: Study, tasks: list[Task], store: _Store, n_jobs: int | 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # joblib tells of the tasks that it cancels
             finished.close()
-        if store.cache:
+        if was_stopped and store.cache:
             store.cache.drop_unfinished()
 
 
