@@ -8,7 +8,6 @@ glmnet needs R (Debian: r-cran-glmnet). adelie is installed into .venv-adelie on
 """
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -21,6 +20,7 @@ from typing import Any
 
 import numpy as np
 from beside_glmnet import correlated, pruning, real, seeds
+from processes import ONE_THREAD, adelie_python, run
 from tables import print_table
 from workloads import OMICS, PAPER, RHOS, TALL, Workload
 
@@ -28,37 +28,20 @@ from coopfit import CooperativeClassifier, DataWarning, linear_path
 from coopfit.simulate import factor_model
 
 HERE = Path(__file__).parent
-ONE_THREAD = os.environ | dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
 MIDDLE_RHO = 0.8  # a slow peer is timed on the grid's median, and scaled to nine
-# A child of this process would start with its peak, so a small one stands in between.
-_PEAK = """import os, sys
-_, status, usage = os.wait4(os.spawnvp(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
-print(usage.ru_maxrss)
-sys.exit(status != 0)"""
-
-
-def run(*command: object, env: dict[str, str] = ONE_THREAD) -> float:
-    """Run a command, and return its peak memory in MB."""
-    watched = [sys.executable, "-c", _PEAK, *map(str, command)]
-    output = subprocess.run(watched, env=env, check=True, stdout=subprocess.PIPE, text=True).stdout
-    return int(output.split()[-1]) * 1024 / 1e6
 
 
 def ours(workload: Workload) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "result.npz"
-        memory = run(sys.executable, HERE / "workloads.py", json.dumps(asdict(workload)), file)
+        _, memory = run(sys.executable, HERE / "workloads.py", json.dumps(asdict(workload)), file)
         return {**np.load(file), "memory": memory}
 
 
 def peer_commands(family: str) -> dict[str, list[object]]:
     commands: dict[str, list[object]] = {}
-    python = HERE.parent / ".venv-adelie" / "bin" / "python"
     if family == "gaussian":
-        if not python.exists():
-            run(sys.executable, "-m", "venv", python.parents[1])
-            run(python, "-m", "pip", "install", "-qr", HERE / "peers" / "adelie-requirements.txt")
-        commands["adelie"] = [python, HERE / "peers" / "adelie_cv.py"]
+        commands["adelie"] = [adelie_python(), HERE / "peers" / "adelie_cv.py"]
     if shutil.which("Rscript"):
         commands["glmnet"] = ["Rscript", HERE / "peers" / "glmnet_cv.R"]
     else:
@@ -79,7 +62,7 @@ def theirs(command: list[object], workload: Workload, alphas: np.ndarray) -> dic
     with tempfile.TemporaryDirectory() as folder:
         for name, values in inputs.items():
             np.asarray(values, dtype=float).tofile(Path(folder) / name)
-        memory = run(*command, folder, workload.family)
+        _, memory = run(*command, folder, workload.family)
         result = np.fromfile(Path(folder) / "result")
     path = result[3:].reshape(-1, 1 + sum(workload.features))
     return {

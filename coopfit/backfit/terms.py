@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from coopfit.data.codebook import Codebook, Matrix
+from coopfit.data.mapped import chunks
 from coopfit.data.preparation import Preparation
 from coopfit.data.training_set import Fold
 
@@ -30,6 +31,13 @@ class Prepared(NamedTuple):
         codebook = fold.codebook(view)
         clip = fold.samples.clip and codebook.can_clip
         return cls(codebook, fold.matrix(view), fold.preparation(view), clip)
+
+    def chunks_of(self, rows: np.ndarray) -> Iterable[slice]:
+        """Parts of some rows, each small enough for a `table`."""
+        values = self.matrix.values
+        if sparse.issparse(values):
+            return [slice(None)]
+        return chunks(len(rows), values.shape[1])
 
     def table(self, rows: np.ndarray, columns: np.ndarray) -> Any:
         """Filled values, dense or sparse as the view is. An absent sample gets the fillers."""
@@ -105,7 +113,9 @@ class LinearTerm:
         used = self.columns[self.view]
         coef = self.coef[:, used]
         centre = coef @ view.preparation.mean[used]
-        values = (view.table(rows, used) @ coef.T - centre).T
+        values = np.empty((len(coef), len(rows)))
+        for part in view.chunks_of(rows):
+            values[:, part] = (view.table(rows[part], used) @ coef.T - centre).T
         return values * view.matrix.present[rows]
 
 

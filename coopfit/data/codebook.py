@@ -18,6 +18,7 @@ from coopfit.data.column_names import in_numbered_order
 from coopfit.data.column_roles import text_columns, warn_of_numeric_ids
 from coopfit.data.encoders.encoding import Encoding
 from coopfit.data.labels import places_among, spelling
+from coopfit.data.mapped import by_rows, empty_beside, is_mapped
 from coopfit.data.one_view import View, as_floats
 from coopfit.data.preparation import Preprocessing
 from coopfit.data.view_kind import ViewKind, kind_of
@@ -38,14 +39,18 @@ class Matrix:
         return self.values.tocsc() if sparse.issparse(self.values) else self.values
 
     @cached_property
-    def observed_and_missing(self) -> tuple[Any, Any]:
-        """The values with 0 in empty cells, and a sparse indicator of those cells or None."""
-        if not self.has_nan:
-            return self.values, None
-        empty = np.isnan(self.values)
-        observed = np.where(empty, 0, self.values)
-        empty[~self.present] = False
-        return observed, sparse.csr_array(empty, dtype=float)
+    def observed(self) -> np.ndarray:
+        """Dense values with 0 in their empty cells. It is a copy, and so only for a small view."""
+        return np.nan_to_num(self.values) if self.has_nan else self.values
+
+    @cached_property
+    def missing(self) -> sparse.csr_array:
+        """An indicator of the empty cells of dense values, in the rows that have the view."""
+        parts = [
+            sparse.csr_array(np.isnan(self.values[part]) & self.present[part, None], dtype=float)
+            for part in by_rows(self.values)
+        ]
+        return sparse.vstack(parts, format="csr")
 
     def above(self, other: "Matrix") -> "Matrix":
         """These rows, then the other's."""
@@ -53,7 +58,10 @@ class Matrix:
         if sparse.issparse(self.values) and not other.has_nan:
             values = sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
         else:
-            values = np.vstack([p.toarray() if sparse.issparse(p) else p for p in parts])
+            dense = [part.toarray() if sparse.issparse(part) else part for part in parts]
+            shape = sum(map(len, dense)), self.values.shape[1]
+            room = empty_beside(self.values, shape, np.result_type(*dense))
+            values = np.concatenate(dense, out=room)
         return Matrix(values, np.r_[self.present, other.present], self.has_nan or other.has_nan)
 
 
@@ -250,7 +258,7 @@ class Codebook:
         pseudocount = self.options.pseudocount
         if transform in (None, "rank"):  # ranks are learned in each fold
             return values
-        if values.dtype.kind != "f":  # the logarithm of a small integer would be as coarse
+        if sparse.issparse(values) and values.dtype.kind != "f":
             values = values.astype(float)
         mend = f"The {transform} transform needs values above -`pseudocount` ({pseudocount:g})."
         if sparse.issparse(values) and not (transform == "log" and pseudocount == 1):
@@ -258,8 +266,18 @@ class Codebook:
         self._refuse(values, lambda x: x <= -pseudocount, view, mend, names)
         if sparse.issparse(values):
             return values.log1p()
-        logs = np.log(np.add(values, pseudocount, dtype=values.dtype))
-        if transform == "clr":
+        if not is_mapped(values):
+            return self._logs(values)
+        logs = empty_beside(values, values.shape, self._logs(values[:1]).dtype)
+        for part in by_rows(values):
+            logs[part] = self._logs(values[part])
+        return logs
+
+    def _logs(self, values: np.ndarray) -> np.ndarray:
+        if values.dtype.kind != "f":  # the logarithm of a small integer would be as coarse
+            values = values.astype(float)
+        logs = np.log(np.add(values, self.options.pseudocount, dtype=values.dtype))
+        if self.options.transform == "clr":
             counts = np.maximum((~np.isnan(logs)).sum(axis=1, keepdims=True), 1)
             logs -= np.nansum(logs, axis=1, keepdims=True) / counts
         return logs
@@ -273,7 +291,9 @@ class Codebook:
             rows = entries.row[bad]
             columns = entries.col[bad]
         else:
-            rows, columns = np.nonzero(is_bad(values))
+            part = next((each for each in by_rows(values) if is_bad(values[each]).any()), slice(0, 0))
+            rows, columns = np.nonzero(is_bad(values[part]))
+            rows = rows + part.start
         if len(rows):
             row = rows[0]
             column = columns[0]

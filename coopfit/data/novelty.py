@@ -58,8 +58,8 @@ def training_gaps(whole: Fold) -> dict[str, np.ndarray]:
     for view in whole.samples.codebooks:
         matrix = whole.matrix(view)
         rows = whole.labelled[matrix.present[whole.labelled]]
-        if matrix.has_nan and (empty := np.isnan(matrix.values)[rows]).any():
-            gaps[view] = empty.mean(axis=0)
+        if matrix.has_nan and (counts := np.ravel(matrix.missing[rows].sum(axis=0))).any():
+            gaps[view] = counts / len(rows)
     return gaps
 
 
@@ -70,7 +70,7 @@ def warn_of_empty(
     n = int(new.present.sum())
     if not new.has_nan or not n:
         return
-    counts = np.isnan(new.values)[np.ix_(new.present, used)].sum(axis=0)
+    counts = np.ravel(new.missing.sum(axis=0))[used].astype(int)
     usual = 0.0 if gaps is None else gaps[used]
     unusual = (counts > _MOSTLY * n) & (bdtrc(counts - 1, n, usual) < _BY_CHANCE)
     sources = dict.fromkeys(codebook.sources[feature] for feature in used[unusual])

@@ -10,6 +10,7 @@ from scipy import sparse
 from coopfit.data.alignment import distinct_names, numbered, positions, sample_ids
 from coopfit.data.cells import holds_numbers
 from coopfit.data.containers import as_array, computable, is_anndata, plain
+from coopfit.data.mapped import rows_of
 from coopfit.data.raw.containers import RawView, samples_of
 from coopfit.data.raw.store import RawKind, RawSamples
 from coopfit.data.view_kind import ViewKind, kind_of
@@ -56,7 +57,7 @@ class View:
         if self.raw is not None:
             return View(self.raw.take(rows))
         values = self.values
-        values = values.iloc[rows] if isinstance(values, pd.DataFrame) else values[rows]
+        values = values.iloc[rows] if isinstance(values, pd.DataFrame) else rows_of(values, rows)
         measured = (rows >= 0) & (True if self.measured is None else self.measured[rows])
         return replace(self, values=values, ids=None, measured=None if measured.all() else measured)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from coopfit.data.mapped import by_rows, chunks
 from coopfit.errors import InputError, did_you_mean
 
 #: New values are held within the training range, widened by this share of it on each side.
@@ -123,9 +124,11 @@ class Preparation:
         columns = columns[self.scale[columns] > 0]
         if not len(columns) or not present.any():
             return columns[:0]
-        if len(columns) < values.shape[1]:
-            values = values[:, columns]
-        low, high = _extremes(values if present.all() else values[present])
+        if sparse.issparse(values):
+            low, high = _extremes(values[:, columns][present])
+        else:
+            parts = (values[part][:, columns][present[part]] for part in by_rows(values))
+            low, high = _extremes(np.vstack([_extremes(part) for part in parts if len(part)]))
         return columns[(low < self.low[columns]) | (high > self.high[columns])]
 
 
@@ -174,8 +177,8 @@ def _sparse_summary(values: Any, rows: np.ndarray, weight: np.ndarray) -> np.nda
 
 def _medians(values: Any, rows: np.ndarray) -> np.ndarray:
     medians = []
-    for start in range(0, values.shape[1], _TILE_COLUMNS):
-        tile = values[:, start : start + _TILE_COLUMNS][rows]
+    for part in chunks(values.shape[1], len(rows)):
+        tile = values[:, part][rows]
         tile = np.array(tile.toarray() if sparse.issparse(tile) else tile, dtype=float)
         tile[:, np.isnan(tile).all(axis=0)] = 0
         medians.append(np.nanmedian(tile, axis=0))

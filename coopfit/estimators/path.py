@@ -16,7 +16,7 @@ from coopfit.data.views import stored
 from coopfit.errors import InputError, one_of, warn
 from coopfit.estimators import types
 from coopfit.learners.linear import LinearLearner, penalty_of
-from coopfit.linear.columns import FoldColumns
+from coopfit.linear.fold_columns import FoldColumns
 from coopfit.linear.grid import AlphaGrid, alpha_grid
 from coopfit.linear.paths import coefficients, descend, open_path
 from coopfit.linear.penalty import strengths

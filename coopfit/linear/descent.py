@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from coopfit.linear.kernels.columns import correlate
 from coopfit.linear.kernels.descent import Curvature, coordinate_descent
 from coopfit.linear.working_set import Iterate, WorkingSet
 from coopfit.objective.objective import INTERCEPT_SLOT
@@ -40,7 +39,8 @@ class DescentModel:
         work = self.work
         size = len(work)
         new = slice(len(self._diagonal), None)
-        added = correlate(work.columns, work.column[new], work.slot[new], self._row_curvature, True)
+        columns = work.own_columns()
+        added = work.sums(new, self._row_curvature, squared=True)
         self._diagonal = np.concatenate([self._diagonal, added])
 
         diagonal = self._diagonal
@@ -63,7 +63,7 @@ class DescentModel:
 
         by_slot = work.problem.objective.by_slot
         self._curvature = Curvature(
-            columns=work.columns,
+            columns=columns,
             variables=variables.take(order, axis=1),
             diagonal=diagonal,
             paired_gradient=np.zeros(size) + work.paired_gradient(),

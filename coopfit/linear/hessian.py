@@ -4,15 +4,13 @@ The loss's curvature is taken at one link and then kept, also for variables that
 that one Cholesky factor serves many Newton steps and many alphas.
 """
 
-from functools import partial
-
 import numpy as np
 from scipy.linalg import lapack
 
+from coopfit.linear.hessian_rows import Guide, constant_rows, guides, loss_rows
 from coopfit.linear.kernels.active_set import DAMPING, minimise
 from coopfit.linear.limits import L2
 from coopfit.linear.working_set import WorkingSet
-from coopfit.objective.family import weighted_gram
 
 # Costs are counted in multiply-adds of a loop over vectors, not timed, so results are repeatable.
 #: How much faster than such a loop BLAS multiplies two matrices.
@@ -91,7 +89,8 @@ class HessianModel:
         self.link = link
         self.by_output = by_output
         n_blocks = len(link) if by_output else 1
-        self._blocks = [_Block(work) for _ in range(n_blocks)]
+        guided = guides(work.problem) and n_blocks == len(link)
+        self._blocks = [_Block(work, guided) for _ in range(n_blocks)]
         self._size = 0
         self._steps_since_refresh = 0
 
@@ -149,7 +148,7 @@ class HessianModel:
 class _Block:
     """The Hessian among some variables of the working set, and the last minimiser of its model."""
 
-    def __init__(self, work: WorkingSet) -> None:
+    def __init__(self, work: WorkingSet, guided: bool) -> None:
         self.work = work
         self.members = np.empty(0, np.int64)
         self.beta = np.empty(0)
@@ -157,6 +156,8 @@ class _Block:
         self.hessian = np.empty((0, 0))
         self._constant_part = np.empty((0, 0))
         self._active_set = ActiveSet()
+        #: While there is one, it stands in for the Hessian of the loss.
+        self._guide = Guide(work) if guided else None
 
     def extend(self, members: np.ndarray, beta: np.ndarray, link: np.ndarray) -> None:
         """Take in the variables that have joined, which come last in `members`."""
@@ -165,18 +166,27 @@ class _Block:
         if first_new == len(members):
             return
         self.beta = np.concatenate([self.beta, beta[members[first_new:]]])
-        rows = self._constant_rows(first_new, link)
+        if self._guide is not None:
+            self.hessian = _with_rows(self.hessian, self._guide.rows(members, first_new, link))
+            return
+        rows = constant_rows(self.work, members, first_new, link)
         if not self.work.problem.objective.loss.quadratic:
             self._constant_part = _with_rows(self._constant_part, rows)
-            rows += self._loss_rows(first_new, link)
+            rows += loss_rows(self.work, members, first_new, link)
         self.hessian = _with_rows(self.hessian, rows)
 
     def refresh(self, link: np.ndarray) -> None:
         size = len(self.members)
-        if size:
-            corner = np.s_[:size, :size]
-            np.add(self._constant_part[corner], self._loss_rows(0, link), out=self.hessian[corner])
-            self._active_set.forget()
+        was_guided = self._guide is not None
+        self._guide = None
+        if not size:
+            return
+        if was_guided:
+            self._constant_part = constant_rows(self.work, self.members, 0, link)
+        corner = np.s_[:size, :size]
+        of_loss = loss_rows(self.work, self.members, 0, link)
+        np.add(self._constant_part[corner], of_loss, out=self.hessian[corner])
+        self._active_set.forget()
 
     def restart(self, beta: np.ndarray) -> None:
         self.beta = beta[self.members]
@@ -198,60 +208,6 @@ class _Block:
             self._active_set.minimise(self.hessian, gradient, self.beta, own_limits, tolerance)
             solutions[step] = self.beta
         return solutions
-
-    def _loss_rows(self, first: int, link: np.ndarray) -> np.ndarray:
-        """The rows from `first` on of the loss's Hessian."""
-        objective = self.work.problem.objective
-        variables = self.work.variables
-        columns = self.work.columns_of(self.members, objective.n_labelled)
-        if objective.link_factor is not None:
-            columns = columns * objective.link_factor[variables.view[self.members]]
-        return objective.loss.hessian(link, columns, variables.output[self.members], first)
-
-    def _constant_rows(self, first: int, link: np.ndarray) -> np.ndarray:
-        """The rows from `first` on of the part of the Hessian that does not depend on `beta`.
-
-        That is the agreement term, the paired features' term, and the loss if it is quadratic.
-        """
-        work = self.work
-        objective = work.problem.objective
-        quadratic = objective.loss.quadratic
-        # With complete rows, the agreement's Gram matrix gives squared error's term too.
-        one_gram = quadratic and objective.agreement.active and objective.plain
-        if objective.agreement.active:
-            rows = self._agreement_rows(first, with_squared_error=one_gram)
-        else:
-            rows = np.zeros((len(self.members) - first, len(self.members)))
-        if quadratic and not one_gram:
-            rows += self._loss_rows(first, link)
-        if work.problem.pairs is not None:
-            rows += work.pairs[self.members[first:]][:, self.members].toarray()
-        return rows
-
-    def _agreement_rows(self, first: int, with_squared_error: bool) -> np.ndarray:
-        """`G_jk * laplacian[view of j, view of k]` within each output, G being the Gram matrix."""
-        work = self.work
-        problem = work.problem
-        agreement = problem.objective.agreement
-        view = work.variables.view[self.members]
-        output = work.variables.output[self.members]
-        columns = work.columns_of(self.members, work.n_train)
-        gram = partial(weighted_gram, columns, agreement.weight, first)
-        if problem.is_tall:  # every rho has the same variables, and so this same matrix
-            key = ("agreement", *problem.bases, work.column[self.members].tobytes(), first)
-            rows = problem.columns.kept(key, gram).copy()
-        else:
-            rows = gram()
-        by_views = agreement.laplacian + with_squared_error
-        rows *= by_views.take(view[first:], axis=0).take(view, axis=1)
-        if not problem.objective.plain:
-            # Within a view, a row counts once for each other view that the row has.
-            curvature = problem.objective.by_slot.curvature[view[first:]]
-            within_views = (columns[first:] * curvature) @ columns.T
-            rows = np.where(view[first:, None] == view, within_views, rows)
-        if problem.n_outputs > 1:
-            rows *= output[first:, None] == output
-        return rows
 
 
 def _with_rows(square: np.ndarray, rows: np.ndarray) -> np.ndarray:

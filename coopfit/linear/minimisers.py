@@ -25,6 +25,8 @@ _LEAST_DESCENT_TOL = 1e-6  # descent is slow to reach a tolerance below this, on
 # where the tolerance is too small for descent.
 _LARGEST_HESSIAN = 1500
 _LARGEST_HESSIAN_AT_SMALL_TOL = 2500
+# On large data more do too, since descent would need each fold's own copy of the columns.
+_LARGEST_HESSIAN_IF_LARGE = 4000
 # Up to this many variables a Hessian, even across classes, costs less than numpy's calls.
 _SMALL_HESSIAN = 200
 # On no more rows than these, a sweep costs less than the calls that extend a Hessian.
@@ -177,6 +179,8 @@ class Minimiser:
         size = len(self.work)
         # With a factor for each class, memory is that of one Hessian of this size.
         side = size / np.sqrt(problem.n_outputs)
+        if problem.is_large and side <= min(self.work.n_train / 2, _LARGEST_HESSIAN_IF_LARGE):
+            return True
         if self.tol < _LEAST_DESCENT_TOL:
             return side <= _LARGEST_HESSIAN_AT_SMALL_TOL
         # With many more rows than variables, a single sweep costs more than a step on the factor.

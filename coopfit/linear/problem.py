@@ -5,15 +5,18 @@ views stand side by side, and the intercept has the position after the last.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.columns import Basis, ColumnCache, FoldColumns, Rotated, Standardised
+from coopfit.linear.column_cache import ColumnCache
+from coopfit.linear.columns import Basis, Rotated, Standardised
+from coopfit.linear.fold_columns import FoldColumns
 from coopfit.linear.groups import Whitened
 from coopfit.linear.limits import L1, L2, LOWER, PENALTIES, UPPER, no_limits
 from coopfit.linear.penalty import Penalty
+from coopfit.linear.shared_columns import SharedColumns, ViewColumns
 from coopfit.objective.agreement import AgreementOptions
 from coopfit.objective.objective import NullModel, Objective
 
@@ -25,6 +28,12 @@ _LARGEST_GRAM = 2000  # features, for its memory: each fold keeps three such squ
 _TALL_ROWS_PER_VARIABLE = 8
 _TALL_MOST_VARIABLES = 1500
 _SMALL_DATA_CELLS = 500_000  # 4 MB a fold, below which all columns are made at once
+# From so many rows and cells on, the folds share their columns.
+_LARGE_ROWS = 2000
+_LARGE_CELLS = 2_000_000
+# A large problem's Hessian comes from the Gram matrix, if that is small beside the data.
+_LARGEST_GUIDING_GRAM = 4000
+_ROWS_PER_FEATURE_OF_A_GRAM = 2
 
 
 @dataclass(frozen=True)
@@ -101,6 +110,8 @@ class Problem:
     pairs: sparse.csr_array | None = None
     #: (outputs, positions): a constant added to the gradient, by features paired from outside.
     paired_gradient: np.ndarray | None = None
+    #: Whether the Hessian is taken from the fold's Gram matrix. See `repays_gram`.
+    from_gram: bool = False
 
     @property
     def n_outputs(self) -> int:
@@ -162,9 +173,34 @@ class Problem:
         width = sum(view.size for view in self.standardised)
         return 0 < width <= min(len(fold.train), _LARGEST_GRAM)
 
+    @cached_property
+    def is_large(self) -> bool:
+        """Too large for each fold to have a copy of its columns, and in no other basis."""
+        n_rows = len(self.columns.fold.samples.weight)
+        width = sum(view.size for view in self.standardised)
+        if n_rows < _LARGE_ROWS or n_rows * width < _LARGE_CELLS:
+            return False
+        return all(isinstance(basis, Standardised) for basis in self.bases)
+
     @property
+    def repays_gram(self) -> bool:
+        """Whether a search over many folds and rhos should make the Gram matrices first."""
+        if not self.is_large:
+            return False
+        most = len(self.columns.fold.labelled) // _ROWS_PER_FEATURE_OF_A_GRAM
+        has_use = not self.objective.loss.quadratic or self.objective.plain
+        return self.suits_gram or (has_use and self.n_features <= min(most, _LARGEST_GUIDING_GRAM))
+
+    @property
+    def gram(self) -> np.ndarray:
+        """That of the standardised columns, by position."""
+        return self.columns.gram(tuple(self.penalties))
+
+    @cached_property
     def is_tall(self) -> bool:
-        """Most variables will enter, and passes over the rows are all that costs."""
+        """Most variables will enter, and one Hessian of them all is cheap."""
+        if self.is_large:
+            return False
         n_variables = self.n_features * self.n_outputs
         many_rows = len(self.columns.fold.train) >= _TALL_ROWS_PER_VARIABLE * n_variables
         return many_rows and n_variables <= _TALL_MOST_VARIABLES and not self.suits_gram
@@ -177,6 +213,15 @@ class Problem:
         """
         all_ridge = all(penalty.rotatable for penalty in self.penalties.values())
         return self.objective.loss.shift_invariant and all_ridge
+
+    def shared_columns(self) -> SharedColumns:
+        """The working columns of a large problem."""
+        views = [
+            self.columns.kept(("shared", view), partial(ViewColumns.of_all_rows, view))
+            for view in self.standardised
+        ]
+        fold = self.columns.fold
+        return SharedColumns(views, self.starts, len(fold.train) + len(fold.test))
 
     def column_cache(self) -> ColumnCache:
         """Room for the working columns. Where all may as well be made, every rho shares them."""

@@ -11,7 +11,6 @@ from collections import deque
 import numpy as np
 
 from coopfit.linear.hessian import MATRIX_SPEEDUP
-from coopfit.linear.kernels.columns import correlate
 from coopfit.linear.limits import BOUNDS, L1, L2, LOWER, UPPER
 from coopfit.linear.minimisers import Minimiser, padded
 from coopfit.linear.newton import ROUNDING
@@ -118,7 +117,7 @@ class GroupMinimiser(Minimiser):
         loss_curvature = objective.loss.curvature(objective.null.link)
         slots = range(len(work.problem.bases) + 1)
         by_row = np.concatenate([objective.curvature(slot, loss_curvature) for slot in slots])
-        diagonal = correlate(work.columns, work.column, work.slot, by_row, True)
+        diagonal = work.sums(slice(None), by_row, squared=True)
         largest = np.full(len(diagonal), 1e-12 * objective.null.curvature)  # never quite zero
         np.maximum.at(largest, penalty.group, diagonal)
         return 1 / largest[penalty.group]

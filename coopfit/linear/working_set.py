@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.kernels.columns import contribute, correlate
+from coopfit.linear.column_cache import ColumnCache
 from coopfit.linear.problem import Problem, Variables
+from coopfit.linear.shared_columns import SharedColumns
 from coopfit.objective.objective import VIEW_SLOTS
 
 
@@ -43,7 +44,7 @@ class WorkingSet:
     """A growing set of variables with their columns. Nothing ever leaves it.
 
     Attributes:
-        column: for each variable, its row of `columns`.
+        column: for each variable, where its column is kept.
         slot: for each variable, the contribution that it feeds, numbered by view and then output.
         pairs: the paired features' Hessian among the variables, if the problem has one.
     """
@@ -52,14 +53,19 @@ class WorkingSet:
         self.problem = problem
         self.n_train = len(problem.columns.fold.train)
         self.variables = problem.unscreened()
-        self._cache = problem.column_cache()
+        self._cache: ColumnCache | SharedColumns
+        self._cache = problem.shared_columns() if problem.is_large else problem.column_cache()
+        self._last_gradient: tuple[Point | None, np.ndarray] = None, np.empty(0)
         self._index_variables()
 
     def __len__(self) -> int:
         return len(self.column)
 
-    @property
-    def columns(self) -> np.ndarray:
+    def own_columns(self) -> np.ndarray:
+        """The standardised columns as an array, which shared ones are copied to from now on."""
+        if not isinstance(self._cache, ColumnCache):
+            self._cache = self.problem.column_cache()
+            self.column = self._cache.rows_of(self.problem.positions(self.variables))
         return self._cache.columns
 
     def extend(self, new: list[Variables]) -> None:
@@ -84,7 +90,7 @@ class WorkingSet:
         n_slots = len(self.problem.bases) + 1
         betas = beta if beta.ndim > 1 else beta[None]
         f = np.zeros((len(betas), n_slots * n_outputs, self._cache.n_rows))
-        contribute(self.columns, self.column, self.slot, betas, f)
+        self._cache.contribute(self.column, self.slot, betas, f)
         f = f.reshape(*beta.shape[:-1], n_slots, n_outputs, -1)
         link = objective.link(f, objective.null.intercept)
         training = f[..., : self.n_train]
@@ -92,11 +98,18 @@ class WorkingSet:
         return Point(f, link, objective.gradient(training, link, disagreement), disagreement)
 
     def gradient(self, beta: np.ndarray, point: Point) -> np.ndarray:
-        """The derivative of `value` in each variable."""
+        """The derivative of `value` in each variable. Do not write to it."""
         residual = point.residual.reshape(-1, self.n_train)
-        gradient = correlate(self.columns, self.column, self.slot, residual, False)
+        # Each alpha starts at the last one's solution, where most of the gradient is known.
+        last_point, gradient = self._last_gradient
+        if point is not last_point:
+            gradient = self.sums(slice(None), residual, squared=False)
+        elif len(gradient) < len(self):
+            of_new = self.sums(slice(len(gradient), None), residual, squared=False)
+            gradient = np.concatenate([gradient, of_new])
+        self._last_gradient = point, gradient
         if self.problem.pairs is not None:
-            gradient += self.pairs @ beta + self.paired_gradient()
+            return gradient + (self.pairs @ beta + self.paired_gradient())
         return gradient
 
     def value(self, beta: np.ndarray, point: Point) -> float:
@@ -119,7 +132,8 @@ class WorkingSet:
 
     def columns_of(self, chosen: np.ndarray, n_rows: int) -> np.ndarray:
         """The first rows of some variables' columns. It may be the cache itself: do not write."""
-        rows = self.column[chosen]
-        if len(rows) and rows[-1] - rows[0] + 1 == len(rows) and (np.diff(rows) == 1).all():
-            return self.columns[rows[0] : rows[-1] + 1, :n_rows]
-        return self.columns.take(rows, axis=0)[:, :n_rows]
+        return self._cache.take(self.column[chosen], n_rows)
+
+    def sums(self, chosen: np.ndarray | slice, by_slot: np.ndarray, squared: bool) -> np.ndarray:
+        """Some variables' columns, or their squares, summed with their slots' weights by row."""
+        return self._cache.correlate(self.column[chosen], self.slot[chosen], by_slot, squared)

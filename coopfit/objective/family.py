@@ -79,6 +79,10 @@ class Loss:
         """q, where a row's second derivative in two different outputs is `-q_k q_l`."""
         return np.zeros(link.shape)
 
+    def curved(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        """Each of `columns` (k, rows) times the Hessian in its own output's link."""
+        return columns * self.curvature(link)[outputs]
+
     def hessian(
         self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray, first: int = 0
     ) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from coopfit.backfit.stopping import cannot_catch_up, enough_sweeps
 from coopfit.data.training_set import Fold
-from coopfit.linear.paths import Mapper
+from coopfit.linear.columns import Mapper
 from coopfit.linear.paths.steps import Contributions
 from coopfit.objective.objective import INTERCEPT_SLOT, NullModel
 from coopfit.selection.candidates import Candidate, CandidateFit, Settings

@@ -14,11 +14,11 @@ from coopfit.backfit.monitor import history_row
 from coopfit.backfit.terms import LinearTerm, Prepared, Term
 from coopfit.data.training_set import Fold
 from coopfit.learners.linear import penalty_of
-from coopfit.linear.columns import FoldColumns
+from coopfit.linear.columns import Mapper
+from coopfit.linear.fold_columns import FoldColumns
 from coopfit.linear.grid import AlphaGrid, alpha_grid
 from coopfit.linear.paths import (
     STEPS_PER_CHECK,
-    Mapper,
     Path,
     coefficients,
     descend,
@@ -129,23 +129,36 @@ class DirectSolver:
             self._columns.setdefault(scorer, FoldColumns(scorer.fold, self.whole))
         every = [self.whole, *self._columns.values()]
         in_threads(lambda fold: list(map(fold.standardised, views)), every, self.settings.n_jobs)
+        for candidate in {tuple(each.views): each for each in candidates}.values():
+            if self._repays_gram(candidate):
+                with thread_map(self.settings.n_jobs) as each:
+                    self.whole.make_grams(every[1:], tuple(candidate.views), each)
+
+    def _repays_gram(self, candidate: Candidate) -> bool:
+        return not self.whole.fold.samples.refits and self.problem(candidate).repays_gram
 
     def _trials(self, candidate: Candidate, each: Mapper = map) -> AlphaTrials:
         self.progress.show(f"{candidate.name}, rho {candidate.rho:g}")
         scorers = self.folds.scorers
         penalties = self.penalties(candidate)
-        paths = [self.open(self.problem(candidate, penalties, scorer)) for scorer in scorers]
+        problems = [self.problem(candidate, penalties, scorer) for scorer in scorers]
+        paths = list(each(partial(self.open, from_gram=self._repays_gram(candidate)), problems))
         grid = self.grid(candidate)
         return AlphaTrials(candidate, grid, paths, scorers, each)
 
-    def open(self, problem: Problem) -> Path:
+    def open(self, problem: Problem, from_gram: bool = False) -> Path:
+        problem.from_gram = from_gram
         return open_path(problem, self.settings.tol, self.settings.max_iter)
+
+    def _open_after_search(self, candidate: Candidate) -> Path:
+        """A path on all samples, with the Gram matrix that the folds have made."""
+        return self.open(self.problem(candidate), self._repays_gram(candidate))
 
     def trace(
         self, candidate: Candidate, grid: AlphaGrid, per_check: int = STEPS_PER_CHECK
     ) -> tuple[Path, LinearPath]:
         """The solutions on all samples, along the grid."""
-        path = self.open(self.problem(candidate))
+        path = self._open_after_search(candidate)
         for _ in descend([path], grid.alphas, per_check):
             pass
         return path, fitted_path(self.whole.fold, grid.common, coefficients(path))
@@ -156,7 +169,7 @@ class DirectSolver:
         candidate = point.curve.candidate
         assert point.curve.grid is not None
         chosen = point.curve.grid.take([point.step])
-        path = self.open(self.problem(candidate))
+        path = self._open_after_search(candidate)
         next(descend([path], chosen.alphas))
         return self._fit_of(candidate, path, chosen, started)
 
@@ -177,7 +190,7 @@ class DirectSolver:
                 path, shown = self.trace(candidate, curve.path.take(steps), steps_per_check(steps))
                 path.return_to(steps.index(step))
             else:
-                path = self.open(self.problem(candidate))
+                path = self._open_after_search(candidate)
         path.polish(min(self.settings.tol, _FINAL_TOL))
         next(descend([path], chosen.alphas))
         if isinstance(path, ScreenedPath):

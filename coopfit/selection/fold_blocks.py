@@ -12,7 +12,8 @@ from coopfit.backfit.terms import JOINT
 from coopfit.data.training_set import Fold, TrainingSet
 from coopfit.learners.linear import LinearLearner, penalty_of
 from coopfit.learners.protocols import Learner, StepwiseLearner
-from coopfit.linear.columns import FoldColumns, Standardised
+from coopfit.linear.columns import Standardised
+from coopfit.linear.fold_columns import FoldColumns
 from coopfit.linear.large_effects import null_beside
 from coopfit.linear.least_squares import Splits
 from coopfit.linear.problem import paired_hessian

@@ -27,6 +27,29 @@ _RIPPLE = 0.01
 # only once the error is this share above its least.
 _RHO_HAS_TURNED = 0.12
 _ALPHA_HAS_TURNED = 0.05  # a rise that ends a path, however much the folds disagree on it
+# Those shares suit hundreds of samples. With thousands, ripples and what agreement can gain are a
+# far smaller share, so they are also bounded in total deviance, where a useless feature costs 1.
+_RIPPLE_IN_TOTAL = 10.0
+_RHO_HAS_TURNED_IN_TOTAL = 100.0
+
+
+class Margins(NamedTuple):
+    """Rises of the mean deviance above its least: a mere ripple, and one that ends the rhos."""
+
+    ripple: float
+    turn: float
+
+    @classmethod
+    def by_share(cls, least: float) -> "Margins":
+        return cls(_RIPPLE * least, _RHO_HAS_TURNED * least)
+
+    @classmethod
+    def of(cls, trials: AlphaTrials) -> "Margins":
+        """Agreement gains by steadying a fit, so it can gain about 1 for each of its features."""
+        ripple, turn = cls.by_share(trials.least)
+        turn_in_total = max(_RHO_HAS_TURNED_IN_TOTAL, trials.n_selected)
+        unit = trials.unit
+        return cls(min(ripple, _RIPPLE_IN_TOTAL * unit), min(turn, turn_in_total * unit))
 
 
 class RhoScan(NamedTuple):
@@ -42,20 +65,25 @@ class RhoScan(NamedTuple):
     far_apart: tuple[int, ...] = ()
 
 
-def search_rhos(size: int, scan: RhoScan, error_at: Callable[[int], float]) -> None:
-    """Call `error_at` for those of a grid's positions that could have the least error."""
+def search_rhos(
+    size: int, scan: RhoScan, error_at: Callable[[int], float], margins: Callable[[], Margins]
+) -> None:
+    """Call `error_at` for those of a grid's positions that could have the least error.
+
+    `margins` gives those of the best so far.
+    """
     errors: dict[int, float] = {}
     for probe in scan.probes:
         if probe >= size:
             break
         errors[probe] = error_at(probe)
-        if errors[probe] > (1 + _RHO_HAS_TURNED) * min(errors.values()):
+        if errors[probe] > min(errors.values()) + margins().turn:
             break
-    while (position := _next_rho(errors, size, scan)) is not None:
+    while (position := _next_rho(errors, size, scan, margins().ripple)) is not None:
         errors[position] = error_at(position)
 
 
-def _next_rho(errors: dict[int, float], size: int, scan: RhoScan) -> int | None:
+def _next_rho(errors: dict[int, float], size: int, scan: RhoScan, ripple: float) -> int | None:
     least = min(errors.values())
     largest = max(errors)
     if largest == min(errors, key=errors.__getitem__) and largest + 1 < size:
@@ -63,7 +91,7 @@ def _next_rho(errors: dict[int, float], size: int, scan: RhoScan) -> int | None:
     promising = most_promising(errors, range(size), (1 - _WORTHWHILE) * least)
     if promising is not None:
         return promising
-    leading = {at for at, error in errors.items() if error <= (1 + _RIPPLE) * least}
+    leading = {at for at, error in errors.items() if error <= least + ripple}
     untried = [at for at in scan.far_apart if at < size and at not in errors]
     return next((at for at in untried if leading & {at - 1, at + 1}), None)
 
@@ -117,6 +145,20 @@ def has_clearly_risen(trials: AlphaTrials) -> bool:
     return bool(trials.shares @ rise > noise)
 
 
+def has_levelled_off(trials: AlphaTrials, rival: float) -> bool:
+    """Whether the error falls ever more slowly, and at its last pace would never reach a rival's.
+
+    At a large rho it often has no valley, and the end of the path is the costliest part of all.
+    """
+    steps = sorted(trials.deviance)[-3:]
+    if len(steps) < 3 or not is_far_enough(steps[-1], trials.grid.size, trials.grid.size):
+        return False
+    errors = [trials.deviance[step] for step in steps]
+    earlier, latest = np.abs(np.diff(errors)) / np.diff(steps)
+    lowest = errors[-1] - latest * (trials.grid.size - 1 - steps[-1])
+    return bool(latest <= earlier and lowest > rival)
+
+
 def scan_down(
     trials: AlphaTrials, first: int, stride: int, has_turned: Callable[[AlphaTrials], bool]
 ) -> None:
@@ -135,7 +177,7 @@ def scan_up(trials: AlphaTrials, rival: float) -> None:
     behind its `rival` it may be on a plateau far below, where one small rise is only a ripple.
     """
     while (top := min(trials.errors)) > 0:
-        is_large = trials.deviance[top] > (1 + _RIPPLE) * trials.least
+        is_large = trials.deviance[top] > trials.least + Margins.of(trials).ripple
         is_sure = trials.least <= rival or is_large or trials.best - top > stride_of(trials)
         if trials.best > top and is_sure:
             return
@@ -159,7 +201,7 @@ def refine_alpha(trials: AlphaTrials, rival: float | None = None) -> None:
 
 
 def settle_alpha(trials: AlphaTrials) -> None:
-    """Find the very best alpha, also beyond the end of the path, and the one that 1se takes."""
+    """Find the very best alpha, also beyond the end of the path."""
     refine_alpha(trials)
     stride = stride_of(trials)
     last = trials.grid.size - 1
@@ -169,19 +211,18 @@ def settle_alpha(trials: AlphaTrials) -> None:
         refine_alpha(trials)
     _halve_along_the_floor(trials, stride)
     refine_alpha(trials)
-    _bisect_for_one_se(trials)
 
 
 def _halve_along_the_floor(trials: AlphaTrials, stride: int) -> None:
     """On the floor of the valley the error ripples, so it is not convex and has no bound."""
     deviance = trials.deviance
-    floor = (1 + _RIPPLE) * trials.least
+    floor = trials.least + Margins.of(trials).ripple
     for before, after in pairwise(sorted(deviance)):
         if after - before > stride // 2 and max(deviance[before], deviance[after]) < floor:
             trials.try_step((before + after) // 2)
 
 
-def _bisect_for_one_se(trials: AlphaTrials) -> None:
+def bisect_for_one_se(trials: AlphaTrials) -> None:
     """Go on until the step before the one that the rule takes has been tried too."""
     while True:
         curve = trials.curve()

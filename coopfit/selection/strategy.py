@@ -12,7 +12,7 @@ from coopfit.selection.backfitting import BackfitSolver
 from coopfit.selection.candidates import Candidate
 from coopfit.selection.curves import Curve, best_point
 from coopfit.selection.direct import DirectSolver
-from coopfit.selection.pruning import RhoScan
+from coopfit.selection.pruning import Margins, RhoScan
 from coopfit.selection.trials import AlphaTrials
 
 # Of the grid 0, 0.2, 0.4, 0.6, 0.8, 1, 3, 5, 9, the probes are 0, 0.2, 1 and 5.
@@ -77,9 +77,13 @@ class PrunedGrid:
                 first = min(nearest, trials.grid.size - 1 - stride)
             # The probes look for a second valley along alpha, and the rhos between rely on them.
             is_probe = position in DIRECT_SCAN.probes
-            has_turned = pruning.has_clearly_risen if is_probe else pruning.has_risen
-            pruning.scan_down(trials, first, stride, has_turned)
+            has_risen = pruning.has_clearly_risen if is_probe else pruning.has_risen
             rival = np.inf if leader is None else leader.least
+
+            def has_turned(trials: AlphaTrials) -> bool:
+                return has_risen(trials) or pruning.has_levelled_off(trials, rival)
+
+            pruning.scan_down(trials, first, stride, has_turned)
             pruning.refine_alpha(trials, rival)
             pruning.scan_up(trials, rival)
             pruning.refine_alpha(trials, rival)
@@ -90,10 +94,16 @@ class PrunedGrid:
             solver.progress.advance()
             return trials.least
 
+        def margins() -> Margins:
+            assert leader is not None
+            return Margins.of(leader)
+
         with solver.progress.at_most(len(grid)), solver.one_by_one(grid) as open_trials:
-            pruning.search_rhos(len(grid), DIRECT_SCAN, error_at)
+            pruning.search_rhos(len(grid), DIRECT_SCAN, error_at, margins)
             assert leader is not None
             pruning.settle_alpha(leader)
+            if solver.settings.rule == "1se":
+                pruning.bisect_for_one_se(leader)
         curves[grid.index(leader.candidate)] = leader.curve()
         return [curves[position] for position in sorted(curves)]
 
@@ -102,13 +112,15 @@ class PrunedGrid:
             return solver.curves(grid)
         curves: dict[int, Curve] = {}
 
+        def least() -> float:
+            return min((curve.score.mean.min() for curve in curves.values()), default=np.inf)
+
         def error_at(position: int) -> float:
-            rival = min((curve.score.mean.min() for curve in curves.values()), default=np.inf)
-            curves[position] = curve_of(grid[position], rival)
+            curves[position] = curve_of(grid[position], least())
             return float(curves[position].score.mean.min())
 
         with solver.progress.at_most(len(grid)), solver.one_by_one() as curve_of:
-            pruning.search_rhos(len(grid), BACKFIT_SCAN, error_at)
+            pruning.search_rhos(len(grid), BACKFIT_SCAN, error_at, lambda: Margins.by_share(least()))
         return [curves[position] for position in sorted(curves)]
 
 

@@ -1,11 +1,13 @@
 """Cross-validating one linear candidate at chosen steps of its path of alphas."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from coopfit.linear.grid import AlphaGrid
-from coopfit.linear.paths import STEPS_PER_CHECK, Mapper, Path, descend
+from coopfit.linear.columns import Mapper
+from coopfit.linear.paths import STEPS_PER_CHECK, Path, descend
 from coopfit.linear.paths.steps import Contributions, Solution
 from coopfit.selection.candidates import Candidate
 from coopfit.selection.curves import Curve, Rank
@@ -43,6 +45,22 @@ class AlphaTrials:
     @property
     def least(self) -> float:
         return self.deviance[self.best]
+
+    @property
+    def unit(self) -> float:
+        """The mean deviance that makes 1 in total, measured by the noise where that has a size."""
+        scorer = self._scorers[0]
+        dispersion = self.least if scorer.null.loss.has_dispersion else 1.0
+        return dispersion / self._n_subjects
+
+    @cached_property
+    def _n_subjects(self) -> int:
+        return self._scorers[0].fold.n_subjects
+
+    @property
+    def n_selected(self) -> int:
+        """The coefficients that are not zero at the best step, in the first fold."""
+        return int(np.count_nonzero(self.best_solutions()[0].beta))
 
     @property
     def by_deviance(self) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopfit.data.training_set import Fold
-from coopfit.linear.columns import FoldColumns
+from coopfit.linear.fold_columns import FoldColumns
 from coopfit.linear.limits import L1, PENALTIES
 from coopfit.linear.minimisers import Minimiser
 from coopfit.linear.penalty import Penalty

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from coopfit.data.mapped import FEWEST_MAPPED_BYTES
 from coopfit.data.views import View
 from coopfit.io import limits
 from coopfit.io.source import Source, TableOptions, ViewOptions
@@ -21,13 +22,18 @@ def read_npy(source: Source, options: ViewOptions) -> View:
     """An array with samples along its first axis. Pickled objects are never loaded."""
     with source.read_as("a NumPy array of numbers"):
         stored = np.load(source.path, mmap_mode="r", allow_pickle=False)
-    limits.check_cells(source, stored.size)
+    # A large file stays on disk, and so may be of any size.
+    stays = stored.nbytes >= FEWEST_MAPPED_BYTES and stored.dtype.isnative and stored.ndim == 2
+    if not stays:
+        limits.check_cells(source, stored.size)
     if stored.dtype.kind not in "biuf" or not stored.ndim or not stored.size:
         raise source.error(
             f"it holds {stored.dtype} values of shape {stored.shape}. "
             "Save real numbers, with a row for each sample."
         )
-    values = np.array(stored, stored.dtype.newbyteorder("="), order="C")
+    values = np.asarray(stored)
+    if not stays:
+        values = np.array(stored, stored.dtype.newbyteorder("="), order="C")
     values = values[:, None] if values.ndim == 1 else values
     if options.orientation == "features_in_rows":
         values = np.moveaxis(values, -1, 0)

@@ -6,14 +6,14 @@ that `|gradient| <= l1 penalty`. The steps before the first violation are kept, 
 the working set, and the other steps are solved again. So screening never changes a solution.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
+from operator import methodcaller
 
 import numpy as np
 from scipy import sparse
 
-from coopfit.linear.columns import products
+from coopfit.linear.columns import Mapper, products
 from coopfit.linear.kernels.penalty import penalty_value
 from coopfit.linear.paths.gram import GramPath
 from coopfit.linear.paths.screened import ScreenedPath
@@ -25,8 +25,6 @@ STEPS_PER_CHECK = 5  # along a fine grid, few variables enter within so many ste
 
 
 Path = ScreenedPath | GramPath
-#: `map`, or a function like it that works in parallel.
-Mapper = Callable[..., Iterable[Any]]
 
 
 def open_path(problem: Problem, tol: float, max_iter: int) -> Path:
@@ -51,24 +49,25 @@ def descend(
     batch_size = per_check
     if isinstance(paths[0], GramPath):  # it has no checks to do
         batch_size = 2 * per_check
+    starts = list(range(0, len(alphas), batch_size))
     # The first steps have few variables, so a check costs more there than a step done twice.
-    starts = [start for start in range(0, len(alphas), batch_size) if start != per_check]
+    if per_check in starts and not paths[0].beta.any():
+        starts.remove(per_check)
     for start, end in pairwise([*starts, len(alphas)]):
         batch = alphas[start:end]
         next_end = min(end + per_check, len(alphas))
         next_alphas = alphas[next_end - 1]
-        for path in paths:
-            path.begin(batch, next_alphas)
+        list(each(methodcaller("begin", batch, next_alphas), paths))
         pending = [path for path in paths if isinstance(path, ScreenedPath)]
         while pending:
             list(each(ScreenedPath.propose, pending))
             for view in pending[0].screened:
-                _check_view(pending, view)
+                _check_view(pending, view, each)
             pending = [path for path in pending if not path.accept()]
-        yield [path.contributions() for path in paths]
+        yield list(each(methodcaller("contributions"), paths))
 
 
-def _check_view(paths: list[ScreenedPath], view: int) -> None:
+def _check_view(paths: list[ScreenedPath], view: int, each: Mapper) -> None:
     # Folds share a pass over a dense matrix that they share. A sparse one's would cost memory.
     matrix = paths[0].problem.standardised[view].matrix
     shared = all(path.problem.standardised[view].matrix is matrix for path in paths)
@@ -78,7 +77,7 @@ def _check_view(paths: list[ScreenedPath], view: int) -> None:
     for together in passes:
         columns = [path.problem.standardised[view] for path in together]
         residuals = [path.residuals(view) for path in together]
-        for path, product in zip(together, products(columns, residuals), strict=True):
+        for path, product in zip(together, products(columns, residuals, each), strict=True):
             path.check(view, product)
 
 

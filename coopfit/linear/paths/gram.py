@@ -1,5 +1,7 @@
 """The path for squared error on tall data, which needs no screening."""
 
+from functools import partial
+
 import numpy as np
 
 from coopfit.linear.columns import products
@@ -7,6 +9,7 @@ from coopfit.linear.hessian import ActiveSet
 from coopfit.linear.minimisers import ACTIVE_SET_TOL
 from coopfit.linear.paths.steps import Contributions, Solution
 from coopfit.linear.problem import Problem, Variables
+from coopfit.linear.shared_columns import ViewColumns
 from coopfit.objective.objective import INTERCEPT_SLOT
 
 
@@ -36,10 +39,7 @@ class GramPath:
         if problem.pairs is not None:
             self._hessian += problem.pairs[positions][:, positions].toarray()
         self._gradient_at_zero = columns.kept(("gradient", views), self._null_gradient)[positions]
-        self._held_out_columns = columns.kept(
-            ("held out", views), lambda: columns.block(views, columns.fold.test).T[positions]
-        )
-        self._beta = np.zeros(len(positions))
+        self.beta = np.zeros(len(positions))
         self._gradient = self._gradient_at_zero.copy()
         self._active_set = ActiveSet()
 
@@ -62,8 +62,8 @@ class GramPath:
         return Solution(self.variables, self.betas[step])
 
     def start_from(self, other: Solution) -> None:
-        self._beta = other.beta.copy()
-        self._gradient = self._gradient_at_zero + self._hessian @ self._beta
+        self.beta = other.beta.copy()
+        self._gradient = self._gradient_at_zero + self._hessian @ self.beta
         self._active_set.forget()
 
     def begin(self, alphas: np.ndarray, next_alphas: np.ndarray) -> None:
@@ -71,18 +71,29 @@ class GramPath:
         tolerance = ACTIVE_SET_TOL * self.problem.objective.null.residual_scale
         self._batch_size = len(alphas)
         for limits in self.variables.limits_at(alphas):
-            self._active_set.minimise(self._hessian, self._gradient, self._beta, limits, tolerance)
-            self.betas.append(self._beta.copy())
+            self._active_set.minimise(self._hessian, self._gradient, self.beta, limits, tolerance)
+            self.betas.append(self.beta.copy())
 
     def contributions(self) -> Contributions:
         """Those of the last batch of steps."""
         betas = np.array(self.betas[-self._batch_size :])
         n_views = len(self.problem.penalties)
-        n_held_out = self._held_out_columns.shape[1]
+        n_held_out = len(self.problem.columns.fold.test)
         f = np.empty((len(betas), n_views + 1, 1, n_held_out))
         f[:, INTERCEPT_SLOT] = self.problem.objective.null.intercept
         starts = np.searchsorted(self.variables.view, np.arange(n_views + 1))
         for view in range(n_views):
             own = slice(starts[view], starts[view + 1])
-            f[:, view, 0] = betas[:, own] @ self._held_out_columns[own]
+            f[:, view, 0] = self._held_out(view, self.variables.feature[own], betas[:, own])
         return Contributions(held_out=f, train=None)
+
+    def _held_out(self, view: int, features: np.ndarray, betas: np.ndarray) -> np.ndarray:
+        """(steps, held-out rows): one view's contribution."""
+        columns = self.problem.columns
+        standardised = self.problem.standardised[view]
+        if self.problem.is_large:
+            make = partial(ViewColumns.of_held_out_rows, standardised)
+            shared = columns.kept(("held out, raw", standardised), make)
+            return shared.contributions(features, np.zeros_like(features), betas, 1)[:, 0]
+        block = partial(standardised.block, features, columns.fold.test)
+        return betas @ columns.kept(("held out", standardised), block).T

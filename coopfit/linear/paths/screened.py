@@ -60,6 +60,11 @@ class ScreenedPath:
         return self.work.variables
 
     @property
+    def beta(self) -> np.ndarray:
+        """Where the next step starts from."""
+        return self.minimiser.beta
+
+    @property
     def converged(self) -> bool:
         return self.minimiser.converged
 

@@ -109,15 +109,18 @@ class Cox(Loss):
     def hessian(
         self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray, first: int = 0
     ) -> np.ndarray:
+        return self.curved(link, columns[first:], outputs[first:]) @ columns.T
+
+    def curved(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
         # A covariance per risk set: second moments (the diagonal bound) less the squared means.
-        weighted = columns[first:] * self.curvature(link)
+        weighted = columns * self.curvature(link)
         for stratum in self.strata.values():
             risk = stratum.risk(link[0])[1]
             total = stratum.at_risk(risk)
-            means = stratum.at_risk(columns[first:].take(stratum.rows, axis=1) * risk) / total
+            means = stratum.at_risk(columns.take(stratum.rows, axis=1) * risk) / total
             hazard = stratum.count / total / self.total
             weighted[:, stratum.rows] -= risk * stratum.exposure(means * hazard)
-        return weighted @ columns.T
+        return weighted
 
     def baseline(self, link: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         """Per stratum, the event times in order and the log cumulative hazard at link 0."""
