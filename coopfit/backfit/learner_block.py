@@ -1,5 +1,6 @@
 """The block of every learner that is not an elastic net, and the form in which it gets its data."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -42,9 +43,11 @@ class LearnerBlock:
         learner: Learner,
         null: NullModel,
         seed: int,
+        checkpoint: Callable[[], None],
         shared: SharedWork | None = None,
     ) -> None:
         self.data = data
+        self._checkpoint = checkpoint
         self.name = data.view or JOINT
         self.slot = data.slot
         self.centring = data.fold.centring(data.view)
@@ -129,9 +132,11 @@ class LearnerBlock:
             held_out=self._X_unseen,
             n_labelled=int(np.sum(self._fitted_rows < len(fold.labelled))),
             views=_view_of_each_column(self.learner_input, data),
+            checkpoint=self._checkpoint,
         )
         target, weight = _null_response(null, len(fold.train))
         for output, response in enumerate(self._by_learner(target, weight)):
+            self._checkpoint()
             copy = seeded(learner, seed, f"{self.name}/{output}")
             stepwise = copy if isinstance(copy, StepwiseLearner) else self._adapter(copy)
             own = replace(context, null_response=response)

@@ -8,6 +8,7 @@ _RISES = 6  # sweeps in a row with a rising error: a network's jitter seldom giv
 _PATIENCE = 12
 _LEAST_GAIN = 0.01
 _MARGIN = 2  # a factor on the gain still to be expected, which a slow starter may exceed
+_OUTCLASSED = 1.5  # times the deviance of another kind of model
 
 
 def enough_sweeps(deviances: list[float], null: float) -> bool:
@@ -40,3 +41,17 @@ def cannot_catch_up(deviances: list[float], rival: float, max_iter: int) -> bool
     gain_per_doubling = min(deviances[: sweeps // 2]) - least
     doublings_left = np.log2(max_iter / sweeps)
     return bool(least - _MARGIN * gain_per_doubling * doublings_left > rival)
+
+
+def is_outclassed(deviances: list[float], best_of_others: float) -> bool:
+    """Whether, in a blend of kinds, further sweeps can bring it nowhere near the best other kind.
+
+    On classes that are easily told apart a booster's deviance falls for ever, as it grows ever
+    surer. The blend scales each kind anyway, and so has no use for those sweeps.
+    """
+    sweeps = len(deviances)
+    if sweeps < _PATIENCE:
+        return False
+    least = min(deviances)
+    fall_per_doubling = least / (min(deviances[: sweeps // 2]) or 1)
+    return bool(least * fall_per_doubling**_MARGIN > _OUTCLASSED * best_of_others)

@@ -12,6 +12,7 @@ from sklearn.model_selection import PredefinedSplit
 from coopfit.comparison.predictions import class_labels
 from coopfit.data.forms import Data, Values
 from coopfit.data.gather import as_views
+from coopfit.data.mapped import is_mapped, rows_of
 from coopfit.data.samples import Samples, related
 from coopfit.data.views import Views, from_stored, stored
 from coopfit.errors import InputError, listed, warn
@@ -19,6 +20,7 @@ from coopfit.estimators.base import Cooperative, options_of, samples_for, unfitt
 from coopfit.objective.families import family_of
 from coopfit.objective.families.classes import class_outcome
 from coopfit.selection.folds import Folds, outcome_folds
+from coopfit.training.memory import refuse_if_too_large
 from coopfit.training.options import FitOptions
 
 
@@ -74,6 +76,7 @@ def prepare(estimator: Cooperative, train: Given, test: Given | None, keep_order
     estimator = unfitted_copy(estimator)
     samples = _compact(samples_for(estimator, *train, keep_order=keep_order))
     options = options_of(estimator, samples.X)
+    refuse_if_too_large(options, samples.X)
     samples = replace(samples, coded=options.response.outcome(samples))
     family_of(samples.outcome).require_information(samples.outcome)
     has_unlabelled = samples.unlabeled is not None
@@ -156,7 +159,11 @@ def _compact(samples: Samples) -> Samples:
         if isinstance(data, Views):
             views = {name: replace(v, values=compact(v.values)) for name, v in stored(data).items()}
             return from_stored(views, data.ids)
-        return np.ascontiguousarray(data) if isinstance(data, np.ndarray) else data
+        if not isinstance(data, np.ndarray):
+            return data
+        if is_mapped(data) and not data.flags.c_contiguous:
+            return rows_of(data, np.arange(len(data)))
+        return np.ascontiguousarray(data)
 
     params = {name: compact(value) for name, value in samples.fit_params.items()}
     return Samples(compact(samples.X), compact(samples.y), params)

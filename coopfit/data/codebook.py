@@ -291,7 +291,8 @@ class Codebook:
             rows = entries.row[bad]
             columns = entries.col[bad]
         else:
-            part = next((each for each in by_rows(values) if is_bad(values[each]).any()), slice(0, 0))
+            bad_parts = (each for each in by_rows(values) if is_bad(values[each]).any())
+            part = next(bad_parts, slice(0, 0))
             rows, columns = np.nonzero(is_bad(values[part]))
             rows = rows + part.start
         if len(rows):

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from coopfit.data.leakage import SERIES_RULE
+from coopfit.data.mapped import by_rows
 from coopfit.data.raw.series import SeriesStore
 from coopfit.data.raw.store import RawSamples
 from coopfit.data.samples import Samples
@@ -82,7 +83,11 @@ def _empty_cells(values: np.ndarray | pd.DataFrame | sparse.csr_array | RawSampl
         counts = store.empty_cells() if isinstance(store, SeriesStore) else 0 * store.filled
         return counts[values.positions]
     if not sparse.issparse(values):
-        return np.asarray(pd.isna(values)).reshape(len(values), -1).sum(axis=1)
+        if isinstance(values, pd.DataFrame):
+            return values.isna().sum(axis=1).to_numpy()
+        rest = tuple(range(1, values.ndim))
+        counts = [pd.isna(values[part]).sum(axis=rest) for part in by_rows(values)]
+        return np.concatenate([np.zeros(0, int), *counts])
     matrix = sparse.csr_array(values)
     rows = np.searchsorted(matrix.indptr, np.flatnonzero(np.isnan(matrix.data)), "right") - 1
     return np.bincount(rows, minlength=matrix.shape[0])

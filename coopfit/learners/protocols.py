@@ -4,6 +4,7 @@ Any object with `fit(X, y, sample_weight=None)` and `predict(X)` is a learner: t
 fresh copy in every sweep. The rest of this module is optional.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self, TypeAlias, runtime_checkable
 
@@ -61,6 +62,10 @@ class Storable(Protocol):
         """Restore `get_state()` on an unfitted learner that has the same options."""
 
 
+def _go_on() -> None:
+    """Outside a model there is no time limit."""
+
+
 @dataclass(frozen=True)
 class FitContext:
     """What a stepwise learner may know besides its training rows.
@@ -82,6 +87,9 @@ class FitContext:
     views : ndarray, default=None
         Each column's view as an integer from 0, for the joint learner. The columns of each of a
         view's encoders have a number of their own. None means that all are alike.
+    checkpoint : callable, optional
+        Call it every second or so during a long `start`. If `auto` has reached its `time_limit`,
+        it raises an exception that the learner must let pass.
 
     Examples
     --------
@@ -97,6 +105,7 @@ class FitContext:
     n_labelled: int | None = None
     null_response: tuple[np.ndarray, np.ndarray] | None = None
     views: np.ndarray | None = None
+    checkpoint: Callable[[], None] = _go_on
 
 
 class StepwiseLearner(RegressorMixin, BaseEstimator):

@@ -27,6 +27,8 @@ class ModelKind(Protocol):
 
 @runtime_checkable
 class Recipe(Protocol):
+    """It may also have a `time_limit` in seconds."""
+
     #: The user's further learners, by name or as objects. Each is one more kind of model.
     extra: Sequence[str | Learner]
     #: The rhos at which a kind that is not linear is tried, before they are scaled.

@@ -155,6 +155,8 @@ class _Block:
         # Each matrix is the top left corner of a larger buffer.
         self.hessian = np.empty((0, 0))
         self._constant_part = np.empty((0, 0))
+        problem = work.problem
+        self._has_constant_part = problem.objective.agreement.active or problem.pairs is not None
         self._active_set = ActiveSet()
         #: While there is one, it stands in for the Hessian of the loss.
         self._guide = Guide(work) if guided else None
@@ -169,10 +171,14 @@ class _Block:
         if self._guide is not None:
             self.hessian = _with_rows(self.hessian, self._guide.rows(members, first_new, link))
             return
-        rows = constant_rows(self.work, members, first_new, link)
-        if not self.work.problem.objective.loss.quadratic:
-            self._constant_part = _with_rows(self._constant_part, rows)
-            rows += loss_rows(self.work, members, first_new, link)
+        if self.work.problem.objective.loss.quadratic:
+            rows = constant_rows(self.work, members, first_new, link)
+        else:
+            rows = loss_rows(self.work, members, first_new, link)
+            if self._has_constant_part:
+                constant = constant_rows(self.work, members, first_new, link)
+                self._constant_part = _with_rows(self._constant_part, constant)
+                rows += constant
         self.hessian = _with_rows(self.hessian, rows)
 
     def refresh(self, link: np.ndarray) -> None:
@@ -181,11 +187,12 @@ class _Block:
         self._guide = None
         if not size:
             return
-        if was_guided:
-            self._constant_part = constant_rows(self.work, self.members, 0, link)
         corner = np.s_[:size, :size]
-        of_loss = loss_rows(self.work, self.members, 0, link)
-        np.add(self._constant_part[corner], of_loss, out=self.hessian[corner])
+        self.hessian[corner] = loss_rows(self.work, self.members, 0, link)
+        if self._has_constant_part:
+            if was_guided:
+                self._constant_part = constant_rows(self.work, self.members, 0, link)
+            self.hessian[corner] += self._constant_part[corner]
         self._active_set.forget()
 
     def restart(self, beta: np.ndarray) -> None:
@@ -224,7 +231,8 @@ def _grown(square: np.ndarray, needed: int, used: int) -> np.ndarray:
     """A square buffer of at least the needed size, with the used corner of this one."""
     if needed <= len(square):
         return square
-    side = needed + max(64, needed // 3)  # room to grow, so that copies are few
+    # Room to grow, so that copies are few. A matrix that is large from the start may never need it.
+    side = needed + max(64, min(used, needed // 2))
     larger = np.empty((side, side))
     larger[:used, :used] = square[:used, :used]
     return larger

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from coopfit.data.training_set import Fold
-from coopfit.linear.fold_columns import FoldColumns
 from coopfit.linear.error_curve import ErrorCurve, first_within_one_se, is_within_chance
+from coopfit.linear.fold_columns import FoldColumns
 from coopfit.linear.grid import AlphaGrid, alpha_grid
 from coopfit.linear.paths import coefficients, descend, last_penalty
 from coopfit.linear.paths.screened import ScreenedPath

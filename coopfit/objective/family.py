@@ -101,19 +101,23 @@ class Loss:
         step = np.zeros((len(link), 1))
         if not self.has_intercept:
             return step
-        ones = np.ones(link.shape)
-        outputs = np.arange(len(link))
         for _ in range(60):
             gradient = self.gradient(link + step).sum(axis=1, keepdims=True)
             if np.abs(gradient).max() < 1e-13:
                 break
-            newton = np.linalg.lstsq(self.hessian(link + step, ones, outputs), gradient, 1e-10)[0]
+            newton = np.linalg.lstsq(self._intercepts_hessian(link + step), gradient, 1e-10)[0]
             if self.quadratic:
                 return -newton
             step -= newton / max(1.0, np.abs(newton).max())
             if np.abs(newton).max() < 1e-8:
                 break
         return step
+
+    def _intercepts_hessian(self, link: np.ndarray) -> np.ndarray:
+        coupling = self.coupling(link)
+        hessian = -(coupling @ coupling.T)
+        np.fill_diagonal(hessian, self.curvature(link).sum(axis=1))
+        return hessian
 
 
 class InexactLoss(Loss):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopfit.backfit.stopping import cannot_catch_up, enough_sweeps
+from coopfit.backfit.stopping import cannot_catch_up, enough_sweeps, is_outclassed
 from coopfit.data.training_set import Fold
 from coopfit.linear.columns import Mapper
 from coopfit.linear.paths.steps import Contributions
@@ -43,18 +43,40 @@ class BackfitSolver:
                 return [curve_of(candidate, np.inf) for candidate in candidates]
         return self._recall.curves(np.inf, candidates, self._fold_by_fold)
 
-    def _fold_by_fold(self, candidates: list[Candidate]) -> list[Curve]:
-        """Nothing ties the folds together, so each can have a process, and is let go when done."""
+    def on_first_fold(self, candidates: list[Candidate]) -> list[Curve]:
+        """The curves of candidates that do not grow, as if there were no other fold."""
+
+        def curves(unknown: list[Candidate]) -> list[Curve]:
+            [scored] = self._on_folds(unknown, self.folds.scorers[:1], n_jobs=1)
+            pairs = zip(unknown, scored, strict=True)
+            return [_one_step(candidate, [fold], np.ones(1)) for candidate, fold in pairs]
+
+        return self._recall.curves("first fold", candidates, curves)
+
+    def after_first_fold(self, first: list[Curve]) -> list[Curve]:
+        """Their curves on all folds."""
+        done = {curve.candidate: _Scored.of(curve) for curve in first}
+        return self._recall.curves(np.inf, list(done), partial(self._fold_by_fold, first=done))
+
+    def _fold_by_fold(
+        self, candidates: list[Candidate], first: dict[Candidate, "_Scored"] | None = None
+    ) -> list[Curve]:
         self.progress.expect(len(candidates))
         scorers = self.folds.scorers
-        n_jobs = self.settings.n_jobs
-        settings = replace(self.settings, callback=None)
-        task = partial(_on_one_fold, candidates, settings, self.progress)
-        with meanwhile(partial(self.progress.show, "waiting for the workers"), n_jobs):
-            by_fold = in_processes(task, scorers, n_jobs)
+        by_fold = [[first[candidate] for candidate in candidates]] if first else []
+        by_fold += self._on_folds(candidates, scorers[len(by_fold) :], self.settings.n_jobs)
         self.progress.advance(len(candidates))
         pairs = zip(candidates, *by_fold, strict=True)
         return [_one_step(candidate, folds, shares_of(scorers)) for candidate, *folds in pairs]
+
+    def _on_folds(
+        self, candidates: list[Candidate], scorers: list[FoldScorer], n_jobs: int | None
+    ) -> list[list["_Scored"]]:
+        """Nothing ties the folds together, so each can have a process, and is let go when done."""
+        settings = replace(self.settings, callback=None)
+        task = partial(_on_one_fold, candidates, settings, self.progress)
+        with meanwhile(partial(self.progress.show, "waiting for the workers"), n_jobs):
+            return in_processes(task, scorers, n_jobs)
 
     @contextmanager
     def one_by_one(self) -> Iterator[Callable[[Candidate, float], Curve]]:
@@ -82,7 +104,7 @@ class BackfitSolver:
         if candidate.grows:
             monitor.sweeps = sweeps
         for sweep in backfit.sweeps(monitor):
-            self.progress.show(f"fitting to all samples, sweep {sweep}")
+            self.progress.step(f"fitting to all samples, sweep {sweep}")
         terms = []
         learners = {}
         for name, block in backfit.blocks.items():
@@ -106,6 +128,11 @@ class _Scored(NamedTuple):
     contributions: Contributions
     errors: FoldErrors
 
+    @classmethod
+    def of(cls, of_one_fold: Curve) -> "_Scored":
+        errors = FoldErrors(*(part[0] for part in of_one_fold.errors))
+        return cls(of_one_fold.contributions[0], errors)
+
 
 class _FoldSweeps:
     """A candidate's sweeps on one fold."""
@@ -121,7 +148,7 @@ class _FoldSweeps:
         """Take one more sweep or, if nothing grows, all. A fit that has converged stays."""
         candidate = self.candidate
         for sweep in self._sweeps:
-            self._progress.show(f"{candidate.name}, rho {candidate.rho:g}, sweep {sweep}")
+            self._progress.step(f"{candidate.name}, rho {candidate.rho:g}, sweep {sweep}")
             if candidate.grows:
                 break
         held_out = self._backfit.held_out(len(self.scorer.fold.test))
@@ -160,6 +187,7 @@ class _FoldsInStep:
             if best is None or step.rank(0) < best.rank(0):
                 best = step
             hopeless = cannot_catch_up(deviances, rival, self._max_iter)
+            hopeless = hopeless or is_outclassed(deviances, candidate.best_of_others)
             if hopeless or enough_sweeps(deviances, self._null_deviance):
                 break
         assert best is not None

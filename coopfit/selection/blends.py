@@ -1,4 +1,4 @@
-"""Models that are weighted sums of candidates: the blend, late fusion, and the blend of kinds."""
+"""Models that are weighted sums of candidates: the blend, and late fusion."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,7 +16,6 @@ from coopfit.selection.stacking import (
     anchored_weights,
     stacked_weights,
     towards_null,
-    weights_over_kinds,
 )
 
 
@@ -27,7 +26,7 @@ def blend(search: Search, grid: list[Candidate]) -> Choice:
     singles = single_views(tried[0].learners)
     curves = along_rho + search.members([*singles, *counterparts(tried)])
     stack = Stack(curves, search.folds.scorers)
-    weights = anchored_weights(stack, _anchors(curves, len(along_rho), len(singles)))
+    weights = anchored_weights(stack, anchors(curves, len(along_rho), len(singles)))
     return search.weighted_sum(curves, _by_curve(curves, towards_null(stack, weights)))
 
 
@@ -38,32 +37,7 @@ def late_fusion(search: Search, candidates: list[Candidate]) -> Choice:
     return search.weighted_sum(curves, _by_curve(curves, weights))
 
 
-def blend_of_kinds(search: Search, kinds: list[list[Candidate]]) -> Choice:
-    """`learners="auto"`: a model of each kind from its grid of rhos, and their weighted sum."""
-    tried: list[Curve] = []
-    models = []
-    for grid in kinds:
-        curves, members = _model_of_kind(search, grid)
-        tried += curves
-        models.append(members)
-    return search.weighted_sum(tried, weights_over_kinds(models, search.folds.scorers))
-
-
-def _model_of_kind(search: Search, grid: list[Candidate]) -> tuple[list[Curve], Members]:
-    """The curves tried, and the model. Linear fits are cheap enough to be blended themselves."""
-    if not search.is_direct(grid[0]):
-        curves = search.members(grid)
-        return curves, {best_point(curves).curve: 1.0}
-    along_rho = search.tuned(grid)
-    singles = single_views(grid[0].learners, grid[0].kind)
-    curves = along_rho + search.members(singles)
-    stack = Stack(curves, search.folds.scorers)
-    weights = anchored_weights(stack, _anchors(curves, len(along_rho), len(singles)))
-    search.direct.forget_folds()
-    return curves, {curve: w for curve, w in _by_curve(curves, weights).items() if w > 0}
-
-
-def _anchors(curves: list[Curve], n_rhos: int, n_singles: int) -> list[int]:
+def anchors(curves: list[Curve], n_rhos: int, n_singles: int) -> list[int]:
     """What `select="min"` takes, and what it would if the single views were among its choices."""
     choices = [curves[:n_rhos], curves[: n_rhos + n_singles]]
     return [curves.index(best_point(among).curve) for among in choices]

@@ -64,6 +64,7 @@ class Candidate:
         first_view: the view that backfitting begins with, if not the first by name.
         alphas: the direct solver's alphas, where they are not the usual path.
         limit: an earlier end of backfitting than the user's `tol` and `max_iter`.
+        best_of_others: in a blend of kinds, the least deviance of any earlier kind.
     """
 
     kind: str
@@ -76,6 +77,7 @@ class Candidate:
     first_view: str | None = None
     alphas: AlphaGrid | None = None
     limit: SweepLimit | None = None
+    best_of_others: float = np.inf
 
     @property
     def name(self) -> str:

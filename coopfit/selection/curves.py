@@ -74,6 +74,11 @@ class Curve:
         parts = [scorer.of_outliers(scorer.link(self.candidate.views, f)) for scorer, f in pairs]
         return float(self.shares @ parts)
 
+    def on_first_fold(self) -> "Curve":
+        """Its best step, as if there were no other fold."""
+        errors = FoldErrors(*(part[:1, [self.best]] for part in self.errors))
+        return Curve(self.candidate, errors, np.ones(1), self.contributions[:1])
+
     def rank(self, step: int) -> Rank:
         return Rank(_rounded(self.score.mean[step]), _rounded(self.deviance.mean[step]))
 

@@ -43,6 +43,7 @@ from coopfit.selection.workers import in_threads, thread_map
 
 _FINAL_TOL = 1e-9  # the chosen solution is polished: it is one of thousands
 _CELLS_FOR_THREADS = 10**6  # on less data, threads mostly wait for each other
+_LONGEST_LEAP = 20  # steps of a path
 _WIDEST_GAP = 6  # steps between two solutions of `path_`, which still plots as a smooth curve
 
 
@@ -138,13 +139,14 @@ class DirectSolver:
         return not self.whole.fold.samples.refits and self.problem(candidate).repays_gram
 
     def _trials(self, candidate: Candidate, each: Mapper = map) -> AlphaTrials:
-        self.progress.show(f"{candidate.name}, rho {candidate.rho:g}")
+        before_step = partial(self.progress.step, f"{candidate.name}, rho {candidate.rho:g}")
+        before_step()
         scorers = self.folds.scorers
         penalties = self.penalties(candidate)
         problems = [self.problem(candidate, penalties, scorer) for scorer in scorers]
         paths = list(each(partial(self.open, from_gram=self._repays_gram(candidate)), problems))
         grid = self.grid(candidate)
-        return AlphaTrials(candidate, grid, paths, scorers, each)
+        return AlphaTrials(candidate, grid, paths, scorers, each, before_step)
 
     def open(self, problem: Problem, from_gram: bool = False) -> Path:
         problem.from_gram = from_gram
@@ -167,10 +169,15 @@ class DirectSolver:
         """The fit to all samples of one of a blend's members, as exact as its folds' were."""
         started = time.perf_counter()
         candidate = point.curve.candidate
-        assert point.curve.grid is not None
-        chosen = point.curve.grid.take([point.step])
+        grid = point.curve.path
+        assert grid is not None
+        step = point.curve.tried[point.step]
+        chosen = grid.take([step])
         path = self._open_after_search(candidate)
-        next(descend([path], chosen.alphas))
+        # From afar, a small alpha is reached sooner by way of a few larger ones.
+        for on_the_way in range(step % _LONGEST_LEAP, step + 1, _LONGEST_LEAP):
+            next(descend([path], grid.alphas[[on_the_way]]))
+        del path.betas[:-1]
         return self._fit_of(candidate, path, chosen, started)
 
     def fit(self, candidate: Candidate, point: CurvePoint | None = None) -> CandidateFit:

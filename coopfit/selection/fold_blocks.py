@@ -156,11 +156,11 @@ class FoldBlocks:
         pairing = self._pairing(candidate)
         blocks = {}
         for slot, (view, learner) in enumerate(candidate.learners.items()):
-            self.progress.show(f"{candidate.name}, preparing {view}")
+            self.progress.step(f"{candidate.name}, preparing {view}")
             data = BlockData(self.fold, slot, view, [view], self._tuning_folds, agreeing[slot])
             blocks[view] = self._block(data, learner, nulls[view], pairing)
         if candidate.joint is not None:
-            self.progress.show(f"{candidate.name}, preparing {JOINT}")
+            self.progress.step(f"{candidate.name}, preparing {JOINT}")
             inputs = list(candidate.joint_inputs)
             data = BlockData(self.fold, len(candidate.views), None, inputs, self._tuning_folds)
             blocks[JOINT] = self._block(data, candidate.joint, nulls[JOINT], None)
@@ -171,7 +171,9 @@ class FoldBlocks:
     ) -> Block:
         if isinstance(learner, LinearLearner):
             return LinearBlock(data, learner, pairing, self.settings.rule == "1se")
-        return LearnerBlock(data, learner, null, self.settings.seed, self.settings.shared)
+        settings = self.settings
+        checkpoint = self.progress.deadline.check
+        return LearnerBlock(data, learner, null, settings.seed, checkpoint, settings.shared)
 
     def _pairing(self, candidate: Candidate) -> Pairing | None:
         views = list(candidate.linear_learners)
@@ -183,7 +185,7 @@ class FoldBlocks:
         return Pairing(hessian, places, np.zeros((len(self.null.offset), ends[-1] + 1)))
 
     def _tune_together(self, candidate: Candidate, blocks: dict[str, Block]) -> None:
-        self.progress.show(f"{candidate.name}, rho {candidate.rho:g}, tuning alpha")
+        self.progress.step(f"{candidate.name}, rho {candidate.rho:g}, tuning alpha")
         splits = self._tuning_folds(self.fold.labelled)
         for view, alpha in alphas_by_view(candidate, self.fold, splits, self.settings).items():
             block = blocks[view]

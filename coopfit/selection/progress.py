@@ -1,20 +1,38 @@
-"""A progress bar over the search, for a terminal or a notebook."""
+"""How far the search has come: a bar for a terminal or a notebook, and the time that is left."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Lock
 from typing import TYPE_CHECKING
 
+from coopfit.selection.deadline import Deadline
+
 if TYPE_CHECKING:
     from tqdm import tqdm
 
 
 class Progress:
-    """Counts the search's fits. Without a bar it does nothing."""
+    """Counts the search's fits. Without a bar or a deadline it does nothing."""
 
-    def __init__(self, bar: "tqdm | None" = None) -> None:
+    def __init__(self, bar: "tqdm | None" = None, deadline: Deadline | None = None) -> None:
         self._bar = bar
         self._lock = Lock()
+        self.deadline = deadline or Deadline()
+
+    @contextmanager
+    def until(self, deadline: Deadline) -> Iterator[None]:
+        """Once the deadline has passed, the block's next `step` raises `OutOfTime`."""
+        self.deadline = deadline
+        try:
+            with self.at_most(0):
+                yield
+        finally:
+            self.deadline = Deadline()
+
+    def step(self, doing: str) -> None:
+        """Show what is to be done next, if there is time for it."""
+        self.deadline.check()
+        self.show(doing)
 
     def expect(self, fits: int) -> None:
         """So many more fits are to come."""
@@ -27,9 +45,11 @@ class Progress:
     def at_most(self, fits: int) -> Iterator[None]:
         """Expect so many fits in the block, and afterwards no longer those that it left out."""
         self.expect(fits)
-        yield
-        if self._bar is not None:
-            self.expect(self._bar.n - self._bar.total)
+        try:
+            yield
+        finally:
+            if self._bar is not None:
+                self.expect(self._bar.n - self._bar.total)
 
     def advance(self, fits: int = 1) -> None:
         if self._bar is not None:
@@ -43,8 +63,8 @@ class Progress:
                 self._bar.set_postfix_str(doing, refresh=False)
                 self._bar.update(0)
 
-    def __reduce__(self) -> tuple[type["Progress"], tuple[()]]:
-        return Progress, ()  # a worker process has no bar
+    def __reduce__(self) -> tuple[type["Progress"], tuple[None, Deadline]]:
+        return Progress, (None, self.deadline)  # a worker process has no bar
 
 
 @contextmanager

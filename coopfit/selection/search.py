@@ -77,7 +77,7 @@ class Search:
         self.whole = samples.fold()
         self.folds = InnerFolds(partial(_folds_of, samples, split), metric)
         self.direct = DirectSolver(self.whole, self.folds, settings, progress)
-        self._backfit = BackfitSolver(self.whole, self.folds, settings, progress)
+        self.backfit = BackfitSolver(self.whole, self.folds, settings, progress)
         self._split = split
         self._strategy = strategy
 
@@ -98,11 +98,17 @@ class Search:
             self.folds.scorers[0].metric,
         )
 
-    def weighted_sum(self, curves: list[Curve], weights: Members) -> Choice:
-        """The blend of those of the curves that have weight, each at its best step."""
+    def weighted_sum(
+        self, curves: list[Curve], weights: Members, made: dict[Curve, CandidateFit] | None = None
+    ) -> Choice:
+        """The blend of those of the curves that have weight, each at its best step.
+
+        `made` holds the fits to all samples that there are already.
+        """
         used = {curve: float(weight) for curve, weight in weights.items() if weight > 0}
+        fits = {curve: (made or {}).get(curve) or self.fit_member(curve) for curve in used}
         return Choice(
-            [WeightedFit(weight, self._fit_member(curve)) for curve, weight in used.items()],
+            [WeightedFit(weight, fits[curve]) for curve, weight in used.items()],
             self._results(curves, {CurvePoint(curve, curve.best) for curve in used}),
             CrossValidated(self.folds.scorers, used),
             self.folds.scorers[0].metric,
@@ -118,7 +124,7 @@ class Search:
         others = [each for each in grid if not self.is_direct(each)]
         curves = []
         if others:
-            curves += self._strategy.backfit_along_rho(self._backfit, others)
+            curves += self._strategy.backfit_along_rho(self.backfit, others)
         if direct:
             curves += self._strategy.along_rho(self.direct, direct)
         return curves
@@ -151,7 +157,7 @@ class Search:
         if direct:
             curves |= dict(zip(direct, of_direct(direct), strict=True))
         if others:
-            curves |= dict(zip(others, self._backfit.curves(others), strict=True))
+            curves |= dict(zip(others, self.backfit.curves(others), strict=True))
         return [curves[each] for each in candidates]
 
     def _adapted(self, curve: Curve) -> Curve:
@@ -168,16 +174,16 @@ class Search:
         return Choice(fits, self._results([], set()), later, self.folds.metric)
 
     def _fit(self, candidate: Candidate, point: CurvePoint | None = None) -> CandidateFit:
-        self.progress.show("fitting to all samples")
+        self.progress.step("fitting to all samples")
         if self.is_direct(candidate):
             return self.direct.fit(candidate, point)
-        return self._backfit.fit(candidate, 1 if point is None else point.step + 1)
+        return self.backfit.fit(candidate, 1 if point is None else point.step + 1)
 
-    def _fit_member(self, curve: Curve) -> CandidateFit:
-        self.progress.show("fitting to all samples")
+    def fit_member(self, curve: Curve) -> CandidateFit:
+        self.progress.step("fitting to all samples")
         if self.is_direct(curve.candidate):
             return self.direct.fit_member(CurvePoint(curve, curve.best))
-        return self._backfit.fit(curve.candidate, curve.best + 1)
+        return self.backfit.fit(curve.candidate, curve.best + 1)
 
     def _ending_at(self, point: CurvePoint) -> Curve:
         """A curve whose best step is this one, as a curve keeps only that step's contributions."""
@@ -187,7 +193,7 @@ class Search:
         if curve.grid is not None:
             at_one_alpha = replace(curve.candidate, alphas=curve.grid.take([step]))
             return self.direct.curves([at_one_alpha], every_alpha)[0]
-        shorter = replace(self._backfit, settings=replace(self.settings, max_iter=step + 1))
+        shorter = replace(self.backfit, settings=replace(self.settings, max_iter=step + 1))
         return shorter.curves([curve.candidate])[0]
 
     def _results(self, curves: list[Curve], chosen: set[CurvePoint]) -> pd.DataFrame:

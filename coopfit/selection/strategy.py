@@ -119,8 +119,11 @@ class PrunedGrid:
             curves[position] = curve_of(grid[position], least())
             return float(curves[position].score.mean.min())
 
+        def margins() -> Margins:
+            return Margins.by_share(least())
+
         with solver.progress.at_most(len(grid)), solver.one_by_one() as curve_of:
-            pruning.search_rhos(len(grid), BACKFIT_SCAN, error_at, lambda: Margins.by_share(least()))
+            pruning.search_rhos(len(grid), BACKFIT_SCAN, error_at, margins)
         return [curves[position] for position in sorted(curves)]
 
 

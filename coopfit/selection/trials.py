@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from coopfit.linear.grid import AlphaGrid
 from coopfit.linear.columns import Mapper
+from coopfit.linear.grid import AlphaGrid
 from coopfit.linear.paths import STEPS_PER_CHECK, Path, descend
 from coopfit.linear.paths.steps import Contributions, Solution
 from coopfit.selection.candidates import Candidate
@@ -17,7 +17,7 @@ from coopfit.selection.scorer import FoldErrors, FoldScorer, shares_of
 class AlphaTrials:
     """The candidate's path on every fold. Steps are positions in `grid`, and come in any order.
 
-    `each` may solve the folds side by side.
+    `each` may solve the folds side by side. `before_step` is called ahead of each batch of steps.
     """
 
     def __init__(
@@ -26,7 +26,8 @@ class AlphaTrials:
         grid: AlphaGrid,
         paths: list[Path],
         scorers: list[FoldScorer],
-        each: Mapper = map,
+        each: Mapper,
+        before_step: Callable[[], None],
     ) -> None:
         self.candidate = candidate
         self.grid = grid
@@ -41,6 +42,7 @@ class AlphaTrials:
         self._paths = paths
         self._scorers = scorers
         self._each = each
+        self._before_step = before_step
 
     @property
     def least(self) -> float:
@@ -89,11 +91,13 @@ class AlphaTrials:
                 path.return_to(tried.index(nearest))
         waiting = list(steps)
         alphas = self.grid.alphas[waiting]
+        self._before_step()
         for by_fold in descend(self._paths, alphas, steps_per_check(waiting), self._each):
             solved = len(by_fold[0].held_out)
             self._record(waiting[:solved], by_fold)
             waiting = waiting[solved:]
             yield
+            self._before_step()
 
     def try_step(self, step: int) -> None:
         next(self.along([step]))

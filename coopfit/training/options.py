@@ -16,6 +16,7 @@ from coopfit.learners.adapters import declares_ordered_columns
 from coopfit.learners.protocols import Learner
 from coopfit.learners.recipe import Recipe
 from coopfit.selection.candidates import Callback, ChoiceRule, SolverName
+from coopfit.selection.deadline import Deadline
 from coopfit.selection.folds import Folds
 from coopfit.selection.metrics import Scoring
 from coopfit.training.checks import LearnerOrRecipe, ViewPair
@@ -44,6 +45,7 @@ class FitOptions:
         encoders: for the views of images, text or series.
         only: by view, flags for the only encoded features that its learner is given.
         shared: the work of other fits to the same samples and outcome, which changes no result.
+        deadline: when the `time_limit` of a fit that has begun runs out.
     """
 
     response: Response
@@ -70,11 +72,19 @@ class FitOptions:
     verbose: bool
     only: Mapping[str, np.ndarray] = field(default_factory=dict)
     shared: SharedWork | None = None
+    deadline: Deadline = field(default_factory=Deadline)
 
     @property
     def is_auto(self) -> bool:
         """Whether a recipe chooses the learners of any view."""
         return any(isinstance(each, Recipe) for each in self.learners.values())
+
+    @property
+    def time_limit(self) -> float:
+        """In seconds: the least that any view's recipe has."""
+        recipes = [each for each in self.learners.values() if isinstance(each, Recipe)]
+        limits = [getattr(recipe, "time_limit", None) or np.inf for recipe in recipes]
+        return float(min(limits, default=np.inf))
 
     @property
     def encoder_steps(self) -> dict[str, list[Step]]:

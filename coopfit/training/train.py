@@ -20,6 +20,8 @@ from coopfit.objective.censored import refuse_late_entry
 from coopfit.objective.families import family_of
 from coopfit.selection import blends
 from coopfit.selection.candidates import Candidate
+from coopfit.selection.deadline import Deadline
+from coopfit.selection.kinds import blend_of_kinds
 from coopfit.selection.metrics import metric
 from coopfit.selection.progress import progress_bar
 from coopfit.selection.search import Choice, Search
@@ -27,6 +29,7 @@ from coopfit.selection.separation import warn_of_separation
 from coopfit.selection.workers import one_thread
 from coopfit.training.auto import kinds_of_model
 from coopfit.training.grid import rho_grid, search_of
+from coopfit.training.memory import refuse_if_too_large
 from coopfit.training.offsets import warn_of_unsuited_offset
 from coopfit.training.options import FitOptions
 
@@ -50,7 +53,7 @@ def cooperative(options: FitOptions, search: Search) -> Choice:
     if not options.learners:
         return search.choose([])
     if options.is_auto:
-        return blends.blend_of_kinds(search, kinds_of_model(options, search))
+        return blend_of_kinds(search, kinds_of_model(options, search), options.deadline)
     return selected(options, search, rho_grid(options, named_learners(options), search))
 
 
@@ -68,6 +71,8 @@ def named_learners(options: FitOptions) -> dict[str, Learner]:
 
 def train(options: FitOptions, samples: Samples, fusion: Fusion = cooperative) -> Trained:
     """Choose the settings by cross-validation, and fit to all samples."""
+    if np.isfinite(options.time_limit):  # what a fit has time for is its own
+        options = replace(options, deadline=Deadline.after(options.time_limit), shared=None)
     encoded = training_set(options, samples)
     if has_open_parameter(encoded):
         trained = _with_parameter(options, samples, encoded, fusion)
@@ -82,6 +87,7 @@ def train(options: FitOptions, samples: Samples, fusion: Fusion = cooperative) -
 
 def training_set(options: FitOptions, samples: Samples) -> TrainingSet:
     """Code the outcome and encode the views, and say what is amiss in them."""
+    refuse_if_too_large(options, samples.X)
     coded = options.response.for_training(samples)
     scoring = metric(options.scoring, coded.outcome.family)
     if scoring.needs_common_entry:
@@ -159,7 +165,8 @@ def _with_parameter(
     value = null_parameter(samples, encoded)
     for remaining in reversed(range(rounds)):
         used = value
-        trained, link = _fitted(options, samples, with_parameter(encoded, used), fusion)
+        in_turn = replace(options, deadline=options.deadline.part(1 / (remaining + 1)))
+        trained, link = _fitted(in_turn, samples, with_parameter(encoded, used), fusion)
         model = trained.model
         if in_sample:
             value = parameter.estimate(y, link[0], weight)

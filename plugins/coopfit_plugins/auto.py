@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 from sklearn.base import BaseEstimator
 
 from coopfit import InputError, learner
+from coopfit_plugins.options import Positive, check_fields
 
 _TREES = 100  # half of a lone forest's: the blend averages out their noise too
 # On large data each tree draws a part of the rows, so that its cost stops growing.
@@ -40,6 +41,9 @@ class Auto(BaseEstimator):
     extra : list, default=()
         Further learners, by name or as objects. Each is fitted to every view, as one more kind of
         model in the blend.
+    time_limit : float, default=None
+        Seconds by the clock, for each fit. It returns the blend of the kinds of model that there
+        was time for, and a warning names the others. The result then depends on the machine.
 
     Examples
     --------
@@ -49,10 +53,12 @@ class Auto(BaseEstimator):
     """
 
     extra: Sequence[str | BaseEstimator] = ()
+    time_limit: Positive | None = None
     #: Kernels and forests seldom gain from more agreement.
     rhos: ClassVar[Sequence[float]] = (0, 0.3, 1)
 
     def check_options(self) -> None:
+        check_fields(self)
         if not isinstance(self.extra, list | tuple):
             raise InputError(
                 f"auto: extra must be a list of learners, not {self.extra!r}.", option="extra"

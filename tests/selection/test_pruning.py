@@ -8,7 +8,7 @@ from scipy.linalg import toeplitz
 
 from coopfit import CooperativeRegressor, learner, linear_path
 from coopfit.selection import direct
-from coopfit.selection.pruning import most_promising, search_rhos
+from coopfit.selection.pruning import Margins, most_promising, search_rhos
 from coopfit.selection.strategy import DIRECT_SCAN
 from coopfit.simulate import factor_model
 
@@ -49,7 +49,11 @@ def test_no_point_of_a_convex_curve_that_could_win_is_left_out(seed):
 )
 def test_the_best_rho_is_found_without_trying_all(curve, most_tried):
     tried = []
-    search_rhos(9, DIRECT_SCAN, lambda at: tried.append(at) or curve[at])
+
+    def margins():
+        return Margins.by_share(min(curve[at] for at in tried))
+
+    search_rhos(9, DIRECT_SCAN, lambda at: tried.append(at) or curve[at], margins)
     assert np.argmin(curve) in tried
     assert len(set(tried)) == len(tried) <= most_tried
 

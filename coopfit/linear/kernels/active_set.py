@@ -19,9 +19,35 @@ from coopfit.linear.limits import L1, L2, LOWER, UPPER
 #: Added to the Hessian's diagonal, relatively. A step is then a proximal one, which exists for
 #: duplicated columns and more variables than rows too; repeated steps remove its bias.
 DAMPING = 1e-10
-_BATCH = 24  # variables freed at once share one pass over the factor
+# Variables freed at once share a pass over the factor. They are a sixth of its size, within these.
+_LEAST_BATCH = 24
+_LARGEST_BATCH = 128
 _N_VECTORS = 8  # those that `minimise` takes from its scratch array
 _BEYOND_THE_STEP = 2.0  # any share of a step above 1 means that nothing is in the way
+
+
+@inlined
+def _substitute_forward(factor: np.ndarray, size: int, vectors: np.ndarray) -> None:
+    """Solve `factor' x = vector` for each row of `vectors`, in place.
+
+    It goes four rows of the factor at a time, so that a vector is read and written less often.
+    """
+    for first in range(0, size, 4):
+        end = min(first + 4, size)
+        for x in vectors:
+            for i in range(first, end):
+                x[i] /= factor[i, i]
+                for k in range(i + 1, end):
+                    x[k] -= x[i] * factor[i, k]
+            if end < size:
+                x_a, x_b, x_c, x_d = x[first], x[first + 1], x[first + 2], x[first + 3]
+                a = factor[first, end:size]
+                b = factor[first + 1, end:size]
+                c = factor[first + 2, end:size]
+                d = factor[first + 3, end:size]
+                rest = x[end:size]
+                for k in range(rest.size):
+                    rest[k] -= x_a * a[k] + x_b * b[k] + x_c * c[k] + x_d * d[k]
 
 
 @inlined
@@ -29,9 +55,7 @@ def _solve(factor: np.ndarray, size: int, rhs: np.ndarray, step: np.ndarray) -> 
     """Solve `factor' factor step = rhs`, by forward and then backward substitution."""
     for i in range(size):
         step[i] = rhs[i]
-    for i in range(size):
-        step[i] /= factor[i, i]
-        add_multiple(step[i + 1 : size], -step[i], factor[i, i + 1 : size])
+    _substitute_forward(factor, size, step.reshape(1, -1))
     for i in range(size - 1, -1, -1):
         step[i] = (step[i] - dot(factor[i, i + 1 : size], step[i + 1 : size])) / factor[i, i]
 
@@ -48,26 +72,25 @@ def _append(
 ) -> None:
     """Extend the factor by the `count` variables that follow `size` in `order`.
 
-    Row b of `work` goes from the Hessian's column of the b-th of them to the factor's, by forward
-    substitution.
+    Row b of `work` goes from the Hessian's column of the b-th of them to the factor's.
     """
     for b in range(count):
-        for i in range(size + b + 1):
+        for i in range(size + b):
             work[b, i] = hessian[order[size + b], order[i]]
+    _substitute_forward(factor, size, work[:count])
+    for b in range(count):
+        column = work[b]
+        for i in range(size, size + b):
+            earlier = work[i - size]
+            column[i] = (column[i] - dot(earlier[:i], column[:i])) / earlier[i]
+        i = size + b
+        j = order[i]
+        damping = DAMPING * hessian[j, j] + 1e-300
+        pivot = hessian[j, j] + l2[j] - dot(column[:i], column[:i])
+        column[i] = math.sqrt(max(pivot + damping, damping))
     for i in range(size + count):
-        if i >= size:
-            j = order[i]
-            damping = DAMPING * hessian[j, j] + 1e-300
-            pivot = hessian[j, j] + l2[j] - dot(work[i - size, :i], work[i - size, :i])
-            factor[i, i] = math.sqrt(max(pivot + damping, damping))
-        first_new = max(size, i + 1)
-        for b in range(max(0, i - size + 1), count):
-            work[b, i] /= factor[i, i]
+        for b in range(max(0, i - size), count):
             factor[i, size + b] = work[b, i]
-            if i < size:
-                add_multiple(work[b, i + 1 : size], -work[b, i], factor[i, i + 1 : size])
-            end = size + b
-            add_multiple(work[b, first_new:end], -work[b, i], factor[i, first_new:end])
 
 
 @inlined
@@ -139,7 +162,7 @@ def minimise(
     lower = limits[LOWER]
     upper = limits[UPPER]
 
-    scratch = np.empty((_N_VECTORS + _BATCH, n))
+    scratch = np.empty((_N_VECTORS + min(n, _LARGEST_BATCH), n))
     # By variable:
     sign = scratch[0]
     moved = scratch[1]  # since `gradient` was last brought up to date
@@ -227,7 +250,7 @@ def minimise(
                 positive = beta[j] > 0 or (beta[j] == 0 and up > down)
                 sign[j] = 1.0 if positive else -1.0
         n_freed = 0
-        while n_freed < _BATCH:
+        while n_freed < min(max(size // 6, _LEAST_BATCH), _LARGEST_BATCH):
             worst = -1
             largest = tolerance
             for j in range(n):

@@ -90,6 +90,7 @@ class RandomForest(CheckedLearner):
         self.n_features_in_ = X.shape[1]
         self._n_labelled = context.n_labelled or X.shape[0]
         self._units = column_units(X)
+        self._checkpoint = context.checkpoint
         small = sparse.issparse(X) and math.prod(X.shape) <= _FEW_CELLS
         self._rows = in_units(dense(X) if small else X, self._units)
         self._counts = self._bootstrap(X.shape[0], context.groups)
@@ -116,7 +117,7 @@ class RandomForest(CheckedLearner):
         return self._average(self._trees.membership(self._trees.leaves(X)))
 
     def finish(self) -> None:
-        self._forget("_rows", "_counts")
+        self._forget("_rows", "_counts", "_checkpoint")
         self._forget("_in_bag", "_out_of_bag", "_held_out")
 
     def get_state(self) -> dict[str, Any]:
@@ -178,11 +179,12 @@ class RandomForest(CheckedLearner):
     def _grow_presorted(self, response: np.ndarray, bags: Iterable[np.ndarray]) -> Grown:
         from coopfit_plugins.forests.growth import Limits, SortedColumns, grow_tree
 
-        columns = SortedColumns.of(self._rows)
+        columns = SortedColumns.of(self._rows, self._checkpoint)
         sizes = self.min_samples_leaf, self.min_samples_split, self.max_depth or len(response)
         limits = Limits(self._features_tried(), *map(int, sizes))
         rng = np.random.default_rng(self.random_state or 0).spawn(1)[0]  # not the bags' stream
         for weight in bags:
+            self._checkpoint()
             tree = grow_tree(columns, response, weight, limits, rng)
             yield tree, tree.leaves
 
@@ -199,6 +201,7 @@ class RandomForest(CheckedLearner):
         columns = np.asfortranarray(rows) if isinstance(rows, np.ndarray) else rows.tocsc()
         with config_context(skip_parameter_validation=True, assume_finite=True):
             for weight in bags:
+                self._checkpoint()
                 # A bag with no weight in it gives a stump, whose leaf then has no say.
                 data = (response, weight) if weight.any() else (0 * response, 1 + weight)
                 tree = grower.fit(columns, *data, check_input=False).tree_

@@ -4,6 +4,7 @@ scikit-learn sorts a node's rows anew for every column that it tries, and on a f
 spends as long again on setting up each tree. Only a forest that is being fitted imports this.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from coopfit_plugins.compiling import compiled
 
+_CELLS_AT_ONCE = 2_000_000  # bounds the memory of sorting
 _TIE = 1e-9  # gains this close differ by rounding alone, and the column drawn first wins
 # What a row adds to a side of a split: 1, its weight, and for each output its pull, which is its
 # weighted deviation from the node's mean.
@@ -27,15 +29,20 @@ class SortedColumns(NamedTuple):
     values: np.ndarray
 
     @classmethod
-    def of(cls, X: np.ndarray) -> "SortedColumns":
-        columns = np.ascontiguousarray(X.T)
-        order = np.argsort(columns, axis=1)
-        ordered = np.take_along_axis(columns, order, axis=1)
-        steps = np.zeros(columns.shape, np.uint16 if len(X) <= 2**16 else np.uint32)
-        np.cumsum(ordered[:, 1:] > ordered[:, :-1], axis=1, out=steps[:, 1:])
-        rank, values = np.empty_like(steps), np.full_like(ordered, np.inf)
-        np.put_along_axis(rank, order, steps, axis=1)
-        np.put_along_axis(values, steps, ordered, axis=1)
+    def of(cls, X: np.ndarray, checkpoint: Callable[[], None] = lambda: None) -> "SortedColumns":
+        rank = np.empty(X.shape[::-1], np.uint16 if len(X) <= 2**16 else np.uint32)
+        values = np.full(rank.shape, np.inf, X.dtype)
+        at_once = max(_CELLS_AT_ONCE // len(X), 1)
+        for first in range(0, X.shape[1], at_once):
+            checkpoint()
+            part = slice(first, first + at_once)
+            columns = np.ascontiguousarray(X[:, part].T)
+            order = np.argsort(columns, axis=1)
+            ordered = np.take_along_axis(columns, order, axis=1)
+            steps = np.zeros(columns.shape, rank.dtype)
+            np.cumsum(ordered[:, 1:] > ordered[:, :-1], axis=1, out=steps[:, 1:])
+            np.put_along_axis(rank[part], order, steps, axis=1)
+            np.put_along_axis(values[part], steps, ordered, axis=1)
         return cls(rank, values)
 
 

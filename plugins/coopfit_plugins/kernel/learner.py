@@ -1,6 +1,6 @@
 """The kernel learner: ridge regression in the principal axes of a mix of kernels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
@@ -169,6 +169,8 @@ class Kernel(CheckedLearner):
 
     def _in_axes(self) -> np.ndarray:
         """The training rows as orthogonal columns, whose inner products are the centred kernel."""
+        checkpoint = self._context.checkpoint
+        checkpoint()
         kernel = self._mixed(None)
         self._means = kernel.mean(axis=0) - kernel.mean()
         kernel -= np.add.outer(kernel.mean(axis=0), self._means)
@@ -181,12 +183,12 @@ class Kernel(CheckedLearner):
         if len(vectors) == len(self._X):
             design = vectors * np.sqrt(self._spectrum)
         else:  # Nystrom's approximation: the other rows in the axes of the basis, turned again
-            design = self._times(self._X, axes)
+            design = self._times(self._X, axes, checkpoint)
             self._spectrum, rotation = np.linalg.eigh(design.T @ design)
             design, axes = design @ rotation, axes @ rotation
         self._axes = axes
         if self._context.held_out is not None:
-            self._held_out = self._times(np.asarray(self._context.held_out), axes)
+            self._held_out = self._times(np.asarray(self._context.held_out), axes, checkpoint)
         self._bank.forget()
         return design
 
@@ -197,9 +199,16 @@ class Kernel(CheckedLearner):
             mixed += self._weights[at] * kernel
         return mixed
 
-    def _times(self, X: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    def _times(
+        self, X: np.ndarray, matrix: np.ndarray, checkpoint: Callable[[], None] = lambda: None
+    ) -> np.ndarray:
         """The centred kernel between X and the basis, times a matrix whose columns sum to 0."""
-        return np.vstack([(self._mixed(rows) - self._means) @ matrix for rows in _pieces(X)])
+        product = np.empty((len(X), matrix.shape[1]))
+        for first in range(0, len(X), _ROWS_AT_ONCE):
+            checkpoint()
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            product[rows] = (self._mixed(X[rows]) - self._means) @ matrix
+        return product
 
     def _dual(self) -> np.ndarray:
         """The coefficient of each row of the basis."""
@@ -207,7 +216,3 @@ class Kernel(CheckedLearner):
 
     def _shaped(self, values: np.ndarray) -> np.ndarray:
         return values[:, 0] if self._flat else values
-
-
-def _pieces(X: np.ndarray) -> Iterator[np.ndarray]:
-    return (X[first : first + _ROWS_AT_ONCE] for first in range(0, max(len(X), 1), _ROWS_AT_ONCE))
