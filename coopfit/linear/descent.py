@@ -34,6 +34,9 @@ class DescentModel:
         self._diagonal = np.empty(0)
         self.extend()
 
+    def restart(self, beta: np.ndarray) -> None:
+        """Each search starts afresh anyway."""
+
     def extend(self) -> None:
         """Take in the variables that have joined the working set."""
         work = self.work

@@ -58,7 +58,7 @@ class Minimiser:
         """Go on from another solution."""
         self.beta = beta
         self.refresh(same_hessian=True)
-        if isinstance(self._model, HessianModel):
+        if self._model is not None:
             self._model.restart(self.beta)
 
     def refresh(self, same_hessian: bool) -> None:
@@ -105,6 +105,9 @@ class Minimiser:
         gradient = work.gradient(beta, self._point)
         before = violation(gradient, beta, limits)
         sharper = model.minimise(beta, gradient, limits[None], before / 1000)[0]
+        # A singular Hessian can give a step so long that its violation is lost in rounding.
+        if not np.abs(sharper - beta).max(initial=0) <= 1 + np.abs(beta).max(initial=0):
+            return beta
         after = violation(work.gradient(sharper, work.at(sharper)), sharper, limits)
         if after < before:
             return sharper

@@ -56,7 +56,7 @@ def newton(
         trial_value = _value(work, trial, limits)
 
         halvings = 0
-        if trial_value > value + rounding:
+        if not trial_value <= value + rounding:  # it may be NaN
             # Backtrack along the plain step. Without earlier steps, that was the trial itself.
             fewest_halvings = 1 if len(anderson) == 1 else 0
             for halvings in range(fewest_halvings, _MOST_HALVINGS):
@@ -64,6 +64,10 @@ def newton(
                 trial_value = _value(work, trial, limits)
                 if trial_value <= value + rounding:
                     break
+            else:  # a singular model gave a step that no halving can tame
+                model.restart(here.beta)
+                trial = here
+                trial_value = value
             anderson.clear()
             anderson.add(proposal, step)
         here = trial

@@ -201,7 +201,7 @@ def refine_alpha(trials: AlphaTrials, rival: float | None = None) -> None:
 
 
 def settle_alpha(trials: AlphaTrials) -> None:
-    """Find the very best alpha, also beyond the end of the path."""
+    """Find the very best alpha, also beyond the end of the path, and the one that 1se takes."""
     refine_alpha(trials)
     stride = stride_of(trials)
     last = trials.grid.size - 1
@@ -211,6 +211,7 @@ def settle_alpha(trials: AlphaTrials) -> None:
         refine_alpha(trials)
     _halve_along_the_floor(trials, stride)
     refine_alpha(trials)
+    _close_in_on_one_se(trials)
 
 
 def _halve_along_the_floor(trials: AlphaTrials, stride: int) -> None:
@@ -222,7 +223,7 @@ def _halve_along_the_floor(trials: AlphaTrials, stride: int) -> None:
             trials.try_step((before + after) // 2)
 
 
-def bisect_for_one_se(trials: AlphaTrials) -> None:
+def _close_in_on_one_se(trials: AlphaTrials) -> None:
     """Go on until the step before the one that the rule takes has been tried too."""
     while True:
         curve = trials.curve()
@@ -231,7 +232,14 @@ def bisect_for_one_se(trials: AlphaTrials) -> None:
         beyond = curve.tried[position - 1] if position else -1
         if within - beyond == 1:
             return
-        trials.try_step((within + beyond) // 2)
+        # Near a parabola's least, the root of the rise is linear in the step.
+        rise = np.sqrt(curve.score.mean - curve.score.mean.min())
+        other = position - 1 if position else curve.best
+        guess = (within + beyond) / 2
+        if rise[other] != rise[position]:
+            steps_per_rise = (curve.tried[other] - within) / (rise[other] - rise[position])
+            guess = within + steps_per_rise * (np.sqrt(curve.score.se[curve.best]) - rise[position])
+        trials.try_step(int(np.clip(np.round(guess), beyond + 1, within - 1)))
 
 
 def most_promising(errors: dict[int, float], points: range, to_beat: float) -> int | None:

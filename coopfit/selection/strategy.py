@@ -102,8 +102,6 @@ class PrunedGrid:
             pruning.search_rhos(len(grid), DIRECT_SCAN, error_at, margins)
             assert leader is not None
             pruning.settle_alpha(leader)
-            if solver.settings.rule == "1se":
-                pruning.bisect_for_one_se(leader)
         curves[grid.index(leader.candidate)] = leader.curve()
         return [curves[position] for position in sorted(curves)]
 
