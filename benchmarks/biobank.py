@@ -15,7 +15,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from cohort import ESTIMATORS, FOLDS, Fit, cohort
+from population import ESTIMATORS, FOLDS, Fit, cohort
 from processes import adelie_python, run
 from tables import print_table
 
@@ -27,7 +27,7 @@ SIZES = 5_000, 50_000
 
 @cache
 def ours(fit: Fit) -> dict[str, float]:
-    output, memory = run(sys.executable, HERE / "cohort.py", json.dumps(asdict(fit)))
+    output, memory = run(sys.executable, HERE / "population.py", json.dumps(asdict(fit)))
     return json.loads(output) | {"memory": memory}
 
 

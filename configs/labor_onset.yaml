@@ -8,11 +8,14 @@ outcome:
   type: regression
   groups: {path: Training/ID.csv, column: Id}     # a patient's samples stay in one fold
 views:
-  proteomics: {path: Training/Proteomics.csv, learner: lasso}
-  cytof: {path: Training/CyTOF.csv, learner: lasso}
+  proteomics: Training/Proteomics.csv
+  cytof:
+    path: Training/CyTOF.csv
+    preprocess: {batch: standardise}              # this assay has shifted in the second cohort
 model: {rho: [0, 0.1, 0.25, 0.5, 1], cv: 5}
 evaluate: {folds: 5, repeats: 1}
 test:                                             # 6 of these 27 samples lack proteomics
+  batch: validation                               # they are a batch of their own
   outcome: Validation/DOS_validation.csv
   views:
     proteomics: Validation/Proteomics_validation.csv

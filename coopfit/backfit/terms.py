@@ -73,10 +73,13 @@ class LearnerInput:
         if self.form == "any" and any(map(sparse.issparse, tables)):
             return sparse.csr_matrix(sparse.hstack([sparse.csr_matrix(t) for t in tables]))
         tables = [table.toarray() if sparse.issparse(table) else table for table in tables]
-        table = tables[0] if len(tables) == 1 else np.hstack(tables)
+        return self.in_form(tables[0] if len(tables) == 1 else np.hstack(tables), data)
+
+    def in_form(self, table: np.ndarray, data: dict[str, Prepared]) -> Any:
+        """The dense columns side by side, as the learner takes them."""
         if self.form == "shaped":
             view = next(iter(self.columns))
-            return table.reshape(len(rows), *data[view].codebook.shape)
+            return table.reshape(len(table), *data[view].codebook.shape)
         if self.form == "frame":
             return pd.DataFrame(table, columns=self._names(data))
         return table

@@ -117,6 +117,14 @@ def predict_command(
     strata: Annotated[
         str | None, Option(metavar="COLUMN=FILE", help="Each sample's stratum, for --time.")
     ] = None,
+    batch: Annotated[
+        str | None,
+        Option(metavar="COLUMN=FILE", help="Each sample's batch; or one LABEL for all of them."),
+    ] = None,
+    explain: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also write each feature's part in each prediction."),
+    ] = None,
     subjects: Annotated[
         str | None,
         Option(metavar="COLUMN=FILE", help="Each sample's subject, if a file lists subjects."),
@@ -139,6 +147,8 @@ def predict_command(
         offset=offset,
         strata=strata,
         subjects=subjects,
+        batch=batch,
+        explain=explain,
         times=time,
         level=interval,
         by_class=by_class,

@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 
 from coopfit.cli import terminal
-from coopfit.comparison.predictions import prediction_table
+from coopfit.comparison.predictions import prediction_table, sample_names
 from coopfit.data.views import Views
 from coopfit.dataset.load import load_column, load_subjects, load_views
-from coopfit.errors import AbsentColumnsError, InputError, did_you_mean, listed
-from coopfit.estimators.base import provenance_of, trained_of
+from coopfit.errors import AbsentColumnsError, InputError, did_you_mean, listed, warn
+from coopfit.estimators.base import provenance_of, rules_of, trained_of
 from coopfit.estimators.classifier import CooperativeClassifier
 from coopfit.estimators.load import Estimator, load
 from coopfit.estimators.regressor import CooperativeRegressor
 from coopfit.estimators.survival import CooperativeSurvival
+from coopfit.explanation.reasons import explanation_of
 from coopfit.io.atomic import write_atomically
 from coopfit.io.export import csv_bytes
 from coopfit.model.conformal import checked_level
 from coopfit.report import run_folder
+from coopfit.selection.workers import one_thread
 
 
 def predict(
@@ -33,6 +35,8 @@ def predict(
     offset: str | None = None,
     strata: str | None = None,
     subjects: str | None = None,
+    batch: str | None = None,
+    explain: Path | None = None,
     times: list[float] | None = None,
     level: float | None = None,
     by_class: bool = False,
@@ -45,6 +49,8 @@ def predict(
         model.set_params(absent_columns=absent_columns)
     paths = _view_files(views, list(model.feature_names_))
     flags = {"offset": offset, "strata": strata, "subjects": subjects}
+    if batch and "=" in batch:
+        flags["batch"] = batch
     columns = {flag: _pair(text, f"--{flag}", "COLUMN") for flag, text in flags.items() if text}
     _check_flags(model, columns, times)
     if by_class and (level is None or not isinstance(model, CooperativeClassifier)):
@@ -55,24 +61,38 @@ def predict(
     if level is not None:
         _check_interval(model, model_file, level)
     inputs = [model_file, *paths.values(), *(path for _, path in columns.values())]
-    run_folder.refuse_to_replace_inputs([out], inputs)
+    if explain is not None and explain.resolve() == out.resolve():
+        raise InputError("--explain and --out name one file. Give each its own.")
+    run_folder.refuse_to_replace_inputs([out, *filter(None, [explain])], inputs)
+    if batch and not trained_of(model).model.corrections:
+        warn("--batch changes nothing: no view of this model has `batch` in its `preprocess`.")
     provenance = _with_kinds(provenance_of(model), model)
     linked = load_subjects(provenance, columns.pop("subjects", None))
     X = load_views(paths, provenance, model.feature_names_, linked)
-    values = {
-        flag: load_column(path, column, X.ids, flag == "offset", linked)
+    values: dict[str, Any] = {"batch": batch} | {
+        flag: load_column(path, column, X.ids, flag == "offset", linked, flag)
         for flag, (column, path) in columns.items()
     }
     try:
-        table = prediction_table(model, X, values.get("offset"), list(model.feature_names_))
+        table = prediction_table(
+            model, X, values.get("offset"), list(model.feature_names_), batch=values["batch"]
+        )
     except AbsentColumnsError as error:
         raise AbsentColumnsError(error.cause, "--absent-columns") from error
     if level is not None:
-        table = table.join(_plausible(model, X, level, values.get("offset"), by_class))
+        table = table.join(_plausible(model, X, level, values, by_class))
     if times and isinstance(model, CooperativeSurvival):
         table = table.join(_survival(model, X, times, values))
-    _write(out, csv_bytes(table), overwrite)
+    files = {"--out": (out, csv_bytes(table))}
+    if explain is not None:
+        files["--explain"] = explain, csv_bytes(_reasons(model, X, values["batch"]))
+    for flag, (path, content) in files.items():
+        _refuse_to_replace(flag, path, content, overwrite)
+    for path, content in files.values():
+        write_atomically(path, content)
     terminal.show_predicted(table, out)
+    if explain is not None:
+        terminal.say(f"Wrote their reasons to {explain}.")
 
 
 def _with_kinds(provenance: dict[str, Any], model: Estimator) -> dict[str, Any]:
@@ -129,13 +149,13 @@ def _check_interval(model: Estimator, file: Path, level: float) -> None:
 
 
 def _plausible(
-    model: Estimator, X: Views, level: float, offset: np.ndarray | None, by_class: bool
+    model: Estimator, X: Views, level: float, values: dict[str, Any], by_class: bool
 ) -> pd.DataFrame:
     if isinstance(model, CooperativeRegressor):
-        return pd.DataFrame(model.predict_interval(X, level, offset), columns=["lower", "upper"])
+        return pd.DataFrame(model.predict_interval(X, level, **values), columns=["lower", "upper"])
     assert isinstance(model, CooperativeClassifier)
     names = model.classes_.astype(str)
-    sets = model.predict_set(X, level, offset, by_class=by_class)
+    sets = model.predict_set(X, level, by_class=by_class, **values)
     return pd.DataFrame({"plausible": [";".join(names[row]) for row in sets]})
 
 
@@ -147,9 +167,29 @@ def _survival(
     return pd.DataFrame(np.asarray(curves), columns=[f"survival_{time:.12g}" for time in times])
 
 
-def _write(out: Path, content: bytes, overwrite: bool) -> None:
-    if out.exists() and not out.is_file():
-        raise InputError(f"{out} is not a file. Give --out a name such as predictions.csv.")
-    if out.exists() and not overwrite and out.read_bytes() not in (b"", content):
-        raise InputError(f"{out} exists already. Choose another --out, or add --overwrite.")
-    write_atomically(out, content)
+def _reasons(model: Estimator, X: Views, batch: Any) -> pd.DataFrame:
+    """A row per sample, and with more than two classes per class. Columns read VIEW:FEATURE."""
+    fitted = trained_of(model).model
+    with one_thread():
+        found = explanation_of(fitted, fitted.prepared(X, rules_of(model), batch))
+    names = [f"{view}:{feature}" for view, feature in found.features]
+    classes = [None] if fitted.classes is None else list(fitted.classes)
+    sign = 1
+    if len(classes) == 2:  # the model's link is the log odds of the second
+        positive = provenance_of(model).get("outcome", {}).get("positive")
+        sign = -1 if str(positive) == str(classes[0]) else 1
+        classes = [classes[0 if sign < 0 else 1]]
+    tables = []
+    for label, constant, parts in zip(classes, found.constant, found.parts, strict=True):
+        first = {"sample_id": sample_names(X), "class": label, "constant": sign * constant}
+        own = pd.DataFrame(sign * parts + 0.0, columns=names)  # adding zero turns -0.0 into 0.0
+        tables.append(pd.concat([pd.DataFrame(first), own], axis=1))
+    table = pd.concat(tables).sort_index(kind="stable")
+    return table.drop(columns="class") if fitted.classes is None else table
+
+
+def _refuse_to_replace(flag: str, path: Path, content: bytes, overwrite: bool) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a file. Give {flag} a name such as predictions.csv.")
+    if path.exists() and not overwrite and path.read_bytes() not in (b"", content):
+        raise InputError(f"{path} exists already. Choose another {flag}, or add --overwrite.")

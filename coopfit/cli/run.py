@@ -229,10 +229,20 @@ def _comparisons(
     failures = []
     for how, plan in work.plans.items():
         try:
-            made[how] = replace(assemble(work.study, plan, records), positive=positive)
+            made[how] = _for_class(assemble(work.study, plan, records), positive)
         except InputError as error:
             failures.append(f"{how}: {error}")
     return made, failures
+
+
+def _for_class(comparison: Comparison, positive: str | None) -> Comparison:
+    """With the config's positive class in the place of the model's second."""
+    table = comparison.calibration.copy()
+    if positive != comparison.positive and len(table):
+        is_intercept = table["term"] == "intercept"
+        negated = -table.loc[is_intercept, ["estimate", "high", "low"]].to_numpy()
+        table.loc[is_intercept, ["estimate", "low", "high"]] = negated
+    return replace(comparison, positive=positive, calibration=table)
 
 
 def _predictions(work: _Work, final: FinalFit, by_folds: Comparison | None) -> pd.DataFrame:

@@ -92,6 +92,8 @@ def _duration(seconds: float) -> str:
 
 
 def show_results(results: "Results", folder: Path, written: list[str]) -> None:
+    from coopfit.report import cohorts
+
     sources = results.warnings["source"]
     for message in results.warnings.loc[sources == "final model", "message"]:
         warn(message)
@@ -106,6 +108,8 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
         console().print(Text(harmless(comparison.finding)))
         if coverage := results.coverage(how):
             say(coverage)
+        for sentence in cohorts.sentences(comparison):
+            say(sentence)
     if not results.comparisons:
         say(results.finding)
     say(f"\nFinal model: {results.final.describe()}")

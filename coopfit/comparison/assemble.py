@@ -6,19 +6,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from coopfit.comparison import coverage, importance, subsets
+from coopfit.comparison import cohorts, coverage, importance, subsets
 from coopfit.comparison.curves import HeldOutCurves
 from coopfit.comparison.held_out import HeldOut
 from coopfit.comparison.methods import NULL, Method, MethodKind
 from coopfit.comparison.predictions import sample_names
 from coopfit.comparison.procedures import MethodSet
-from coopfit.comparison.result import Comparison
+from coopfit.comparison.result import Comparison, curves_of
 from coopfit.comparison.scores import Difference, Scores, headline, score, score_all
 from coopfit.comparison.splits import OuterFold, Study
 from coopfit.comparison.tasks.plan import Plan
 from coopfit.comparison.tasks.record import HeldOutFit, Record
 from coopfit.comparison.tasks.task import Task
 from coopfit.comparison.verdict import describe, metric_label
+from coopfit.data.batches import batch_labels
+from coopfit.data.labels import places_among
 from coopfit.data.outcome import offsets
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError
@@ -94,9 +96,26 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
         coverage=coverage.across_fits(fits[own], held_out.outcome, held_out.weight),
         _curves=curves,
     )
+    if source.batch is not None:
+        batch = batch_labels(source.batch)[np.concatenate([part.rows for part in parts])]
+        comparison.batches = cohorts.by_batch(held_out, batch, methods.shown)
+    if on_test_set:
+        _judge_test_set(comparison, study, held_out, fits[own][0], own)
     if not methods.subsets:
         return comparison
     return _with_subsets(comparison, methods, with_subsets, done)
+
+
+def _judge_test_set(
+    comparison: Comparison, study: Study, held_out: HeldOut, fit: HeldOutFit, own: Method
+) -> None:
+    comparison.calibration = cohorts.calibration(held_out, own, curves_of(comparison))
+    if fit.shifts is not None and fit.left_out is not None:
+        shifts = cohorts.with_scores(fit.shifts, fit.left_out, held_out, comparison.metric)
+        comparison.shifts = shifts
+    if len(batches := comparison.batches):
+        known = [] if study.train.batch is None else pd.unique(batch_labels(study.train.batch))
+        batches["unseen"] = places_among(batches["batch"], known) < 0
 
 
 def _shuffled(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from coopfit.comparison.assemble import assemble
 from coopfit.comparison.procedures import method_set
@@ -25,7 +25,7 @@ def compare(
     X: types.Data,
     y: types.Values,
     *,
-    folds: types.Folds | None = None,
+    folds: types.Folds | Literal["batch"] | None = None,
     repeats: int = 1,
     test: tuple[Any, ...] | None = None,
     methods: Iterable[str] | None = None,
@@ -49,13 +49,14 @@ def compare(
         The views, as for `fit`.
     y : array-like
         The outcome, as for `fit`.
-    folds : int, splitter or list, default=None
+    folds : int, splitter, list or "batch", default=None
         The outer folds: their number (None is 5), a splitter, or `(train, test)` positions.
+        `"batch"` holds out each batch in turn.
     repeats : int, default=1
         How often to draw a number of folds anew.
     test : tuple, default=None
         In place of folds, `(X_test, y_test)`, or `(X_test, y_test, {"offset": ...})` with its own
-        `offset`, `strata`, `groups` or `sample_weight`.
+        `offset`, `strata`, `groups`, `sample_weight` or `batch`.
     methods : list of str, default=None
         Any of `single_views`, `only:VIEW`, `early_fusion`, `late_fusion`, `cooperative`,
         `contributions`, `adaptive`, `blend`, `auto`, `subsets` and `stable_features`. None is all
@@ -73,7 +74,7 @@ def compare(
     store : str or path, default=None
         A folder that keeps finished fits, so that a second call does only what is left.
     **fit_params : dict
-        `groups`, `sample_weight`, `offset`, `strata`, `unlabeled` and `unlabeled_groups`, as for
+        `groups`, `sample_weight`, `offset`, `strata`, `batch`, `unlabeled` and the like, as for
         `fit`.
 
     Returns
@@ -99,7 +100,7 @@ def compare(
         test_set = Given(test[0], test[1], test[2] if len(test) == 3 else {})
     if folds is None:
         folds = _DEFAULT_FOLDS
-    keep_order = not isinstance(folds, Integral)
+    keep_order = not isinstance(folds, Integral | str)
     study = prepare(estimator, Given(X, y, fit_params), test_set, keep_order)
     chosen = method_set(study.options, study.train.X, methods, stable_features, costs)
     if study.test is None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from coopfit.comparison.tasks.record import HeldOutFit
 from coopfit.data.outcome import Outcome
-from coopfit.data.samples import Samples
+from coopfit.data.samples import Samples, if_given
 from coopfit.errors import InputError
 from coopfit.estimators.base import Cooperative
 from coopfit.estimators.classifier import CooperativeClassifier
@@ -30,7 +30,9 @@ def of_fit(model: Cooperative, held_out: Samples) -> pd.DataFrame | None:
                 return overall.join(_of_sets(model, held_out, by_class=True), rsuffix="_by_class")
             if isinstance(model, CooperativeRegressor):
                 y = held_out.outcome.values
-                low, high = model.predict_interval(held_out.X, LEVEL, held_out.offset).T
+                low, high = model.predict_interval(
+                    held_out.X, LEVEL, held_out.offset, **if_given(held_out.batch)
+                ).T
                 return pd.DataFrame({"covered": (low <= y) & (y <= high), "size": high - low})
     except InputError:  # it had nothing to tune, and its inner folds cannot be fitted
         pass
@@ -38,7 +40,9 @@ def of_fit(model: Cooperative, held_out: Samples) -> pd.DataFrame | None:
 
 
 def _of_sets(model: CooperativeClassifier, held_out: Samples, *, by_class: bool) -> pd.DataFrame:
-    sets = model.predict_set(held_out.X, LEVEL, held_out.offset, by_class=by_class)
+    sets = model.predict_set(
+        held_out.X, LEVEL, held_out.offset, by_class=by_class, **if_given(held_out.batch)
+    )
     outcome = held_out.outcome
     is_true = np.asarray(outcome.labels)[outcome.values][:, None] == model.classes_
     return pd.DataFrame({"covered": (sets & is_true).any(axis=1), "size": sets.sum(axis=1)})

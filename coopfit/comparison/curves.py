@@ -25,3 +25,17 @@ class HeldOutCurves:
     def survival(self, method: Method, times: np.ndarray) -> np.ndarray:
         """(rows, times)."""
         return np.vstack([fit.curves.at(times) for fit in self.fits[method] if fit.curves])
+
+    def expected_events(self, method: Method) -> np.ndarray:
+        """Each row's cumulative hazard over its own follow-up."""
+        curves = [fit.curves for fit in self.fits[method] if fit.curves]
+        ends = np.cumsum([len(each.risk) for each in curves])[:-1]
+
+        def hazard_until(times: np.ndarray) -> np.ndarray:
+            pairs = zip(curves, np.split(times, ends), strict=True)
+            return np.concatenate([each.hazard_until(own) for each, own in pairs])
+
+        expected = hazard_until(self.outcome.values)
+        if self.outcome.start is not None:
+            expected -= hazard_until(self.outcome.start)
+        return expected

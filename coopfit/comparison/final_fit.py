@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from coopfit.data.views import Views
+from coopfit.data.samples import Samples, if_given
 from coopfit.estimators.base import Cooperative, saved, trained_of
 from coopfit.linear.result import LinearPath
 from coopfit.model.file import write
@@ -35,6 +35,7 @@ class FinalFit:
         contributions: each view's, to those predictions.
         lines: a row for each standardised coefficient that is not zero all along the path, with
             its `view` and a column for each of the `alphas`.
+        effects: the leading features' values and parts. See `comparison.effects`.
     """
 
     file: bytes
@@ -48,10 +49,15 @@ class FinalFit:
     contributions: pd.DataFrame
     alphas: np.ndarray | None
     lines: pd.DataFrame | None
+    effects: pd.DataFrame | None = None
 
     @classmethod
     def of(
-        cls, estimator: Cooperative, X: Views, fitted: pd.DataFrame, provenance: dict[str, Any]
+        cls,
+        estimator: Cooperative,
+        train: Samples,
+        fitted: pd.DataFrame,
+        provenance: dict[str, Any],
     ) -> Self:
         trained = trained_of(estimator)
         model = trained.model
@@ -60,7 +66,8 @@ class FinalFit:
             write(saved(estimator, provenance), Path(folder, "model"))
             file = Path(folder, "model").read_bytes()
         parameter = model.family_parameter
-        by_view = estimator.predict_views(X)
+        X = train.X
+        by_view = estimator.predict_views(X, **if_given(train.batch))
         return cls(
             file=file,
             summary=replace(trained.summary, learners={}, path=None),

@@ -1,6 +1,6 @@
 """The held-out predictions of several methods, and a metric of them on any of their rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,19 @@ class HeldOut:
     def has_folds(self) -> bool:
         """Whether several fits made the predictions, each of which learned from the other rows."""
         return bool(np.ptp(self.fold) > 0)
+
+    def take(self, rows: np.ndarray) -> "HeldOut":
+        return replace(
+            self,
+            outcome=self.outcome.take(rows),
+            links={method: link[:, rows] for method, link in self.links.items()},
+            weight=self.weight[rows],
+            fold=self.fold[rows],
+            subject=self.subject[rows],
+            offset=self.offset[:, rows],
+            class_weight=None if self.class_weight is None else self.class_weight[rows],
+            brier=None if self.brier is None else self.brier[:, rows],
+        )
 
     def terms(self, name: str) -> np.ndarray | None:
         """(methods, rows), if the metric is a weighted mean of a term for each row."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from coopfit.data.samples import Samples
+from coopfit.data.samples import Samples, if_given
 from coopfit.data.views import Views
 from coopfit.estimators.base import Cooperative, trained_of
 from coopfit.estimators.classifier import CooperativeClassifier
@@ -40,13 +40,15 @@ def prediction_table(
     offset: np.ndarray | None,
     views: list[str],
     classes: np.ndarray | None = None,
+    batch: object = None,
 ) -> pd.DataFrame:
     """A row per sample: the prediction, class probabilities, and the views that were inferred."""
+    given = {"offset": offset} | if_given(batch)
     table = pd.DataFrame(
-        {"sample_id": sample_names(X), "prediction": np.asarray(model.predict(X, offset=offset))}
+        {"sample_id": sample_names(X), "prediction": np.asarray(model.predict(X, **given))}
     )
     if isinstance(model, CooperativeClassifier):
-        shares = pd.DataFrame(model.predict_proba(X, offset=offset), columns=model.classes_)
+        shares = pd.DataFrame(model.predict_proba(X, **given), columns=model.classes_)
         shares = shares.reindex(columns=model.classes_ if classes is None else classes)
         table = table.join(shares.fillna(0.0).rename(columns=lambda name: f"{PROBABILITY}{name}"))
     present = X.present.reindex(columns=views, fill_value=False).to_numpy(bool)

@@ -57,6 +57,17 @@ class Comparison:
     shapley : DataFrame
         With all subsets, each `view`'s Shapley value in the columns of `contributions`, and its
         `share` of the gain over the null model.
+    batches : DataFrame
+        Where the held-out samples are of 2 to 30 batches, the columns of `metrics` for each
+        `batch`, with its `count` of subjects and whether it was `unseen` by the fit that predicted
+        it. See docs/cohorts.md#validating.
+    shifts : DataFrame
+        For a test set, each `view`'s `shift` in training SDs and its `spread` over that in
+        training, whether it has `shifted` and is `corrected`, and the model's `metric` when the
+        view is left out: `without`, with its `se`.
+    calibration : DataFrame
+        For a test set, the `estimate` of each `term`, the intercept and the slope, with its 95%
+        interval from `low` to `high`. With more than two classes each `class` has an intercept.
 
     Examples
     --------
@@ -87,6 +98,9 @@ class Comparison:
     _curves: HeldOutCurves | None = None
     subsets: pd.DataFrame = field(default_factory=pd.DataFrame)
     shapley: pd.DataFrame = field(default_factory=pd.DataFrame)
+    batches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    shifts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    calibration: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def table(self) -> pd.DataFrame:
         """The methods side by side, for reading.

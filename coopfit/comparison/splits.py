@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.model_selection import PredefinedSplit
 
 from coopfit.comparison.predictions import class_labels
+from coopfit.data.batches import batch_labels
 from coopfit.data.forms import Data, Values
 from coopfit.data.gather import as_views
 from coopfit.data.mapped import is_mapped, rows_of
@@ -17,11 +18,15 @@ from coopfit.data.samples import Samples, related
 from coopfit.data.views import Views, from_stored, stored
 from coopfit.errors import InputError, listed, warn
 from coopfit.estimators.base import Cooperative, options_of, samples_for, unfitted_copy
+from coopfit.linear.least_squares import Splits
 from coopfit.objective.families import family_of
 from coopfit.objective.families.classes import class_outcome
 from coopfit.selection.folds import Folds, outcome_folds
 from coopfit.training.memory import refuse_if_too_large
 from coopfit.training.options import FitOptions
+
+#: The `folds` that hold out each batch in turn.
+BY_BATCH = "batch"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +94,7 @@ def prepare(estimator: Cooperative, train: Given, test: Given | None, keep_order
     return study if test is None else replace(study, test=_test_set(study, test))
 
 
-def outer_folds(study: Study, folds: Folds, repeats: int) -> list[OuterFold]:
+def outer_folds(study: Study, folds: Folds | str, repeats: int) -> list[OuterFold]:
     """The outer splits, which keep groups whole and spread classes or events evenly."""
     if not isinstance(repeats, Integral) or repeats < 1:
         raise InputError(f"repeats is {repeats!r}. Give a whole number, 1 or more.")
@@ -98,6 +103,8 @@ def outer_folds(study: Study, folds: Folds, repeats: int) -> list[OuterFold]:
             "Fixed folds would be the same in every repeat. Give `folds` as a number, or use a "
             "splitter that repeats, such as RepeatedKFold, and leave `repeats` at 1."
         )
+    if isinstance(folds, str) and folds == BY_BATCH:
+        folds = _by_batch(study.train)
     inner = study.options.cv
     if isinstance(inner, PredefinedSplit | Iterable) and not isinstance(inner, str):
         raise InputError(
@@ -114,6 +121,24 @@ def outer_folds(study: Study, folds: Folds, repeats: int) -> list[OuterFold]:
     for fold in numbered:
         _check_classes(fold, train)
     return numbered
+
+
+def _by_batch(samples: Samples) -> Splits:
+    if samples.batch is None:
+        raise InputError("folds='batch' holds out each batch in turn. Give `batch` too.")
+    codes, labels = pd.factorize(batch_labels(samples.batch), sort=True)
+    if len(labels) < 2:
+        raise InputError(
+            f"folds='batch' needs two batches or more, and `batch` has {listed(labels)}."
+        )
+    if samples.groups is not None:
+        spread = pd.Series(codes).groupby(np.ravel(samples.groups)).nunique()
+        if len(split := spread.index[spread > 1]):
+            raise InputError(
+                f"folds='batch': the groups {listed(split)} have samples in several batches, so "
+                "a fit would know the subjects that it is judged on. Give a number of folds."
+            )
+    return [(np.flatnonzero(codes != k), np.flatnonzero(codes == k)) for k in range(len(labels))]
 
 
 def _seed_of(seed: int, repeat: int) -> int:

@@ -13,7 +13,15 @@ from coopfit.config.encoders import kind_faults
 from coopfit.config.learners import LearnerError, learner_of
 from coopfit.config.messages import explained
 from coopfit.config.own_code import imports_beside
-from coopfit.config.schema import Call, Evaluate, ModelSection, OutcomeSection, TestSet, ViewSection
+from coopfit.config.schema import (
+    Call,
+    Column,
+    Evaluate,
+    ModelSection,
+    OutcomeSection,
+    TestSet,
+    ViewSection,
+)
 from coopfit.config.yaml import Document, Place, read_yaml, typed
 from coopfit.errors import InputError, did_you_mean
 from coopfit.io.source import Section, ViewOptions
@@ -44,6 +52,13 @@ class Spec(Section):
     ] = Field(default_factory=Evaluate)
     """How methods are compared; false only fits."""
     test: TestSet | None = None
+
+    @property
+    def holds_out_batches(self) -> bool:
+        """`folds: batch` means the outcome's `batch` or, without one, a column of that name."""
+        if not self.evaluate or self.outcome is None or self.outcome.batch is None:
+            return False
+        return self.evaluate.folds == Column(column="batch")
 
     @field_validator("evaluate", "model", mode="before")
     @classmethod
@@ -159,6 +174,8 @@ def _option_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
     rhos = rho if isinstance(rho, list) else [rho] if isinstance(rho, float) else []
     if spec.model.joint is not None and max(rhos, default=0) > 1:
         yield ("model", "rho"), "with a `joint` learner, rho must be from 0 to 1."
+    if spec.test and spec.test.batch is not None and spec.test.outcome and spec.test.outcome.batch:
+        yield ("test", "batch"), "`test.outcome` has a `batch` too. Keep one."
     if spec.evaluate is False:
         return
     simulated_test = spec.example and spec.example.options.get("n_test")

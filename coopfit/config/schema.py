@@ -107,6 +107,8 @@ class TestOutcome(TableOptions, Abbreviated):
     """A known part of the linear predictor, such as log exposure."""
     strata: Column | None = None
     """Survival: groups that each have their own baseline hazard."""
+    batch: Column | None = None
+    """The batch of each sample, such as its cohort or plate."""
 
     @field_validator("subjects")
     @classmethod
@@ -155,6 +157,8 @@ class Preprocess(Section):
     """Keep this many features, those of largest variance."""
     fill: Literal["mean", "median", "zero"] | None = None
     """What stands in for an empty cell. Default: mean."""
+    batch: Literal["centre", "standardise"] | None = None
+    """Correct each batch's means, or its means and SDs."""
 
 
 class TestView(ViewOptions, Abbreviated):
@@ -299,7 +303,7 @@ class Evaluate(Section):
         Annotated[NonNegativeInt, Tag("<number>")] | Annotated[Column, Tag("<mapping>")],
         Discriminator(_number_or_column),
     ] = 5
-    """The number of outer folds, or a column of fold labels; 0 uses the test set only."""
+    """The number of outer folds, or a column of fold labels, or batch; 0 uses the test set only."""
     repeats: PositiveInt = 1
     """How often the folds are drawn."""
     methods: Annotated[Names | None, BeforeValidator(_null_is_a_method)] = None
@@ -329,3 +333,5 @@ class TestSet(Section):
     views: Annotated[dict[str, TestView], Field(min_length=1)]
     """Some or all of the views."""
     outcome: TestOutcome | None = None
+    batch: str | None = None
+    """One label for all test samples, which makes them a batch."""

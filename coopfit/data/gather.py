@@ -17,6 +17,7 @@ from coopfit.data.alignment import (
     sample_ids,
     warn_of_unmatched,
 )
+from coopfit.data.batches import batch_labels
 from coopfit.data.codebook import Codebook
 from coopfit.data.containers import as_array, plain
 from coopfit.data.forms import Columns, Data, PerSample, Values
@@ -62,6 +63,8 @@ def gather(
     views, layout = _training_views(X, columns)
     outcome = _survival_table(y) if censored else _per_sample(y, "y")
     given = {key: value for key, value in fit_params.items() if value is not None}
+    if is_one_value(given.get("batch")) and outcome.ndim:
+        given["batch"] = np.full(len(outcome), given["batch"])
     given |= {key: _per_sample(given[key], key) for key in PER_SAMPLE if key in given}
     _refuse_other_order(views, outcome, given)
     if censored:
@@ -98,6 +101,22 @@ def gather(
     else:
         outcome = as_array(aligned(outcome, "y"))
     return Samples(views[rows[kept]], outcome, given, layout=layout)
+
+
+def is_one_value(given: object) -> bool:
+    """Whether an argument with a value per sample holds just one, which all samples share."""
+    if isinstance(given, np.ndarray):
+        return given.ndim == 0
+    return given is not None and pd.api.types.is_scalar(given)
+
+
+def batches_for(batch: Values | None, views: Views, what: str = "batch") -> np.ndarray | None:
+    """Each of these samples' batch as text, from a label for each or one for all."""
+    if batch is None:
+        return None
+    if is_one_value(batch):
+        batch = np.full(len(views), batch)
+    return batch_labels(for_views(batch, views, what), what)
 
 
 def is_indexed_by_row(X: Data) -> bool:
@@ -256,17 +275,21 @@ def _refuse_unclear_order(X: Data, views: Views, y: PerSample) -> None:
 
 
 def _unlabelled(given: dict[str, Any], columns: Columns | None) -> dict[str, Any]:
-    """`unlabeled` as `Views`, and its aligned groups, which `groups` may hold by ID."""
+    """`unlabeled` as `Views`, and their groups and batches, which `groups` and `batch` may hold."""
     if "unlabeled" not in given:
         return {}
     views, _ = _training_views(given["unlabeled"], columns)
-    groups = given.get("unlabeled_groups")
-    if groups is None and _lists_all(sample_ids(given.get("groups")), views.ids):
-        groups = given["groups"]
-    if groups is None:
-        return {"unlabeled": views}
-    aligned = as_array(for_views(groups, views, "unlabeled_groups"))
-    return {"unlabeled": views, "unlabeled_groups": aligned}
+    aligned: dict[str, Any] = {"unlabeled": views}
+    for key in ("groups", "batch"):
+        name = f"unlabeled_{key}"
+        labels = given.get(name)
+        if labels is None and _lists_all(sample_ids(given.get(key)), views.ids):
+            labels = given[key]
+        if key == "batch" and is_one_value(labels):
+            labels = np.full(len(views), labels)
+        if labels is not None:
+            aligned[name] = as_array(for_views(labels, views, name))
+    return aligned
 
 
 def _refuse_series_as_rows(X: Mapping[str, Any], codebooks: Mapping[str, Codebook]) -> None:

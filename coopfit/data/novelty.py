@@ -1,6 +1,7 @@
 """Warnings that new rows do not resemble the training rows: wild values, gaps and shifts."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -123,26 +124,60 @@ def warn_of_unlabelled(whole: Fold, used: Mapping[str, np.ndarray]) -> None:
     warn_of_wild(wild, "Unlabelled", samples.clip)
 
 
+class Shift(NamedTuple):
+    """How a view's median column differs from training.
+
+    Attributes:
+        move: of its mean, in training SDs.
+        spread: its SD over that in training.
+        change: the difference in words, if it is large and beyond chance.
+    """
+
+    move: float
+    spread: float
+    change: str | None
+
+
+def shift_of(learned: Preparation, new: Matrix) -> Shift | None:
+    """None if the rows have no value in any column that varies in training."""
+    taken = _spread(np.flatnonzero(new.present), _MOST_ROWS)
+    columns = _spread(np.flatnonzero(learned.scale > 0), _MOST_COLUMNS)
+    if not len(taken) or not len(columns):
+        return None
+    return _shift_in(_scores(new.values, taken, columns, learned))
+
+
 def warn_of_shift(
     codebook: Codebook, learned: Preparation, new: Matrix, used: np.ndarray, rows: str = "new"
 ) -> None:
     """Warn if most columns of a view are not where training had them. `used` ones are named."""
+    shift = shift_of(learned, new)
+    if shift is None or shift.change is None:
+        return
     taken = _spread(np.flatnonzero(new.present), _MOST_ROWS)
-    columns = _spread(np.flatnonzero(learned.scale > 0), _MOST_COLUMNS)
-    if not len(taken) or not len(columns):
-        return
-    scores = _scores(new.values, taken, columns, learned)
-    if (change := _change(scores)) is None:
-        return
-    used = _spread(used[learned.scale[used] > 0], _MOST_COLUMNS)
-    columns = used if len(used) else columns
+    used = used[learned.scale[used] > 0]
+    columns = _spread(used if len(used) else np.flatnonzero(learned.scale > 0), _MOST_COLUMNS)
     moves = np.abs(column_means(_scores(new.values, taken, columns, learned)))
     names = [codebook.features[j] for j in columns[np.argsort(-moves, kind="stable")[:3]]]
     warn(
-        f"view {codebook.name!r} has shifted in the {rows} samples: {change}. Among those affected "
-        f"are {listed(names)}. Another batch, unit or normalisation can make predictions worse "
-        "than the mean. Process the view as in training, or leave it out: its contribution is "
-        "then inferred from the other views."
+        f"view {codebook.name!r} has shifted in the {rows} samples: {shift.change}. Among those "
+        f"affected are {listed(names)}. Another batch, unit or normalisation can make predictions "
+        "worse than the mean. Process the view as in training, or leave it out: its contribution "
+        f"is then inferred from the other views. Or correct it: {_keys_to_add(codebook, rows)}"
+    )
+
+
+def _keys_to_add(codebook: Codebook, rows: str) -> str:
+    labels = "(`batch=` of `predict`, `--batch`, or `batch: LABEL` under `test`)"
+    if rows != "new":
+        labels = "(`unlabeled_batch=`, or `batch` under `outcome`)"
+    if codebook.options.batch == "standardise":
+        return f"give these samples a batch of their own {labels}."
+    in_python = {codebook.name: {"batch": "standardise"}}
+    return (
+        "fit with `preprocess: {batch: standardise}` for this view, which in Python is "
+        f"preprocess={in_python!r}, and name these samples' "
+        f"batch {labels}."
     )
 
 
@@ -167,8 +202,7 @@ def _scores(
     return (block - learned.mean[columns]) / learned.scale[columns]
 
 
-def _change(scores: np.ndarray) -> str | None:
-    """In words, how the median column differs from training, if it does by more than chance."""
+def _shift_in(scores: np.ndarray) -> Shift | None:
     if np.isnan(scores).all():
         return None
     scores = scores[:, ~np.isnan(scores).all(axis=0)]
@@ -176,6 +210,10 @@ def _change(scores: np.ndarray) -> str | None:
     spread = np.sqrt(column_means((scores - column_means(scores)) ** 2))
     varies = np.fmax.reduce(scores) > np.fmin.reduce(scores)
     ratio = np.median(spread[varies]) if varies.any() else 1.0
+    return Shift(float(move), float(ratio), _change(scores, move, ratio))
+
+
+def _change(scores: np.ndarray, move: float, ratio: float) -> str | None:
     rescaled = not 1 / _RESCALING < ratio < _RESCALING
     if move <= _SHIFT and not rescaled:
         return None

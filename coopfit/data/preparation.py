@@ -26,6 +26,7 @@ class Preprocessing:
     min_variance: float | None = None
     top_variance: int | None = None
     fill: str = "mean"
+    batch: str | None = None
 
     @classmethod
     def of(cls, view: str, options: Mapping[str, Any] | None) -> "Preprocessing":
@@ -53,6 +54,7 @@ _RULES: dict[str, tuple[Any, str]] = {
     "min_variance": (lambda v: isinstance(v, Real) and float(v) >= 0, "a number of at least 0"),
     "top_variance": (lambda v: isinstance(v, Integral) and int(v) > 0, "a number of features"),
     "fill": (lambda v: v in ("mean", "median", "zero"), "'mean', 'median' or 'zero'"),
+    "batch": (lambda v: v in ("centre", "standardise"), "'centre' or 'standardise'"),
 }
 
 
@@ -74,8 +76,7 @@ class Preparation:
         cls, values: Any, rows: np.ndarray, weight: np.ndarray, options: Preprocessing
     ) -> "Preparation":
         """Learn from `values[rows]`, whose weights are `weight`."""
-        summarise = _sparse_summary if sparse.issparse(values) else _dense_summary
-        seen, mean, variance, low, high = summarise(values, rows, weight / weight.sum())
+        seen, mean, variance, low, high = column_summary(values, rows, weight / weight.sum())
         fill = mean
         if options.fill == "zero":
             fill = np.zeros_like(mean)
@@ -138,8 +139,13 @@ def _extremes(values: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.fmin.reduce(values), np.fmax.reduce(values)
 
 
+def column_summary(values: Any, rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The observed share, mean, variance, minimum and maximum of each column of some rows."""
+    summarise = _sparse_summary if sparse.issparse(values) else _dense_summary
+    return summarise(values, rows, weight)
+
+
 def _dense_summary(values: np.ndarray, rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The observed share, mean, variance, minimum and maximum of each column."""
     summary = np.zeros((5, values.shape[1]))
     for start in range(0, values.shape[1], _TILE_COLUMNS):
         span = slice(start, start + _TILE_COLUMNS)

@@ -15,8 +15,8 @@ from coopfit.data.views import Views, with_views
 from coopfit.errors import InputError, did_you_mean
 
 #: The arguments of `fit` that have a value for each labelled sample, and for each unlabelled one.
-PER_SAMPLE = ("sample_weight", "groups", "offset", "strata")
-UNLABELED = ("unlabeled", "unlabeled_groups")
+PER_SAMPLE = ("sample_weight", "groups", "offset", "strata", "batch")
+UNLABELED = ("unlabeled", "unlabeled_groups", "unlabeled_batch")
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,10 @@ class Samples:
         return self.fit_params.get("strata")
 
     @property
+    def batch(self) -> np.ndarray | None:
+        return self.fit_params.get("batch")
+
+    @property
     def unlabeled(self) -> Views | None:
         return self.fit_params.get("unlabeled")
 
@@ -102,11 +106,17 @@ class Samples:
         return replace(self, fit_params=params)
 
 
-def check_fit_params(given: Mapping[str, Any], *, censored: bool) -> None:
-    known = [name for name in PER_SAMPLE + UNLABELED if censored or name != "strata"]
+def if_given(batch: object) -> dict[str, Any]:
+    """`batch` as a keyword, for a method that a subclass may define without it."""
+    return {} if batch is None else {"batch": batch}
+
+
+def check_fit_params(given: Mapping[str, Any], *, censored: bool, method: str = "fit") -> None:
+    taken = PER_SAMPLE + UNLABELED if method == "fit" else PER_SAMPLE
+    known = [name for name in taken if censored or name != "strata"]
     for name in (name for name, value in given.items() if name not in known and value is not None):
         advice = did_you_mean(name, known)
-        raise InputError(f"`fit` has no parameter {name!r}. {advice}")
+        raise InputError(f"`{method}` has no parameter {name!r}. {advice}")
 
 
 def related(n_rows: int, ours: tuple[Any, ...], theirs: tuple[Any, ...]) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.data.alignment import positions
+from coopfit.data.batches import BatchCorrection, batch_labels
 from coopfit.data.codebook import Codebook, Matrix
 from coopfit.data.encoder_fit import EncoderFit
 from coopfit.data.encoders.step import Step
@@ -33,6 +34,7 @@ class TrainingSet:
         labelled_row: for each unlabelled row, the labelled row with the same sample ID, or -1.
         only: by view, flags for the only features that learners are given.
         refits: for each view whose encoders learn from data, so that a fold must have its own.
+        batch: each row's as text, or None for an unlabelled row that has none.
     """
 
     codebooks: dict[str, Codebook]
@@ -45,6 +47,7 @@ class TrainingSet:
     clip: bool = True
     only: Mapping[str, np.ndarray] = field(default_factory=dict)
     refits: Mapping[str, EncoderFit] = field(default_factory=dict)
+    batch: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -88,6 +91,7 @@ class TrainingSet:
         labelled = cls(
             codebooks, matrices, samples.outcome, weight, offset, subjects, refits=refits
         )
+        labelled = replace(labelled, batch=_batches(samples))
         if not samples.unlabeled:
             return labelled
         return labelled._with_unlabelled(samples.unlabeled, samples.X.ids, absent_columns or {})
@@ -139,6 +143,20 @@ class TrainingSet:
         return Fold(self, train[self.weight[train] > 0], unlabelled, test[self.weight[test] > 0])
 
 
+def _batches(samples: Samples) -> np.ndarray | None:
+    """Of the labelled rows, and then of the unlabelled ones."""
+    given = {"batch": samples.X, "unlabeled_batch": samples.unlabeled or ()}
+    if given.keys().isdisjoint(samples.fit_params):
+        return None
+    parts = [
+        batch_labels(samples.fit_params[key], key)
+        if key in samples.fit_params and len(rows)
+        else np.full(len(rows), None)
+        for key, rows in given.items()
+    ]
+    return np.concatenate(parts)
+
+
 def _subjects(samples: Samples) -> np.ndarray | None:
     """An integer for the subject of each labelled row, and then of each unlabelled one."""
     if samples.groups is None:
@@ -168,6 +186,7 @@ class _InFold(NamedTuple):
     codebook: Codebook
     matrix: Matrix
     preparation: Preparation
+    correction: BatchCorrection | None
 
 
 @dataclass
@@ -213,8 +232,12 @@ class Fold:
         return self._prepared(view).preparation
 
     def matrix(self, view: str) -> Matrix:
-        """All rows of the view. Folds share one matrix, unless each learns ranks or encoders."""
+        """All rows of the view. Folds share one matrix, unless each learns to change it."""
         return self._prepared(view).matrix
+
+    def correction(self, view: str) -> BatchCorrection | None:
+        """For batches, if the view opts in."""
+        return self._prepared(view).correction
 
     def codebook(self, view: str) -> Codebook:
         """That of all samples, unless the fold fits encoders, which may give other columns."""
@@ -237,6 +260,13 @@ class Fold:
         weight = weight[weight > 0]
         if view in self.samples.refits and len(rows) and not self._has_every_row:
             codebook, matrix = self.samples.refits[view].for_fold(rows)
+        correction = None
+        if options.batch is not None and len(rows):
+            batch = self.samples.batch
+            correction = BatchCorrection.learn(codebook, matrix, rows, batch)
+            # In this order, so that no training row is corrected by held-out ones.
+            correction = correction.with_batches_of(matrix, self.unlabelled, batch)
+            matrix = correction.with_batches_of(matrix, self.test, batch).apply(matrix, batch)
         if not len(rows):  # nothing to learn from: as if every cell were empty
             empty = np.full((1, codebook.n_features), np.nan)
             learned = Preparation.learn(empty, np.arange(1), np.ones(1), options)
@@ -254,7 +284,7 @@ class Fold:
             places = _places_by_name(codebook, self.samples.codebooks[view])
             only = only[places] & (places >= 0)
             learned = replace(learned, keep=learned.keep & only, scale=learned.scale * only)
-        return self._preparations.setdefault(view, _InFold(codebook, matrix, learned))
+        return self._preparations.setdefault(view, _InFold(codebook, matrix, learned, correction))
 
     @property
     def _has_every_row(self) -> bool:

@@ -116,6 +116,8 @@ def _sentences(data: Dataset) -> list[str]:
     """The outcome, the samples, and whatever was decided in reading the views."""
     given = data.fit_params
     groups = f" in {len(set(given['groups']))} groups" if "groups" in given else ""
+    if "batch" in given:
+        groups += f"{' and' if groups else ' in'} {len(set(given['batch']))} batch(es)"
     complete = int(data.X.present.all(axis=1).sum())
     having = "all" if complete == len(data.X) else complete
     lines = [

@@ -61,7 +61,9 @@ def read_training(spec: Spec) -> StudyFiles:
     outcome = spec.outcome
     found = StudyFiles(outcome, unlabeled=spec.unlabeled)
     references = {key: getattr(outcome, key) for key in COLUMN_KEYS.values()}
-    if spec.evaluate and isinstance(spec.evaluate.folds, Column):
+    if spec.holds_out_batches:
+        references["folds"] = outcome.batch
+    elif spec.evaluate and isinstance(spec.evaluate.folds, Column):
         references["folds"] = spec.evaluate.folds
     files = {name: ViewFile.open(name, path, spec.views[name]) for name, path in paths.items()}
     grid = read_grid(Source(outcome.path, outcome, "outcome"))
@@ -272,10 +274,12 @@ def _test_outcome(test: TestSet, training: StudyFiles, target: Target) -> Outcom
         if reference := getattr(trained, key):
             like[key] = Column(column=reference.column)
     outcome = OutcomeSection.model_construct(**like | own)
-    if outcome.groups is None and trained.groups is not None and trained.groups.path is None:
-        source = Source(outcome.path, outcome, "test outcome")
-        if outcome_file.has_column(source, trained.groups.column):
-            outcome.groups = trained.groups
+    for key in ("groups", "batch") if test.batch is None else ("groups",):
+        reference = getattr(trained, key)
+        if getattr(outcome, key) is None and reference is not None and reference.path is None:
+            source = Source(outcome.path, outcome, "test outcome")
+            if outcome_file.has_column(source, reference.column):
+                setattr(outcome, key, reference)
     return outcome
 
 

@@ -38,6 +38,8 @@ def load_dataset(spec: Spec) -> Dataset:
     if spec.test is not None and target is not None:
         held_out = read_test(spec.test, found, target)
         test, _ = _aligned(held_out, complete=False)
+        if spec.test.batch is not None:
+            test.fit_params["batch"] = np.full(len(test.X), spec.test.batch, object)
         warn_of_shared(dataset, test)
         files += held_out.companions
     if spec.unlabeled:
@@ -162,7 +164,20 @@ def _unlabeled(found: StudyFiles, test: Dataset | None, complete: bool) -> dict[
         warn("`unlabeled` is on, but there is no usable sample without an outcome.")
         return {}
     subject = {} if groups is None else {"unlabeled_groups": groups.loc[ids].to_numpy()}
-    return {"unlabeled": _joined(found.views, ids), **subject}
+    return {"unlabeled": _joined(found.views, ids), **subject, **_unlabeled_batch(found, ids)}
+
+
+def _unlabeled_batch(found: StudyFiles, ids: pd.Index) -> dict[str, np.ndarray]:
+    if "batch" not in found.columns:
+        return {}
+    batch, _ = found.columns["batch"]
+    if len(unknown := ids[~ids.isin(batch.index)]):
+        warn(
+            f"`unlabeled`: {len(unknown)} sample(s) have no `batch`, so no sample without an "
+            f"outcome is corrected for batches: {listed(unknown)}. List their batches."
+        )
+        return {}
+    return {"unlabeled_batch": batch.loc[ids].to_numpy()}
 
 
 def _files(section: object) -> Iterator[Path]:
@@ -238,10 +253,15 @@ def _refuse_unlinked(views: Mapping[str, View], provenance: Mapping[str, Any]) -
 
 
 def load_column(
-    path: Path, column: str, ids: pd.Index, numeric: bool, subjects: Subjects | None = None
+    path: Path,
+    column: str,
+    ids: pd.Index,
+    numeric: bool,
+    subjects: Subjects | None = None,
+    key: str = "strata",
 ) -> np.ndarray:
-    """The offset (`numeric`) or the strata of new samples."""
-    key = "offset" if numeric else "strata"
+    """The offset (`numeric`) of new samples, or their labels under `key`."""
+    key = "offset" if numeric else key
     source = Source(Path(path), TableOptions(), key)
     known = set(ids) if subjects is None else subjects.related((), ids)
     table = outcome_file.read_table(source, [column], known)

@@ -237,8 +237,9 @@ def _with_labelled_positive(table: Table, outcome: OutcomeSection) -> OutcomeSec
 
 
 def beside_outcome(outcome: OutcomeSection) -> list[str]:
-    """The columns of the outcome's own file that serve as groups, weights, offset or strata."""
-    given = (outcome.subjects, outcome.groups, outcome.weights, outcome.offset, outcome.strata)
+    """The columns of the outcome's own file that serve as groups, weights, offset and the like."""
+    keys = "subjects", "groups", "weights", "offset", "strata", "batch"
+    given = (getattr(outcome, key) for key in keys)
     return [one.column for one in given if one and one.path in (None, outcome.path)]
 
 

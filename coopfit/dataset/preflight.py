@@ -13,7 +13,7 @@ def preflight(spec: Spec, dataset: Dataset) -> list[str]:
     """Raise for what is sure to stop a run, and return notes on what may."""
     _check_folds(spec, dataset)
     _check_paired(spec, dataset)
-    return _absent_columns(spec, dataset)
+    return _absent_columns(spec, dataset) + _uncorrected(spec, dataset)
 
 
 def _check_folds(spec: Spec, dataset: Dataset) -> None:
@@ -42,6 +42,16 @@ def _check_paired(spec: Spec, dataset: Dataset) -> None:
                 if names:
                     hint = did_you_mean(name, names)
                     raise InputError(f"model.paired: view {view!r} has no column {name!r}. {hint}")
+
+
+def _uncorrected(spec: Spec, dataset: Dataset) -> list[str]:
+    opted = [name for name, view in spec.views.items() if view.preprocess and view.preprocess.batch]
+    if not opted or dataset.test is None or dataset.test.batch is not None:
+        return []
+    return [
+        f"the test set has no `batch`, so view {listed(opted)} is taken as it is there. To correct "
+        "it, give `batch: LABEL` under `test`, or a column as `batch` under its `outcome`."
+    ]
 
 
 def _absent_columns(spec: Spec, dataset: Dataset) -> list[str]:

@@ -12,17 +12,22 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from coopfit.backfit.terms import JOINT
-from coopfit.data.gather import gather, is_indexed_by_row, new_views
+from coopfit.data.gather import gather, is_indexed_by_row, is_one_value, new_views
+from coopfit.data.labels import places_among
 from coopfit.data.samples import Samples, check_fit_params
 from coopfit.data.views import Views
+from coopfit.errors import InputError, did_you_mean, listed
 from coopfit.estimators import types
 from coopfit.estimators.parameters import Parameters, resolved
+from coopfit.explanation.reasons import explanation_of
 from coopfit.learners.linear import outputs_last
 from coopfit.linear.result import LinearPath
 from coopfit.model.file import Saved, write
 from coopfit.model.fitted import FittedModel, NewDataRules, Prediction
+from coopfit.model.recalibration import recalibrated
 from coopfit.model.summary import Trained
 from coopfit.objective.objective import JOINT_SLOT
+from coopfit.selection.workers import one_thread
 from coopfit.training.checks import fillings_of
 from coopfit.training.options import FitOptions, draws_folds
 from coopfit.training.responses import Response
@@ -82,6 +87,9 @@ class Cooperative(Parameters):
         offset: types.Values | None = None,
         unlabeled: types.Data | None = None,
         unlabeled_groups: types.Values | None = None,
+        *,
+        batch: types.Values | None = None,
+        unlabeled_batch: types.Values | None = None,
     ) -> Self:
         """Choose the settings by cross-validation, and fit to all samples.
 
@@ -106,6 +114,11 @@ class Cooperative(Parameters):
         unlabeled_groups : array-like, default=None
             Their subjects, so that they are held out with them. A `groups` series that covers their
             IDs serves too.
+        batch : array-like, default=None
+            Each sample's batch, such as its cohort or plate. Only a view with `batch` in its
+            `preprocess` is corrected. See docs/cohorts.md.
+        unlabeled_batch : array-like, default=None
+            The unlabelled samples' batches. A `batch` series that covers their IDs serves too.
 
         Returns
         -------
@@ -120,6 +133,8 @@ class Cooperative(Parameters):
             offset=offset,
             unlabeled=unlabeled,
             unlabeled_groups=unlabeled_groups,
+            batch=batch,
+            unlabeled_batch=unlabeled_batch,
         )
 
     def _fit(self, X: types.Data, y: types.Values, **fit_params: object) -> Self:
@@ -178,16 +193,22 @@ class Cooperative(Parameters):
     def _as_views(self, X: types.Data) -> Views:
         return new_views(X, self._model.layout, self._model.codebooks, type(self).__name__)
 
-    def _predicted(self, X: types.Data, offset: types.Values | None) -> Prediction:
+    def _predicted(
+        self, X: types.Data, offset: types.Values | None, batch: types.Values | None
+    ) -> Prediction:
         views = self._as_views(X)
         if is_one_value(offset):
             offset = np.full((len(views), len(self._model.intercept)), offset)
-        return self._model.predict(views, offset, self._rules)
+        return self._model.predict(views, offset, self._rules, batch)
 
-    def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
+    def predict(
+        self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
+    ) -> np.ndarray:
         raise NotImplementedError
 
-    def predict_views(self, X: types.Data) -> dict[str, np.ndarray]:
+    def predict_views(
+        self, X: types.Data, batch: types.Values | None = None
+    ) -> dict[str, np.ndarray]:
         """Each view's centred contribution to the linear predictor, and the joint learner's.
 
         Where a sample lacks a view (see `Views.present`), its contribution is inferred.
@@ -196,17 +217,100 @@ class Cooperative(Parameters):
         ----------
         X : dict, Views, MuData or table
             The new samples. Views and columns match by name, and a view may be left out.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         dict of ndarray
             By view, and as `"joint"`: (samples,), or (samples, classes) for more than two classes.
         """
-        f = self._model.contributions(self._as_views(X), self._rules)
+        f = self._model.contributions(self._as_views(X), self._rules, batch)
         slots = {view: self._model.views.index(view) for view in self._model.codebooks}
         if self.joint is not None or self._model.has_joint:
             slots[JOINT] = JOINT_SLOT
         return {name: outputs_last(f[slot]) for name, slot in slots.items()}
+
+    def explain(
+        self, X: types.Data, cls: object = None, batch: types.Values | None = None
+    ) -> pd.DataFrame:
+        """Each feature's part in each sample's linear predictor.
+
+        The parts are exact for additive learners, and otherwise Shapley values. See
+        docs/explanations.md.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The samples. Views and columns match by name, and a view may be left out.
+        cls : label, default=None
+            The class whose score is explained. It is needed with more than two; of two, the
+            default is `classes_[1]`.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
+
+        Returns
+        -------
+        DataFrame
+            A row for each sample and a column for each `(view, feature)`. A row's sum plus
+            `attrs["constant"]` is the sample's linear predictor, without any offset.
+        """
+        weights = self._weights_of_outputs(cls)
+        views = self._as_views(X)
+        data = self._model.checked(views, self._rules, batch)
+        with one_thread():
+            found = explanation_of(self._model, data)
+        parts = np.tensordot(weights, found.parts, 1)
+        frame = pd.DataFrame(parts, index=views.ids, columns=found.features)
+        frame.attrs["constant"] = float(weights @ found.constant)
+        return frame
+
+    def _weights_of_outputs(self, cls: object) -> np.ndarray:
+        """The score of a class, as a sum of the model's outputs."""
+        classes = self._model.classes
+        if cls is None and (classes is None or len(classes) == 2):
+            return np.ones(1)
+        if classes is None:
+            raise InputError("`cls` names a class, and this model has none. Leave it out.")
+        if cls is None:
+            raise InputError(f"Say which class to explain, with cls=: {listed(classes, 20)}.")
+        [place] = places_among([cls], classes)
+        if place < 0:
+            raise InputError(f"The model has no class {cls!r}. {did_you_mean(cls, classes)}")
+        if len(classes) == 2:
+            return np.array([1.0 if place else -1.0])
+        return np.eye(len(classes))[place]
+
+    def recalibrate(self, X: types.Data, y: types.Values, **per_sample: types.Values) -> Self:
+        """A copy of the model, with the intercept and the slope that suit other samples.
+
+        Its intervals and sets, or its baseline hazard, rest on these samples alone. See
+        docs/cohorts.md#recalibrating.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            Samples of the new cohort. Views and columns match by name, and a view may be left out.
+        y : array-like
+            Their outcome, which is joined to X as in `fit`.
+        **per_sample : dict
+            Their `sample_weight`, `groups`, `offset`, `batch` and, for survival, `strata`. The copy
+            knows these batches from then on.
+
+        Returns
+        -------
+        estimator
+            The recalibrated copy. The model itself stays as it is.
+        """
+        trained = trained_of(self)
+        response = self._response()
+        check_fit_params(per_sample, censored=response.censored, method="recalibrate")
+        samples = response.coded_like(self._scored(X, y, **per_sample), trained.model)
+        with one_thread():
+            model = recalibrated(trained.model, samples, self._rules)
+        made = copy(self)
+        made._adopt(Trained(model, replace(trained.summary, path=None)), self._provenance)
+        return made
 
     def _scored(self, X: types.Data, y: types.Values, **per_sample: types.Values | None) -> Samples:
         """For `score`: the samples aligned as in `fit`."""
@@ -231,13 +335,6 @@ class Cooperative(Parameters):
         """
         check_is_fitted(self)
         write(saved(self, self._provenance), path)
-
-
-def is_one_value(given: object) -> bool:
-    """Whether an argument with a value per sample holds just one, which all new samples share."""
-    if isinstance(given, np.ndarray):
-        return given.ndim == 0
-    return given is not None and pd.api.types.is_scalar(given)
 
 
 # The functions below are all that the layers above may ask of an estimator, beyond its methods.
@@ -291,7 +388,7 @@ def link_of(estimator: Cooperative, samples: Samples) -> np.ndarray:
 
 def prediction_of(estimator: Cooperative, samples: Samples) -> Prediction:
     """The linear predictor with its offset, and the views that it rests on."""
-    return estimator._predicted(samples.X, samples.offset)
+    return estimator._predicted(samples.X, samples.offset, samples.batch)
 
 
 def saved(estimator: Cooperative, provenance: dict[str, Any]) -> Saved:
@@ -300,6 +397,13 @@ def saved(estimator: Cooperative, provenance: dict[str, Any]) -> Saved:
     own = next(cls for cls in type(estimator).__mro__ if "_kind" in vars(cls))
     options = {option.name: getattr(estimator, option.name) for option in fields(own)}
     return Saved(estimator._kind, options, trained, provenance)
+
+
+def with_model(estimator: Cooperative, model: FittedModel) -> Cooperative:
+    """A copy that predicts by another model."""
+    made = copy(estimator)
+    made._adopt(replace(trained_of(estimator), model=model), estimator._provenance)
+    return made
 
 
 def unfitted_copy(estimator: Cooperative) -> Cooperative:

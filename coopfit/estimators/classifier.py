@@ -10,6 +10,7 @@ from sklearn.metrics import accuracy_score
 
 from coopfit.data.labels import places_among
 from coopfit.data.outcome import one_column
+from coopfit.data.samples import if_given
 from coopfit.errors import listed, warn
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
@@ -158,7 +159,9 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         super()._adopt(trained, provenance)
         self.classes_ = np.asarray(trained.model.classes)
 
-    def decision_function(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
+    def decision_function(
+        self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
+    ) -> np.ndarray:
         """The log odds of `classes_[1]`; or, with more classes, a score for each.
 
         Parameters
@@ -167,15 +170,19 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             The new samples. Views and columns match by name, and a view may be left out.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         ndarray of shape (samples,) or (samples, classes)
             In the order of `Views(X).ids`.
         """
-        return outputs_last(self._predicted(X, offset).link)
+        return outputs_last(self._predicted(X, offset, batch).link)
 
-    def predict_proba(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
+    def predict_proba(
+        self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
+    ) -> np.ndarray:
         """The probability of each of `classes_`.
 
         Parameters
@@ -184,15 +191,19 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             The new samples. Views and columns match by name, and a view may be left out.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         ndarray of shape (samples, classes)
             In the order of `Views(X).ids`.
         """
-        return probabilities(self._predicted(X, offset).link)
+        return probabilities(self._predicted(X, offset, batch).link)
 
-    def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
+    def predict(
+        self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
+    ) -> np.ndarray:
         """The likeliest label.
 
         Parameters
@@ -201,13 +212,15 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             The new samples. Views and columns match by name, and a view may be left out.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         ndarray of shape (samples,)
             In the order of `Views(X).ids`.
         """
-        likeliest = self.predict_proba(X, offset).argmax(axis=1)
+        likeliest = self.predict_proba(X, offset, **if_given(batch)).argmax(axis=1)
         return self.classes_[likeliest]
 
     def predict_set(
@@ -217,6 +230,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         offset: types.Values | None = None,
         *,
         by_class: bool = False,
+        batch: types.Values | None = None,
     ) -> np.ndarray:
         """Each sample's plausible classes: a conformal set, from the out-of-fold errors.
 
@@ -233,6 +247,8 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         by_class : bool, default=False
             Cover that share of the samples of each class, however rare. Otherwise the level holds
             over all samples together, and a set always has the likeliest class.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
@@ -240,10 +256,14 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             True for each plausible one of `classes_`, in the order of `Views(X).ids`.
         """
         sets = conformal.sets_by_class if by_class else conformal.sets
-        return sets(self._model, self._predicted(X, offset), level)
+        return sets(self._model, self._predicted(X, offset, batch), level)
 
     def score(
-        self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None
+        self,
+        X: types.Data,
+        y: types.Values,
+        sample_weight: types.Values | None = None,
+        batch: types.Values | None = None,
     ) -> float:
         """The accuracy of the predictions.
 
@@ -255,13 +275,15 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             Their outcome, which is joined to X as in `fit`.
         sample_weight : array-like, default=None
             Each sample's weight.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         float
             The weighted share of samples whose label is predicted.
         """
-        samples = self._scored(X, y, sample_weight=sample_weight)
+        samples = self._scored(X, y, sample_weight=sample_weight, batch=batch)
         labels = one_column(samples.y, "y")
         codes = places_among(labels, self.classes_)
         if (codes < 0).any():
@@ -269,5 +291,5 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
                 f"y holds {listed(dict.fromkeys(labels[codes < 0]))}, which count as wrong: the "
                 f"model was trained on the classes {listed(self.classes_, 10)}."
             )
-        predicted = places_among(self.predict(samples.X), self.classes_)
+        predicted = places_among(self.predict(samples.X, **if_given(samples.batch)), self.classes_)
         return accuracy_score(codes, predicted, sample_weight=samples.weight)

@@ -10,6 +10,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from coopfit.data.outcome import finite_numbers
+from coopfit.data.samples import if_given
 from coopfit.errors import InputError
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
@@ -176,7 +177,9 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         parameter = trained.model.family_parameter
         self.family_parameter_: float | None = parameter if isinstance(parameter, float) else None
 
-    def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
+    def predict(
+        self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
+    ) -> np.ndarray:
         """The expected outcome.
 
         Parameters
@@ -185,17 +188,23 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
             The new samples. Views and columns match by name, and a view may be left out.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         ndarray of shape (samples,)
             In the order of `Views(X).ids`.
         """
-        link = self._predicted(X, offset).link
+        link = self._predicted(X, offset, batch).link
         return inverse_link(self.family_, self._model.family_parameter, link)[0]
 
     def predict_interval(
-        self, X: types.Data, level: float = 0.9, offset: types.Values | None = None
+        self,
+        X: types.Data,
+        level: float = 0.9,
+        offset: types.Values | None = None,
+        batch: types.Values | None = None,
     ) -> np.ndarray:
         """Conformal limits for each sample's outcome, from the out-of-fold errors.
 
@@ -209,16 +218,22 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
             The share of new samples whose outcome is to be covered.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         ndarray of shape (samples, 2)
             The lower and the upper limit, in the order of `Views(X).ids`.
         """
-        return conformal.intervals(self._model, self._predicted(X, offset), level)
+        return conformal.intervals(self._model, self._predicted(X, offset, batch), level)
 
     def score(
-        self, X: types.Data, y: types.Values, sample_weight: types.Values | None = None
+        self,
+        X: types.Data,
+        y: types.Values,
+        sample_weight: types.Values | None = None,
+        batch: types.Values | None = None,
     ) -> float:
         """R squared of the predictions.
 
@@ -230,15 +245,21 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
             Their outcome, which is joined to X as in `fit`.
         sample_weight : array-like, default=None
             Each sample's weight.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         float
             1 is perfect, and 0 is no better than the mean of y.
         """
-        samples = self._scored(X, y, sample_weight=sample_weight)
+        samples = self._scored(X, y, sample_weight=sample_weight, batch=batch)
         observed = finite_numbers(samples.y, "y")
-        return r2_score(observed, self.predict(samples.X), sample_weight=samples.weight)
+        return r2_score(
+            observed,
+            self.predict(samples.X, **if_given(samples.batch)),
+            sample_weight=samples.weight,
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -6,14 +6,14 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from coopfit.data.gather import for_views
+from coopfit.data.gather import for_views, is_one_value
 from coopfit.data.labels import places_among
 from coopfit.data.outcome import days, finite_numbers, one_column
-from coopfit.data.samples import Samples
+from coopfit.data.samples import Samples, if_given
 from coopfit.data.views import Views
 from coopfit.errors import InputError, listed
 from coopfit.estimators import types
-from coopfit.estimators.base import Cooperative, is_one_value
+from coopfit.estimators.base import Cooperative
 from coopfit.model.hazards import BaselineHazards
 from coopfit.objective import censored
 from coopfit.training.responses import SurvivalTimes
@@ -160,6 +160,9 @@ class CooperativeSurvival(Cooperative):
         unlabeled: types.Data | None = None,
         unlabeled_groups: types.Values | None = None,
         strata: types.Values | None = None,
+        *,
+        batch: types.Values | None = None,
+        unlabeled_batch: types.Values | None = None,
     ) -> Self:
         """Choose the settings by cross-validation, and fit to all samples.
 
@@ -187,6 +190,11 @@ class CooperativeSurvival(Cooperative):
             IDs serves too.
         strata : array-like, default=None
             Each sample's stratum, which has a baseline hazard of its own.
+        batch : array-like, default=None
+            Each sample's batch, such as its cohort or plate. Only a view with `batch` in its
+            `preprocess` is corrected. See docs/cohorts.md.
+        unlabeled_batch : array-like, default=None
+            The unlabelled samples' batches. A `batch` series that covers their IDs serves too.
 
         Returns
         -------
@@ -202,6 +210,8 @@ class CooperativeSurvival(Cooperative):
             unlabeled=unlabeled,
             unlabeled_groups=unlabeled_groups,
             strata=strata,
+            batch=batch,
+            unlabeled_batch=unlabeled_batch,
         )
 
     def _response(self) -> SurvivalTimes:
@@ -212,7 +222,9 @@ class CooperativeSurvival(Cooperative):
         assert self._model.hazards is not None
         return self._model.hazards
 
-    def predict(self, X: types.Data, offset: types.Values | None = None) -> np.ndarray:
+    def predict(
+        self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
+    ) -> np.ndarray:
         """The risk score: the log hazard ratio against an average training sample.
 
         Parameters
@@ -221,13 +233,15 @@ class CooperativeSurvival(Cooperative):
             The new samples. Views and columns match by name, and a view may be left out.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         ndarray of shape (samples,)
             In the order of `Views(X).ids`.
         """
-        return self._predicted(X, offset).link[0]
+        return self._predicted(X, offset, batch).link[0]
 
     def predict_survival(
         self,
@@ -235,6 +249,7 @@ class CooperativeSurvival(Cooperative):
         times: types.Numbers | None = None,
         strata: types.Values | None = None,
         offset: types.Values | None = None,
+        batch: types.Values | None = None,
     ) -> pd.DataFrame:
         """The probability of surviving past each time, for covariates that stay as they are.
 
@@ -252,6 +267,8 @@ class CooperativeSurvival(Cooperative):
             Each sample's stratum, or one for all, if the model was trained with strata.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
@@ -259,7 +276,7 @@ class CooperativeSurvival(Cooperative):
             A row per sample and a column per time.
         """
         views = self._as_views(X)
-        predicted = self._predicted(views, offset)
+        predicted = self._predicted(views, offset, batch)
         codes = self._stratum_codes(views, strata)
         if times is None:
             times = self._hazards.event_times
@@ -303,6 +320,7 @@ class CooperativeSurvival(Cooperative):
         sample_weight: types.Values | None = None,
         strata: types.Values | None = None,
         offset: types.Values | None = None,
+        batch: types.Values | None = None,
     ) -> float:
         """Harrell's concordance of the risk scores, among the rows at risk at each event.
 
@@ -318,14 +336,18 @@ class CooperativeSurvival(Cooperative):
             Each sample's stratum. Only samples of one stratum are compared.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         float
             1 is perfect, and 0.5 is chance.
         """
-        samples = self._held_out(X, y, sample_weight=sample_weight, strata=strata, offset=offset)
-        risk = self.predict(samples.X, samples.offset)
+        samples = self._held_out(
+            X, y, sample_weight=sample_weight, strata=strata, offset=offset, batch=batch
+        )
+        risk = self.predict(samples.X, samples.offset, **if_given(samples.batch))
         return censored.concordance(samples.outcome, risk, samples.weight)
 
     def uno_concordance(
@@ -336,6 +358,7 @@ class CooperativeSurvival(Cooperative):
         sample_weight: types.Values | None = None,
         strata: types.Values | None = None,
         offset: types.Values | None = None,
+        batch: types.Values | None = None,
     ) -> float:
         """Uno's concordance, which does not depend on how the samples are censored.
 
@@ -355,15 +378,19 @@ class CooperativeSurvival(Cooperative):
             Each sample's stratum. Only samples of one stratum are compared.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         float
             1 is perfect, and 0.5 is chance.
         """
-        samples = self._held_out(X, y, sample_weight=sample_weight, strata=strata, offset=offset)
+        samples = self._held_out(
+            X, y, sample_weight=sample_weight, strata=strata, offset=offset, batch=batch
+        )
         censored.refuse_late_entry(samples.outcome, "Uno's concordance")
-        risk = self.predict(samples.X, samples.offset)
+        risk = self.predict(samples.X, samples.offset, **if_given(samples.batch))
         limit = np.inf if tau is None else self._in_training_unit(np.atleast_1d(tau))[0]
         return censored.uno_concordance(samples.outcome, risk, samples.weight, limit)
 
@@ -375,6 +402,7 @@ class CooperativeSurvival(Cooperative):
         sample_weight: types.Values | None = None,
         strata: types.Values | None = None,
         offset: types.Values | None = None,
+        batch: types.Values | None = None,
     ) -> float:
         """The mean squared error of the survival curves over time, allowing for censoring.
 
@@ -395,13 +423,17 @@ class CooperativeSurvival(Cooperative):
             Each sample's stratum, or one for all, if the model was trained with strata.
         offset : array-like, default=None
             Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
 
         Returns
         -------
         float
             0 is perfect, and a constant probability of a half has 0.25.
         """
-        samples = self._held_out(X, y, sample_weight=sample_weight, strata=strata, offset=offset)
+        samples = self._held_out(
+            X, y, sample_weight=sample_weight, strata=strata, offset=offset, batch=batch
+        )
         outcome = samples.outcome
         weight = samples.weight
         censored.refuse_late_entry(outcome, "The Brier score")
@@ -416,7 +448,9 @@ class CooperativeSurvival(Cooperative):
                 f"`times` must lie within these samples' follow-up, which ends at {end:g}: "
                 "nothing is known of what came later."
             )
-        curves = self.predict_survival(samples.X, grid, samples.strata, samples.offset)
+        curves = self.predict_survival(
+            samples.X, grid, samples.strata, samples.offset, **if_given(samples.batch)
+        )
         terms = censored.brier_terms(outcome, curves.to_numpy(), weight, grid)
         return float(np.average(terms, weights=weight))
 

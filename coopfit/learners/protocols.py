@@ -52,6 +52,14 @@ class Penalised(Protocol):
 
 
 @runtime_checkable
+class Explaining(Protocol):
+    """A learner that shares out its own predictions, faster than sampling would."""
+
+    def explain(self, X: np.ndarray, background: np.ndarray) -> np.ndarray:
+        """Each cell's part in its row's prediction less a constant, and perhaps for each output."""
+
+
+@runtime_checkable
 class Storable(Protocol):
     """A learner whose fitted state can be saved without pickle."""
 

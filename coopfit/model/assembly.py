@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopfit.backfit.terms import LearnerTerm, LinearTerm, Term
+from coopfit.data.background import background_of, reasons_of
 from coopfit.data.labels import spelling
 from coopfit.data.novelty import training_gaps
 from coopfit.data.samples import Samples
@@ -65,8 +66,20 @@ def assembled(given: Samples, whole: Fold, null_intercept: np.ndarray, choice: C
         needs_offset=given.offset is not None,
         hazards=hazards,
         out_of_fold=None if family.censored else _out_of_fold(choice, given.weight),
+        corrections={view: each for view in views if (each := whole.correction(view))},
+        backgrounds={view: background_of(whole, view) for view in _shared_out(terms, whole)},
     )
     return Assembled(model, link)
+
+
+def _shared_out(terms: list[Term], whole: Fold) -> list[str]:
+    """The views of flexible learners that have more than one feature to share a prediction."""
+    views = set()
+    for term in terms:
+        if isinstance(term, LearnerTerm):
+            names = [name for view in term.columns for name in reasons_of(whole.codebook(view))[0]]
+            views |= set(term.columns) if len(names) > 1 else set()
+    return sorted(views)
 
 
 def _merged(terms: list[Term]) -> list[Term]:

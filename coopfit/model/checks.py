@@ -8,6 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, stacked
+from coopfit.data import background
+from coopfit.data.batches import BatchCorrection
 from coopfit.data.codebook import Codebook, Matrix
 from coopfit.data.encoders.encoding import Encoding
 from coopfit.data.one_table import TableLayout
@@ -63,6 +65,9 @@ def check_model(model: FittedModel, kind: str) -> None:
         _check_layout(model.layout, model)
     if model.hazards is not None:
         _check_hazards(model.hazards, views)
+    for view, correction in model.corrections.items():
+        _check_correction(correction, model.codebooks[view])
+    _check_backgrounds(model)
     _check_family_parameter(model)
     if isinstance(model.out_of_fold, OutOfFold):
         _check_out_of_fold(model.out_of_fold, model)
@@ -139,6 +144,23 @@ def _check_codebook(codebook: Codebook, learned: Preparation) -> None:
         sound = sound and np.array_equal(np.sort(knots), knots, equal_nan=True)
         require(sound and not np.isinf(knots).any(), f"the ranks of {where}")
     require((knots is None) != (codebook.options.transform == "rank"), f"the ranks of {where}")
+
+
+def _check_correction(correction: BatchCorrection, codebook: Codebook) -> None:
+    what = f"the batches of view {codebook.name!r}"
+    width = codebook.n_features
+    by_batch = len(correction.labels), width
+    require(_are_names(correction.labels), what)
+    require(_is_finite(correction.mean, width) and _is_finite(correction.sd, width), what)
+    require(correction.corrected.dtype == bool and correction.corrected.shape == (width,), what)
+    require(all(_is_finite(e, *by_batch) for e in (correction.centres, correction.ratios)), what)
+    require((correction.sd >= 0).all() and (correction.ratios > 0).all(), what)
+
+
+def _check_backgrounds(model: FittedModel) -> None:
+    for view, rows in model.backgrounds.items():
+        shape = background.SIZE, model.codebooks[view].n_features
+        require(_is_finite(rows, *shape), f"the background of view {view!r}")
 
 
 def _check_encoding(encoding: Encoding, codebook: Codebook) -> None:

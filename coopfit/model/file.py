@@ -15,6 +15,7 @@ import numpy as np
 
 from coopfit import __version__
 from coopfit.backfit.terms import LearnerInput, LearnerTerm, LinearTerm, Term
+from coopfit.data.batches import BatchCorrection
 from coopfit.data.codebook import Codebook
 from coopfit.data.encoders.encoding import EncoderOutput, Encoding
 from coopfit.data.encoders.step import Step
@@ -204,6 +205,10 @@ def _view_record(model: FittedModel, view: str, packer: Packer) -> dict[str, Any
     }
     if view in model.gaps:
         record["gaps"] = model.gaps[view]
+    if view in model.corrections:
+        record["batches"] = vars(model.corrections[view])
+    if view in model.backgrounds:
+        record["background"] = model.backgrounds[view]
     if codebook.encoding is not None:
         record["encoding"] = _encoding_record(codebook.encoding, packer)
     return record
@@ -300,6 +305,10 @@ def _restored_model(document: dict[str, Any]) -> FittedModel:
         needs_offset=attributes.get("_needs_offset", False),
         hazards=hazards,
         out_of_fold=None if errors is None else OutOfFold(**errors),
+        corrections={
+            n: BatchCorrection(**v["batches"]) for n, v in views.items() if "batches" in v
+        },
+        backgrounds={n: v["background"] for n, v in views.items() if "background" in v},
     )
 
 

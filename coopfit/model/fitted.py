@@ -1,15 +1,16 @@
 """A fitted model: all that prediction needs, whichever solver found it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, Term
-from coopfit.data.codebook import Codebook
+from coopfit.data.batches import BatchCorrection, warn_of_small_batches
+from coopfit.data.codebook import Codebook, Matrix
 from coopfit.data.forms import Filling, Values
-from coopfit.data.gather import by_class, for_views
+from coopfit.data.gather import batches_for, by_class, for_views
 from coopfit.data.novelty import named_if_measured, warn_of_empty, warn_of_shift, warn_of_wild
 from coopfit.data.one_table import TableLayout
 from coopfit.data.outcome import offsets
@@ -38,11 +39,13 @@ class Prediction(NamedTuple):
         link: (outputs, samples).
         offset: the part of it that the user gave.
         present: (views, samples), which views were not inferred.
+        contributions: with those of absent views inferred.
     """
 
     link: np.ndarray
     offset: np.ndarray
     present: np.ndarray
+    contributions: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +60,8 @@ class FittedModel:
         layout: each view's columns, if X was one table.
         hazards: only a survival model has them.
         out_of_fold: what intervals rest on. A survival model has none.
+        corrections: for each view that is corrected for batches.
+        backgrounds: for each view of a flexible learner, what explanations are set against.
     """
 
     family: str
@@ -72,6 +77,8 @@ class FittedModel:
     needs_offset: bool
     hazards: BaselineHazards | None
     out_of_fold: OutOfFold | Deferred | None
+    corrections: dict[str, BatchCorrection] = field(default_factory=dict)
+    backgrounds: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def views(self) -> list[str]:
@@ -119,14 +126,22 @@ class FittedModel:
                 coef[term.view] += term.coef
         return coef
 
-    def predict(self, X: Views, offset: Values | None, rules: NewDataRules) -> Prediction:
+    def predict(
+        self, X: Views, offset: Values | None, rules: NewDataRules, batch: Values | None = None
+    ) -> Prediction:
         if offset is not None:
             classes = np.array([]) if self.classes is None else self.classes
             offset = by_class(for_views(offset, X, "offset"), classes)
         elif self.needs_offset:
             warn("The model was trained with an offset and none was given now, so 0 is used.")
         known = offsets(offset, len(self.intercept), len(X))
-        data = self._prepared(X, rules)
+        data = self.checked(X, rules, batch)
+        f = self.contributions_of(data)
+        return Prediction(f.sum(axis=0) + (self.intercept + known), known, self.present(data), f)
+
+    def checked(self, X: Views, rules: NewDataRules, batch: Values | None) -> dict[str, Prepared]:
+        """The `prepared` views of real samples, with a warning if they are unlike training."""
+        data = self.prepared(X, rules, batch)
         for view in self.views:
             if len(used := self.used(view)):
                 codebook, matrix, learned, _ = data[view]
@@ -135,26 +150,27 @@ class FittedModel:
             if view in data:
                 codebook, matrix, _, _ = data[view]
                 warn_of_empty(codebook, matrix, self.used(view), self.gaps.get(view), given)
-        link = self._contributions(data).sum(axis=0) + (self.intercept + known)
-        return Prediction(link, known, self._present(data))
+        return data
 
     def curves(self, predicted: Prediction, strata: np.ndarray) -> Curves:
         """A survival model's. `strata` are the samples' places among the model's."""
         assert self.hazards is not None
-        link, offset, present = predicted
+        link, offset, present, _ = predicted
         score = link[0] - offset[0]
         return self.hazards.curves(score, offset[0], present, strata, self.covariance)
 
-    def contributions(self, X: Views, rules: NewDataRules) -> np.ndarray:
+    def contributions(
+        self, X: Views, rules: NewDataRules, batch: Values | None = None
+    ) -> np.ndarray:
         """This serves made-up rows too, which are no sample of a population: it tests no shift."""
-        return self._contributions(self._prepared(X, rules))
+        return self.contributions_of(self.prepared(X, rules, batch))
 
-    def _present(self, data: dict[str, Prepared]) -> np.ndarray:
+    def present(self, data: dict[str, Prepared]) -> np.ndarray:
         return np.array([data[view].matrix.present for view in self.views])
 
-    def _contributions(self, data: dict[str, Prepared]) -> np.ndarray:
+    def contributions_of(self, data: dict[str, Prepared]) -> np.ndarray:
         views = self.views
-        present = self._present(data)
+        present = self.present(data)
         f = np.zeros((len(views) + 1, len(self.intercept), present.shape[1]))
         for term in self.terms:
             if term.slot is None:
@@ -167,7 +183,11 @@ class FittedModel:
                 f[slot][:, rows] += term.predict(data, rows)
         return infer_absent(f, present, self.covariance)
 
-    def _prepared(self, X: Views, rules: NewDataRules) -> dict[str, Prepared]:
+    def prepared(
+        self, X: Views, rules: NewDataRules, batch: Values | None = None
+    ) -> dict[str, Prepared]:
+        """Every view as the terms read it."""
+        labels = batches_for(batch, X)
         given = stored(X)
         lacking = [view for view in self.codebooks if view not in given]
         if lacking and (unknown := [view for view in given if view not in self.codebooks]):
@@ -178,10 +198,7 @@ class FittedModel:
         data = {}
         wild = []
         for view, codebook in self.codebooks.items():
-            matrix = codebook.nothing(len(X))
-            if view in given and len(X):
-                filling = rules.absent_columns[view]
-                matrix = codebook.encode(given[view], filling, self.used_columns(view))
+            matrix = self.corrected(view, self.encoded(view, X, rules), labels)
             learned = self.preparations[view]
             if learned.knots is not None:
                 matrix = normal_scores(codebook, matrix, learned.knots)
@@ -192,3 +209,32 @@ class FittedModel:
                 wild += named_if_measured(codebook, columns)
         warn_of_wild(wild)
         return data
+
+    def encoded(self, view: str, X: Views, rules: NewDataRules) -> Matrix:
+        codebook = self.codebooks[view]
+        if view not in X.names or not len(X):
+            return codebook.nothing(len(X))
+        return codebook.encode(stored(X)[view], rules.absent_columns[view], self.used_columns(view))
+
+    def corrected(self, view: str, matrix: Matrix, labels: np.ndarray | None) -> Matrix:
+        """An encoded view after any correction for batches."""
+        if view not in self.corrections or labels is None or not matrix.present.any():
+            return matrix
+        return self._correction(view, matrix, labels).apply(matrix, labels)
+
+    def _correction(self, view: str, matrix: Matrix, labels: np.ndarray) -> BatchCorrection:
+        known = self.corrections[view]
+        rows = known.new_batches(matrix, np.arange(len(labels)), labels)
+        if len(self.used(view)):
+            warn_of_small_batches(view, labels[rows])
+        return known.with_batches_of(matrix, rows, labels)
+
+    def knowing_batches(self, X: Views, batch: Values | None, rules: NewDataRules) -> "FittedModel":
+        """The model with these samples' batches among the known ones."""
+        if (labels := batches_for(batch, X)) is None:
+            return self
+        corrections = {
+            view: self._correction(view, self.encoded(view, X, rules), labels)
+            for view in self.corrections
+        }
+        return replace(self, corrections=corrections)

@@ -43,6 +43,15 @@ class Curves:
     def at(self, times: np.ndarray) -> np.ndarray:
         return survival_at(self.baselines, self.places, self.risk, times)
 
+    def hazard_until(self, times: np.ndarray) -> np.ndarray:
+        """Each sample's cumulative hazard at a time of its own."""
+        log_hazard = np.empty(len(times))
+        for place in np.unique(self.places):
+            own = self.places == place
+            events, cumulative = self.baselines[place]
+            log_hazard[own] = np.r_[-np.inf, cumulative][events.searchsorted(times[own], "right")]
+        return np.exp(log_hazard + self.risk)
+
 
 @dataclass(frozen=True)
 class Cohort:
@@ -68,18 +77,32 @@ class Cohort:
 
     @classmethod
     def of(cls, samples: TrainingSet, rows: np.ndarray, f: np.ndarray, *, held_out: bool) -> Self:
+        present = samples.fold().present(sorted(samples.codebooks), rows)
         outcome = samples.outcome.take(rows)
+        made = cls.of_outcome(outcome, samples.weight[rows], samples.offset[0, rows], present, f)
+        return replace(made, held_out=held_out)
+
+    @classmethod
+    def of_outcome(
+        cls,
+        outcome: Outcome,
+        weight: np.ndarray,
+        offset: np.ndarray,
+        present: np.ndarray,
+        f: np.ndarray,
+    ) -> Self:
+        """Samples whose contributions need no further slope."""
         return cls(
             f=f,
-            offset=samples.offset[0, rows],
-            present=samples.fold().present(sorted(samples.codebooks), rows),
+            offset=offset,
+            present=present,
             time=outcome.values,
             event=np.asarray(outcome.event),
             start=outcome.start,
             strata=outcome.strata,
-            weight=outcome.case_weight(samples.weight[rows]),
+            weight=outcome.case_weight(weight),
             ties=outcome.ties,
-            held_out=held_out,
+            held_out=False,
         )
 
     @classmethod

@@ -1,6 +1,7 @@
 """The report's plots as matplotlib functions. Each takes an optional `ax`, and returns it."""
 
 from coopfit.plot.comparisons import contributions, differences, features, methods, stability
+from coopfit.plot.explanations import effect, reasons
 from coopfit.plot.fits import agreement, blend, coefficient_path, convergence, cv_error, overlap
 from coopfit.plot.predictions import calibration, predicted, roc, survival
 from coopfit.plot.worth import shapley, subsets
@@ -14,10 +15,12 @@ __all__ = [
     "convergence",
     "cv_error",
     "differences",
+    "effect",
     "features",
     "methods",
     "overlap",
     "predicted",
+    "reasons",
     "roc",
     "shapley",
     "stability",

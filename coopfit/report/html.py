@@ -19,8 +19,8 @@ from coopfit.comparison.methods import label
 from coopfit.comparison.result import Comparison
 from coopfit.comparison.tasks.cache import versions
 from coopfit.comparison.verdict import figure, metric_label
-from coopfit.plot import comparisons, fits, predictions, worth
-from coopfit.report import images
+from coopfit.plot import comparisons, explanations, fits, predictions, worth
+from coopfit.report import cohorts, images
 from coopfit.report.results import Results
 
 # Text stays text, so that the browser's fonts show any script; the salt fixes the SVG's ids.
@@ -44,6 +44,7 @@ def render(results: Results) -> str:
             "worth": {how: _worth(made) for how, made in results.with_subsets.items()},
             "tuning": _tuning(results),
             "features": _features(results),
+            "effects": _effects(results),
             "stable": _stable(results),
             "samples": [_overlap(results)],
         }
@@ -55,6 +56,7 @@ def render(results: Results) -> str:
     return environment.from_string(template).render(
         results=results,
         pictures=pictures,
+        cohorts=cohorts,
         images=images.extremes(results) if results.show_images else {},
         config=yaml.safe_dump(results.config, sort_keys=False, allow_unicode=True),
         versions=versions(),
@@ -173,6 +175,21 @@ def _features(results: Results) -> list[tuple[str, Picture, pd.DataFrame]]:
         draw = partial(comparisons.features, results.features, view)
         found.append((view, _picture(view, "", draw, min(len(leading), 12)), leading))
     return found
+
+
+def _effects(results: Results) -> list[Picture]:
+    if results.final.effects is None:
+        return []
+    pictures = []
+    for (view, feature), rows in results.final.effects.groupby(["view", "feature"], sort=False):
+        values = rows["number"] if rows["level"].isna().all() else rows["level"]
+        parts = results.sign * rows["part"].to_numpy(float)
+        name = f"{view}: {feature}"
+        caption = "".join(f"For the class {each}." for each in rows["class"].dropna().unique())
+        pictures.append(
+            _picture(name, caption, partial(explanations.of_values, values, parts, name))
+        )
+    return pictures
 
 
 def _stable(results: Results) -> list[Picture]:

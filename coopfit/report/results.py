@@ -206,6 +206,7 @@ def _comparison(comparison: Comparison | None) -> dict[str, Any]:
     if comparison is None:
         empty: dict[str, Any] = {"finding": None, "metric": None}
         empty |= {key: [] for key in ("fits", "coverage", "subsets", "shapley")}
+        empty |= {key: [] for key in ("batches", "shifts", "calibration")}
         return empty | {key: {} for key in ("metrics", "differences", "contributions", "left_out")}
     return {
         "finding": comparison.finding,
@@ -216,6 +217,9 @@ def _comparison(comparison: Comparison | None) -> dict[str, Any]:
         "coverage": comparison.coverage,
         "subsets": comparison.subsets,
         "shapley": comparison.shapley,
+        "batches": comparison.batches,
+        "shifts": comparison.shifts,
+        "calibration": comparison.calibration,
         "left_out": comparison.left_out,
         # Without the times, equal runs write equal files.
         "fits": comparison.fits.drop(columns="seconds"),

@@ -77,7 +77,7 @@ class Recall:
 
     def _keys(self, shared: SharedWork, how: object, candidates: list[Candidate]) -> list[str]:
         samples = self._samples
-        rows = samples.weight, samples.groups, samples.labelled_row, samples.complete
+        rows = samples.weight, samples.groups, samples.labelled_row, samples.complete, samples.batch
         parameter = shared.digest(samples.outcome.parameter)
         response = samples.outcome.values, samples.outcome.event, samples.offset, parameter
         common = shared.digest((how, rows, response, self._settings))

@@ -10,6 +10,7 @@ from sklearn.exceptions import DataConversionWarning
 from coopfit.data.outcome import Outcome, finite_numbers
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError, did_you_mean, listed, one_of, warn
+from coopfit.model.fitted import FittedModel
 from coopfit.objective.families import numeric_outcome
 from coopfit.objective.families.classes import class_outcome
 from coopfit.objective.families.custom import CustomFamily
@@ -32,6 +33,11 @@ class Numbers:
 
     def for_training(self, samples: Samples) -> Samples:
         return replace(samples, coded=self.outcome(samples))
+
+    def coded_like(self, samples: Samples, model: FittedModel) -> Samples:
+        """New samples, coded as those of a fitted model were."""
+        outcome = self.outcome(samples)
+        return replace(samples, coded=replace(outcome, parameter=model.family_parameter))
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,9 @@ class Classes:
             samples = samples.with_weight(weight * self.multipliers(outcome, weight))
         return replace(samples, coded=outcome)
 
+    def coded_like(self, samples: Samples, model: FittedModel) -> Samples:
+        return replace(samples, coded=class_outcome(_flat(samples.y), model.classes))
+
     def multipliers(self, outcome: Outcome, weight: np.ndarray) -> np.ndarray:
         """What `class_weight` multiplies each of these samples' weights by."""
         if isinstance(self.class_weight, Mapping):
@@ -85,6 +94,9 @@ class SurvivalTimes:
             warn_of_untied(outcome)
         outcome, weight = by_subject(outcome, samples.weight)
         return replace(samples.with_weight(weight), coded=outcome)
+
+    def coded_like(self, samples: Samples, model: FittedModel) -> Samples:
+        return self.for_training(samples)
 
 
 Response = Numbers | Classes | SurvivalTimes

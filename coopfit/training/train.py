@@ -28,6 +28,7 @@ from coopfit.selection.search import Choice, Search
 from coopfit.selection.separation import warn_of_separation
 from coopfit.selection.workers import one_thread
 from coopfit.training.auto import kinds_of_model
+from coopfit.training.confounding import warn_of_batches
 from coopfit.training.grid import rho_grid, search_of
 from coopfit.training.memory import refuse_if_too_large
 from coopfit.training.offsets import warn_of_unsuited_offset
@@ -97,6 +98,7 @@ def training_set(options: FitOptions, samples: Samples) -> TrainingSet:
     )
     check_outcome(coded)
     warn_of_unsuited_offset(encoded)
+    warn_of_batches(encoded)
     for view, learner in options.learners.items():
         if isinstance(learner, LinearLearner):
             warn_of_group_options(learner, encoded.codebooks[view])

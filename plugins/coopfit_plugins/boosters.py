@@ -12,9 +12,10 @@ from coopfit_plugins.boosting import Booster, default_bins, default_leaf_size, d
 from coopfit_plugins.matrices import Matrix, dense
 from coopfit_plugins.options import Count, NotNegative, whole
 from coopfit_plugins.screening import split_gains, with_best_columns
-from coopfit_plugins.stored.lightgbm_text import checked_text
+from coopfit_plugins.stored.lightgbm_text import checked_text, trees_of
 from coopfit_plugins.stored.values import require
 from coopfit_plugins.stored.xgboost_model import check_model
+from coopfit_plugins.tree_shapley import shapley_values
 
 # More columns than rows add little but time; with few rows, though, their ranking is too rough.
 _FEWEST_COLUMNS = 100
@@ -160,6 +161,14 @@ class LightGBM(Booster):
     def _sum_trees(self, X: Matrix) -> np.ndarray:
         return self._model.predict(X, num_threads=1) if self._model else np.zeros(X.shape[0])
 
+    def explain(self, X: np.ndarray, background: np.ndarray) -> np.ndarray:
+        """LightGBM's own TreeSHAP needs counts that a model file does not keep."""
+        if not self._model or not self._model.num_trees():
+            return np.zeros(X.shape)
+        trees, values = trees_of(self._model.model_to_string())
+        weights = np.full(len(values), 1 / len(trees.roots))
+        return shapley_values(trees, np.c_[self._unit * values, weights], X, background)
+
     def _write(self) -> dict[str, Any]:
         return {"model": self._model.model_to_string().encode() if self._model else None}
 
@@ -285,6 +294,11 @@ class XGBoost(Booster):
 
     def _sum_trees(self, X: Matrix) -> np.ndarray:
         return self._model.predict(self._matrix(X), validate_features=False)
+
+    def explain(self, X: np.ndarray, background: np.ndarray) -> np.ndarray:
+        """XGBoost's own TreeSHAP, which goes by the training rows that reached each node."""
+        parts = self._model.predict(self._matrix(X), pred_contribs=True, validate_features=False)
+        return self._unit * parts[:, :-1].astype(float)  # the last is the constant
 
     def _write(self) -> dict[str, Any]:
         return {"model": bytes(self._model.save_raw("ubj")), "sparse": self._sparse}

@@ -37,6 +37,11 @@ class GAM(ExpansionLearner):
     _: KW_ONLY
     alpha: Positive | None = None
 
+    def explain(self, X: np.ndarray, background: np.ndarray) -> np.ndarray:
+        """Each feature's own function, which has a mean of zero on the training rows."""
+        widths = self._basis["mixing"].any(axis=1).sum(axis=1)
+        return np.add.reduceat(self._expand(X) * self._coef, np.cumsum(widths) - widths, axis=1)
+
     def _learn_basis(self, X: np.ndarray, n_labelled: int) -> np.ndarray:
         features = X.shape[1]
         size = self.n_splines or int(np.clip(n_labelled // features, 6, 12))

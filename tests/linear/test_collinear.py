@@ -1,13 +1,18 @@
 """Columns as alike as those of spectra."""
 
+import inspect
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from oracle import estimator, link_of, small
 from scipy.linalg import toeplitz
 from scipy.special import softmax
 
-from coopfit import linear_path
+from coopfit import learner, linear_path
 from coopfit.linear import minimisers
+from coopfit.linear.hessian import HessianModel
 from coopfit.simulate import factor_model
 
 
@@ -38,3 +43,21 @@ def test_a_factor_for_each_class_gives_the_solution_of_the_whole_hessian(monkeyp
     monkeypatch.setattr(minimisers.Minimiser, "_prefers_hessian", lambda _: True)
     by_class = linear_path(X, data.y, 0.3, [0.02, 0.005], "multinomial")
     assert_allclose(by_class.coef, whole.coef, atol=1e-5)
+
+
+def test_a_wild_step_from_a_singular_hessian_is_never_taken(monkeypatch):
+    data = small("binomial")
+    X = data.X
+    y = data.y
+    model = estimator("binomial", learner("lasso", alpha=0.02), rho=0.5)
+    expected = link_of(model.fit(X, y), X)
+    minimise = HessianModel.minimise
+    calls = itertools.count()
+
+    def at_times_wild(quadratic, *arguments):
+        is_sharpening = inspect.currentframe().f_back.f_code.co_name == "sharpened"
+        return minimise(quadratic, *arguments) + 1e200 * (next(calls) == 1 or is_sharpening)
+
+    monkeypatch.setattr(HessianModel, "minimise", at_times_wild)
+    with np.errstate(all="ignore"):
+        assert_allclose(link_of(model.fit(X, y), X), expected, atol=1e-6)

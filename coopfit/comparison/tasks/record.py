@@ -39,6 +39,8 @@ class HeldOutFit:
         coverage: for each row, whether its interval or set held the outcome, and its size.
         curves: for survival, each row's.
         shuffled: (views, outputs, rows), the link with all views but one shuffled.
+        shifts: of each view of a test set.
+        left_out: (those views, outputs, rows), the link without each.
     """
 
     link: np.ndarray
@@ -46,6 +48,8 @@ class HeldOutFit:
     coverage: pd.DataFrame | None = None
     curves: Curves | None = None
     shuffled: np.ndarray | None = None
+    shifts: pd.DataFrame | None = None
+    left_out: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

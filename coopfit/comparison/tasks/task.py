@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.backfit.shared_work import SharedWork
-from coopfit.comparison import coverage, importance, shuffled_views
+from coopfit.comparison import corrected, coverage, effects, importance, shifts, shuffled_views
 from coopfit.comparison.final_fit import FinalFit, n_selected
 from coopfit.comparison.greedy_path import greedy_path
 from coopfit.comparison.methods import NULL
@@ -112,18 +112,26 @@ def _fit_and_predict(study: Study, task: Task) -> Record:
         held_out = procedure.given(held_out, train.X.names)
         predicted = _held_out_fit(model, task, train, held_out)
         if task.ranks and held_out.y is not None and len(train.X.names) > 1:
-            links = shuffled_views.links(model, train, held_out, study.options.seed)
+            links = shuffled_views.links(
+                *corrected.beforehand(model, train, held_out), study.options.seed
+            )
             predicted = replace(predicted, shuffled=links)
+        if task.ranks and held_out.y is not None and task.fold is None:
+            table, links = shifts.of_fit(model, train, held_out)
+            predicted = replace(predicted, shifts=table, left_out=links)
     features = None
     if task.ranks:
         judged = held_out if task.fold and held_out else train
-        features = importance.of_fit(model, options, train, judged, task.permutes)
+        plain, donors, judged = corrected.beforehand(model, train, judged)
+        features = importance.of_fit(plain, options, donors, judged, task.permutes)
     final = None
     if task.provenance is not None:
         if options.is_auto and not study.options.is_auto:  # the file must say what was fitted
             model.set_params(learners=dict(options.learners), joint=None, solver=options.solver)
         fitted = _predictions(model, procedure, train, train)
-        final = FinalFit.of(model, train.X, fitted, json.loads(task.provenance))
+        final = FinalFit.of(model, train, fitted, json.loads(task.provenance))
+        if task.ranks:
+            final = replace(final, effects=effects.of_fit(model, train))
     if stable is not None:  # most features of a wide view are never picked
         stable = replace(stable, table=stable.table[stable.table["frequency"] > 0])
     blend = trained.summary.blend if procedure.baseline is None else None
@@ -166,7 +174,8 @@ def _predictions(
     model: Cooperative, procedure: Procedure, samples: Samples, train: Samples
 ) -> pd.DataFrame:
     views = procedure.views(train.X.names)
-    table = prediction_table(model, samples.X, samples.offset, views, class_labels(train))
+    classes = class_labels(train)
+    table = prediction_table(model, samples.X, samples.offset, views, classes, samples.batch)
     return table.drop(columns="sample_id")
 
 

@@ -19,6 +19,7 @@ from coopfit_plugins import targets
 from coopfit_plugins.matrices import Matrix, as_matrix, column_units, dense, in_units
 from coopfit_plugins.options import COUNT, CheckedLearner, Count, Fraction, Seed, whole
 from coopfit_plugins.stored.states import check_forest
+from coopfit_plugins.tree_shapley import shapley_values
 from coopfit_plugins.trees import Trees
 
 _FEW_CELLS = 1_000_000  # a sparse view of this size is split faster dense, and takes little room
@@ -115,6 +116,9 @@ class RandomForest(CheckedLearner):
         X = as_matrix(X)
         self._check_shape(X, (self.n_features_in_,))
         return self._average(self._trees.membership(self._trees.leaves(X)))
+
+    def explain(self, X: np.ndarray, background: np.ndarray) -> np.ndarray:
+        return shapley_values(self._trees, self._leaf_means, X, background)
 
     def finish(self) -> None:
         self._forget("_rows", "_counts", "_checkpoint")

@@ -15,7 +15,7 @@ CODINGS = ("standard", "rank", "centred")
 ALL_VIEWS = -1
 # A "broad" RBF kernel has this times the squared length scale. It bends only gently, so unlike the
 # usual one it stays sound a little beyond the training rows. That matters most for spectra.
-_BROAD = 40.0
+BROAD = 40.0
 
 
 class Part(NamedTuple):
@@ -50,9 +50,12 @@ class _Coded:
         highest = self._edges.shape[1]
         return ndtri((np.arange(highest + 1) + 1) / (highest + 2))[ranks.T]
 
+    def __call__(self, X: np.ndarray) -> np.ndarray:
+        return (self._scores(X) - self._centre) * self._scale
+
     def products(self, X: np.ndarray | None, among: bool) -> tuple[np.ndarray, np.ndarray]:
         """Inner products and squared distances, as in `Bank.kernels`."""
-        rows = self.basis if X is None else (self._scores(X) - self._centre) * self._scale
+        rows = self.basis if X is None else self(X)
         others = rows if among else self.basis
         inner = rows @ others.T
         lengths = [np.einsum("ij,ij->i", each, each) for each in (rows, others)]
@@ -100,19 +103,25 @@ class Bank:
                 if rbf is not None:
                     yield rbf, np.exp(distance / -2)
                 if broad is not None:  # once centred, it is of the linear kernel's size
-                    yield broad, _BROAD * np.expm1(distance / (-2 * _BROAD))
+                    yield broad, BROAD * np.expm1(distance / (-2 * BROAD))
             if overall is not None:
                 yield overall, np.exp(total / (-2 * len(views)))
 
     def _products(
         self, coding: str, view: int, X: np.ndarray | None, among: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        own = self.views == view
+        rows = None if X is None else X[:, self.views == view].astype(float)
+        return self._coding(coding, view).products(rows, among)
+
+    def coded(self, coding: str, view: int, X: np.ndarray) -> np.ndarray:
+        """One view's columns of X, of which the kernels are made."""
+        return self._coding(coding, view)(X[:, self.views == view].astype(float))
+
+    def _coding(self, coding: str, view: int) -> _Coded:
         if (coding, view) not in self._coded:
-            self._coded[coding, view] = _Coded(self.basis[:, own].astype(float), coding)
-        return self._coded[coding, view].products(
-            None if X is None else X[:, own].astype(float), among
-        )
+            own = self.basis[:, self.views == view]
+            self._coded[coding, view] = _Coded(own.astype(float), coding)
+        return self._coded[coding, view]
 
     def forget(self) -> None:
         """Let go of the coded columns, which can be made again."""

@@ -11,6 +11,7 @@ from scipy.linalg import eigh
 from coopfit import FitContext, InputError
 from coopfit_plugins.kernel import tuning
 from coopfit_plugins.kernel.bank import CODINGS, Bank, Part
+from coopfit_plugins.kernel.explaining import shapley_values
 from coopfit_plugins.kernel.ridge import Ridge
 from coopfit_plugins.options import CheckedLearner, Count, Positive, Seed
 from coopfit_plugins.targets import weighted_mean
@@ -99,6 +100,13 @@ class Kernel(CheckedLearner):
         X = np.asarray(X)
         self._check_shape(X, (self.n_features_in_,))
         return self._shaped(self._times(X, self._dual()) + self._level)
+
+    def explain(self, X: np.ndarray, background: np.ndarray) -> np.ndarray:
+        dual = self._dual()
+        values = np.zeros((*X.shape, dual.shape[1]))
+        for part, weight in zip(self._parts, self._weights, strict=True):
+            values += shapley_values(self._bank, part, weight * dual, X, background)
+        return values
 
     def predict_held_out(self, held_out: ArrayLike) -> np.ndarray:
         return self._shaped(self._held_out @ self._coef + self._level)

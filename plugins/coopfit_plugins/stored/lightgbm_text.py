@@ -1,10 +1,12 @@
 """LightGBM's text format. Its parser trusts its input, and hangs or crashes on a faulty one."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 
 from coopfit_plugins.stored.values import is_below, is_forest, require
+from coopfit_plugins.trees import Trees
 
 _WHOLE = r"-?\d{1,9}"
 _DECIMAL = r"-?\d{1,20}(?:\.\d{1,30})?(?:e[-+]?\d{1,3})?"
@@ -68,8 +70,30 @@ def _tree(fields: dict[str, str], n_features: int) -> dict[str, str]:
     require(np.isin(numbers["decision_type"], _NUMERIC_SPLITS).all(), _WHAT)
     children = np.stack([numbers["left_child"], numbers["right_child"]])
     require((children < leaves - 1).all(), _WHAT)
-    # LightGBM writes leaf k as ~k. Here the leaves are numbered after the splits.
-    children = np.where(children < 0, leaves - 1 + ~children, children)
-    left, right = np.hstack([children, np.full((2, leaves), -1)])
-    require(is_forest(np.zeros(1, int), left, right), _WHAT)
+    require(is_forest(np.zeros(1, int), *_of_all_nodes(children)), _WHAT)
     return kept
+
+
+def _of_all_nodes(children: np.ndarray) -> np.ndarray:
+    """LightGBM writes leaf k as ~k. Here the leaves are numbered after the splits."""
+    n_splits = children.shape[1]
+    children = np.where(children < 0, n_splits + ~children, children)
+    return np.hstack([children, np.full((2, n_splits + 1), -1)])
+
+
+def trees_of(text: str) -> tuple[Trees, np.ndarray]:
+    """The trees of a model that LightGBM has written, and the value at each node that is a leaf."""
+    grown = []
+    values = []
+    for block in re.split(r"\nTree=\d+\n", text.partition("\nend of trees\n")[0])[1:]:
+        fields = _fields(block)
+        numbers = {key: np.array(fields.get(key, "").split(), float) for key in _LINES}
+        n_leaves = len(numbers["leaf_value"])
+        left, right = _of_all_nodes(np.array([numbers["left_child"], numbers["right_child"]], int))
+        feature = np.pad(numbers["split_feature"].astype(int), (0, n_leaves))
+        threshold = np.pad(numbers["threshold"], (0, n_leaves))
+        arrays = {"children_left": left, "children_right": right}
+        grown.append(SimpleNamespace(**arrays, feature=feature, threshold=threshold))
+        values.append(np.pad(numbers["leaf_value"], (n_leaves - 1, 0)))
+    units = np.ones(max(tree.feature.max() for tree in grown) + 1)
+    return Trees.join(grown, units), np.concatenate(values)

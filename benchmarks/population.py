@@ -1,4 +1,4 @@
-"""A simulated population cohort, and one measured fit to it: `cohort.py JSON`."""
+"""A simulated population cohort, and one measured fit to it: `population.py JSON`."""
 
 import json
 import sys

@@ -1,0 +1,1 @@
+"""Why a model predicts what it does: each feature's part in each sample's link."""
