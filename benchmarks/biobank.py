@@ -23,6 +23,9 @@ from coopfit import CooperativeClassifier
 
 HERE = Path(__file__).parent
 SIZES = 5_000, 50_000
+#: Where adelie's path ends, as a share of its largest penalty: the default of `grpnet`, which
+#: is also where ours may end, and the default of `cv_grpnet`.
+PATH_ENDS = 0.01, 0.1
 
 
 @cache
@@ -49,10 +52,14 @@ def peer() -> None:
     for family in ESTIMATORS:
         for n in SIZES:
             own = ours(Fit(n, family))
-            seconds, memory = adelie(n, family)
-            times = f"{seconds:.1f}", f"{own['cpu']:.1f}", f"{own['cpu'] / seconds:.2f}"
-            rows.append([family, f"{n:,}", *times, f"{memory:.0f}", f"{own['memory']:.0f}"])
-    head = ["family", "samples", "adelie", "coopfit", "ratio", "adelie's peak MB", "coopfit's"]
+            row = [family, f"{n:,}", f"{own['cpu']:.1f}", f"{own['memory']:.0f}"]
+            for end in PATH_ENDS:
+                seconds, memory = adelie(n, family, end)
+                row += [f"{seconds:.1f}", f"{own['cpu'] / seconds:.2f}", f"{memory:.0f}"]
+            rows.append(row)
+    head = ["family", "samples", "coopfit", "peak MB"]
+    for end in PATH_ENDS:
+        head += [f"adelie to {end}", "ratio", "peak MB"]
     print_table(head, rows)
 
 
