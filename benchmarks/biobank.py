@@ -23,8 +23,8 @@ from coopfit import CooperativeClassifier
 
 HERE = Path(__file__).parent
 SIZES = 5_000, 50_000
-#: Where adelie's path ends, as a share of its largest penalty: the default of `grpnet`, which
-#: is also where ours may end, and the default of `cv_grpnet`.
+#: Where adelie's path ends, as a share of its largest penalty: the defaults of `grpnet` and of
+#: `cv_grpnet`. Ours goes on until the error has turned, to 1e-4 at most.
 PATH_ENDS = 0.01, 0.1
 
 

@@ -112,7 +112,7 @@ def predict_command(
         bool, Option("--by-class", help="Make --interval hold within each class, however rare.")
     ] = False,
     time: Annotated[
-        list[float] | None, Option(metavar="T", help="Add the probability of surviving past T.")
+        list[float] | None, Option(metavar="T", help="Add the survival, and any incidences, at T.")
     ] = None,
     strata: Annotated[
         str | None, Option(metavar="COLUMN=FILE", help="Each sample's stratum, for --time.")

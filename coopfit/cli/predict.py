@@ -163,8 +163,11 @@ def _survival(
     model: CooperativeSurvival, X: Views, times: list[float], values: dict[str, Any]
 ) -> pd.DataFrame:
     times = sorted(set(times))
-    curves = model.predict_survival(X, times=times, **values)
-    return pd.DataFrame(np.asarray(curves), columns=[f"survival_{time:.12g}" for time in times])
+    curves = {"survival": model.predict_survival(X, times=times, **values)}
+    for cause in model.causes_ if len(model.causes_) > 1 else ():
+        curves[f"incidence_{cause}"] = model.predict_incidence(X, times, cause, **values)
+    columns = [f"{name}_{time:.12g}" for name in curves for time in times]
+    return pd.DataFrame(np.hstack(list(curves.values())), columns=columns)
 
 
 def _reasons(model: Estimator, X: Views, batch: Any) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -166,10 +166,9 @@ def _results(
     record = records[work.final]
     final = record.final
     assert final is not None
-    positive = str(dataset.positive) if outcome.n_classes == 2 else None
-    flipped = positive is not None and positive == str(np.asarray(outcome.labels)[0])
-    sign = -1 if flipped else 1
-    made, failures = _comparisons(work, records, positive)
+    positive = None if study.positive is None else str(np.asarray(outcome.labels)[study.positive])
+    sign = -1 if study.positive == 0 else 1
+    made, failures = _comparisons(work, records)
     edges = edge_warnings(final.summary.cv_results, final.has_joint)
     sources = {"data": notes, "final model": record.warnings + edges + failures}
     other_models = {}
@@ -180,7 +179,7 @@ def _results(
     test_predictions = None
     if study.test is not None and record.held_out is not None:
         rows = np.arange(len(study.test.X))
-        test_predictions = with_outcomes(study.test, rows, record.held_out.predictions)
+        test_predictions = with_outcomes(study, study.test, rows, record.held_out.predictions)
     return Results(
         name=spec.name,
         method=work.own.name,
@@ -205,6 +204,7 @@ def _results(
         show_images=_shown(spec),
         X_test=None if study.test is None else study.test.X,
         calibration_time=spec.evaluate.calibration_time if spec.evaluate else None,
+        cause=str(study.causes.own) if study.causes and study.causes.others else None,
     )
 
 
@@ -222,33 +222,23 @@ def _encoders(work: _Work) -> dict[str, list[dict[str, Any]]]:
 
 
 def _comparisons(
-    work: _Work, records: dict[Task, Record], positive: str | None
+    work: _Work, records: dict[Task, Record]
 ) -> tuple[dict[str, Comparison], list[str]]:
     """Held-out samples that cannot be scored are no reason to withhold the model."""
     made = {}
     failures = []
     for how, plan in work.plans.items():
         try:
-            made[how] = _for_class(assemble(work.study, plan, records), positive)
+            made[how] = assemble(work.study, plan, records)
         except InputError as error:
             failures.append(f"{how}: {error}")
     return made, failures
 
 
-def _for_class(comparison: Comparison, positive: str | None) -> Comparison:
-    """With the config's positive class in the place of the model's second."""
-    table = comparison.calibration.copy()
-    if positive != comparison.positive and len(table):
-        is_intercept = table["term"] == "intercept"
-        negated = -table.loc[is_intercept, ["estimate", "high", "low"]].to_numpy()
-        table.loc[is_intercept, ["estimate", "low", "high"]] = negated
-    return replace(comparison, positive=positive, calibration=table)
-
-
 def _predictions(work: _Work, final: FinalFit, by_folds: Comparison | None) -> pd.DataFrame:
     if by_folds is None:
         train = work.study.train
-        fitted = with_outcomes(train, np.arange(len(train.X)), final.fitted)
+        fitted = with_outcomes(work.study, train, np.arange(len(train.X)), final.fitted)
         return fitted.assign(repeat=np.nan, fold=np.nan, held_out=False)
     own = by_folds.predictions[by_folds.predictions["method"] == work.own.name]
     return own.drop(columns="method").assign(held_out=True)

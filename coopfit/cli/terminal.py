@@ -92,7 +92,7 @@ def _duration(seconds: float) -> str:
 
 
 def show_results(results: "Results", folder: Path, written: list[str]) -> None:
-    from coopfit.report import cohorts
+    from coopfit.report import cohorts, decisions
 
     sources = results.warnings["source"]
     for message in results.warnings.loc[sources == "final model", "message"]:
@@ -108,7 +108,8 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
         console().print(Text(harmless(comparison.finding)))
         if coverage := results.coverage(how):
             say(coverage)
-        for sentence in cohorts.sentences(comparison):
+        sentences = decisions.of_causes(comparison), decisions.of_threshold(comparison)
+        for sentence in [*filter(None, sentences), *cohorts.sentences(comparison)]:
             say(sentence)
     if not results.comparisons:
         say(results.finding)

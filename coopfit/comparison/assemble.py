@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from coopfit.comparison import cohorts, coverage, importance, subsets
+from coopfit.comparison import cohorts, coverage, decisions, importance, subsets
 from coopfit.comparison.curves import HeldOutCurves
 from coopfit.comparison.held_out import HeldOut
 from coopfit.comparison.methods import NULL, Method, MethodKind
@@ -20,13 +20,15 @@ from coopfit.comparison.tasks.record import HeldOutFit, Record
 from coopfit.comparison.tasks.task import Task
 from coopfit.comparison.verdict import describe, metric_label
 from coopfit.data.batches import batch_labels
-from coopfit.data.labels import places_among
+from coopfit.data.causes import FLAGS
+from coopfit.data.labels import places_among, spellings
 from coopfit.data.outcome import offsets
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError
 from coopfit.model.summary import BLEND_COLUMNS
 from coopfit.objective import censored
 from coopfit.objective.families import family_of, fitted_parameter
+from coopfit.objective.families.classes import probabilities
 from coopfit.objective.families.follow_up import by_subject
 from coopfit.training.responses import Classes
 
@@ -61,7 +63,7 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
     curves = None
     if family.censored:
         repeat = np.array([part.repeat for part in parts])[held_out.fold]
-        curves = HeldOutCurves(held_out.outcome, held_out.weight, repeat, fits)
+        curves = HeldOutCurves(held_out.outcome, held_out.weight, repeat, fits, study.causes)
         held_out = replace(held_out, brier=_brier(curves))
     scores = score_all(held_out)
     if not scores:
@@ -75,7 +77,6 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
     else:
         features = importance.across_fits(rankings, final=None)
     untried = methods.untried(study.train.X.names)
-    labels = source.outcome.labels
     shuffled = _shuffled(held_out, own, fits[own], study.train.X.names, metric)
     comparison = Comparison(
         finding=describe(scores[metric], metric, own, methods.shown, untried, shuffled),
@@ -87,15 +88,18 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
         differences=_differences(scores, own, rivals, "method"),
         contributions=_differences(scores, own, refits, "view"),
         features=features,
-        predictions=_predictions(source, parts, {method: fits[method] for method in methods.shown}),
+        predictions=_predictions(
+            study, source, parts, {each: fits[each] for each in methods.shown}
+        ),
         fits=_fits(parts, done),
         blend=_blend(done, own),
         warnings=_warnings(plan, records, scores),
         left_out={method.name: reason for method, reason in methods.left_out.items()},
-        positive=str(labels[1]) if labels is not None and source.outcome.n_classes == 2 else None,
         coverage=coverage.across_fits(fits[own], held_out.outcome, held_out.weight),
         _curves=curves,
     )
+    if study.positive is not None:
+        _judge_decisions(comparison, study.positive, held_out, fits[own], methods.shown)
     if source.batch is not None:
         batch = batch_labels(source.batch)[np.concatenate([part.rows for part in parts])]
         comparison.batches = cohorts.by_batch(held_out, batch, methods.shown)
@@ -106,10 +110,31 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
     return _with_subsets(comparison, methods, with_subsets, done)
 
 
+def _judge_decisions(
+    comparison: Comparison,
+    positive: int,
+    held_out: HeldOut,
+    fits: list[HeldOutFit],
+    shown: list[Method],
+) -> None:
+    labels = np.asarray(held_out.outcome.labels)
+    shares = {method.name: probabilities(held_out.links[method])[:, positive] for method in shown}
+    classes = decisions.HeldOutClasses(held_out.outcome.values == positive, held_out.weight, shares)
+    named = places_among(np.concatenate([fit.predictions["prediction"] for fit in fits]), labels)
+    comparison.positive = str(labels[positive])
+    comparison.decisions = decisions.at_threshold(classes, named == positive, held_out.subject)
+    comparison._classes = classes
+
+
 def _judge_test_set(
     comparison: Comparison, study: Study, held_out: HeldOut, fit: HeldOutFit, own: Method
 ) -> None:
-    comparison.calibration = cohorts.calibration(held_out, own, curves_of(comparison))
+    table = cohorts.calibration(held_out, own, curves_of(comparison))
+    if study.positive == 0 and len(table):  # the link is the log odds of the other class
+        is_intercept = table["term"] == "intercept"
+        negated = -table.loc[is_intercept, ["estimate", "high", "low"]].to_numpy()
+        table.loc[is_intercept, ["estimate", "low", "high"]] = negated
+    comparison.calibration = table
     if fit.shifts is not None and fit.left_out is not None:
         shifts = cohorts.with_scores(fit.shifts, fit.left_out, held_out, comparison.metric)
         comparison.shifts = shifts
@@ -152,7 +177,9 @@ def _with_subsets(
     return comparison if is_greedy else replace(comparison, shapley=subsets.shapley(scores, tried))
 
 
-def with_outcomes(samples: Samples, rows: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
+def with_outcomes(
+    study: Study, samples: Samples, rows: np.ndarray, table: pd.DataFrame
+) -> pd.DataFrame:
     """The predictions of some rows, after their IDs and any observed outcomes."""
     known = pd.DataFrame({"sample_id": sample_names(samples.X)[rows]})
     if samples.y is None:
@@ -162,7 +189,12 @@ def with_outcomes(samples: Samples, rows: np.ndarray, table: pd.DataFrame) -> pd
     if "start" in samples.y:
         known["start"] = samples.y["start"].to_numpy()[rows]
     known["time"] = samples.y["time"].to_numpy()[rows]
-    known["event"] = samples.y["event"].to_numpy(int)[rows]
+    event = samples.y["event"].to_numpy()[rows]
+    causes = study.causes or FLAGS
+    known["event"] = (places_among(event, [causes.own]) == 0).astype(int)
+    if samples.outcome.cause is not None:
+        is_censored = places_among(event, [causes.censored]) == 0
+        known["cause"] = np.where(is_censored, "", spellings(event))
     return known.join(table)
 
 
@@ -202,10 +234,8 @@ def _brier(curves: HeldOutCurves) -> np.ndarray | None:
     if outcome.start is not None or not np.any(outcome.event * curves.weight):
         return None
     times = censored.brier_times(outcome, curves.weight)
-    survival = (curves.survival(method, times) for method in curves.fits)
-    return np.array(
-        [censored.brier_terms(outcome, each, curves.weight, times) for each in survival]
-    )
+    risks = (curves.incidence(method, times) for method in curves.fits)
+    return np.array([censored.brier_terms(outcome, each, curves.weight, times) for each in risks])
 
 
 def _metrics(scores: dict[str, Scores], methods: list[Method]) -> pd.DataFrame:
@@ -230,10 +260,10 @@ def _differences(
 
 
 def _predictions(
-    source: Samples, parts: list[_Part], fits: dict[Method, list[HeldOutFit]]
+    study: Study, source: Samples, parts: list[_Part], fits: dict[Method, list[HeldOutFit]]
 ) -> pd.DataFrame:
     tables = [
-        with_outcomes(source, part.rows, fit.predictions)
+        with_outcomes(study, source, part.rows, fit.predictions)
         .assign(method=method.name, repeat=part.repeat, fold=part.fold)
         .set_axis(part.rows)
         for method in fits
@@ -252,6 +282,8 @@ def _fits(parts: list[_Part], done: dict[Method, list[Record]]) -> pd.DataFrame:
         for part, record in zip(parts, records, strict=True)
     ]
     table = pd.DataFrame(rows).astype({"rho": float, "alpha": float, "n_selected": float})
+    if table["threshold"].isna().all():
+        del table["threshold"]
     return table.assign(converged=table["converged"].where(table["converged"].notna(), np.nan))
 
 

@@ -67,7 +67,7 @@ def _intercepts_and_slope(
     """NaN where they are not defined. For survival the intercept is log(observed / expected)."""
     outcome = held_out.outcome.take(rows)
     weight = held_out.weight[rows]
-    link = held_out.links[own][:, rows]
+    link = held_out.links[own][: outcome.n_outputs, rows]
     offset = held_out.offset[:, rows]
     lacks_a_class = len(np.unique(outcome.values)) < outcome.n_classes
     if lacks_a_class or (family_of(outcome).censored and not np.any(outcome.event)):

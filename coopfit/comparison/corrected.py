@@ -16,16 +16,23 @@ from coopfit.data.one_view import View
 from coopfit.data.samples import Samples
 from coopfit.data.views import from_stored, stored
 from coopfit.errors import noting_warnings
-from coopfit.estimators.base import Cooperative, rules_of, trained_of, with_model
+from coopfit.estimators.base import Cooperative, rules_of, trained_of, with_trained
+from coopfit.model.fitted import FittedModel
 
 
 def beforehand(
     estimator: Cooperative, train: Samples, held_out: Samples
 ) -> tuple[Cooperative, Samples, Samples]:
     """An estimator that corrects nothing, and samples of which it predicts what this one does."""
-    model = trained_of(estimator).model
-    if not model.corrections:
+    trained = trained_of(estimator)
+    if not trained.model.corrections:
         return estimator, train, held_out
+    plain = with_trained(estimator, trained.with_models([*map(_uncorrecting, trained.models)]))
+    with noting_warnings():  # the samples' own predictions have given them
+        return plain, _corrected(estimator, train), _corrected(estimator, held_out)
+
+
+def _uncorrecting(model: FittedModel) -> FittedModel:
     codebooks = dict(model.codebooks)
     for view in model.corrections:
         options = codebooks[view].options
@@ -33,9 +40,7 @@ def beforehand(
         transform = "rank" if options.transform == "rank" else None
         options = replace(options, transform=transform, batch=None)
         codebooks[view] = replace(codebooks[view], options=options)
-    plain = with_model(estimator, replace(model, codebooks=codebooks, corrections={}))
-    with noting_warnings():  # the samples' own predictions have given them
-        return plain, _corrected(estimator, train), _corrected(estimator, held_out)
+    return replace(model, codebooks=codebooks, corrections={})
 
 
 def _corrected(estimator: Cooperative, samples: Samples) -> Samples:

@@ -50,6 +50,7 @@ class FinalFit:
     alphas: np.ndarray | None
     lines: pd.DataFrame | None
     effects: pd.DataFrame | None = None
+    threshold: float | None = None
 
     @classmethod
     def of(
@@ -80,6 +81,7 @@ class FinalFit:
             contributions=pd.DataFrame({view: np.ravel(by_view[view]) for view in X.names}),
             alphas=None if path is None else path.alphas,
             lines=None if path is None else _lines(path),
+            threshold=None if trained.decision is None else trained.decision.threshold,
         )
 
     def for_plots(self, sign: int) -> Summary:
@@ -105,6 +107,8 @@ class FinalFit:
             parts.append(f"alpha {summary.alpha:.3g}")
         if (parameter := FAMILIES[self.family].parameter) is not None:
             parts.append(f"{parameter.name} {self.family_parameter:.3g}")
+        if self.threshold is not None:
+            parts.append(f"threshold {self.threshold:.3g}")
         if self.n_selected is not None:
             parts.append(f"features selected in linear views: {self.n_selected}")
         if self.unused_views:

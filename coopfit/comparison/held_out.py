@@ -17,7 +17,7 @@ class HeldOut:
     """Held-out predictions, a row for each time that a sample was held out.
 
     Attributes:
-        links: each method's linear predictor, (classes or 1, rows).
+        links: each method's `scored_link`, (outputs, rows).
         fold: which fit predicted the row.
         subject: rows with one value are not independent of each other.
         offset: the known part of the link, shaped like it.

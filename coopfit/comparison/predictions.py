@@ -5,12 +5,13 @@ import pandas as pd
 
 from coopfit.data.samples import Samples, if_given
 from coopfit.data.views import Views
-from coopfit.estimators.base import Cooperative, trained_of
+from coopfit.estimators.base import Cooperative, cause_curves_of, prediction_of, trained_of
 from coopfit.estimators.classifier import CooperativeClassifier
 from coopfit.objective.families import family_of
 from coopfit.objective.families.classes import log_probabilities
 
 PROBABILITY = "probability_"
+INCIDENCE = "incidence"
 
 
 def class_labels(samples: Samples) -> np.ndarray | None:
@@ -27,6 +28,18 @@ def full_link(model: Cooperative, train: Samples, link: np.ndarray) -> np.ndarra
     full = np.full((len(classes), link.shape[1]), np.log(0.5 / len(train.X)))
     full[pd.Index(classes).get_indexer(seen)] = log_probabilities(link)
     return full
+
+
+def scored_link(model: Cooperative, train: Samples, samples: Samples) -> np.ndarray:
+    """What the metrics are given: the `full_link`, and with competing causes a second row.
+
+    That is the incidence by the last training event, by which the concordances rank the samples.
+    """
+    prediction = prediction_of(model, samples)
+    if train.outcome.cause is None or samples.y is None:
+        return full_link(model, train, prediction.link)
+    incidence = cause_curves_of(model, samples, prediction).incidences(np.array([np.inf]))[0, :, 0]
+    return np.vstack([prediction.link, incidence])
 
 
 def sample_names(X: Views) -> np.ndarray:

@@ -5,7 +5,15 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from coopfit.comparison.curves import HeldOutCurves
+from coopfit.comparison.decisions import (
+    HeldOutClasses,
+    checked_thresholds,
+    net_benefit_by_time,
+    net_benefit_of_classes,
+)
 from coopfit.comparison.verdict import with_error
+from coopfit.errors import InputError
+from coopfit.estimators.types import Numbers
 
 
 @dataclass(repr=False, eq=False)
@@ -68,6 +76,10 @@ class Comparison:
     calibration : DataFrame
         For a test set, the `estimate` of each `term`, the intercept and the slope, with its 95%
         interval from `low` to `high`. With more than two classes each `class` has an intercept.
+    decisions : DataFrame
+        With two classes, the held-out sensitivity, specificity and predictive values of `method`:
+        the `measure`, the `count` of subjects that it is a share of, and its `estimate` with the
+        95% interval from `low` to `high`. See docs/outcomes.md#a-threshold.
 
     Examples
     --------
@@ -101,6 +113,8 @@ class Comparison:
     batches: pd.DataFrame = field(default_factory=pd.DataFrame)
     shifts: pd.DataFrame = field(default_factory=pd.DataFrame)
     calibration: pd.DataFrame = field(default_factory=pd.DataFrame)
+    decisions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _classes: HeldOutClasses | None = None
 
     def table(self) -> pd.DataFrame:
         """The methods side by side, for reading.
@@ -114,6 +128,41 @@ class Comparison:
         table = self.metrics.assign(cell=cells).pivot(index="method", columns="metric")["cell"]
         table = table.loc[self.metrics["method"].unique(), list(self.lower_is_better)]
         return table.rename_axis(columns=None)
+
+    def net_benefit(
+        self, thresholds: Numbers | None = None, time: float | None = None
+    ) -> pd.DataFrame:
+        """What is gained by treating the samples whose predicted risk reaches a threshold.
+
+        It is for two classes or for survival. See docs/outcomes.md#decision-curves.
+
+        Parameters
+        ----------
+        thresholds : float or list of float, default=None
+            Probabilities under 1. None is each percent from 1 to 99.
+        time : float, default=None
+            For survival, the time by which the event counts; in days for durations. None is the
+            median time of the events.
+
+        Returns
+        -------
+        DataFrame
+            A row per threshold, and a column for each method, `treat_all` and `treat_none`.
+        """
+        levels = checked_thresholds(thresholds)
+        if self._curves is not None:
+            time = self._curves.horizon(time)
+            if obstacle := self._curves.why_no_risk_by(time):
+                raise InputError(f"There is no net benefit. {obstacle}")
+            methods = [method for method in self._curves.fits if method.is_shown]
+            return net_benefit_by_time(self._curves, methods, time, levels)
+        if self._classes is None:
+            raise InputError(
+                f"The net benefit is for two classes and for survival, not {self.family} outcomes."
+            )
+        if time is not None:
+            raise InputError(f"`time` is for survival outcomes, not {self.family} ones.")
+        return net_benefit_of_classes(self._classes, levels)
 
     def __repr__(self) -> str:
         return f"{self.finding}\n\n{self.table().rename_axis(index=None).to_string()}"

@@ -144,6 +144,10 @@ def _pooled(held_out: HeldOut, name: str) -> Scores | None:
             for method, link in held_out.links.items()
         }
         held_out = replace(held_out, links=links)
+    if held_out.has_folds and held_out.outcome.cause is not None and not held_out.offset.any():
+        # So does holding an event out lower the fitted incidence. The null model's link is 0.
+        links = {method: link - held_out.links[NULL] for method, link in held_out.links.items()}
+        held_out = replace(held_out, links=links)
     rows = np.flatnonzero(held_out.weight)
     if np.isnan(held_out.score(name, rows)).all():
         return None

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from coopfit.comparison.predictions import full_link
+from coopfit.comparison.predictions import scored_link
 from coopfit.data.novelty import shift_of
 from coopfit.data.ranks import normal_scores
 from coopfit.data.samples import Samples
 from coopfit.data.views import from_stored, stored
 from coopfit.errors import noting_warnings
-from coopfit.estimators.base import Cooperative, link_of, rules_of, trained_of
+from coopfit.estimators.base import Cooperative, rules_of, trained_of
 
 COLUMNS = ["view", "shift", "spread", "shifted", "corrected"]
 
@@ -33,7 +33,7 @@ def of_fit(
                 continue
             corrected = view in model.corrections and test.batch is not None
             rows.append((view, shift.move, shift.spread, shift.change is not None, corrected))
-            links.append(full_link(estimator, train, link_of(estimator, _without(test, view))))
+            links.append(scored_link(estimator, train, _without(test, view)))
     return pd.DataFrame(rows, columns=COLUMNS), np.array(links)
 
 

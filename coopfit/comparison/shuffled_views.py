@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopfit.comparison.predictions import full_link
+from coopfit.comparison.predictions import scored_link
 from coopfit.data.samples import Samples
 from coopfit.data.views import from_stored, stored
 from coopfit.errors import noting_warnings
-from coopfit.estimators.base import Cooperative, link_of
+from coopfit.estimators.base import Cooperative
 
 # Fewer held-out subjects are too like each other to swap views, and get those of training samples.
 _FEWEST_SUBJECTS = 3
@@ -37,6 +37,5 @@ def links(model: Cooperative, train: Samples, held_out: Samples, seed: int) -> n
     with noting_warnings():  # the samples' own predictions have given them
         for kept in train.X.names:
             views = shuffled | {name: view for name, view in own.items() if name == kept}
-            link = link_of(model, replace(held_out, X=from_stored(views, None)))
-            found.append(full_link(model, train, link))
+            found.append(scored_link(model, train, replace(held_out, X=from_stored(views, None))))
     return np.array(found)

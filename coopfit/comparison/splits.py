@@ -11,6 +11,7 @@ from sklearn.model_selection import PredefinedSplit
 
 from coopfit.comparison.predictions import class_labels
 from coopfit.data.batches import batch_labels
+from coopfit.data.causes import Causes
 from coopfit.data.forms import Data, Values
 from coopfit.data.gather import as_views
 from coopfit.data.mapped import is_mapped, rows_of
@@ -24,6 +25,7 @@ from coopfit.objective.families.classes import class_outcome
 from coopfit.selection.folds import Folds, outcome_folds
 from coopfit.training.memory import refuse_if_too_large
 from coopfit.training.options import FitOptions
+from coopfit.training.responses import Classes, SurvivalTimes
 
 #: The `folds` that hold out each batch in turn.
 BY_BATCH = "batch"
@@ -61,6 +63,22 @@ class Study:
     train: Samples
     test: Samples | None = None
 
+    @property
+    def causes(self) -> Causes | None:
+        """Those of a survival outcome whose events are not merely 0 and 1."""
+        response = self.options.response
+        return response.causes if isinstance(response, SurvivalTimes) else None
+
+    @property
+    def positive(self) -> int | None:
+        """The code of the positive class, if there are two."""
+        response = self.options.response
+        if not isinstance(response, Classes):
+            return None
+        labels = np.asarray(self.train.outcome.labels)
+        place = response.place_of_positive(labels)
+        return place if len(labels) == 2 else None
+
     def split(self, fold: OuterFold | None) -> tuple[Samples, Samples | None]:
         """The training and held-out samples of a fold; for None, all samples and the test set."""
         if fold is None and self.test is None:
@@ -82,7 +100,11 @@ def prepare(estimator: Cooperative, train: Given, test: Given | None, keep_order
     samples = _compact(samples_for(estimator, *train, keep_order=keep_order))
     options = options_of(estimator, samples.X)
     refuse_if_too_large(options, samples.X)
+    if isinstance(options.response, SurvivalTimes):
+        options = replace(options, response=options.response.pinned_to(samples))
     samples = replace(samples, coded=options.response.outcome(samples))
+    if isinstance(options.response, Classes):  # a wrong `positive` is refused before any fit
+        options.response.place_of_positive(np.asarray(samples.outcome.labels))
     family_of(samples.outcome).require_information(samples.outcome)
     has_unlabelled = samples.unlabeled is not None
     if samples.groups is not None and has_unlabelled and samples.unlabeled_groups is None:

@@ -223,6 +223,9 @@ def _number_or_column(value: object) -> str:
     return "<number>" if _form(value) in ("<number>", "<list>") else "<mapping>"
 
 
+_Share = Annotated[float, Field(gt=0, lt=1)]
+
+
 class ModelSection(Section):
     """The estimator's arguments. Whatever is left out keeps the estimator's default."""
 
@@ -266,8 +269,22 @@ class ModelSection(Section):
         | None
     ) = None
     """Classification: balanced, or a weight for each class."""
+    threshold: (
+        Annotated[
+            Annotated[_Share, Tag("<number>")]
+            | Annotated[dict[Literal["sensitivity", "specificity"], _Share], Tag("<mapping>")]
+            | Annotated[Literal["youden"], Tag("<word>")],
+            Discriminator(lambda value: "<number>" if isinstance(value, list) else _form(value)),
+        ]
+        | None
+    ) = None
+    """Two classes: the probability from which the positive one is named, a goal, or youden."""
     ties: Literal["efron", "breslow"] | None = None
     """Survival: how tied times are handled."""
+    cause: str | None = None
+    """Competing risks: the level of `event` that is of interest. Default: the first."""
+    censored: str | None = None
+    """Competing risks: the level of `event` that means censored. Default: 0, or a usual word."""
     family: str | None = None
     """Numbers and counts: gaussian, huber, gamma, poisson, negative_binomial, or MODULE:CLASS."""
     family_parameter: PositiveFloat | None = None

@@ -11,7 +11,7 @@ from coopfit.data.labels import places_among
 from coopfit.errors import InputError, listed
 
 FamilyName = Literal["gaussian", "poisson", "binomial", "multinomial", "cox"]
-_BY_ROW = ("values", "event", "strata", "start", "spell", "share")
+_BY_ROW = ("values", "event", "cause", "strata", "start", "spell", "share")
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,23 @@ class Outcome:
     spell: np.ndarray | None = None
     #: Survival: each row's share of its spell, once the rows' weights are multiplied by that.
     share: np.ndarray | None = None
+    #: Competing risks: 0 if censored, else the code of the cause. `event` flags one cause alone.
+    cause: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     @property
     def classes(self) -> np.ndarray | None:
-        """What folds are stratified by: the class, the event, or nothing."""
-        return self.values if self.n_classes else self.event
+        """What folds are stratified by: the class, the cause, the event, or nothing."""
+        if self.n_classes:
+            return self.values
+        return self.event if self.cause is None else self.cause
+
+    @property
+    def ended(self) -> np.ndarray:
+        """Survival: the rows that end in an event of any cause."""
+        return np.asarray(self.event) if self.cause is None else self.cause > 0
 
     def take(self, rows: np.ndarray) -> "Outcome":
         fields = {name: getattr(self, name) for name in _BY_ROW}

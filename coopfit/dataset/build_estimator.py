@@ -17,7 +17,10 @@ from coopfit.objective.families import names_of
 
 _ONLY_FOR = {
     "class_weight": ["classification"],
+    "threshold": ["classification"],
     "ties": ["survival"],
+    "cause": ["survival"],
+    "censored": ["survival"],
     "family": ["regression", "count"],
     "family_parameter": ["regression", "count"],
 }
@@ -53,7 +56,9 @@ def build_estimator(spec: Spec, dataset: Dataset) -> Any:
         arguments["absent_columns"] = {name: view.absent_columns for name, view in views}
     arguments["random_state"] = spec.seed
     if kind == "classification":
-        return CooperativeClassifier(**arguments)
+        return CooperativeClassifier(**arguments, positive=dataset.positive)
+    if dataset.causes is not None:
+        arguments |= {"cause": dataset.causes.own, "censored": dataset.causes.censored}
     if kind == "survival":
         return CooperativeSurvival(**arguments)
     arguments["family"] = family_named(model.family or names_of(kind)[0])

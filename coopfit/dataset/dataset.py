@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from coopfit.data.causes import Causes
 from coopfit.data.leakage import SERIES_RULE
 from coopfit.data.mapped import by_rows
 from coopfit.data.raw.series import SeriesStore
@@ -26,6 +27,7 @@ class Dataset(Samples):
 
     Attributes:
         provenance: how the outcome and each view were read, as JSON values.
+        causes: where the levels of a survival outcome's event are kept as competing causes.
     """
 
     overlap: pd.DataFrame
@@ -33,6 +35,7 @@ class Dataset(Samples):
     test: "Dataset | None" = None
     files: list[Path] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
+    causes: Causes | None = None
 
     @property
     def type(self) -> Kind:
@@ -98,18 +101,28 @@ def _outcome(data: Dataset) -> str:
     if y is None:
         return "no outcome"
     if data.type == "survival":
-        events = int(y["event"].sum())
-        level = "" if data.positive is None else f" (the event is {data.positive!r})"
         times = f"times from {y['time'].min():g} to {y['time'].max():g}"
         if "start" in y:
             times += f", {int((y['start'] > 0).sum())} rows that start late"
-        return f"{events} events{level}, {len(y) - events} censored, {times}"
+        return f"{_events(data)}, {times}"
     if data.type == "classification":
         counts = pd.Series(y).value_counts().sort_index()
         classes = ", ".join(f"{count} of {str(label)!r}" for label, count in counts.items())
         positive = f"; the positive class is {str(data.positive)!r}"
         return classes if data.positive is None else classes + positive
     return f"mean {np.mean(y):.4g}, from {np.min(y):.4g} to {np.max(y):.4g}"
+
+
+def _events(data: Dataset) -> str:
+    counts = data.y["event"].value_counts()
+    causes = data.causes
+    if causes is None:
+        level = "" if data.positive is None else f" (the event is {data.positive!r})"
+        return f"{counts.get(1, 0)} events{level}, {counts.get(0, 0)} censored"
+    text = f"{counts.get(causes.own, 0)} events of the cause {str(causes.own)!r}"
+    for label in causes.others:
+        text += f", {counts.get(label, 0)} of the competing {str(label)!r}"
+    return f"{text}, {counts.get(causes.censored, 0)} censored ({str(causes.censored)!r})"
 
 
 def _sentences(data: Dataset) -> list[str]:

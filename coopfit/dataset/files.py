@@ -13,6 +13,7 @@ from coopfit.data.samples import PER_SAMPLE
 from coopfit.data.views import View
 from coopfit.dataset import advice, join
 from coopfit.dataset import outcome as outcome_file
+from coopfit.dataset.causes import CauseKeys
 from coopfit.dataset.mismatch import refuse_unmatched
 from coopfit.dataset.new_data import read_like
 from coopfit.dataset.outcome import Target
@@ -51,6 +52,7 @@ class StudyFiles:
     trained: Target | None = None
     unlabeled: bool = False
     companions: list[Path] = field(default_factory=list)
+    cause_keys: CauseKeys = field(default_factory=CauseKeys)
 
 
 def read_training(spec: Spec) -> StudyFiles:
@@ -60,6 +62,7 @@ def read_training(spec: Spec) -> StudyFiles:
         raise InputError("A spec needs an `outcome`, and a `path` for each view.")
     outcome = spec.outcome
     found = StudyFiles(outcome, unlabeled=spec.unlabeled)
+    found.cause_keys = CauseKeys(spec.model.cause, spec.model.censored)
     references = {key: getattr(outcome, key) for key in COLUMN_KEYS.values()}
     if spec.holds_out_batches:
         references["folds"] = outcome.batch

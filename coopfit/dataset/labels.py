@@ -49,14 +49,16 @@ def meaning(label: object) -> bool | None:
     return True if word in _YES else False if word in _NO else None
 
 
-def level_named(source: Source, column: str, levels: Iterable[Any], wanted: str) -> Any:
-    """The level that the config's `positive` names."""
+def level_named(
+    source: Source, column: str, levels: Iterable[Any], wanted: str, option: str = "positive"
+) -> Any:
+    """The level that an option of the config names."""
     levels = list(levels)
     for level in levels:
         if key(level) == key(wanted):
             return level
     hint = did_you_mean(wanted, levels)
-    raise source.error(f"column {column!r} has no level {wanted!r} (`positive`). {hint}")
+    raise source.error(f"column {column!r} has no level {wanted!r} (`{option}`). {hint}")
 
 
 def positive_class(classes: list[Any]) -> Any:
@@ -85,5 +87,16 @@ def event_levels(source: Source, column: str, levels: list[str], wanted: str | N
         raise source.error(
             f"column {column!r} holds {listed(levels)}. Say which of them means that the event "
             "happened, with `positive` under `outcome`; the others count as censored."
+            + (" For competing risks, set `censored` under `model` instead." if levels[2:] else "")
         )
     return [level for level, happened in zip(levels, meanings, strict=True) if happened]
+
+
+def means_censored(label: object) -> bool:
+    return meaning(label) is False or key(label) == "none" or key(label).startswith("censor")
+
+
+def are_causes(levels: list[str]) -> bool:
+    """Whether an event column is of competing causes, and cannot be read as yes and no."""
+    causes = [level for level in levels if not means_censored(level)]
+    return 1 < len(causes) < len(levels) and None in map(meaning, levels)

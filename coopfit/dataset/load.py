@@ -78,11 +78,12 @@ def _aligned(found: StudyFiles, complete: bool) -> tuple[Dataset, Target | None]
     present, labelled = _presence(found.views), _labelled(found)
     ids, target = present.index, None
     if (table := found.table) is not None:
-        outcome_file.warn_of_lost_times(
-            table.take(np.flatnonzero(table.ids.isin(ids))), found.outcome
-        )
+        measured = table.take(np.flatnonzero(table.ids.isin(ids)))
+        outcome_file.warn_of_lost_times(measured, found.outcome, found.cause_keys, found.trained)
         ids = _usable(present, labelled, table, found, complete)
-        target = outcome_file.read_target(table, found.outcome, found.trained, ids)
+        target = outcome_file.read_target(
+            table, found.outcome, found.trained, ids, found.cause_keys
+        )
     columns = {
         key: outcome_file.values_for(values, ids, key, path)
         for key, (values, path) in found.columns.items()
@@ -109,6 +110,7 @@ def _aligned(found: StudyFiles, complete: bool) -> tuple[Dataset, Target | None]
         overlap=overlap_table(found.views, found.records, labelled, ids),
         folds=columns.get("folds"),
         provenance={"outcome": outcome, "views": found.records},
+        causes=known.causes if known else None,
     )
     return dataset, target
 

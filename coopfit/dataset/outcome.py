@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from coopfit.config.schema import Column, OutcomeSection, TestOutcome
+from coopfit.data.causes import Causes
 from coopfit.dataset import labels
+from coopfit.dataset.causes import CauseKeys, read_causes
 from coopfit.errors import InputError, listed
 from coopfit.io.dates import holds_dates
 from coopfit.io.features import stray_cells
@@ -25,6 +27,7 @@ from coopfit.objective.family import Kind
 
 #: Fewer distinct whole numbers than this may be classes, counts or a score.
 _PLAINLY_MANY = 15
+_NO_KEYS = CauseKeys()
 START = re.compile(r"(t|time)?[ ._]?(start|entry)([ ._]?time)?", re.IGNORECASE)
 
 
@@ -35,6 +38,7 @@ class Target:
     Attributes:
         levels: the level that each label's `labels.key` stands for, so a test set is coded alike.
         rest: the class of all other labels, where one class is set against the rest.
+        causes: where the levels of a survival outcome's event are kept as competing causes.
     """
 
     y: Any
@@ -43,6 +47,7 @@ class Target:
     positive: Any = None
     levels: dict[str, Any] = field(default_factory=dict)
     rest: str | None = None
+    causes: Causes | None = None
 
 
 def read_table(source: Source, used: Collection[str], ids: Collection[str]) -> Table:
@@ -102,7 +107,9 @@ def _is_filled(table: Table, names: list[str], key: str) -> np.ndarray:
     return np.asarray(~table.grid.missing[:, columns].all(axis=1))
 
 
-def warn_of_lost_times(table: Table, outcome: OutcomeSection) -> None:
+def warn_of_lost_times(
+    table: Table, outcome: OutcomeSection, keys: CauseKeys, trained: Target | None
+) -> None:
     """Say if the samples without a time are most of the censored ones, or most of the events."""
     if outcome.time is None or outcome.event is None:
         return
@@ -111,9 +118,11 @@ def warn_of_lost_times(table: Table, outcome: OutcomeSection) -> None:
     if timed.all():
         return
     found = labels_of(table, outcome.event, "event")
-    positive = _with_labelled_positive(table, outcome).positive
-    events = labels.event_levels(source, outcome.event, sorted(found.unique()), positive)
-    happened = found.isin(events)
+    coding = _event_coding(table, _with_labelled_positive(table, outcome), found, keys, trained)
+    censored = coding.causes.censored if coding.causes else 0
+    happened = found.map(lambda label: coding.levels.get(labels.key(label)) != censored).astype(
+        bool
+    )
     for which, what in ((~happened, "censored samples"), (happened, "events")):
         lost = int((~timed[found.index[which]]).sum())
         if 2 * lost > which.sum():
@@ -197,6 +206,7 @@ def read_target(
     outcome: OutcomeSection,
     trained: Target | None = None,
     ids: pd.Index | None = None,
+    keys: CauseKeys = _NO_KEYS,
 ) -> Target:
     """The outcome of the samples `ids`, or of all, coded like `trained` if that is given.
 
@@ -207,7 +217,7 @@ def read_target(
     if ids is not None:
         table = table.take(np.flatnonzero(table.ids.isin(ids)))
     if outcome.time is not None and outcome.event is not None:
-        target = _survival(table, as_list(outcome.time), outcome.event, outcome.positive, trained)
+        target = _survival(table, outcome, keys, trained)
         return replace(target, y=_with_start(table, target.y, outcome.start))
     (name,) = target_columns(table, outcome)
     kind = trained.type if trained else outcome.type
@@ -283,25 +293,53 @@ def _classes_like(table: Table, found: pd.Series, coding: Target) -> Target:
 
 
 def _survival(
-    table: Table, time: list[str], event: str, wanted: str | None, trained: Target | None
+    table: Table, outcome: OutcomeSection, keys: CauseKeys, trained: Target | None
 ) -> Target:
+    time = as_list(outcome.time)
+    event = str(outcome.event)
     columns = pd.concat([numbers_of(table, name, "time", negative=False) for name in time])
     times = columns[~columns.index.duplicated()]
     found = labels_of(table, event, "event")
     spellings = sorted(found.unique())
-    levels = dict(trained.levels) if trained else {}
-    if not all(labels.key(label) in levels for label in spellings):
-        events = labels.event_levels(table.grid.source, event, spellings, wanted)
-        levels = {labels.key(label): int(label in events) for label in spellings}
-    happened = found.map(lambda label: levels[labels.key(label)])
-    y = pd.concat({"time": times, "event": happened}, axis=1, join="inner").astype({"event": int})
+    coding = _event_coding(table, outcome, found, keys, trained)
+    # A cause that only a test set has keeps its spelling, and the comparison warns of it.
+    ends = found.map(lambda label: coding.levels.get(labels.key(label), label))
+    y = pd.concat({"time": times, "event": ends}, axis=1, join="inner")
+    name = f"{' or '.join(time)}, {event}"
+    if coding.causes is not None:
+        return replace(coding, y=y, name=name, positive=str(coding.causes.own))
+    y = y.astype({"event": int})
     if trained is None and not y["event"].any():
         raise table.grid.source.error(
             f"no sample has an event: column {event!r} holds {listed(spellings)}. "
             "Name the event's level with `positive`."
         )
-    positive = ", ".join(label for label in spellings if levels[labels.key(label)])
-    return Target(y, "survival", f"{' or '.join(time)}, {event}", positive, levels)
+    positive = ", ".join(label for label in spellings if coding.levels[labels.key(label)])
+    return replace(coding, y=y, name=name, positive=positive)
+
+
+def _event_coding(
+    table: Table, outcome: OutcomeSection, found: pd.Series, keys: CauseKeys, trained: Target | None
+) -> Target:
+    """A target whose `levels` are 0 and 1, or else the labels of its `causes`."""
+    source = table.grid.source
+    event = str(outcome.event)
+    spellings = sorted(found.unique())
+    if trained and (trained.causes or {*map(labels.key, spellings)} <= trained.levels.keys()):
+        return trained
+    if keys.are_given and outcome.positive is not None:
+        raise source.error(
+            "`positive` makes all other events censoring, and `cause` and `censored` under "
+            "`model` make them competing risks. Remove one or the other."
+        )
+    is_open = trained is None and outcome.positive is None
+    if keys.are_given or (is_open and labels.are_causes(spellings)):
+        by_code = levels_by_code(table.grid, [event]).get(event, {})
+        causes, levels = read_causes(source, event, spellings, keys, by_code)
+        return Target(None, "survival", event, levels=levels, causes=causes)
+    events = labels.event_levels(source, event, spellings, outcome.positive)
+    levels = {labels.key(label): int(label in events) for label in spellings}
+    return Target(None, "survival", event, levels=levels)
 
 
 def start_column(table: Table, time: pd.Series) -> str | None:

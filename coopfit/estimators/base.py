@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from copy import copy, deepcopy
 from dataclasses import fields, replace
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -24,14 +24,17 @@ from coopfit.learners.linear import outputs_last
 from coopfit.linear.result import LinearPath
 from coopfit.model.file import Saved, write
 from coopfit.model.fitted import FittedModel, NewDataRules, Prediction
-from coopfit.model.recalibration import recalibrated
+from coopfit.model.incidence import CauseCurves
 from coopfit.model.summary import Trained
 from coopfit.objective.objective import JOINT_SLOT
 from coopfit.selection.workers import one_thread
 from coopfit.training.checks import fillings_of
 from coopfit.training.options import FitOptions, draws_folds
+from coopfit.training.recalibration import recalibrated_to
 from coopfit.training.responses import Response
 from coopfit.training.train import Fusion, cooperative, train
+
+Estimator = TypeVar("Estimator", bound="Cooperative")
 
 
 class Cooperative(Parameters):
@@ -196,10 +199,19 @@ class Cooperative(Parameters):
     def _predicted(
         self, X: types.Data, offset: types.Values | None, batch: types.Values | None
     ) -> Prediction:
+        return self._predicted_by(self._model, X, offset, batch)
+
+    def _predicted_by(
+        self,
+        model: FittedModel,
+        X: types.Data,
+        offset: types.Values | None,
+        batch: types.Values | None,
+    ) -> Prediction:
         views = self._as_views(X)
         if is_one_value(offset):
-            offset = np.full((len(views), len(self._model.intercept)), offset)
-        return self._model.predict(views, offset, self._rules, batch)
+            offset = np.full((len(views), len(model.intercept)), offset)
+        return model.predict(views, offset, self._rules, batch)
 
     def predict(
         self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
@@ -305,12 +317,9 @@ class Cooperative(Parameters):
         trained = trained_of(self)
         response = self._response()
         check_fit_params(per_sample, censored=response.censored, method="recalibrate")
-        samples = response.coded_like(self._scored(X, y, **per_sample), trained.model)
+        samples = self._scored(X, y, **per_sample)
         with one_thread():
-            model = recalibrated(trained.model, samples, self._rules)
-        made = copy(self)
-        made._adopt(Trained(model, replace(trained.summary, path=None)), self._provenance)
-        return made
+            return with_trained(self, recalibrated_to(trained, response, samples, self._rules))
 
     def _scored(self, X: types.Data, y: types.Values, **per_sample: types.Values | None) -> Samples:
         """For `score`: the samples aligned as in `fit`."""
@@ -391,6 +400,19 @@ def prediction_of(estimator: Cooperative, samples: Samples) -> Prediction:
     return estimator._predicted(samples.X, samples.offset, samples.batch)
 
 
+def cause_curves_of(
+    estimator: Cooperative, samples: Samples, own: Prediction | None = None
+) -> CauseCurves:
+    """A survival model's, for coded samples. `own` is their `prediction_of`, if it is at hand."""
+    first, *others = models = trained_of(estimator).models
+    assert first.hazards is not None
+    predicted = [own or prediction_of(estimator, samples)]
+    predicted += [
+        estimator._predicted_by(m, samples.X, samples.offset, samples.batch) for m in others
+    ]
+    return CauseCurves.of(models, predicted, first.hazards.places_of(samples.outcome))
+
+
 def saved(estimator: Cooperative, provenance: dict[str, Any]) -> Saved:
     """What the estimator's model file holds. A subclass counts as the class it derives from."""
     trained = trained_of(estimator)
@@ -399,10 +421,10 @@ def saved(estimator: Cooperative, provenance: dict[str, Any]) -> Saved:
     return Saved(estimator._kind, options, trained, provenance)
 
 
-def with_model(estimator: Cooperative, model: FittedModel) -> Cooperative:
+def with_trained(estimator: Estimator, trained: Trained) -> Estimator:
     """A copy that predicts by another model."""
     made = copy(estimator)
-    made._adopt(replace(trained_of(estimator), model=model), estimator._provenance)
+    made._adopt(trained, estimator._provenance)
     return made
 
 

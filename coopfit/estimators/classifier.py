@@ -16,6 +16,7 @@ from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
 from coopfit.learners.linear import outputs_last
 from coopfit.model import conformal
+from coopfit.model.decision import Goal
 from coopfit.model.summary import Trained
 from coopfit.objective.families.classes import probabilities
 from coopfit.training.responses import Classes
@@ -91,11 +92,20 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         Show the search's progress as a bar, in a terminal or a notebook.
     class_weight : "balanced" or dict, default=None
         Multiplies the samples' weights: by label, or so that all classes weigh the same.
+    threshold : float, dict or "youden", default=None
+        For two classes, the probability from which `predict` names the `positive` one. A goal,
+        `{"sensitivity": 0.9}`, `{"specificity": 0.95}` or `"youden"`, chooses it on the
+        out-of-fold predictions. None names the likelier class. See docs/outcomes.md#a-threshold.
+    positive : label, default=None
+        Of two classes, the one that `threshold` and a comparison's sensitivity are about. None is
+        `classes_[1]`. It changes no probability or coefficient.
 
     Attributes
     ----------
     classes_ : ndarray
         The labels, in the order of the columns of `predict_proba`.
+    threshold_ : float or None
+        The probability that `threshold` gave or chose.
     rho_ : float
         The chosen rho. For a blend, the weighted mean.
     alpha_ : float or None
@@ -151,13 +161,17 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
 
     _kind: ClassVar[str] = "classifier"
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
+    threshold: types.Threshold | None = None
+    positive: Any = None
 
     def _response(self) -> Classes:
-        return Classes(self.class_weight)
+        goal = None if self.threshold is None else Goal.of(self.threshold)
+        return Classes(self.class_weight, goal, self.positive)
 
     def _adopt(self, trained: Trained, provenance: dict[str, Any] | None = None) -> None:
         super()._adopt(trained, provenance)
         self.classes_ = np.asarray(trained.model.classes)
+        self.threshold_ = None if trained.decision is None else trained.decision.threshold
 
     def decision_function(
         self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
@@ -204,7 +218,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
     def predict(
         self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
     ) -> np.ndarray:
-        """The likeliest label.
+        """The likeliest label; or, with a `threshold`, the positive one wherever that is reached.
 
         Parameters
         ----------
@@ -220,8 +234,9 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         ndarray of shape (samples,)
             In the order of `Views(X).ids`.
         """
-        likeliest = self.predict_proba(X, offset, **if_given(batch)).argmax(axis=1)
-        return self.classes_[likeliest]
+        shares = self.predict_proba(X, offset, **if_given(batch))
+        decision = self._trained.decision
+        return self.classes_[shares.argmax(axis=1) if decision is None else decision.codes(shares)]
 
     def predict_set(
         self,

@@ -1,11 +1,12 @@
 """Cooperative learning for censored survival times."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
+from coopfit.data.causes import FLAGS
 from coopfit.data.gather import for_views, is_one_value
 from coopfit.data.labels import places_among
 from coopfit.data.outcome import days, finite_numbers, one_column
@@ -13,8 +14,10 @@ from coopfit.data.samples import Samples, if_given
 from coopfit.data.views import Views
 from coopfit.errors import InputError, listed
 from coopfit.estimators import types
-from coopfit.estimators.base import Cooperative
+from coopfit.estimators.base import Cooperative, cause_curves_of, trained_of, with_trained
 from coopfit.model.hazards import BaselineHazards
+from coopfit.model.incidence import CauseCurves, event_times
+from coopfit.model.summary import Trained
 from coopfit.objective import censored
 from coopfit.training.responses import SurvivalTimes
 
@@ -26,7 +29,8 @@ class CooperativeSurvival(Cooperative):
     The views' log hazard ratios are added up, and a penalty on their differences, of weight
     `rho`, makes them agree. y is a frame with the columns `time` and `event`, or
     scikit-survival's structured array. A column `start` allows delayed entry and covariates that
-    change over time. See docs/outcomes.md#survival.
+    change over time. An `event` with several causes gives a model for each, and their cumulative
+    incidences. See docs/outcomes.md#survival.
 
     Parameters
     ----------
@@ -91,9 +95,18 @@ class CooperativeSurvival(Cooperative):
         Show the search's progress as a bar, in a terminal or a notebook.
     ties : {"efron", "breslow"}, default="efron"
         How the partial likelihood treats events at the same time.
+    cause : label, default=None
+        Of competing causes, the one that `predict`, the scores and the fitted attributes are for.
+        None is the first of `causes_`. See docs/outcomes.md#competing-risks.
+    censored : label, default=None
+        The `event` that means censored. None is 0 among numbers, and "censored" among labels.
 
     Attributes
     ----------
+    causes_ : list
+        The causes in the `event`, sorted or in the order of its categories. For 0 and 1 it is [1].
+    models_ : dict
+        By cause, the fitted estimator with that one as its `cause`.
     rho_ : float
         The chosen rho. For a blend, the weighted mean.
     alpha_ : float or None
@@ -149,6 +162,8 @@ class CooperativeSurvival(Cooperative):
 
     _kind: ClassVar[str] = "survival"
     ties: types.Ties = "efron"
+    cause: Any = None
+    censored: Any = None
 
     def fit(
         self,
@@ -215,7 +230,20 @@ class CooperativeSurvival(Cooperative):
         )
 
     def _response(self) -> SurvivalTimes:
-        return SurvivalTimes(self.ties)
+        causes = self._trained.causes if self.__sklearn_is_fitted__() else None
+        return SurvivalTimes(self.ties, self.cause, self.censored, causes)
+
+    def _adopt(self, trained: Trained, provenance: dict[str, Any] | None = None) -> None:
+        super()._adopt(trained, provenance)
+        self.causes_ = list((trained.causes or FLAGS).labels)
+
+    @property
+    def models_(self) -> dict[Any, Self]:
+        trained = trained_of(self)
+        models = {cause: with_trained(self, trained.for_cause(cause)) for cause in self.causes_}
+        for cause, model in models.items():
+            model.cause = cause
+        return models
 
     @property
     def _hazards(self) -> BaselineHazards:
@@ -226,6 +254,8 @@ class CooperativeSurvival(Cooperative):
         self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
     ) -> np.ndarray:
         """The risk score: the log hazard ratio against an average training sample.
+
+        With competing causes it is that of the `cause`'s own hazard.
 
         Parameters
         ----------
@@ -253,8 +283,8 @@ class CooperativeSurvival(Cooperative):
     ) -> pd.DataFrame:
         """The probability of surviving past each time, for covariates that stay as they are.
 
-        The curves of a flexible or penalised model are calibrated on its out-of-fold risks. See
-        docs/outcomes.md#survival-curves.
+        With competing causes it is that of no event of any. The curves of a flexible or penalised
+        model are calibrated on its out-of-fold risks. See docs/outcomes.md#survival-curves.
 
         Parameters
         ----------
@@ -276,13 +306,66 @@ class CooperativeSurvival(Cooperative):
             A row per sample and a column per time.
         """
         views = self._as_views(X)
-        predicted = self._predicted(views, offset, batch)
-        codes = self._stratum_codes(views, strata)
-        if times is None:
-            times = self._hazards.event_times
-        times = self._in_training_unit(np.atleast_1d(times))
-        survival = self._model.curves(predicted, codes).at(times)
-        return pd.DataFrame(survival, index=views.ids, columns=times)
+        curves = self._curves(self._trained, views, strata, offset, batch)
+        times = self._times(times)
+        return pd.DataFrame(curves.survival(times), index=views.ids, columns=times)
+
+    def predict_incidence(
+        self,
+        X: types.Data,
+        times: types.Numbers | None = None,
+        cause: object = None,
+        strata: types.Values | None = None,
+        offset: types.Values | None = None,
+        batch: types.Values | None = None,
+    ) -> pd.DataFrame:
+        """The cumulative incidence: the probability that a cause has come first by each time.
+
+        Those of all `causes_` and `predict_survival` add up to 1. See
+        docs/outcomes.md#competing-risks.
+
+        Parameters
+        ----------
+        X : dict, Views, MuData or table
+            The new samples. Views and columns match by name, and a view may be left out.
+        times : float or list of float, default=None
+            None is the times of the training events. If those were durations, give durations or
+            numbers of days.
+        cause : label, default=None
+            One of `causes_`. None is the model's own.
+        strata : array-like, default=None
+            Each sample's stratum, or one for all, if the model was trained with strata.
+        offset : array-like, default=None
+            Their known part of the link, if the model was trained with one.
+        batch : array-like, default=None
+            Each sample's batch, or one for all, for the views that are corrected for batches.
+
+        Returns
+        -------
+        DataFrame
+            A row per sample and a column per time.
+        """
+        views = self._as_views(X)
+        trained = self._trained if cause is None else self._trained.for_cause(cause)
+        curves = self._curves(trained, views, strata, offset, batch)
+        times = self._times(times)
+        return pd.DataFrame(curves.incidences(times)[0], index=views.ids, columns=times)
+
+    def _curves(
+        self,
+        trained: Trained,
+        views: Views,
+        strata: types.Values | None,
+        offset: types.Values | None,
+        batch: types.Values | None,
+    ) -> CauseCurves:
+        predicted = [self._predicted_by(model, views, offset, batch) for model in trained.models]
+        return CauseCurves.of(trained.models, predicted, self._stratum_codes(views, strata))
+
+    def _times(self, given: types.Numbers | None) -> np.ndarray:
+        if given is None:
+            return event_times(self._trained.models)
+        return self._in_training_unit(np.atleast_1d(given))
 
     def _stratum_codes(self, views: Views, strata: types.Values | None) -> np.ndarray:
         known = self._hazards.strata
@@ -324,6 +407,8 @@ class CooperativeSurvival(Cooperative):
     ) -> float:
         """Harrell's concordance of the risk scores, among the rows at risk at each event.
 
+        With competing causes it is Wolbers', of the `cause`'s incidence by the last training event.
+
         Parameters
         ----------
         X : dict, Views, MuData or table
@@ -347,8 +432,13 @@ class CooperativeSurvival(Cooperative):
         samples = self._held_out(
             X, y, sample_weight=sample_weight, strata=strata, offset=offset, batch=batch
         )
-        risk = self.predict(samples.X, samples.offset, **if_given(samples.batch))
-        return censored.concordance(samples.outcome, risk, samples.weight)
+        return censored.concordance(samples.outcome, self._ranking(samples), samples.weight)
+
+    def _ranking(self, samples: Samples, by: float = np.inf) -> np.ndarray:
+        """What concordances judge. With one cause, the incidence has the order of the scores."""
+        if not self._trained.competing:
+            return self.predict(samples.X, samples.offset, **if_given(samples.batch))
+        return cause_curves_of(self, samples).incidences(np.array([by]))[0, :, 0]
 
     def uno_concordance(
         self,
@@ -390,8 +480,8 @@ class CooperativeSurvival(Cooperative):
             X, y, sample_weight=sample_weight, strata=strata, offset=offset, batch=batch
         )
         censored.refuse_late_entry(samples.outcome, "Uno's concordance")
-        risk = self.predict(samples.X, samples.offset, **if_given(samples.batch))
         limit = np.inf if tau is None else self._in_training_unit(np.atleast_1d(tau))[0]
+        risk = self._ranking(samples, by=limit)
         return censored.uno_concordance(samples.outcome, risk, samples.weight, limit)
 
     def integrated_brier_score(
@@ -406,7 +496,8 @@ class CooperativeSurvival(Cooperative):
     ) -> float:
         """The mean squared error of the survival curves over time, allowing for censoring.
 
-        The censoring is estimated from these samples. See docs/outcomes.md#measures-of-fit.
+        With competing causes it is that of the `cause`'s cumulative incidence. The censoring is
+        estimated from these samples. See docs/outcomes.md#measures-of-fit.
 
         Parameters
         ----------
@@ -448,10 +539,12 @@ class CooperativeSurvival(Cooperative):
                 f"`times` must lie within these samples' follow-up, which ends at {end:g}: "
                 "nothing is known of what came later."
             )
-        curves = self.predict_survival(
-            samples.X, grid, samples.strata, samples.offset, **if_given(samples.batch)
-        )
-        terms = censored.brier_terms(outcome, curves.to_numpy(), weight, grid)
+        given = {"strata": samples.strata, "offset": samples.offset} | if_given(samples.batch)
+        if self._trained.competing:
+            incidence = self.predict_incidence(samples.X, grid, **given)
+        else:  # a subclass may have curves of its own
+            incidence = 1 - self.predict_survival(samples.X, grid, **given)
+        terms = censored.brier_terms(outcome, incidence.to_numpy(), weight, grid)
         return float(np.average(terms, weights=weight))
 
     def _held_out(

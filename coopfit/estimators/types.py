@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from coopfit.data.forms import Columns, Data, Filling, Values
 from coopfit.learners.protocols import Learner
 from coopfit.learners.recipe import Recipe
+from coopfit.model.decision import Threshold
 from coopfit.selection.folds import Folds
 from coopfit.selection.metrics import Scoring
 from coopfit.training.encoders import EncoderSetting
 
-__all__ = ["Columns", "Data", "Filling", "Folds", "Scoring", "Values"]
+__all__ = ["Columns", "Data", "Filling", "Folds", "Scoring", "Threshold", "Values"]
 
 Numbers: TypeAlias = float | Sequence[float] | NDArray[Any]
 Learners: TypeAlias = str | Learner | Recipe | Mapping[str, Any]

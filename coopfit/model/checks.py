@@ -10,6 +10,7 @@ from scipy import sparse
 from coopfit.backfit.terms import LearnerTerm, LinearTerm, Prepared, stacked
 from coopfit.data import background
 from coopfit.data.batches import BatchCorrection
+from coopfit.data.causes import FLAGS
 from coopfit.data.codebook import Codebook, Matrix
 from coopfit.data.encoders.encoding import Encoding
 from coopfit.data.one_table import TableLayout
@@ -22,6 +23,7 @@ from coopfit.learners.protocols import Storable
 from coopfit.model.fitted import FittedModel
 from coopfit.model.hazards import BaselineHazards, Cohort
 from coopfit.model.out_of_fold import OutOfFold
+from coopfit.model.summary import Trained
 from coopfit.objective.families import FAMILIES
 from coopfit.objective.families.custom import CUSTOM, CustomFamily
 
@@ -71,6 +73,24 @@ def check_model(model: FittedModel, kind: str) -> None:
     _check_family_parameter(model)
     if isinstance(model.out_of_fold, OutOfFold):
         _check_out_of_fold(model.out_of_fold, model)
+
+
+def check_causes_and_decision(trained: Trained) -> None:
+    model = trained.model
+    causes = trained.causes or FLAGS
+    labels = [causes.censored, *causes.labels]
+    sound = isinstance(causes.labels, tuple) and {*map(type, labels)} <= {int, str}
+    require(sound and len({*labels}) == len(labels) and causes.own in causes.labels, "the causes")
+    require(len(trained.competing) == len(causes.others), "the causes")
+    require(trained.causes is None or model.hazards is not None, "the causes")
+    for each in trained.models if trained.competing else ():
+        assert each.hazards is not None and model.hazards is not None
+        alike = each.views == model.views and each.hazards.strata == model.hazards.strata
+        require(alike and each.hazards.cohort is not None, "the models of the causes")
+    if trained.decision is not None:
+        positive, threshold = trained.decision
+        sound = type(positive) is int and positive in (0, 1) and 0 <= threshold < 2
+        require(sound and model.family == "binomial", "the threshold")
 
 
 def check_path(path: dict[str, Any], model: FittedModel) -> None:

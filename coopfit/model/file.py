@@ -6,7 +6,7 @@ The names written here are the format's. They must stay when the code's own name
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import numpy as np
 from coopfit import __version__
 from coopfit.backfit.terms import LearnerInput, LearnerTerm, LinearTerm, Term
 from coopfit.data.batches import BatchCorrection
+from coopfit.data.causes import Causes
 from coopfit.data.codebook import Codebook
 from coopfit.data.encoders.encoding import EncoderOutput, Encoding
 from coopfit.data.encoders.step import Step
@@ -28,6 +29,7 @@ from coopfit.learners.protocols import Learner
 from coopfit.linear.result import LinearPath, path_over, sparse_coef
 from coopfit.model import checks
 from coopfit.model.archive import Packed, Packer, Unpacker, Unstorable
+from coopfit.model.decision import Decision
 from coopfit.model.fitted import FittedModel
 from coopfit.model.hazards import BaselineHazards, Cohort
 from coopfit.model.out_of_fold import OutOfFold
@@ -76,22 +78,10 @@ class _Learners:
 
 
 def write(saved: Saved, path: str | PathLike[str]) -> None:
-    model = saved.trained.model
-    summary = saved.trained.summary
-    cohort = None if model.hazards is None else model.hazards.cohort
     packer = Packer()
     learners = _Learners(packer)
-    content = {
-        "attributes": _attributes(saved),
-        "views": [_view_record(model, view, packer) for view in model.codebooks],
-        "intercept": model.intercept,
-        "moments": model.covariance,
-        "terms": [_term_record(term, learners) for term in model.terms],
-        "shown": {name: learners.place_of(each) for name, each in summary.learners.items()},
-        "path": summary.path and _path_record(summary.path),
-        "out_of_fold": _out_of_fold_record(model),
-        "cohort": None if cohort is None else vars(cohort),
-    }
+    content = _trained_record(saved.trained, learners, packer)
+    content["attributes"]["_provenance"] = saved.provenance
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -152,9 +142,30 @@ def _options(given: dict[str, Any], packer: Packer) -> dict[str, Any]:
     return options
 
 
-def _attributes(saved: Saved) -> dict[str, Any]:
-    model = saved.trained.model
-    summary = saved.trained.summary
+def _trained_record(trained: Trained, learners: _Learners, packer: Packer) -> dict[str, Any]:
+    model = trained.model
+    summary = trained.summary
+    cohort = None if model.hazards is None else model.hazards.cohort
+    record = {
+        "attributes": _attributes(model, summary),
+        "views": [_view_record(model, view, packer) for view in model.codebooks],
+        "intercept": model.intercept,
+        "moments": model.covariance,
+        "terms": [_term_record(term, learners) for term in model.terms],
+        "shown": {name: learners.place_of(each) for name, each in summary.learners.items()},
+        "path": summary.path and _path_record(summary.path),
+        "out_of_fold": _out_of_fold_record(model),
+        "cohort": None if cohort is None else vars(cohort),
+    }
+    if trained.causes is not None:
+        record["causes"] = vars(trained.causes)
+        record["competing"] = [_trained_record(t, learners, packer) for t in trained.competing]
+    if trained.decision is not None:
+        record["decision"] = trained.decision._asdict()
+    return record
+
+
+def _attributes(model: FittedModel, summary: Summary) -> dict[str, Any]:
     attributes: dict[str, Any] = {
         "family_": model.family,
         "rho_": summary.rho,
@@ -178,7 +189,6 @@ def _attributes(saved: Saved) -> dict[str, Any]:
     return attributes | {
         "_layout": model.layout and model.layout.places,
         "_needs_offset": model.needs_offset,
-        "_provenance": saved.provenance,
         "_family_parameter": model.family_parameter,
         "_strata": hazards.strata,
         "_baselines": hazards.fitted,
@@ -253,11 +263,24 @@ def _path_record(path: LinearPath) -> dict[str, Any]:
 
 
 def _restore(document: dict[str, Any]) -> Saved:
+    trained = _restored_fit(document)
+    common = {key: document[key] for key in ("kind", "learners")}
+    competing = [_restored_fit(record | common) for record in document.get("competing", [])]
+    trained = replace(trained, competing=competing)
+    if "causes" in document:
+        trained = replace(trained, causes=Causes(**document["causes"]))
+    if "decision" in document:
+        trained = replace(trained, decision=Decision(**document["decision"]))
+    checks.check_causes_and_decision(trained)
+    provenance = document["attributes"].get("_provenance", {})
+    checks.check_provenance(provenance)
+    return Saved(document["kind"], document["options"], trained, provenance)
+
+
+def _restored_fit(document: dict[str, Any]) -> Trained:
     attributes = document["attributes"]
     model = _restored_model(document)
     checks.check_model(model, document["kind"])
-    provenance = attributes.get("_provenance", {})
-    checks.check_provenance(provenance)
     summary = Summary(
         rho=attributes["rho_"],
         alpha=attributes["alpha_"],
@@ -271,7 +294,7 @@ def _restore(document: dict[str, Any]) -> Saved:
         learners={name: _learner_at(at, document) for name, at in document["shown"].items()},
         path=None if document["path"] is None else _restored_path(document["path"], model),
     )
-    return Saved(document["kind"], document["options"], Trained(model, summary), provenance)
+    return Trained(model, summary)
 
 
 def _restored_model(document: dict[str, Any]) -> FittedModel:

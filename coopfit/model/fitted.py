@@ -88,6 +88,11 @@ class FittedModel:
     def has_joint(self) -> bool:
         return any(term.slot is None for term in self.terms)
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether every sample has the same link."""
+        return not self.needs_offset and not any(len(self.used(view)) for view in self.views)
+
     def errors(self) -> OutOfFold:
         """The out-of-fold predictions, made now if the search had no need of them."""
         found = self.out_of_fold

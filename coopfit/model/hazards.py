@@ -11,12 +11,13 @@ from typing import Self
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from coopfit.data.labels import places_among
 from coopfit.data.outcome import Outcome
 from coopfit.data.training_set import TrainingSet
 from coopfit.errors import warn
 from coopfit.model.out_of_fold import held_out_contributions
 from coopfit.objective.absent import infer_absent
-from coopfit.objective.censored import survival_at
+from coopfit.objective.censored import cumulative_hazard
 from coopfit.objective.families.cox import Cox
 from coopfit.selection.search import CrossValidated
 
@@ -41,7 +42,14 @@ class Curves:
     risk: np.ndarray
 
     def at(self, times: np.ndarray) -> np.ndarray:
-        return survival_at(self.baselines, self.places, self.risk, times)
+        return np.exp(-self.hazard(times))
+
+    def hazard(self, times: np.ndarray) -> np.ndarray:
+        """(samples, times), cumulative."""
+        return cumulative_hazard(self.baselines, self.places, self.risk, times)
+
+    def take(self, rows: slice) -> "Curves":
+        return Curves(self.baselines, self.places[rows], self.risk[rows])
 
     def hazard_until(self, times: np.ndarray) -> np.ndarray:
         """Each sample's cumulative hazard at a time of its own."""
@@ -203,6 +211,14 @@ class BaselineHazards:
     @property
     def event_times(self) -> np.ndarray:
         return np.unique(np.concatenate([times for times, _ in self.fitted]))
+
+    def places_of(self, outcome: Outcome) -> np.ndarray:
+        """The place of each row's stratum among the model's, or `UNSEEN`."""
+        if self.strata is None:
+            return np.zeros(len(outcome), int)
+        if outcome.labels is None:
+            return np.full(len(outcome), UNSEEN)
+        return places_among(outcome.labels, self.strata)[outcome.strata]
 
     def curves(
         self,

@@ -1,14 +1,16 @@
 """What training returns: a model to predict with, and how it was found."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from coopfit.data.causes import FLAGS, Causes
 from coopfit.learners.protocols import Learner
 from coopfit.linear.result import LinearPath
+from coopfit.model.decision import Decision
 from coopfit.model.fitted import FittedModel
 from coopfit.selection.candidates import SolverName
 from coopfit.selection.search import Choice
@@ -78,5 +80,37 @@ def _blend_table(choice: Choice) -> pd.DataFrame | None:
 
 @dataclass(frozen=True)
 class Trained:
+    """A model and its search.
+
+    Attributes:
+        causes: of a survival model whose events were not merely 0 and 1.
+        competing: the fits of `causes.others`.
+        decision: of two classes, if there is a `threshold`.
+    """
+
     model: FittedModel
     summary: Summary
+    causes: Causes | None = None
+    competing: list["Trained"] = field(default_factory=list)
+    decision: Decision | None = None
+
+    @property
+    def models(self) -> list[FittedModel]:
+        """Its own, and then those of any competing causes."""
+        return [self.model, *(each.model for each in self.competing)]
+
+    def with_models(self, models: Sequence[FittedModel]) -> Self:
+        """With others in the places of its `models`."""
+        pairs = zip(self.competing, models[1:], strict=True)
+        return replace(self, model=models[0], competing=[replace(t, model=m) for t, m in pairs])
+
+    def for_cause(self, cause: object) -> "Trained":
+        """The same fits, with this cause as the one of interest."""
+        known = self.causes or FLAGS
+        wanted = known.with_own(cause)
+        if wanted == known:
+            return self
+        fits = dict(zip(known.others, self.competing, strict=True))
+        fits[known.own] = Trained(self.model, self.summary)
+        competing = [fits[label] for label in wanted.others]
+        return replace(fits[wanted.own], causes=wanted, competing=competing)

@@ -33,8 +33,7 @@ class Calibration:
 
     @property
     def needed(self) -> int:
-        """The fewest subjects whose highest score bounds that of a new one at this level."""
-        return int(np.ceil(self.level / (1 - self.level) - 1e-9))
+        return subjects_needed(self.level)
 
     @property
     def _described(self) -> str:
@@ -77,7 +76,7 @@ class Calibration:
         scores = self.score(errors.y, errors.link(self.covariance, views))
         # Weights may describe the population of the new samples, or only a sample's precision.
         return max(
-            _quantile(scores[rows], weight[rows], errors.subject[rows], self.level)
+            conformal_quantile(scores[rows], weight[rows], errors.subject[rows], self.level)
             for rows in self._peers(views)
             if rows.any()
             for weight in (errors.weight, np.ones(len(scores)))
@@ -101,6 +100,11 @@ class Calibration:
         return len(np.unique(self.errors.subject[rows])) >= _ENOUGH * self.needed
 
 
+def subjects_needed(level: float) -> int:
+    """The fewest subjects whose highest score bounds that of a new one at this level."""
+    return int(np.ceil(level / (1 - level) - 1e-9))
+
+
 def _shares(subject: np.ndarray) -> np.ndarray:
     """Each row's share of its subject, which counts once however many its rows."""
     _, place, sizes = np.unique(subject, return_inverse=True, return_counts=True)
@@ -113,7 +117,9 @@ def _effective_size(weight: np.ndarray, subject: np.ndarray) -> float:
     return float(1 / (share @ share))
 
 
-def _quantile(scores: np.ndarray, weight: np.ndarray, subject: np.ndarray, level: float) -> float:
+def conformal_quantile(
+    scores: np.ndarray, weight: np.ndarray, subject: np.ndarray, level: float
+) -> float:
     """The quantile among these subjects and a new one, whose score may be the highest of all.
 
     The new one is drawn by weight, so it is expected to weigh `sum(w^2) / sum(w)`. Where that

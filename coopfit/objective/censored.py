@@ -30,10 +30,10 @@ class Steps(NamedTuple):
 
 
 def kaplan_meier(outcome: Outcome, weight: np.ndarray, *, of_censoring: bool = False) -> Steps:
-    """The share without an event, or the share not yet censored."""
+    """The share without an event of any cause, or the share not yet censored."""
     times, place = np.unique(outcome.values, return_inverse=True)
     ending = np.bincount(place, weight)
-    events = np.bincount(place, weight * outcome.event)
+    events = np.bincount(place, weight * outcome.ended)
     at_risk = np.cumsum(ending[::-1])[::-1]
     if outcome.start is not None:
         entering = np.bincount(
@@ -49,7 +49,26 @@ def kaplan_meier(outcome: Outcome, weight: np.ndarray, *, of_censoring: bool = F
     return Steps(times, np.cumprod(1 - np.minimum(hazard, 1)))
 
 
-def survival_at(
+def aalen_johansen(outcome: Outcome, weight: np.ndarray) -> Steps:
+    """One less the cumulative incidence of the event. Without competing causes, Kaplan-Meier."""
+    free = kaplan_meier(outcome, weight)
+    if outcome.cause is None:
+        return free
+    place = np.searchsorted(free.times, outcome.values)
+    own = np.bincount(place, weight * outcome.event)
+    leaving = -np.diff(free.values, prepend=1)
+    share = own * _inverse(np.bincount(place, weight * outcome.ended), least=0)
+    return Steps(free.times, 1 - np.cumsum(leaving * share))
+
+
+def observed_risk(outcome: Outcome, weight: np.ndarray, time: float) -> float:
+    """The share with the event by that time; NaN if the last rows were censored before it."""
+    if outcome.values.max() < time and kaplan_meier(outcome, weight)(time) > 1e-12:
+        return np.nan
+    return float(1 - aalen_johansen(outcome, weight)(time))
+
+
+def cumulative_hazard(
     baselines: list[np.ndarray], strata: np.ndarray, risk: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
     """(samples, times). A baseline is a row of event times over one of log cumulative hazards."""
@@ -57,34 +76,16 @@ def survival_at(
         np.r_[-np.inf, cumulative][np.searchsorted(events, times, side="right")]
         for events, cumulative in baselines
     ]
-    return np.exp(-Poisson.mean(np.array(log_hazard)[strata] + risk[:, None]))
+    return Poisson.mean(np.array(log_hazard)[strata] + risk[:, None])
 
 
-def concordance(
-    outcome: Outcome, risk: np.ndarray, weight: np.ndarray, emphasis: np.ndarray | float = 1.0
-) -> float:
+def concordance(outcome: Outcome, risk: np.ndarray, weight: np.ndarray) -> float:
     """Harrell's C within strata: each event against the rows that were at risk and outlived it.
 
-    `emphasis` multiplies the weight of each row's pairs, where that row has the event.
+    With competing causes it is Wolbers': a row that ended by another cause can never have the
+    event, so it outlives every later one too.
     """
-    time = outcome.values
-    event = np.asarray(outcome.event)
-    weight = outcome.case_weight(weight)
-    own_weight = weight * emphasis
-    events = np.flatnonzero(event)
-    right = 0.0
-    comparable = 0.0
-    for start in range(0, len(events), _EVENTS_AT_ONCE):
-        first = events[start : start + _EVENTS_AT_ONCE, None]
-        outlived = (time > time[first]) | ((time == time[first]) & ~event)
-        if outcome.start is not None:
-            outlived &= outcome.start < time[first]
-        if outcome.strata is not None:
-            outlived &= outcome.strata == outcome.strata[first]
-        pairs = outlived * weight * own_weight[first]
-        right += np.sum(pairs * (1 + np.sign(risk[first] - risk))) / 2
-        comparable += pairs.sum()
-    return right / comparable if comparable else np.nan
+    return _concordance(outcome, risk, weight, np.ones(len(outcome)), np.inf)
 
 
 def uno_concordance(
@@ -94,7 +95,38 @@ def uno_concordance(
     if outcome.start is not None:
         return np.nan
     inverse = _inverse(kaplan_meier(outcome, weight, of_censoring=True).before(outcome.values))
-    return concordance(outcome, risk, weight, inverse**2 * (outcome.values < tau))
+    return _concordance(outcome, risk, weight, inverse, tau)
+
+
+def _concordance(
+    outcome: Outcome, risk: np.ndarray, weight: np.ndarray, inverse: np.ndarray, tau: float
+) -> float:
+    """`inverse` is one over the probability of being uncensored just before each row's time.
+
+    Each row of a pair is weighed by it, at the time when the row's place in the pair is known.
+    """
+    time = outcome.values
+    event = np.asarray(outcome.event)
+    competing = outcome.ended & ~event
+    weight = outcome.case_weight(weight)
+    events = np.flatnonzero(event & (time < tau))
+    right = 0.0
+    comparable = 0.0
+    for start in range(0, len(events), _EVENTS_AT_ONCE):
+        first = events[start : start + _EVENTS_AT_ONCE, None]
+        outlived = (time > time[first]) | ((time == time[first]) & ~event)
+        pairs = outlived * inverse[first]
+        if outcome.cause is not None:
+            pairs += (competing & ~outlived) * inverse
+        if outcome.start is not None:
+            pairs *= outcome.start < time[first]
+        if outcome.strata is not None:
+            pairs *= outcome.strata == outcome.strata[first]
+        pairs *= weight
+        pairs *= (weight * inverse)[first]
+        right += np.sum(pairs * (1 + np.sign(risk[first] - risk))) / 2
+        comparable += pairs.sum()
+    return right / comparable if comparable else np.nan
 
 
 def refuse_late_entry(outcome: Outcome, what: str) -> None:
@@ -111,24 +143,24 @@ def brier_times(outcome: Outcome, weight: np.ndarray) -> np.ndarray:
 
 
 def brier_terms(
-    outcome: Outcome, survival: np.ndarray, weight: np.ndarray, times: np.ndarray
+    outcome: Outcome, incidence: np.ndarray, weight: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
     """Each row's term of the Brier score, averaged from the first of the rising times to the last.
 
     A row whose fate is known at a time also stands for those that were censored before it. To be
     censored at that very time is to have survived it. So a fate is known with the probability
     that censoring does not come strictly before the time, or before the event if that is earlier.
+    After a competing cause it is known that the event never comes.
     """
     uncensored = kaplan_meier(outcome, weight, of_censoring=True)
     end = outcome.values[:, None]
-    event = np.asarray(outcome.event)[:, None]
-    dead = event & (end <= times)
-    known = dead | (end >= times)
-    terms = known * (~dead - survival) ** 2 * _inverse(uncensored.before(np.minimum(end, times)))
+    had = np.asarray(outcome.event)[:, None] & (end <= times)
+    known = outcome.ended[:, None] | (end >= times)
+    terms = known * (had - incidence) ** 2 * _inverse(uncensored.before(np.minimum(end, times)))
     if len(times) == 1:
         return terms[:, 0]
     return (terms[:, 1:] + terms[:, :-1]) @ np.diff(times) / (2 * (times[-1] - times[0]))
 
 
-def _inverse(probability: np.ndarray) -> np.ndarray:
-    return np.divide(1, probability, out=np.zeros(probability.shape), where=probability > 1e-12)
+def _inverse(values: np.ndarray, least: float = 1e-12) -> np.ndarray:
+    return np.divide(1, values, out=np.zeros(values.shape), where=values > least)

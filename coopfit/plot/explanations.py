@@ -59,7 +59,7 @@ def reasons(
         return note(ax, "No feature bears on this prediction.")
     names = [f"{view}: {feature}" for view, feature in parts.index[:top]]
     values = list(parts[:top])
-    shades = [WARM if value > 0 else ACCENT for value in values]
+    shades = [ACCENT if value > 0 else WARM for value in values]
     if len(rest := parts[top:]):
         names.append(f"{len(rest)} others together")
         values.append(rest.sum())

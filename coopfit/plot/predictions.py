@@ -1,6 +1,6 @@
 """Plots of held-out predictions. Each takes a comparison, and shows its own method by default."""
 
-from numbers import Real
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from sklearn.metrics import auc, roc_curve
 
 from coopfit.comparison.methods import Method
-from coopfit.comparison.predictions import PROBABILITY
+from coopfit.comparison.predictions import INCIDENCE, PROBABILITY
 from coopfit.comparison.result import Comparison, curves_of
 from coopfit.errors import InputError, did_you_mean
-from coopfit.objective.censored import kaplan_meier
+from coopfit.objective.censored import aalen_johansen, observed_risk
 from coopfit.objective.families import names_of
 from coopfit.objective.families.cox import COX
 from coopfit.plot.canvas import ACCENT, MUTED, WARM, axes, colours, legend, note, plain
@@ -106,6 +106,7 @@ def calibration(
     """The observed share against the predicted probability, in bins of equal size.
 
     That is of each class or, by Kaplan and Meier's estimate, of having had the event by some time.
+    With competing causes the estimate is Aalen and Johansen's.
 
     Parameters
     ----------
@@ -156,33 +157,33 @@ def _bins(probability: np.ndarray, size: int) -> np.ndarray:
 def _survival_calibration(
     comparison: Comparison, method: str, time: float | None, ax: Axes
 ) -> Axes:
-    if time is not None and not (isinstance(time, Real) and 0 < time < np.inf):
-        raise InputError(f"`time` must be a positive number in the unit of y, not {time!r}.")
     if (curves := curves_of(comparison)) is None:
         return note(ax, "The stored fits have no baseline hazards.")
-    if curves.outcome.spell is not None:
-        return note(ax, "Covariates that change over time give no curve in advance.")
+    time = curves.horizon(time)
+    if obstacle := curves.why_no_risk_by(time):
+        return note(ax, obstacle)
     rows = np.flatnonzero((curves.repeat == 1) & (curves.weight > 0))
-    outcome, weight = curves.outcome.take(rows), curves.weight[rows]
-    if not np.any(outcome.event):
-        return note(ax, "There are no events.")
-    time = float(np.median(outcome.values[outcome.event])) if time is None else time
-    if time > (last := outcome.values.max()):
-        return note(ax, f"Follow-up ends at {last:g}, before the time {time:g}.")
-    risk = 1 - curves.survival(Method.named(method), np.array([time]))[rows, 0]
-    bins, points = _bins(risk, 30), []
+    outcome = curves.outcome.take(rows)
+    weight = curves.weight[rows]
+    risk = curves.incidence(Method.named(method), np.array([time]))[rows, 0]
+    bins = _bins(risk, 30)
+    points = []
     for own in (np.flatnonzero(bins == each) for each in np.unique(bins)):
-        curve = kaplan_meier(outcome.take(own), weight[own])
-        if curve.times[-1] >= time or not curve(time):  # else all were censored too soon
-            points.append((np.average(risk[own], weights=weight[own]), 1 - curve(time)))
+        observed = observed_risk(outcome.take(own), weight[own], time)
+        if not np.isnan(observed):
+            points.append((np.average(risk[own], weights=weight[own]), observed))
     ax.plot(*np.reshape(points, (-1, 2)).T, "o-", color=ACCENT, ms=4)
     ax.plot([0, 1], [0, 1], color="black", ls=":", lw=1)
-    ax.set(xlabel=f"predicted risk of the event by time {time:.4g}", ylabel="observed risk")
+    end = min(1.15 * np.max(points, initial=0.01), 1.03)  # the risks of a rare event are all small
+    ax.set(xlim=(-0.03 * end, end), ylim=(-0.03 * end, end), ylabel="observed risk")
+    ax.set_xlabel(plain([f"predicted risk of {curves.event_name} by time {time:.4g}"], 70)[0])
     return ax
 
 
 def survival(comparison: Comparison, method: str | None = None, ax: Axes | None = None) -> Axes:
     """Kaplan-Meier curves of the samples by their predicted risk: halves, or thirds from 60 on.
+
+    With competing causes they are the cumulative incidences, by Aalen and Johansen's estimate.
 
     Parameters
     ----------
@@ -211,21 +212,32 @@ def survival(comparison: Comparison, method: str | None = None, ax: Axes | None 
     if len(table) < 60:
         del names["middle"]
     # Risks of different fits have different spreads, so each is ranked in its own fold.
-    by_fit = table.groupby("fold")["prediction"]
+    competing = INCIDENCE in table
+    risk = table[INCIDENCE if competing else "prediction"]
+    by_fit = risk.groupby(table["fold"])
     small = by_fit.size().median() < len(names)
     size = len(table) if small else by_fit.transform("size")
-    place = ((table["prediction"] if small else by_fit).rank() - 0.5) / size
+    place = ((risk if small else by_fit).rank() - 0.5) / size
     group = (place * len(names)).astype(int)
     for at, part in table.groupby(group):
         name = list(names)[at] if group.nunique() > 1 else "equal"
         outcome = COX.outcome(part.filter(["start", "time", "event"]))
-        curve = kaplan_meier(outcome, np.ones(len(part)))
-        censored = outcome.values[~np.asarray(outcome.event)]
+        if "cause" in part:
+            outcome = replace(outcome, cause=(part["cause"] != "").to_numpy(int))
+        curve = aalen_johansen(outcome, np.ones(len(part)))
+        censored = outcome.values[~outcome.ended]
         colour, text = names.get(name, MUTED), f"{name} risk ({len(part)})"
         x, y = np.r_[0, curve.times], np.r_[1, curve.values]
+        marks = curve(censored)
+        if competing:
+            y, marks = 1 - y, 1 - marks
         ax.step(x, y, where="post", color=colour, label=text)
-        ax.plot(censored, curve(censored), "|", color=colour, ms=6)
-    ax.set(xlabel="time", ylabel="share without the event", ylim=(0, 1.03), xlim=(0, None))
+        ax.plot(censored, marks, "|", color=colour, ms=6)
+    ax.set(xlabel="time", xlim=(0, None))
+    if competing:
+        ax.set(ylabel="cumulative incidence", ylim=(0, None))
+    else:
+        ax.set(ylabel="share without the event", ylim=(0, 1.03))
     legend(ax)
     return ax
 

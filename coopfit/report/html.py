@@ -20,7 +20,8 @@ from coopfit.comparison.result import Comparison
 from coopfit.comparison.tasks.cache import versions
 from coopfit.comparison.verdict import figure, metric_label
 from coopfit.plot import comparisons, explanations, fits, predictions, worth
-from coopfit.report import cohorts, images
+from coopfit.plot.decisions import decision_curve
+from coopfit.report import cohorts, decisions, images
 from coopfit.report.results import Results
 
 # Text stays text, so that the browser's fonts show any script; the salt fixes the SVG's ids.
@@ -39,7 +40,7 @@ def render(results: Results) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         pictures = {
             "methods": {how: _methods(made) for how, made in results.comparisons.items()},
-            "predictions": _predictions(results),
+            "predictions": _predictions(results) + _decisions(results),
             "views": _views(results),
             "worth": {how: _worth(made) for how, made in results.with_subsets.items()},
             "tuning": _tuning(results),
@@ -57,6 +58,7 @@ def render(results: Results) -> str:
         results=results,
         pictures=pictures,
         cohorts=cohorts,
+        decisions=decisions,
         images=images.extremes(results) if results.show_images else {},
         config=yaml.safe_dump(results.config, sort_keys=False, allow_unicode=True),
         versions=versions(),
@@ -87,11 +89,12 @@ def _methods(comparison: Comparison) -> list[Picture]:
 
 
 def _predictions(results: Results) -> list[Picture]:
+    curves = "Cumulative incidence" if results.cause is not None else "Survival"
     by_kind: dict[str, dict[str, Callable[..., Any]]] = {
         "regression": {"Predicted against observed": predictions.predicted},
         "classification": {"ROC": predictions.roc, "Calibration": predictions.calibration},
         "survival": {
-            "Survival by predicted risk": predictions.survival,
+            f"{curves} by predicted risk": predictions.survival,
             "Calibration": partial(predictions.calibration, time=results.calibration_time),
         },
     }
@@ -105,6 +108,24 @@ def _predictions(results: Results) -> list[Picture]:
         )
         for how, comparison in results.comparisons.items()
         for title, draw in by_kind[results.kind].items()
+    ]
+
+
+def _decisions(results: Results) -> list[Picture]:
+    if results.kind != "survival" and results.positive is None:
+        return []
+    caption = (
+        "True positives per sample, less the false ones weighed by the threshold's odds. "
+        "A model is of use at the thresholds where it lies above both dashed and dotted lines."
+    )
+    time = results.calibration_time if results.kind == "survival" else None
+    return [
+        _picture(
+            "Decision curve" + (", test set" if how == "test" else ""),
+            caption,
+            partial(decision_curve, comparison, time=time),
+        )
+        for how, comparison in results.comparisons.items()
     ]
 
 

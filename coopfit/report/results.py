@@ -32,6 +32,7 @@ class Results:
         sign: -1 where the `positive` class is the one that the model codes as 0.
         encoders: by view, each `encoder` of the final model, and its pretrained `weights` if any.
         show_images: the views whose images the report is to show.
+        cause: the one of interest, if causes compete.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Results:
     show_images: list[str] = field(default_factory=list)
     X_test: Views | None = None
     other_models: dict[str, FinalFit] = field(default_factory=dict)
+    cause: str | None = None
 
     @property
     def kind(self) -> str:
@@ -163,6 +165,8 @@ class Results:
             "family": self.family,
             "family_parameter": self.final.family_parameter,
             "positive": self.positive,
+            "threshold": self.final.threshold,
+            "cause": self.cause,
             "n_samples": len(self.X),
             "method": self.method,
             "rho": summary.rho,
@@ -206,7 +210,7 @@ def _comparison(comparison: Comparison | None) -> dict[str, Any]:
     if comparison is None:
         empty: dict[str, Any] = {"finding": None, "metric": None}
         empty |= {key: [] for key in ("fits", "coverage", "subsets", "shapley")}
-        empty |= {key: [] for key in ("batches", "shifts", "calibration")}
+        empty |= {key: [] for key in ("batches", "shifts", "calibration", "decisions")}
         return empty | {key: {} for key in ("metrics", "differences", "contributions", "left_out")}
     return {
         "finding": comparison.finding,
@@ -220,6 +224,7 @@ def _comparison(comparison: Comparison | None) -> dict[str, Any]:
         "batches": comparison.batches,
         "shifts": comparison.shifts,
         "calibration": comparison.calibration,
+        "decisions": comparison.decisions,
         "left_out": comparison.left_out,
         # Without the times, equal runs write equal files.
         "fits": comparison.fits.drop(columns="seconds"),

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -161,11 +161,18 @@ def _area(positive: np.ndarray, score: np.ndarray, weight: np.ndarray) -> float:
 
 
 def _concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return censored.concordance(outcome, link[0], weight)
+    return censored.concordance(*_ranked(outcome, link), weight)
 
 
 def _uno_concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return censored.uno_concordance(outcome, link[0], weight)
+    return censored.uno_concordance(*_ranked(outcome, link), weight)
+
+
+def _ranked(outcome: Outcome, link: np.ndarray) -> tuple[Outcome, np.ndarray]:
+    """The hazard of one cause takes the others for censoring. Its incidence, a second row, not."""
+    if len(link) == 1:
+        return replace(outcome, cause=None), link[0]
+    return outcome, link[1]
 
 
 _OURS = {

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from sklearn.exceptions import DataConversionWarning
 
-from coopfit.data.outcome import Outcome, finite_numbers
+from coopfit.data.causes import FLAGS, Causes
+from coopfit.data.labels import places_among
+from coopfit.data.outcome import Outcome, finite_numbers, survival_frame
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError, did_you_mean, listed, one_of, warn
+from coopfit.model.decision import Decision, Goal
 from coopfit.model.fitted import FittedModel
 from coopfit.objective.families import numeric_outcome
 from coopfit.objective.families.classes import class_outcome
@@ -44,6 +47,8 @@ class Numbers:
 class Classes:
     censored: ClassVar[bool] = False
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
+    goal: Goal | None = None
+    positive: object = None
 
     def outcome(self, samples: Samples) -> Outcome:
         return class_outcome(_flat(samples.y))
@@ -52,6 +57,7 @@ class Classes:
         """The samples coded, and weighed by their classes."""
         outcome = self.outcome(samples)
         labels = np.asarray(outcome.labels)
+        self.place_of_positive(labels)
         if labels.dtype.kind in "fc" and (finite_numbers(labels, "y") % 1).any():
             raise InputError(
                 f"Unknown label type: y looks continuous ({listed(labels, 3)}). "
@@ -70,6 +76,26 @@ class Classes:
     def coded_like(self, samples: Samples, model: FittedModel) -> Samples:
         return replace(samples, coded=class_outcome(_flat(samples.y), model.classes))
 
+    def place_of_positive(self, labels: np.ndarray) -> int:
+        """Of two classes, the one that thresholds and predictive values are about."""
+        if len(labels) > 2 and (self.goal is not None or self.positive is not None):
+            raise InputError(
+                f"`threshold` and `positive` are for two classes, and y has {len(labels)}: "
+                f"{listed(labels)}. Leave them out, or set one class against the rest."
+            )
+        if self.positive is None:
+            return 1
+        [place] = places_among([self.positive], labels)
+        if place < 0:
+            hint = did_you_mean(self.positive, labels)
+            raise InputError(f"positive={self.positive!r} is not a class of y. {hint}")
+        return int(place)
+
+    def decision(self, model: FittedModel) -> Decision | None:
+        if self.goal is None:
+            return None
+        return self.goal.decision(model, self.place_of_positive(np.asarray(model.classes)))
+
     def multipliers(self, outcome: Outcome, weight: np.ndarray) -> np.ndarray:
         """What `class_weight` multiplies each of these samples' weights by."""
         if isinstance(self.class_weight, Mapping):
@@ -81,11 +107,29 @@ class Classes:
 
 @dataclass(frozen=True)
 class SurvivalTimes:
+    """`cause` and `censoring` are the user's options, which `causes` overrule once they are known.
+
+    They are then the same for every part of the samples, and for new ones.
+    """
+
     censored: ClassVar[bool] = True
     ties: str = "efron"
+    cause: object = None
+    censoring: object = None
+    causes: Causes | None = None
+
+    def pinned_to(self, samples: Samples) -> Self:
+        """With the `causes` of these samples, unless their events are merely 0 and 1."""
+        causes = self._causes_in(samples)
+        return self if causes == FLAGS else replace(self, causes=causes)
+
+    def _causes_in(self, samples: Samples) -> Causes:
+        event = survival_frame(samples.y)["event"]
+        return self.causes or Causes.of(event, self.cause, self.censoring)
 
     def outcome(self, samples: Samples) -> Outcome:
-        return survival_outcome(samples.y, samples.strata, self.ties, samples.groups)
+        causes = self._causes_in(samples)
+        return survival_outcome(samples.y, samples.strata, self.ties, samples.groups, causes)
 
     def for_training(self, samples: Samples) -> Samples:
         """The samples coded, with each subject's weight shared among its rows of follow-up."""

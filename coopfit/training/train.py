@@ -28,11 +28,13 @@ from coopfit.selection.search import Choice, Search
 from coopfit.selection.separation import warn_of_separation
 from coopfit.selection.workers import one_thread
 from coopfit.training.auto import kinds_of_model
+from coopfit.training.causes import by_cause
 from coopfit.training.confounding import warn_of_batches
 from coopfit.training.grid import rho_grid, search_of
 from coopfit.training.memory import refuse_if_too_large
 from coopfit.training.offsets import warn_of_unsuited_offset
 from coopfit.training.options import FitOptions
+from coopfit.training.responses import Classes, SurvivalTimes
 
 #: A way to fuse the views: it says which candidates the search is given.
 Fusion = Callable[[FitOptions, Search], Choice]
@@ -74,6 +76,15 @@ def train(options: FitOptions, samples: Samples, fusion: Fusion = cooperative) -
     """Choose the settings by cross-validation, and fit to all samples."""
     if np.isfinite(options.time_limit):  # what a fit has time for is its own
         options = replace(options, deadline=Deadline.after(options.time_limit), shared=None)
+    if isinstance(options.response, SurvivalTimes):
+        return by_cause(options, samples, lambda own: _one_model(own, samples, fusion))
+    trained = _one_model(options, samples, fusion)
+    if isinstance(options.response, Classes):
+        return replace(trained, decision=options.response.decision(trained.model))
+    return trained
+
+
+def _one_model(options: FitOptions, samples: Samples, fusion: Fusion) -> Trained:
     encoded = training_set(options, samples)
     if has_open_parameter(encoded):
         trained = _with_parameter(options, samples, encoded, fusion)

@@ -169,12 +169,22 @@ def keys(table: Table, column: str | None) -> tuple[dict[str, Any], list[str]] |
         labels.event_levels(grid.source, event, levels, None)
     except InputError:
         found["positive"] = _likely_event(event, levels)
-        competing = " The others count as censored, competing events too." if levels[2:] else ""
+        competing = _offer_of_causes(levels, found["positive"]) if levels[2:] else ""
         guesses.append(
             f"of {listed(levels)}, {found['positive']!r} is taken to mean that the event happened."
             + competing
         )
     return found, guesses
+
+
+def _offer_of_causes(levels: list[str], event: str) -> str:
+    keys = f"`cause: {event}`"
+    if not any(map(labels.means_censored, levels)):
+        keys += " and `censored: LEVEL`"
+    return (
+        " The others count as censored, which overstates the risk if they end follow-up for good. "
+        f"To fit them as competing risks, remove `positive` and set {keys} under `model`."
+    )
 
 
 def _likely_event(name: str, levels: list[str]) -> str:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from coopfit.comparison.final_fit import FinalFit
 from coopfit.model.hazards import Curves
+from coopfit.model.incidence import CauseCurves
 from coopfit.model.summary import Summary
 from coopfit.stability.half_samples import StableList
 
@@ -28,6 +29,7 @@ class Chosen:
     alpha: float | None = None
     n_selected: int | None = None
     converged: bool | None = None
+    threshold: float | None = None
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class HeldOutFit:
     """A fit's predictions of the samples that it did not see.
 
     Attributes:
-        link: (outputs, rows), over all the classes of the study.
+        link: the `scored_link`, (outputs, rows).
         coverage: for each row, whether its interval or set held the outcome, and its size.
         curves: for survival, each row's.
         shuffled: (views, outputs, rows), the link with all views but one shuffled.
@@ -46,7 +48,7 @@ class HeldOutFit:
     link: np.ndarray
     predictions: pd.DataFrame
     coverage: pd.DataFrame | None = None
-    curves: Curves | None = None
+    curves: CauseCurves | None = None
     shuffled: np.ndarray | None = None
     shifts: pd.DataFrame | None = None
     left_out: np.ndarray | None = None
@@ -80,7 +82,7 @@ class Record:
 
 _PARTS = {
     part.__name__: part
-    for part in (Record, Chosen, HeldOutFit, Curves, StableList, FinalFit, Summary)
+    for part in (Record, Chosen, HeldOutFit, CauseCurves, Curves, StableList, FinalFit, Summary)
 }
 
 

@@ -5,7 +5,6 @@ import threading
 import time
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from coopfit.backfit.shared_work import SharedWork
@@ -13,15 +12,14 @@ from coopfit.comparison import corrected, coverage, effects, importance, shifts,
 from coopfit.comparison.final_fit import FinalFit, n_selected
 from coopfit.comparison.greedy_path import greedy_path
 from coopfit.comparison.methods import NULL
-from coopfit.comparison.predictions import class_labels, full_link, prediction_table
+from coopfit.comparison.predictions import INCIDENCE, class_labels, prediction_table, scored_link
 from coopfit.comparison.procedures import Procedure
 from coopfit.comparison.splits import OuterFold, Study
 from coopfit.comparison.tasks.record import Chosen, HeldOutFit, Record
-from coopfit.data.labels import places_among
 from coopfit.data.outcome import Outcome
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError, noting_warnings, warn
-from coopfit.estimators.base import Cooperative, fitted_copy, prediction_of, trained_of
+from coopfit.estimators.base import Cooperative, cause_curves_of, fitted_copy, trained_of
 from coopfit.model.hazards import UNSEEN, BaselineHazards
 from coopfit.model.summary import Trained
 from coopfit.selection.workers import one_thread
@@ -140,34 +138,30 @@ def _fit_and_predict(study: Study, task: Task) -> Record:
 
 
 def _held_out_fit(model: Cooperative, task: Task, train: Samples, held_out: Samples) -> HeldOutFit:
-    prediction = prediction_of(model, held_out)
-    link = full_link(model, train, prediction.link)
+    link = scored_link(model, train, held_out)
     table = pd.DataFrame()
     if task.procedure.baseline is None or task.procedure.baseline.is_shown:
         table = _predictions(model, task.procedure, held_out, train)
     predicted = HeldOutFit(link, table)
     if held_out.y is None:
         return predicted
-    fitted = trained_of(model).model
-    if fitted.hazards is not None:
-        curves = fitted.curves(prediction, _strata(fitted.hazards, held_out.outcome))
-        return replace(predicted, curves=curves)
+    if (hazards := trained_of(model).model.hazards) is not None:
+        _warn_of_unseen_strata(hazards, held_out.outcome)
+        if train.outcome.cause is not None and len(table):
+            table.insert(1, INCIDENCE, link[1])
+        return replace(predicted, curves=cause_curves_of(model, held_out))
     if task.ranks:
         return replace(predicted, coverage=coverage.of_fit(model, held_out))
     return predicted
 
 
-def _strata(hazards: BaselineHazards, held_out: Outcome) -> np.ndarray:
-    if hazards.strata is None or held_out.labels is None:
-        return np.zeros(len(held_out), int)
-    places = places_among(held_out.labels, hazards.strata)[held_out.strata]
-    if (places == UNSEEN).any():
+def _warn_of_unseen_strata(hazards: BaselineHazards, held_out: Outcome) -> None:
+    if (hazards.places_of(held_out) == UNSEEN).any():
         warn(
             "Some held-out samples are in `strata` that the fit did not see, so it has no baseline "
             "hazard for them. Their Brier score and calibration use that of all its training "
             "samples together. The concordance and the deviance need none."
         )
-    return places
 
 
 def _predictions(
@@ -184,4 +178,5 @@ def _chosen(trained: Trained, procedure: Procedure) -> Chosen:
         return Chosen()
     summary = trained.summary
     rho = summary.rho if procedure.baseline is None else None
-    return Chosen(rho, summary.alpha, n_selected(trained.model), summary.converged)
+    threshold = None if trained.decision is None else trained.decision.threshold
+    return Chosen(rho, summary.alpha, n_selected(trained.model), summary.converged, threshold)

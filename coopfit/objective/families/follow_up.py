@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coopfit.data.causes import Causes
 from coopfit.data.outcome import Outcome, days, finite_numbers, one_column, survival_frame
-from coopfit.errors import InputError, listed, one_of, warn
+from coopfit.errors import InputError, one_of, warn
 
 _FEWEST_CONTINUED = 3  # rows; fewer may well begin by chance when another is censored
 
 
 def survival_outcome(
-    y: Any, strata: Any = None, ties: str = "efron", groups: Any = None
+    y: Any,
+    strata: Any = None,
+    ties: str = "efron",
+    groups: Any = None,
+    causes: Causes | None = None,
 ) -> Outcome:
     """Right-censored times. A row is at risk after its `start`, up to and including its `time`."""
     one_of("ties", ties, ("efron", "breslow"))
@@ -21,15 +26,15 @@ def survival_outcome(
     durations = days(frame["time"])
     time = frame["time"] if durations is None else durations
     time = finite_numbers(time, "The survival time", negative=False)
-    event = one_column(frame["event"], "The event")
-    if not set(event) <= {0, 1}:
-        raise InputError(
-            f"The event must be 1 or True, and 0 or False if censored. It has {listed(set(event))}."
-        )
+    causes = causes or Causes.of(frame["event"])
+    cause = causes.codes(frame["event"])
+    event = cause == causes.code_of(causes.own)
     codes = labels = None
     if strata is not None:
         codes, labels = pd.factorize(one_column(strata, "strata"), sort=True)
-    outcome = Outcome("cox", time, event=event.astype(bool), strata=codes, ties=ties, labels=labels)
+    outcome = Outcome("cox", time, event=event, strata=codes, ties=ties, labels=labels)
+    if causes.others or cause.max(initial=0) > 1:
+        outcome = replace(outcome, cause=cause)
     outcome = replace(outcome, in_days=durations is not None)
     return _with_start(outcome, frame["start"], groups) if "start" in frame else outcome
 
@@ -50,12 +55,14 @@ def _with_start(outcome: Outcome, given: pd.Series, groups: Any) -> Outcome:
         )
     if not (start > 0).any():
         return outcome
-    if (instant := event & (start == time)).any():
+    if (instant := outcome.ended & (start == time)).any():
         warn(
             f"{instant.sum()} row(s) have an event at their start time, so they are never at risk "
             "and the event is not counted. To count it, make the start a little earlier."
         )
     outcome = replace(outcome, event=event & ~instant, start=start)
+    if outcome.cause is not None:
+        outcome = replace(outcome, cause=outcome.cause * ~instant)
     if groups is not None:
         return replace(outcome, spell=_spells(outcome, one_column(groups, "groups")))
     return outcome
@@ -66,7 +73,7 @@ def _spells(outcome: Outcome, groups: np.ndarray) -> np.ndarray | None:
     group = pd.factorize(groups)[0]
     order = np.lexsort((outcome.values, np.asarray(outcome.start), group))
     start = np.asarray(outcome.start)[order]
-    event = np.asarray(outcome.event)[order]
+    event = outcome.ended[order]
     group = group[order]
     time = outcome.values[order]
     same_group = group[1:] == group[:-1]
