@@ -4,8 +4,11 @@ Each module builds on those before it:
 
     penalty, limits     a view's penalty, and its form for each coefficient
     columns, groups     a fold's standardised columns, and other bases for ridge and the group lasso
+    shared_columns      for a large problem, one raw copy of the columns that all folds read
+    fold_columns        the choice between those and a `column_cache` of the fold's own
     problem             the columns, the objective and the penalties of one fold at one rho
     working_set         the problem restricted to the coefficients that may be non-zero
+    hessian_rows        the Hessian's entries, or a guide that stands in for them
     hessian, descent    two ways to minimise a quadratic model on a working set
     newton              a series of such models, for a loss that is not quadratic
     minimisers          the choice among these; `proximal` adds the group lasso
