@@ -160,6 +160,8 @@ class _Block:
         self._active_set = ActiveSet()
         #: While there is one, it stands in for the Hessian of the loss.
         self._guide = Guide(work) if guided else None
+        #: An exact Hessian that was worth its cost on few variables need not be on many more.
+        self._guided_from = np.inf
 
     def extend(self, members: np.ndarray, beta: np.ndarray, link: np.ndarray) -> None:
         """Take in the variables that have joined, which come last in `members`."""
@@ -168,6 +170,10 @@ class _Block:
         if first_new == len(members):
             return
         self.beta = np.concatenate([self.beta, beta[members[first_new:]]])
+        if self._guide is None and len(members) > self._guided_from:
+            self._guide = Guide(self.work)
+            self._active_set.forget()
+            first_new = 0
         if self._guide is not None:
             self.hessian = _with_rows(self.hessian, self._guide.rows(members, first_new, link))
             return
@@ -185,6 +191,8 @@ class _Block:
         size = len(self.members)
         was_guided = self._guide is not None
         self._guide = None
+        if was_guided:
+            self._guided_from = 2 * size
         if not size:
             return
         corner = np.s_[:size, :size]

@@ -246,6 +246,9 @@ def _check_cohort(cohort: Cohort, views: int, strata: list[str] | None) -> None:
     require(cohort.event.dtype == bool and cohort.event.shape == (n,), what)
     require((cohort.weight > 0).all() and cohort.ties in ("efron", "breslow"), what)
     require(isinstance(cohort.held_out, bool) and (cohort.strata is None) == (strata is None), what)
+    if cohort.ended is not None:
+        sound = cohort.ended.dtype == bool and cohort.ended.shape == (n,)
+        require(sound and cohort.ended[cohort.event].all(), what)
     if cohort.start is not None:
         require(_is_finite(cohort.start, n) and (cohort.start <= cohort.time).all(), what)
     if cohort.strata is not None:

@@ -70,6 +70,7 @@ class Cohort:
         present: (views, rows), whether the sample has each view.
         weight: the row's weight in a risk set.
         held_out: the contributions are those of fits that did not see the sample.
+        ended: with competing causes, flags for the events of any.
     """
 
     f: np.ndarray
@@ -82,6 +83,7 @@ class Cohort:
     weight: np.ndarray
     ties: str
     held_out: bool
+    ended: np.ndarray | None = None
 
     @classmethod
     def of(cls, samples: TrainingSet, rows: np.ndarray, f: np.ndarray, *, held_out: bool) -> Self:
@@ -111,6 +113,7 @@ class Cohort:
             weight=outcome.case_weight(weight),
             ties=outcome.ties,
             held_out=False,
+            ended=None if outcome.cause is None else outcome.ended,
         )
 
     @classmethod
@@ -131,7 +134,7 @@ class Cohort:
         """What the scores are best multiplied by: under 1 if they are too sure of themselves."""
         if not self.event.any():
             return 1.0
-        loss = self._loss(self.strata)
+        loss = self._loss(self.strata, self.event)
         of_events = self.weight[self.event]
         # The loss is a mean. In a deviance, the events count by their effective number.
         size = loss.total * of_events.sum() / (of_events @ of_events)
@@ -143,15 +146,19 @@ class Cohort:
         return float(minimize_scalar(penalised, bounds=_SLOPES, options={"xatol": 1e-8}).x)
 
     def baselines(self, score: np.ndarray) -> dict[int, np.ndarray]:
-        """For each stratum that has events; and for an `UNSEEN` one, of all strata together."""
+        """For each stratum that has events; and for an `UNSEEN` one, of all strata together.
+
+        By Efron's rule, tied events leave the risk set one by one. So do those of other causes.
+        """
         link = (score + self.offset)[None]
-        by_stratum = self._loss(self.strata).baseline(link)
+        leaving = self.event if self.ended is None else self.ended
+        by_stratum = self._loss(self.strata, leaving).baseline(link, self.event)
         if by_stratum:
-            by_stratum[UNSEEN] = self._loss(None).baseline(link)[0]
+            by_stratum[UNSEEN] = self._loss(None, leaving).baseline(link, self.event)[0]
         return {code: np.array(curve) for code, curve in by_stratum.items()}
 
-    def _loss(self, strata: np.ndarray | None) -> Cox:
-        outcome = Outcome("cox", self.time, event=self.event, start=self.start, ties=self.ties)
+    def _loss(self, strata: np.ndarray | None, event: np.ndarray) -> Cox:
+        outcome = Outcome("cox", self.time, event=event, start=self.start, ties=self.ties)
         return Cox(replace(outcome, strata=strata), self.weight)
 
 

@@ -85,6 +85,12 @@ def test_with_times_in_whole_years_they_are_near_the_truth(learners):
         assert np.abs(model.predict_incidence(new, times, cause) - truth).mean(axis=None) < 0.035
 
 
+def test_with_heavy_ties_the_mean_incidence_is_the_share_observed():
+    X, y = study(1500, whole_years=True)
+    found = cox().fit(X, y).predict_incidence(X, [1, 2, 4]).mean()
+    assert_allclose(found, [observed(y, np.ones(1500), time) for time in found.index], atol=0.01)
+
+
 @pytest.mark.filterwarnings("ignore:.*has shifted")
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.integers(0, 999), st.booleans(), st.sampled_from(["efron", "breslow"]))

@@ -122,14 +122,24 @@ class Cox(Loss):
             weighted[:, stratum.rows] -= risk * stratum.exposure(means * hazard)
         return weighted
 
-    def baseline(self, link: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-        """Per stratum, the event times in order and the log cumulative hazard at link 0."""
+    def baseline(
+        self, link: np.ndarray, counted: np.ndarray | None = None
+    ) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+        """Per stratum, the event times in order and the log cumulative hazard at link 0.
+
+        With flags for the `counted` rows, each step is cut down to their share of its events.
+        """
         curves = {}
         for code, stratum in self.strata.items():
             hazard = stratum.count / stratum.at_risk(stratum.risk(link[0])[1])
-            cumulative = np.cumsum(np.add.reduceat(hazard, stratum.starts)[::-1])
-            times = stratum.times[::-1]
-            curves[code] = times, np.log(cumulative) - link[0, stratum.rows].max()
+            steps = np.add.reduceat(hazard, stratum.starts)
+            if counted is not None:
+                weight = stratum.weight[stratum.events]
+                own = weight * counted[stratum.rows[stratum.events]]
+                steps *= np.bincount(stratum.tie, own) / np.bincount(stratum.tie, weight)
+            rising = np.flatnonzero(steps)[::-1]
+            log_cumulative = np.log(np.cumsum(steps[rising])) - link[0, stratum.rows].max()
+            curves[code] = stratum.times[rising], log_cumulative
         return curves
 
 
