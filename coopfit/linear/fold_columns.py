@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -68,7 +69,12 @@ class FoldColumns:
         if not cover or not all(fold._can_downdate(views) for fold in folds):
             list(each(lambda fold: fold.gram(views), [self, *folds]))
             return
-        parts = list(each(lambda fold: self._sum_of_squares(views, fold._other_rows), folds))
+
+        def of_other_rows(fold: FoldColumns) -> np.ndarray:
+            halves = np.array_split(fold._other_rows, 2)  # so that an odd fold leaves none idle
+            return np.add(*each(partial(self._sum_of_squares, views), halves))
+
+        parts = list(each(of_other_rows, folds))
         self._kept[key] = np.asarray(sum(parts)) / self._total_weight
         for fold in reversed(folds):
             fold._kept[key] = fold._downdated(views, parts.pop())

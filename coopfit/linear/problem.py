@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from coopfit.linear.column_cache import ColumnCache
-from coopfit.linear.columns import Basis, Rotated, Standardised
+from coopfit.linear.columns import Basis, Mapper, Rotated, Standardised
 from coopfit.linear.fold_columns import FoldColumns
 from coopfit.linear.groups import Whitened
 from coopfit.linear.limits import L1, L2, LOWER, PENALTIES, UPPER, no_limits
@@ -112,6 +112,8 @@ class Problem:
     paired_gradient: np.ndarray | None = None
     #: Whether the Hessian is taken from the fold's Gram matrix. See `repays_gram`.
     from_gram: bool = False
+    #: It may share a large pass over the columns among idle workers.
+    each: Mapper = map
 
     @property
     def n_outputs(self) -> int:
@@ -221,7 +223,7 @@ class Problem:
             for view in self.standardised
         ]
         fold = self.columns.fold
-        return SharedColumns(views, self.starts, len(fold.train) + len(fold.test))
+        return SharedColumns(views, self.starts, len(fold.train) + len(fold.test), self.each)
 
     def column_cache(self) -> ColumnCache:
         """Room for the working columns. Where all may as well be made, every rho shares them."""

@@ -6,6 +6,8 @@ them, which costs little, since a pass over a large view waits for memory.
 
 import threading
 from collections.abc import Iterator
+from functools import reduce
+from operator import iadd
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
@@ -14,10 +16,11 @@ from scipy import sparse
 
 from coopfit.data.codebook import Matrix
 from coopfit.data.mapped import chunks, empty_beside
-from coopfit.linear.columns import Standardised
+from coopfit.linear.columns import Mapper, Standardised
 from coopfit.linear.kernels import raw
 
 _TILE_CELLS = 2**16  # so many are turned from rows into columns within the processor's cache
+_TASK_CELLS = 2**22  # a pass over more is cut into parts of this size, which workers may share
 
 
 class RawColumns:
@@ -68,8 +71,12 @@ class RawColumns:
             for part in chunks(len(features), self.n_rows):
                 room[part] = values[:, features[part]].T.toarray()[:, rows]
         else:
+            in_runs = self._rows is None and values.flags.c_contiguous
             for part in chunks(self.n_rows, len(features), _TILE_CELLS):
-                room[:, part] = values[rows[part, None], features].T
+                if in_runs:  # several times faster than a pair of indices
+                    room[:, part] = values[part].take(features, axis=1).T
+                else:
+                    room[:, part] = values[rows[part, None], features].T
         self._place[features] = np.arange(n_old, n_made)
 
 
@@ -119,25 +126,50 @@ class ViewColumns:
         return *self._source.get(features), self._forms[features]
 
     def contributions(
-        self, features: np.ndarray, outputs: np.ndarray, betas: np.ndarray, n_outputs: int
+        self,
+        features: np.ndarray,
+        outputs: np.ndarray,
+        betas: np.ndarray,
+        n_outputs: int,
+        each: Mapper = map,
     ) -> np.ndarray:
         """(steps, outputs, rows), from `betas` (steps, variables)."""
-        used = betas.any(axis=0)
-        f = np.zeros((len(betas), n_outputs, self._source.n_rows))
-        raw.contribute(*self._read(features[used]), outputs[used], betas.compress(used, axis=1), f)
+        used = np.flatnonzero(betas.any(axis=0))
+        cells, column, forms = self._read(features[used])
+        shape = len(betas), n_outputs, self._source.n_rows
+
+        def of_part(part: slice) -> np.ndarray:
+            f = np.zeros(shape)
+            own = used[part]
+            raw.contribute(cells, column[part], forms[part], outputs[own], betas.take(own, 1), f)
+            return f
+
+        f = reduce(iadd, each(of_part, self._parts(len(used))))
         return f.take(self._rows, axis=2) * self._present
 
     def correlate(
-        self, features: np.ndarray, outputs: np.ndarray, values: np.ndarray, squared: bool
+        self,
+        features: np.ndarray,
+        outputs: np.ndarray,
+        values: np.ndarray,
+        squared: bool,
+        each: Mapper,
     ) -> np.ndarray:
         """Each variable's inner product with its output's `values`, which cover the first rows."""
         first = slice(values.shape[1])
         # A sum by sample, as a bootstrap repeats rows.
-        by_sample = [
-            np.bincount(self._rows[first], each * self._present[first], self._source.n_rows)
-            for each in values
-        ]
-        return raw.correlate(*self._read(features), outputs, np.array(by_sample), squared)
+        weights = values * self._present[first]
+        sums = np.array([np.bincount(self._rows[first], w, self._source.n_rows) for w in weights])
+        cells, column, forms = self._read(features)
+
+        def of_part(part: slice) -> np.ndarray:
+            return raw.correlate(cells, column[part], forms[part], outputs[part], sums, squared)
+
+        return np.concatenate(list(each(of_part, self._parts(len(features)))))
+
+    def _parts(self, n_variables: int) -> list[slice]:
+        """At least one. They do not depend on the workers, so neither does the order of a sum."""
+        return list(chunks(n_variables, self._source.n_rows, _TASK_CELLS)) or [slice(0)]
 
     def take(self, features: np.ndarray, n_rows: int) -> np.ndarray:
         """(features, the first rows)."""
@@ -158,7 +190,10 @@ class _OfView(NamedTuple):
 class SharedColumns:
     """Does the work of a `ColumnCache`. A variable's `column` is simply its position."""
 
-    def __init__(self, views: list[ViewColumns], starts: np.ndarray, n_rows: int) -> None:
+    def __init__(
+        self, views: list[ViewColumns], starts: np.ndarray, n_rows: int, each: Mapper
+    ) -> None:
+        self._each = each
         self.n_rows = n_rows
         self._views = views
         self._starts = starts
@@ -182,7 +217,8 @@ class SharedColumns:
         n_outputs = out.shape[1] // (len(self._views) + 1)
         for number, columns, own, features in self._by_view(column):
             first = number * n_outputs
-            f = columns.contributions(features, slot[own] - first, betas[:, own], n_outputs)
+            outputs = slot[own] - first
+            f = columns.contributions(features, outputs, betas[:, own], n_outputs, self._each)
             out[:, first : first + n_outputs] += f
         for j in self._intercepts(column):
             out[:, slot[j]] += betas[:, j, None]
@@ -195,7 +231,8 @@ class SharedColumns:
         for number, columns, own, features in self._by_view(column):
             first = number * n_outputs
             values = rows[first : first + n_outputs]
-            products[own] = columns.correlate(features, slot[own] - first, values, squared)
+            outputs = slot[own] - first
+            products[own] = columns.correlate(features, outputs, values, squared, self._each)
         intercepts = self._intercepts(column)
         products[intercepts] = rows[slot[intercepts]].sum(axis=1)
         return products

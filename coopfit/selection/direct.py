@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -115,10 +115,13 @@ class DirectSolver:
     ) -> Iterator[Callable[[Candidate], AlphaTrials]]:
         """For candidates that are tried in turn, so that the workers share each one's folds."""
         self._prepare_folds(candidates)
+        with self._workers() as each:
+            yield partial(self._trials, each=each)
+
+    def _workers(self) -> AbstractContextManager[Mapper]:
         samples = self.whole.fold.samples
         is_large = len(samples.weight) * samples.width > _CELLS_FOR_THREADS
-        with thread_map(self.settings.n_jobs if is_large else 1) as each:
-            yield partial(self._trials, each=each)
+        return thread_map(self.settings.n_jobs if is_large else 1)
 
     def forget_folds(self) -> None:
         """Let go of the folds' columns, which are several copies of tall data."""
@@ -144,24 +147,30 @@ class DirectSolver:
         scorers = self.folds.scorers
         penalties = self.penalties(candidate)
         problems = [self.problem(candidate, penalties, scorer) for scorer in scorers]
-        paths = list(each(partial(self.open, from_gram=self._repays_gram(candidate)), problems))
+        opened = partial(self.open, from_gram=self._repays_gram(candidate), each=each)
+        paths = list(each(opened, problems))
         grid = self.grid(candidate)
         return AlphaTrials(candidate, grid, paths, scorers, each, before_step)
 
-    def open(self, problem: Problem, from_gram: bool = False) -> Path:
+    def open(self, problem: Problem, from_gram: bool = False, each: Mapper = map) -> Path:
         problem.from_gram = from_gram
+        problem.each = each
         return open_path(problem, self.settings.tol, self.settings.max_iter)
 
-    def _open_after_search(self, candidate: Candidate) -> Path:
+    def _open_after_search(self, candidate: Candidate, each: Mapper = map) -> Path:
         """A path on all samples, with the Gram matrix that the folds have made."""
-        return self.open(self.problem(candidate), self._repays_gram(candidate))
+        return self.open(self.problem(candidate), self._repays_gram(candidate), each)
 
     def trace(
-        self, candidate: Candidate, grid: AlphaGrid, per_check: int = STEPS_PER_CHECK
+        self,
+        candidate: Candidate,
+        grid: AlphaGrid,
+        per_check: int = STEPS_PER_CHECK,
+        each: Mapper = map,
     ) -> tuple[Path, LinearPath]:
         """The solutions on all samples, along the grid."""
-        path = self._open_after_search(candidate)
-        for _ in descend([path], grid.alphas, per_check):
+        path = self._open_after_search(candidate, each)
+        for _ in descend([path], grid.alphas, per_check, each):
             pass
         return path, fitted_path(self.whole.fold, grid.common, coefficients(path))
 
@@ -182,11 +191,17 @@ class DirectSolver:
 
     def fit(self, candidate: Candidate, point: CurvePoint | None = None) -> CandidateFit:
         """The model's polished fit to all samples: at a point, or else at its fixed alphas."""
+        with self._workers() as each:
+            return self._polished(candidate, point, each)
+
+    def _polished(
+        self, candidate: Candidate, point: CurvePoint | None, each: Mapper
+    ) -> CandidateFit:
         started = time.perf_counter()
         shown = None
         if point is None:
             chosen = self.grid(candidate)
-            path = self.open(self.problem(candidate))
+            path = self.open(self.problem(candidate), each=each)
         else:
             curve = point.curve
             assert curve.path is not None
@@ -194,12 +209,13 @@ class DirectSolver:
             chosen = curve.path.take([step])
             steps = _with_gaps_filled(list(curve.tried))
             if len(steps) > 1:
-                path, shown = self.trace(candidate, curve.path.take(steps), steps_per_check(steps))
+                grid = curve.path.take(steps)
+                path, shown = self.trace(candidate, grid, steps_per_check(steps), each)
                 path.return_to(steps.index(step))
             else:
-                path = self._open_after_search(candidate)
+                path = self._open_after_search(candidate, each)
         path.polish(min(self.settings.tol, _FINAL_TOL))
-        next(descend([path], chosen.alphas))
+        next(descend([path], chosen.alphas, each=each))
         if isinstance(path, ScreenedPath):
             path.betas[-1] = path.minimiser.sharpened(path.variables.limits_at(chosen.alphas)[0])
         return replace(self._fit_of(candidate, path, chosen, started), path=shown)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
-from threading import Event, Thread
+from threading import Event, Thread, current_thread
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -35,12 +35,33 @@ def in_threads(
 
 @contextmanager
 def thread_map(n_jobs: int | None) -> Iterator[Callable[..., Iterable[Any]]]:
-    """A `map` like `in_threads`, for many rounds of short tasks: its threads stay up."""
+    """A `map` like `in_threads`, for many rounds of short tasks: its threads stay up.
+
+    A task may call it in turn, and so hand parts of its work to the threads that have none.
+    """
     if effective_n_jobs(n_jobs) == 1:
         yield map
         return
+    caller = current_thread()
+
+    def each(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterable[Result]:
+        if current_thread() is caller:
+            return pool.map(task, items)
+        return _with_help(pool, task, list(items))
+
     with ThreadPoolExecutor(effective_n_jobs(n_jobs)) as pool:
-        yield pool.map
+        yield each
+
+
+def _with_help(
+    pool: ThreadPoolExecutor, task: Callable[[Item], Result], items: list[Item]
+) -> list[Result]:
+    """This thread works from the first item on, and any idle ones from the last."""
+    offered = {at: pool.submit(task, items[at]) for at in reversed(range(1, len(items)))}
+    return [
+        task(item) if at == 0 or offered[at].cancel() else offered[at].result()
+        for at, item in enumerate(items)
+    ]
 
 
 @contextmanager

@@ -128,6 +128,9 @@ def test_workers_change_no_result_and_a_view_is_copied_once(family, large, monke
         copies.add(source)
 
     monkeypatch.setattr(shared_columns.RawColumns, "_copy", note)
+    monkeypatch.setattr(
+        shared_columns, "chunks", lambda n, *_: map(slice, range(n), range(1, n + 1))
+    )
     alone = estimator(family, cv=3).fit(X, data.y)
     assert 0 < sum(each._cells.size for each in copies) <= sum(each.size for each in X.values())
     shared = estimator(family, cv=3, n_jobs=2).fit(X, data.y)
