@@ -141,12 +141,17 @@ def _by_blocks(
     """The inner products of weighted columns, which must be symmetric, a few columns at a time."""
     new = members[first:]
     rows = np.empty((len(new), len(members)))
-    for own in chunks(len(new), n_rows, _BLOCK_CELLS):
+
+    def fill(own: slice) -> None:
         weighted = left(new[own], work.columns_of(new[own], n_rows))
         for other in chunks(first + own.stop, n_rows, _BLOCK_CELLS):
             columns = right(members[other], work.columns_of(members[other], n_rows))
             rows[own, other] = weighted @ columns.T
-        among_new = rows[:, first:]
+
+    blocks = list(chunks(len(new), n_rows, _BLOCK_CELLS))
+    list(work.problem.each(fill, blocks))
+    among_new = rows[:, first:]
+    for own in blocks:
         among_new[: own.start, own] = among_new[own, : own.start].T
     return rows
 
