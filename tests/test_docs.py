@@ -123,12 +123,17 @@ def test_a_docstring_describes_each_parameter_with_its_default(public):
         assert [name.lstrip("*") for name in described] == [p.name for p in parameters]
         for entry, parameter in zip(described.values(), parameters, strict=True):
             default = entry.type.partition(", default=")[2]
-            assert (ast.literal_eval(default) if default else parameter.empty) == parameter.default
+            documented = ast.literal_eval(default) if default else parameter.empty
+            if inspect.isfunction(parameter.default):  # it has no literal
+                assert entry.type.endswith(", optional")
+            else:
+                assert documented == parameter.default
             assert entry.text.strip()
 
 
 def fitted_attributes(model):
-    return {name for name in vars(model) if name.endswith("_") and not name.startswith("_")}
+    names = {*vars(model), *vars(type(model))}
+    return {name for name in names if name.endswith("_") and not name.startswith("_")}
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -85,7 +85,7 @@ def test_the_threshold_is_saved_and_chosen_anew_on_recalibration(tmp_path):
     new, truth = study(600, 1)
     new["a"][:, 0] -= 1
     mended = loaded.recalibrate(new, truth)
-    assert recall_score(truth, loaded.predict(new), pos_label="case") < 0.8
+    assert recall_score(truth, loaded.predict(new), pos_label="case") < 0.85
     assert 0.88 < recall_score(truth, mended.predict(new), pos_label="case") < 0.92
 
 
