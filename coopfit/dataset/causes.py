@@ -50,5 +50,11 @@ def read_causes(
             f"in column {column!r}, {str(censored)!r} means censored, so it is no cause. Set "
             "`cause` and `censored` under `model` to different levels."
         )
+    if not keys.are_given:  # a level may as well stand for a missing value
+        source.warn(
+            f"column {column!r} has the levels {listed(found, 10)} beside the censored, which are "
+            f"taken as competing risks, with {str(own)!r} of interest. Set `cause` under `model` "
+            "to confirm or change that. List a level that means 'unknown' under `missing`."
+        )
     levels = {labels.key(spelling): label for spelling, label in as_label.items()}
     return Causes(tuple(found), own, censored), levels

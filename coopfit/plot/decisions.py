@@ -43,7 +43,7 @@ def decision_curve(
     >>> comparison = coopfit.compare(model, data.X, data.y, folds=2)
     >>> ax = coopfit.plot.decision_curve(comparison)
     """
-    what = f"probability of {comparison.positive}"
+    what = f"probability of the class {comparison.positive}"
     if (curves := curves_of(comparison)) is not None:
         time = curves.horizon(time)
         if obstacle := curves.why_no_risk_by(time):

@@ -18,7 +18,7 @@ def of_threshold(comparison: Comparison) -> str:
         at = f"thresholds of {low} to {high}, each chosen on its own fold's training samples"
     shares = comparison.decisions.set_index("measure")["estimate"].iloc[:2].dropna()
     found = " and ".join(f"a {measure} of {share:.1%}" for measure, share in shares.items())
-    return f"The model found {comparison.positive} with {found}, at {at}."
+    return f"The model found the class {comparison.positive} with {found}, at {at}."
 
 
 def table(comparison: Comparison) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Competing risks and thresholds, from files to the report."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import yaml
 from experiment_cases import coopfit, frames, read_results, read_table, write_study
 from numpy.testing import assert_allclose
 
-from coopfit import InputError, load
+from coopfit import DataWarning, InputError, load
 from coopfit.config.load import load_spec
 from coopfit.dataset.load import load_dataset
 
@@ -69,6 +71,13 @@ def test_levels_are_causes_only_where_they_had_no_meaning(tmp_path, levels, outc
 def test_unclear_causes_are_refused(tmp_path, levels, outcome, model, message):
     with pytest.raises(InputError, match=message):
         load_dataset(load_spec(with_causes(tmp_path, levels, TIMED | outcome, model=model)))
+
+
+def test_a_level_that_may_mean_unknown_is_no_cause_without_a_word(tmp_path):
+    with pytest.warns(DataWarning, match="'1', '9' beside the censored"):
+        load_dataset(load_spec(with_causes(tmp_path, [0, 1, 9])))
+    with warnings.catch_warnings(action="error"):
+        load_dataset(load_spec(with_causes(tmp_path, [0, 1, 9], model={"cause": 1})))
 
 
 def test_what_init_offers_for_three_levels_gives_competing_risks(tmp_path):
