@@ -7,6 +7,7 @@ from coopfit.data.samples import Samples, if_given
 from coopfit.data.views import Views
 from coopfit.estimators.base import Cooperative, cause_curves_of, prediction_of, trained_of
 from coopfit.estimators.classifier import CooperativeClassifier
+from coopfit.model.fitted import Prediction
 from coopfit.objective.families import family_of
 from coopfit.objective.families.classes import log_probabilities
 
@@ -30,12 +31,15 @@ def full_link(model: Cooperative, train: Samples, link: np.ndarray) -> np.ndarra
     return full
 
 
-def scored_link(model: Cooperative, train: Samples, samples: Samples) -> np.ndarray:
+def scored_link(
+    model: Cooperative, train: Samples, samples: Samples, prediction: Prediction | None = None
+) -> np.ndarray:
     """What the metrics are given: the `full_link`, and with competing causes a second row.
 
     That is the incidence by the last training event, by which the concordances rank the samples.
+    `prediction` is the samples' `prediction_of`, if it is at hand.
     """
-    prediction = prediction_of(model, samples)
+    prediction = prediction or prediction_of(model, samples)
     if train.outcome.cause is None or samples.y is None:
         return full_link(model, train, prediction.link)
     incidence = cause_curves_of(model, samples, prediction).incidences(np.array([np.inf]))[0, :, 0]

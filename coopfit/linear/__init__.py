@@ -4,8 +4,9 @@ Each module builds on those before it:
 
     penalty, limits     a view's penalty, and its form for each coefficient
     columns, groups     a fold's standardised columns, and other bases for ridge and the group lasso
+    column_cache        a fold's own copy of the working columns, for a small problem
     shared_columns      for a large problem, one raw copy of the columns that all folds read
-    fold_columns        the choice between those and a `column_cache` of the fold's own
+    fold_columns        what every rho shares within a fold, such as the Gram matrix
     problem             the columns, the objective and the penalties of one fold at one rho
     working_set         the problem restricted to the coefficients that may be non-zero
     hessian_rows        the Hessian's entries, or a guide that stands in for them

@@ -15,7 +15,7 @@ from coopfit.linear.kernels.raw import weighted_sums
 
 # An eigenvalue of a Gram matrix below this share of the largest is rounding.
 _LEAST_EIGENVALUE = 1e-13
-_TASK_CELLS = 2**22  # a pass over a larger view is cut into parts of this size, for the workers
+TASK_CELLS = 2**22  # a pass over a larger view is cut into parts of this size, for the workers
 _FEW_RESIDUALS = 10  # for more, BLAS repays a copy in double precision
 
 #: `map`, or a function like it that works in parallel.
@@ -140,14 +140,14 @@ def _times_observed(stacked: np.ndarray, matrix: Matrix, each: Mapper) -> np.nda
     values = matrix.values
     if sparse.issparse(values):
         return np.ascontiguousarray(stacked @ values)
-    if values.size <= _TASK_CELLS:
+    if values.size <= TASK_CELLS:
         return _times_cells(stacked, matrix.observed)
     times = partial(_times_cells, has_nan=matrix.has_nan)
     n_samples, n_features = values.shape
     if n_samples < n_features:
-        columns = chunks(n_features, n_samples, _TASK_CELLS)
+        columns = chunks(n_features, n_samples, TASK_CELLS)
         return np.hstack(list(each(lambda part: times(stacked, values[:, part]), columns)))
-    rows = chunks(n_samples, n_features, _TASK_CELLS)
+    rows = chunks(n_samples, n_features, TASK_CELLS)
     return np.asarray(sum(each(lambda part: times(stacked[:, part], values[part]), rows)))
 
 

@@ -16,11 +16,10 @@ from scipy import sparse
 
 from coopfit.data.codebook import Matrix
 from coopfit.data.mapped import chunks, empty_beside
-from coopfit.linear.columns import Mapper, Standardised
+from coopfit.linear.columns import TASK_CELLS, Mapper, Standardised
 from coopfit.linear.kernels import raw
 
 _TILE_CELLS = 2**16  # so many are turned from rows into columns within the processor's cache
-_TASK_CELLS = 2**22  # a pass over more is cut into parts of this size, which workers may share
 
 
 class RawColumns:
@@ -169,7 +168,7 @@ class ViewColumns:
 
     def _parts(self, n_variables: int) -> list[slice]:
         """At least one. They do not depend on the workers, so neither does the order of a sum."""
-        return list(chunks(n_variables, self._source.n_rows, _TASK_CELLS)) or [slice(0)]
+        return list(chunks(n_variables, self._source.n_rows, TASK_CELLS)) or [slice(0)]
 
     def take(self, features: np.ndarray, n_rows: int) -> np.ndarray:
         """(features, the first rows)."""

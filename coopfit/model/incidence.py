@@ -6,10 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from coopfit.data.mapped import chunks
 from coopfit.model.fitted import FittedModel, Prediction
 from coopfit.model.hazards import Curves
-
-_CELLS_AT_ONCE = 2**21  # of samples, causes and event times
 
 
 @dataclass(frozen=True)
@@ -54,9 +53,7 @@ class CauseCurves:
         passed = np.searchsorted(steps, times, side="right")
         n = len(self.own.risk)
         found = np.empty((len(self.by_cause), n, len(times)))
-        size = max(_CELLS_AT_ONCE // (len(self.by_cause) * (len(steps) + 1)), 1)
-        for first in range(0, n, size):
-            rows = slice(first, first + size)
+        for rows in chunks(n, len(self.by_cause) * len(steps)):
             cumulative = np.array([curves.take(rows).hazard(steps) for curves in self.by_cause])
             found[:, rows] = self._at_each_step(cumulative)[..., passed]
         return found

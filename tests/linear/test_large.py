@@ -24,7 +24,7 @@ ALPHAS = [0.1, 0.03, 0.01]
 def take_for_large(patch):
     patch.setattr(problem, "_LARGE_ROWS", 0)
     patch.setattr(problem, "_LARGE_CELLS", 0)
-    patch.setattr(columns, "_TASK_CELLS", 50)
+    patch.setattr(columns, "TASK_CELLS", 50)
     patch.setattr(hessian_rows, "_BLOCK_CELLS", 0)
     patch.setattr("coopfit.data.mapped._NARROWEST_CHUNK", 5)
     patch.setattr(direct, "_CELLS_FOR_THREADS", 0)

@@ -19,7 +19,13 @@ from coopfit.comparison.tasks.record import Chosen, HeldOutFit, Record
 from coopfit.data.outcome import Outcome
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError, noting_warnings, warn
-from coopfit.estimators.base import Cooperative, cause_curves_of, fitted_copy, trained_of
+from coopfit.estimators.base import (
+    Cooperative,
+    cause_curves_of,
+    fitted_copy,
+    prediction_of,
+    trained_of,
+)
 from coopfit.model.hazards import UNSEEN, BaselineHazards
 from coopfit.model.summary import Trained
 from coopfit.selection.workers import one_thread
@@ -138,7 +144,8 @@ def _fit_and_predict(study: Study, task: Task) -> Record:
 
 
 def _held_out_fit(model: Cooperative, task: Task, train: Samples, held_out: Samples) -> HeldOutFit:
-    link = scored_link(model, train, held_out)
+    prediction = prediction_of(model, held_out)
+    link = scored_link(model, train, held_out, prediction)
     table = pd.DataFrame()
     if task.procedure.baseline is None or task.procedure.baseline.is_shown:
         table = _predictions(model, task.procedure, held_out, train)
@@ -149,7 +156,7 @@ def _held_out_fit(model: Cooperative, task: Task, train: Samples, held_out: Samp
         _warn_of_unseen_strata(hazards, held_out.outcome)
         if train.outcome.cause is not None and len(table):
             table.insert(1, INCIDENCE, link[1])
-        return replace(predicted, curves=cause_curves_of(model, held_out))
+        return replace(predicted, curves=cause_curves_of(model, held_out, prediction))
     if task.ranks:
         return replace(predicted, coverage=coverage.of_fit(model, held_out))
     return predicted
