@@ -9,6 +9,10 @@ import yaml
 from coopfit import CooperativeRegressor, learner
 from coopfit.cli import main
 
+#: A lasso for tests that are not about its path. Unlike `coarse_paths`, it reaches other processes.
+ALPHAS = [0.3, 0.1, 0.03, 0.01]
+SHORT_LASSO = learner("lasso", alpha=ALPHAS)
+
 
 def frames(n=60, views=("a", "b"), width=3, seed=0):
     """Views indexed by IDs with leading zeros, and a signal from each view's first column."""
@@ -59,6 +63,7 @@ def write_study(folder, X=None, y=None, **changes):
         "model": {"rho": [0, 0.5], "cv": 3},
         "evaluate": {"folds": 3},
     } | changes
+    config["model"] = {"learners": {"name": "lasso", "alpha": ALPHAS}} | config["model"]
     config["outcome"] = {"path": "outcome.csv"} | config["outcome"]
     (folder / "study.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
     return folder / "study.yaml"

@@ -8,6 +8,7 @@ import pandas as pd
 
 from coopfit.cli import terminal
 from coopfit.comparison.predictions import prediction_table, sample_names
+from coopfit.data.labels import places_among
 from coopfit.data.views import Views
 from coopfit.dataset.load import load_column, load_subjects, load_views
 from coopfit.errors import AbsentColumnsError, InputError, did_you_mean, listed, warn
@@ -179,8 +180,10 @@ def _reasons(model: Estimator, X: Views, batch: Any) -> pd.DataFrame:
     classes = [None] if fitted.classes is None else list(fitted.classes)
     sign = 1
     if len(classes) == 2:  # the model's link is the log odds of the second
-        positive = provenance_of(model).get("outcome", {}).get("positive")
-        sign = -1 if str(positive) == str(classes[0]) else 1
+        positive = model.get_params().get("positive")
+        if positive is None:  # a file of coopfit 0.2 has it only in the run's record
+            positive = provenance_of(model).get("outcome", {}).get("positive")
+        sign = -1 if places_among([positive], classes)[0] == 0 else 1
         classes = [classes[0 if sign < 0 else 1]]
     tables = []
     for label, constant, parts in zip(classes, found.constant, found.parts, strict=True):

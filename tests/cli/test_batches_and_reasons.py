@@ -14,8 +14,9 @@ from experiment_cases import (
 )
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy.special import expit
 
-from coopfit import InputError, load, plot
+from coopfit import CooperativeClassifier, InputError, load, plot
 
 pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
 VIEWS = {"a": {"path": "view0.csv", "preprocess": {"batch": "centre"}}, "b": "view1.csv"}
@@ -40,7 +41,7 @@ def test_a_study_with_batches_runs_to_its_report_and_predicts_new_files(tmp_path
         y,
         outcome={"column": "status", "positive": "case", "batch": "site"},
         views=VIEWS,
-        evaluate={"folds": "batch"},
+        evaluate={"folds": "batch", "methods": ["single_views"]},
         test={"views": NEW, "outcome": "new.csv"},
     )
     X_new, table = with_new_cohort(tmp_path)
@@ -98,6 +99,20 @@ def test_many_classes_are_explained_each_and_no_file_is_lost(tmp_path):
     odds = np.exp(why.iloc[:, 2:].sum(axis=1).to_numpy()).reshape(-1, 3)
     expected = read_table(tmp_path / "p.csv").filter(like="probability")
     assert_allclose(odds / odds.sum(axis=1, keepdims=True), expected)
+
+
+@pytest.mark.parametrize("positive", ["case", "control"])
+def test_reasons_are_for_the_positive_class_of_a_model_fitted_in_python(tmp_path, positive):
+    X, y = frames()
+    write_study(tmp_path, X, y)
+    model = CooperativeClassifier("linear", rho=0, cv=3, positive=positive)
+    model.fit(X, np.where(y > 0, "case", "control")).save(tmp_path / "model.coopfit")
+    command = ["predict", tmp_path / "model.coopfit", f"--view=a={tmp_path / 'view0.csv'}"]
+    assert coopfit(*command, "--out", tmp_path / "p.csv", "--explain", tmp_path / "why.csv") == 0
+    why = read_table(tmp_path / "why.csv")
+    assert set(why["class"]) == {positive}
+    expected = read_table(tmp_path / "p.csv")[f"probability_{positive}"]
+    assert_allclose(expit(why.iloc[:, 2:].sum(axis=1)), expected)
 
 
 def test_the_plots_draw_the_parts():
