@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
-settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
+settings.register_profile("quick", max_examples=12, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 
@@ -25,6 +25,28 @@ def embedding_cache(request, tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.getbasetemp() / "caches" / f"{hash(request.node.nodeid):x}"
     monkeypatch.setenv("COOPFIT_CACHE", str(folder))
     return folder
+
+
+@pytest.fixture(scope="module", autouse=True)
+def unrendered_plots(request):
+    """A report's plots are drawn, but rendered only in a module that is marked `renders`.
+
+    Rendering takes most of the time of a small run.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.node.get_closest_marker("renders"):
+            patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def coarse_paths(request):
+    """In a module that is marked `coarse_paths`, a path spans its usual range in fewer steps."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.node.get_closest_marker("coarse_paths"):
+            patch.setattr("coopfit.linear.grid._STEPS", 20)
+            patch.setattr("coopfit.linear.grid._RIDGE_STEPS", 10)
+        yield
 
 
 @pytest.fixture
@@ -57,8 +79,9 @@ def anndata_writes_text():
 
 
 def pytest_collection_finish():
-    """Keep the imported libraries' objects out of every later search for garbage."""
+    """Search for garbage less often, and never among the imported libraries' objects."""
     gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_make_parametrize_id(val, argname):

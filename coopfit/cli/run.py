@@ -30,7 +30,7 @@ from coopfit.dataset.load import Dataset, load_dataset
 from coopfit.dataset.preflight import preflight
 from coopfit.errors import InputError, noting_warnings
 from coopfit.estimators.base import Cooperative
-from coopfit.report import html
+from coopfit.report import html, methods_paragraph
 from coopfit.report.results import Results
 from coopfit.report.run_folder import SAVED_METHODS, RunFolder
 
@@ -180,6 +180,9 @@ def _results(
     if study.test is not None and record.held_out is not None:
         rows = np.arange(len(study.test.X))
         test_predictions = with_outcomes(study, study.test, rows, record.held_out.predictions)
+    stable = None if work.stable is None else records[work.stable].stable
+    encoders = _encoders(work)
+    described = methods_paragraph.Run(spec, study, final, dataset.overlap, made, encoders, stable)
     return Results(
         name=spec.name,
         method=work.own.name,
@@ -198,9 +201,10 @@ def _results(
         positive=positive,
         config=_resolved(spec, study.estimator),
         inputs=inputs,
-        stable=None if work.stable is None else records[work.stable].stable,
+        methods_paragraph=methods_paragraph.paragraph(described),
+        stable=stable,
         sign=sign,
-        encoders=_encoders(work),
+        encoders=encoders,
         show_images=_shown(spec),
         X_test=None if study.test is None else study.test.X,
         calibration_time=spec.evaluate.calibration_time if spec.evaluate else None,

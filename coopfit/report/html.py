@@ -135,9 +135,9 @@ def _views(results: Results) -> list[Picture]:
         return []
     pictures = [
         _picture(
-            "What is lost without each view" + (", test set" if how == "test" else ""),
+            "Added value of each view" + (", test set" if how == "test" else ""),
             "The model against itself refitted without the view, with 95% intervals. "
-            "A view that others can stand in for shows little gain.",
+            "A view that others can replace adds little.",
             partial(comparisons.contributions, comparison),
             len(results.X.names),
         )
@@ -184,7 +184,9 @@ def _tuning(results: Results) -> list[Picture]:
         blend, caption = comparison.blend, f'Not of the final model, but of the row "{row}" above.'
     if blend is not None and len(blend):
         rows = min((blend["weight"] > 0).sum(), 15)
-        pictures.append(_picture("Weights of the blend", caption, partial(fits.blend, blend), rows))
+        pictures.append(
+            _picture("Weights of the candidates", caption, partial(fits.blend, blend), rows)
+        )
     return pictures
 
 

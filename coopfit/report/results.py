@@ -51,6 +51,7 @@ class Results:
     positive: str | None
     config: dict[str, Any]
     inputs: dict[str, str]
+    methods_paragraph: str
     stable: StableList | None = None
     sign: int = 1
     calibration_time: float | None = None
@@ -178,6 +179,7 @@ class Results:
             "evaluation": how,
             **_comparison(first),
             "finding": self.finding,
+            "methods_paragraph": self.methods_paragraph,
             "test": test,
             "stable_features": self._stable_json(),
             "models": {self.method: MODEL}

@@ -12,6 +12,8 @@ from xml.etree import ElementTree
 import pytest
 from experiment_cases import coopfit, frames, read_results, read_table, write_study
 
+pytestmark = pytest.mark.renders
+
 SCRIPT = "<script>console.error('ran')</script>"
 FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
 --disable-component-update --disable-sync --enable-logging=stderr --dump-dom"""
@@ -55,6 +57,7 @@ def test_the_page_opens_with_the_finding_and_holds_every_warning_and_checksum(od
     assert all(url.startswith(("data:", "#")) for url in re.findall(r'(?:src|href)="(.*?)"', page))
 
 
+@pytest.mark.system
 def test_chromium_shows_it_with_no_request_and_no_console_message(odd_names, tmp_path):
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("chromium is not on PATH")
@@ -118,4 +121,4 @@ def test_a_blend_shows_its_weights(tmp_path):
     page = run(tmp_path, model={"rho": [0, 0.5], "cv": 3, "select": "blend"}, evaluate=False)
     heaviest = max(read_results(tmp_path / "out")["blend"], key=lambda row: row["weight"])
     assert any(text.startswith(heaviest["candidate"][:12]) for text in drawn_text(page))
-    assert "Weights of the blend" in page
+    assert "Weights of the candidates" in page

@@ -1,0 +1,119 @@
+"""The paragraph of methods says what a run did, and nothing that it did not do."""
+
+import html
+
+import pandas as pd
+import pytest
+from experiment_cases import coopfit, frames, read_results, write_study
+
+PATHS = {"a": "view0.csv", "b": "view1.csv"}
+TWO_FOLDS = {"folds": 2, "methods": []}
+#: For each run: its changes to the config, and the phrases that it alone may give.
+RUNS = {
+    "plain": ({"evaluate": TWO_FOLDS}, []),
+    "classes": (
+        {
+            "outcome": {"column": "status", "weights": "time"},
+            "model": {"rho": 0.1, "cv": 3, "class_weight": "balanced", "select": "1se"}
+            | {"threshold": {"sensitivity": 0.8}},
+            "evaluate": {"folds": 2, "repeats": 2, "methods": ["only:a", "late_fusion"]},
+        },
+        [
+            "binomial likelihood",
+            "sample weights and class weights",
+            "fixed at 0.1.",
+            "one-standard-error rule",
+            "for a sensitivity of 80%",
+            "drawn 2 times",
+            "a alone and late fusion",
+        ],
+    ),
+    "survival": (
+        {
+            "outcome": {"time": "time", "event": "event", "strata": "site"},
+            "model": {"cv": 3, "ties": "breslow", "select": "blend"},
+            "evaluate": False,
+        },
+        [
+            "Cox's",
+            "Breslow's",
+            "each stratum",
+            "automatic grid",
+            "a weighted sum of",
+            "was not evaluated",
+        ],
+    ),
+    "backfitted": (
+        {
+            "views": PATHS | {"a": {"path": "view0.csv", "preprocess": {"transform": "rank"}}},
+            "model": {"rho": [0, 0.5], "cv": 2, "joint": "kernel"},
+            "evaluate": TWO_FOLDS,
+        },
+        ['A joint learner, "kernel"', "normal scores", "by backfitting"],
+    ),
+    "batches": (
+        {
+            "outcome": {"column": "y", "batch": "site", "offset": "shift"},
+            "views": PATHS
+            | {"a": {"path": "view0.csv", "preprocess": {"batch": "centre", "top_variance": 2}}}
+            | {"b": {"path": "view1.csv", "learner": {"name": "ridge", "alpha": 2}}},
+            "evaluate": {"folds": "batch", "methods": ["single_views"]},
+        },
+        [
+            "an offset",
+            'for a, and "ridge" (alpha = 2) for b',
+            "For a, we aligned the features' means between batches and kept the 2 features",
+            "one for each batch",
+            "A new batch was corrected",
+            "each view alone",
+        ],
+    ),
+}
+
+
+def run(folder, *data, **changes):
+    assert coopfit("run", write_study(folder, *data, **changes), "--out", folder / "out") == 0
+    return read_results(folder / "out")
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_it_tells_of_the_runs_own_settings_and_of_no_others(tmp_path, name):
+    changes, phrases = RUNS[name]
+    text = run(tmp_path, **changes)["methods_paragraph"]
+    every = [phrase for _, each in RUNS.values() for phrase in each]
+    assert [phrase for phrase in every if phrase in text] == phrases
+    assert text in html.unescape((tmp_path / "out" / "report.html").read_text())
+
+
+def test_its_figures_are_those_of_the_run_where_they_differ_from_the_configs(tmp_path):
+    X, y = frames(n=40)
+    X["a"].iloc[0, 0] = None
+    X["b"] = X["b"].iloc[3:]
+    pd.Series([1, 2, 3, 4] * 10, y.index, name="patient").to_csv(tmp_path / "patients.csv")
+    results = run(
+        tmp_path,
+        X,
+        y,
+        outcome={"column": "y", "groups": {"path": "patients.csv", "column": "patient"}},
+        model={"rho": [0, 0.5], "cv": 10},
+        evaluate={"folds": 4, "methods": []},
+    )
+    for phrase in (
+        "40 samples of 4 subjects, with the views a (3 features) and b (3 features)",
+        "3 lacked b",
+        "For a, we filled missing values with the feature's mean",
+        "rho (among 0 and 0.5) and the penalty by 4-fold",
+        f"rho = {results['rho']:.3g} and a penalty of {results['alpha']:.3g}",
+        "4 outer folds",
+        "held-out subjects",
+    ):
+        assert phrase in results["methods_paragraph"]
+    assert "For b" not in results["methods_paragraph"]
+
+
+def test_one_view_has_no_rho_to_tell_of(tmp_path):
+    views = {"a": {"path": "view0.csv", "learner": "linear"}}
+    text = run(tmp_path, views=views, evaluate=False)["methods_paragraph"]
+    assert "the view a (3 features)" in text
+    assert "rho" not in text
+    assert "tuned" not in text
