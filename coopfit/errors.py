@@ -16,7 +16,7 @@ _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning,
 
 
 class InputError(ValueError):
-    """A mistake in the data or the settings. The message names the cause and the mend.
+    """A mistake in the data or the settings. The message names the cause and the remedy.
 
     Parameters
     ----------

@@ -101,7 +101,7 @@ class FinalFit:
         parts = [f"rho {summary.rho:.3g}"]
         if summary.blend is not None:
             used = (summary.blend["weight"] > 0).sum()
-            blend = f"a blend of {used} of {len(summary.blend)} candidates"
+            blend = f"a weighted sum of {used} of {len(summary.blend)} candidates"
             parts = [blend + _by_kind(summary.blend), f"mean rho {summary.rho:.3g}"]
         if summary.alpha is not None:
             parts.append(f"alpha {summary.alpha:.3g}")

@@ -35,17 +35,21 @@ class Comparison:
     metrics : DataFrame
         The held-out scores: `method`, `metric`, `mean`, `se`.
     differences : DataFrame
-        By how much `method` is better than each other one, with 95% intervals.
+        The lead of `method` over each other `method`, for each `metric`: the `improvement`, which
+        is positive where the estimator is better, its `se`, its 95% interval from `low` to `high`,
+        and a `p_value`.
     contributions : DataFrame
-        By how much it is better than itself without each view.
+        Each `view`'s added value, in the same columns: the estimator's lead over itself when it is
+        refitted without that view.
     features : DataFrame
-        Each view's features by rank, and the share of folds that selected them.
+        Each view's features by rank, and the share of folds that selected them. Coefficients are
+        averaged over the folds. See docs/comparison.md#ranking-the-features.
     predictions : DataFrame
         Every method's held-out predictions.
     fits : DataFrame
-        What each fit chose, and the time it took.
+        Each fit's `rho`, `alpha` and `n_selected`, whether it `converged`, and its `seconds`.
     blend : DataFrame
-        The mean weight of each candidate of the blend; empty if there is no blend.
+        Each candidate's mean `weight` in the blend or in `"auto"`; empty if there is neither.
     warnings : DataFrame
         Each warning, the number of fits that raised it, and their methods.
     left_out : dict of str
@@ -61,7 +65,7 @@ class Comparison:
         With the method `subsets`, a row for each, the cheapest first: its `views` and `cost`, the
         `mean` and `se` of `metric`, and its `loss` against all views with the interval `low` to
         `high`. `at_most` is the upper limit that holds for all rows at once. One row may be
-        `recommended`. See docs/comparison.md#which-views-are-needed.
+        `recommended`. See docs/subsets.md.
     shapley : DataFrame
         With all subsets, each `view`'s Shapley value in the columns of `contributions`, and its
         `share` of the gain over the null model.
@@ -79,7 +83,7 @@ class Comparison:
     decisions : DataFrame
         With two classes, the held-out sensitivity, specificity and predictive values of `method`:
         the `measure`, the `count` of subjects that it is a share of, and its `estimate` with the
-        95% interval from `low` to `high`. See docs/outcomes.md#a-threshold.
+        95% interval from `low` to `high`. See docs/decisions.md#a-threshold.
 
     Examples
     --------
@@ -134,7 +138,7 @@ class Comparison:
     ) -> pd.DataFrame:
         """What is gained by treating the samples whose predicted risk reaches a threshold.
 
-        It is for two classes or for survival. See docs/outcomes.md#decision-curves.
+        It is for two classes or for survival. See docs/decisions.md#decision-curves.
 
         Parameters
         ----------

@@ -26,20 +26,20 @@ from coopfit.training.responses import Classes
 class CooperativeClassifier(ClassifierMixin, Cooperative):
     """Predict a class from several views: binomial for two labels, multinomial for more.
 
-    The views' scores are added up, and a penalty on their differences, of weight `rho`, makes
-    them agree. The labels may be of any kind.
+    The views' contributions are added up, and a penalty on their differences, of weight `rho`,
+    makes them agree. The labels may be of any kind.
 
     Parameters
     ----------
     learners : str, learner or dict, default="lasso"
         One learner for all views, or a dict by view, in which an unnamed view gets the lasso. A
         learner is a name, `coopfit.learner(name, **options)`, or any object with `fit` and
-        `predict`. See docs/learners.md. `"auto"` blends lassos, kernels and trees, whatever
-        `select` is, and usually predicts best. `coopfit.learner("auto", extra=[...])` adds further
-        learners to that blend. See docs/method.md#automatic-learners.
+        `predict`. See docs/learners.md. `"auto"` is an ensemble of lassos, kernels and trees,
+        whatever `select` is, and usually predicts best. `coopfit.learner("auto", extra=[...])` adds
+        further learners to it. See docs/tuning.md#the-automatic-ensemble.
     rho : float, list of float or "auto", default="auto"
         The weight of agreement. A number is fixed; a list or `"auto"` is cross-validated. See
-        docs/method.md#choosing-rho-and-alpha.
+        docs/tuning.md.
     joint : str or learner, default=None
         A learner of all views together, for interactions between them. It needs a rho of at most 1.
     select : {"min", "1se", "blend"}, default="min"
@@ -69,8 +69,8 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         `coopfit.encoder(name, **options)`, a function of a list of samples, a scikit-learn
         transformer, or a list of these. An unnamed view gets a default. See docs/encoders.md.
     clip : bool, default=True
-        Hold wild new values near the training range. It can be changed after `fit`. See
-        docs/method.md#gaps-in-the-data.
+        Clip outlying new values to near the training range. It can be changed after `fit`. See
+        docs/method.md.
     absent_columns : {"error", "zero", "mean"} or dict, default="error"
         What to do about columns that the model uses and new data lacks, for all views or by view.
         It can be changed after `fit`.
@@ -95,7 +95,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
     threshold : float, dict or "youden", default=None
         For two classes, the probability from which `predict` names the `positive` one. A goal,
         `{"sensitivity": 0.9}`, `{"specificity": 0.95}` or `"youden"`, chooses it on the
-        out-of-fold predictions. None names the likelier class. See docs/outcomes.md#a-threshold.
+        out-of-fold predictions. None names the likelier class. See docs/decisions.md#a-threshold.
     positive : label, default=None
         Of two classes, the one that `threshold` and a comparison's sensitivity are about. None is
         `classes_[1]`. It changes no probability or coefficient.
@@ -107,7 +107,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
     threshold_ : float or None
         The probability that `threshold` gave or chose.
     rho_ : float
-        The chosen rho. For a blend, the weighted mean.
+        The chosen rho. For a blend or `"auto"`, the weighted mean.
     alpha_ : float or None
         The chosen penalty; None unless one path was tuned. Each learner's own is
         `learners_[view].alpha_`.
@@ -138,7 +138,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         columns.
     blend_ : DataFrame or None
         For a blend or `"auto"`, each candidate's `weight`. `history_` and `learners_` are then
-        those of the heaviest candidate alone, and `coef_` is that of the whole blend.
+        those of the heaviest candidate alone, and `coef_` is that of the whole model.
     path_ : LinearPath or None
         The direct solver's path at the chosen rho.
     family_ : str
@@ -249,7 +249,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
     ) -> np.ndarray:
         """Each sample's plausible classes: a conformal set, from the out-of-fold errors.
 
-        It is never empty. See docs/uncertainty.md#intervals-and-sets.
+        It is never empty. See docs/uncertainty.md.
 
         Parameters
         ----------

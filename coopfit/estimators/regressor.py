@@ -32,20 +32,20 @@ _BY_CLASS = (
 class CooperativeRegressor(RegressorMixin, Cooperative):
     """Predict a number or a count from several views.
 
-    The views' predictions are added up, and a penalty on their differences, of weight `rho`,
-    makes them agree. At rho 0 this is early fusion, and at 1 a form of late fusion.
+    The views' contributions are added up, and a penalty on their differences, of weight `rho`,
+    makes them agree. At rho 0 this is early fusion. See docs/ideas.md.
 
     Parameters
     ----------
     learners : str, learner or dict, default="lasso"
         One learner for all views, or a dict by view, in which an unnamed view gets the lasso. A
         learner is a name, `coopfit.learner(name, **options)`, or any object with `fit` and
-        `predict`. See docs/learners.md. `"auto"` blends lassos, kernels and trees, whatever
-        `select` is, and usually predicts best. `coopfit.learner("auto", extra=[...])` adds further
-        learners to that blend. See docs/method.md#automatic-learners.
+        `predict`. See docs/learners.md. `"auto"` is an ensemble of lassos, kernels and trees,
+        whatever `select` is, and usually predicts best. `coopfit.learner("auto", extra=[...])` adds
+        further learners to it. See docs/tuning.md#the-automatic-ensemble.
     rho : float, list of float or "auto", default="auto"
         The weight of agreement. A number is fixed; a list or `"auto"` is cross-validated. See
-        docs/method.md#choosing-rho-and-alpha.
+        docs/tuning.md.
     joint : str or learner, default=None
         A learner of all views together, for interactions between them. It needs a rho of at most 1.
     select : {"min", "1se", "blend"}, default="min"
@@ -75,8 +75,8 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         `coopfit.encoder(name, **options)`, a function of a list of samples, a scikit-learn
         transformer, or a list of these. An unnamed view gets a default. See docs/encoders.md.
     clip : bool, default=True
-        Hold wild new values near the training range. It can be changed after `fit`. See
-        docs/method.md#gaps-in-the-data.
+        Clip outlying new values to near the training range. It can be changed after `fit`. See
+        docs/method.md.
     absent_columns : {"error", "zero", "mean"} or dict, default="error"
         What to do about columns that the model uses and new data lacks, for all views or by view.
         It can be changed after `fit`.
@@ -99,14 +99,14 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
     family : str or CustomFamily, default="gaussian"
         The loss: `"gaussian"` or the robust `"huber"` for numbers; with a log link, `"gamma"` for
         positive numbers, and `"poisson"` or `"negative_binomial"` for counts. See
-        docs/outcomes.md#numbers-and-counts.
+        docs/outcomes.md.
     family_parameter : float, default=None
         The negative binomial's theta, or Huber's delta in the unit of y. None estimates it.
 
     Attributes
     ----------
     rho_ : float
-        The chosen rho. For a blend, the weighted mean.
+        The chosen rho. For a blend or `"auto"`, the weighted mean.
     alpha_ : float or None
         The chosen penalty; None unless one path was tuned. Each learner's own is
         `learners_[view].alpha_`.
@@ -137,7 +137,7 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         columns.
     blend_ : DataFrame or None
         For a blend or `"auto"`, each candidate's `weight`. `history_` and `learners_` are then
-        those of the heaviest candidate alone, and `coef_` is that of the whole blend.
+        those of the heaviest candidate alone, and `coef_` is that of the whole model.
     path_ : LinearPath or None
         The direct solver's path at the chosen rho.
     family_ : str
@@ -208,7 +208,7 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
     ) -> np.ndarray:
         """Conformal limits for each sample's outcome, from the out-of-fold errors.
 
-        They are wider for a sample that lacks a view. See docs/uncertainty.md#intervals-and-sets.
+        They are wider for a sample that lacks a view. See docs/uncertainty.md.
 
         Parameters
         ----------

@@ -30,19 +30,19 @@ class CooperativeSurvival(Cooperative):
     `rho`, makes them agree. y is a frame with the columns `time` and `event`, or
     scikit-survival's structured array. A column `start` allows delayed entry and covariates that
     change over time. An `event` with several causes gives a model for each, and their cumulative
-    incidences. See docs/outcomes.md#survival.
+    incidences. See docs/survival.md.
 
     Parameters
     ----------
     learners : str, learner or dict, default="lasso"
         One learner for all views, or a dict by view, in which an unnamed view gets the lasso. A
         learner is a name, `coopfit.learner(name, **options)`, or any object with `fit` and
-        `predict`. See docs/learners.md. `"auto"` blends lassos, kernels and trees, whatever
-        `select` is, and usually predicts best. `coopfit.learner("auto", extra=[...])` adds further
-        learners to that blend. See docs/method.md#automatic-learners.
+        `predict`. See docs/learners.md. `"auto"` is an ensemble of lassos, kernels and trees,
+        whatever `select` is, and usually predicts best. `coopfit.learner("auto", extra=[...])` adds
+        further learners to it. See docs/tuning.md#the-automatic-ensemble.
     rho : float, list of float or "auto", default="auto"
         The weight of agreement. A number is fixed; a list or `"auto"` is cross-validated. See
-        docs/method.md#choosing-rho-and-alpha.
+        docs/tuning.md.
     joint : str or learner, default=None
         A learner of all views together, for interactions between them. It needs a rho of at most 1.
     select : {"min", "1se", "blend"}, default="min"
@@ -72,8 +72,8 @@ class CooperativeSurvival(Cooperative):
         `coopfit.encoder(name, **options)`, a function of a list of samples, a scikit-learn
         transformer, or a list of these. An unnamed view gets a default. See docs/encoders.md.
     clip : bool, default=True
-        Hold wild new values near the training range. It can be changed after `fit`. See
-        docs/method.md#gaps-in-the-data.
+        Clip outlying new values to near the training range. It can be changed after `fit`. See
+        docs/method.md.
     absent_columns : {"error", "zero", "mean"} or dict, default="error"
         What to do about columns that the model uses and new data lacks, for all views or by view.
         It can be changed after `fit`.
@@ -97,7 +97,7 @@ class CooperativeSurvival(Cooperative):
         How the partial likelihood treats events at the same time.
     cause : label, default=None
         Of competing causes, the one that `predict`, the scores and the fitted attributes are for.
-        None is the first of `causes_`. See docs/outcomes.md#competing-risks.
+        None is the first of `causes_`. See docs/survival.md#competing-risks.
     censored : label, default=None
         The `event` that means censored. None is 0 among numbers, and "censored" among labels.
 
@@ -108,7 +108,7 @@ class CooperativeSurvival(Cooperative):
     models_ : dict
         By cause, the fitted estimator with that one as its `cause`.
     rho_ : float
-        The chosen rho. For a blend, the weighted mean.
+        The chosen rho. For a blend or `"auto"`, the weighted mean.
     alpha_ : float or None
         The chosen penalty; None unless one path was tuned. Each learner's own is
         `learners_[view].alpha_`.
@@ -139,7 +139,7 @@ class CooperativeSurvival(Cooperative):
         columns.
     blend_ : DataFrame or None
         For a blend or `"auto"`, each candidate's `weight`. `history_` and `learners_` are then
-        those of the heaviest candidate alone, and `coef_` is that of the whole blend.
+        those of the heaviest candidate alone, and `coef_` is that of the whole model.
     path_ : LinearPath or None
         The direct solver's path at the chosen rho.
     family_ : str
@@ -284,7 +284,7 @@ class CooperativeSurvival(Cooperative):
         """The probability of surviving past each time, for covariates that stay as they are.
 
         With competing causes it is that of no event of any. The curves of a flexible or penalised
-        model are calibrated on its out-of-fold risks. See docs/outcomes.md#survival-curves.
+        model are calibrated on its out-of-fold risks. See docs/survival.md#survival-curves.
 
         Parameters
         ----------
@@ -322,7 +322,7 @@ class CooperativeSurvival(Cooperative):
         """The cumulative incidence: the probability that a cause has come first by each time.
 
         Those of all `causes_` and `predict_survival` add up to 1. See
-        docs/outcomes.md#competing-risks.
+        docs/survival.md#competing-risks.
 
         Parameters
         ----------
@@ -452,7 +452,7 @@ class CooperativeSurvival(Cooperative):
     ) -> float:
         """Uno's concordance, which does not depend on how the samples are censored.
 
-        The censoring is estimated from these samples. See docs/outcomes.md#measures-of-fit.
+        The censoring is estimated from these samples. See docs/survival.md#measures-of-fit.
 
         Parameters
         ----------
@@ -497,7 +497,7 @@ class CooperativeSurvival(Cooperative):
         """The mean squared error of the survival curves over time, allowing for censoring.
 
         With competing causes it is that of the `cause`'s cumulative incidence. The censoring is
-        estimated from these samples. See docs/outcomes.md#measures-of-fit.
+        estimated from these samples. See docs/survival.md#measures-of-fit.
 
         Parameters
         ----------

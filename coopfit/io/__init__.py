@@ -1,1 +1,1 @@
-"""Readers of users' files, and the model file."""
+"""Reading users' files, and writing tables and JSON for them."""

@@ -1,4 +1,4 @@
-"""How large an input may be. Every limit is far above real use and is listed in docs/files.md."""
+"""How large an input may be. Every limit is far above real use and is listed in docs/formats.md."""
 
 from coopfit.io.source import Source
 

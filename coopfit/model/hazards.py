@@ -1,4 +1,4 @@
-"""From a survival model's risk scores to its curves. See docs/outcomes.md#survival-curves.
+"""From a survival model's risk scores to its curves. See docs/survival.md#survival-curves.
 
 A flexible fit has learned its training samples' times, so their risks look more extreme than new
 samples' will, and a penalised fit's lie too close together. Held-out risks mend both faults.

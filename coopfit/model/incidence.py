@@ -1,4 +1,4 @@
-"""From the hazards of competing causes to cumulative incidences. See docs/outcomes.md."""
+"""From the hazards of competing causes to cumulative incidences. See docs/survival.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -111,7 +111,7 @@ class Objective:
         present_if_labelled = present[:, :n_labelled]
         if present_if_labelled.all():
             return cls(null, term)
-        # Views stand in for each other not at all at rho = 0, and in full from late fusion on.
+        # Views stand in for each other not at all at rho = 0, and in full from rho = 1 on.
         strength = min(1.0, rho / null.curvature)
         of_views = link_factor(pair_weights, present_if_labelled, strength)
         return cls(null, term, np.vstack([of_views, np.ones(n_labelled)]))

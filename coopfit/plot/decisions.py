@@ -18,7 +18,7 @@ def decision_curve(
 ) -> Axes:
     """The net benefit of the model and of the best single view, beside treating all and none.
 
-    It is for two classes or for survival. See docs/outcomes.md#decision-curves.
+    It is for two classes or for survival. See docs/decisions.md#decision-curves.
 
     Parameters
     ----------

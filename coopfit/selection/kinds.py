@@ -1,6 +1,6 @@
 """`learners="auto"`: a model of each kind from its grid of rhos, and their weighted sum.
 
-docs/method.md#automatic-learners has the method, and says when a kind is stopped.
+docs/tuning.md#the-automatic-ensemble has the method, and says when a kind is stopped.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Weighing candidates by their out-of-fold predictions. docs/method.md#the-blend has the method."""
+"""Weighing candidates by their out-of-fold predictions. docs/tuning.md#the-blend has the method."""
 
 from collections.abc import Callable
 

@@ -25,7 +25,7 @@ def stable_features(
     The samples are cut into two halves again and again. Each half picks features by a lasso whose
     penalties give every feature of noise a known, small chance, and those that most halves pick are
     selected. A list that is empty in spite of signal gets a warning. See
-    docs/uncertainty.md#stable-features for what the bound assumes.
+    docs/stable-features.md for what the bound assumes.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The recipe of `learners="auto"`. docs/method.md#automatic-learners gives the reasons for it."""
+"""The recipe of `learners="auto"`. See docs/tuning.md#the-automatic-ensemble."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from coopfit import InputError, learner
 from coopfit_plugins.options import Positive, check_fields
 
-_TREES = 100  # half of a lone forest's: the blend averages out their noise too
+_TREES = 100  # half of a lone forest's: the ensemble averages out their noise too
 # On large data each tree draws a part of the rows, so that its cost stops growing.
 _CELLS_PER_TREE = 2_000_000
 _FEWEST_ROWS_PER_TREE = 500
@@ -34,15 +34,15 @@ class Kind(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class Auto(BaseEstimator):
-    """A blend of lassos, kernels and trees.
+    """An ensemble of lassos, kernels and trees.
 
     Parameters
     ----------
     extra : list, default=()
         Further learners, by name or as objects. Each is fitted to every view, as one more kind of
-        model in the blend.
+        model in the ensemble.
     time_limit : float, default=None
-        Seconds by the clock, for each fit. It returns the blend of the kinds of model that there
+        Seconds by the clock, for each fit. It returns the ensemble of the kinds that there
         was time for, and a warning names the others. The result then depends on the machine.
 
     Examples

@@ -40,7 +40,7 @@ model:
 evaluate:             # `evaluate: false` only fits
   folds: {folds}            # outer folds, for comparing methods
   repeats: 1
-  # `auto` blends lassos, kernels and trees. Its model is saved too: predict --method auto
+  # `auto` is an ensemble of lassos, kernels and trees. It is saved too: predict --method auto
   methods: [{usual}]
   #   or also: {others}
 

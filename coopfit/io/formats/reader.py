@@ -144,9 +144,11 @@ class DataTable:
     ----------
     cells : iterable of lists of str, DataFrame, or tuple
         Rows of text with the header first, a data frame, or `(matrix, sample_ids, feature_names)`
-        for a dense or sparse matrix of numbers with a row for each sample.
+        for a dense or sparse matrix of numbers with a row for each sample. The rows may be a
+        generator. A matrix takes none of the other arguments.
     keys : dict, default=None
-        The config's keys that the format implies, such as `orientation`. The user's own prevail.
+        The config's keys that the format implies, such as `orientation`. The user's own prevail,
+        but `missing`, `categorical` and `drop_rows` are merged.
     annotation_rows : int, default=0
         How many rows under the header describe the columns. Each starts with its name.
     annotation_columns : int, default=0
