@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from tables import mean_and_se, print_table
 
 from coopfit import CooperativeRegressor, DataWarning
 from coopfit.simulate import factor_model
@@ -22,7 +23,7 @@ def errors(seed: int) -> dict[str, float]:
     unlabeled = {name: view[OTHERS:] for name, view in data.X_test.items()}
 
     def fit(X: dict, y: np.ndarray, **more: object) -> CooperativeRegressor:
-        return CooperativeRegressor(cv=5, random_state=seed).fit(X, y, **more)
+        return CooperativeRegressor(random_state=seed).fit(X, y, **more)
 
     def error(model: CooperativeRegressor, X: dict) -> float:
         return float(np.mean((model.predict(X) - data.signal_test[:OTHERS]) ** 2))
@@ -47,12 +48,15 @@ def errors(seed: int) -> dict[str, float]:
 
 
 def main() -> None:
-    """Print the mean error of each case and its standard error."""
+    """Print each case's error over that with all views, seed by seed."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
     warnings.simplefilter("ignore", DataWarning)
     table = pd.DataFrame(map(errors, range(parser.parse_args().seeds)))
-    print(table.agg(["mean", "sem"]).T.round().astype(int))
+    with_all_views = table.pop("all views")
+    ratios = table.div(with_all_views, axis=0)
+    rows = [[case, mean_and_se(values, 2)] for case, values in ratios.items()]
+    print_table(["case", "test error over that with all views"], rows)
 
 
 if __name__ == "__main__":

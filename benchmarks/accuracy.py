@@ -1,8 +1,9 @@
 """`learners="auto"` on the sixteen real sets, against the best of eight everyday methods.
 
-python benchmarks/accuracy.py [real] [kinds] [SET ...] [simulations] [tall]
+python benchmarks/accuracy.py [real] [linear] [kinds] [SET ...] [simulations] [tall]
 
 The real sets are read from ../shared/data/benchmark, whose README defines the folds and the error.
+`linear` fits the default lasso and its blend.
 `kinds` refits `auto` without each of its kinds of model and with each alone, which takes hours.
 """
 
@@ -89,6 +90,17 @@ def real(names: list[str]) -> None:
     _print_against_best_peer({"auto": ours})
 
 
+def linear(names: list[str]) -> None:
+    errors = {
+        "default": _on_real_sets(names)[0],
+        "blend": _on_real_sets(names, select="blend")[0],
+    }
+    errors["glmnet's lasso"] = _scores()["lasso"][errors["default"].index]
+    shown = pd.DataFrame(errors).map("{:.3f}".format)
+    print_table(["set", *shown.columns], shown.reset_index().to_numpy())
+    _print_against_best_peer(errors)
+
+
 def kinds(names: list[str]) -> None:
     every = [kind.name for kind in Auto().kinds(n_samples=100, n_features=100)]
     variants: dict[str, dict[str, Any]] = {"without agreement": {"learners": "auto", "rho": 0}}
@@ -149,12 +161,14 @@ def tall() -> None:
 
 
 if __name__ == "__main__":
-    asked = sys.argv[1:] or ["tall", "real", "simulations"]
+    asked = sys.argv[1:] or ["tall", "real", "linear", "simulations"]
     if "tall" in asked:
         tall()
     sets = [name for name in asked if name in real_sets.names()]
     if "real" in asked:
         real(sets)
+    if "linear" in asked:
+        linear(sets)
     if "kinds" in asked:
         kinds(sets)
     if "simulations" in asked:
