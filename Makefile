@@ -7,13 +7,19 @@ ENVS ?= .venv-bounds
 BOUNDS_TESTS ?= tests/bounds tests/io tests/dataset tests/config/test_load.py \
 	tests/cli/test_commands.py tests/cli/test_init.py tests/estimators/test_inputs.py
 
-.PHONY: demo test test-oldest test-newest lint benchmark
+.PHONY: demo test test-system test-oldest test-newest lint docs docs-update benchmark
 
 demo: $(VENV)/core-installed
 	$(BIN)/coopfit run configs/quickstart.yaml --out runs/quickstart --overwrite
 
+# Many tests start a process, which is much quicker with cached bytecode.
+PYTEST = OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
 test: $(VENV)/dev-installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	$(PYTEST) -m "not system"
+
+test-system: $(VENV)/dev-installed
+	$(PYTEST) -m system
 
 # PYTHONPATH lets several checkouts share one ENVS.
 test-oldest test-newest: test-%: $(ENVS)/%/installed
@@ -25,6 +31,15 @@ lint: $(VENV)/dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/dev-installed
+	OMP_NUM_THREADS=1 $(BIN)/python docs/tools/run_pages.py
+	MPLBACKEND=agg $(BIN)/pytest -q --doctest-modules coopfit plugins/coopfit_plugins
+	$(BIN)/mkdocs build --strict
+
+# Writes what the pages' code now prints and draws into the pages.
+docs-update: $(VENV)/dev-installed
+	OMP_NUM_THREADS=1 $(BIN)/python docs/tools/run_pages.py --update
 
 benchmark: $(VENV)/core-installed
 	$(BIN)/python benchmarks/speed.py

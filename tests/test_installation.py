@@ -3,13 +3,13 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
 import pytest
+import yaml
 from hatchling.builders.wheel import WheelBuilder
 
 ROOT = Path(__file__).parents[1]
@@ -73,6 +73,7 @@ def site(tmp_path):
     return tmp_path / "site"
 
 
+@pytest.mark.system
 def test_mypy_finds_the_mistakes_in_a_users_script_and_nothing_else(site, tmp_path):
     (tmp_path / "script.py").write_text(USER_SCRIPT)
     (tmp_path / "mypy.ini").write_text(MYPY_CONFIG)
@@ -84,6 +85,7 @@ def test_mypy_finds_the_mistakes_in_a_users_script_and_nothing_else(site, tmp_pa
     assert set(re.findall(r"^(\S+): error", done.stdout, re.MULTILINE)) == wrong, done
 
 
+@pytest.mark.system
 def test_the_wheel_runs_the_quickstart_where_nothing_can_be_cached(site, tmp_path):
     assert {path.name.split("-")[0] for path in site.iterdir()} == {"coopfit", "coopfit_plugins"}
     assert (site / "coopfit" / "py.typed").exists()
@@ -92,7 +94,10 @@ def test_the_wheel_runs_the_quickstart_where_nothing_can_be_cached(site, tmp_pat
         blocked.touch()
     env = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     env.pop("NUMBA_CACHE_DIR", None)
-    shutil.copy(ROOT / "configs" / "quickstart.yaml", tmp_path)
+    quickstart = yaml.safe_load((ROOT / "configs" / "quickstart.yaml").read_text())
+    quickstart["model"]["cv"] = 2
+    quickstart["evaluate"] = {"folds": 2, "methods": []}
+    (tmp_path / "quickstart.yaml").write_text(yaml.safe_dump(quickstart))
     program = (
         f"import coopfit.cli as cli; assert cli.__file__.startswith({str(site)!r}); cli.main()"
     )

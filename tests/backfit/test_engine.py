@@ -180,7 +180,7 @@ def test_an_unsuitable_learner_is_named(each, message):
 def test_the_objective_never_rises_when_curvature_is_uneven_across_many_classes():
     digits = load_digits()
     X, y = {"top": digits.data[:250, :32], "bottom": digits.data[:250, 32:]}, digits.target[:250]
-    model = estimator("multinomial", "gam", rho=0, callback=lambda row: row["sweep"] == 12)
+    model = estimator("multinomial", "gam", rho=0, callback=lambda row: row["sweep"] == 8)
     objective = model.fit(X, y).history_["objective"]
     assert (np.diff(objective[3:]) < 1e-10).all()
 

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from coopfit import CooperativeRegressor, learner, load
 from coopfit.selection.folds import make_folds
 
+pytestmark = pytest.mark.renders
+
 
 @pytest.mark.parametrize("seed", range(5))
 def test_grouped_folds_spread_the_cases(seed):

@@ -13,7 +13,8 @@ from coopfit import DataWarning, InputError, load
 from coopfit.config.load import load_spec
 from coopfit.dataset.load import load_dataset
 
-pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+pytestmark = [pytest.mark.renders, pytest.mark.filterwarnings("ignore::coopfit.DataWarning")]
+OWN_ALONE = {"folds": 3, "methods": []}
 TIMED = {"time": "time", "event": "status"}
 
 
@@ -28,7 +29,13 @@ def with_causes(folder, levels, outcome=TIMED, **changes):
 def test_a_study_with_causes_runs_to_its_report_and_predicts_each_incidence(tmp_path):
     test = {"views": {"a": "view0.csv", "b": "view1.csv"}, "outcome": "outcome.csv"}
     model = {"rho": 0.3, "cv": 3, "cause": "<b>$relapse$"}
-    config = with_causes(tmp_path, ["Alive", "<b>$relapse$", "death"], model=model, test=test)
+    config = with_causes(
+        tmp_path,
+        ["Alive", "<b>$relapse$", "death"],
+        model=model,
+        test=test,
+        evaluate={"folds": 2, "methods": ["only:a"]},
+    )
     out = tmp_path / "run"
     assert coopfit("run", config, "--out", out) == 0
     assert read_results(out)["cause"] == "<b>$relapse$"
@@ -94,7 +101,7 @@ def test_what_init_offers_for_three_levels_gives_competing_risks(tmp_path):
 @pytest.mark.parametrize("threshold", [0.3, "youden", {"sensitivity": 0.9}])
 def test_a_threshold_is_for_the_configs_positive_class(tmp_path, threshold):
     model = {"rho": 0.3, "cv": 3, "threshold": threshold}
-    config = write_study(tmp_path, outcome={"column": "status"}, model=model)
+    config = write_study(tmp_path, outcome={"column": "status"}, model=model, evaluate=OWN_ALONE)
     out = tmp_path / "run"
     assert coopfit("run", config, "--out", out) == 0
     results = read_results(out)

@@ -8,6 +8,7 @@ from experiment_cases import coopfit, read_results, write_study
 from coopfit import __version__
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("argument", "heavy"),
     [
@@ -51,8 +52,13 @@ def test_init_check_and_run_follow_one_another(tmp_path, monkeypatch, capsys):
     assert "--overwrite" in capsys.readouterr().err
     assert coopfit("check", "coopfit.yaml") == 0
     assert "60" in capsys.readouterr().out
-    config = tmp_path / "coopfit.yaml"  # the tutorial's test runs all the methods, which takes long
-    config.write_text(config.read_text().replace("contributions, auto]", "contributions]"))
+    config = tmp_path / "coopfit.yaml"  # the tutorial runs all the methods, which takes long
+    config.write_text(
+        config.read_text().replace(
+            "single_views, early_fusion, late_fusion, cooperative, contributions, auto]",
+            "cooperative]",
+        )
+    )
     assert coopfit("run", "coopfit.yaml", "--out", "out") == 0
     assert read_results(tmp_path / "out")["n_samples"] == 60
 

@@ -68,6 +68,7 @@ def test_a_fault_in_a_file_is_reported_and_the_config_is_kept(tmp_path):
     assert list(load_spec(tmp_path / "c.yaml").views) == ["a", "b"]
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("name", "outcome", "kind", "views", "test_views", "groups"),
     [

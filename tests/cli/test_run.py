@@ -133,10 +133,14 @@ def test_folds_may_come_from_a_column(tmp_path):
     assert list(folds) == list(outcomes(frames()[1])["site"].map({"north": 1, "south": 2}))
 
 
+@pytest.mark.system
 def test_labor_onset_keeps_patients_whole_and_predicts_every_validation_sample(
     real_data, tmp_path, pytestconfig
 ):
-    config = pytestconfig.rootpath / "configs" / "labor_onset.yaml"
+    shipped = yaml.safe_load((pytestconfig.rootpath / "configs" / "labor_onset.yaml").read_text())
+    shipped["evaluate"]["methods"] = []
+    config = tmp_path / "labor_onset.yaml"
+    config.write_text(yaml.safe_dump(shipped))
     assert coopfit("run", config, "--data", real_data / "labor_onset", "--out", tmp_path) == 0
     table = read_table(tmp_path / "predictions.csv").set_index("sample_id")
     patients = pd.read_csv(real_data / "labor_onset/Training/ID.csv", index_col=0, dtype=str)["Id"]

@@ -25,7 +25,7 @@ from coopfit.comparison.splits import Given, prepare
 from coopfit.comparison.tasks.task import fit_procedure
 from coopfit.simulate import factor_model
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.coarse_paths, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 FAMILIES = ["gaussian", "binomial", "multinomial", "poisson", "cox"]
 FOREST = learner("random_forest", n_estimators=8)

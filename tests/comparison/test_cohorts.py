@@ -52,7 +52,8 @@ def test_a_correction_leaves_the_whole_comparison_blind_to_the_batch_effects(lea
     model = least_squares(learners=learners, preprocess=CORRECT)
     given = {"batch": SITES, "sample_weight": 1 + np.arange(90) % 2, "groups": np.arange(90) // 2}
     plain, distorted = (
-        coopfit.compare(model, X | {"a": a}, y, folds="batch", **given) for a in (X["a"], shifted)
+        coopfit.compare(model, X | {"a": a}, y, folds="batch", methods=["single_views"], **given)
+        for a in (X["a"], shifted)
     )
     assert plain.finding[:40] == distorted.finding[:40]
     assert_allclose(distorted.metrics["mean"], plain.metrics["mean"], rtol=0.1)

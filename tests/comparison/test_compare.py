@@ -22,6 +22,8 @@ from coopfit import (
 from coopfit.comparison.splits import Given, outer_folds, prepare
 from coopfit.comparison.tasks import executor as execution
 
+pytestmark = pytest.mark.coarse_paths
+
 FIXED = learner("ridge", alpha=0.05)
 
 

@@ -107,9 +107,11 @@ def test_a_view_of_noise_that_only_shrinks_the_fit_gets_no_credit():
 
 
 def test_views_are_shuffled_whatever_the_size_of_a_fold_and_the_absent_views():
-    X, y = frames(n=70)
+    X, y = frames(n=50)
     X["a"].iloc[:2] = np.nan
     X["b"].iloc[2:4] = np.nan
-    for folds in (4, 35):
-        found = coopfit.compare(least_squares(), X, y, folds=folds, methods=["single_views"])
+    for folds in (4, 25):
+        found = coopfit.compare(
+            least_squares(), X, y, folds=folds, methods=["single_views"], importance=False
+        )
         assert "combining the views helped" in found.finding

@@ -60,7 +60,7 @@ def test_a_model_without_features_never_beats_the_null_in_leave_one_out(class_we
     y = (np.arange(12) < cases).astype(int)
     X = {"a": np.random.default_rng(0).normal(size=(12, 2))}
     model = CooperativeClassifier(EMPTY, rho=0, class_weight=class_weight)
-    found = compare(model, X, y, folds=LeaveOneOut(), importance=False)
+    found = compare(model, X, y, folds=LeaveOneOut(), methods=[], importance=False)
     null = means(found, "null")
     assert null["accuracy"] == pytest.approx(np.bincount(y).max() / 12)
     np.testing.assert_allclose(null[["balanced_accuracy", "auc"]], 0.5)

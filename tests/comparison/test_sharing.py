@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from coopfit_plugins.forests import RandomForest
-from experiment_cases import frames, least_squares, outcomes
+from experiment_cases import SHORT_LASSO, frames, least_squares, outcomes
 from sklearn.linear_model import LinearRegression
 
 import coopfit
@@ -15,17 +15,20 @@ from coopfit.comparison.tasks import executor
 from coopfit.comparison.tasks.bundles import bundles
 from coopfit.comparison.tasks.task import Task
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*far outside the training range")
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("ignore:.*far outside the training range"),
+]
 FOLD = [(np.arange(15, 60), np.arange(15))]
 FOREST = coopfit.learner("random_forest", n_estimators=5)
 BOOSTER = coopfit.learner("lightgbm", learning_rate=0.3)
-MIXED = {"a": "kernel", "b": FOREST, "c": "lasso"}
+MIXED = {"a": "kernel", "b": FOREST, "c": SHORT_LASSO}
 
 
 def study(kind):
     X, y = frames(views="abc")
     given = {"sample_weight": 1 + np.arange(60) % 2, "groups": np.arange(60) // 3}
-    options = {"rho": [0, 0.3], "cv": 2, "max_iter": 8, "tol": 1e-2}
+    options = {"rho": [0, 0.3], "cv": 2, "max_iter": 4, "tol": 1e-2}
     if kind == "lasso":
         return coopfit.CooperativeRegressor(cv=2), X, y, {}
     if kind == "huber":

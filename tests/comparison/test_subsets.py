@@ -11,6 +11,8 @@ from experiment_cases import frames, least_squares, outcomes, read_results, writ
 import coopfit
 from coopfit import InputError, compare
 
+pytestmark = pytest.mark.coarse_paths
+
 COSTS = {"cheap": 10, "copy": 500, "noise": 1}
 
 

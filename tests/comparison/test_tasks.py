@@ -68,6 +68,7 @@ def interrupted(config, out, number, *flags):
     return process.communicate(timeout=120)[1], process.returncode
 
 
+@pytest.mark.system
 def test_a_killed_run_redoes_only_what_was_unfinished(config, tmp_path, fits):
     interrupted(config, tmp_path, signal.SIGKILL)
     before = stored(tmp_path)
@@ -78,6 +79,7 @@ def test_a_killed_run_redoes_only_what_was_unfinished(config, tmp_path, fits):
     assert_same_results(tmp_path, config)
 
 
+@pytest.mark.system
 def test_ctrl_c_is_clean_and_workers_give_the_same_results(config, tmp_path):
     errors, status = interrupted(config, tmp_path, signal.SIGINT, "--jobs", "2")
     assert status == 130
@@ -151,6 +153,7 @@ def client():
         yield client
 
 
+@pytest.mark.system
 def test_joblibs_dask_back_end_gets_the_data_once_and_returns_warnings(client, tmp_path, fits):
     class Noisy(LinearRegression):
         def fit(self, X, y, sample_weight=None):
@@ -184,6 +187,7 @@ def test_joblibs_dask_back_end_gets_the_data_once_and_returns_warnings(client, t
     pd.testing.assert_frame_equal(remote.warnings, local.warnings)
 
 
+@pytest.mark.system
 def test_a_run_on_dask_survives_a_killed_worker(client, config, tmp_path, fits):
     client.wait_for_workers(2)
     victim = next(iter(client.run(os.getpid).values()))
@@ -209,6 +213,7 @@ def test_a_run_on_dask_survives_a_killed_worker(client, config, tmp_path, fits):
     assert_same_results(tmp_path, config)
 
 
+@pytest.mark.system
 def test_a_scheduler_that_does_not_answer_is_a_plain_error(config, tmp_path, capsys):
     dask = pytest.importorskip("dask")
     with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):

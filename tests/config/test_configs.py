@@ -47,24 +47,28 @@ def test_the_image_config_learns_even_without_a_network(offline):
     assert roc_auc_score(data.test.y, model.predict_proba(data.test.X)[:, 1]) > 0.85
 
 
+@pytest.mark.system
 def test_the_ultrasound_scans_are_read_at_their_own_sizes(real_data):
     spec = real(real_data / "beyond_tables", "breast_ultrasound")
     _, data = fit(spec, encoders={"scan": lambda images: [image.size for image in images]})
     assert data.X.present.sum().tolist() == [252, 252] and data.positive == "malignant"
 
 
+@pytest.mark.system
 def test_three_breast_views_predict_a_test_set_without_protein(real_data):
     model, data = fit(real(real_data, "breast_tcga"))
     assert len(data.X.names) == 3 and "protein" not in data.test.X.names
     assert np.mean(model.predict(data.test.X) == data.test.y) >= 0.93
 
 
+@pytest.mark.system
 def test_ibd_validation_runs_with_absent_species_as_zero(real_data):
     model, data = fit(real(real_data, "ibd_franzosa"))
     assert data.test.X["species"].shape == (65, 576)
     assert roc_auc_score(data.test.y, model.predict_proba(data.test.X)[:, 1]) >= 0.78
 
 
+@pytest.mark.system
 def test_every_labor_validation_sample_gets_a_prediction(real_data):
     model, data = fit(real(real_data, "labor_onset"))
     assert len(set(data.fit_params["groups"])) == 53
@@ -72,18 +76,21 @@ def test_every_labor_validation_sample_gets_a_prediction(real_data):
     assert np.isfinite(model.predict(data.test.X)).sum() == 27
 
 
+@pytest.mark.system
 def test_six_survival_views_keep_the_clinical_one_unpenalised(real_data):
     model, data = fit(real(real_data, "tcga_paad_survival"))
     assert len(model.coef_) == 6 and data.y["event"].sum() == 48
     assert model.coef_["clinical"].all() and not model.coef_["gex"].all()
 
 
+@pytest.mark.system
 def test_ssi_keeps_the_samples_without_proteomics(real_data):
     model, data = fit(real(real_data, "ssi"), rho=0.1)
     assert (data.y.sum(), data.overlap.loc["proteomics", "lacking"]) == (16, 2)
     assert np.isfinite(model.predict_proba(data.X)).all(axis=1).sum() == 93
 
 
+@pytest.mark.system
 def test_mfeat_pixels_are_images(real_data):
     pytest.importorskip("torch")
     data = load_dataset(real(real_data, "mfeat"))

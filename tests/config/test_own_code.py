@@ -90,6 +90,7 @@ def test_editing_a_network_beside_the_config_has_it_fitted_again(folder):
     assert stored(folder / "out").keys() - first.keys()
 
 
+@pytest.mark.system
 def test_worker_processes_find_a_module_beside_the_config(folder):
     config = write_study(folder, model=OWN_FAMILY, evaluate=TWO_FOLDS)
     # In a process of its own, since workers that an earlier test started would be used again.

@@ -12,7 +12,10 @@ from coopfit.config.load import load_spec
 from coopfit.data.views import stored
 from coopfit.dataset.load import load_dataset
 
-pytestmark = pytest.mark.filterwarnings("ignore::coopfit.errors.DataWarning")
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("ignore::coopfit.errors.DataWarning"),
+]
 
 
 def initialised(folder, *options):

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
+from experiment_cases import SHORT_LASSO
 from raw_cases import KINDS, PLAIN, notes, parts, raw_view, study, visits
 from sklearn.base import BaseEstimator, clone
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
@@ -29,6 +30,8 @@ from coopfit import (
     compare,
     learner,
 )
+
+pytestmark = pytest.mark.coarse_paths
 
 
 def has_fever(texts):
@@ -55,11 +58,13 @@ class Logged:
         return [[len(text), "fever" in text] for text in texts]
 
 
-@pytest.mark.parametrize("n_jobs", [None, 2])
+@pytest.mark.parametrize("n_jobs", [None, pytest.param(2, marks=pytest.mark.system)])
 def test_a_comparison_embeds_each_sample_once(tmp_path, n_jobs):
     X, y = study("text")
     unlabelled, _ = study("text", 10, seed=1)
-    model = CooperativeRegressor(rho=[0, 1], cv=2, encoders={"raw": Logged(tmp_path / "log")})
+    model = CooperativeRegressor(
+        SHORT_LASSO, rho=[0, 1], cv=2, encoders={"raw": Logged(tmp_path / "log")}
+    )
     found = compare(model, X, y, folds=2, repeats=2, n_jobs=n_jobs, unlabeled=unlabelled)
     counts = Counter((tmp_path / "log").read_text().splitlines())
     assert len(counts) == 58 and set(counts.values()) == {1}
@@ -203,7 +208,9 @@ def test_learners_of_arrays_take_the_new_views(kind, name, tmp_path):
         pytest.importorskip("torch")
     X, y = study(kind, 60)
     new, y_new = study(kind, seed=1)
-    model = CooperativeRegressor({"raw": name}, rho=0, cv=2, max_iter=6).fit(X, y)
+    model = CooperativeRegressor({"raw": name, "table": SHORT_LASSO}, rho=0, cv=2, max_iter=6).fit(
+        X, y
+    )
     model.save(tmp_path / "model")
     assert coopfit.load(tmp_path / "model").score(new, y_new) > 0.5
 

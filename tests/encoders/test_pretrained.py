@@ -231,6 +231,7 @@ def nearest(rows):
     return (rows @ rows.T - 2 * np.eye(len(rows))).argmax(axis=1).tolist()
 
 
+@pytest.mark.system
 def test_the_real_vision_model_knows_a_scene_in_grey_and_mirrored():
     temple, flower = map(Image.fromarray, load_sample_images().images)
     changed = [each.convert("L").transpose(0).resize((200, 300)) for each in (temple, flower)]
@@ -238,6 +239,7 @@ def test_the_real_vision_model_knows_a_scene_in_grey_and_mirrored():
     assert rows.shape == (4, 768) and nearest(rows) == [2, 3, 0, 1]
 
 
+@pytest.mark.system
 def test_the_real_sentence_model_knows_synonyms_and_reads_to_the_end():
     sentences = real("sentences")
     texts = ["heart attack", "broken leg", "myocardial infarction", "fractured femur"]

@@ -12,7 +12,7 @@ from coopfit import CooperativeClassifier, CooperativeRegressor, InputError, Vie
 from coopfit.cli import main
 from coopfit.simulate import factor_model
 
-pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+pytestmark = [pytest.mark.coarse_paths, pytest.mark.filterwarnings("ignore::coopfit.DataWarning")]
 KINDS = {"lasso", "kernel", "forest", "joint lightgbm", "joint forest"}
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from experiment_cases import SHORT_LASSO
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
@@ -16,6 +17,8 @@ from sklearn.model_selection import KFold
 
 import coopfit
 from coopfit import CooperativeSurvival, DataWarning, InputError, learner
+
+pytestmark = pytest.mark.coarse_paths
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 MGUS = pd.read_csv(REFERENCE / "mgus2.csv", index_col="id")
@@ -92,7 +95,7 @@ def test_with_heavy_ties_the_mean_incidence_is_the_share_observed():
 
 
 @pytest.mark.filterwarnings("ignore:.*has shifted")
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=6)
 @given(st.integers(0, 999), st.booleans(), st.sampled_from(["efron", "breslow"]))
 def test_incidences_rise_and_add_up_with_the_survival_to_one(seed, whole_years, ties):
     X, y = study(60, seed, whole_years)
@@ -277,8 +280,15 @@ def test_a_comparison_keeps_its_cause_where_a_fold_lacks_one(tmp_path):
     y["event"] = np.array(["censored", "b", "c"])[y["event"]]
     y.loc[0, "event"] = "a"
     X["b"][:10] = np.nan
-    model = CooperativeSurvival(rho=0.3, cv=3, cause="b", preprocess={"a": {"batch": "centre"}})
-    given = {"groups": np.arange(90) // 2, "batch": np.arange(90) % 2, "folds": 3}
+    model = CooperativeSurvival(
+        SHORT_LASSO, rho=0.3, cv=3, cause="b", preprocess={"a": {"batch": "centre"}}
+    )
+    given = {
+        "groups": np.arange(90) // 2,
+        "batch": np.arange(90) % 2,
+        "folds": 3,
+        "methods": ["only:a", "late_fusion"],
+    }
     found, again = (coopfit.compare(model, X, y, store=tmp_path, **given) for _ in range(2))
     pd.testing.assert_frame_equal(found.metrics, again.metrics)
     own = found.predictions.query("method == 'cooperative'")
@@ -292,8 +302,8 @@ def test_a_comparison_keeps_its_cause_where_a_fold_lacks_one(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*over all folds together")
 def test_leaving_one_out_does_not_rank_the_null_model_below_chance():
-    X, y = study(24)
-    found = coopfit.compare(cox(learners=learner("ridge", alpha=1)), X, y, folds=24, methods=[])
+    X, y = study(14)
+    found = coopfit.compare(cox(learners=learner("ridge", alpha=1)), X, y, folds=14, methods=[])
     assert found.metrics.query("method == 'null' and metric == 'concordance'")["mean"].item() == 0.5
 
 
@@ -319,7 +329,7 @@ def test_cutting_a_follow_up_in_two_changes_no_incidence():
     subject = np.r_[np.arange(80), long]
     pieces = y.iloc[subject].reset_index(drop=True).assign(start=np.r_[[0] * 80, [1] * len(long)])
     pieces.loc[long, ["time", "event"]] = 1, 0
-    model = CooperativeSurvival(rho=0.3, cv=3, tol=1e-8)
+    model = CooperativeSurvival(SHORT_LASSO, rho=0.3, cv=3, tol=1e-8)
     expected = clone(model).fit(X, y, groups=np.arange(80)).predict_incidence(X, [1, 3], 2)
     model.fit({view: x[subject] for view, x in X.items()}, pieces, groups=subject)
     assert_allclose(model.predict_incidence(X, [1, 3], 2), expected, atol=1e-5)

@@ -125,9 +125,9 @@ def test_any_column_serves_as_outcome_and_per_sample_argument(container, seed, d
 
     def results(make):
         model = CooperativeRegressor(**FIXED).fit(X, make(y), make(weight), offset=make(offset))
-        classes = CooperativeClassifier(**FIXED).fit(X, make(flags), groups=make(y))
+        classes = CooperativeClassifier(**FIXED, cv=2).fit(X, make(flags), groups=make(y))
         times = pd.DataFrame({"time": np.arange(1.0, N + 1), "event": True})
-        cox = CooperativeSurvival(**FIXED).fit(X, times, strata=make(flags))
+        cox = CooperativeSurvival(**FIXED, cv=2).fit(X, times, strata=make(flags))
         return [
             *model.predict(X, make(offset)),
             classes.score(X, make(flags), make(weight)),

@@ -18,7 +18,7 @@ from coopfit import CooperativeRegressor, InputError, Views, learner
 from coopfit.data import background
 from coopfit.explanation.shapley import shapley_values
 
-pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+pytestmark = [pytest.mark.coarse_paths, pytest.mark.filterwarnings("ignore::coopfit.DataWarning")]
 
 
 def by_definition(worth, n_players):

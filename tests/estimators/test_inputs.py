@@ -7,6 +7,7 @@ import mudata
 import numpy as np
 import pandas as pd
 import pytest
+from experiment_cases import SHORT_LASSO
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -23,6 +24,8 @@ from coopfit import (
     learner,
 )
 
+pytestmark = pytest.mark.coarse_paths
+
 FIXED = {"learners": learner("lasso", alpha=0.1), "rho": 0.5}
 
 
@@ -37,7 +40,9 @@ def frames(family="gaussian"):
 def test_shuffling_rows_columns_and_views_changes_no_prediction(seed, family, forest):
     X, y = frames(family)
     X["view2"], groups = X["view2"].iloc[8:], pd.Series(np.arange(70) // 2, y.index)
-    learners = {"view1": learner("random_forest", n_estimators=20)} if forest else "lasso"
+    learners = dict.fromkeys(X, SHORT_LASSO)
+    if forest:
+        learners["view1"] = learner("random_forest", n_estimators=20)
     model, rng = estimator(family, learners, rho=[0, 0.3], cv=3), np.random.default_rng(seed)
     expected = pd.DataFrame(link_of(model.fit(X, y, groups=groups), X), y.index)
 

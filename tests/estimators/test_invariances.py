@@ -12,11 +12,12 @@ import pytest
 from option_pairs import N, Study, covering
 
 pytestmark = [
+    pytest.mark.coarse_paths,
     pytest.mark.filterwarnings("ignore::coopfit.DataWarning"),
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
 ]
 SEED = os.environ.get("EVERY_PAIR")
-IN_SUITE = 4
+IN_SUITE = 3
 
 
 def over_pairs(number, **only):

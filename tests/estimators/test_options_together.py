@@ -8,6 +8,8 @@ import pytest
 
 import coopfit
 
+pytestmark = pytest.mark.coarse_paths
+
 
 def test_cutting_follow_up_changes_nothing_beside_unlabelled_samples():
     rng = np.random.default_rng(0)

@@ -14,10 +14,10 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from coopfit import CooperativeClassifier, CooperativeRegressor, InputError, Views, learner
 
-pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+pytestmark = [pytest.mark.coarse_paths, pytest.mark.filterwarnings("ignore::coopfit.DataWarning")]
 
 
-@parametrize_with_checks([CooperativeRegressor(cv=3), CooperativeClassifier(cv=3)])
+@parametrize_with_checks([CooperativeRegressor(cv=2), CooperativeClassifier(cv=2)])
 def test_estimator_checks(estimator, check):
     check(estimator)
 

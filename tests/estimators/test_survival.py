@@ -30,6 +30,8 @@ from coopfit.data.outcome import Outcome
 from coopfit.objective.censored import kaplan_meier
 from coopfit.objective.families.risk_sets import WithLateEntry
 
+pytestmark = pytest.mark.coarse_paths
+
 REFERENCE = Path(__file__).parents[1] / "reference"
 HEART = pd.read_csv(REFERENCE / "heart.csv")
 VIEWS = {"a": HEART[["age", "year"]], "b": HEART[["transplant"]]}
@@ -75,7 +77,7 @@ def test_cutting_a_subjects_row_in_two_changes_nothing(options, tmp_path):
     data.y["time"] = np.ceil(10 * data.y["time"])
     X, y, subject = cut_in_two(data, 0)
     weight, strata = np.linspace(0.5, 2, 70), np.arange(70) % 2
-    whole, cut = (CooperativeSurvival(tol=1e-8, **options) for _ in range(2))
+    whole, cut = (CooperativeSurvival(tol=1e-8, **{"cv": 2} | options) for _ in range(2))
     whole.fit(data.X, data.y, weight, strata=strata)
     cut.fit(
         X, y.rename(columns={"start": "entry"}), weight[subject], subject, strata=strata[subject]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from experiment_cases import SHORT_LASSO
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
@@ -13,6 +14,8 @@ from sklearn.model_selection import KFold, cross_val_predict
 
 import coopfit
 from coopfit import CooperativeClassifier, DataWarning, InputError, learner
+
+pytestmark = pytest.mark.coarse_paths
 
 
 def study(n=200, seed=0):
@@ -62,7 +65,9 @@ def test_a_goal_holds_in_new_samples_and_is_not_far_exceeded(goal, label):
     for seed in range(8):
         X, y = study(seed=seed)
         X["b"][:20] = np.nan
-        model = logistic(threshold={goal: 0.9}, learners="lasso", tol=1e-4, class_weight="balanced")
+        model = logistic(
+            threshold={goal: 0.9}, learners=SHORT_LASSO, tol=1e-4, class_weight="balanced"
+        )
         model.fit(X, y, groups=np.arange(200) // 2, sample_weight=1 + np.arange(200) % 2)
         shares.append(np.mean(model.predict(new)[truth == label] == label))
     assert 0.87 < np.mean(shares) < 0.95

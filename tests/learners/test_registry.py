@@ -244,6 +244,7 @@ def test_a_broken_reader_stops_no_other_file(install, tmp_path):
         assert read_view(write(tmp_path / "a.csv", "id,x\ns,1\n")).columns == ["x"]
 
 
+@pytest.mark.system
 def test_the_catalogue_imports_no_heavy_library():
     script = (
         "import sys; from coopfit.learners.registry import catalogue, required_modules\n"

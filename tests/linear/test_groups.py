@@ -8,7 +8,10 @@ from oracle import convex_solution, estimator, small, stacked_coef
 
 from coopfit import CooperativeRegressor, DataWarning, InputError, learner
 
-pytestmark = pytest.mark.filterwarnings("ignore:New values far outside", "ignore:Solution may be")
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("ignore:New values far outside", "ignore:Solution may be"),
+]
 GROUPS = {"view1": [[0, 1, 2], [3, 4], [5]], "view2": [[0, 1, 2, 3, 4]]}
 
 

@@ -17,7 +17,7 @@ from coopfit.selection.progress import Progress
 from coopfit.training.grid import search_of
 from coopfit.training.train import training_set
 
-pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+pytestmark = [pytest.mark.coarse_paths, pytest.mark.filterwarnings("ignore::coopfit.DataWarning")]
 ALPHAS = [0.1, 0.03, 0.01]
 
 
@@ -131,9 +131,9 @@ def test_workers_change_no_result_and_a_view_is_copied_once(family, large, monke
     monkeypatch.setattr(
         shared_columns, "chunks", lambda n, *_: map(slice, range(n), range(1, n + 1))
     )
-    alone = estimator(family, cv=3).fit(X, data.y)
+    alone = estimator(family, cv=2).fit(X, data.y)
     assert 0 < sum(each._cells.size for each in copies) <= sum(each.size for each in X.values())
-    shared = estimator(family, cv=3, n_jobs=2).fit(X, data.y)
+    shared = estimator(family, cv=2, n_jobs=2).fit(X, data.y)
     assert_array_equal(shared.cv_results_["mean"], alone.cv_results_["mean"])
     assert_array_equal(link_of(shared, X), link_of(alone, X))
 

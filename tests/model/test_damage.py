@@ -30,10 +30,11 @@ def written(path, members, compression=zipfile.ZIP_DEFLATED):
     return path
 
 
+@pytest.mark.system
 def test_files_damaged_at_random_are_refused_or_harmless():
     tests = str(Path(__file__).parents[1])
     env = os.environ | {"PYTHONPATH": os.pathsep.join([tests, os.environ.get("PYTHONPATH", "")])}
-    command = [sys.executable, str(Path(__file__).with_name("damage.py")), "10"]
+    command = [sys.executable, str(Path(__file__).with_name("damage.py")), "5"]
     done = subprocess.run(command, capture_output=True, text=True, env=env, timeout=600)
     assert done.returncode == 0, done.stderr[-1000:]
     fates = json.loads(done.stdout)

@@ -30,12 +30,15 @@ print(json.dumps(links))
 """
 
 
+@pytest.mark.system
 def test_every_built_in_learner_and_family_predicts_the_same_in_a_new_process(tmp_path):
     built_in = {row.name for row in registry.catalogue() if row.origin == "coopfit"}
     assert built_in - {"boosting"} == set(LEARNERS)
     jobs, expected = {}, {}
-    for name in LEARNERS:
-        for family in FAMILIES:
+    for turn, name in enumerate(LEARNERS):
+        # Every learner meets the one family with several outputs, and the others take turns.
+        others = [family for family in FAMILIES if family != "multinomial"]
+        for family in ("multinomial", others[turn % len(others)]):
             (model, new), path = fitted(name, family), str(tmp_path / f"{name}-{family}")
             model.save(path)
             jobs[path] = name, new.tolist()

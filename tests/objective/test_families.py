@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from experiment_cases import SHORT_LASSO
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,7 +13,10 @@ from scipy.stats import norm
 from coopfit import CooperativeRegressor, InputError, compare, learner, linear_path, load
 from coopfit.objective.families import mean_loss, numeric_outcome
 
-pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning", "ignore:Solution may be")
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("ignore::coopfit.DataWarning", "ignore:Solution may be"),
+]
 PARAMETERS = {"gamma": None, "negative_binomial": 2.5, "huber": 0.4}
 
 
@@ -119,7 +123,9 @@ def test_huber_shrugs_off_wild_outcomes_in_any_unit(learners):
 @pytest.mark.parametrize("family", [*PARAMETERS, "probit"])
 def test_it_is_compared_saved_and_loaded(family, tmp_path):
     (X, y), own = study(family), family == "probit"
-    model = CooperativeRegressor(rho=[0, 0.3], cv=2, family=Probit() if own else family)
+    model = CooperativeRegressor(
+        SHORT_LASSO, rho=[0, 0.3], cv=2, family=Probit() if own else family
+    )
     comparison = compare(model, X, y, folds=2, methods=[])
     assert comparison.metric == "deviance" and comparison.metrics["mean"].gt(0).all()
     model.fit(X, y).save(tmp_path / "m")

@@ -62,6 +62,7 @@ def with_example(tmp_path_factory):
     return {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
 
 
+@pytest.mark.system
 def test_the_example_installs_conforms_fits_loads_without_trust_and_reads(with_example, tmp_path):
     origin, score = subprocess.check_output(
         [sys.executable, "-c", SCRIPT], cwd=tmp_path, env=with_example, text=True
@@ -70,6 +71,7 @@ def test_the_example_installs_conforms_fits_loads_without_trust_and_reads(with_e
     assert float(score) > 0.9
 
 
+@pytest.mark.system
 def test_its_learner_joins_auto_from_yaml_and_only_when_asked(with_example, tmp_path):
     X, y = frames(n=50, width=1)
     y = np.cos(2 * X["a"]["a0"]) + X["b"]["b0"] ** 2

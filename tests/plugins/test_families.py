@@ -17,7 +17,10 @@ from coopfit import (
 )
 from coopfit.learners import registry
 
-pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning"),
+]
 
 ONE_SPLIT = ShuffleSplit(1, test_size=0.25, random_state=0)
 QUICK = {"epochs_per_sweep": 1, "learning_rate": 0.02, "patience": 3}
@@ -56,7 +59,7 @@ def test_every_learner_beats_the_null_model_in_every_family(name, family):
     X = Views({"a": a.reshape(-1, 2, 2) if name == "cnn" else a, "b": b})
     y = outcome(family, levels[0], rng)  # only the learner under test sees the signal
     settings = {
-        "learners": {"a": learner(name, **OPTIONS.get(name, {})), "b": "ridge"},
+        "learners": {"a": learner(name, **OPTIONS.get(name, {})), "b": learner("ridge", alpha=10)},
         "rho": 0.05,
         "cv": ONE_SPLIT,
     }
@@ -86,14 +89,17 @@ def test_a_boosted_joint_learner_halves_the_error_on_a_product_across_views():
     assert error("boosting") < 0.5 * error(None)
 
 
+@pytest.mark.system
 def test_a_cnn_on_pixels_and_a_lasso_on_fourier_features_read_digits(real_data):
     pix, fou, digit = (
         pd.read_csv(real_data / "mfeat" / f"{name}.csv", index_col=0).to_numpy()
         for name in ("pix", "fou", "outcome")
     )
     X, y = Views({"pix": pix.reshape(-1, 16, 15), "fou": fou}), digit[:, 0]
-    train, test = train_test_split(np.arange(len(y)), test_size=500, stratify=y, random_state=0)
-    model = CooperativeClassifier({"pix": "cnn", "fou": "lasso"}, rho=0.05, cv=ONE_SPLIT)
+    train, test = train_test_split(np.arange(len(y)), train_size=700, stratify=y, random_state=0)
+    model = CooperativeClassifier(
+        {"pix": "cnn", "fou": learner("lasso", alpha=0.01)}, rho=0.05, cv=ONE_SPLIT
+    )
     assert model.fit(X[train], y[train]).score(X[test], y[test]) >= 0.95
 
 

@@ -15,7 +15,7 @@ from coopfit import CooperativeRegressor, DataWarning, InputError, compare, lear
 from coopfit.stability import half_samples
 from coopfit.stability.control import Control
 
-pytestmark = pytest.mark.filterwarnings("ignore:New values far outside")
+pytestmark = [pytest.mark.coarse_paths, pytest.mark.filterwarnings("ignore:New values far outside")]
 
 
 def planted(seed=0, n=120):
