@@ -78,6 +78,7 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
         features = importance.across_fits(rankings, final=None)
     untried = methods.untried(study.train.X.names)
     shuffled = _shuffled(held_out, own, fits[own], study.train.X.names, metric)
+    sample = np.concatenate([part.rows for part in parts])
     comparison = Comparison(
         finding=describe(scores[metric], metric, own, methods.shown, untried, shuffled),
         method=own.name,
@@ -95,7 +96,7 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
         blend=_blend(done, own),
         warnings=_warnings(plan, records, scores),
         left_out={method.name: reason for method, reason in methods.left_out.items()},
-        coverage=coverage.across_fits(fits[own], held_out.outcome, held_out.weight),
+        coverage=coverage.across_fits(fits[own], held_out.outcome, held_out.weight, sample),
         _curves=curves,
     )
     if study.positive is not None:

@@ -48,8 +48,13 @@ def _of_sets(model: CooperativeClassifier, held_out: Samples, *, by_class: bool)
     return pd.DataFrame({"covered": (sets & is_true).any(axis=1), "size": sets.sum(axis=1)})
 
 
-def across_fits(fits: list[HeldOutFit], outcome: Outcome, weight: np.ndarray) -> pd.DataFrame:
-    """A row for all samples; one for those that lack a view, if only some do; and one per class."""
+def across_fits(
+    fits: list[HeldOutFit], outcome: Outcome, weight: np.ndarray, sample: np.ndarray
+) -> pd.DataFrame:
+    """A row for all samples; one for those that lack a view, if only some do; and one per class.
+
+    `sample` says whom each held-out row is of. A sample counts once, however many the repeats.
+    """
     if any(fit.coverage is None for fit in fits):
         return pd.DataFrame(columns=_COLUMNS)
     table = pd.concat([fit.coverage for fit in fits]).astype(float)
@@ -63,7 +68,7 @@ def across_fits(fits: list[HeldOutFit], outcome: Outcome, weight: np.ndarray) ->
         for code, label in enumerate(np.asarray(outcome.labels)):
             parts[f"{OF_CLASS}{label}"] = counted & (outcome.values == code)
     rows = [
-        [name, part.sum(), LEVEL, *np.average(table[part], 0, weight[part])]
+        [name, len(np.unique(sample[part])), LEVEL, *np.average(table[part], 0, weight[part])]
         for name, part in parts.items()
         if part.any()
     ]

@@ -153,6 +153,13 @@ def test_a_class_too_small_for_the_level_is_named_and_never_ruled_out():
     assert sets.all(axis=0).tolist() == [False, True, False]
 
 
+def test_a_comparison_counts_each_sample_once_however_many_the_repeats():
+    X, y = classes(120, 0)
+    model = CooperativeClassifier(**QUICK)
+    found = compare(model, X, y, folds=2, repeats=2, methods=[], importance=False).coverage
+    assert found["count"].tolist() == [120, *np.unique(y, return_counts=True)[1]]
+
+
 def test_a_comparison_gives_the_coverage_of_each_class_by_both_kinds_of_set():
     (X, y), (new, y_new) = classes(300, 0), classes(200, 1)
     weight = np.linspace(0, 2, 200)
