@@ -98,7 +98,7 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
     for message in results.warnings.loc[sources == "final model", "message"]:
         warn(message)
     if others := (~sources.isin(["data", "final model"])).sum():
-        warn(f"The report lists {others} more from the comparison.")
+        warn(f"The comparison's fits gave warnings, of which the report lists {others}.")
     for how, comparison in results.comparisons.items():
         say(f"\n{results.heading(how)} (mean ± standard error)")
         table = comparison.table()
