@@ -19,7 +19,7 @@ WEIGHTED_DEVIANCE = "weighted_deviance"
 # The jackknife holds the fits fixed, though each subject also moves the other folds' fits. On noise
 # that nearly doubles the variance. A fit to noise has a higher loss, which makes up for this. Its
 # ranking and its accuracy are no worse than chance, so their variance is multiplied by this factor.
-_INFLATION_OF_RANKINGS = 1.8
+INFLATION_OF_RANKINGS = 1.8
 _ROUNDING = 1e-9  # of a score: a difference or an error below this is rounding
 
 
@@ -112,6 +112,12 @@ def headline(available: list[str], family: str, scoring: Scoring | None) -> str:
     return WEIGHTED_DEVIANCE if found == "deviance" and WEIGHTED_DEVIANCE in available else found
 
 
+def is_loss(name: str, family: str) -> bool:
+    """Whether lower is better. The other metrics are rankings and accuracies."""
+    derived_losses = (INTEGRATED_BRIER, WEIGHTED_DEVIANCE, "relative_mse")
+    return name in derived_losses or metric(name, family).lower_is_better
+
+
 def _over_variance(mse: Scores | None, held_out: HeldOut) -> Scores | None:
     """One variance for all folds: that of a small fold would add noise and bias."""
     y = held_out.outcome.values
@@ -164,13 +170,13 @@ def _with_errors(
     if count < 2:
         return None
     factor = (count - 1) ** 2 / count
-    is_loss = name == INTEGRATED_BRIER or metric(name, held_out.outcome.family).lower_is_better
-    if held_out.has_folds and not is_loss:
-        factor *= _INFLATION_OF_RANKINGS
+    lower_is_better = is_loss(name, held_out.outcome.family)
+    if held_out.has_folds and not lower_is_better:
+        factor *= INFLATION_OF_RANKINGS
     effective_count = found.weight.sum() ** 2 / (found.weight @ found.weight)  # Kish's
     return Scores(
         list(held_out.links),
-        is_loss,
+        lower_is_better,
         found.estimate,
         found.replicates,
         factor,

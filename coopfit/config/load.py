@@ -25,7 +25,7 @@ from coopfit.config.schema import (
 from coopfit.config.yaml import Document, Place, read_yaml, typed
 from coopfit.errors import InputError, did_you_mean
 from coopfit.io.source import Section, ViewOptions
-from coopfit.learners.registry import is_recipe
+from coopfit.learners.registry import DEFAULT_LEARNER, is_recipe
 from coopfit.objective.families import FOR_NUMBERS
 
 
@@ -52,6 +52,12 @@ class Spec(Section):
     ] = Field(default_factory=Evaluate)
     """How methods are compared; false only fits."""
     test: TestSet | None = None
+
+    @property
+    def learners(self) -> dict[str, Call]:
+        """Each view's learner: its own, or else the model's, or else the default."""
+        common = self.model.learners or Call(name=DEFAULT_LEARNER)
+        return {name: view.learner or common for name, view in self.views.items()}
 
     @property
     def holds_out_batches(self) -> bool:

@@ -5,14 +5,12 @@ from typing import Any
 from coopfit.config.encoders import encoders_in
 from coopfit.config.learners import learner_of
 from coopfit.config.load import Spec, family_named
-from coopfit.config.schema import Call
 from coopfit.dataset import labels
 from coopfit.dataset.dataset import Dataset
 from coopfit.errors import InputError, did_you_mean
 from coopfit.estimators.classifier import CooperativeClassifier
 from coopfit.estimators.regressor import CooperativeRegressor
 from coopfit.estimators.survival import CooperativeSurvival
-from coopfit.learners.registry import DEFAULT_LEARNER
 from coopfit.objective.families import names_of
 
 _ONLY_FOR = {
@@ -35,9 +33,8 @@ def build_estimator(spec: Spec, dataset: Dataset) -> Any:
         if key in arguments and kind not in needed:
             kinds = " and ".join(needed)
             raise InputError(f"model.{key} applies to {kinds} only, and the outcome is {kind}.")
-    default = model.learners or Call(name=DEFAULT_LEARNER)
     views = spec.views.items()
-    arguments["learners"] = {name: learner_of(view.learner or default) for name, view in views}
+    arguments["learners"] = {name: learner_of(call) for name, call in spec.learners.items()}
     if model.joint is not None:
         arguments["joint"] = learner_of(model.joint)
     if model.pair_weights is not None:

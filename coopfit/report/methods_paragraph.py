@@ -11,12 +11,12 @@ import coopfit
 from coopfit.comparison.final_fit import FinalFit
 from coopfit.comparison.methods import Method, MethodKind
 from coopfit.comparison.result import Comparison
+from coopfit.comparison.scores import INFLATION_OF_RANKINGS, is_loss
 from coopfit.comparison.splits import Study
 from coopfit.comparison.verdict import in_prose, metric_label
 from coopfit.config.load import Spec
 from coopfit.config.schema import Call, Column
 from coopfit.data.preparation import Preprocessing
-from coopfit.learners.registry import DEFAULT_LEARNER
 from coopfit.model.decision import Goal
 from coopfit.stability.half_samples import StableList
 from coopfit.training.responses import Classes
@@ -147,10 +147,9 @@ def _model(run: Run) -> Iterator[str]:
 
 
 def _learners(spec: Spec) -> Iterator[str]:
-    default = spec.model.learners or Call(name=DEFAULT_LEARNER)
     views_by_learner: dict[str, list[str]] = {}
-    for name, view in spec.views.items():
-        views_by_learner.setdefault(_called(view.learner or default), []).append(name)
+    for view, learner in spec.learners.items():
+        views_by_learner.setdefault(_called(learner), []).append(view)
     uses = [f"{learner} for {in_prose(views)}" for learner, views in views_by_learner.items()]
     yield f"The learner was {', and '.join(uses)}."
     if spec.model.joint is not None:
@@ -295,6 +294,27 @@ def _evaluation(run: Run) -> Iterator[str]:
         f"held-out {'samples' if run.study.train.groups is None else 'subjects'}, with the fitted "
         "models held fixed."
     )
+    if "folds" in run.comparisons:
+        yield from _inflation(run.comparisons["folds"], run.study.train.outcome.family)
+    if _tries_each_view_alone(first, run.study.train.X.names):
+        yield (
+            "Combining the views was judged to help if, by these intervals, the model beat the "
+            "null model, each view alone, and its own predictions with all views but one shuffled."
+        )
+
+
+def _inflation(comparison: Comparison, family: str) -> Iterator[str]:
+    names = comparison.metrics["metric"].unique()
+    if rankings := [metric_label(name) for name in names if not is_loss(name, family)]:
+        yield (
+            f"For the cross-validated {in_prose(rankings)}, the variance was multiplied by "
+            f"{INFLATION_OF_RANKINGS:g} to allow for the overlap of the training sets."
+        )
+
+
+def _tries_each_view_alone(comparison: Comparison, views: list[str]) -> bool:
+    alone = {Method(MethodKind.ONLY, view).name for view in views}
+    return len(views) > 1 and alone <= set(comparison.metrics["method"])
 
 
 def _outer_folds(spec: Spec, comparison: Comparison) -> str:
@@ -325,7 +345,7 @@ def _rivals(comparison: Comparison, views: list[str]) -> list[str]:
     names = comparison.metrics["method"].unique()
     methods = [Method.named(name) for name in names if name != comparison.method]
     alone = [method.label for method in methods if method.kind is MethodKind.ONLY]
-    if len(alone) == len(views) > 1:
+    if _tries_each_view_alone(comparison, views):
         alone = ["each view alone"]
     null, *others = (_RIVALS[method.kind] for method in methods if method.kind in _RIVALS)
     return [null, *alone, *others]

@@ -26,6 +26,7 @@ RUNS = {
             "for a sensitivity of 80%",
             "drawn 2 times",
             "a alone and late fusion",
+            "accuracy, balanced accuracy and AUC, the variance was multiplied by 1.8",
         ],
     ),
     "survival": (
@@ -66,6 +67,7 @@ RUNS = {
             "one for each batch",
             "A new batch was corrected",
             "each view alone",
+            "with all views but one shuffled",
         ],
     ),
 }
@@ -82,6 +84,7 @@ def test_it_tells_of_the_runs_own_settings_and_of_no_others(tmp_path, name):
     text = run(tmp_path, **changes)["methods_paragraph"]
     every = [phrase for _, each in RUNS.values() for phrase in each]
     assert [phrase for phrase in every if phrase in text] == phrases
+    assert ("the variance was multiplied" in text) == (name == "classes")
     assert text in html.unescape((tmp_path / "out" / "report.html").read_text())
 
 
