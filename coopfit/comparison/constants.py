@@ -12,8 +12,8 @@ from scipy.optimize import minimize_scalar
 from coopfit.data.outcome import Outcome
 from coopfit.objective.families import family_of, mean_loss
 from coopfit.objective.families.custom import CUSTOM
-from coopfit.objective.family import weighted_median
 from coopfit.objective.objective import NullModel
+from coopfit.objective.weighted import weighted_median
 from coopfit.selection.metrics import balancing_weights, metric
 
 #: The metrics whose best constant is not the deviance's. To AUC and concordance all are alike.

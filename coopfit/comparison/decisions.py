@@ -13,6 +13,7 @@ from coopfit.comparison.scores import LEVEL
 from coopfit.data.outcome import finite_numbers
 from coopfit.errors import InputError
 from coopfit.objective.censored import observed_risk
+from coopfit.objective.weighted import effective_size
 
 COLUMNS = ["measure", "count", "estimate", "low", "high"]
 TREAT_ALL = "treat_all"
@@ -54,7 +55,7 @@ def _share(
     if not by_subject.any():
         return 0, np.nan, np.nan, np.nan
     share = float(np.average(flags, weights=weight))
-    size = by_subject.sum() ** 2 / (by_subject @ by_subject)  # Kish's
+    size = effective_size(by_subject)
     added = stats.norm.isf((1 - LEVEL) / 2) ** 2 / size
     centre = (share + added / 2) / (1 + added)
     half_width = np.sqrt(added * (share * (1 - share) + added / 4)) / (1 + added)

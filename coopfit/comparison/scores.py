@@ -11,6 +11,7 @@ from coopfit.comparison.constants import NOT_LIKE_DEVIANCE, best_constant
 from coopfit.comparison.held_out import INTEGRATED_BRIER, HeldOut
 from coopfit.comparison.methods import NULL, Method
 from coopfit.objective.families import FAMILIES, family_of
+from coopfit.objective.weighted import effective_size
 from coopfit.selection.metrics import Scoring, metric
 
 LEVEL = 0.95
@@ -173,13 +174,12 @@ def _with_errors(
     lower_is_better = is_loss(name, held_out.outcome.family)
     if held_out.has_folds and not lower_is_better:
         factor *= INFLATION_OF_RANKINGS
-    effective_count = found.weight.sum() ** 2 / (found.weight @ found.weight)  # Kish's
     return Scores(
         list(held_out.links),
         lower_is_better,
         found.estimate,
         found.replicates,
         factor,
-        degrees=max(effective_count - 1, 1.0),
+        degrees=max(effective_size(found.weight) - 1, 1.0),
         note=note,
     )

@@ -12,7 +12,7 @@ import numpy as np
 from coopfit.data.mapped import chunks
 from coopfit.linear.problem import Problem
 from coopfit.linear.working_set import WorkingSet
-from coopfit.objective.family import weighted_gram
+from coopfit.objective.weighted import weighted_gram
 
 _BLOCK_CELLS = 2**22  # 32 MB: so many of a large problem's columns are standardised at a time
 _LEAST_SPREAD = 1e-3  # of the usual variance, that the guide allows a column under the weights

@@ -7,6 +7,7 @@ import numpy as np
 
 from coopfit.errors import warn
 from coopfit.model.out_of_fold import OutOfFold
+from coopfit.objective.weighted import effective_size
 
 # Held-out samples can stand for a new one by themselves if their subjects are so many times the
 # least that the level needs. Fewer are backed by a wider circle of samples.
@@ -61,7 +62,7 @@ class Calibration:
 
     def _warn_of_uneven_weights(self, subjects: int) -> None:
         subject = self.errors.subject
-        effective = _effective_size(self.errors.weight * _shares(subject), subject)
+        effective = _effective_subjects(self.errors.weight * _shares(subject), subject)
         if effective < self.needed - 1e-9:
             warn(
                 f"sample_weight is so uneven that the {subjects} {self._described}, count as "
@@ -111,10 +112,8 @@ def _shares(subject: np.ndarray) -> np.ndarray:
     return 1 / sizes[place]
 
 
-def _effective_size(weight: np.ndarray, subject: np.ndarray) -> float:
-    """Kish's: so many subjects of equal weight would give as exact a mean."""
-    share = np.bincount(np.unique(subject, return_inverse=True)[1], weight) / weight.sum()
-    return float(1 / (share @ share))
+def _effective_subjects(weight: np.ndarray, subject: np.ndarray) -> float:
+    return effective_size(np.bincount(np.unique(subject, return_inverse=True)[1], weight))
 
 
 def conformal_quantile(
@@ -128,6 +127,6 @@ def conformal_quantile(
     weight = weight * _shares(subject)
     order = np.argsort(scores)
     below = np.cumsum(weight[order])
-    with_new = below[-1] * (1 + 1 / _effective_size(weight, subject))
+    with_new = below[-1] * (1 + 1 / _effective_subjects(weight, subject))
     place = np.searchsorted(below, (level - 1e-12) * with_new)
     return float(scores[order[min(place, len(order) - 1)]])

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from coopfit.data.outcome import Outcome
+from coopfit.objective.weighted import weighted_gram
 
 Kind = Literal["regression", "classification", "count", "survival"]
 _MOST_DOUBLINGS = 60  # of a step; past these the intercept has no finite optimum
@@ -187,18 +188,3 @@ class Family:
     def censored(self) -> bool:
         """The outcome is a time and an event, so a model has baseline hazards and no intervals."""
         return self.kind == "survival"
-
-
-def weighted_gram(columns: np.ndarray, weight: np.ndarray, first: int = 0) -> np.ndarray:
-    """The rows of `columns @ diag(weight) @ columns.T` from `first` on."""
-    if first:
-        return (columns[first:] * weight) @ columns.T
-    scaled = columns * np.sqrt(weight)
-    return scaled @ scaled.T  # numpy sees the symmetry, and does half the work
-
-
-def weighted_median(values: np.ndarray, weight: np.ndarray) -> float:
-    """Where exactly half of the weight lies below a gap, the middle of that gap."""
-    order = np.argsort(values)
-    below = np.cumsum(weight[order]) / weight.sum()
-    return float(values[order][np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])].mean())

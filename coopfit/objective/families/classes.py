@@ -8,7 +8,8 @@ from scipy.special import expit, log_softmax
 from coopfit.data.forms import Values
 from coopfit.data.outcome import Outcome, class_codes
 from coopfit.errors import InputError, listed
-from coopfit.objective.family import Family, Loss, weighted_gram
+from coopfit.objective.family import Family, Loss
+from coopfit.objective.weighted import weighted_gram
 
 
 class Binomial(Loss):
