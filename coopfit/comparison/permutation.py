@@ -14,7 +14,8 @@ from scipy import sparse
 from coopfit.comparison.predictions import full_link
 from coopfit.data.samples import Samples
 from coopfit.data.views import View, Views, stored
-from coopfit.estimators.base import Cooperative, link_of, rules_of, trained_of
+from coopfit.estimators.base import Cooperative, rules_of, trained_of
+from coopfit.estimators.links import link_of
 from coopfit.selection.metrics import metric
 
 #: From blocks of columns to the rise in loss when each block is scrambled.

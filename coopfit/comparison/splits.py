@@ -18,7 +18,8 @@ from coopfit.data.mapped import is_mapped, rows_of
 from coopfit.data.samples import Samples, related
 from coopfit.data.views import Views, from_stored, stored
 from coopfit.errors import InputError, listed, warn
-from coopfit.estimators.base import Cooperative, options_of, samples_for, unfitted_copy
+from coopfit.estimators.base import Cooperative, options_of, samples_for
+from coopfit.estimators.copies import unfitted_copy
 from coopfit.linear.least_squares import Splits
 from coopfit.objective.families import family_of
 from coopfit.objective.families.classes import class_outcome

@@ -1,7 +1,7 @@
 """What the three estimators share: the fit, its attributes, and the linear predictor."""
 
 from collections.abc import Mapping
-from copy import copy, deepcopy
+from copy import copy
 from dataclasses import fields, replace
 from os import PathLike
 from typing import Any, ClassVar, Self, TypeVar
@@ -24,7 +24,6 @@ from coopfit.learners.linear import outputs_last
 from coopfit.linear.result import LinearPath
 from coopfit.model.file import Saved, write
 from coopfit.model.fitted import FittedModel, NewDataRules, Prediction
-from coopfit.model.incidence import CauseCurves
 from coopfit.model.summary import Trained
 from coopfit.objective.objective import JOINT_SLOT
 from coopfit.selection.workers import one_thread
@@ -46,7 +45,7 @@ class Cooperative(Parameters):
     _kind: ClassVar[str]
     #: scikit-learn's tools work on clones, whose X and y they have paired by position.
     _is_clone = False
-    #: What `fit` trains in the place of the estimator's own options. See `fitted_copy`.
+    #: What `fit` trains in the place of the estimator's own options. See `copies.fitted_copy`.
     _variant: tuple[FitOptions, Fusion] | None = None
 
     family_: str
@@ -346,7 +345,8 @@ class Cooperative(Parameters):
         write(saved(self, self._provenance), path)
 
 
-# The functions below are all that the layers above may ask of an estimator, beyond its methods.
+# Beyond an estimator's methods, the layers above may use only the functions below, and those of
+# `links` and `copies`.
 
 
 def samples_for(
@@ -390,29 +390,6 @@ def rules_of(estimator: Cooperative) -> NewDataRules:
     return estimator._rules
 
 
-def link_of(estimator: Cooperative, samples: Samples) -> np.ndarray:
-    """The linear predictor, (outputs, samples)."""
-    return prediction_of(estimator, samples).link
-
-
-def prediction_of(estimator: Cooperative, samples: Samples) -> Prediction:
-    """The linear predictor with its offset, and the views that it rests on."""
-    return estimator._predicted(samples.X, samples.offset, samples.batch)
-
-
-def cause_curves_of(
-    estimator: Cooperative, samples: Samples, own: Prediction | None = None
-) -> CauseCurves:
-    """A survival model's, for coded samples. `own` is their `prediction_of`, if it is at hand."""
-    first, *others = models = trained_of(estimator).models
-    assert first.hazards is not None
-    predicted = [own or prediction_of(estimator, samples)]
-    predicted += [
-        estimator._predicted_by(m, samples.X, samples.offset, samples.batch) for m in others
-    ]
-    return CauseCurves.of(models, predicted, first.hazards.places_of(samples.outcome))
-
-
 def saved(estimator: Cooperative, provenance: dict[str, Any]) -> Saved:
     """What the estimator's model file holds. A subclass counts as the class it derives from."""
     trained = trained_of(estimator)
@@ -425,28 +402,4 @@ def with_trained(estimator: Estimator, trained: Trained) -> Estimator:
     """A copy that predicts by another model."""
     made = copy(estimator)
     made._adopt(trained, estimator._provenance)
-    return made
-
-
-def unfitted_copy(estimator: Cooperative) -> Cooperative:
-    """Unlike a clone, it has even those options that a subclass does not list."""
-    made = copy(estimator)
-    made._forget_fit()
-    # Drawing a seed would advance a generator, and a shallow copy shares its state.
-    made.random_state = deepcopy(estimator.random_state)
-    return made
-
-
-def fitted_copy(
-    estimator: Cooperative, options: FitOptions, samples: Samples, fusion: Fusion = cooperative
-) -> Cooperative:
-    """An estimator of the same class, so that it predicts alike, trained with other options."""
-    made = unfitted_copy(estimator)
-    made.absent_columns = dict(options.absent_columns)  # it may have fewer views
-    if type(made).fit.__module__.startswith("coopfit."):
-        made._adopt(train(options, samples, fusion))
-    else:  # a subclass may do more in its `fit`, to the data or to itself
-        made._variant = options, fusion
-        made.fit(samples.X, samples.y, **samples.fit_params)
-        del made._variant
     return made

@@ -14,7 +14,8 @@ from coopfit.data.samples import Samples, if_given
 from coopfit.data.views import Views
 from coopfit.errors import InputError, listed
 from coopfit.estimators import types
-from coopfit.estimators.base import Cooperative, cause_curves_of, trained_of, with_trained
+from coopfit.estimators.base import Cooperative, trained_of, with_trained
+from coopfit.estimators.links import cause_curves_of
 from coopfit.model.hazards import BaselineHazards
 from coopfit.model.incidence import CauseCurves, event_times
 from coopfit.model.summary import Trained

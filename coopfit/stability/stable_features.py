@@ -4,7 +4,8 @@ import pandas as pd
 
 from coopfit.errors import InputError
 from coopfit.estimators import types
-from coopfit.estimators.base import Cooperative, options_of, samples_for, unfitted_copy
+from coopfit.estimators.base import Cooperative, options_of, samples_for
+from coopfit.estimators.copies import unfitted_copy
 from coopfit.stability.control import Control
 from coopfit.stability.half_samples import stability
 from coopfit.stability.selectors import obstacle

@@ -19,13 +19,9 @@ from coopfit.comparison.tasks.record import Chosen, HeldOutFit, Record
 from coopfit.data.outcome import Outcome
 from coopfit.data.samples import Samples
 from coopfit.errors import InputError, noting_warnings, warn
-from coopfit.estimators.base import (
-    Cooperative,
-    cause_curves_of,
-    fitted_copy,
-    prediction_of,
-    trained_of,
-)
+from coopfit.estimators.base import Cooperative, trained_of
+from coopfit.estimators.copies import fitted_copy
+from coopfit.estimators.links import cause_curves_of, prediction_of
 from coopfit.model.hazards import UNSEEN, BaselineHazards
 from coopfit.model.summary import Trained
 from coopfit.selection.workers import one_thread
