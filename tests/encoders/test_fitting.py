@@ -355,7 +355,7 @@ def test_a_series_that_runs_into_follow_up_warns_and_one_that_ends_before_does_n
     time = np.random.default_rng(0).uniform(2, 20, 60)
     y = pd.DataFrame({"time": time, "event": True}, sick.index)
     long = visits(sick)
-    model = CooperativeSurvival(cv=2)
+    model = CooperativeSurvival(SHORT_LASSO, cv=2)
     with warnings.catch_warnings():
         warnings.simplefilter("error", DataWarning)
         model.fit(TimeSeries(long, "id", "day"), y)

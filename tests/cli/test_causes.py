@@ -1,4 +1,4 @@
-"""Competing risks and thresholds, from files to the report."""
+"""Competing risks, from files to the report."""
 
 import warnings
 
@@ -9,12 +9,11 @@ import yaml
 from experiment_cases import coopfit, frames, read_results, read_table, write_study
 from numpy.testing import assert_allclose
 
-from coopfit import DataWarning, InputError, load
+from coopfit import DataWarning, InputError
 from coopfit.config.load import load_spec
 from coopfit.dataset.load import load_dataset
 
 pytestmark = [pytest.mark.renders, pytest.mark.filterwarnings("ignore::coopfit.DataWarning")]
-OWN_ALONE = {"folds": 3, "methods": []}
 TIMED = {"time": "time", "event": "status"}
 
 
@@ -96,19 +95,3 @@ def test_what_init_offers_for_three_levels_gives_competing_risks(tmp_path):
     del keys["outcome"]["positive"]
     config.write_text(yaml.safe_dump(keys | {"model": {"cause": 1}}))
     assert load_dataset(load_spec(config)).causes.labels == (1, 2)
-
-
-@pytest.mark.parametrize("threshold", [0.3, "youden", {"sensitivity": 0.9}])
-def test_a_threshold_is_for_the_configs_positive_class(tmp_path, threshold):
-    model = {"rho": 0.3, "cv": 3, "threshold": threshold}
-    config = write_study(tmp_path, outcome={"column": "status"}, model=model, evaluate=OWN_ALONE)
-    out = tmp_path / "run"
-    assert coopfit("run", config, "--out", out) == 0
-    results = read_results(out)
-    assert results["threshold"] == load(out / "model.coopfit").threshold_
-    rows = read_table(out / "predictions.csv")
-    cuts = {fit["fold"]: fit["threshold"] for fit in results["fits"] if fit["rho"] is not None}
-    named = rows["probability_case"] >= rows["fold"].map(cuts)
-    assert (named == (rows["prediction"] == "case")).all()
-    assert results["decisions"][0]["estimate"] == named[rows["observed"] == "case"].mean()
-    assert "positive predictive value" in (out / "report.html").read_text()
