@@ -15,7 +15,7 @@ from coopfit.linear.hessian import MATRIX_SPEEDUP, HessianModel
 from coopfit.linear.kernels.descent import EXTRAPOLATION
 from coopfit.linear.kernels.penalty import hold_in_orthant, violation
 from coopfit.linear.limits import L1, L2
-from coopfit.linear.newton import QuadraticModel, newton
+from coopfit.linear.newton import Ending, QuadraticModel, newton
 from coopfit.linear.working_set import Iterate, Point, WorkingSet
 
 #: The active-set method solves to this share of the residual scale, whatever the tolerance.
@@ -49,6 +49,8 @@ class Minimiser:
         self.tol = tol
         self.max_iter = max_iter
         self.converged = True
+        #: Of the latest Newton steps.
+        self.ending = Ending.CONVERGED
         self.descent_is_slow = False
         self._by_output_is_slow = False
         self._model: QuadraticModel | None = None
@@ -146,15 +148,15 @@ class Minimiser:
             hold_in_orthant(ahead, self.beta, limits)
             start = Iterate(ahead, self.work.at(ahead))
         elif model.by_output and self._could_couple_outputs():
-            start, converged = newton(model, start, limits, tolerance, _MOST_STEPS_BY_OUTPUT)
+            start, self.ending = newton(model, start, limits, tolerance, _MOST_STEPS_BY_OUTPUT)
             self.beta, self._point = start
-            if converged:
+            if self.ending is Ending.CONVERGED:
                 return
             self._by_output_is_slow = True
             model = self._choose_model()
-        solution, converged = newton(model, start, limits, tolerance, self.max_iter)
+        solution, self.ending = newton(model, start, limits, tolerance, self.max_iter)
         self.beta, self._point = solution
-        self.converged = self.converged and converged
+        self.converged = self.converged and self.ending is Ending.CONVERGED
 
     def _could_couple_outputs(self) -> bool:
         """Whether one Hessian across the classes could take over, should the steps prove slow."""

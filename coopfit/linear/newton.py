@@ -5,6 +5,8 @@ while it gives fast progress, so it is rarely the exact one. Anderson accelerati
 from the steps already taken.
 """
 
+from enum import Enum, auto
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -21,15 +23,27 @@ ROUNDING = 1e-13
 _SLOW_PROGRESS = 0.3  # a step that leaves more than this share of the violation has a stale model
 _ANDERSON_MEMORY = 5  # earlier steps used in the acceleration; more made no difference
 _MOST_HALVINGS = 40  # by then a step is lost in rounding
+# A step has stalled if it gains nothing after so many halvings. That happens where a loss is
+# capped against overflow, as Cox's is when a feature all but orders the times.
+_HALVINGS_OF_A_STALL = 20
+_MOST_STALLS = 3
 # The two parts of an entry in Anderson's history.
 _PROPOSAL = 0
 _STEP = 1
 
 
+class Ending(Enum):
+    """Why the steps ended."""
+
+    CONVERGED = auto()
+    STALLED = auto()
+    OUT_OF_STEPS = auto()
+
+
 def newton(
     model: QuadraticModel, start: Iterate, limits: np.ndarray, tolerance: float, max_iter: int
-) -> tuple[Iterate, bool]:
-    """The solution at `limits`, and whether it met the tolerance."""
+) -> tuple[Iterate, Ending]:
+    """The solution at `limits`, or the point at which the steps ended short of the tolerance."""
     work = model.work
     here = start
     value = _value(work, here, limits)
@@ -37,11 +51,12 @@ def newton(
     anderson = _Anderson(len(here.beta))
     last_violation = np.inf
     overshot = False
+    stalls = 0
     for _ in range(max_iter):
         gradient = work.gradient(here.beta, here.point)
         remaining = violation(gradient, here.beta, limits)
         if remaining <= tolerance:
-            return here, True
+            return here, Ending.CONVERGED
         slow = remaining > _SLOW_PROGRESS * last_violation
         last_violation = remaining
         if overshot or (slow and _is_worth_refreshing(model)):
@@ -70,10 +85,14 @@ def newton(
                 trial_value = value
             anderson.clear()
             anderson.add(proposal, step)
+        has_stalled = halvings >= _HALVINGS_OF_A_STALL and trial_value >= value - rounding
+        stalls = stalls + 1 if has_stalled else 0
+        if stalls == _MOST_STALLS:
+            return here, Ending.STALLED
         here = trial
         value = trial_value
         overshot = halvings > 1
-    return here, False
+    return here, Ending.OUT_OF_STEPS
 
 
 def _is_worth_refreshing(model: QuadraticModel) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from coopfit.linear.hessian import MATRIX_SPEEDUP
 from coopfit.linear.limits import BOUNDS, L1, L2, LOWER, UPPER
 from coopfit.linear.minimisers import Minimiser, padded
-from coopfit.linear.newton import ROUNDING
+from coopfit.linear.newton import ROUNDING, Ending
 from coopfit.linear.problem import NO_GROUP
 from coopfit.linear.working_set import Point
 
@@ -97,6 +97,8 @@ class GroupMinimiser(Minimiser):
             self.descent_is_slow = True
             self.move_to(self.beta)
             super().solve(ridge[None])
+            if self.ending is Ending.STALLED:
+                break
         return False
 
     def _majorising_ridge(self, penalty: GroupPenalty, limits: np.ndarray) -> np.ndarray:

@@ -46,7 +46,8 @@ _IN_SAMPLE_TOL = 1e-8
 _OUT_OF_FOLD_ROUNDS = 3
 _OUT_OF_FOLD_TOL = 0.1
 _ADVICE = {
-    "direct": "Unpenalised features may separate the outcome: give them a small penalty.",
+    "direct": "Some features may separate the outcome. Make sure that none gives it away, and "
+    "give any unpenalised ones a small penalty.",
     "backfit": "Raise max_iter or tol, lower rho, or give the learners larger steps; "
     "`history_` shows how the sweeps went.",
 }
@@ -92,7 +93,7 @@ def _one_model(options: FitOptions, samples: Samples, fusion: Fusion) -> Trained
         trained, _ = _fitted(options, samples, encoded, fusion)
     if not trained.summary.converged:
         advice = _ADVICE[trained.summary.solver]
-        message = f"The fit did not converge in max_iter={options.max_iter}. {advice}"
+        message = f"The fit did not converge (max_iter={options.max_iter}). {advice}"
         warn(message, ConvergenceWarning)
     return trained
 
