@@ -23,10 +23,9 @@ ROUNDING = 1e-13
 _SLOW_PROGRESS = 0.3  # a step that leaves more than this share of the violation has a stale model
 _ANDERSON_MEMORY = 5  # earlier steps used in the acceleration; more made no difference
 _MOST_HALVINGS = 40  # by then a step is lost in rounding
-# A step has stalled if it gains nothing after so many halvings. That happens where a loss is
-# capped against overflow, as Cox's is when a feature all but orders the times.
+# At a loss's cap, a step that needs so many halvings has stalled, and so would every later one.
+# Elsewhere it may be rounding among nearly equal columns, from which the steps recover.
 _HALVINGS_OF_A_STALL = 20
-_MOST_STALLS = 3
 # The two parts of an entry in Anderson's history.
 _PROPOSAL = 0
 _STEP = 1
@@ -45,13 +44,13 @@ def newton(
 ) -> tuple[Iterate, Ending]:
     """The solution at `limits`, or the point at which the steps ended short of the tolerance."""
     work = model.work
+    loss = work.problem.objective.loss
     here = start
     value = _value(work, here, limits)
-    rounding = ROUNDING * (abs(value) + work.problem.objective.loss.magnitude)
+    rounding = ROUNDING * (abs(value) + loss.magnitude)
     anderson = _Anderson(len(here.beta))
     last_violation = np.inf
     overshot = False
-    stalls = 0
     for _ in range(max_iter):
         gradient = work.gradient(here.beta, here.point)
         remaining = violation(gradient, here.beta, limits)
@@ -85,9 +84,7 @@ def newton(
                 trial_value = value
             anderson.clear()
             anderson.add(proposal, step)
-        has_stalled = halvings >= _HALVINGS_OF_A_STALL and trial_value >= value - rounding
-        stalls = stalls + 1 if has_stalled else 0
-        if stalls == _MOST_STALLS:
+        if halvings >= _HALVINGS_OF_A_STALL and loss.is_at_cap(here.point.link):
             return here, Ending.STALLED
         here = trial
         value = trial_value

@@ -76,6 +76,10 @@ class Loss:
         """The diagonal of the Hessian, its expectation, or a diagonal bound on it."""
         return self.weight * self.variance(self.mean(link))
 
+    def is_at_cap(self, link: np.ndarray) -> bool:
+        """Whether a guard against overflow binds, so that the gradient is not that of `value`."""
+        return False
+
     def coupling(self, link: np.ndarray) -> np.ndarray:
         """q, where a row's second derivative in two different outputs is `-q_k q_l`."""
         return np.zeros(link.shape)

@@ -48,3 +48,14 @@ def test_huge_hazard_ratios_within_reach_are_still_found_exactly():
     expected = PHReg(y["time"], X - X.mean(axis=0), y["event"]).fit().params
     assert np.ptp(X @ expected) > 60
     np.testing.assert_allclose(model.coef_["a"], expected, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+def test_steps_that_falter_among_nearly_equal_columns_go_on_to_the_solution():
+    X, y = study(noise=5)
+    differences = np.random.default_rng(1).normal(size=(N, 5))
+    alike = np.column_stack([X, X[:, :1] / 7 + 1e-6 * differences])
+    model = CooperativeSurvival("linear", rho=0).fit({"a": alike}, y)
+    apart = np.column_stack([X, differences])  # the same span
+    expected = apart @ PHReg(y["time"], apart, y["event"]).fit().params
+    assert np.std(model.predict({"a": alike}) - expected) < 0.01

@@ -11,6 +11,9 @@ from coopfit.objective.families.poisson import Poisson
 from coopfit.objective.families.risk_sets import FromTheBeginning, WithLateEntry
 from coopfit.objective.family import Family, Loss
 
+# No log hazard counts as further below the largest, so that no risk set's sum underflows.
+_WIDEST_RANGE = 300
+
 
 class _Stratum:
     """The rows of one stratum, from the latest time to the earliest.
@@ -44,7 +47,7 @@ class _Stratum:
     def risk(self, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The link less its maximum, and each row's weighted risk on that scale."""
         link = link.take(self.rows, axis=-1)
-        link = np.maximum(link - link.max(axis=-1, keepdims=True), -300)
+        link = np.maximum(link - link.max(axis=-1, keepdims=True), -_WIDEST_RANGE)
         return link, self.weight * np.exp(link)
 
     def at_risk(self, values: np.ndarray) -> np.ndarray:
@@ -96,6 +99,10 @@ class Cox(Loss):
             value += np.log(stratum.at_risk(risk)) @ stratum.count
             value -= shifted.take(stratum.events, axis=-1) @ stratum.weight[stratum.events]
         return value / self.total
+
+    def is_at_cap(self, link: np.ndarray) -> bool:
+        ranges = (np.ptp(link[0, stratum.rows]) for stratum in self.strata.values())
+        return any(each > _WIDEST_RANGE - 1 for each in ranges)  # steps stall just short of it too
 
     def curvature(self, link: np.ndarray) -> np.ndarray:
         expected = np.zeros(link.shape)
