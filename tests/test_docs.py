@@ -113,6 +113,24 @@ def test_every_block_of_code_is_of_a_kind_that_is_checked():
     assert kinds == {"python", "console", "text", "yaml", "toml", "sh"}
 
 
+def blocks(kind, pages=PAGES):
+    text = "".join(page.read_text() for page in pages)
+    return re.findall(rf"(?s)```{kind}\n(.*?)```", text)
+
+
+def test_each_shell_command_is_a_target_of_make_or_is_run_in_the_tutorial():
+    targets = re.findall(r"(?m)^([\w-]+):", (ROOT / "Makefile").read_text())
+    known = {f"make {target}" for target in targets}
+    known |= set("".join(blocks("console", [ROOT / "docs" / "tutorial.md"])).splitlines())
+    commands = {line.partition("#")[0].strip() for line in "".join(blocks("sh")).splitlines()}
+    assert commands and commands <= known
+
+
+def test_the_entry_point_that_is_shown_is_that_of_the_example_plugin():
+    [shown] = blocks("toml")
+    assert shown in (ROOT / "plugins" / "example" / "pyproject.toml").read_text()
+
+
 def test_the_api_reference_has_every_public_class_and_function():
     pages = "".join(page.read_text() for page in (ROOT / "docs" / "api").glob("*.md"))
     assert set(map(pkgutil.resolve_name, re.findall(r"(?m)^::: (.*)", pages))) == set(NAMES)

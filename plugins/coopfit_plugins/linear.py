@@ -158,7 +158,7 @@ class Linear(LinearLearner):
 
 @dataclass(eq=False, repr=False)
 class GroupLasso(LinearLearner):
-    """The standardised group lasso, which keeps or drops whole groups of columns, or the view.
+    """The standardised group lasso, which keeps or drops whole feature sets, or the view.
 
     Parameters
     ----------
