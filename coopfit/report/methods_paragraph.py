@@ -17,7 +17,9 @@ from coopfit.comparison.verdict import in_prose, metric_label
 from coopfit.config.load import Spec
 from coopfit.config.schema import Call, Column
 from coopfit.data.preparation import Preprocessing
+from coopfit.learners.linear import LinearLearner
 from coopfit.model.decision import Goal
+from coopfit.objective.families import family_of
 from coopfit.stability.half_samples import StableList
 from coopfit.training.responses import Classes
 
@@ -88,18 +90,21 @@ def _samples(run: Run) -> Iterator[str]:
         counted += f" with {int(train.outcome.ended.sum()):,} events"
     views = [f"{view} ({_size(features)})" for view, features in run.overlap["features"].items()]
     yield f"We analysed {counted}, with the {_plural('view', views)} {in_prose(views)}."
-    lacking = [
-        f"{count:,} lacked {view}" for view, count in run.overlap["lacking"].items() if count
-    ]
-    if lacking:
-        yield (
-            f"Of the samples, {in_prose(lacking)}; they were kept, and an absent view's "
-            "contribution was inferred from the other views."
-        )
+    if run.spec.samples == "complete":
+        yield "Only samples that had every view were used for training."
+    yield from _absent_views("samples", run.overlap["lacking"])
     if train.unlabeled is not None:
         yield (
             f"A further {len(train.unlabeled):,} samples without an outcome entered the agreement "
             "penalty."
+        )
+
+
+def _absent_views(samples: str, count_by_view: pd.Series) -> Iterator[str]:
+    if lacking := [f"{count:,} lacked {view}" for view, count in count_by_view.items() if count]:
+        yield (
+            f"Of the {samples}, {in_prose(lacking)}; they were kept, and an absent view's "
+            "contribution was inferred from the other views."
         )
 
 
@@ -123,6 +128,7 @@ def _model(run: Run) -> Iterator[str]:
         "We predicted the outcome by cooperative learning (Ding, Li, Narasimhan and Tibshirani, "
         f"2022), using coopfit {coopfit.__version__} with {loss}."
     )
+    yield from _family_parameter(run)
     if outcome.event is not None:
         yield f"Tied times were handled by {outcome.ties.title()}'s method."
     if run.study.causes is not None and run.study.causes.others:
@@ -144,6 +150,13 @@ def _model(run: Run) -> Iterator[str]:
     }
     if used := [feature for feature, is_used in features.items() if is_used]:
         yield f"The model had {in_prose(used)}."
+
+
+def _family_parameter(run: Run) -> Iterator[str]:
+    parameter = family_of(run.study.train.outcome).parameter
+    if parameter is not None:
+        how = "estimated as" if run.spec.model.family_parameter is None else "fixed at"
+        yield f"The parameter {parameter.name} was {how} {run.final.family_parameter:.3g}."
 
 
 def _learners(spec: Spec) -> Iterator[str]:
@@ -171,6 +184,8 @@ def _preprocessing(run: Run) -> Iterator[str]:
             steps.append(f"filled missing values with {filler}")
         if steps:
             yield f"For {view}, we {in_prose(steps)}."
+    if any(isinstance(each, LinearLearner) for each in run.study.options.learners.values()):
+        yield "Linear learners were fitted to standardised features."
     if run.study.options.clip:
         yield "Outlying values of new samples were clipped to near the training range."
 
@@ -247,11 +262,14 @@ def _inner_folds(run: Run) -> int:
 
 def _chosen(run: Run) -> list[str]:
     summary = run.final.summary
+    rhos = run.study.options.rhos
     values = []
-    if run.has_rho:
+    if run.has_rho and (rhos is None or len(rhos) > 1):
         values.append(f"rho = {summary.rho:.3g}")
     if summary.alpha is not None:
         values.append(f"a penalty of {summary.alpha:.3g}")
+    if summary.cv_results["sweeps"].nunique() > 1:
+        values.append(f"{len(summary.history)} sweep(s)")
     return values
 
 
@@ -281,7 +299,10 @@ def _evaluation(run: Run) -> Iterator[str]:
         yield "All samples of a subject stayed in the same fold."
     if "test" in run.comparisons:
         assert run.study.test is not None
-        yield f"The final model was evaluated on a test set of {len(run.study.test.X):,} samples."
+        test = run.study.test.X
+        yield f"The final model was evaluated on a test set of {len(test):,} samples."
+        present = test.present.reindex(columns=run.study.train.X.names, fill_value=False)
+        yield from _absent_views("test samples", (~present).sum())
     if _corrects_a_held_out_batch(run):
         yield "A new batch was corrected from its own features, without its outcomes."
     first = next(iter(run.comparisons.values()))

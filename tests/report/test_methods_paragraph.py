@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from experiment_cases import coopfit, frames, read_results, write_study
 
+from coopfit import load
+
 PATHS = {"a": "view0.csv", "b": "view1.csv"}
 TWO_FOLDS = {"folds": 2, "methods": []}
 #: For each run: its changes to the config, and the phrases that it alone may give.
@@ -51,6 +53,14 @@ RUNS = {
             "evaluate": TWO_FOLDS,
         },
         ['A joint learner, "kernel"', "normal scores", "by backfitting"],
+    ),
+    "robust": (
+        {
+            "model": {"rho": 0.2, "cv": 2, "family": "huber", "family_parameter": 1.5},
+            "samples": "complete",
+            "evaluate": TWO_FOLDS,
+        },
+        ["Only samples that had every view", "Huber's loss. The parameter delta was fixed at 1.5."],
     ),
     "batches": (
         {
@@ -103,7 +113,8 @@ def test_its_figures_are_those_of_the_run_where_they_differ_from_the_configs(tmp
     )
     for phrase in (
         "40 samples of 4 subjects, with the views a (3 features) and b (3 features)",
-        "3 lacked b",
+        "Of the samples, 3 lacked b",
+        "fitted to standardised features",
         "For a, we filled missing values with the feature's mean",
         "rho (among 0 and 0.5) and the penalty by 4-fold",
         f"rho = {results['rho']:.3g} and a penalty of {results['alpha']:.3g}",
@@ -112,6 +123,25 @@ def test_its_figures_are_those_of_the_run_where_they_differ_from_the_configs(tmp
     ):
         assert phrase in results["methods_paragraph"]
     assert "For b" not in results["methods_paragraph"]
+
+
+def test_it_counts_the_test_samples_that_lack_a_view_and_gives_what_was_estimated(tmp_path):
+    X, y = frames(n=40)
+    write_study(tmp_path / "new", {"a": X["a"].iloc[:15], "b": X["b"].iloc[4:15]}, y.iloc[:15])
+    for given, lacking in ((["a", "b"], 4), (["a"], 15)):
+        folder = tmp_path / str(lacking)
+        test = {
+            "outcome": "../new/outcome.csv",
+            "views": {view: f"../new/{PATHS[view]}" for view in given},
+        }
+        model = {"learners": "lightgbm", "rho": 0.2, "cv": 2, "max_iter": 3, "family": "huber"}
+        results = run(folder, X, y, model=model, test=test, evaluate=False)
+        text = results["methods_paragraph"]
+        assert f"Of the test samples, {lacking} lacked b;" in text
+        assert f"delta was estimated as {results['family_parameter']:.3g}." in text
+        sweeps = load(folder / "out" / "model.coopfit").n_iter_
+        assert f"fitted to all samples, had {sweeps} sweep(s)." in text
+        assert "standardised" not in text
 
 
 def test_one_view_has_no_rho_to_tell_of(tmp_path):
