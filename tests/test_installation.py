@@ -104,6 +104,6 @@ def test_the_wheel_runs_the_quickstart_where_nothing_can_be_cached(site, tmp_pat
     command = [sys.executable, "-c", program, "run", "quickstart.yaml", "--out", "out"]
     done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert done.stderr.count("compiling its solver") == 1
+    assert done.stderr.count("compiling a part of its solver") == 1
     metrics = json.loads((tmp_path / "out" / "results.json").read_text())["metrics"]
     assert metrics["cooperative"]["mse"]["mean"] < 0.6 * metrics["null"]["mse"]["mean"]

@@ -43,7 +43,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @cache
 def _announce(when: str) -> None:
-    print(f"coopfit: compiling its solver ({when})", file=sys.stderr)
+    print(f"coopfit: compiling a part of its solver ({when})", file=sys.stderr)
 
 
 class _Announcer(Listener):
