@@ -106,6 +106,7 @@ class DataFile:
         Returns
         -------
         file object
+            Its bytes, or its decoded text.
         """
         return text.open_unpacked(self._source) if binary else text.open_text(self._source)
 
@@ -120,6 +121,7 @@ class DataFile:
         Returns
         -------
         DataFile
+            The other file, which is decoded as this one is.
         """
         self._companions.append(Path(path))
         options = TableOptions(encoding=self._source.options.encoding)
