@@ -14,7 +14,6 @@ from real_sets import RealSet
 from tables import print_table
 
 from coopfit import CooperativeRegressor, learner
-from coopfit.selection.folds import make_folds
 from coopfit.simulate import factor_model
 
 FAMILIES = ["gaussian", "poisson", "binomial", "multinomial", "cox"]
@@ -45,14 +44,12 @@ def _glmnet(data: RealSet) -> tuple[float, tuple[int, int]]:
     X = pd.concat([pd.get_dummies(view, dtype=float) for view in data.X.values()], axis=1)
     X = X.to_numpy(float)
     X = np.nan_to_num(np.where(np.isnan(X), np.nanmean(X, axis=0), X))
-    inputs, classes = {"X": X.T, "y": data.y, "fold": np.zeros(len(X))}, None
+    inputs = {"X": X.T, "y": data.y, "fold": data.inner_folds()}
     if data.family == "cox":  # glmnet refuses a time of 0
-        classes = inputs["event"] = data.y["event"]
+        inputs["event"] = data.y["event"]
         inputs["y"] = np.maximum(data.y["time"], 1e-3)
     elif data.family in ("binomial", "multinomial"):
-        classes = inputs["y"] = pd.factorize(data.y, sort=True)[0]
-    for fold, (_, test) in enumerate(make_folds(5, len(X), classes=classes, groups=data.groups)):
-        inputs["fold"][test] = fold
+        inputs["y"] = pd.factorize(data.y, sort=True)[0]
     with tempfile.TemporaryDirectory() as folder:
         for name, values in inputs.items():
             np.asarray(values, dtype=float).tofile(Path(folder) / name)
@@ -68,8 +65,8 @@ def _times(sets: Iterable[RealSet]) -> None:
         theirs, (n, p) = _glmnet(data)
         ours, blend = (_timed(data, select=select)[0] for select in ("min", "blend"))
         ratios.append((ours / theirs, blend / ours))
-        seconds = f"{theirs:.2f}", f"{ours:.2f}"
-        rows.append([data.name, data.family, f"{n} x {p}", *seconds, *np.round(ratios[-1], 1)])
+        figures = [f"{figure:.2f}" for figure in (theirs, ours, *ratios[-1])]
+        rows.append([data.name, data.family, f"{n} x {p}", *figures])
     means = np.exp(np.log(ratios).mean(axis=0)).round(2)
     head = ["set", "family", "size", "cv.glmnet", "coopfit", "ratio", "blend over default"]
     print_table(head, [*rows, ["geometric mean", "", "", "", "", *means]])

@@ -11,9 +11,12 @@ import pandas as pd
 from scipy.linalg import toeplitz
 
 from coopfit import CooperativeClassifier, CooperativeRegressor, CooperativeSurvival
+from coopfit.data.alignment import natural_order
+from coopfit.selection.folds import make_folds
 from coopfit.simulate import factor_model
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "benchmark"
+INNER_FOLDS = 5
 FAMILIES = {
     "regression": "gaussian",
     "binary": "binomial",
@@ -50,8 +53,22 @@ class RealSet:
         fold = self.outcome["fold"]
         return ((self.take(fold != k), self.take(fold == k)) for k in np.unique(fold))
 
+    def inner_folds(self) -> np.ndarray:
+        """For a peer, each sample's fold in coopfit's own search, which sorts the samples by ID."""
+        outcome = self.outcome.iloc[natural_order(self.outcome.index)]
+        strata = None
+        if self.family == "cox":
+            strata = outcome["event"]
+        elif self.family in ("binomial", "multinomial"):
+            strata = outcome["y"]
+        splits = make_folds(INNER_FOLDS, len(outcome), classes=strata, groups=outcome.get("group"))
+        folds = pd.Series(0, outcome.index)
+        for fold, (_, held_out) in enumerate(splits):
+            folds.iloc[held_out] = fold
+        return folds[self.outcome.index].to_numpy()
+
     def estimator(self, *learners: Any, **options: Any) -> Any:
-        options = {"cv": 5} | options
+        options = {"cv": INNER_FOLDS} | options
         if self.family == "cox":
             return CooperativeSurvival(*learners, **options)
         if self.family in ("binomial", "multinomial"):
