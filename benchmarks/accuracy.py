@@ -68,13 +68,16 @@ def _scores() -> pd.DataFrame:
     return pd.read_csv(real_sets.FOLDER / "scores.csv", index_col=0)
 
 
-def _print_against_best_peer(errors: dict[str, pd.Series]) -> None:
+def _print_against_peers(errors: dict[str, pd.Series]) -> None:
     rows = []
-    for model, ours in errors.items():
-        best = _scores()["best_peer"][ours.index]
-        ratio = np.exp(np.log(ours / best).mean())
-        rows.append([model, f"{ratio:.3f}", (ours < best).sum(), f"{(ours - best).max():.3f}"])
-    print_table(["model", "geometric mean of the ratio", "sets ahead", "most behind by"], rows)
+    for peer in ("best_peer", "block_forest"):
+        for model, ours in errors.items():
+            theirs = _scores()[peer][ours.index]
+            ratio = np.exp(np.log(ours / theirs).mean())
+            behind = (ours - theirs).max()
+            rows.append([model, peer, f"{ratio:.3f}", (ours < theirs).sum(), f"{behind:.3f}"])
+    head = ["model", "against", "geometric mean of the ratio", "sets ahead", "most behind by"]
+    print_table(head, rows)
 
 
 def real(names: list[str]) -> None:
@@ -87,7 +90,7 @@ def real(names: list[str]) -> None:
     print_table(["set", "best peer", "its error", "auto", "ratio", "seconds"], rows)
     every = np.concatenate(list(seconds.values()))
     print(f"A fit takes {np.median(every):.1f} s in the median, and {every.max():.0f} s at most.\n")
-    _print_against_best_peer({"auto": ours})
+    _print_against_peers({"auto": ours})
 
 
 def linear(names: list[str]) -> None:
@@ -98,7 +101,7 @@ def linear(names: list[str]) -> None:
     errors["glmnet's lasso"] = _scores()["lasso"][errors["default"].index]
     shown = pd.DataFrame(errors).map("{:.3f}".format)
     print_table(["set", *shown.columns], shown.reset_index().to_numpy())
-    _print_against_best_peer(errors)
+    _print_against_peers(errors)
 
 
 def kinds(names: list[str]) -> None:
@@ -109,7 +112,7 @@ def kinds(names: list[str]) -> None:
         variants[f"without {kind}"] = {"learners": SomeKinds(names=others)}
         variants[f"{kind} alone"] = {"learners": SomeKinds(names=(kind,))}
     errors = {title: _on_real_sets(names, **options)[0] for title, options in variants.items()}
-    _print_against_best_peer(errors)
+    _print_against_peers(errors)
 
 
 def _errors(settings: tuple[Any, ...], seed: int, standardised: bool) -> list[float]:
