@@ -202,7 +202,7 @@ def trial(case: Case, seed: int) -> dict[str, float]:
         "noise, no signal": len(on_noise),
         "noise, beside signal": len(selected & noise),
         f"found of {PLANTED}": len(selected & truth),
-        "stand-ins": len(selected - truth - noise),
+        "proxies": len(selected - truth - noise),
     }
 
 
