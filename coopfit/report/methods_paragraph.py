@@ -75,6 +75,15 @@ class Run:
         """A lone view has nothing to agree with."""
         return len(self.study.options.learners) > 1 or self.final.has_joint
 
+    @property
+    def tunes_rho(self) -> bool:
+        rhos = self.study.options.rhos
+        return self.has_rho and (rhos is None or len(rhos) > 1)
+
+    @property
+    def tunes_sweeps(self) -> bool:
+        return self.final.summary.cv_results["sweeps"].nunique() > 1
+
 
 def paragraph(run: Run) -> str:
     parts = (_samples, _model, _preprocessing, _tuning, _evaluation, _stable_features)
@@ -218,14 +227,14 @@ def _tuning(run: Run) -> Iterator[str]:
     if run.has_rho:
         if options.rhos is None:
             tuned.append("the agreement weight rho (on coopfit's automatic grid)")
-        elif len(options.rhos) > 1:
+        elif run.tunes_rho:
             grid = in_prose([f"{rho:g}" for rho in options.rhos])
             tuned.append(f"the agreement weight rho (among {grid})")
         else:
             yield f"The agreement weight rho was fixed at {options.rhos[0]:g}."
     if summary.cv_results["alpha"].nunique() > 1:
         tuned.append("the penalty")
-    if summary.cv_results["sweeps"].nunique() > 1:
+    if run.tunes_sweeps:
         tuned.append("the number of backfitting sweeps")
     if tuned:
         rule = ""
@@ -262,13 +271,12 @@ def _inner_folds(run: Run) -> int:
 
 def _chosen(run: Run) -> list[str]:
     summary = run.final.summary
-    rhos = run.study.options.rhos
     values = []
-    if run.has_rho and (rhos is None or len(rhos) > 1):
+    if run.tunes_rho:
         values.append(f"rho = {summary.rho:.3g}")
     if summary.alpha is not None:
         values.append(f"a penalty of {summary.alpha:.3g}")
-    if summary.cv_results["sweeps"].nunique() > 1:
+    if run.tunes_sweeps:
         values.append(f"{len(summary.history)} sweep(s)")
     return values
 
