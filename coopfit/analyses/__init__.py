@@ -12,29 +12,41 @@ from coopfit.analyses import (
     fusion,
     images,
     importance,
+    participants,
+    performance,
     predictions,
+    ratios,
+    reference,
+    sets,
     shifts,
     stable,
+    subgroups,
     subsets,
     tuning,
 )
 
-#: In the order in which they are made, and in which the report has them.
+#: In the order in which they are made, and in which each chapter of the report has them.
 ANALYSES = [
     each.ANALYSIS
     for each in (
-        coverage,
+        participants,
+        reference,
         predictions,
+        performance,
+        calibration,
         decisions,
+        subgroups,
         batches,
         shifts,
-        calibration,
+        ratios,
+        effects,
+        importance,
+        sets,
+        stable,
         images,
         fusion,
         subsets,
         tuning,
-        importance,
-        effects,
-        stable,
+        coverage,
     )
 ]

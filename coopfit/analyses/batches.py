@@ -2,17 +2,15 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from coopfit.analyses.analysis import Analysis, Evaluation, Section
+from coopfit.analyses.analysis import Analysis, Chapter, Evaluation, Section
 from coopfit.scores.methods import NULL, label
 from coopfit.scores.result import Comparison
 from coopfit.scores.scores import score_all
 from coopfit.scores.verdict import figure, metric_label, with_error
 from coopfit.views.labels import places_among
 
-_MOST_BATCHES = 30  # more are plates or days, whose scores nobody reads one by one
 _COLUMNS = ["batch", "count", "unseen", "method", "metric", "mean", "se"]
 
 
@@ -20,12 +18,11 @@ def across_fits(made: Evaluation, _: list[Any], comparison: Comparison) -> dict[
     if made.samples.batch is None:
         return {}
     held_out = made.held_out
-    codes, labels = pd.factorize(made.samples.batch[made.rows], sort=True)
     known = [] if made.train.batch is None else pd.unique(made.train.batch)
     table = []
-    for code, batch in enumerate(labels if 1 < len(labels) <= _MOST_BATCHES else ()):
-        own = held_out.take(np.flatnonzero(codes == code))
-        count = len(np.unique(own.subject[own.weight > 0]))
+    for batch, rows in made.batches.items():
+        own = held_out.take(rows)
+        count = own.n_subjects
         unseen = held_out.has_folds and not own.has_folds
         if made.on_test_set:
             unseen = places_among([batch], known)[0] < 0
@@ -74,4 +71,6 @@ def _table(comparison: Comparison) -> pd.DataFrame:
     return pd.DataFrame(shown)
 
 
-ANALYSIS = Analysis("batches", across_fits=across_fits, tables=("batches",), section=section)
+ANALYSIS = Analysis(
+    "batches", Chapter.SUBGROUPS, across_fits=across_fits, tables=("batches",), section=section
+)

@@ -1,114 +1,195 @@
-"""How well the predicted risks or means match the outcomes. See docs/cohorts.md#validating."""
+"""How well the predicted risks or means match the outcomes. See docs/clinical.md#calibration."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
-from scipy import stats
 
-from coopfit.analyses.analysis import Analysis, Evaluation, Section
-from coopfit.analyses.predictions import held_out_pictures
+from coopfit.analyses.analysis import Analysis, Chapter, Evaluation, Picture, Section
 from coopfit.analyses.run import Run
-from coopfit.objective.calibration import best_line
-from coopfit.objective.families import FAMILIES, family_of, mean_loss
-from coopfit.scores.result import Comparison, curves_of
-from coopfit.scores.scores import LEVEL
-from coopfit.scores.verdict import figure
+from coopfit.objective.families import FAMILIES
+from coopfit.scores.calibration import (
+    CURVE_COLUMNS,
+    LINE_COLUMNS,
+    RISK_SLOPE,
+    calibration_curve,
+    calibration_line,
+)
+from coopfit.scores.methods import NULL, label
+from coopfit.scores.result import Comparison, risks_of
+from coopfit.scores.risks import HeldOutRisks
+from coopfit.scores.verdict import with_interval
 
-_JACKKNIFE_PARTS = 50
-_FEWEST_SUBJECTS = 5
-_COLUMNS = ["term", "class", "estimate", "low", "high"]
+_MOST_CURVES = 8  # of batches, in one plot
+_OF_SURVIVAL = {
+    "intercept": "log(observed / expected)",
+    "slope": "slope of the linear predictor",
+    RISK_SLOPE: "slope of the risks",
+}
 
 
 def across_fits(made: Evaluation, _: list[Any], comparison: Comparison) -> dict[str, Any]:
-    """On a test set: the slope, and the intercept at a slope of 1. Subjects are jackknifed."""
-    if not made.on_test_set:
-        return {}
-    held_out = made.held_out
-    rows = np.flatnonzero(held_out.weight)
-    subject, distinct = pd.factorize(held_out.subject[rows], sort=True)
-    if len(distinct) < _FEWEST_SUBJECTS:
-        return {"calibration": pd.DataFrame(columns=_COLUMNS)}
-    curves = curves_of(comparison)
-    expected = None if curves is None else curves.expected_events(made.methods.own)
-    n_parts = min(_JACKKNIFE_PARTS, len(distinct))
-    parts = [rows, *(rows[subject % n_parts != part] for part in range(n_parts))]
-    estimate, *replicates = (_intercepts_and_slope(made, expected, each) for each in parts)
-    with np.errstate(invalid="ignore"):
-        se = np.sqrt((n_parts - 1) * np.var(replicates, axis=0))
-    half_width = se * stats.t.isf((1 - LEVEL) / 2, n_parts - 1)
-    outcome = held_out.outcome
-    classes = list(map(str, np.asarray(outcome.labels))) if outcome.n_outputs > 1 else [None]
-    terms = ["intercept"] * len(classes) + ["slope"]
-    columns = terms, [*classes, None], estimate, estimate - half_width, estimate + half_width
-    return {"calibration": pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))}
+    parts = {None: np.arange(len(made.rows))} | made.batches
+    risks = dict(_risks_by_class(made, comparison))
+    lines = []
+    curves = []
+    for batch, rows in parts.items():
+        held_out = made.held_out.take(rows)
+        own_risks = {name: each.take(rows) for name, each in risks.items()}
+        for method in made.methods.shown:
+            keys = {"method": method.name, "batch": batch}
+            lines += calibration_line(held_out, method, made.head).assign(**keys).to_dict("records")
+            for name, each in own_risks.items() if method != NULL else ():
+                curve = calibration_curve(each.cases, each.risk[method])
+                curves += curve.assign(**keys, **{"class": name}).to_dict("records")
+    by_method = pd.DataFrame(lines, columns=["method", "batch", *LINE_COLUMNS])
+    own = _of_all(by_method, comparison.method)
+    return {
+        "calibration": own.loc[own["term"] != RISK_SLOPE, LINE_COLUMNS].reset_index(drop=True),
+        "calibration_by_method": by_method,
+        "calibration_curves": pd.DataFrame(
+            curves, columns=["method", "batch", "class", *CURVE_COLUMNS]
+        ),
+    }
 
 
-def _intercepts_and_slope(
-    made: Evaluation, expected: np.ndarray | None, rows: np.ndarray
-) -> np.ndarray:
-    """NaN where they are not defined. For survival the intercept is log(observed / expected)."""
-    held_out = made.held_out
-    outcome = held_out.outcome.take(rows)
-    weight = held_out.weight[rows]
-    link = held_out.links[made.methods.own][: outcome.n_outputs, rows]
-    offset = held_out.offset[:, rows]
-    lacks_a_class = len(np.unique(outcome.values)) < outcome.n_classes
-    if lacks_a_class or (family_of(outcome).censored and not np.any(outcome.event)):
-        return np.full(len(link) + 1, np.nan)
-    loss = mean_loss(outcome, weight)
-    fitted = link - offset
-    varies = np.ptp(fitted, axis=1).max() > 1e-12 * np.abs(link).max()
-    slope = best_line(loss, fitted, offset).slope if varies else np.nan
-    if expected is None:
-        return np.r_[made.head.for_users(loss.intercept_step(link))[:, 0], slope]
-    weight = outcome.case_weight(weight)
-    with np.errstate(divide="ignore"):
-        return np.array([np.log(weight @ outcome.event) - np.log(weight @ expected[rows]), slope])
+def _risks_by_class(
+    made: Evaluation, comparison: Comparison
+) -> Iterator[tuple[str | None, HeldOutRisks]]:
+    outcome = made.held_out.outcome
+    if (risks := risks_of(comparison)) is not None:
+        yield comparison.positive, risks
+    elif outcome.n_classes:
+        for code, name in enumerate(np.asarray(outcome.labels)):
+            yield str(name), HeldOutRisks.of_class(made.held_out, code)
+
+
+def _of_all(by_method: pd.DataFrame, method: str) -> pd.DataFrame:
+    return by_method[(by_method["method"] == method) & by_method["batch"].isna()]
+
+
+def _named(lines: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
+    """The rows that have an estimate, with the `name` of their term and their `cell`."""
+    lines = lines[lines["estimate"].notna()]
+    names = _OF_SURVIVAL if FAMILIES[comparison.family].censored else {}
+    rows = lines.to_dict("records")
+    of_class = [f" of {row['class']!r}" if isinstance(row["class"], str) else "" for row in rows]
+    return lines.assign(
+        name=[
+            names.get(row["term"], row["term"]) + of for row, of in zip(rows, of_class, strict=True)
+        ],
+        cell=[with_interval(row["estimate"], row["low"], row["high"]) for row in rows],
+    )
+
+
+def _table(lines: pd.DataFrame, by: str) -> pd.DataFrame:
+    table = lines.pivot(index=by, columns="name", values="cell")
+    table = table.loc[lines[by].unique(), lines["name"].unique()]
+    return table.fillna("").rename_axis(columns=None).reset_index()
 
 
 def section(comparison: Comparison) -> Section | None:
-    parts = []
-    for row in comparison.calibration.to_dict("records"):
-        if not np.isfinite(row["estimate"]):
-            continue
-        name = row["term"]
-        if isinstance(row["class"], str):
-            name += f" of {row['class']!r}"
-        elif name == "intercept" and comparison.positive is not None:
-            name += f" of {comparison.positive!r}"
-        elif name == "intercept" and FAMILIES[comparison.family].censored:
-            name += " (the log of observed over expected events)"
-        interval = (
-            f" ({figure(row['low'])} to {figure(row['high'])})" if np.isfinite(row["low"]) else ""
-        )
-        parts.append(f"the {name} is {figure(row['estimate'])}{interval}")
-    if not parts:
+    lines = _named(comparison.calibration_by_method, comparison)
+    own = _of_all(lines, comparison.method)
+    if own.empty:
         return None
-    note = Markup(
-        "At best the intercept is 0 and the slope 1. An intercept above 0 means that the outcome "
-        "is higher, or commoner, than predicted. A slope under 1 means that the predictions are "
-        "too extreme. <code>model.recalibrate</code> corrects both."
+    found = "; ".join(f"the {name} is {cell}" for name, cell in own[["name", "cell"]].to_numpy())
+    table = _table(lines[lines["batch"].isna() & (lines["method"] != NULL.name)], "method")
+    marked = np.flatnonzero(table["method"] == comparison.method).tolist()
+    return Section(
+        "Intercept and slope",
+        f"Calibration, with 95% intervals: {found}.",
+        table.assign(method=table["method"].map(label)) if len(table) else None,
+        marked,
+        _note(comparison),
+        answer=f"{_answer(own)} {_of_batches(lines, comparison.method)}".strip(),
+        file="calibration",
     )
-    text = f"Calibration, with 95% intervals: {'; '.join(parts)}."
-    return Section("Calibration on the test set", text, note=note)
 
 
-def chapters(run: Run) -> list[Section]:
-    from coopfit.plot.predictions import calibration
+def _note(comparison: Comparison) -> str:
+    extreme = "A slope under 1 means that they are too extreme, and one above 1 too moderate."
+    if not FAMILIES[comparison.family].censored:
+        outcome = "the outcome" if comparison.positive is None else comparison.positive
+        return (
+            "At best the intercept is 0 and the slope 1. An intercept above 0 means that the "
+            f"predictions of {outcome} are too low. {extreme}"
+        )
+    return (
+        "At best the first figure is 0 and the slopes are 1. A first figure above 0 means that "
+        f"the predicted risks are too low. {extreme} A penalised model corrects its "
+        "linear predictor before it gives risks, so judge it by the slope of the risks."
+    )
 
-    if not run.family.has_classes and not run.family.censored:
-        return []
-    time = run.calibration_time if run.family.censored else None
-    return held_out_pictures(run, "Calibration", partial(calibration, time=time))
+
+def _answer(own: pd.DataFrame) -> str:
+    """Only what the intervals make clear."""
+    faults = []
+    intercepts = own[own["term"] == "intercept"]
+    if (intercepts["low"] > 0).any() or (intercepts["high"] < 0).any():
+        way = "too low" if intercepts["estimate"].iloc[0] > 0 else "too high"
+        faults.append(f"{way if len(intercepts) == 1 else 'off'} on average")
+    slopes = own[own["term"] != "intercept"]
+    if slopes.empty:
+        return f"Overall, the predictions were {faults[0]}." if faults else ""
+    slope = slopes.iloc[-1]
+    if slope["low"] > 1 or slope["high"] < 1:
+        faults.append("too moderate" if slope["estimate"] > 1 else "too extreme")
+    judged = " and ".join(faults) or "not clearly miscalibrated"
+    return f"Overall, the predictions were {judged}: the calibration slope was {slope['cell']}."
+
+
+def _of_batches(lines: pd.DataFrame, method: str) -> str:
+    own = lines[(lines["method"] == method) & (lines["term"] == "intercept")].dropna(subset="batch")
+    off = own.loc[(own["low"] > 0) | (own["high"] < 0), "batch"].nunique()
+    count = own["batch"].nunique()
+    return f"They were clearly too high or too low in {off} of the {count} batches." if off else ""
+
+
+def sections(run: Run) -> list[Section]:
+    from coopfit.plot.calibration_curves import calibration
+
+    curves = []
+    if run.family.has_classes or run.family.censored:
+        caption = (
+            "Of held-out predictions. The curve is smoothed, with its 95% band, and the points are "
+            "groups of equal size. At best both lie on the diagonal."
+        )
+        for title, comparison in run.titled("Calibration"):
+            curves.append(Picture(title, caption, partial(calibration, comparison)))
+    by_batch = [_by_batch(*each) for each in run.titled("Calibration in each batch")]
+    return [Section(pictures=curves), *filter(None, by_batch)]
+
+
+def _by_batch(heading: str, comparison: Comparison) -> Section | None:
+    from coopfit.plot.calibration_curves import of_batches
+
+    lines = _named(comparison.calibration_by_method, comparison)
+    lines = lines[(lines["method"] == comparison.method) & lines["batch"].notna()]
+    if lines.empty:
+        return None
+    curves = comparison.calibration_curves.dropna(subset="batch")
+    curves = curves[curves["method"] == comparison.method]
+    pictures = []
+    if 0 < curves["batch"].nunique() <= _MOST_CURVES and curves["class"].nunique() <= 1:
+        caption = "With 95% bands. A batch needs ten samples of each outcome to have a curve."
+        pictures.append(Picture(heading, caption, partial(of_batches, curves)))
+    note = "Of the full model. One interval in twenty misses its ideal value by chance."
+    table = _table(lines, "batch")
+    return Section(heading, table=table, note=note, pictures=pictures)
 
 
 ANALYSIS = Analysis(
     "calibration",
+    Chapter.CALIBRATION,
     across_fits=across_fits,
-    tables=("calibration",),
+    tables=("calibration", "calibration_by_method"),
     section=section,
-    chapters=chapters,
+    sections=sections,
+    files={
+        "calibration.csv": partial(Run.stacked, table="calibration_by_method"),
+        "calibration_curves.csv": partial(Run.stacked, table="calibration_curves"),
+    },
 )

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 
-from coopfit.analyses.analysis import Analysis, Evaluation, Fit, Section
+from coopfit.analyses.analysis import Analysis, Chapter, Evaluation, Fit, Section
 from coopfit.errors import InputError
 from coopfit.model.heads.classes import ClassHead
 from coopfit.model.model import Model
@@ -77,18 +76,17 @@ def section(comparison: Comparison) -> Section | None:
     if table.empty:
         return None
     if "coverage_by_class" not in table:
-        return Section(text=_sentences(table, "intervals", "a mean width of {}"))
+        return Section("Coverage", _sentences(table, "intervals", "a mean width of {}"))
     shown = table[["samples", "count"]].copy()
     for suffix, words in {"": "", "_by_class": ", by class"}.items():
         shown[f"covered{words}"] = table[f"coverage{suffix}"].map("{:.1%}".format)
         shown[f"classes in a set{words}"] = table[f"size{suffix}"].map("{:.2f}".format)
-    note = Markup(
-        "Sets made by class aim at the level within each class. They come from <code>coopfit "
-        "predict --interval 0.9 --by-class</code>, or <code>predict_set(X, by_class=True)</code>. "
-        "A class with fewer than nine training samples, or groups, is in all of them."
+    note = (
+        "Sets made by class aim at the level within each class. A class with fewer than nine "
+        "training samples, or groups, is in all of them."
     )
     text = _sentences(table, "sets of classes", "{} classes on average")
-    return Section(text=text + _least_covered_class(table), table=shown, note=note)
+    return Section("Coverage", text + _least_covered_class(table), shown, note=note)
 
 
 def _sentences(table: pd.DataFrame, what: str, extent: str) -> str:
@@ -119,5 +117,10 @@ def _least_covered_class(table: pd.DataFrame) -> str:
 
 
 ANALYSIS = Analysis(
-    "coverage", of_fit=of_fit, across_fits=across_fits, tables=("coverage",), section=section
+    "coverage",
+    Chapter.SETS,
+    of_fit=of_fit,
+    across_fits=across_fits,
+    tables=("coverage",),
+    section=section,
 )

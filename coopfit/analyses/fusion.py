@@ -12,50 +12,92 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coopfit.analyses.analysis import Analysis, Evaluation, Fit, Picture, Section
+from coopfit.analyses.analysis import Analysis, Chapter, Evaluation, Fit, Picture, Section
 from coopfit.analyses.run import Run
-from coopfit.scores.methods import NULL, Approach, Method
-from coopfit.scores.result import Comparison
-from coopfit.scores.scores import score
-from coopfit.scores.verdict import describe
+from coopfit.objective.families import family_of
+from coopfit.samples.samples import Samples
+from coopfit.scores.methods import NULL, REFERENCE, Approach, Method
+from coopfit.scores.result import Comparison, reading_of
+from coopfit.scores.scores import Scores, score
+from coopfit.scores.verdict import on_discrimination, on_fusion, on_reference
 
 # Fewer held-out subjects are too like each other to swap views, and get those of training samples.
 _FEWEST_SUBJECTS = 3
+# The luck of a single shuffle would hide many a real gain.
+_SHUFFLES = 3
+
+
+def _kept_views(views: list[str], reference: tuple[str, ...]) -> dict[Method, tuple[str, ...]]:
+    """For each method that the model must beat, the views that stay with their own samples."""
+    kept: dict[Method, tuple[str, ...]] = {Method(Approach.ONLY, view): (view,) for view in views}
+    return kept | ({REFERENCE: reference} if reference else {})
 
 
 def of_fit(fit: Fit) -> np.ndarray | None:
-    """(views, outputs, rows): for each training view in turn, the link with all others shuffled."""
+    """(shuffles, methods, outputs, rows): the link with all but the `_kept_views` shuffled."""
     held_out = fit.held_out
     if held_out is None or len(fit.train.X.names) == 1:
         return None
+    kept = _kept_views(fit.train.X.names, fit.reference).values()
+    links = []
+    for donors in _donors(fit, held_out):
+        others = [{view: donors for view in held_out.X.names if view not in own} for own in kept]
+        links.append([fit.link(replace(held_out, donors=each)) for each in others])
+    return np.array(links)
+
+
+def _donors(fit: Fit, held_out: Samples) -> list[Samples]:
+    """For each shuffle, the samples that lend their views to the held-out ones."""
     rng = np.random.default_rng(fit.options.seed)
     n = len(held_out.X)
     n_subjects = n if held_out.groups is None else len(set(held_out.groups))
     if n_subjects < _FEWEST_SUBJECTS:
-        drawn = rng.choice(fit.order(fit.train), n)
-        donors = fit.train.take(drawn[np.argsort(fit.order(held_out))])
-    else:
-        order = rng.permutation(fit.order(held_out))
-        donors = held_out.take(np.roll(order, 1)[np.argsort(order)])  # none is its own
-    links = []
-    for kept in fit.train.X.names:
-        others = {view: donors for view in held_out.X.names if view != kept}
-        links.append(fit.link(replace(held_out, donors=others)))
-    return np.array(links)
+        drawn = rng.choice(fit.order(fit.train), (_SHUFFLES, n))
+        return [fit.train.take(rows) for rows in drawn[:, np.argsort(fit.order(held_out))]]
+    order = rng.permutation(fit.order(held_out))
+    shifts = 1 + np.arange(_SHUFFLES) % (n - 1)  # none is its own donor
+    return [held_out.take(np.roll(order, shift)[np.argsort(order)]) for shift in shifts]
+
+
+def _shuffled(made: Evaluation, found: list[Any], metric: str) -> Scores | None:
+    """The model's score beside its mean score over the shuffles, under each method's name."""
+    if found[0] is None:
+        return None
+    methods = _kept_views(made.train.X.names, made.methods.reference)
+    intact = made.held_out.of_methods([NULL, made.methods.own])
+    by_shuffle = []
+    for links in np.concatenate(found, axis=-1):
+        beside = intact.links | dict(zip(methods, links, strict=True))
+        if (scores := score(replace(intact, links=beside), metric)) is None:
+            return None
+        by_shuffle.append(scores)
+    estimate = np.mean([each.estimate for each in by_shuffle], axis=0)
+    replicates = np.mean([each.replicates for each in by_shuffle], axis=0)
+    return replace(by_shuffle[0], estimate=estimate, replicates=replicates)
 
 
 def across_fits(made: Evaluation, found: list[Any], comparison: Comparison) -> dict[str, Any]:
-    own = made.methods.own
+    """The reference leads, and the figure that clinicians read follows the first verdict."""
+    methods = made.methods
     views = made.train.X.names
-    shuffled = None
-    if found[0] is not None:
-        links = {method: made.held_out.links[method] for method in (NULL, own)}
-        for view, link in zip(views, np.concatenate(found, axis=-1), strict=True):
-            links[Method(Approach.ONLY, view)] = link
-        shuffled = score(replace(made.held_out, links=links), comparison.metric)
-    untried = made.methods.untried(views)
-    finding = describe(made.scores, comparison.metric, own, made.methods.shown, untried, shuffled)
-    return {"finding": finding}
+    metric = comparison.metric
+    scores = made.scores[metric]
+    shuffled = _shuffled(made, found, metric)
+    verdicts = []
+    if REFERENCE in methods.shown:
+        added = [view for view in views if view not in methods.reference]
+        verdicts.append(
+            on_reference(scores, metric, methods.own, methods.reference, added, shuffled)
+        )
+    verdicts.append(
+        on_fusion(scores, metric, methods.own, methods.shown, methods.untried(views), shuffled)
+    )
+    if (name := family_of(made.held_out.outcome).discrimination) in made.scores:
+        count = made.held_out.n_informative
+        verdicts.insert(1, on_discrimination(made.scores[name], name, methods.in_focus, count))
+    answer = tuple(sentence for each in verdicts for sentence in each.brief)
+    finding = " ".join(each.text for each in verdicts)
+    return {"finding": finding, "_reading": replace(reading_of(comparison), answer=answer)}
 
 
 def of_final(fit: Fit) -> pd.DataFrame:
@@ -68,7 +110,7 @@ def of_final(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame({view: part.ravel() for view, part in parts.items()})
 
 
-def chapters(run: Run) -> list[Section]:
+def sections(run: Run) -> list[Section]:
     from coopfit import plot
 
     n_views = len(run.train.X.names)
@@ -89,9 +131,14 @@ def chapters(run: Run) -> list[Section]:
     )
     draw = partial(plot.agreement, dict(run.final.found["fusion"].items()))
     pictures.append(Picture("Agreement between the views", caption, draw))
-    return [Section("Views", pictures=pictures)]
+    return [Section(pictures=pictures)]
 
 
 ANALYSIS = Analysis(
-    "fusion", of_fit=of_fit, of_final=of_final, across_fits=across_fits, chapters=chapters
+    "fusion",
+    Chapter.VIEWS,
+    of_fit=of_fit,
+    of_final=of_final,
+    across_fits=across_fits,
+    sections=sections,
 )

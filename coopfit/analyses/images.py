@@ -6,7 +6,7 @@ import io
 import numpy as np
 import pandas as pd
 
-from coopfit.analyses.analysis import Analysis, Section, Thumbnail
+from coopfit.analyses.analysis import Analysis, Chapter, Section, Thumbnail
 from coopfit.analyses.run import Run
 from coopfit.model.heads.classes import PROBABILITY
 from coopfit.scores.verdict import figure
@@ -17,7 +17,7 @@ _SHOWN = 6  # at each end
 _SIDE = 192  # pixels
 
 
-def chapters(run: Run) -> list[Section]:
+def sections(run: Run) -> list[Section]:
     if not run.show_images:
         return []
     note = "No image was held out, so none is shown."
@@ -99,4 +99,4 @@ def _source(images: RawSamples, row: int) -> str:
     return f"data:image/jpeg;base64,{base64.b64encode(content.getvalue()).decode()}"
 
 
-ANALYSIS = Analysis("images", chapters=chapters)
+ANALYSIS = Analysis("images", Chapter.MODEL, sections=sections)

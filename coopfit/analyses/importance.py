@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from coopfit.analyses import permutation
-from coopfit.analyses.analysis import Analysis, Evaluation, Fit, Picture, Section
+from coopfit.analyses.analysis import Analysis, Chapter, Evaluation, Fit, Picture, Section
 from coopfit.analyses.run import Run
 from coopfit.learners.linear import LinearLearner
 from coopfit.learners.recipe import Recipe
 from coopfit.model.model import Head
 from coopfit.preprocessing.steps.clip import Clip
 from coopfit.preprocessing.steps.encode import Codebook
+from coopfit.preprocessing.transforms import features_of
 from coopfit.scores.result import Comparison
 from coopfit.scores.verdict import figure
 
@@ -56,8 +57,15 @@ def _unnamed_blocks(codebook: Codebook) -> dict[str, np.ndarray]:
     return {} if codebook.encoding is None else codebook.encoding.unnamed_blocks
 
 
+def _features_of(codebook: Codebook, column: str) -> np.ndarray:
+    return np.flatnonzero(features_of([column], codebook))
+
+
 def _coefficients(fit: Fit, view: str, coef: np.ndarray) -> pd.DataFrame:
-    """A standardised coefficient is the SD of a feature's part in the link. So is a block's."""
+    """A standardised coefficient is the SD of a feature's part in the link. So is a block's.
+
+    A block is an embedding or a spline, whose single coefficients say nothing.
+    """
     head = fit.model.head
     steps = fit.model.predictor.steps[view]
     strongest = np.abs(coef).argmax(axis=0)
@@ -72,8 +80,11 @@ def _coefficients(fit: Fit, view: str, coef: np.ndarray) -> pd.DataFrame:
         coefficient=largest,
         standardised=standardised,
     )
-    for label, columns in _unnamed_blocks(steps.codebook).items():
+    splines = {name: _features_of(steps.codebook, name) for name in steps.codebook.splines}
+    blocks = _unnamed_blocks(steps.codebook) | splines
+    if blocks:
         design = steps.without(Clip).apply(fit.train)
+    for label, columns in blocks.items():
         values = design.table(np.flatnonzero(design.matrix.present), columns)
         size = np.max((values @ coef[:, columns].T).std(axis=0))
         row = pd.DataFrame({"feature": label, "measure": "coefficient", "importance": size}, [-1])
@@ -87,10 +98,10 @@ def _permutation(
     """A category's indicators are scrambled together, and so are an embedding's columns."""
     blocks = _unnamed_blocks(codebook)
     sources = pd.Series(codebook.sources).drop(np.concatenate([np.arange(0), *blocks.values()]))
-    features_of = sources.groupby(sources).groups
+    by_source = sources.groupby(sources).groups
     # Sorted by name, so that the order of a file's columns changes nothing.
     names = sorted(set(sources[sources.index.isin(used)]))
-    columns = [np.asarray(features_of[name]) for name in names]
+    columns = [np.asarray(by_source[name]) for name in names]
     costs = scrambler.costs(codebook.name, columns, list(blocks.values()))
     if costs is None:
         return None
@@ -145,16 +156,26 @@ def _with_final(table: pd.DataFrame, final: pd.DataFrame, keys: list[str]) -> pd
     return table.assign(selected=table["selected"].fillna(0.0)) if counted else table
 
 
-def _of_run(run: Run) -> pd.DataFrame:
+def of_run(run: Run) -> pd.DataFrame:
     folds = [found["importance"] for found in run.found_in_folds]
     table = _ranked(folds, run.found["importance"], run.head)
     return table.reindex(columns=_COLUMNS + _COEFFICIENTS)
 
 
-def chapters(run: Run) -> list[Section]:
+def _file(run: Run) -> pd.DataFrame:
+    table = of_run(run)
+    if not any(each.names for each in run.annotations.values()):
+        return table
+    names = {view: each.names for view, each in run.annotations.items()}
+    pairs = zip(table["view"], table["feature"], strict=True)
+    return table.assign(name=[names.get(view, {}).get(feature) for view, feature in pairs])
+
+
+def sections(run: Run) -> list[Section]:
     from coopfit.plot.comparisons import features
 
-    table = _of_run(run)
+    table = of_run(run)
+    table = table.assign(feature=run.readables(table))
     pictures = []
     for view in run.train.X.names:
         leading = table[(table["view"] == view) & (table["importance"] > 0)].head(30)
@@ -166,7 +187,7 @@ def chapters(run: Run) -> list[Section]:
             shown["class"] = leading["class"]
         draw = partial(features, table, view)
         cells = shown.astype(object).where(shown.notna(), "")
-        pictures.append(Picture(view, "", draw, min(len(leading), 12), cells))
+        pictures.append(Picture(f"Features of {view}", "", draw, min(len(leading), 12), cells))
     return [Section("Leading features", note=" ".join(_notes(run)), pictures=pictures)]
 
 
@@ -199,8 +220,9 @@ def _notes(run: Run) -> Iterator[str]:
 
 ANALYSIS = Analysis(
     "importance",
+    Chapter.MODEL,
     of_fit=of_fit,
     across_fits=across_fits,
-    chapters=chapters,
-    files={"features.csv": _of_run},
+    sections=sections,
+    files={"features.csv": _file},
 )

@@ -4,32 +4,35 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from coopfit.analyses.analysis import Analysis, Picture, Section
+from coopfit.analyses.analysis import Analysis, Chapter, Picture, Section
 from coopfit.analyses.run import Run
 
+_OF_ROC = "The area is that of this curve, and may differ a little from the mean over the folds."
+_OF_CURVES = "Bands are pointwise 95% intervals, and ticks mark censored times."
 
-def held_out_pictures(run: Run, name: str, draw: Callable[..., Any]) -> list[Section]:
+
+def _pictures(run: Run, name: str, draw: Callable[..., Any], caption: str = "") -> list[Section]:
     """The same plot for each comparison."""
     captions = {
         "folds": "Each sample as predicted by a fit that did not see it.",
         "test": "As predicted by the final model.",
     }
     pictures = [
-        Picture(title, captions[how], partial(draw, comparison))
+        Picture(title, f"{captions[how]} {caption}".strip(), partial(draw, comparison))
         for how, (title, comparison) in zip(run.comparisons, run.titled(name), strict=True)
     ]
-    return [Section("Predictions", pictures=pictures)] if pictures else []
+    return [Section(pictures=pictures)]
 
 
-def chapters(run: Run) -> list[Section]:
+def sections(run: Run) -> list[Section]:
     from coopfit import plot
 
     if run.family.has_classes:
-        return held_out_pictures(run, "ROC", plot.roc)
+        return _pictures(run, "ROC", plot.roc, _OF_ROC)
     if run.family.censored:
         curves = "Survival" if run.cause is None else "Cumulative incidence"
-        return held_out_pictures(run, f"{curves} by predicted risk", plot.survival)
-    return held_out_pictures(run, "Predicted against observed", plot.predicted)
+        return _pictures(run, f"{curves} by predicted risk", plot.survival, _OF_CURVES)
+    return _pictures(run, "Predicted against observed", plot.predicted)
 
 
-ANALYSIS = Analysis("predictions", chapters=chapters)
+ANALYSIS = Analysis("predictions", Chapter.DISCRIMINATION, sections=sections)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coopfit.analyses.analysis import Analysis, Evaluation, Fit, Section
+from coopfit.analyses.analysis import Analysis, Chapter, Evaluation, Fit, Section
 from coopfit.errors import listed
 from coopfit.preprocessing.novelty import shift_of
 from coopfit.preprocessing.steps.batch import BatchCorrection
@@ -58,7 +58,7 @@ def section(comparison: Comparison) -> Section | None:
         "over that in training. Both are before any correction. A view that is left out is "
         "inferred from the others, by the same model."
     )
-    heading = "How far the test set has shifted"
+    heading = "How far the views have shifted"
     return Section(heading, _sentences(comparison), _table(comparison), note=note)
 
 
@@ -96,5 +96,10 @@ def _table(comparison: Comparison) -> pd.DataFrame:
 
 
 ANALYSIS = Analysis(
-    "shifts", of_fit=of_fit, across_fits=across_fits, tables=("shifts",), section=section
+    "shifts",
+    Chapter.SUBGROUPS,
+    of_fit=of_fit,
+    across_fits=across_fits,
+    tables=("shifts",),
+    section=section,
 )

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from coopfit.analyses.analysis import Analysis, Picture, Section
+from coopfit.analyses.analysis import Analysis, Chapter, Picture, Section
 from coopfit.analyses.run import Run
 from coopfit.stability.half_samples import StableList
 
@@ -19,20 +19,21 @@ def finding(found: StableList) -> str:
     )
 
 
-def chapters(run: Run) -> list[Section]:
+def sections(run: Run) -> list[Section]:
     from coopfit.plot.comparisons import stability
 
     if run.stable is None:
         return []
     table = run.stable.as_frame()
-    caption = "The dotted line is the threshold; stable_features.csv has the full list."
+    table = table.assign(feature=run.readables(table))
+    caption = "The dotted line is the threshold."
     top = int(np.clip(table["selected"].sum() + 5, 15, 40))
     draw = partial(stability, table, top)
     picture = Picture("How often each feature was picked", caption, draw, min(len(table), top))
     note = (
         "The bound is about features that have nothing to do with the outcome. One that is "
-        'correlated with a true feature can be stable too. The row "stable features alone" above '
-        "shows what the short list costs in prediction."
+        'correlated with a true feature can be stable too. The row "stable features alone" in the '
+        "table of scores shows what the short list costs in prediction."
     )
     return [Section("Stable features", finding(run.stable), note=note, pictures=[picture])]
 
@@ -41,4 +42,6 @@ def _file(run: Run) -> pd.DataFrame | None:
     return None if run.stable is None else run.stable.table
 
 
-ANALYSIS = Analysis("stable", chapters=chapters, files={"stable_features.csv": _file})
+ANALYSIS = Analysis(
+    "stable", Chapter.MODEL, sections=sections, files={"stable_features.csv": _file}
+)

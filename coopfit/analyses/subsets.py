@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 
-from coopfit.analyses.analysis import Analysis, Evaluation, Picture, Section
+from coopfit.analyses.analysis import Analysis, Chapter, Evaluation, Picture, Section
 from coopfit.analyses.run import Run
 from coopfit.errors import in_prose
 from coopfit.scores.methods import NULL, Method
@@ -149,12 +148,12 @@ def _advice(subsets: pd.DataFrame, scores: Scores, own: Method, metric: str) -> 
     return f"{text}."
 
 
-def chapters(run: Run) -> list[Section]:
+def sections(run: Run) -> list[Section]:
     titled = run.titled("Which views are worth their cost")
-    return [_chapter(title, made) for title, made in titled if len(made.subsets)]
+    return [_section(title, made) for title, made in titled if len(made.subsets)]
 
 
-def _chapter(heading: str, comparison: Comparison) -> Section:
+def _section(heading: str, comparison: Comparison) -> Section:
     from coopfit import plot
 
     table = comparison.subsets
@@ -170,9 +169,9 @@ def _chapter(heading: str, comparison: Comparison) -> Section:
             "at most": table["at_most"].map(figure),
         }
     )
-    note = Markup(
+    note = (
         'The limits under "at most" hold for all rows at once, and so for whichever is picked. '
-        "Where the config gives no view a <code>cost</code>, each costs 1."
+        "Where no view was given a cost, each costs 1."
     )
     caption = "Bars are one standard error. The line is the best score that each budget buys."
     pictures = [Picture("Score against cost", caption, partial(plot.subsets, comparison))]
@@ -196,17 +195,16 @@ def _chapter(heading: str, comparison: Comparison) -> Section:
 
 
 def _file(run: Run) -> pd.DataFrame | None:
-    made = run.comparisons.items()
-    if not (parts := [each.subsets.assign(split=how) for how, each in made if len(each.subsets)]):
+    if (table := run.stacked("subsets")) is None:
         return None
-    table = pd.concat(parts, ignore_index=True)
     return table.assign(views=table["views"].map(";".join))
 
 
 ANALYSIS = Analysis(
     "subsets",
+    Chapter.VIEWS,
     across_fits=across_fits,
     tables=("subsets", "shapley"),
-    chapters=chapters,
+    sections=sections,
     files={"subsets.csv": _file},
 )

@@ -4,9 +4,8 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-from markupsafe import Markup
 
-from coopfit.analyses.analysis import Analysis, Fit, Picture, Section
+from coopfit.analyses.analysis import Analysis, Chapter, Fit, Picture, Section
 from coopfit.analyses.run import FinalFit, Run
 from coopfit.model.path import PathLines
 from coopfit.objective.family import Family
@@ -88,19 +87,16 @@ def of_final(fit: Fit) -> PathLines | None:
     return None if path is None else PathLines.of(path)
 
 
-def chapters(run: Run) -> list[Section]:
+def sections(run: Run) -> list[Section]:
     notes = [
         f"{view} is encoded by {' and '.join(map(_encoder, encoders))}."
         for view, encoders in run.final.encoders.items()
     ]
     for method, final in run.other_models.items():
-        saved = Markup(
-            'The model of the row "{}" is saved too, for '
-            "<code>coopfit predict --method {}</code>: {}"
-        )
-        notes.append(saved.format(label(method), method, description(final, run.family)))
+        saved = f'The model of the row "{label(method)}" is saved too'
+        notes.append(f"{saved}: {description(final, run.family)}")
     text = f"Fitted to all samples: {description(run.final, run.family)}"
-    note = Markup("<br>").join(notes)
+    note = "\n".join(notes)
     return [Section("The final model", text, note=note, pictures=_pictures(run))]
 
 
@@ -127,12 +123,12 @@ def _pictures(run: Run) -> list[Picture]:
         caption = "Sweeps over the views in the final fit."
         pictures.append(Picture("Convergence", caption, partial(fits.convergence, summary)))
     blend = summary.blend
-    caption = "In the final model; results.json has the full names."
+    caption = "In the final model."
     if blend is None and run.comparisons:
         comparison = next(iter(run.comparisons.values()))
         row = "blend" if "blend" in set(comparison.metrics["method"]) else "auto"
         blend = comparison.blend
-        caption = f'Not of the final model, but of the row "{row}" above.'
+        caption = f'Not of the final model, but of the row "{row}" in the table of scores.'
     if blend is not None and len(blend):
         rows = min((blend["weight"] > 0).sum(), 15)
         draw = partial(fits.blend, blend)
@@ -140,4 +136,4 @@ def _pictures(run: Run) -> list[Picture]:
     return pictures
 
 
-ANALYSIS = Analysis("tuning", of_final=of_final, chapters=chapters)
+ANALYSIS = Analysis("tuning", Chapter.TUNING, of_final=of_final, sections=sections)

@@ -1,5 +1,6 @@
 """`coopfit predict`: a saved model applied to new files."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ def predict(
     model = load(model_file, trust=trust)
     if absent_columns is not None:
         model.set_params(absent_columns=absent_columns)
-    paths = _view_files(views, list(model.feature_names_))
+    paths = _view_files(views, list(model.feature_names_), provenance_of(model).get("views", ()))
     flags = {"offset": offset, "strata": strata, "subjects": subjects}
     if batch and "=" in batch:
         flags["batch"] = batch
@@ -88,6 +89,7 @@ def predict(
         table = table.join(_plausible(fitted, samples, level, by_class))
     if times and isinstance(model, CooperativeSurvival):
         table = table.join(_survival(model, X, times, values))
+    table["filled"] = fitted.predictor.share_filled(samples)
     files = {"--out": (out, csv_bytes(table))}
     if explain is not None:
         files["--explain"] = explain, csv_bytes(_reasons(fitted, samples))
@@ -132,18 +134,19 @@ def _pair(text: str, flag: str, what: str) -> tuple[str, Path]:
     return name, Path(file).expanduser()
 
 
-def _view_files(views: list[str], known: list[str]) -> dict[str, Path]:
-    if not views:
-        raise InputError(f"Give --view NAME=FILE for the model's views: {listed(known, 20)}.")
+def _view_files(views: list[str], known: list[str], of_study: Collection[str]) -> dict[str, Path]:
+    """A reference needs only some of its study's views, and passes over the others."""
     paths = {}
     for text in views:
         name, path = _pair(text, "--view", "NAME")
-        if name not in known:
+        if name not in known and name not in of_study:
             raise InputError(f"The model has no view {name!r}. {did_you_mean(name, known)}")
         if name in paths:
             raise InputError(f"--view {name} is given twice. Give each view one file.")
         paths[name] = path
-    return paths
+    if not (needed := {name: path for name, path in paths.items() if name in known}):
+        raise InputError(f"Give --view NAME=FILE for the model's views: {listed(known, 20)}.")
+    return needed
 
 
 def _check_flags(model: Estimator, columns: dict[str, Any], times: list[float] | None) -> None:

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from coopfit.analyses.run import Questions
 from coopfit.cli import terminal
 from coopfit.comparison.assemble import without_advice_taken
 from coopfit.comparison.procedures import method_set
@@ -19,6 +21,7 @@ from coopfit.comparison.tasks.task import Task
 from coopfit.comparison.work import Work
 from coopfit.errors import InputError, noting_warnings
 from coopfit.estimators.base import Cooperative
+from coopfit.io.output import json_bytes
 from coopfit.report import html
 from coopfit.report.model_files import SAVED_METHODS
 from coopfit.report.results import Results
@@ -53,7 +56,7 @@ def run(
                 terminal.warn(note)
     inputs = {str(path): _checksum(path) for path in dataset.files}
     keys = list(task_keys(work.study, work.tasks).values())
-    key = fingerprint(keys, spec.name, spec.shown_images, _costs(spec))
+    key = fingerprint(keys, spec.name, spec.shown_images, _costs(spec), _reported(work, dataset))
     settings = _resolved(spec, work.study.trainer.estimator)
     origin = {"config": settings, "inputs": inputs, "versions": versions()}
     folder = RunFolder(out or Path("runs", _folder_name(spec.name)), key, overwrite, origin)
@@ -66,15 +69,17 @@ def run(
         executor = Executor(n_jobs, scheduler, Cache(folder.cache), progress)
         records = without_advice_taken(work.study, executor.run(work.study, work.tasks))
     results = Results.of(spec, dataset, work, records, notes, origin)
-    written = folder.publish(results.files() | {"report.html": html.render(results).encode()})
+    written = folder.publish(results.files() | html.render(results))
     terminal.show_results(results, folder.path, written)
 
 
 def _lay_out(spec: Spec, dataset: Dataset) -> Work:
-    train = Given(dataset.X, dataset.y, dataset.fit_params)
+    train = Given(dataset.X, dataset.y, dataset.fit_params, dataset.subgroups)
     test = None
     if dataset.test is not None:
-        test = Given(dataset.test.X, dataset.test.y, dataset.test.fit_params)
+        test = Given(
+            dataset.test.X, dataset.test.y, dataset.test.fit_params, dataset.test.subgroups
+        )
     estimator = build_estimator(spec, dataset=dataset)
     study = prepare(estimator, train, test, keep_order=dataset.folds is not None)
     evaluate = spec.evaluate
@@ -82,7 +87,15 @@ def _lay_out(spec: Spec, dataset: Dataset) -> Work:
     if evaluate and evaluate.stable_features is not None:
         stable = evaluate.stable_features.model_dump(exclude_none=True)
     names = evaluate.methods if evaluate else []
-    methods, procedures = method_set(study.options, study.train.X, names, stable, _costs(spec))
+    reference = evaluate.reference if evaluate else None
+    methods, procedures = method_set(
+        study.options, study.train.X, names, stable, _costs(spec), reference
+    )
+    questions = Questions()
+    if evaluate:
+        questions = Questions(
+            evaluate.calibration_time, evaluate.risk_threshold, evaluate.against or {}
+        )
     permute = evaluate.importance if evaluate else True
     folds = _folds(spec, dataset, study)
     final = Task(
@@ -91,6 +104,7 @@ def _lay_out(spec: Spec, dataset: Dataset) -> Work:
         analysed=True,
         permutes=permute and not folds,
         provenance=json.dumps(dataset.provenance),
+        reference=methods.reference,
     )
     also_saved = {
         method: Task(procedure, fold=None, provenance=final.provenance)
@@ -99,13 +113,20 @@ def _lay_out(spec: Spec, dataset: Dataset) -> Work:
     }
     plans = {}
     if folds:
-        plans["folds"] = Plan.of(methods, procedures, folds, permute)
+        plans["folds"] = Plan.of(methods, procedures, folds, permute, questions)
     if study.test is not None and study.test.y is not None:
         tested = methods.for_test_set(study.test.X)
-        plans["test"] = Plan.of(tested, procedures, [None], permute).with_finals(
-            {methods.own: final} | also_saved
-        )
-    return Work(study, methods.own, final, plans, also_saved)
+        plans["test"] = Plan.of(tested, procedures, [None], permute, questions)
+    finals = {methods.own: final} | also_saved
+    plans = {how: plan.with_finals(finals) for how, plan in plans.items()}
+    return Work(study, methods.own, final, plans, also_saved, questions)
+
+
+def _reported(work: Work, dataset: Dataset) -> bytes:
+    """What changes the results of a run, and none of its fits."""
+    subgroups = [each.subgroups for each in (dataset, dataset.test) if each is not None]
+    annotations = {view: asdict(each) for view, each in dataset.annotations.items()}
+    return json_bytes([asdict(work.questions), subgroups, annotations])
 
 
 def _costs(spec: Spec) -> dict[str, float] | None:

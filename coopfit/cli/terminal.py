@@ -102,13 +102,13 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
     if others := (~sources.isin(["data", "final model"])).sum():
         warn(f"The comparison's fits gave warnings, of which the report lists {others}.")
     for how, comparison in run.comparisons.items():
-        say(f"\n{results.heading(how)} (mean ± standard error)")
+        say(f"\n{run.heading(how)} (mean ± standard error)")
         table = comparison.table()
         _print_table([table.index.name, *table.columns], table.reset_index().to_numpy())
         for method, reason in comparison.left_out.items():
             say(f"The method {method!r} is left out: {reason}")
         console().print(Text(harmless(comparison.finding)))
-        sentences = results.of_causes(), *(section.text for section in results.sections(how))
+        sentences = run.of_causes(), *(section.text for section in results.sections(how))
         for sentence in filter(None, sentences):
             say(sentence)
     if not run.comparisons:
@@ -119,7 +119,8 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
     for method in run.other_models:
         say(f"The model of `{method}` is saved too: coopfit predict {folder} --method {method}")
     if written:
-        say(f"Wrote to {folder}: {', '.join(written)}")
+        names = dict.fromkeys("".join(name.partition("/")[:2]) for name in written)
+        say(f"Wrote to {folder}: {', '.join(sorted(names, key=lambda name: '/' in name))}")
     else:
         say(f"{folder} holds these results already; nothing was changed.")
 
@@ -139,6 +140,9 @@ def show_predicted(table: "pd.DataFrame", out: Path) -> None:
     say(f"Wrote {len(table)} predictions to {out}.")
     if inferred := (table["inferred_views"] != "").sum():
         say(f"{inferred} of them rest on an inferred view: see the column inferred_views.")
+    if count := (table["filled"] > 0).sum():
+        most = f"up to {table['filled'].max():.0%} of the columns in use"
+        say(f"In {count} of them, {most} were filled in: see the column filled.")
 
 
 def show_learners() -> None:

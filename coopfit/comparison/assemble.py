@@ -20,14 +20,16 @@ from coopfit.objective.families import fitted_parameter
 from coopfit.objective.families.follow_up import by_subject
 from coopfit.samples.outcome import offsets
 from coopfit.samples.samples import Samples
+from coopfit.scores.decisions import Calls
 from coopfit.scores.held_out import HeldOut, by_content, shuffled_subjects
-from coopfit.scores.methods import Approach, Method
+from coopfit.scores.methods import REFERENCE, Approach, Method
 from coopfit.scores.predictions import with_outcomes
-from coopfit.scores.result import Comparison
-from coopfit.scores.risks import HeldOutCurves
+from coopfit.scores.result import Comparison, Reading
+from coopfit.scores.risks import HeldOutCurves, HeldOutRisks
 from coopfit.scores.scores import Difference, Scores, headline, score_all
 from coopfit.scores.verdict import metric_label
 from coopfit.training.warnings import JUDGE_BY_BATCH
+from coopfit.views.labels import places_among
 
 
 def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Comparison:
@@ -45,17 +47,24 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
     parts = [fold or whole_test_set for fold in plan.folds]
     held_out = _held_out(head, source, parts, links, own)
     curves = None
+    risks = None
     if isinstance(head, SurvivalHead):
-        repeat = np.array([part.repeat for part in parts])[held_out.fold]
         by_fit = {method: [fit.curves for fit in fits[method] if fit.curves] for method in links}
-        curves = HeldOutCurves(held_out.outcome, held_out.weight, repeat, by_fit, head.known_causes)
-        held_out = replace(held_out, brier=_brier(curves))
+        time = plan.questions.calibration_time
+        curves = HeldOutCurves(held_out.outcome, held_out.weight, by_fit, head.known_causes, time)
+        held_out = _with_curves(held_out, curves, _pool(source, parts, held_out.fold))
+        if not curves.why_no_risk_by(time := curves.horizon(None)):
+            risks = HeldOutRisks.by_time(held_out, curves, time)
+    elif isinstance(head, ClassHead) and head.positive is not None:
+        risks = HeldOutRisks.of_class(held_out, head.positive)
     scores = score_all(held_out)
     if not scores:
         raise InputError("No metric is defined on the held-out samples: too few, or no events.")
     metric = headline(list(scores), source.outcome.family, study.options.scoring)
     rivals = {method: method.name for method in methods.shown if method != own}
     refits = {method: str(method.view) for method in done if method.approach is Approach.WITHOUT}
+    shown = {method: fits[method] for method in methods.shown}
+    calls = _calls(head, risks, shown, done[own], plan.questions.risk_threshold)
     comparison = Comparison(
         finding="",
         method=own.name,
@@ -66,13 +75,16 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
         differences=_differences(scores, own, rivals, "method"),
         contributions=_differences(scores, own, refits, "view"),
         features=pd.DataFrame(),
-        predictions=_predictions(head, source, parts, {each: fits[each] for each in methods.shown}),
+        predictions=_predictions(head, source, parts, shown, risks),
         fits=_fits(parts, done),
         blend=_blend(done, own),
         warnings=_warnings(plan, records, scores),
         left_out={method.name: reason for method, reason in methods.left_out.items()},
         positive=head.positive_class,
+        reference=list(methods.reference) if REFERENCE in shown else [],
         _curves=curves,
+        _classes=risks,
+        _reading=Reading(held_out, threshold=None if calls is None else calls.threshold),
     )
     made = Evaluation(
         head=head,
@@ -83,9 +95,12 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
         on_test_set=on_test_set,
         held_out=held_out,
         subsets=subsets,
-        scores=scores[metric],
+        scores=scores,
         predictions=pd.concat([fit.predictions for fit in fits[own]]),
         views_taken={method: [record.views for record in done[method]] for method in done},
+        questions=plan.questions,
+        calls=calls,
+        of_reference={} if plan.reference is None else records[plan.reference].found,
     )
     for analysis in ANALYSES:
         found = [record.found[analysis.name] for record in done[own]]
@@ -119,18 +134,66 @@ def _held_out(
     # Each fit has its own theta or delta, and deviances compare only under a common one.
     outcome = fitted_parameter(outcome.take(rows), links[own], weight)
     subject = rows if source.groups is None else pd.factorize(source.groups)[0][rows]
+    # A reference is to change no other row, so it has no say in the order of the subjects.
+    order = by_content(outcome, [links[own], *(links[m] for m in links if m != REFERENCE)])
     held_out = HeldOut(
         outcome=outcome,
         links=links,
         weight=weight,
         fold=np.repeat(np.arange(len(parts)), [len(part.test) for part in parts]),
-        subject=shuffled_subjects(subject, by_content(outcome, [links[own], *links.values()])),
+        subject=shuffled_subjects(subject, order),
         offset=offsets(source.offset, outcome.n_outputs, n)[:, rows],
     )
     if not isinstance(head, ClassHead) or head.class_weight is None:
         return held_out
     balanced = isinstance(head.class_weight, str)
     return replace(held_out, class_weight=head.multipliers(outcome, weight), balanced=balanced)
+
+
+def _with_curves(held_out: HeldOut, curves: HeldOutCurves, pool: np.ndarray | None) -> HeldOut:
+    methods = [method for method in curves.fits if method.is_shown]
+    time = curves.horizon(None)
+    expected = {method: curves.expected_events(method) for method in methods}
+    log_hazard = {}
+    if not curves.why_no_risk_by(time):
+        log_hazard = {method: curves.log_hazard(method, time) for method in methods}
+    return replace(
+        held_out, brier=_brier(curves), expected=expected, log_hazard=log_hazard, pool=pool
+    )
+
+
+def _pool(source: Samples, parts: list[OuterFold], fold: np.ndarray) -> np.ndarray | None:
+    """The folds of a repeat share their risk sets, since those of one fold tell too little.
+
+    Folds that are whole batches do not: a batch may have a baseline hazard of its own.
+    """
+    repeat = np.array([part.repeat for part in parts])[fold]
+    if source.batch is not None and len(parts) > 1:
+        batch = source.batch[np.concatenate([part.test for part in parts])]
+        if pd.Series(fold).groupby([repeat, batch]).nunique().max() == 1:
+            return None
+    return repeat
+
+
+def _calls(
+    head: Head,
+    risks: HeldOutRisks | None,
+    fits: dict[Method, list[HeldOutFit]],
+    own: list[Record],
+    risk_threshold: float | None,
+) -> Calls | None:
+    """A classifier makes its own calls, at a threshold that each fit may have chosen."""
+    if risks is None:
+        return None
+    if isinstance(head, ClassHead):
+        named = {m: pd.concat([fit.predictions["prediction"] for fit in fits[m]]) for m in fits}
+        positive = {m: places_among(named[m], head.classes) == head.positive for m in named}
+        chosen = [each.chosen.threshold for each in own if each.chosen.threshold is not None]
+        return Calls(risks, positive, float(np.median(chosen or [0.5])))
+    if risk_threshold is None or not risks.cases.weight.any():
+        return None
+    positive = {method: risk >= risk_threshold for method, risk in risks.risk.items()}
+    return Calls(risks, positive, risk_threshold)
 
 
 def _brier(curves: HeldOutCurves) -> np.ndarray | None:
@@ -165,7 +228,11 @@ def _differences(
 
 
 def _predictions(
-    head: Head, source: Samples, parts: list[OuterFold], fits: dict[Method, list[HeldOutFit]]
+    head: Head,
+    source: Samples,
+    parts: list[OuterFold],
+    fits: dict[Method, list[HeldOutFit]],
+    risks: HeldOutRisks | None,
 ) -> pd.DataFrame:
     tables = [
         with_outcomes(head, source, part.test, fit.predictions)
@@ -174,7 +241,11 @@ def _predictions(
         for method in fits
         for part, fit in zip(parts, fits[method], strict=True)
     ]
-    by_round = pd.concat(tables).groupby(["method", "repeat"], sort=False)
+    stacked = pd.concat(tables)
+    if risks is not None and risks.time is not None:
+        stacked["risk"] = np.concatenate([risks.risk[method] for method in fits])
+        stacked["calibration_time"] = risks.time
+    by_round = stacked.groupby(["method", "repeat"], sort=False)
     return pd.concat([table.sort_index() for _, table in by_round], ignore_index=True)
 
 

@@ -33,6 +33,10 @@ def baseline(options: FitOptions, method: Method) -> Variant:
         return Variant(replace(options, learners={}, head=options.head.for_null_model()))
     if method.approach is Approach.LATE_FUSION:
         return Variant(options, _stacked)
+    if method.approach is Approach.REFERENCE:  # its learners as they are, and nothing besides
+        select = "min" if options.select == "blend" else options.select
+        alone = options.with_views(method.kept)
+        return Variant(replace(alone, rhos=(0.0,), paired={}, joint=None, select=select))
     if method.approach is Approach.EARLY_FUSION:
         no_agreement = replace(options, rhos=(0.0,), paired={})
         return Variant(no_agreement, cooperative if _reads_all_columns(options) else _side_by_side)

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
+from coopfit.analyses.run import Questions
 from coopfit.comparison.assemble import assemble, without_advice_taken
 from coopfit.comparison.procedures import method_set
 from coopfit.comparison.study import Given, outer_folds, prepare
@@ -33,6 +34,10 @@ def compare(
     importance: bool = True,
     stable_features: bool | Mapping[str, Any] = False,
     costs: Mapping[str, float] | None = None,
+    reference: str | Iterable[str] | None = None,
+    subgroups: types.Values | None = None,
+    calibration_time: float | None = None,
+    risk_threshold: float | None = None,
     n_jobs: int | None = None,
     store: str | PathLike[str] | None = None,
     **fit_params: object,
@@ -70,6 +75,19 @@ def compare(
     costs : dict, default=None
         What each view costs to measure, in any one unit. It adds the method `subsets`, which names
         the cheapest views that will do. Without costs that method counts the views.
+    reference : list of str, default=None
+        The views that are known already, such as the clinical ones. It adds the method of that
+        name: those views alone, at rho = 0. The finding then leads with what the others add to it.
+        See docs/clinical.md.
+    subgroups : DataFrame, default=None
+        Columns that divide the held-out samples, which with `test` are the test set's. It is joined
+        as y is. A column of many different numbers is cut at its median: use `pandas.cut` for
+        other ranges.
+    calibration_time : float, default=None
+        For survival, the time by which risks are judged; in days for durations. None is the median
+        time of the events.
+    risk_threshold : float, default=None
+        For survival, the risk by then from which a sample counts as positive in `decisions`.
     n_jobs : int, default=None
         Worker processes. Inside `joblib.parallel_config("dask")` the cluster is used.
     store : str or path, default=None
@@ -98,17 +116,23 @@ def compare(
             raise InputError("Give `test`, or `folds` and `repeats`. Call twice to get both.")
         if not isinstance(test, tuple | list) or len(test) not in (2, 3) or test[1] is None:
             raise InputError("Give `test` as a pair: (X_test, y_test).")
-        test_set = Given(test[0], test[1], test[2] if len(test) == 3 else {})
+        test_set = Given(test[0], test[1], test[2] if len(test) == 3 else {}, subgroups)
     if folds is None:
         folds = _DEFAULT_FOLDS
     keep_order = not isinstance(folds, Integral | str)
-    study = prepare(estimator, Given(X, y, fit_params), test_set, keep_order)
-    chosen, procedures = method_set(study.options, study.train.X, methods, stable_features, costs)
+    train = Given(X, y, fit_params, subgroups if test is None else None)
+    study = prepare(estimator, train, test_set, keep_order)
+    questions = Questions(calibration_time, risk_threshold).checked(study.options.head)
+    chosen, procedures = method_set(
+        study.options, study.train.X, methods, stable_features, costs, reference
+    )
     if study.test is None:
-        plan = Plan.of(chosen, procedures, outer_folds(study, folds, repeats), importance)
+        plan = Plan.of(
+            chosen, procedures, outer_folds(study, folds, repeats), importance, questions
+        )
     else:
         warn_of_shared(study.train, study.test)
-        plan = Plan.of(chosen.for_test_set(study.test.X), procedures, [None], importance)
+        plan = Plan.of(chosen.for_test_set(study.test.X), procedures, [None], importance, questions)
     executor = Executor(n_jobs, cache=None if store is None else Cache(Path(store)))
     records = without_advice_taken(study, executor.run(study, plan.every_task))
     comparison = assemble(study, plan, records)

@@ -14,7 +14,15 @@ from coopfit.learners.adapters import declares_ordered_columns
 from coopfit.learners.recipe import Recipe
 from coopfit.samples.samples import Samples
 from coopfit.scores import methods
-from coopfit.scores.methods import NULL, STABLE_FEATURES, SUBSETS, Approach, Method, MethodSet
+from coopfit.scores.methods import (
+    NULL,
+    REFERENCE,
+    STABLE_FEATURES,
+    SUBSETS,
+    Approach,
+    Method,
+    MethodSet,
+)
 from coopfit.stability.control import Control
 from coopfit.stability.half_samples import obstacle
 from coopfit.training.options import FitOptions
@@ -50,6 +58,10 @@ class Procedure:
         if len(outside) == 1:
             return cls(model, Method(Approach.WITHOUT, outside[0]))
         return cls(model, replace(SUBSETS, kept=inside))
+
+    @property
+    def is_reference(self) -> bool:
+        return self.baseline is not None and self.baseline.approach is Approach.REFERENCE
 
     def __str__(self) -> str:
         subject = "the model" if self.baseline is None else self.baseline.label
@@ -113,11 +125,12 @@ def method_set(
     names: Iterable[str | None] | None,
     stable: bool | Mapping[str, Any] = False,
     costs: Mapping[str, float] | None = None,
+    reference: str | Iterable[str] | None = None,
 ) -> tuple[MethodSet, dict[Method, Procedure]]:
     """The methods asked for, and how to fit each. The null model and the user's own are always run.
 
     `stable` asks for the model on the stable features: it is True, or a dict of their options.
-    `costs` ask for the subsets.
+    `costs` ask for the subsets, and the views of a `reference` for that.
     """
     own = Method(_own_model(options))
     asked = methods.methods_named(methods.DEFAULT if names is None else names, X.names)
@@ -125,6 +138,10 @@ def method_set(
         asked |= methods.methods_named([SUBSETS.name], X.names)
     costs = _checked_costs(costs, X.names)
     asked |= {NULL, own}
+    kept: tuple[str, ...] = ()
+    if reference is not None or REFERENCE in asked:
+        kept = reference_views(reference, X.names)
+        asked.add(REFERENCE)
     control = _control(stable)
     if stable is not False:
         asked.add(STABLE_FEATURES)
@@ -132,6 +149,8 @@ def method_set(
     left_out = {}
     for method in (each for each in methods.every_method(X.names) if each in asked):
         procedure = _procedure(method, own.approach, X.names, control)
+        if method == REFERENCE:
+            procedure = Procedure(own.approach, replace(method, kept=kept))
         reason = None
         if procedure.stable is not None:
             reason = obstacle(options, X)
@@ -143,7 +162,21 @@ def method_set(
             procedures |= _of_subsets(own.approach, costs)
         else:
             procedures[method] = procedure
-    return MethodSet(own, list(procedures), left_out, costs), procedures
+    return MethodSet(own, list(procedures), left_out, costs, kept), procedures
+
+
+def reference_views(given: str | Iterable[str] | None, views: list[str]) -> tuple[str, ...]:
+    """In the order of the study's views."""
+    named = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if given is None or not named:
+        raise InputError(f"`reference` must name the views of that method, such as {views[:1]}.")
+    for view in (view for view in named if view not in views):
+        raise InputError(f"`reference`: there is no view {view!r}. {did_you_mean(view, views)}")
+    if set(views) <= set(named):
+        raise InputError(
+            "`reference` names every view, so none could add to it. Leave out the new ones."
+        )
+    return tuple(view for view in views if view in named)
 
 
 def _of_subsets(own: Approach, costs: dict[str, float]) -> dict[Method, Procedure]:

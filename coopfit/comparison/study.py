@@ -41,6 +41,7 @@ class Given(NamedTuple):
     X: Data
     y: Values | None
     fit_params: Mapping[str, Any]
+    subgroups: Values | None = None
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,7 @@ def _check_classes(fold: OuterFold, samples: Samples) -> None:
     if not samples.outcome.n_classes:
         return
     classes = np.asarray(samples.outcome.labels)
-    unseen = np.setdiff1d(classes, samples.y[fold.train])
+    unseen = np.delete(classes, samples.outcome.values[fold.train])
     if len(classes) - len(unseen) < 2:
         raise InputError(
             f"outer fold {fold.number} holds out all of class {listed(unseen)}, which leaves one "
@@ -185,7 +186,9 @@ def _compact(samples: Samples) -> Samples:
 
     per_sample = {name: compact(values) for name, values in samples.keywords().items()}
     unlabeled = samples.unlabeled and _compact(samples.unlabeled)
-    return Samples(compact(samples.X), compact(samples.y), unlabeled=unlabeled, **per_sample)
+    X = compact(samples.X)
+    y = compact(samples.y)
+    return Samples(X, y, unlabeled=unlabeled, subgroups=samples.subgroups, **per_sample)
 
 
 def _test_set(study: Study, test: Given) -> Samples:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from coopfit.analyses.run import Questions
 from coopfit.comparison.assemble import assemble
 from coopfit.comparison.study import Study
 from coopfit.comparison.tasks.plan import Plan
@@ -26,6 +27,7 @@ class Work:
     final: Task
     plans: dict[str, Plan]
     also_saved: dict[Method, Task]
+    questions: Questions
 
     @property
     def tasks(self) -> list[Task]:

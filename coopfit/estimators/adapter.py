@@ -38,9 +38,14 @@ class Trainer:
         return cls(_unfitted_copy(estimator))
 
     def samples(
-        self, X: Data, y: Values | None, fit_params: Mapping[str, object], keep_order: bool = False
+        self,
+        X: Data,
+        y: Values | None,
+        fit_params: Mapping[str, object],
+        subgroups: Values | None = None,
+        keep_order: bool = False,
     ) -> Samples:
-        return self.estimator._aligned(X, y, fit_params, keep_order=keep_order)
+        return self.estimator._aligned(X, y, fit_params, keep_order=keep_order, subgroups=subgroups)
 
     def options(self, X: Views) -> FitOptions:
         return resolved(self.estimator, self.estimator._new_head(), X)

@@ -154,6 +154,7 @@ class Cooperative(Parameters):
         *,
         keep_order: bool = False,
         by_position: bool = False,
+        subgroups: types.Values | None = None,
     ) -> Samples:
         """The arguments of `fit`. Rows are sorted by ID if the estimator draws its folds."""
         censored = self._new_head().censored
@@ -167,6 +168,7 @@ class Cooperative(Parameters):
             censored=censored,
             sort_by_id=sort_by_id,
             by_position=by_position,
+            subgroups=subgroups,
         )
 
     def _paired_by_position(self, X: types.Data) -> bool:

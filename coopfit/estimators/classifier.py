@@ -95,9 +95,10 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         For two classes, the probability from which `predict` names the `positive` one. A goal,
         `{"sensitivity": 0.9}`, `{"specificity": 0.95}` or `"youden"`, chooses it on the
         out-of-fold predictions. None names the likelier class. See docs/decisions.md#a-threshold.
-    positive : label, default=None
+    positive : label or list of labels, default=None
         Of two classes, the one that `threshold`, `explain`, the plots and a comparison are about.
-        None is `classes_[1]`. It changes no probability, nor `coef_` and `intercept_`.
+        None is `classes_[1]`. It changes no probability, nor `coef_` and `intercept_`. A list
+        joins those classes of y into the positive one, and all others into the negative one.
 
     Attributes
     ----------
@@ -299,7 +300,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             The weighted share of samples whose label is predicted.
         """
         samples = self._scored(X, y, sample_weight=sample_weight, batch=batch)
-        labels = one_column(samples.y, "y")
+        labels = cast(ClassHead, self._model.head).labels_of(one_column(samples.y, "y"))
         codes = places_among(labels, self.classes_)
         if (codes < 0).any():
             warn(

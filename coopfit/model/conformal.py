@@ -12,7 +12,7 @@ import numpy as np
 
 from coopfit.errors import InputError, warn
 from coopfit.model.calibration_set import CalibrationSet
-from coopfit.objective.weighted import effective_size
+from coopfit.samples.weighted import effective_size
 
 # Held-out samples can stand for a new one by themselves if their subjects are so many times the
 # least that the level needs. Fewer are backed by a wider circle of samples.

@@ -101,6 +101,20 @@ class Predictor:
             return set(steps.codebook.sources)
         return {steps.codebook.sources[feature] for feature in used}
 
+    def share_filled(self, samples: Samples) -> np.ndarray:
+        """For each sample, the share of the columns in use for which it has no value of its own.
+
+        That is so of an empty cell, an unknown level, and an absent column or view.
+        """
+        used = {view: self.used_columns(view) for view in self.steps}
+        filled = np.zeros(len(samples.X))
+        for view, columns in used.items():
+            if (given := stored(samples.X).get(view)) is None:
+                filled += len(columns)
+            elif columns:
+                filled += self.steps[view].codebook.count_unknown(given, columns)
+        return filled / max(sum(map(len, used.values())), 1)
+
     def coefficients(self) -> dict[str, np.ndarray]:
         """(outputs, features) for each view whose contribution is linear."""
         flexible = {term.slot for term in self.terms if isinstance(term, LearnerTerm)}

@@ -61,6 +61,35 @@ def aalen_johansen(outcome: Outcome, weight: np.ndarray) -> Steps:
     return Steps(free.times, 1 - np.cumsum(leaving * share))
 
 
+def at_risk(outcome: Outcome, times: np.ndarray) -> np.ndarray:
+    """The number of rows that are under follow-up at each time."""
+    count = len(outcome) - np.searchsorted(np.sort(outcome.values), times)
+    if outcome.start is None:
+        return count
+    # Those that start at 0 count at that time too, as they do without start times.
+    late = np.sort(outcome.start[outcome.start > 0])
+    return count - (len(late) - np.searchsorted(late, times))
+
+
+def aalen_johansen_variance(outcome: Outcome) -> np.ndarray:
+    """At each step of the unweighted curve, by the delta method. With one cause, Greenwood's."""
+    ones = np.ones(len(outcome))
+    free = kaplan_meier(outcome, ones)
+    incidence = 1 - aalen_johansen(outcome, ones).values
+    place = np.searchsorted(free.times, outcome.values)
+    own = np.bincount(place, np.asarray(outcome.event))
+    ended = np.bincount(place, outcome.ended)
+    n = at_risk(outcome, free.times).astype(float)
+    before = free.before(free.times)
+    # Each earlier step j adds (F - F_j)^2 a_j - 2 (F - F_j) b_j + c_j, where F is the incidence.
+    a = ended * _inverse(n * (n - ended))
+    b = before * own * _inverse(n**2)
+    c = before * b * (n - own) * _inverse(n)
+    linear = np.cumsum(a * incidence + b)
+    constant = np.cumsum(a * incidence**2 + 2 * b * incidence + c)
+    return np.maximum(incidence**2 * np.cumsum(a) - 2 * incidence * linear + constant, 0)
+
+
 def observed_risk(outcome: Outcome, weight: np.ndarray, time: float) -> float:
     """The share with the event by that time; NaN if the last rows were censored before it."""
     if outcome.values.max() < time and kaplan_meier(outcome, weight)(time) > 1e-12:
@@ -142,10 +171,8 @@ def brier_times(outcome: Outcome, weight: np.ndarray) -> np.ndarray:
     return np.unique(np.linspace(first, last, _BRIER_TIMES))
 
 
-def brier_terms(
-    outcome: Outcome, incidence: np.ndarray, weight: np.ndarray, times: np.ndarray
-) -> np.ndarray:
-    """Each row's term of the Brier score, averaged from the first of the rising times to the last.
+def fates(outcome: Outcome, weight: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As (rows, times): whether a row has had the event, and how many rows it stands for.
 
     A row whose fate is known at a time also stands for those that were censored before it. To be
     censored at that very time is to have survived it. So a fate is known with the probability
@@ -156,7 +183,15 @@ def brier_terms(
     end = outcome.values[:, None]
     had = np.asarray(outcome.event)[:, None] & (end <= times)
     known = outcome.ended[:, None] | (end >= times)
-    terms = known * (had - incidence) ** 2 * _inverse(uncensored.before(np.minimum(end, times)))
+    return had, known * _inverse(uncensored.before(np.minimum(end, times)))
+
+
+def brier_terms(
+    outcome: Outcome, incidence: np.ndarray, weight: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """Each row's term of the Brier score, averaged over the span of the rising times."""
+    had, stands_for = fates(outcome, weight, times)
+    terms = stands_for * (had - incidence) ** 2
     if len(times) == 1:
         return terms[:, 0]
     return (terms[:, 1:] + terms[:, :-1]) @ np.diff(times) / (2 * (times[-1] - times[0]))

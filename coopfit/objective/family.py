@@ -10,8 +10,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from scipy.optimize import brentq
 
-from coopfit.objective.weighted import weighted_gram
 from coopfit.samples.outcome import Outcome
+from coopfit.samples.weighted import weighted_gram
 
 OutcomeType = Literal["regression", "classification", "count", "survival"]
 _MOST_DOUBLINGS = 60  # of a step; past these the intercept has no finite optimum
@@ -71,6 +71,12 @@ class Loss:
 
     def gradient(self, link: np.ndarray) -> np.ndarray:
         return self.weight * (self.mean(link) - self.response)
+
+    def row_gradients(
+        self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray
+    ) -> np.ndarray:
+        """Each row's part of the gradient in the coefficients of `columns` (k, rows)."""
+        return columns * self.gradient(link)[outputs]
 
     def curvature(self, link: np.ndarray) -> np.ndarray:
         """The diagonal of the Hessian, its expectation, or a diagonal bound on it."""
@@ -170,6 +176,7 @@ class Family:
         description: its loss and link, as a paragraph of methods has them.
         deviance: the name under which its deviance is reported.
         headline: the metric that a comparison's verdict rests on.
+        discrimination: the metric that clinicians read, which is quoted beside the verdict.
         require_information: raises if nothing can be learned from an outcome.
         log_link: the mean is the exponential of the link.
     """
@@ -182,6 +189,7 @@ class Family:
     description: str
     deviance: str = "deviance"
     headline: str = "deviance"
+    discrimination: str | None = None
     require_information: Callable[[Outcome], None] = lambda outcome: None
     log_link: bool = False
     parameter: Parameter | None = None

@@ -112,6 +112,16 @@ def _hits(outcome: Outcome, link: np.ndarray) -> np.ndarray:
     return probabilities(link).argmax(axis=1) == outcome.values
 
 
+def _brier_terms(outcome: Outcome, link: np.ndarray) -> np.ndarray:
+    """Summed over the classes, but of two for one alone, as is usual."""
+    errors = probabilities(link) - np.eye(outcome.n_classes)[outcome.values]
+    return np.sum(errors**2, axis=1) / (2 if outcome.n_classes == 2 else 1)
+
+
+def _brier(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    return np.average(_brier_terms(outcome, link), weights=weight)
+
+
 def _mse(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
     return np.average(_squared_errors(outcome, link), weights=weight)
 
@@ -185,6 +195,7 @@ _OURS = {
         Metric("accuracy", _accuracy, terms=_hits),
         Metric("balanced_accuracy", _balanced_accuracy, needs_every_class=True),
         Metric("auc", _auc),
+        Metric("brier", _brier, lower_is_better=True, terms=_brier_terms),
         Metric("concordance", _concordance),
         Metric("uno_concordance", _uno_concordance, needs_common_entry=True),
     )

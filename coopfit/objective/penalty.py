@@ -234,7 +234,7 @@ def _by_name(view: Codebook, value: ByColumn) -> dict[str, float] | None:
     """An option by column name; None for a number, or a list that is to be read by feature."""
     if isinstance(value, Mapping | pd.Series):
         return {str(column): entry for column, entry in value.items()}
-    columns = view.columns or []
-    if view.levels and np.shape(value) == (len(columns),):
-        return dict(zip(map(str, columns), np.asarray(value), strict=True))
+    columns = _distinct(view.sources)
+    if view.expands and np.shape(value) == (len(columns),):
+        return dict(zip(columns, np.asarray(value), strict=True))
     return None

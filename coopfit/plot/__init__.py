@@ -1,5 +1,6 @@
 """The report's plots as matplotlib functions. Each takes an optional `ax`, and returns it."""
 
+from coopfit.plot.calibration_curves import calibration
 from coopfit.plot.comparisons import (
     contributions,
     differences,
@@ -11,7 +12,8 @@ from coopfit.plot.comparisons import (
 )
 from coopfit.plot.explanations import effect, reasons
 from coopfit.plot.fits import agreement, blend, coefficient_path, convergence, cv_error, overlap
-from coopfit.plot.predictions import calibration, decision_curve, predicted, roc, survival
+from coopfit.plot.predictions import decision_curve, predicted, roc
+from coopfit.plot.survival_curves import survival
 
 __all__ = [
     "agreement",

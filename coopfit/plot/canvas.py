@@ -68,11 +68,11 @@ def name_rows(ax: Axes, names: Sequence[object]) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def legend(ax: Axes, title: str | None = None, most_inside: int = 4) -> None:
+def legend(ax: Axes, title: str | None = None, most_inside: int = 4, inside: str = "best") -> None:
     """Inside while it is small, else beside the axes, where it hides nothing."""
     handles, labels = ax.get_legend_handles_labels()
     beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    place = beside if len(labels) > most_inside else {"loc": "best"}
+    place = beside if len(labels) > most_inside else {"loc": inside}
     if labels:
         ax.legend(handles, labels, title=title, frameon=False, fontsize="small", **place)
 

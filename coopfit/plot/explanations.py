@@ -149,7 +149,7 @@ def of_values(
         ax.set_xlim(-0.5, len(levels) - 0.5)
     ax.axhline(0, color="black", ls=":", lw=1)
     ax.scatter(x, parts, s=14, alpha=0.6, lw=0, color=ACCENT, rasterized=len(x) > 2000)
-    ax.set(xlabel=plain([name], 60)[0], ylabel=for_class(_PART, label))
+    ax.set(xlabel=plain([name], 60)[0], ylabel=for_class(_PART, label).replace(", ", ",\n", 1))
     return ax
 
 

@@ -35,6 +35,7 @@ class Design:
         fill: each feature's value in an empty cell.
         mean, scale: its mean and SD in training. The SD is 0 for a feature that was dropped.
         limits: the least and the largest value of each feature, if it is clipped.
+        expansion: gives rows the features that are rising functions of another, if there are any.
     """
 
     codebook: Codebook
@@ -45,6 +46,7 @@ class Design:
     mean: np.ndarray = field(default_factory=_none)
     scale: np.ndarray = field(default_factory=_none)
     limits: tuple[np.ndarray, np.ndarray] | None = None
+    expansion: Callable[[np.ndarray], np.ndarray] | None = None
 
     def holding(self, values: Any, ids: pd.Index | None = None) -> Self:
         """With other rows, which all have the view."""
@@ -178,5 +180,6 @@ class RowStep(ColumnStep):
     rewrites = True
 
     @classmethod
-    def of(cls, options: Preprocessing) -> Self | None:
+    def of(cls, options: Preprocessing, codebook: Codebook) -> list[Self]:
+        """The steps of this kind that the view takes."""
         raise NotImplementedError

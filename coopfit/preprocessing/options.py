@@ -3,17 +3,25 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveInt, ValidationError
+from pydantic import Discriminator, Field, NonNegativeFloat, PositiveInt, Tag, ValidationError
 
 from coopfit.errors import InputError, did_you_mean
 from coopfit.options import ConfigSection
+
+Transform = Literal["log", "clr", "rank", "spline", "none"]
 
 
 class Preprocessing(ConfigSection):
     """Steps that are learned anew in each fold."""
 
-    transform: Literal["log", "clr", "rank"] | None = None
-    """The logarithm, or the centred log-ratio, of each value plus `pseudocount`; or its rank."""
+    transform: (
+        Annotated[
+            Annotated[Transform, Tag("<word>")] | Annotated[dict[str, Transform], Tag("<mapping>")],
+            Discriminator(lambda value: "<mapping>" if isinstance(value, Mapping) else "<word>"),
+        ]
+        | None
+    ) = None
+    """One for all numbers, or one for each named column, where `*` stands for any text."""
     pseudocount: NonNegativeFloat | None = None
     """Added before the transform. Default: 1."""
     max_missing: Annotated[float, Field(ge=0, le=1)] | None = None

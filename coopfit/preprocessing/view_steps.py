@@ -22,14 +22,24 @@ from coopfit.preprocessing.steps.fill import Fill, Scaling
 from coopfit.preprocessing.steps.filter import Filter
 from coopfit.preprocessing.steps.logarithm import Logarithm
 from coopfit.preprocessing.steps.rank import Ranks
+from coopfit.preprocessing.steps.spline import Splines
 from coopfit.preprocessing.steps.step import Step
+from coopfit.preprocessing.transforms import columns_taking
 from coopfit.samples.samples import PerSample, Samples
 from coopfit.soundness import require
 from coopfit.views.views import stored
 
 #: The steps after the encoding: those that all folds share, and those that each learns anew.
 ROW_STEPS: tuple[type[RowStep], ...] = (Logarithm,)
-FOLD_STEPS: tuple[type[ColumnStep], ...] = (BatchCorrection, Filter, Ranks, Fill, Scaling, Clip)
+FOLD_STEPS: tuple[type[ColumnStep], ...] = (
+    BatchCorrection,
+    Filter,
+    Ranks,
+    Splines,
+    Fill,
+    Scaling,
+    Clip,
+)
 
 _Found = TypeVar("_Found", bound=ColumnStep)
 
@@ -47,7 +57,8 @@ class ViewSteps:
     @classmethod
     def shared(cls, codebook: Codebook, options: Preprocessing) -> Self:
         """Those that learn nothing from a fold's rows."""
-        return cls(codebook, tuple(filter(None, (each.of(options) for each in ROW_STEPS))))
+        codebook = codebook.with_splines(columns_taking("spline", options, codebook))
+        return cls(codebook, tuple(s for each in ROW_STEPS for s in each.of(options, codebook)))
 
     def learn(
         self, options: Preprocessing, matrix: Matrix, training: TrainingRows

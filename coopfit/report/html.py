@@ -1,78 +1,88 @@
-"""One self-contained HTML page on a run."""
+"""One self-contained HTML page on a run, and its figures and tables as files of their own."""
 
 import base64
 import io
+import re
 import warnings
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field
 from importlib.resources import files
 
 import jinja2
 import matplotlib.style
-import yaml
+import pandas as pd
 from matplotlib.figure import Figure
 
-from coopfit import plot
-from coopfit.analyses import ANALYSES
-from coopfit.analyses.analysis import Picture, Section
+from coopfit.analyses.analysis import Picture
+from coopfit.io.output import csv_bytes
+from coopfit.report.chapters import answers_of, chapters_of
 from coopfit.report.results import Results
-from coopfit.scores.methods import label
-from coopfit.scores.result import Comparison
-from coopfit.scores.verdict import metric_label
+from coopfit.report.run_folder import FIGURES, PAGE, TABLES
 
 # Text stays text, so that the browser's fonts show any script; the salt fixes the SVG's ids.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "coopfit", "font.size": 9}
+_PRINT_DPI = 300
+_LONGEST_NAME = 60
 
 
-def render(results: Results) -> str:
-    """The page. Each plot is an image of its own, in which no name can act on the page."""
-    run = results.run
+def render(results: Results) -> dict[str, bytes]:
+    """The page and its exhibits. Each plot is an image, in which no name can act on the page."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"label": label, "metric": metric_label, "source": _source}
+    environment.filters["slug"] = _slug
     template = files(__package__).joinpath("report.html.j2").read_text("utf-8")
-    caption = "Where a sample lacks a view, that view's contribution is inferred from the others."
-    draw = partial(plot.overlap, run.train.X)
+    exhibits = _Exhibits()
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        return environment.from_string(template).render(
+        page = environment.from_string(template).render(
             results=results,
-            run=run,
-            methods={how: _methods(made) for how, made in run.comparisons.items()},
-            chapters=_joined(each for analysis in ANALYSES for each in analysis.chapters(run)),
-            overlap=Picture("Samples in each view", caption, draw, len(run.train.X.names)),
-            config=yaml.safe_dump(results.origin["config"], sort_keys=False, allow_unicode=True),
+            answers=answers_of(results),
+            chapters=chapters_of(results),
+            exhibits=exhibits,
         )
+    return exhibits.files | {PAGE: page.encode()}
 
 
-def _joined(chapters: Iterable[Section]) -> list[Section]:
-    """A chapter that repeats a heading adds its pictures to the first of that heading."""
-    by_heading: dict[str, Section] = {}
-    for chapter in chapters:
-        if (first := by_heading.get(chapter.heading)) is not None:
-            chapter = replace(first, pictures=[*first.pictures, *chapter.pictures])
-        by_heading[chapter.heading] = chapter
-    return list(by_heading.values())
+@dataclass
+class _Exhibits:
+    """The page hands over each figure and table as it shows it, so that none is left unwritten."""
+
+    files: dict[str, bytes] = field(default_factory=dict)
+
+    def figure(self, picture: Picture) -> str:
+        """Its source for the page."""
+        height = 3.2 if picture.rows is None else max(1.5, 0.8 + 0.23 * picture.rows)
+        canvas = Figure((5.2, height), layout="constrained")
+        is_drawn = picture.draw(ax=canvas.subplots()).axison
+        if not is_drawn:  # only a note on why there is nothing to draw
+            canvas.set_figheight(0.4)
+        svg = _bytes_of(canvas, "svg", dpi=150, metadata={"Date": None, "Creator": None})
+        if is_drawn:
+            canvas.set_layout_engine("none")  # it is laid out already
+            name = self._free_name(FIGURES, picture.title, "svg")
+            self.files[f"{name}.svg"] = svg
+            self.files[f"{name}.png"] = _bytes_of(
+                canvas, "png", dpi=_PRINT_DPI, metadata={"Software": None}
+            )
+        return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+
+    def table(self, table: pd.DataFrame, title: str) -> list[list[object]]:
+        """Its rows for the page."""
+        self.files[f"{self._free_name(TABLES, title, 'csv')}.csv"] = csv_bytes(table)
+        return table.astype(object).to_numpy().tolist()
+
+    def _free_name(self, folder: str, title: str, suffix: str) -> str:
+        first = f"{folder}/{_slug(title)}"
+        names = [first, *(f"{first}-{number}" for number in range(2, len(self.files) + 2))]
+        return next(name for name in names if f"{name}.{suffix}" not in self.files)
 
 
-def _source(picture: Picture) -> str:
-    height = 3.2 if picture.rows is None else max(1.5, 0.8 + 0.23 * picture.rows)
-    canvas = Figure((5.2, height), layout="constrained")
-    if not picture.draw(ax=canvas.subplots()).axison:  # only a note on why there is nothing to draw
-        canvas.set_figheight(0.4)
-    svg = io.BytesIO()
-    canvas.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+def _bytes_of(canvas: Figure, form: str, dpi: int, metadata: dict[str, None]) -> bytes:
+    content = io.BytesIO()
+    canvas.savefig(content, format=form, dpi=dpi, metadata=metadata)
+    return content.getvalue()
 
 
-def _methods(comparison: Comparison) -> list[Picture]:
-    rows = comparison.metrics["method"].nunique()
-    scores = partial(plot.methods, comparison)
-    leads = partial(plot.differences, comparison)
-    caption = "Paired 95% intervals. One that crosses zero shows no clear difference."
-    return [
-        Picture("Held-out score", "Bars are one standard error.", scores, rows),
-        Picture(f"Lead of {label(comparison.method)} over each method", caption, leads, rows),
-    ]
+def _slug(title: str) -> str:
+    """Lower-case letters, digits and hyphens, which are safe in any file's name and in a link."""
+    return "-".join(re.findall("[a-z0-9]+", title.lower()))[:_LONGEST_NAME].rstrip("-")

@@ -14,16 +14,18 @@ from coopfit.learners.linear import LinearLearner
 from coopfit.model.model import Summary
 from coopfit.objective.families.custom import CUSTOM
 from coopfit.scores.methods import Approach, Method
-from coopfit.scores.result import Comparison
+from coopfit.scores.result import Comparison, curves_of
 from coopfit.scores.scores import INFLATION_OF_RANKINGS, is_loss
 from coopfit.scores.verdict import metric_label
 from coopfit.study.config.load import Spec
 from coopfit.study.config.schema import Call, Column
 from coopfit.training.options import FitOptions
+from coopfit.views.annotation import Annotation
 
 _MOST_LISTED = 6
 _RIVALS = {
     Approach.NULL: "a null model without features",
+    Approach.REFERENCE: "the reference",
     Approach.EARLY_FUSION: "early fusion (one model of all features)",
     Approach.LATE_FUSION: "late fusion (a stack of single-view models)",
     Approach.COOPERATIVE: "cooperative learning at a single rho and a common penalty",
@@ -68,7 +70,16 @@ class _Told:
 
 def paragraph(run: Run, spec: Spec, options: FitOptions, overlap: pd.DataFrame) -> str:
     told = _Told(run, spec, options, overlap)
-    parts = (_samples, _model, _preprocessing, _tuning, _evaluation, _stable_features)
+    parts = (
+        _samples,
+        _model,
+        _preprocessing,
+        _tuning,
+        _evaluation,
+        _reference,
+        _clinical_measures,
+        _stable_features,
+    )
     return " ".join(sentence for part in parts for sentence in part(told))
 
 
@@ -118,6 +129,10 @@ def _model(told: _Told) -> Iterator[str]:
     )
     yield from run.final.of_head
     yield from _learners(told.spec)
+    for view, learner in options.learners.items():
+        sets = run.annotations.get(view, Annotation()).sets
+        if sets and getattr(learner, "groups", None) == sets:
+            yield f"The groups of {view} were the {counted(len(sets), 'set')} of its annotation."
     has_linear_views = run.final.n_selected is not None
     features = {
         "sample weights": run.train.sample_weight is not None,
@@ -271,6 +286,41 @@ def _evaluation(told: _Told) -> Iterator[str]:
             "Combining the views was judged to help if, by these intervals, the model beat the "
             "null model, each view alone, and its own predictions with all views but one shuffled."
         )
+
+
+def _reference(told: _Told) -> Iterator[str]:
+    run = told.run
+    if not run.reference:
+        return
+    yield (
+        f"The reference was a model of {in_prose(run.reference)} alone, with the same learners and "
+        "no agreement. The other views were judged to add to it if the model beat the reference, "
+        "the null model, and its own predictions with those views shuffled."
+    )
+    found = run.of_reference["ratios"]
+    if found["count"] is not None:
+        robust = "" if run.train.groups is None else ", with a sandwich variance by subject"
+        yield f"The reference's effects were given Wald intervals{robust}."
+    if len(found["hazards"]):
+        yield "Its proportional hazards were checked by Grambsch and Therneau's test."
+
+
+def _clinical_measures(told: _Told) -> Iterator[str]:
+    made = list(told.run.comparisons.values())
+    if not made:
+        return
+    first = made[0]
+    curve = ", and by a logistic spline of the risks" if len(first.calibration_curves) else ""
+    if (curves := curves_of(first)) is not None and "risk" in first.predictions:
+        yield f"Risks were judged at time {curves.horizon(None):.4g}."
+    if len(first.calibration):
+        yield f"Held-out calibration was assessed by its intercept and slope{curve}."
+    if "threshold" in first.fits or told.run.questions.risk_threshold is not None:
+        yield "Clinical use was assessed by the sensitivity, specificity and net benefit."
+    within = [name for each in made if len(each.subgroups) for name in each.subgroups["variable"]]
+    within += ["batch" for each in made if len(each.batches)]
+    if within:
+        yield f"Performance was also estimated by {in_prose(list(dict.fromkeys(within)))}."
 
 
 def _inflation(comparison: Comparison, family: str) -> Iterator[str]:

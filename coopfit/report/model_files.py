@@ -9,7 +9,7 @@ from coopfit.errors import InputError, listed
 MODEL = "model.coopfit"
 RESULTS = "results.json"
 #: The methods whose models are saved beside the config's own, with their files.
-SAVED_METHODS = {"auto": "model-auto.coopfit", "stable_features": "model-stable_features.coopfit"}
+SAVED_METHODS = {name: f"model-{name}.coopfit" for name in ("auto", "stable_features", "reference")}
 
 
 def model_file(path: Path, method: str | None) -> Path:
@@ -26,7 +26,8 @@ def model_file(path: Path, method: str | None) -> Path:
         return files[method]
     advice = f"Only the config's own model, and {listed(SAVED_METHODS)}, are saved."
     if method in SAVED_METHODS:
-        advice = "Add it to `methods` under `evaluate`, and run the config with --overwrite."
+        key = "Give `reference`" if method == "reference" else "Add it to `methods`"
+        advice = f"{key} under `evaluate`, and run the config with --overwrite."
     held = listed(files) or "none"
     raise InputError(f"{path} holds no model of the method {method!r}; it has {held}. {advice}")
 

@@ -13,13 +13,11 @@ from coopfit.analyses.tuning import edge_warnings
 from coopfit.comparison.tasks.record import Record
 from coopfit.comparison.tasks.task import Task
 from coopfit.comparison.work import Work
-from coopfit.errors import listed
 from coopfit.io.output import csv_bytes, json_bytes
-from coopfit.model.heads.survival import SurvivalHead
 from coopfit.report.methods_paragraph import paragraph
 from coopfit.report.model_files import MODEL, RESULTS, SAVED_METHODS
 from coopfit.report.run_folder import FORMAT_VERSION
-from coopfit.scores.methods import STABLE_FEATURES
+from coopfit.scores.methods import REFERENCE, STABLE_FEATURES
 from coopfit.scores.predictions import with_outcomes
 from coopfit.scores.result import Comparison
 from coopfit.study.config.load import Spec
@@ -34,13 +32,11 @@ class Results:
     """All that a run found. The JSON, the report and the terminal's summary are views of it.
 
     Attributes:
-        method: the row that is the config's own model.
         origin: the `config` with its defaults, the SHA-256 of the `inputs`, and the `versions`.
         warnings: message and source, those of the data and of the final model first.
     """
 
     name: str
-    method: str
     run: Run
     dataset: Dataset
     origin: dict[str, Any]
@@ -59,7 +55,7 @@ class Results:
     ) -> Self:
         """`notes` are the warnings about the data."""
         comparisons, failures = work.comparisons(records)
-        run = _run(spec, work, records, comparisons)
+        run = _run(spec, dataset, work, records, comparisons)
         options = work.study.options
         edges = edge_warnings(run.final.summary.cv_results, options.joint is not None)
         sources = {"data": notes, "final model": records[work.final].warnings + edges + failures}
@@ -67,7 +63,7 @@ class Results:
             sources[method.name.replace("_", " ")] = records[task].warnings
         methods = paragraph(run, spec, options, dataset.overlap)
         warnings = _warnings(sources, comparisons)
-        return cls(spec.name, work.own.name, run, dataset, origin, warnings, methods)
+        return cls(spec.name, run, dataset, origin, warnings, methods)
 
     @property
     def finding(self) -> str:
@@ -80,31 +76,10 @@ class Results:
         folds, test = (text[0].lower() + text[1:] for text in findings)
         return f"In cross-validation, {folds}\nOn the test set, {test}"
 
-    def heading(self, how: str) -> str:
-        """How one of the comparisons was made."""
-        comparison = self.run.comparisons[how]
-        own = comparison.predictions[comparison.predictions["method"] == "null"]
-        if how == "test":
-            return f"Test set: {len(own)} samples"
-        repeats = own["repeat"].max()
-        repeated = f", repeated {repeats} times" if repeats > 1 else ""
-        return f"Nested cross-validation: {own['fold'].max()} folds{repeated}"
-
     def sections(self, how: str) -> list[Section]:
         """What the analyses say of one of the comparisons."""
         made = (analysis.section(self.run.comparisons[how]) for analysis in ANALYSES)
         return [section for section in made if section is not None]
-
-    def of_causes(self) -> str:
-        """What the scores are of, if causes compete."""
-        head = self.run.head
-        if self.run.cause is None or not isinstance(head, SurvivalHead):
-            return ""
-        return (
-            f"The scores are for the cause {self.run.cause!r}, with which "
-            f"{listed(head.known_causes.others, 10)} competes. The concordances and the Brier "
-            "score judge its cumulative incidence, and the deviance its own hazard."
-        )
 
     def files(self) -> dict[str, bytes]:
         """The content of every output but the report."""
@@ -141,7 +116,8 @@ class Results:
             "threshold": run.final.threshold,
             "cause": run.cause,
             "n_samples": len(run.train.X),
-            "method": self.method,
+            "method": run.method,
+            "reference": run.reference,
             "rho": summary.rho,
             "alpha": summary.alpha,
             "solver": summary.solver,
@@ -154,7 +130,7 @@ class Results:
             "methods_paragraph": self.methods_paragraph,
             "test": test,
             "stable_features": stable,
-            "models": {self.method: MODEL}
+            "models": {run.method: MODEL}
             | {name: SAVED_METHODS[name] for name in run.other_models},
             "views": self.dataset.overlap.to_dict("index"),
             "encoders": run.final.encoders,
@@ -164,7 +140,11 @@ class Results:
 
 
 def _run(
-    spec: Spec, work: Work, records: dict[Task, Record], comparisons: dict[str, Comparison]
+    spec: Spec,
+    dataset: Dataset,
+    work: Work,
+    records: dict[Task, Record],
+    comparisons: dict[str, Comparison],
 ) -> Run:
     study = work.study
     head = study.options.head
@@ -181,10 +161,14 @@ def _run(
     if study.test is not None and record.held_out is not None:
         rows = np.arange(len(study.test.X))
         test_predictions = with_outcomes(head, study.test, rows, record.held_out.predictions)
+    if test_predictions is not None and (tested := comparisons.get("test")) is not None:
+        own = tested.predictions[tested.predictions["method"] == work.own.name]
+        test_predictions = own.drop(columns=["method", "repeat", "fold"])
     others = {method: records[task] for method, task in work.also_saved.items()}
     in_folds = work.plans["folds"].tasks[work.own] if "folds" in work.plans else []
     return Run(
         head=head,
+        method=work.own.name,
         train=study.train,
         test=study.test,
         comparisons=comparisons,
@@ -195,7 +179,10 @@ def _run(
         predictions=predictions,
         test_predictions=test_predictions,
         stable=others[STABLE_FEATURES].stable if STABLE_FEATURES in others else None,
-        calibration_time=spec.evaluate.calibration_time if spec.evaluate else None,
+        questions=work.questions,
+        reference=work.final.reference,
+        of_reference=others[REFERENCE].found if REFERENCE in others else {},
+        annotations=dataset.annotations,
         show_images=spec.shown_images,
     )
 

@@ -1,7 +1,9 @@
 """The folder a run writes to: whole files only, and none replaced unasked."""
 
+import re
 import shutil
 import tempfile
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,11 @@ from coopfit.report.origin import only_versions_differ
 
 FORMAT_VERSION = 1
 MARKER = "run.json"
+PAGE = "report.html"
+#: The folders of the report's exhibits. Users may keep files there too, so the marker lists ours.
+FIGURES = "figures"
+TABLES = "tables"
+_EXHIBIT = re.compile(rf"({FIGURES}|{TABLES})/[a-z0-9-]+\.(svg|png|csv)")
 #: In the order of writing. `results.json` comes last, so a folder that has it is complete.
 OUTPUTS = (
     MODEL,
@@ -22,7 +29,7 @@ OUTPUTS = (
     "test_predictions.csv",
     "all_predictions.csv",
     *(name for analysis in ANALYSES for name in analysis.files),
-    "report.html",
+    PAGE,
     RESULTS,
 )
 
@@ -61,34 +68,48 @@ class RunFolder:
 
     def publish(self, files: dict[str, bytes]) -> list[str]:
         """Write the outputs that this run has not written before, and name them."""
-        self._refuse_other_results()
+        exhibits = [name for name in files if name not in OUTPUTS]
+        inputs = [Path(path) for path in self.origin.get("inputs", ())]
+        refuse_to_replace_inputs([self.path / name for name in exhibits], inputs)
+        self._refuse_other_results(
+            [name for name in exhibits if not self._holds(name, files[name])]
+        )
         if self.overwrite:
-            return self._replace(files)
+            return self._replace(files, exhibits)
         if self._left_unfinished():
             # Outputs of two releases need not agree with each other, so they never stand together.
-            self._set_aside(self.cache, "unfinished-")
-        return self._write(files)
+            self._set_aside(self.cache, "unfinished-", exhibits)
+        return self._write(files, exhibits)
 
-    def _replace(self, files: dict[str, bytes]) -> list[str]:
+    def _replace(self, files: dict[str, bytes], exhibits: list[str]) -> list[str]:
         """The earlier outputs are deleted only once all the new ones are there."""
-        aside = self._set_aside(self.path, ".replaced-")
+        aside = self._set_aside(self.path, ".replaced-", exhibits)
         try:
-            written = self._write(files)
+            written = self._write(files, exhibits)
         except BaseException:
-            for name in OUTPUTS:
-                (self.path / name).unlink(missing_ok=True)
+            for name in (*OUTPUTS, *exhibits):
+                if (self.path / name).is_file():
+                    (self.path / name).unlink()
             self._put_back(aside)
             raise
         shutil.rmtree(aside, ignore_errors=True)
         return written
 
-    def _write(self, files: dict[str, bytes]) -> list[str]:
+    def _write(self, files: dict[str, bytes], exhibits: list[str]) -> list[str]:
         marker = {"format_version": FORMAT_VERSION, "key": self.key, "origin": self.origin}
-        write_atomically(self.path / MARKER, json_bytes(marker))
-        missing = [name for name in OUTPUTS if name in files and not (self.path / name).exists()]
+        write_atomically(self.path / MARKER, json_bytes(marker | {"exhibits": exhibits}))
+        names = [name for name in (*exhibits, *OUTPUTS) if name in files]
+        missing = [name for name in names if not (self.path / name).exists()]
         for name in missing:
             write_atomically(self.path / name, files[name])
         return missing
+
+    def _holds(self, name: str, content: bytes) -> bool:
+        return (self.path / name).is_file() and (self.path / name).read_bytes() == content
+
+    def _earlier_exhibits(self) -> list[str]:
+        names = self._read(MARKER).get("exhibits")
+        return list(filter(_EXHIBIT.fullmatch, map(str, names))) if isinstance(names, list) else []
 
     def _left_unfinished(self) -> bool:
         """Whether other versions were stopped while they wrote this run's outputs."""
@@ -98,13 +119,14 @@ class RunFolder:
         # Release 0.1.0 noted no origin, so its outputs may be of any run. They are kept.
         return "origin" not in marker or only_versions_differ(marker["origin"], self.origin)
 
-    def _set_aside(self, parent: Path, prefix: str) -> Path:
+    def _set_aside(self, parent: Path, prefix: str, exhibits: list[str]) -> Path:
         """Move all the outputs to a new folder, or none: Windows locks a file that is open."""
         parent.mkdir(parents=True, exist_ok=True)
         aside = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
-        for name in (*reversed(OUTPUTS), MARKER):
+        for name in (*reversed(OUTPUTS), *exhibits, *self._earlier_exhibits(), MARKER):
             try:
                 if (self.path / name).exists():
+                    (aside / name).parent.mkdir(exist_ok=True)
                     (self.path / name).replace(aside / name)
             except OSError as error:
                 self._put_back(aside)
@@ -115,10 +137,11 @@ class RunFolder:
         return aside
 
     def _put_back(self, aside: Path) -> None:
-        for name in (MARKER, *OUTPUTS):
+        exhibits = [str(path.relative_to(aside)) for path in aside.glob("*/*")]
+        for name in (MARKER, *exhibits, *OUTPUTS):
             if (aside / name).exists():
                 (aside / name).replace(self.path / name)
-        aside.rmdir()
+        shutil.rmtree(aside)
 
     def _refuse_newer_format(self) -> None:
         version = self._read(MARKER).get("format_version")
@@ -128,10 +151,10 @@ class RunFolder:
                 f"knows {FORMAT_VERSION}). Upgrade coopfit, or choose another --out."
             )
 
-    def _refuse_other_results(self) -> None:
+    def _refuse_other_results(self, exhibits: Collection[str] = ()) -> None:
         self._refuse_newer_format()
         marker = self._read(MARKER)
-        found = [name for name in (*OUTPUTS, MARKER) if (self.path / name).exists()]
+        found = [name for name in (*OUTPUTS, *exhibits, MARKER) if (self.path / name).exists()]
         ours = marker.get("key") == self.key or self._left_unfinished()
         if found and not self.overwrite and not ours:
             is_run = marker.get("format_version")

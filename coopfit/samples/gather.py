@@ -11,6 +11,7 @@ from scipy import sparse
 from coopfit.errors import InputError, listed, warn
 from coopfit.samples.outcome import one_column, survival_frame
 from coopfit.samples.samples import OF_UNLABELED, PER_SAMPLE, Samples
+from coopfit.samples.subgroups import as_subgroups
 from coopfit.views.alignment import (
     check_overlap,
     id_columns,
@@ -49,6 +50,7 @@ def gather(
     censored: bool,
     sort_by_id: bool = False,
     by_position: bool = False,
+    subgroups: Values | None = None,
 ) -> Samples:
     """Everything aligned row by row. Arrays follow the order of y.
 
@@ -98,6 +100,9 @@ def gather(
     per_sample: dict[str, Any] = {
         key: _as_held(aligned(given[key], key), key) for key in PER_SAMPLE if key in given
     }
+    if subgroups is not None:
+        table = aligned(_per_sample(subgroups, "subgroups"), "subgroups")
+        per_sample["subgroups"] = as_subgroups(table)
     if censored:
         outcome = pd.DataFrame(aligned(outcome, "y")).reset_index(drop=True)
     else:

@@ -53,6 +53,7 @@ class Samples(PerSample):
         unlabeled: further samples, which have no outcome.
         layout: the columns of each view, if X was one table.
         donors: for made-up samples, the others whose values some views hold in the place of X's.
+        subgroups: columns of categories that a comparison reports by, and that no fit reads.
     """
 
     X: Views
@@ -61,6 +62,7 @@ class Samples(PerSample):
     unlabeled: "Samples | None" = None
     layout: TableLayout | None = None
     donors: Mapping[str, "Samples"] = field(default_factory=dict)
+    subgroups: pd.DataFrame | None = None
 
     @property
     def outcome(self) -> Outcome:
@@ -93,7 +95,8 @@ class Samples(PerSample):
             y = y.reset_index(drop=True)
         coded = None if self.coded is None else self.coded.take(rows)
         per_sample = {name: values[rows] for name, values in self.keywords().items()}
-        return replace(self, X=self.X[rows], y=y, coded=coded, **per_sample)
+        subgroups = None if self.subgroups is None else self.subgroups.take(rows)
+        return replace(self, X=self.X[rows], y=y, coded=coded, subgroups=subgroups, **per_sample)
 
     def sorted_by_id(self) -> Self:
         return self if self.X.ids is None else self.take(natural_order(self.X.ids))

@@ -13,8 +13,8 @@ from coopfit.objective.families import family_of, mean_loss
 from coopfit.objective.families.custom import CUSTOM
 from coopfit.objective.metrics import balancing_weights, metric
 from coopfit.objective.objective import NullModel
-from coopfit.objective.weighted import weighted_median
 from coopfit.samples.outcome import Outcome
+from coopfit.samples.weighted import weighted_median
 
 #: The metrics whose best constant is not the deviance's. To AUC and concordance all are alike.
 NOT_LIKE_DEVIANCE = ("mae", "accuracy", "balanced_accuracy")
@@ -31,7 +31,7 @@ def best_constant(
         offset + mean_loss(outcome, each).intercept_step(offset)
         for each in (weight, balancing_weights(outcome, weight))
     ]
-    if name != "deviance":  # always one class, which an offset must not overrule
+    if name in NOT_LIKE_DEVIANCE:  # always one class, which an offset must not overrule
         classes = np.array([[-1.0], [1.0]])
         if family_of(outcome).loss.shift_invariant:
             classes = np.eye(len(offset))

@@ -1,12 +1,12 @@
 """The held-out predictions of several methods, and a metric of them on any of their rows."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from coopfit.objective.families import family_of
+from coopfit.objective.families import family_of, mean_loss
 from coopfit.objective.metrics import metric
 from coopfit.samples.outcome import Outcome
 from coopfit.scores.methods import Method
@@ -26,6 +26,9 @@ class HeldOut:
         class_weight: what the estimator's option of that name multiplies each weight by.
         balanced: the fits weighed all classes the same, whatever their shares in training.
         brier: for survival times, each method's terms of the integrated Brier score, by row.
+        expected: for survival times, each method's cumulative hazard over each row's follow-up.
+        log_hazard: the same until the time by which risks are judged, as a logarithm.
+        pool: for survival times, the rows with one value share the risk sets of the deviance.
     """
 
     outcome: Outcome
@@ -37,6 +40,9 @@ class HeldOut:
     class_weight: np.ndarray | None = None
     balanced: bool = False
     brier: np.ndarray | None = None
+    expected: dict[Method, np.ndarray] = field(default_factory=dict)
+    log_hazard: dict[Method, np.ndarray] = field(default_factory=dict)
+    pool: np.ndarray | None = None
 
     @property
     def has_folds(self) -> bool:
@@ -54,7 +60,27 @@ class HeldOut:
             offset=self.offset[:, rows],
             class_weight=None if self.class_weight is None else self.class_weight[rows],
             brier=None if self.brier is None else self.brier[:, rows],
+            expected={method: each[rows] for method, each in self.expected.items()},
+            log_hazard={method: each[rows] for method, each in self.log_hazard.items()},
+            pool=None if self.pool is None else self.pool[rows],
         )
+
+    def of_methods(self, methods: Iterable[Method]) -> "HeldOut":
+        return replace(self, links={method: self.links[method] for method in methods}, brier=None)
+
+    @property
+    def n_subjects(self) -> int:
+        return len(np.unique(self.subject[self.weight > 0]))
+
+    @property
+    def n_informative(self) -> int:
+        """The subjects that limit what can be told: events, or those outside the largest class."""
+        counted = self.weight > 0
+        if self.outcome.event is not None:
+            counted &= self.outcome.event
+        elif self.outcome.n_classes:
+            counted &= self.outcome.values != np.bincount(self.outcome.values, counted).argmax()
+        return len(np.unique(self.subject[counted]))
 
     def terms(self, name: str) -> np.ndarray | None:
         """(methods, rows), if the metric is a weighted mean of a term for each row."""
@@ -74,6 +100,9 @@ class HeldOut:
         classes = outcome.values[weight > 0], self.outcome.values[self.weight > 0]
         if lone or measure.lacks_a_class(*classes):
             return np.full(len(self.links), np.nan)
+        if name == "deviance" and self._has_partial_likelihood and np.any(outcome.event * weight):
+            links = np.array([link[:, rows] for link in self.links.values()])
+            return 2 * mean_loss(outcome, weight).value(links)  # the risk sets are formed once
         return np.array([measure(outcome, link[:, rows], weight) for link in self.links.values()])
 
     @property

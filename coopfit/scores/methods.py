@@ -14,6 +14,7 @@ class Approach(StrEnum):
     """In the order of a comparison's rows."""
 
     NULL = "null"
+    REFERENCE = "reference"
     ONLY = "only"
     EARLY_FUSION = "early_fusion"
     LATE_FUSION = "late_fusion"
@@ -39,7 +40,7 @@ class Method:
 
     Attributes:
         view: the one view that the method keeps, or leaves out.
-        kept: the views of one of the subsets.
+        kept: the views of one of the subsets, or those that a reference is fitted to.
         size: the number of views of a subset that each fit chooses for itself.
     """
 
@@ -89,6 +90,7 @@ class Method:
 
 
 NULL = Method(Approach.NULL)
+REFERENCE = Method(Approach.REFERENCE)
 STABLE_FEATURES = Method(Approach.STABLE_FEATURES)
 SUBSETS = Method(Approach.SUBSETS)
 _MOST_VIEWS_IN_ALL_SUBSETS = 5
@@ -116,7 +118,7 @@ def subsets_of(views: list[str]) -> list[Method]:
 
 def names_for(views: Iterable[str]) -> list[str]:
     """What a user may list as `methods`."""
-    return [*NAMES, *(Method(Approach.ONLY, view).name for view in views)]
+    return [*NAMES, REFERENCE.name, *(Method(Approach.ONLY, view).name for view in views)]
 
 
 def methods_named(names: Iterable[str | None], views: list[str]) -> set[Method]:
@@ -150,12 +152,19 @@ class MethodSet:
         compared: those without a view, and subsets, measure what views are worth.
         left_out: the reason for each method that was asked for and cannot apply.
         costs: of each view.
+        reference: the views of that method.
     """
 
     own: Method
     compared: list[Method]
     left_out: dict[Method, str] = field(default_factory=dict)
     costs: dict[str, float] = field(default_factory=dict)
+    reference: tuple[str, ...] = ()
+
+    @property
+    def in_focus(self) -> list[Method]:
+        """The user's own model, and any reference."""
+        return [self.own, REFERENCE] if REFERENCE in self.compared else [self.own]
 
     @property
     def shown(self) -> list[Method]:
@@ -180,6 +189,8 @@ class MethodSet:
                 left_out[method] = f"the test set has no view {method.view!r}"
             elif method.approach is Approach.WITHOUT and had == {method.view}:
                 left_out[method] = f"the test set has no view but {method.view!r}"
+        if self.reference and had.isdisjoint(self.reference):
+            left_out[REFERENCE] = "the test set has none of its views"
         kept = [method for method in self.compared if method not in left_out]
         if self.subsets and (lacking := [view for view in self.costs if view not in had]):
             left_out[SUBSETS] = f"the test set has no view {lacking[0]!r}"

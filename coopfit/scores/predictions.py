@@ -56,7 +56,10 @@ def with_outcomes(
     if samples.y is None:
         return known.join(table)
     if not isinstance(head, SurvivalHead):
-        return known.assign(observed=np.asarray(samples.y)[rows]).join(table)
+        observed = np.asarray(samples.y)[rows]
+        if isinstance(head, ClassHead):
+            observed = head.labels_of(observed)
+        return known.assign(observed=observed).join(table)
     if "start" in samples.y:
         known["start"] = samples.y["start"].to_numpy()[rows]
     known["time"] = samples.y["time"].to_numpy()[rows]

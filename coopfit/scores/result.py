@@ -6,14 +6,23 @@ import pandas as pd
 
 from coopfit.errors import InputError
 from coopfit.estimators.types import Numbers
-from coopfit.scores.risks import (
-    HeldOutClasses,
-    HeldOutCurves,
-    checked_thresholds,
-    net_benefit_by_time,
-    net_benefit_of_classes,
-)
+from coopfit.scores.held_out import HeldOut
+from coopfit.scores.risks import HeldOutCurves, HeldOutRisks, checked_thresholds, net_benefit
 from coopfit.scores.verdict import with_error
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the report needs of a comparison besides its tables.
+
+    Attributes:
+        answer: the finding in a few short sentences.
+        threshold: the risk at which the net benefit of the decisions is taken.
+    """
+
+    held_out: HeldOut | None = None
+    answer: tuple[str, ...] = ()
+    threshold: float | None = None
 
 
 @dataclass(repr=False, eq=False)
@@ -37,7 +46,8 @@ class Comparison:
     differences : DataFrame
         The lead of `method` over each other `method`, for each `metric`: the `improvement`, which
         is positive where the estimator is better, its `se`, its 95% interval from `low` to `high`,
-        and a `p_value`.
+        and a `p_value`. The reference also has rows for `sensitivity`, `specificity` and
+        `net_benefit` at the threshold.
     contributions : DataFrame
         Each `view`'s added value, in the same columns: the estimator's lead over itself when it is
         refitted without that view.
@@ -46,7 +56,7 @@ class Comparison:
         averaged over the folds, and with two classes are for the `positive` one. See
         docs/comparison.md#ranking-the-features.
     predictions : DataFrame
-        Every method's held-out predictions.
+        Every method's held-out predictions. For survival, `risk` is that by `calibration_time`.
     fits : DataFrame
         Each fit's `rho`, `alpha` and `n_selected`, whether it `converged`, and its `seconds`.
     blend : DataFrame
@@ -79,12 +89,34 @@ class Comparison:
         training, whether it has `shifted` and is `corrected`, and the model's `metric` when the
         view is left out: `without`, with its `se`.
     calibration : DataFrame
-        For a test set, the `estimate` of each `term`, the intercept and the slope, with its 95%
+        For `method`, the `estimate` of each `term`, the intercept and the slope, with its 95%
         interval from `low` to `high`. With more than two classes each `class` has an intercept.
+        See docs/clinical.md#calibration.
     decisions : DataFrame
-        With two classes, the held-out sensitivity, specificity and predictive values of `method`:
-        the `measure`, the `count` of subjects that it is a share of, and its `estimate` with the
-        95% interval from `low` to `high`. See docs/decisions.md#a-threshold.
+        With two classes or a `risk_threshold`, the held-out sensitivity, specificity and predictive
+        values of `method`: the `measure`, the `count` of subjects that it is a share of, and its
+        `estimate` with the 95% interval from `low` to `high`. See docs/decisions.md#a-threshold.
+    reference : list of str
+        The views of the method of that name, if it was compared. See docs/clinical.md.
+    calibration_by_method : DataFrame
+        The columns of `calibration` for each `method`: of all samples, where `batch` is missing,
+        and then of each batch.
+    calibration_curves : DataFrame
+        For classes and survival, likewise by `method`, `batch` and `class`: the smoothed `observed`
+        risk at each `predicted` one, with its 95% interval from `low` to `high`.
+    decisions_by_method : DataFrame
+        The columns of `decisions` for each `method`, with the `net_benefit` as a further measure.
+    subgroups : DataFrame
+        For each `variable` and each `subgroup` of it: its `count` of subjects and of `cases`, and
+        for `method` and any reference each `measure`, with its `estimate`, `low` and `high`. A
+        `note` says where a subgroup is too small. See docs/clinical.md#subgroups.
+    ratios : DataFrame
+        If the reference is linear, its odds or hazard ratios on all training samples: the `view`,
+        `feature`, `contrast` and `class`, and the `estimate`. Only without a penalty are there
+        `low`, `high` and a `p_value`. See docs/clinical.md#ratios.
+    proportional_hazards : DataFrame
+        For survival and a reference without a penalty, the test of each `feature` and last of all
+        together: its `chi_square`, `df` and `p_value`.
 
     Examples
     --------
@@ -119,7 +151,16 @@ class Comparison:
     shifts: pd.DataFrame = field(default_factory=pd.DataFrame)
     calibration: pd.DataFrame = field(default_factory=pd.DataFrame)
     decisions: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _classes: HeldOutClasses | None = None
+    #: The risks of the positive class, or of the event by the calibration time.
+    _classes: HeldOutRisks | None = None
+    reference: list[str] = field(default_factory=list)
+    calibration_by_method: pd.DataFrame = field(default_factory=pd.DataFrame)
+    calibration_curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    decisions_by_method: pd.DataFrame = field(default_factory=pd.DataFrame)
+    subgroups: pd.DataFrame = field(default_factory=pd.DataFrame)
+    ratios: pd.DataFrame = field(default_factory=pd.DataFrame)
+    proportional_hazards: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _reading: Reading = field(default_factory=Reading)
 
     def table(self) -> pd.DataFrame:
         """The methods side by side, for reading.
@@ -147,7 +188,7 @@ class Comparison:
             Probabilities under 1. None is each percent from 1 to 99.
         time : float, default=None
             For survival, the time by which the event counts; in days for durations. None is the
-            median time of the events.
+            comparison's `calibration_time`.
 
         Returns
         -------
@@ -159,15 +200,13 @@ class Comparison:
             time = self._curves.horizon(time)
             if obstacle := self._curves.why_no_risk_by(time):
                 raise InputError(f"There is no net benefit. {obstacle}")
-            methods = [method for method in self._curves.fits if method.is_shown]
-            return net_benefit_by_time(self._curves, methods, time, levels)
-        if self._classes is None:
+        elif time is not None and self._classes is not None:
+            raise InputError(f"`time` is for survival outcomes, not {self.family} ones.")
+        if (risks := risks_of(self, time)) is None:
             raise InputError(
                 f"The net benefit is for two classes and for survival, not {self.family} outcomes."
             )
-        if time is not None:
-            raise InputError(f"`time` is for survival outcomes, not {self.family} ones.")
-        return net_benefit_of_classes(self._classes, levels)
+        return net_benefit(risks, levels)
 
     def __repr__(self) -> str:
         return f"{self.finding}\n\n{self.table().rename_axis(index=None).to_string()}"
@@ -175,3 +214,16 @@ class Comparison:
 
 def curves_of(comparison: Comparison) -> HeldOutCurves | None:
     return comparison._curves
+
+
+def reading_of(comparison: Comparison) -> Reading:
+    return comparison._reading
+
+
+def risks_of(comparison: Comparison, time: float | None = None) -> HeldOutRisks | None:
+    """Those of the positive class, or of the event by that time; None if there are none."""
+    curves = comparison._curves
+    held_out = comparison._reading.held_out
+    if time is None or curves is None or held_out is None:
+        return comparison._classes
+    return HeldOutRisks.by_time(held_out, curves, time)

@@ -1,17 +1,20 @@
 """Held-out risks: each sample's survival curves, and the net benefit of acting on a risk."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from coopfit.errors import InputError
 from coopfit.model.heads.hazards import CauseCurves
-from coopfit.objective.censored import observed_risk
+from coopfit.objective.censored import fates, observed_risk
+from coopfit.objective.families.classes import probabilities
 from coopfit.samples.causes import Causes
 from coopfit.samples.outcome import Outcome, finite_numbers
+from coopfit.scores.held_out import HeldOut
 from coopfit.scores.methods import Method
 
 TREAT_ALL = "treat_all"
@@ -24,15 +27,15 @@ class HeldOutCurves:
     """Rows are those of all the fits, one after another.
 
     Attributes:
-        repeat: the round of the folds that each row is of.
         fits: by method, the curves of each fit.
+        time: that by which risks are judged, if the user gave one.
     """
 
     outcome: Outcome
     weight: np.ndarray
-    repeat: np.ndarray
     fits: dict[Method, list[CauseCurves]]
     causes: Causes
+    time: float | None = None
 
     @property
     def event_name(self) -> str:
@@ -41,13 +44,12 @@ class HeldOutCurves:
         return f"the cause {str(self.causes.own)!r}"
 
     def horizon(self, time: object) -> float:
-        """The time by which risks are judged. None is the median time of the events."""
+        """The time by which risks are judged. By default it is the median time of the events."""
+        time = self.time if time is None else time
         if time is None:
             events = self.outcome.values[np.asarray(self.outcome.event) & (self.weight > 0)]
             return float(np.median(events)) if len(events) else np.nan
-        if not (isinstance(time, Real) and 0 < float(time) < np.inf):
-            raise InputError(f"`time` must be a positive number in the unit of y, not {time!r}.")
-        return float(time)
+        return checked_time(time, "time")
 
     def why_no_risk_by(self, time: float) -> str | None:
         """The reason why the risks by this time cannot be judged, if they cannot."""
@@ -62,6 +64,12 @@ class HeldOutCurves:
     def incidence(self, method: Method, times: np.ndarray) -> np.ndarray:
         """(rows, times): the probability of the event by then."""
         return np.vstack([fit.incidences(times)[0] for fit in self.fits[method]])
+
+    def log_hazard(self, method: Method, time: float) -> np.ndarray:
+        """Of the cause of interest. Without other causes it is log(-log(1 - risk))."""
+        hazards = [fit.own.hazard(np.array([time]))[:, 0] for fit in self.fits[method]]
+        with np.errstate(divide="ignore"):
+            return np.log(np.concatenate(hazards))
 
     def expected_events(self, method: Method) -> np.ndarray:
         """Each row's cumulative hazard over its own follow-up."""
@@ -78,13 +86,73 @@ class HeldOutCurves:
         return expected
 
 
-@dataclass(frozen=True)
-class HeldOutClasses:
-    """Held-out samples of two classes, and by method their probability of the positive one."""
+class Cases(NamedTuple):
+    """An outcome as yes or no. A row whose fate is not known has no weight."""
 
     is_case: np.ndarray
     weight: np.ndarray
-    probabilities: dict[str, np.ndarray]
+    subject: np.ndarray
+
+    @property
+    def n_rarer(self) -> int:
+        """The subjects that are cases, or those that are not if they are fewer."""
+        known = self.weight > 0
+        return min(len(np.unique(self.subject[known & (self.is_case == k)])) for k in (True, False))
+
+
+@dataclass(frozen=True)
+class HeldOutRisks:
+    """Each method's probability of the class with some `code`, or of the event by some `time`."""
+
+    held_out: HeldOut
+    risk: dict[Method, np.ndarray]
+    code: int | None = None
+    time: float | None = None
+
+    @classmethod
+    def of_class(cls, held_out: HeldOut, code: int) -> Self:
+        links = held_out.links.items()
+        risk = {method: probabilities(link)[:, code] for method, link in links if method.is_shown}
+        return cls(held_out, risk, code=code)
+
+    @classmethod
+    def by_time(cls, held_out: HeldOut, curves: HeldOutCurves, time: float) -> Self:
+        methods = [method for method in curves.fits if method.is_shown]
+        risk = {method: curves.incidence(method, np.array([time]))[:, 0] for method in methods}
+        return cls(held_out, risk, time=time)
+
+    def take(self, rows: np.ndarray) -> Self:
+        risk = {method: each[rows] for method, each in self.risk.items()}
+        return replace(self, held_out=self.held_out.take(rows), risk=risk)
+
+    @cached_property
+    def cases(self) -> Cases:
+        """Those whose fate is known also stand for the censored.
+
+        That cannot be so with late entry, or past the end of follow-up. No fate is then known.
+        """
+        outcome = self.held_out.outcome
+        weight = self.held_out.weight
+        subject = self.held_out.subject
+        if self.time is None:
+            return Cases(outcome.values == self.code, weight, subject)
+        had, stands_for = fates(outcome, weight, np.array([self.time]))
+        is_known = outcome.start is None and not np.isnan(observed_risk(outcome, weight, self.time))
+        return Cases(had[:, 0], weight * stands_for[:, 0] * is_known, subject)
+
+    def share_of_cases(self, rows: np.ndarray) -> float:
+        """For survival it is NaN if all of these rows were censored before the time."""
+        outcome = self.held_out.outcome.take(rows)
+        weight = self.held_out.weight[rows]
+        if self.time is None:
+            return float(np.average(outcome.values == self.code, weights=weight))
+        return observed_risk(outcome, weight, self.time)
+
+
+def checked_time(time: object, option: str) -> float:
+    if not (isinstance(time, Real) and 0 < float(time) < np.inf):
+        raise InputError(f"`{option}` must be a positive number in the unit of y, not {time!r}.")
+    return float(time)
 
 
 def checked_thresholds(given: object) -> np.ndarray:
@@ -96,41 +164,19 @@ def checked_thresholds(given: object) -> np.ndarray:
     return thresholds
 
 
-def net_benefit_of_classes(classes: HeldOutClasses, thresholds: np.ndarray) -> pd.DataFrame:
-    def share_of_cases(rows: np.ndarray) -> float:
-        return float(np.average(classes.is_case[rows], weights=classes.weight[rows]))
-
-    return _net_benefit(classes.probabilities, classes.weight, share_of_cases, thresholds)
-
-
-def net_benefit_by_time(
-    curves: HeldOutCurves, methods: list[Method], time: float, thresholds: np.ndarray
-) -> pd.DataFrame:
-    """Of the event by that time. It is NaN where all who are treated were censored before it."""
-
-    def share_of_cases(rows: np.ndarray) -> float:
-        return observed_risk(curves.outcome.take(rows), curves.weight[rows], time)
-
-    risks = {method.name: curves.incidence(method, np.array([time]))[:, 0] for method in methods}
-    return _net_benefit(risks, curves.weight, share_of_cases, thresholds)
-
-
-def _net_benefit(
-    risks: Mapping[str, np.ndarray],
-    weight: np.ndarray,
-    share_of_cases: Callable[[np.ndarray], float],
-    thresholds: np.ndarray,
-) -> pd.DataFrame:
+def net_benefit(risks: HeldOutRisks, thresholds: np.ndarray) -> pd.DataFrame:
     """Vickers and Elkin's: true positives less false ones, which weigh the threshold's odds."""
+    weight = risks.held_out.weight
 
     def of_treating(is_treated: np.ndarray, threshold: float) -> float:
         rows = np.flatnonzero(is_treated & (weight > 0))
         if not len(rows):
             return 0.0
-        cases = share_of_cases(rows)
+        cases = risks.share_of_cases(rows)
         return weight[rows].sum() / weight.sum() * (cases - threshold) / (1 - threshold)
 
     table = pd.DataFrame(index=pd.Index(thresholds, name="threshold"))
-    for name, risk in {**risks, TREAT_ALL: np.ones(len(weight))}.items():
+    by_name = {method.name: risk for method, risk in risks.risk.items()}
+    for name, risk in {**by_name, TREAT_ALL: np.ones(len(weight))}.items():
         table[name] = [of_treating(risk >= threshold, threshold) for threshold in thresholds]
     return table.assign(**{TREAT_NONE: 0.0})

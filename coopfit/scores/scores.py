@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
+from scipy.special import expit, logit
 
 from coopfit.objective.families import FAMILIES, family_of
 from coopfit.objective.metrics import Scoring, metric
-from coopfit.objective.weighted import effective_size
+from coopfit.samples.weighted import effective_size
 from coopfit.scores import jackknife
 from coopfit.scores.constants import NOT_LIKE_DEVIANCE, best_constant
 from coopfit.scores.held_out import INTEGRATED_BRIER, HeldOut
@@ -57,6 +58,10 @@ class Scores:
         se = self._se(self.replicates[:, self.methods.index(method)])
         return 0.0 if se <= _ROUNDING * abs(self.mean(method)) else se
 
+    def interval(self, method: Method) -> tuple[float, float]:
+        half_width = self.se(method) * float(stats.t.isf((1 - LEVEL) / 2, self.degrees))
+        return self.mean(method) - half_width, self.mean(method) + half_width
+
     def difference(self, method: Method, other: Method, tests: int = 1) -> Difference:
         """How much better `method` is than `other`. The interval holds for `tests` at once."""
         return self.contrast({} if method == other else {method: 1, other: -1}, tests)
@@ -97,13 +102,36 @@ def score(held_out: HeldOut, name: str) -> Scores | None:
     if name == WEIGHTED_DEVIANCE:
         return score(replace(held_out, weight=held_out.weight * held_out.class_weight), "deviance")
     # The fitted null model is a fair rival where it is the other fits' own starting point.
-    if name in NOT_LIKE_DEVIANCE or (name == "deviance" and held_out.class_weight is not None):
+    is_moved = name in ("deviance", "brier") and held_out.class_weight is not None
+    if name in NOT_LIKE_DEVIANCE or is_moved:
         constant = best_constant(name, held_out.outcome, held_out.weight, held_out.offset)
         held_out = replace(held_out, links=held_out.links | {NULL: constant})
     terms = held_out.terms(name)
     if terms is not None:
-        return _with_errors(held_out, name, jackknife.of_mean(held_out, terms))
-    return _by_fold(held_out, name) or _pooled(held_out, name)
+        return of_terms(held_out, terms, is_loss(name, held_out.outcome.family))
+    if name == "deviance" and held_out.pool is not None:
+        return _by_part(held_out, name, held_out.pool, fewest=1) or pooled(held_out, name)
+    return _by_part(held_out, name, held_out.fold, fewest=2) or pooled(held_out, name)
+
+
+def of_terms(held_out: HeldOut, terms: np.ndarray, is_a_loss: bool = False) -> Scores | None:
+    """The weighted mean of `terms`, (methods, rows)."""
+    if not held_out.weight.any():
+        return None
+    return _with_errors(held_out, is_a_loss, jackknife.of_mean(held_out, terms))
+
+
+def ranking_interval(scores: Scores, method: Method, n_informative: int) -> tuple[float, float]:
+    """Of an AUC or a concordance. It is symmetric in the log odds, and so stays from 0 to 1.
+
+    A perfect ranking has no spread. It gets the exact interval of a share of so many subjects.
+    """
+    mean = scores.mean(method)
+    if min(mean, 1 - mean) < _ROUNDING:
+        least = ((1 - LEVEL) / 2) ** (1 / max(n_informative, 1))
+        return (least, 1.0) if mean > 0.5 else (0.0, 1 - least)
+    half_width = (scores.interval(method)[1] - mean) / (mean * (1 - mean))
+    return float(expit(logit(mean) - half_width)), float(expit(logit(mean) + half_width))
 
 
 def headline(available: list[str], family: str, scoring: Scoring | None) -> str:
@@ -129,20 +157,21 @@ def _over_variance(mse: Scores | None, held_out: HeldOut) -> Scores | None:
     return replace(mse, estimate=mse.estimate / variance, replicates=mse.replicates / variance)
 
 
-def _by_fold(held_out: HeldOut, name: str) -> Scores | None:
-    """The mean over the folds, of a metric that compares rows with each other."""
+def _by_part(held_out: HeldOut, name: str, part: np.ndarray, fewest: int) -> Scores | None:
+    """The mean over the folds or other parts, of a metric that compares rows with each other."""
     weighs = held_out.weight > 0
-    folds = [np.flatnonzero(weighs & (held_out.fold == fold)) for fold in np.unique(held_out.fold)]
+    folds = [np.flatnonzero(weighs & (part == each)) for each in np.unique(part)]
     defined = [rows for rows in folds if not np.isnan(held_out.score(name, rows)).all()]
-    if len(defined) < max(2, len(folds) / 2):
+    if len(defined) < max(fewest, len(folds) / 2):
         return None
     note = ""
     if len(defined) < len(folds):
         note = f"is the mean of the {len(defined)} of {len(folds)} folds that define it"
-    return _with_errors(held_out, name, jackknife.over_parts(held_out, name, defined), note)
+    return _over_parts(held_out, name, defined, note)
 
 
-def _pooled(held_out: HeldOut, name: str) -> Scores | None:
+def pooled(held_out: HeldOut, name: str) -> Scores | None:
+    """A metric that compares rows with each other, over the rows of all folds together."""
     if held_out.has_folds and name == "auc":
         # Holding a case out lowers the fitted share of cases, which would rank it below controls.
         drift = held_out.links[NULL] - held_out.offset
@@ -161,17 +190,21 @@ def _pooled(held_out: HeldOut, name: str) -> Scores | None:
     note = ""
     if held_out.has_folds:
         note = "is taken over all folds together: single folds are too small"
-    return _with_errors(held_out, name, jackknife.over_parts(held_out, name, [rows]), note)
+    return _over_parts(held_out, name, [rows], note)
+
+
+def _over_parts(held_out: HeldOut, name: str, parts: list[np.ndarray], note: str) -> Scores | None:
+    found = jackknife.over_parts(held_out, name, parts)
+    return _with_errors(held_out, is_loss(name, held_out.outcome.family), found, note)
 
 
 def _with_errors(
-    held_out: HeldOut, name: str, found: jackknife.Jackknife, note: str = ""
+    held_out: HeldOut, lower_is_better: bool, found: jackknife.Jackknife, note: str = ""
 ) -> Scores | None:
     count = len(found.replicates)
     if count < 2:
         return None
     factor = (count - 1) ** 2 / count
-    lower_is_better = is_loss(name, held_out.outcome.family)
     if held_out.has_folds and not lower_is_better:
         factor *= INFLATION_OF_RANKINGS
     return Scores(

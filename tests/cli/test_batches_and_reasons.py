@@ -55,7 +55,13 @@ def test_a_study_with_batches_runs_to_its_report_and_predicts_new_files(tmp_path
     assert results["test"]["metrics"]["cooperative"]["auc"]["mean"] > 0.9
     assert [row["corrected"] for row in results["test"]["shifts"]] == [True, False]
     page = (out / "report.html").read_text()
-    for words in ("SD between batches", "saw none of it", "&lt;east&gt;", "the slope is", "a: a0"):
+    for words in (
+        "SD between batches",
+        "saw none of it",
+        "&lt;east&gt;",
+        "the slope is",
+        "Odds ratios",
+    ):
         assert words in page
     assert "View 'a' has shifted, and is corrected" in " ".join(capsys.readouterr().out.split())
 

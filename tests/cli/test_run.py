@@ -27,7 +27,7 @@ QUICK = {"folds": 3, "methods": ["null"]}
 @pytest.fixture(autouse=True)
 def no_drawing(monkeypatch):
     """Drawing takes most of a small run's time, and the report has tests of its own."""
-    monkeypatch.setattr(report, "render", lambda results: "")
+    monkeypatch.setattr(report, "render", lambda results: {"report.html": b""})
 
 
 def test_the_outputs_agree_with_each_other_and_with_the_data(tmp_path, capsys):

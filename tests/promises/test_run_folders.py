@@ -121,6 +121,8 @@ def test_a_run_killed_while_writing_is_completed_and_loses_nothing(name, tmp_pat
         "test_predictions.csv",
         "stable_features.csv",
         "subsets.csv",
+        *("calibration_curves.csv", "decisions.csv", "proportional_hazards.csv"),
+        *("sets.csv", "subgroups.csv"),
         *SAVED_METHODS.values(),
     }
     assert len(read_table(out / "predictions.csv")) == 24

@@ -3,7 +3,7 @@ import pytest
 
 from coopfit.scores.methods import NULL, Method
 from coopfit.scores.scores import Scores
-from coopfit.scores.verdict import describe, figure
+from coopfit.scores.verdict import figure, on_fusion
 
 OWN = Method.named("cooperative")
 
@@ -24,7 +24,7 @@ def scores_of(errors):
 
 def finding(rng, noise=0.01, **means):
     errors = {m.replace("only_", "only:"): rng.normal(mean, noise, 10) for m, mean in means.items()}
-    return describe(scores_of(errors), "mse", OWN, list(map(Method.named, errors)))
+    return on_fusion(scores_of(errors), "mse", OWN, list(map(Method.named, errors))).text
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_an_unclear_lead_comes_with_its_interval_and_a_large_gap_is_not_called_l
 
     def against(single):
         errors = {"null": 10 + 0 * wobble, "cooperative": 2 + 0 * wobble, "only:a": single}
-        return describe(scores_of(errors), "mse", OWN, list(map(Method.named, errors)))
+        return on_fusion(scores_of(errors), "mse", OWN, list(map(Method.named, errors))).text
 
     # The standard error is 1, and Student's quantile on nine degrees of freedom is 2.26.
     assert "lead over a alone runs from -1.26 to 3.26" in against(3 + 3 * wobble)

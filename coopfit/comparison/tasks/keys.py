@@ -49,7 +49,7 @@ def task_keys(study: Study, tasks: list[Task]) -> dict[Task, str]:
     keys = {}
     for task in tasks:
         rows = of_test_set() if task.fold is None else (task.fold.train, task.fold.test)
-        kept = task.analysed, task.permutes, task.provenance
+        kept = task.analysed, task.permutes, task.provenance, task.reference
         keys[task] = fingerprint(of_procedure(task.procedure), rows, kept)
     return keys
 

@@ -51,7 +51,7 @@ class Record:
     """Each part is None where the task did not ask for it.
 
     Attributes:
-        found: by the name of an analysis, the result of its `of_fit`.
+        found: by the name of an analysis, the result of its `of_fit` or `of_reference`.
         views: those that the fit used.
     """
 

@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -43,6 +44,7 @@ class Task:
         analysed: the analyses are made of it.
         permutes: they rank the features without a coefficient too, by permutation.
         provenance: JSON for the model file. If given, the model and its diagnostics are kept.
+        reference: the views of the reference that the analyses set the model against.
     """
 
     procedure: Procedure
@@ -50,6 +52,7 @@ class Task:
     analysed: bool = False
     permutes: bool = False
     provenance: str | None = None
+    reference: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         if self.fold is None:
@@ -117,11 +120,14 @@ def _fit_and_predict(study: Study, task: Task) -> Record:
         predicted = _held_out_fit(model, train, held_out, table)
     judged = held_out if held_out is not None and held_out.y is not None else None
     fold = None if task.fold is None else (task.fold.repeat, task.fold.number)
-    fit = Fit(model, options, train, judged, fold, task.permutes)
+    train = procedure.given(train, train.X.names)
+    fit = Fit(model, options, train, judged, fold, task.permutes, task.reference)
     analyses = ANALYSES if task.analysed else []
     with noting_warnings():  # the samples' own predictions have given them
         found = {each.name: each.of_fit(fit) for each in analyses}
         of_final = {each.name: each.of_final(fit) for each in analyses if task.provenance}
+        if procedure.is_reference and task.fold is None:
+            found = {each.name: each.of_reference(fit) for each in ANALYSES}
     final = None
     if task.provenance is not None:
         saved = Saved(model, _options_to_save(study, options), json.loads(task.provenance))
@@ -137,7 +143,19 @@ def _options_to_save(study: Study, fitted: FitOptions) -> dict[str, Any]:
     given = study.trainer.options_to_save | {"absent_columns": dict(fitted.absent_columns)}
     if fitted.is_auto and not study.options.is_auto:
         given |= {"learners": dict(fitted.learners), "joint": None, "solver": fitted.solver}
+    if fitted.learners.keys() != study.options.learners.keys():
+        given |= _of_reference(given, fitted)
     return given
+
+
+def _of_reference(given: dict[str, Any], fitted: FitOptions) -> dict[str, Any]:
+    """The estimator's options that would fit the reference again."""
+    changed: dict[str, Any] = {"learners": dict(fitted.learners), "joint": None, "paired": None}
+    changed |= {"rho": 0.0, "select": fitted.select, "pair_weights": None}
+    for option in ("preprocess", "encoders", "views"):
+        if isinstance(by_view := given[option], Mapping):
+            changed[option] = {view: by_view[view] for view in fitted.learners if view in by_view}
+    return changed
 
 
 def _held_out_fit(

@@ -16,6 +16,7 @@ from coopfit.io.tables.layout import Table
 from coopfit.io.text import clean
 from coopfit.views.alignment import distinct_names
 from coopfit.views.cells import are_categories, is_free_text
+from coopfit.views.patterns import picked_by
 from coopfit.views.view import View
 
 #: A factor with words among more different numbers than this is measurements that R misread.
@@ -25,11 +26,9 @@ _MOST_CODES = 10
 def matching(source: Source, patterns: Iterable[str], names: list[str], key: str | None) -> list:
     """The names that these patterns pick, in the patterns' order. With a `key`, each must hit."""
     found: dict[str, None] = {}
-    known = set(names)
+    known = dict.fromkeys(names)
     for pattern in map(clean, patterns):
-        hits = [pattern] if pattern in known else []
-        if not hits and "*" in pattern:
-            hits = [name for name in names if _matches(pattern.split("*"), name)]
+        hits = picked_by(pattern, known)
         if not hits and key:
             raise source.error(f"it has no {pattern!r} (`{key}`). {did_you_mean(pattern, names)}")
         found |= dict.fromkeys(hits)
@@ -45,17 +44,6 @@ def chosen_columns(
     unwanted = set(matching(source, options.drop, names, None))
     unwanted |= set(reserved) - set(wanted or ())
     return [name for name in chosen if name not in unwanted]
-
-
-def _matches(parts: list[str], name: str) -> bool:
-    if not name.startswith(parts[0]):
-        return False
-    rest = name[len(parts[0]) :]
-    for part in parts[1:-1]:
-        _, found, rest = rest.partition(part) if part else ("", "*", rest)
-        if not found:
-            return False
-    return rest.endswith(parts[-1])
 
 
 def kept_apart(source: Source, names: list[str]) -> list[str]:

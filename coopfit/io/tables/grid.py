@@ -30,7 +30,7 @@ class Origin:
         lines: the line of each of the first rows.
         cuts: `skip_rows` and `end_at` by the text found there, which fits files of any length.
         companions: other files that the reader opened.
-        dropped: what `drop_rows` left out, as a phrase.
+        dropped: what `drop_rows` left out, as a phrase, and `n_dropped` how many rows.
         absent_is_zero: it is a long table in which no row means 0.
         lists_samples: such a table that also names the samples that have no row.
         categories: the columns whose type, or whose labels, declare them categories.
@@ -42,6 +42,7 @@ class Origin:
     cuts: dict[str, Any] = field(default_factory=dict)
     companions: tuple[Path, ...] = ()
     dropped: str = ""
+    n_dropped: int = 0
     absent_is_zero: bool = False
     lists_samples: bool = False
     categories: frozenset[str] = frozenset()

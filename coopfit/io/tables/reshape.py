@@ -79,7 +79,9 @@ def _without_flagged_rows(grid: Grid) -> Grid:
         raise grid.source.error(
             f"{listed(marking)} marks all its rows to be left out (`drop_rows`)."
         )
-    origin = replace(grid.origin, dropped=f"{flagged.sum()} row(s) marked in {listed(marking)}")
+    count = int(flagged.sum())
+    dropped = f"{count} row(s) marked in {listed(marking)}"
+    origin = replace(grid.origin, dropped=dropped, n_dropped=count)
     return replace(grid.take(np.flatnonzero(~flagged)), origin=origin)
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from coopfit.objective.families import FAMILIES
 from coopfit.preprocessing.options import Preprocessing
-from coopfit.preprocessing.steps.logarithm import Logarithm
 from coopfit.samples.causes import FLAGS, Causes
 from coopfit.soundness import require
 from coopfit.views.labels import places_among
@@ -46,8 +45,10 @@ def _steps(view: dict[str, Any]) -> list[dict[str, Any]]:
     fill = options.fill or "mean"
     of_codebook = view.keys() & {"name", "shape", "columns", "levels", "encoding"}
     steps = [{"step": "encode"} | {key: view[key] for key in of_codebook}]
-    if (logarithm := Logarithm.of(options)) is not None:
-        steps.append({"step": "logarithm"} | logarithm.state())
+    if options.transform in ("log", "clr"):
+        added = 1.0 if options.pseudocount is None else options.pseudocount
+        centred = options.transform == "clr"
+        steps.append({"step": "logarithm", "pseudocount": added, "centred": centred})
     if "batches" in view:
         steps.append({"step": "batches"} | view["batches"])
     steps.append({"step": "filter", "keep": learned["keep"], "rules": []})

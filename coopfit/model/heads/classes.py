@@ -4,12 +4,13 @@ With two classes the link is the log odds of the second. `for_users` turns it in
 positive one, and nothing else changes a sign.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from coopfit.errors import InputError, did_you_mean, listed, one_of, warn
 from coopfit.model.calibration_set import Deferred
@@ -19,10 +20,10 @@ from coopfit.model.model import Evidence, Head
 from coopfit.model.predictor import Prediction
 from coopfit.objective.families.classes import class_outcome, log_probabilities, probabilities
 from coopfit.options import one_strength
-from coopfit.samples.outcome import Outcome, finite_numbers, flat
+from coopfit.samples.outcome import Outcome, finite_numbers, flat, one_column
 from coopfit.samples.samples import Samples
 from coopfit.soundness import are_places, require
-from coopfit.views.labels import places_among
+from coopfit.views.labels import places_among, spelling
 
 #: The columns of a file of predictions that begin so hold the probability of a class.
 PROBABILITY = "probability_"
@@ -44,24 +45,40 @@ class ClassHead(Head):
 
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
     goal: Goal | None = None
-    asked_positive: object = None
+    asked_positive: Any = None
     family: str = "binomial"
     classes: np.ndarray = field(default_factory=lambda: np.empty(0))
     positive: int | None = None
     threshold: float | None = None
 
     def knowing(self, samples: Samples) -> Self:
-        outcome = class_outcome(samples.y)
+        if is_list_like(self.asked_positive) and not len(self.classes):
+            _require_among(self._merged, pd.unique(one_column(samples.y, "y")))
+        outcome = class_outcome(self.labels_of(samples.y))
         labels = np.asarray(outcome.labels)
         positive = self._place_of_positive(labels)
         return replace(self, family=outcome.family, classes=labels, positive=positive)
 
+    @property
+    def _merged(self) -> list[Any]:
+        """The labels of y that are set against the rest, if `positive` is a list."""
+        return list(self.asked_positive) if is_list_like(self.asked_positive) else []
+
+    def labels_of(self, y: np.ndarray) -> np.ndarray:
+        """y in terms of the `classes`."""
+        if not self._merged:
+            return y
+        positive, rest = one_against_rest(self._merged)
+        is_positive = places_among(one_column(y, "y"), [positive, *self._merged]) >= 0
+        return np.where(is_positive, positive, rest).astype(object)
+
     def _place_of_positive(self, labels: np.ndarray) -> int | None:
-        asked = self.asked_positive
+        asked = one_against_rest(self._merged)[0] if self._merged else self.asked_positive
         if len(labels) > 2 and (self.goal is not None or asked is not None):
             raise InputError(
                 f"`threshold` and `positive` are for two classes, and y has {len(labels)}: "
-                f"{listed(labels)}. Leave them out, or set one class against the rest."
+                f"{listed(labels)}. Leave them out, or set some classes against the rest by "
+                "giving `positive` as a list."
             )
         if asked is None:
             return 1 if len(labels) == 2 else None
@@ -72,7 +89,7 @@ class ClassHead(Head):
         return int(place)
 
     def outcome(self, samples: Samples) -> Outcome:
-        return class_outcome(flat(samples.y), self.classes)
+        return class_outcome(self.labels_of(flat(samples.y)), self.classes)
 
     def for_training(self, samples: Samples) -> Samples:
         outcome = self.outcome(samples)
@@ -201,6 +218,21 @@ class ClassHead(Head):
         require(type(self.positive) is int and self.positive in (0, 1), "the positive class")
         require(self.threshold is None or 0 <= self.threshold < 2, "the threshold")
         return 1
+
+
+def one_against_rest(positives: Sequence[object]) -> tuple[str, str]:
+    """The names of the two classes that come of setting some labels against all others."""
+    positive = " or ".join(dict.fromkeys(map(spelling, positives)))
+    return positive, f"not {positive}" if len(positives) == 1 else f"not ({positive})"
+
+
+def _require_among(positives: list[Any], labels: np.ndarray) -> None:
+    for label, place in zip(positives, places_among(positives, labels), strict=True):
+        if place < 0:
+            hint = did_you_mean(label, labels)
+            raise InputError(f"`positive` lists {label!r}, which is not a class of y. {hint}")
+    if not positives or (places_among(labels, positives) >= 0).all():
+        raise InputError(f"`positive` must list some of y's classes, not all: {listed(labels)}.")
 
 
 def _log_loss(y: np.ndarray, link: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ from scipy.special import expit, log_softmax
 
 from coopfit.errors import InputError, listed
 from coopfit.objective.family import Family, Loss
-from coopfit.objective.weighted import weighted_gram
 from coopfit.samples.outcome import Outcome, class_codes
+from coopfit.samples.weighted import weighted_gram
 from coopfit.views.containers import Values
 
 
@@ -101,7 +101,8 @@ def _require_two(outcome: Outcome) -> None:
 
 
 _SHARED: dict[str, Any] = {
-    "metrics": ("deviance", "accuracy", "balanced_accuracy", "auc"),
+    "metrics": ("deviance", "accuracy", "balanced_accuracy", "auc", "brier"),
+    "discrimination": "auc",
     "require_information": _require_two,
 }
 BINOMIAL = Family(

@@ -5,6 +5,7 @@ time. `exposure` is the transpose: it goes from hazards by time to each row's su
 which it is at risk. Both act on the last axis.
 """
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -104,10 +105,14 @@ class _Stratum:
         rank = np.arange(len(self.events)) - self.starts[self.tie]
         self.share = rank / size[self.tie] * (outcome.ties == "efron")
         self.tied = bool(self.share.any())
-        self.count = self._over_ties(self.weight[self.events]) / size[self.tie]
+        self.count = self.tie_mean(self.weight[self.events])
 
     def _over_ties(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, self.starts, axis=-1).take(self.tie, axis=-1)
+
+    def tie_mean(self, values: np.ndarray) -> np.ndarray:
+        """For each event, the mean of `values` over the events at its time."""
+        return self._over_ties(values) / np.bincount(self.tie)[self.tie]
 
     def risk(self, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The link less its maximum, and each row's weighted risk on that scale."""
@@ -194,6 +199,42 @@ class Cox(Loss):
             weighted[:, stratum.rows] -= risk * stratum.exposure(means * hazard)
         return weighted
 
+    def row_gradients(
+        self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray
+    ) -> np.ndarray:
+        """The score residuals, in which each column is set against its means in the risk sets."""
+        parts = columns * self.gradient(link)
+        for stratum in self.strata.values():
+            risk = stratum.risk(link[0])[1]
+            total = stratum.at_risk(risk)
+            means = stratum.at_risk(columns[:, stratum.rows] * risk) / total
+            against = -risk * stratum.exposure(means * stratum.count / total)
+            against[:, stratum.events] += stratum.weight[stratum.events] * stratum.tie_mean(means)
+            parts[:, stratum.rows] += against / self.total
+        return parts
+
+    def derivatives_in_time(
+        self, link: np.ndarray, columns: np.ndarray, factor: Callable[[np.ndarray], np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The score and the information in `columns`, with each event's terms times factor(time).
+
+        They are of the log partial likelihood itself, and not of its mean.
+        """
+        score = np.zeros(len(columns))
+        information = np.zeros((len(columns), len(columns)))
+        for stratum in self.strata.values():
+            own = columns[:, stratum.rows]
+            risk = stratum.risk(link[0])[1]
+            total = stratum.at_risk(risk)
+            means = stratum.at_risk(own * risk) / total
+            of_event = factor(stratum.times[stratum.tie])
+            count = of_event * stratum.count
+            score += own[:, stratum.events] @ (of_event * stratum.weight[stratum.events])
+            score -= means @ count
+            information += own * (risk * stratum.exposure(count / total)) @ own.T
+            information -= means * count @ means.T
+        return score, information
+
     def baseline(
         self, link: np.ndarray, counted: np.ndarray | None = None
     ) -> dict[int, tuple[np.ndarray, np.ndarray]]:
@@ -226,7 +267,7 @@ COX = Family(
     Cox,
     outcome=survival_outcome,
     metrics=("deviance", "concordance", "uno_concordance"),
-    headline="concordance",
+    discrimination="concordance",
     require_information=_require_events,
     description="Cox's partial likelihood",
 )

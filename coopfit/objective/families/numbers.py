@@ -9,8 +9,8 @@ from scipy.special import digamma, ndtri, xlogy
 
 from coopfit.errors import InputError
 from coopfit.objective.family import Family, InexactLoss, Loss, Parameter
-from coopfit.objective.weighted import weighted_median
 from coopfit.samples.outcome import Outcome, finite_numbers
+from coopfit.samples.weighted import weighted_median
 
 _DELTA_IN_SDS = 1.345  # Huber's choice: 95% as efficient as least squares under normal errors
 # Of y's own spread. Below it the loss is as good as absolute error, whose kinks stall the solvers.

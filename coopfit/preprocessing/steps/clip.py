@@ -31,7 +31,10 @@ class Clip(ColumnStep):
             return None
         summary = training.summary(design).filled(design.fill)
         margin = _MARGIN * (summary.high - summary.low)
-        return cls(summary.low - margin, summary.high + margin)
+        limits = np.array([summary.low - margin, summary.high + margin])
+        if design.expansion is not None:  # a spline's terms must all stop at the same value
+            limits = design.expansion(limits)
+        return cls(*limits)
 
     def apply(self, design: Design, per_sample: PerSample) -> Design:
         return replace(design, limits=(self.low, self.high))
@@ -53,7 +56,8 @@ class Clip(ColumnStep):
             parts = (values[part][:, columns][present[part]] for part in by_rows(values))
             low, high = extremes(np.vstack([extremes(part) for part in parts if len(part)]))
         wild = columns[(low < self.low[columns]) | (high > self.high[columns])]
-        return [f"{codebook.name}: {codebook.features[feature]}" for feature in wild]
+        sources = dict.fromkeys(codebook.sources[feature] for feature in wild)
+        return [f"{codebook.name}: {source}" for source in sources]
 
     def check(self, n_features: int, what: str) -> None:
         require(is_finite(self.low, n_features) and is_finite(self.high, n_features), what)

@@ -15,7 +15,15 @@ from scipy import sparse
 
 from coopfit.encoders.bound import BoundEncoder
 from coopfit.encoders.encoding import Encoding
-from coopfit.errors import AbsentColumnsError, InputError, counted, in_prose, listed, warn
+from coopfit.errors import (
+    AbsentColumnsError,
+    InputError,
+    counted,
+    in_prose,
+    listed,
+    noting_warnings,
+    warn,
+)
 from coopfit.preprocessing.matrix import Matrix
 from coopfit.preprocessing.steps.step import Step
 from coopfit.soundness import are_names, require
@@ -23,6 +31,9 @@ from coopfit.views import cells
 from coopfit.views.alignment import edge_columns, in_numbered_order, is_id_name, natural_order
 from coopfit.views.labels import places_among, spelling, spellings
 from coopfit.views.view import View, ViewKind, as_floats, kind_of
+
+#: What follows a column's name in those of its spline's features: the straight term, then curves.
+SPLINE_TERMS: tuple[str, ...] = ("", "'", "''")
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,8 @@ class Codebook(Step):
     encoding: Encoding | None = None
     #: A fold's own encoders gave these columns, so the user's options may name others.
     of_fold: bool = False
+    #: The columns that are repeated, once for each term that a later step makes of them.
+    splines: tuple[str, ...] = ()
 
     @classmethod
     def learn(cls, name: str, view: View) -> Self:
@@ -52,6 +65,14 @@ class Codebook(Step):
         warn_of_numeric_ids(name, view)
         return cls(name, shape, columns, levels)
 
+    def with_splines(self, columns: list[str]) -> Self:
+        if columns and (self.encoding is not None or self.kind != "table"):
+            raise InputError(
+                f"view {self.name!r} is not a table, so it takes no spline. Remove that "
+                "`transform`, and give the view a learner that fits curves."
+            )
+        return replace(self, splines=tuple(columns)) if columns else self
+
     @classmethod
     def restored(cls, state: Mapping[str, Any]) -> Self:
         made = cls(**state)
@@ -61,6 +82,8 @@ class Codebook(Step):
 
     def state(self) -> dict[str, Any]:
         own = {key: getattr(self, key) for key in ("name", "shape", "columns", "levels")}
+        if self.splines:
+            own["splines"] = self.splines
         return own if self.encoding is None else own | {"encoding": self.encoding.state()}
 
     def check(self, n_features: int, what: str) -> None:
@@ -71,6 +94,7 @@ class Codebook(Step):
         require(columns is None or (are_names(columns) and shape == (len(columns),)), what)
         require(self.levels.keys() <= {*(columns or ())}, what)
         require(all(map(are_names, self.levels.values())), what)
+        require({*self.splines} <= {*self._given} - self.levels.keys(), what)
         if self.encoding is not None:
             self.encoding.check(what)
             require(self.encoding.shape == shape and self.encoding.columns == columns, what)
@@ -102,24 +126,36 @@ class Codebook(Step):
 
     @property
     def n_features(self) -> int:
-        return len(self.features) if self.levels else math.prod(self.shape)
+        return len(self.features) if self.expands else math.prod(self.shape)
+
+    @property
+    def expands(self) -> bool:
+        """Whether any column is a category or a spline, and so may have several features."""
+        return bool(self.levels or self.splines)
+
+    @cached_property
+    def _given(self) -> list[str]:
+        """The columns, which are numbered if they have no names."""
+        return self.columns or [str(j) for j in range(math.prod(self.shape))]
 
     @cached_property
     def sources(self) -> list[str]:
         """For each encoded feature, the column that it comes from."""
-        columns = self.columns or [str(j) for j in range(math.prod(self.shape))]
-        return [c for c in columns for _ in self._indicated(c)] if self.levels else columns
+        if not self.expands:
+            return self._given
+        return [column for column in self._given for _ in self._features_of(column)]
 
     @cached_property
     def features(self) -> list[str]:
         """The names of the encoded features; a category reads 'sex=M'."""
-        if not self.levels:
-            return self.sources
-        return [
-            column if level is None else f"{column}={level}"
-            for column in self.columns or []
-            for level in self._indicated(column)
-        ]
+        if not self.expands:
+            return self._given
+        return [feature for column in self._given for feature in self._features_of(column)]
+
+    def _features_of(self, column: str) -> list[str]:
+        if column in self.splines:
+            return [column + mark for mark in SPLINE_TERMS]
+        return [column if each is None else f"{column}={each}" for each in self._indicated(column)]
 
     @cached_property
     def is_numeric(self) -> np.ndarray:
@@ -152,12 +188,23 @@ class Codebook(Step):
             )
         present = view.present()
         values = self._matched(view, absent, needed)
-        if isinstance(values, pd.DataFrame) or self.levels:
+        if isinstance(values, pd.DataFrame) or self.expands:
             table = values.toarray() if sparse.issparse(values) else values
             values = self._numbers(pd.DataFrame(table, columns=self.columns), view, needed)
         elif not sparse.issparse(values):
             values = values.reshape(len(view), -1)
         return Matrix.of(values, present)
+
+    def count_unknown(self, view: View, columns: set[str]) -> np.ndarray:
+        """For each row, in how many of these columns it has no value that the model can read."""
+        with noting_warnings():  # predicting gives them
+            matrix = self.apply(view, "mean", columns)
+        unknown = np.zeros(len(view))
+        if matrix.has_nan:
+            # A column's features are empty together, so its last one speaks for it.
+            places = {source: place for place, source in enumerate(self.sources)}
+            unknown = matrix.missing[:, [places[column] for column in columns]].sum(axis=1)
+        return np.where(matrix.present, unknown, len(columns))
 
     def _matched(self, view: View, absent: str, needed: set[str] | None) -> Any:
         """The view's values with the training columns, in the training order."""
@@ -172,7 +219,7 @@ class Codebook(Step):
                     f"trained on {self.shape}. Without column names, columns match by position."
                 )
             if isinstance(values, pd.DataFrame):
-                return values.set_axis(self.columns or self.sources, axis=1)
+                return values.set_axis(self._given, axis=1)
             return values
         if view.columns == self.columns:
             return values
@@ -216,6 +263,8 @@ class Codebook(Step):
                 numeric[label] = cells.parsed(f"view {self.name!r}", numeric[label])
         values = as_floats(numeric)
         parts = dict(zip(numeric.columns, values.T[:, :, None], strict=True))
+        for label in self.splines:
+            parts[label] = np.repeat(parts[label], len(SPLINE_TERMS), axis=1)
         unknown = []
         present = view.present()
         for label, levels in self.levels.items():

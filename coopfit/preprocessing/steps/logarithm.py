@@ -9,25 +9,34 @@ from scipy import sparse
 from coopfit.preprocessing.design import Design, RowStep
 from coopfit.preprocessing.options import Preprocessing
 from coopfit.preprocessing.steps.encode import Codebook
+from coopfit.preprocessing.transforms import columns_taking, features_of, of_columns
 from coopfit.samples.samples import PerSample
-from coopfit.soundness import require
+from coopfit.soundness import are_names, require
 from coopfit.views.mapped import by_rows, empty_beside, is_mapped
 
 
 @dataclass(frozen=True)
 class Logarithm(RowStep):
-    """log(x + pseudocount). If it is `centred`, less the mean of that over the row's cells."""
+    """log(x + pseudocount). If it is `centred`, less the mean of that over the row's logarithms.
+
+    Attributes:
+        columns: those that it is taken of, if not all numbers.
+    """
 
     key = "logarithm"
     pseudocount: float
     centred: bool
+    columns: list[str] | None = None
 
     @classmethod
-    def of(cls, options: Preprocessing) -> Self | None:
-        if options.transform not in ("log", "clr"):
-            return None
+    def of(cls, options: Preprocessing, codebook: Codebook) -> list[Self]:
         pseudocount = 1.0 if options.pseudocount is None else options.pseudocount
-        return cls(pseudocount, centred=options.transform == "clr")
+        is_by_column = isinstance(options.transform, dict)
+        return [
+            cls(pseudocount, transform == "clr", columns if is_by_column else None)
+            for transform in ("log", "clr")
+            if (columns := columns_taking(transform, options, codebook))
+        ]
 
     @property
     def mixes_columns(self) -> bool:
@@ -37,23 +46,25 @@ class Logarithm(RowStep):
         values = design.matrix.values
         if sparse.issparse(values) and values.dtype.kind != "f":
             values = values.astype(float)
-        if sparse.issparse(values) and (self.centred or self.pseudocount != 1):
+        taken = design.codebook.is_numeric
+        if self.columns is not None:
+            taken = features_of(self.columns, design.codebook)
+        if sparse.issparse(values) and (self.centred or self.pseudocount != 1 or not taken.all()):
             values = values.toarray()
-        numeric = design.codebook.is_numeric if design.codebook.levels else True
         design.holding(values, design.ids).refuse(
-            lambda cells: (cells <= -self.pseudocount) & numeric,
+            lambda cells: (cells <= -self.pseudocount) & (taken.all() or taken),
             f"The {'clr' if self.centred else 'log'} transform needs values above -`pseudocount` "
             f"({self.pseudocount:g}).",
         )
-        logs = self._of_matrix(values, design.codebook)
+        logs = self._of_matrix(values, taken)
         return replace(design, matrix=replace(design.matrix, values=logs))
 
-    def _of_matrix(self, values: Any, codebook: Codebook) -> Any:
+    def _of_matrix(self, values: Any, taken: np.ndarray) -> Any:
         if sparse.issparse(values):
             return values.log1p()
-        if codebook.levels:
-            logs = values.copy()
-            logs[:, codebook.is_numeric] = self._of_rows(values[:, codebook.is_numeric])
+        if not taken.all():
+            logs = np.array(values, np.result_type(values.dtype, float))
+            logs[:, taken] = self._of_rows(values[:, taken])
             return logs
         if not is_mapped(values):
             return self._of_rows(values)
@@ -73,7 +84,8 @@ class Logarithm(RowStep):
 
     def check(self, n_features: int, what: str) -> None:
         require(0 <= self.pseudocount < np.inf and isinstance(self.centred, bool), what)
+        require(are_names(self.columns or []), what)
 
     def sentence(self) -> str:
         logs = "centred log-ratios" if self.centred else "logarithms"
-        return f"took {logs} after adding {self.pseudocount:g}"
+        return f"took {logs}{of_columns(self.columns)} after adding {self.pseudocount:g}"

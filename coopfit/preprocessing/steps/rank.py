@@ -10,8 +10,9 @@ from scipy.special import ndtri
 from coopfit.preprocessing.design import ColumnStep, Design, TrainingRows
 from coopfit.preprocessing.matrix import Matrix
 from coopfit.preprocessing.options import Preprocessing
+from coopfit.preprocessing.transforms import columns_taking, features_of, of_columns
 from coopfit.samples.samples import PerSample
-from coopfit.soundness import require
+from coopfit.soundness import are_names, require
 
 _MOST_KNOTS = 2000  # with more training rows, so many quantiles stand for them
 
@@ -21,27 +22,30 @@ class Ranks(ColumnStep):
     """The normal quantile of `rank / (n + 1)`. Ties share a rank, and new values fall between.
 
     Attributes:
-        knots: (features, knots), each feature's training values in order, then NaN. A category's
-            indicators have none, and are left as they are.
+        knots: (features, knots), each feature's training values in order, then NaN. A feature
+            that has none is left as it is.
         empty_is_zero: an empty cell takes the rank of 0.
+        columns: those that are ranked, if not all numbers are.
     """
 
     key = "ranks"
     rewrites = True
     knots: np.ndarray
     empty_is_zero: bool
+    columns: list[str] | None = None
 
     @classmethod
     def learn(cls, options: Preprocessing, design: Design, training: TrainingRows) -> Self | None:
         rows = training.labelled
-        if options.transform != "rank" or not len(rows):
+        columns = columns_taking("rank", options, design.codebook)
+        if not columns or not len(rows):
             return None
         empty_is_zero = options.fill == "zero"
         knots = np.sort(_by_feature(design.matrix.values[rows], empty_is_zero), axis=1)
         if len(rows) > _MOST_KNOTS:
             knots = knots[:, np.linspace(0, len(rows) - 1, _MOST_KNOTS).round().astype(int)]
-        knots[~design.codebook.is_numeric] = np.nan
-        return cls(knots, empty_is_zero)
+        knots[~features_of(columns, design.codebook)] = np.nan
+        return cls(knots, empty_is_zero, columns if isinstance(options.transform, dict) else None)
 
     def apply(self, design: Design, per_sample: PerSample) -> Design:
         columns = _by_feature(design.matrix.values, self.empty_is_zero)
@@ -58,11 +62,11 @@ class Ranks(ColumnStep):
         knots = self.knots
         require(knots.dtype.kind == "f" and knots.ndim == 2 and len(knots) == n_features, what)
         require(np.array_equal(np.sort(knots), knots, equal_nan=True), what)
-        require(not np.isinf(knots).any(), what)
+        require(not np.isinf(knots).any() and are_names(self.columns or []), what)
 
     def sentence(self) -> str:
         of_empty = " (with any missing value taken as zero)" if self.empty_is_zero else ""
-        return f"replaced values by their normal scores{of_empty}"
+        return f"replaced values{of_columns(self.columns)} by their normal scores{of_empty}"
 
 
 def _by_feature(values: Any, empty_is_zero: bool) -> np.ndarray:

@@ -14,7 +14,9 @@ class Step:
 
     def state(self) -> dict[str, Any]:
         """What a model file holds. These keys are the format's, and must stay."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        values = {each: getattr(self, each.name) for each in fields(self)}
+        # Without the options that it does not use, a step stays readable by earlier releases.
+        return {each.name: value for each, value in values.items() if value is not each.default}
 
     @classmethod
     def restored(cls, state: Mapping[str, Any]) -> Self:

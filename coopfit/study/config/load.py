@@ -114,8 +114,8 @@ def load_spec(path: str | Path, data_dir: str | Path | None = None) -> Spec:
 
 
 def _resolve_paths(section: object, folder: Path) -> None:
-    if isinstance(section, dict):
-        for part in section.values():
+    if isinstance(section, dict | list):
+        for part in section.values() if isinstance(section, dict) else section:
             _resolve_paths(part, folder)
     elif isinstance(section, ConfigSection):
         for key, value in section:
@@ -139,7 +139,9 @@ def _data_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
         if getattr(spec, key):
             yield (key,), "this does not apply to an `example`, which brings its own data."
     for name, view in spec.views.items():
-        for key in sorted(view.model_fields_set & {"path", *ViewOptions.model_fields} - {"kind"}):
+        for key in sorted(
+            view.model_fields_set & {"path", "annotation", *ViewOptions.model_fields} - {"kind"}
+        ):
             yield ("views", name, key), "this applies to files, not to an `example`."
     try:
         offered = examples.view_kinds(spec.example)
@@ -167,6 +169,8 @@ def _view_name_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
     uses: list[tuple[Place, str]] = []
     if spec.test is not None:
         uses += [(("test", "views", name), name) for name in spec.test.views]
+    for position, name in enumerate(spec.evaluate.reference or () if spec.evaluate else ()):
+        uses.append((("evaluate", "reference", position), name))
     for key in ("pair_weights", "paired"):
         seen = set()
         for position, pair in enumerate(getattr(spec.model, key) or ()):
@@ -194,6 +198,11 @@ def _option_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
         yield ("evaluate", "folds"), "0 needs a `test` set with an outcome to evaluate on."
     if spec.example and not isinstance(spec.evaluate.folds, int):
         yield ("evaluate", "folds"), "an `example` has no fold labels. Give a number."
+    if spec.example and spec.evaluate.subgroups:
+        yield ("evaluate", "subgroups"), "an `example` has no columns to divide its samples by."
+    reference = spec.evaluate.reference
+    if reference is not None and not 0 < len({*reference}) < len(spec.views):
+        yield ("evaluate", "reference"), "name some of the views, and leave out the new ones."
     if spec.evaluate.methods:
         from coopfit.scores.methods import names_for
 

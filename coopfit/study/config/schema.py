@@ -28,6 +28,11 @@ from coopfit.options import ConfigSection
 from coopfit.preprocessing.options import Preprocessing
 from coopfit.study.config.yaml import typed
 
+_OneOrSeveral = Annotated[
+    Annotated[str, Tag("<word>")] | Annotated[list[str], Field(min_length=1), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<word>"),
+]
+
 
 class Abbreviated(ConfigSection):
     """A section that may be written as just the value of its main key."""
@@ -86,14 +91,7 @@ class TestOutcome(TableOptions, Abbreviated):
     """A table with a row for each sample."""
     column: str | None = None
     """The column to predict."""
-    time: (
-        Annotated[
-            Annotated[str, Tag("<word>")]
-            | Annotated[list[str], Field(min_length=1), Tag("<list>")],
-            Discriminator(lambda value: "<list>" if isinstance(value, list) else "<word>"),
-        ]
-        | None
-    ) = None
+    time: _OneOrSeveral | None = None
     """Survival: the column of follow-up times. Of several, the first that is filled counts."""
     event: str | None = None
     """Survival: the column that says whether the event happened."""
@@ -125,8 +123,8 @@ class OutcomeSection(TestOutcome):
 
     type: OutcomeType | None = None
     """Default: told from the values, where they leave no doubt."""
-    positive: str | None = None
-    """The positive class, or the level of `event` that is the event."""
+    positive: _OneOrSeveral | None = None
+    """The positive class, or the level of `event` that is the event; or a list of such."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -152,6 +150,26 @@ class TestView(ViewOptions, Abbreviated):
     """A table, an array, or a folder of images or texts."""
 
 
+class AnnotationFile(TableOptions, Abbreviated):
+    """A table with a row for each feature, or a GMT file of sets."""
+
+    main_key = "path"
+    path: Path
+    """The file."""
+    names: str | None = None
+    """The column of readable names. Default: the only column of text, unless `sets` is given."""
+    sets: str | None = None
+    """The column of each feature's sets, with `;` between them."""
+    level: PositiveInt | None = None
+    """If `sets` holds lineages: the taxon that is the set, counted from 1."""
+
+    @model_validator(mode="after")
+    def _level_of_sets(self) -> Self:
+        if self.level is not None and self.sets is None:
+            raise ValueError("`level` picks a part of the column `sets`. Name that column too.")
+        return self
+
+
 class ViewSection(ViewOptions, Abbreviated):
     """One kind of measurement, and the learner that fits it."""
 
@@ -174,6 +192,15 @@ class ViewSection(ViewOptions, Abbreviated):
     cost: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     """What the view costs to measure, in any one unit. It adds the method `subsets`."""
     preprocess: Preprocessing | None = None
+    annotation: (
+        Annotated[
+            Annotated[AnnotationFile, Tag("<mapping>")]
+            | Annotated[list[AnnotationFile], Field(min_length=1), Tag("<list>")],
+            Discriminator(lambda value: "<list>" if isinstance(value, list) else "<mapping>"),
+        ]
+        | None
+    ) = None
+    """A file, or several, with readable names of the features and sets of them."""
     absent_columns: Literal["error", "zero", "mean"] = "error"
     """What to do when new data lacks a column that the model uses."""
 
@@ -296,6 +323,13 @@ def _on_or_off(value: object) -> object:
     return {} if value is True else None if value is False else value
 
 
+class Subgroup(Column):
+    """A column that divides the samples: of the outcome's file, of a view, or of another file."""
+
+    cuts: Annotated[list[float], Field(min_length=1), BeforeValidator(as_list)] | None = None
+    """For numbers: where each range begins. Default: the median, if there are many numbers."""
+
+
 class Evaluate(ConfigSection):
     """The comparison of methods on outer folds."""
 
@@ -316,7 +350,15 @@ class Evaluate(ConfigSection):
     ] = None
     """List the stable features, and compare the model on those alone: true, or their options."""
     calibration_time: PositiveFloat | None = None
-    """Survival: the time of the calibration plot. Default: the median time of the events."""
+    """Survival: the time by which risks are judged. Default: the median time of the events."""
+    risk_threshold: _Share | None = None
+    """Survival: the risk by that time from which a sample counts as positive."""
+    reference: Names | None = None
+    """The views that are known already. The verdict leads with what the others add to them."""
+    subgroups: Annotated[list[Subgroup], BeforeValidator(as_list)] | None = None
+    """The columns by which the results are also given."""
+    against: dict[str, str] | None = None
+    """By column, the level that a category's ratios are against. Default: the first."""
 
     @model_validator(mode="after")
     def _enough_folds(self) -> Self:

@@ -5,16 +5,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coopfit.errors import InputError, did_you_mean, listed
+from coopfit import plugins
+from coopfit.errors import InputError, did_you_mean, listed, noting_warnings
 from coopfit.estimators.classifier import CooperativeClassifier
 from coopfit.estimators.regressor import CooperativeRegressor
 from coopfit.estimators.survival import CooperativeSurvival
+from coopfit.learners.linear import LinearLearner
 from coopfit.objective.families import names_of
+from coopfit.preprocessing.steps.encode import Codebook
+from coopfit.preprocessing.view_steps import ViewSteps
 from coopfit.samples.censoring import censoring_doubts
 from coopfit.study.config.components import encoders_in, learner_of
 from coopfit.study.config.load import Spec, family_named
+from coopfit.study.config.schema import Call
 from coopfit.study.dataset import labels
 from coopfit.study.dataset.dataset import Dataset
+from coopfit.views.annotation import Annotation
+from coopfit.views.cells import holds_numbers
+from coopfit.views.labels import spellings
 from coopfit.views.views import stored
 
 _ONLY_FOR = {
@@ -38,7 +46,9 @@ def build_estimator(spec: Spec, dataset: Dataset) -> Any:
             kinds = " and ".join(needed)
             raise InputError(f"model.{key} applies to {kinds} only, and the outcome is {kind}.")
     views = spec.views.items()
-    arguments["learners"] = {name: learner_of(call) for name, call in spec.learners.items()}
+    arguments["learners"] = {
+        name: _learner(call, dataset.annotations.get(name)) for name, call in spec.learners.items()
+    }
     if model.joint is not None:
         arguments["joint"] = learner_of(model.joint)
     if model.pair_weights is not None:
@@ -66,6 +76,17 @@ def build_estimator(spec: Spec, dataset: Dataset) -> Any:
     return CooperativeRegressor(**arguments)
 
 
+def _learner(call: Call, annotation: Annotation | None) -> object:
+    """A group lasso that names no groups takes the sets of its view's annotation."""
+    if annotation is None or not annotation.sets or "groups" in call.options:
+        return learner_of(call)
+    given = learner_of(call)
+    made = plugins.learner(given) if isinstance(given, str) else given
+    if not (isinstance(made, LinearLearner) and made.grouped):
+        return given
+    return plugins.learner(call.name, **call.options, groups=annotation.sets)
+
+
 def _class_weight(weights: dict[str, float], classes: list[Any]) -> dict[Any, float]:
     by_key = {labels.key(label): label for label in classes}
     for name in weights:
@@ -79,6 +100,8 @@ def preflight(spec: Spec, dataset: Dataset) -> list[str]:
     """Raise for what is sure to stop a run, and return notes on what may."""
     _check_folds(spec, dataset)
     _check_paired(spec, dataset)
+    _check_transforms(spec, dataset)
+    _check_questions(spec, dataset)
     notes = [str(leak) for leak in dataset.leaks()]
     if dataset.type == "survival":
         notes += censoring_doubts(dataset.y["time"].to_numpy(), dataset.ended, "start" in dataset.y)
@@ -111,6 +134,42 @@ def _check_paired(spec: Spec, dataset: Dataset) -> None:
                 if names:
                     hint = did_you_mean(name, names)
                     raise InputError(f"model.paired: view {view!r} has no column {name!r}. {hint}")
+
+
+def _check_transforms(spec: Spec, dataset: Dataset) -> None:
+    """The columns of an encoder are known only once it has run."""
+    for name, view in stored(dataset.X).items():
+        options = spec.views[name].preprocess
+        if view.raw is None and options is not None and isinstance(options.transform, dict):
+            with noting_warnings():  # the fit gives them
+                ViewSteps.shared(Codebook.learn(name, view), options)
+
+
+def _check_questions(spec: Spec, dataset: Dataset) -> None:
+    if not spec.evaluate:
+        return
+    if spec.evaluate.risk_threshold is not None and dataset.type != "survival":
+        raise InputError(
+            "evaluate.risk_threshold is for survival. For two classes, set `threshold` under "
+            "`model`."
+        )
+    levels = {
+        str(column): set(spellings(values.dropna().unique()))
+        for view in stored(dataset.X).values()
+        if isinstance(view.values, pd.DataFrame)
+        for column, values in view.values.items()
+        if not holds_numbers(values.dtype)
+    }
+    for column, level in (spec.evaluate.against or {}).items():
+        if column not in levels:
+            hint = did_you_mean(column, levels) if levels else ""
+            raise InputError(
+                f"evaluate.against: no view has categories in a column {column!r}. {hint} If its "
+                "numbers are codes, list it under the view's `categorical`."
+            )
+        if level not in levels[column]:
+            hint = did_you_mean(level, sorted(levels[column]))
+            raise InputError(f"evaluate.against: column {column!r} has no level {level!r}. {hint}")
 
 
 def _uncorrected(spec: Spec, dataset: Dataset) -> list[str]:

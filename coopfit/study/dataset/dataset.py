@@ -14,6 +14,7 @@ from coopfit.objective.family import OutcomeType
 from coopfit.samples.causes import Causes
 from coopfit.samples.leakage import SERIES_RULE, Leak, leaks
 from coopfit.study.dataset.join import TCGA
+from coopfit.views.annotation import Annotation
 from coopfit.views.mapped import by_rows
 from coopfit.views.raw.series import SeriesStore
 from coopfit.views.raw.store import RawSamples
@@ -28,6 +29,9 @@ class Dataset:
     Attributes:
         provenance: how the outcome and each view were read, as JSON values.
         causes: where the levels of a survival outcome's event are kept as competing causes.
+        flow: the number of samples at each step from the outcome's file to the analysis.
+        subgroups: by sample ID.
+        annotations: by view, for those that have one.
     """
 
     X: Views
@@ -39,6 +43,9 @@ class Dataset:
     files: list[Path] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
     causes: Causes | None = None
+    flow: dict[str, int] = field(default_factory=dict)
+    subgroups: pd.DataFrame | None = None
+    annotations: dict[str, Annotation] = field(default_factory=dict)
 
     @property
     def type(self) -> OutcomeType:

@@ -77,14 +77,14 @@ def names_censoring(column: str) -> bool:
     return bool(re.search("cens|cnsr|alive|living|survived", column.casefold()))
 
 
-def event_levels(source: Source, column: str, levels: list[str], wanted: str | None) -> list[str]:
+def event_levels(
+    source: Source, column: str, levels: list[str], wanted: list[str] | None
+) -> list[str]:
     """The levels of an event column that mean that the event happened."""
     if wanted is not None:
-        event = level_named(source, column, levels, wanted)
-        said = meaning(event)
-        return [
-            one for one in levels if one == event or (said is not None and meaning(one) == said)
-        ]
+        events = [level_named(source, column, levels, each) for each in wanted]
+        said = {meaning(event) for event in events} - {None}
+        return [level for level in levels if level in events or meaning(level) in said]
     meanings = [meaning(level) for level in levels]
     reversible = names_censoring(column) and all(
         key(level) in ("0", "1", "true", "false", "t", "f", "yes", "no", "y", "n")

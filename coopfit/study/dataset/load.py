@@ -10,7 +10,7 @@ import pandas as pd
 
 from coopfit.errors import InputError, listed, warn
 from coopfit.io.formats import arrays, images
-from coopfit.io.source import Source, TableOptions, ViewOptions
+from coopfit.io.source import Source, TableOptions, ViewOptions, as_list
 from coopfit.io.tables.id_column import Clues
 from coopfit.io.tables.layout import Table
 from coopfit.options import ConfigSection
@@ -19,6 +19,7 @@ from coopfit.study.config import examples
 from coopfit.study.config.load import Spec
 from coopfit.study.dataset import join
 from coopfit.study.dataset import outcome as outcome_file
+from coopfit.study.dataset.annotation import read_annotation
 from coopfit.study.dataset.dataset import Dataset, overlap_table
 from coopfit.study.dataset.files import (
     COLUMN_KEYS,
@@ -29,10 +30,14 @@ from coopfit.study.dataset.files import (
 )
 from coopfit.study.dataset.join import TCGA, Subjects, normal_tissue
 from coopfit.study.dataset.new_data import read_like
+from coopfit.study.dataset.subgroups import read_subgroups
 from coopfit.study.dataset.target import Target, read_target, warn_of_lost_times
 from coopfit.views.alignment import check_overlap, warn_of_unmatched
+from coopfit.views.annotation import Annotation
 from coopfit.views.view import View
 from coopfit.views.views import Views, stored
+
+_ANALYSED = "Analysed"
 
 
 def load_dataset(spec: Spec) -> Dataset:
@@ -42,10 +47,18 @@ def load_dataset(spec: Spec) -> Dataset:
     found = read_training(spec)
     dataset, target = _aligned(found, spec.samples == "complete")
     files = [*_files(spec), *found.companions]
+    subgroups = spec.evaluate.subgroups or [] if spec.evaluate else []
+    dataset = replace(
+        dataset,
+        subgroups=read_subgroups(subgroups, found, dataset.X.ids),
+        annotations=_annotations(spec, found.views),
+    )
     test = None
     if spec.test is not None and target is not None:
         held_out = read_test(spec.test, found, target)
         test, _ = _aligned(held_out, complete=False)
+        if test.y is not None:
+            test = replace(test, subgroups=read_subgroups(subgroups, held_out, test.X.ids))
         if spec.test.batch is not None:
             test.fit_params["batch"] = np.full(len(test.X), spec.test.batch, object)
         warn_of_shared(
@@ -65,7 +78,45 @@ def _from_example(spec: Spec, example: examples.Example, prefix: str = "sample")
     test = _from_example(spec, example.test, "test") if example.test else None
     y = example.y.set_axis(X.ids) if example.type == "survival" else example.y
     outcome = {"name": example.outcome, "type": example.type, "positive": example.positive}
-    return Dataset(X, y, {}, overlap=overlap, test=test, provenance={"outcome": outcome})
+    return Dataset(
+        X,
+        y,
+        {},
+        overlap=overlap,
+        test=test,
+        provenance={"outcome": outcome},
+        flow={_ANALYSED: len(X)},
+    )
+
+
+def _annotations(spec: Spec, views: Mapping[str, View]) -> dict[str, Annotation]:
+    found = {}
+    for name, section in spec.views.items():
+        if section.annotation is None:
+            continue
+        if not (columns := views[name].columns):
+            raise InputError(
+                f"view {name!r} has no named columns to annotate. Remove `annotation`."
+            )
+        found[name] = read_annotation(name, as_list(section.annotation), columns)
+    return found
+
+
+def _flow(
+    table: Table | None, labelled: pd.Index, measured: pd.Index, used: pd.Index
+) -> dict[str, int]:
+    """Each step that leaves samples out counts only those that the earlier ones kept."""
+    if table is None:
+        return {_ANALYSED: len(used)}
+    with_views = int(labelled.isin(measured).sum())
+    return {
+        "In the outcome's file": len(table.ids) + table.grid.origin.n_dropped,
+        "Left out: marked to be dropped": table.grid.origin.n_dropped,
+        "Left out: no outcome": len(table.ids) - len(labelled),
+        "Left out: in no view": len(labelled) - with_views,
+        "Left out: lacking some view": with_views - len(used),
+        _ANALYSED: len(used),
+    }
 
 
 def _joined(views: Mapping[str, View], ids: pd.Index) -> Views:
@@ -121,6 +172,7 @@ def _aligned(found: StudyFiles, complete: bool) -> tuple[Dataset, Target | None]
         folds=columns.get("folds"),
         provenance={"outcome": outcome, "views": found.records},
         causes=known.causes if known else None,
+        flow=_flow(table, labelled, present.index, ids),
     )
     return dataset, target
 
@@ -193,8 +245,8 @@ def _unlabeled_batch(found: StudyFiles, ids: pd.Index) -> dict[str, np.ndarray]:
 
 
 def _files(section: object) -> Iterator[Path]:
-    if isinstance(section, dict):
-        for part in section.values():
+    if isinstance(section, dict | list):
+        for part in section.values() if isinstance(section, dict) else section:
             yield from _files(part)
     elif isinstance(section, ConfigSection):
         path = getattr(section, "path", None)

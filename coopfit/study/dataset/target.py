@@ -13,6 +13,7 @@ from coopfit.io.tables.grid import Grid
 from coopfit.io.tables.layout import Table
 from coopfit.io.tables.numbers import is_number
 from coopfit.io.tables.value_labels import levels_by_code
+from coopfit.model.heads.classes import one_against_rest
 from coopfit.objective.family import OutcomeType
 from coopfit.samples.causes import Causes
 from coopfit.samples.censoring import are_followed_longer
@@ -33,7 +34,7 @@ class Target:
 
     Attributes:
         levels: the level that each label's `labels.key` stands for, so a test set is coded alike.
-        rest: the class of all other labels, where one class is set against the rest.
+        rest: the class of all other labels, where some classes are set against the rest.
         causes: where the levels of a survival outcome's event are kept as competing causes.
     """
 
@@ -80,7 +81,7 @@ def read_target(
     return Target(numbers_of(table, name, "column", negative=kind != "count"), kind, name)
 
 
-def outcome_type(grid: Grid, name: str, positive: str | None = None) -> OutcomeType:
+def outcome_type(grid: Grid, name: str, positive: object = None) -> OutcomeType:
     """The type of an outcome column, where its values leave no doubt."""
     column = grid.position(name, "column")
     filled = ~grid.missing[:, column]
@@ -141,9 +142,9 @@ def _with_labelled_positive(table: Table, outcome: OutcomeSection) -> OutcomeSec
         return outcome
     name = outcome.event or target_columns(table, outcome)[0]
     levels = levels_by_code(table.grid, [name]).get(name, {})
-    if outcome.positive in levels.values() or outcome.positive not in levels:
-        return outcome
-    return outcome.model_copy(update={"positive": levels[outcome.positive]})
+    given = as_list(outcome.positive)
+    labelled = [each if each in levels.values() else levels.get(each, each) for each in given]
+    return outcome.model_copy(update={"positive": labelled})
 
 
 def _classes(table: Table, found: pd.Series, name: str, outcome: OutcomeSection) -> Target:
@@ -160,10 +161,16 @@ def _classes(table: Table, found: pd.Series, name: str, outcome: OutcomeSection)
         )
     positive = rest = None
     if outcome.positive is not None:
-        positive = labels.level_named(source, name, classes, outcome.positive)
+        named = (labels.level_named(source, name, classes, p) for p in as_list(outcome.positive))
+        positives = list(dict.fromkeys(named))
+        if len(positives) == len(classes):
+            raise source.error(
+                f"`positive` lists every class of column {name!r}. Leave out the negative ones."
+            )
+        positive = positives[0]
         if len(classes) > 2:
-            positive, rest = str(positive), f"not {positive}"
-            levels = {labels.key(positive): positive}
+            positive, rest = one_against_rest(positives)
+            levels = {labels.key(label): positive for label in positives}
     elif len(classes) == 2:
         positive = labels.positive_class(classes)
     elif all(labels.meaning(label) is not None for label in classes):
@@ -229,7 +236,7 @@ def _event_coding(
         by_code = levels_by_code(table.grid, [event]).get(event, {})
         causes, levels = read_causes(source, event, spellings, keys, by_code)
         return Target(None, "survival", event, levels=levels, causes=causes)
-    events = labels.event_levels(source, event, spellings, outcome.positive)
+    events = labels.event_levels(source, event, spellings, as_list(outcome.positive))
     levels = {labels.key(label): int(label in events) for label in spellings}
     return Target(None, "survival", event, levels=levels)
 

@@ -37,6 +37,7 @@ from coopfit.study.init.without_ids import number_rows
 from coopfit.views.view import kind_of
 from coopfit.views.views import stored
 
+_MOST_CLINICAL_COLUMNS = 50
 _SETTINGS = """\
 # samples: complete   # leave out the samples that lack a view
 # unlabeled: true     # let samples without an outcome inform the agreement
@@ -52,6 +53,8 @@ evaluate:             # `evaluate: false` only fits
   # `auto` is an ensemble of lassos, kernels and trees. It is saved too: predict --method auto
   methods: [{usual}]
   #   or also: {others}
+  # reference: [{reference}]   # what is known already: the verdict says what the rest adds
+  # subgroups: [COLUMN, {{column: COLUMN, cuts: [65]}}]
 
 seed: 0
 """
@@ -238,10 +241,23 @@ class _Draft:
             _SETTINGS.format(
                 folds=self._folds(),
                 usual=", ".join(usual),
+                reference=self._likely_reference(),
                 others=", ".join(name for name in methods.NAMES if name not in usual),
             ),
         ]
         return "\n".join(lines)
+
+    def _likely_reference(self) -> str:
+        """The narrowest table, if it is as narrow as clinical data are and is not the only view."""
+        widths = {
+            name: len(table.grid.names)
+            for name, part in self.views.items()
+            if not part.matrix and (table := part.table()) is not None
+        }
+        narrow = [name for name, width in widths.items() if width <= _MOST_CLINICAL_COLUMNS]
+        if not narrow or len(self.views) == 1:
+            return "VIEW"
+        return as_yaml(min(narrow, key=widths.__getitem__))
 
     def _outcome_lines(self) -> list[str]:
         keys = self._file(self.outcome, as_outcome=True) | self.keys

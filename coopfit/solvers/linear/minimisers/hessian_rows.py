@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from coopfit.objective.weighted import weighted_gram
+from coopfit.samples.weighted import weighted_gram
 from coopfit.solvers.linear.problem import Problem
 from coopfit.solvers.linear.working_set import WorkingSet
 from coopfit.views.mapped import chunks

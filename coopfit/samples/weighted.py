@@ -1,6 +1,7 @@
 """Statistics of weighted samples."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 def weighted_gram(columns: np.ndarray, weight: np.ndarray, first: int = 0) -> np.ndarray:
@@ -11,11 +12,16 @@ def weighted_gram(columns: np.ndarray, weight: np.ndarray, first: int = 0) -> np
     return scaled @ scaled.T  # numpy sees the symmetry, and does half the work
 
 
-def weighted_median(values: np.ndarray, weight: np.ndarray) -> float:
-    """Where exactly half of the weight lies below a gap, the middle of that gap."""
+def weighted_quantiles(values: np.ndarray, weight: np.ndarray, shares: ArrayLike) -> np.ndarray:
+    """Where exactly such a share of the weight lies below a gap, the middle of that gap."""
     order = np.argsort(values)
     below = np.cumsum(weight[order]) / weight.sum()
-    return float(values[order][np.searchsorted(below, [0.5 - 1e-12, 0.5 + 1e-12])].mean())
+    around = np.add.outer(shares, [-1e-12, 1e-12])
+    return values[order][np.searchsorted(below, around)].mean(axis=-1)
+
+
+def weighted_median(values: np.ndarray, weight: np.ndarray) -> float:
+    return float(weighted_quantiles(values, weight, 0.5))
 
 
 def effective_size(weight: np.ndarray) -> float:

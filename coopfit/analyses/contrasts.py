@@ -1,0 +1,100 @@
+"""The changes in a column, in its own unit, whose odds or hazard ratios are reported."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coopfit.analyses.analysis import Fit
+from coopfit.preprocessing.transforms import columns_taking
+from coopfit.views.containers import as_array
+from coopfit.views.labels import spellings
+from coopfit.views.views import stored
+
+
+class Contrast(NamedTuple):
+    """A change in one column, which moves the view's `features` by `change`.
+
+    Attributes:
+        against: for a category, the level that another is set against.
+        is_usual: False if that level is not the category's first.
+    """
+
+    view: str
+    column: str
+    words: str
+    features: np.ndarray
+    change: np.ndarray
+    against: str | None = None
+    is_usual: bool = True
+
+
+def contrasts_of(fit: Fit, view: str, wanted: np.ndarray) -> Iterator[Contrast]:
+    """For each column that has one of the `wanted` features. A category has every pair's."""
+    codebook = fit.model.predictor.codebooks[view]
+    options = fit.options.preprocess[view]
+    transform = {
+        column: each
+        for each in ("log", "clr", "rank", "spline")
+        for column in columns_taking(each, options, codebook)
+    }
+    added = 1.0 if options.pseudocount is None else options.pseudocount
+    doubled = f"per doubling of (value + {added:g})" if added else "per doubling"
+    features_of = pd.Series(codebook.sources).groupby(codebook.sources).indices
+    for column in dict.fromkeys(codebook.sources[feature] for feature in wanted):
+        features = features_of[column]
+        of_column = Contrast(view, column, "per unit", features, np.ones(1))
+        if column in codebook.levels:
+            yield from _between_levels(fit, of_column)
+        elif transform.get(column) in ("rank", "spline"):
+            yield from _against_median(fit, of_column)
+        elif transform.get(column) == "clr":
+            words = "per doubling, relative to the sample's geometric mean"
+            yield of_column._replace(words=words, change=np.log([2.0]))
+        elif transform.get(column) == "log":
+            yield of_column._replace(words=doubled, change=np.log([2.0]))
+        elif _is_flag(fit, of_column):
+            yield of_column._replace(words="1 against 0")
+        else:
+            yield of_column
+
+
+def _is_flag(fit: Fit, of_column: Contrast) -> bool:
+    values = stored(fit.train.X)[of_column.view].column(of_column.column)
+    return values is not None and set(values.dropna().unique()) == {0, 1}
+
+
+def _between_levels(fit: Fit, of_column: Contrast) -> Iterator[Contrast]:
+    """The first level is the first in the alphabet or, of a Categorical, in its own order."""
+    levels = fit.model.predictor.codebooks[of_column.view].levels[of_column.column]
+    indicators = np.eye(len(levels))[:, -len(of_column.features) :]
+    coded = dict(zip(levels, indicators, strict=True))
+    dtype = stored(fit.train.X)[of_column.view].values[of_column.column].dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        levels = [level for level in spellings(dtype.categories) if level in coded]
+    for against, level in permutations(levels, 2):
+        yield of_column._replace(
+            words=f"{level} against {against}",
+            change=coded[level] - coded[against],
+            against=against,
+            is_usual=against == levels[0],
+        )
+
+
+def _against_median(fit: Fit, of_column: Contrast) -> Iterator[Contrast]:
+    """A curve has no one ratio. Each quartile, or else each extreme, is set against the median."""
+    column = stored(fit.train.X)[of_column.view].column(of_column.column)
+    assert column is not None
+    values = pd.to_numeric(column).dropna().sort_values(kind="stable")
+    at = np.round(np.array([0, 0.25, 0.5, 0.75, 1]) * (len(values) - 1)).astype(int)
+    _, lower, median, upper, _ = chosen = values.to_numpy(float)[at]
+    samples = replace(fit.train.take(values.index.to_numpy()[at]), batch=None)
+    design = fit.model.predictor.design(of_column.view, samples)
+    coded = as_array(design.table(np.arange(len(at)), of_column.features))
+    for place in (1 if lower < median else 0, 3 if upper > median else 4):
+        if chosen[place] != median:
+            words = f"{chosen[place]:.4g} against {median:.4g}"
+            yield of_column._replace(words=words, change=coded[place] - coded[2])

@@ -1,0 +1,45 @@
+"""Reading a comparison's held-out predictions, for the plots of them."""
+
+from typing import Any
+
+import pandas as pd
+
+from coopfit.errors import InputError, did_you_mean
+from coopfit.model.heads.classes import PROBABILITY
+from coopfit.objective.families import names_of
+from coopfit.plot.canvas import ACCENT, WARM, colours, plain
+from coopfit.scores.methods import REFERENCE
+from coopfit.scores.result import Comparison
+
+
+def predictions_of(comparison: Comparison, method: str | None, families: list[str]) -> pd.DataFrame:
+    """The first repeat alone, so that each sample is drawn once."""
+    table, method = comparison.predictions, method or comparison.method
+    if comparison.family not in families:
+        raise InputError(
+            f"This plot is for {' and '.join(families)} outcomes, not {comparison.family} ones."
+        )
+    if method not in set(table["method"]):
+        advice = did_you_mean(method, table["method"].unique())
+        raise InputError(f"The comparison has no method {method!r}. {advice}")
+    return table[(table["method"] == method) & (table["repeat"] == 1)]
+
+
+def classes_of(comparison: Comparison, method: str | None) -> list[tuple[str, Any, Any, Any]]:
+    """For each class to draw: its label, its samples, its probability and its colour."""
+    table = predictions_of(comparison, method, names_of("classification"))
+    names = [name.removeprefix(PROBABILITY) for name in table if name.startswith(PROBABILITY)]
+    names = [comparison.positive] if len(names) == 2 else names
+    observed = table["observed"].astype(str).to_numpy()
+    palette = colours(names)
+    return [
+        (shown, observed == name, table[PROBABILITY + name].to_numpy(), palette[name])
+        for name, shown in zip(names, plain(names, 22), strict=True)
+    ]
+
+
+def methods_to_draw(comparison: Comparison, method: str | None) -> dict[str, str]:
+    """With their colours: the one that is asked for, or else the model and any reference."""
+    if method is None and comparison.reference:
+        return {comparison.method: ACCENT, REFERENCE.name: WARM}
+    return {method or comparison.method: ACCENT}

@@ -1,0 +1,128 @@
+"""How well held-out predictions match the outcomes: an intercept, a slope and a smooth curve."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from coopfit.model.model import Head
+from coopfit.objective.families import family_of
+from coopfit.preprocessing.steps.spline import curved_terms, knots_of
+from coopfit.samples.outcome import Outcome
+from coopfit.samples.weighted import weighted_quantiles
+from coopfit.scores.held_out import HeldOut
+from coopfit.scores.methods import NULL, Method
+from coopfit.scores.risks import Cases
+from coopfit.scores.wald import Estimates, clusters, regress, with_intercept
+
+LINE_COLUMNS = ["term", "class", "estimate", "low", "high"]
+CURVE_COLUMNS = ["predicted", "observed", "low", "high"]
+RISK_SLOPE = "risk_slope"
+_FEWEST_SUBJECTS = 5
+#: Of the rarer outcome: for a curve at all, and for one with four knots in the place of three.
+_FEWEST_FOR_CURVE = 10
+_FEWEST_FOR_FOUR_KNOTS = 100
+#: A curve is drawn between these quantiles of the risks, at so many points.
+_SPAN = 0.01, 0.99
+_POINTS = 50
+_LEAST_RISK = 1e-9
+
+
+def calibration_line(held_out: HeldOut, method: Method, head: Head) -> pd.DataFrame:
+    """The intercept at a slope of 1, and the slope. With more than two classes, an intercept each.
+
+    For survival the intercept is log(observed / expected). The slope is that of the link, which a
+    model may correct before it gives risks, so a last row has the slope of those. What is not
+    defined is NaN.
+    """
+    held_out = held_out.take(np.flatnonzero(held_out.weight))
+    outcome = held_out.outcome
+    if len(np.unique(held_out.subject)) < _FEWEST_SUBJECTS:
+        return pd.DataFrame(columns=LINE_COLUMNS)
+    classes = list(map(str, np.asarray(outcome.labels))) if outcome.n_outputs > 1 else [None]
+    slopes = {"slope": held_out}
+    if held_out.log_hazard:
+        links = {each: held_out.log_hazard[each][None] for each in (NULL, method)}
+        slopes[RISK_SLOPE] = replace(held_out, links=links, offset=np.zeros(held_out.offset.shape))
+    numbers = np.full((len(classes) + len(slopes), 3), np.nan)
+    lacks_a_class = len(np.unique(outcome.values)) < outcome.n_classes
+    if not lacks_a_class and (outcome.event is None or outcome.event.any()):
+        numbers[: len(classes)] = _intercepts(held_out, method, head).with_interval
+        for row, scored in enumerate(slopes.values(), len(classes)):
+            if _varies(scored, method):
+                numbers[row] = _slope(scored, method).with_interval[0]
+    terms = ["intercept"] * len(classes) + list(slopes)
+    columns = terms, classes + [None] * len(slopes), *numbers.T
+    return pd.DataFrame(dict(zip(LINE_COLUMNS, columns, strict=True)))
+
+
+def _varies(held_out: HeldOut, method: Method) -> bool:
+    """Whether the predictions differ by more than the intercepts of their fits."""
+    link = held_out.links[method][: held_out.outcome.n_outputs]
+    null = held_out.links[NULL][: len(link)]
+    if not (np.isfinite(link).all() and np.isfinite(null).all()):  # a fit knew no event by then
+        return False
+    own = link - null
+    return bool(np.ptp(own, axis=1).max() > 1e-9 * np.abs(link).max())
+
+
+def _intercepts(held_out: HeldOut, method: Method, head: Head) -> Estimates:
+    outcome = held_out.outcome
+    if family_of(outcome).censored:
+        return _observed_over_expected(held_out, held_out.expected[method])
+    ones = np.ones((1, len(outcome)))
+    subject = clusters(held_out.subject)
+    fit = regress(outcome, held_out.weight, held_out.links[method], ones, subject)
+    contrasts = np.eye(outcome.n_outputs)
+    if family_of(outcome).loss.shift_invariant:
+        contrasts -= 1 / outcome.n_outputs
+    return fit.of(head.for_users(contrasts))
+
+
+def _observed_over_expected(held_out: HeldOut, expected: np.ndarray) -> Estimates:
+    """The intercept of a Poisson regression of the events, with log(expected) as its offset."""
+    weight = held_out.outcome.case_weight(held_out.weight)
+    event = np.asarray(held_out.outcome.event)
+    observed = weight @ event
+    if not weight @ expected:
+        return Estimates(np.array([np.nan]), np.array([np.nan]))
+    ratio = observed / (weight @ expected)
+    se = 1 / np.sqrt(event.sum())
+    if clusters(held_out.subject) is not None or np.ptp(weight):
+        residuals = np.bincount(held_out.subject, weight * (event - ratio * expected))
+        se = np.linalg.norm(residuals) / observed
+    return Estimates(np.log([ratio]), np.array([se]))
+
+
+def _slope(held_out: HeldOut, method: Method) -> Estimates:
+    outcome = held_out.outcome
+    score = held_out.links[method][: outcome.n_outputs] - held_out.offset
+    score = score - score.mean(axis=1, keepdims=True)
+    columns = with_intercept(outcome, np.empty((0, len(outcome))))
+    subject = clusters(held_out.subject)
+    fit = regress(outcome, held_out.weight, held_out.offset, columns, subject, common=score)
+    return fit.of(np.eye(len(fit.coef))[-1:])
+
+
+def calibration_curve(cases: Cases, risk: np.ndarray) -> pd.DataFrame:
+    """A logistic regression of the outcome on a spline of the risk's log odds, with its band.
+
+    It is empty where there are too few cases or others, or too few different risks.
+    """
+    rows = np.flatnonzero(cases.weight)
+    x = logit(np.clip(risk[rows], _LEAST_RISK, 1 - _LEAST_RISK))
+    weight = cases.weight[rows]
+    knots = knots_of(x, weight, 4 if cases.n_rarer >= _FEWEST_FOR_FOUR_KNOTS else 3)
+    if cases.n_rarer < _FEWEST_FOR_CURVE or len(knots) < 3:
+        return pd.DataFrame(columns=CURVE_COLUMNS, dtype=float)
+
+    def terms(at: np.ndarray) -> np.ndarray:
+        return np.vstack([np.ones(len(at)), at - knots.mean(), curved_terms(at, knots)])
+
+    outcome = Outcome("binomial", cases.is_case[rows].astype(int), n_classes=2)
+    fit = regress(outcome, weight, np.zeros((1, len(x))), terms(x), clusters(cases.subject[rows]))
+    least, most = expit(weighted_quantiles(x, weight, _SPAN))
+    predicted = np.linspace(least, most, _POINTS)
+    observed = expit(fit.of(terms(logit(predicted)).T).with_interval)
+    return pd.DataFrame(np.c_[predicted, observed], columns=CURVE_COLUMNS).dropna()
