@@ -2,8 +2,8 @@
 
 python benchmarks/calibration.py [--cases N] [--first SEED] [--store FOLDER] [--jobs N]
 
-Each case is one call of `coopfit.compare` on views `a` and `b`. They are simulated, or real columns
-from ../shared/data/benchmark. The tables are those of docs/reliability.md.
+Each case is one call of `coopfit.compare` on views `a` and `b`, with `a` as the reference. They are
+simulated, or real columns from ../shared/data/benchmark. The tables are those of docs/reliability.md.
 """
 
 import argparse
@@ -40,6 +40,8 @@ MODELS: dict[str, dict[str, Any]] = {
     "blend": {"learners": learner("ridge", alpha=[3, 0.5, 0.1]), "rho": 0.5, "select": "blend"},
     # With too weak a penalty, agreement with a view of noise truly lowers the error.
     "underpenalised": {"learners": learner("ridge", alpha=0.03), "rho": 0.5},
+    # The reference is an ordinary regression, which on the real columns is badly overfitted.
+    "unpenalised reference": {"learners": {"a": "linear", "b": LASSO}, "rho": [0, 0.5]},
 }
 FAMILIES = ("gaussian", "binomial", "multinomial", "poisson", "cox")
 #: The share of the cases that each has. Leave-one-out costs the most.
@@ -50,6 +52,7 @@ STUDIES = ("sinha_crc", "ibd_franzosa", "gdsc_mek", "labor_onset", "rosmap", "nk
 REAL_FEATURES = 40
 # The words by which a finding makes each claim.
 COMBINING = ("combining the views helped",)
+ADDING = "Adding b to the reference (a) helped."
 PREDICTING = ("predicted better than the null model", "did beat it")
 
 
@@ -193,7 +196,7 @@ def run(case: Case, store: str | None) -> dict[str, Any]:
     }
     # Without signal any method might be named. Otherwise the claim rests on the single views.
     methods = None if case.truth == "no signal" else ["single_views", "contributions"]
-    options = scheme[case.scheme] | given
+    options = scheme[case.scheme] | given | {"reference": "a"}
     found = compare(
         estimator(case), X, y, methods=methods, importance=False, store=store, **options
     )
@@ -202,6 +205,7 @@ def run(case: Case, store: str | None) -> dict[str, Any]:
         "finding": found.finding,
         "combining": any(words in found.finding for words in COMBINING),
         "predicting": any(words in found.finding for words in PREDICTING),
+        "adding": ADDING in found.finding,
         "b helps": bool(of_b["low"] > 0),
     }
 
@@ -209,9 +213,12 @@ def run(case: Case, store: str | None) -> dict[str, Any]:
 #: Each column of the tables: the truth, and the claim that is counted.
 COLUMNS = {
     "no signal: something beat the null": ("no signal", "predicting"),
+    "no signal: adding helped": ("no signal", "adding"),
+    "noise view: adding helped": ("a noise view", "adding"),
     "noise view: combining helped": ("a noise view", "combining"),
     "noise view: its interval is above 0": ("a noise view", "b helps"),
     "real gain: something beat the null": ("a real gain", "predicting"),
+    "real gain: adding helped": ("a real gain", "adding"),
     "real gain: combining helped": ("a real gain", "combining"),
 }
 
@@ -239,7 +246,7 @@ def report(cases: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=216, help="simulated, of each false claim")
+    parser.add_argument("--cases", type=int, default=210, help="simulated, of each false claim")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--store", help="keeps finished fits; empty it when their code changes")
     parser.add_argument("--jobs", type=int, default=1)

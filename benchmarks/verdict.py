@@ -1,6 +1,6 @@
 """What a comparison finds in a few fixed designs, and what it costs.
 
-python benchmarks/verdict.py [power] [samples] [shuffled] [subsets] [cost]
+python benchmarks/verdict.py [power] [samples] [survival] [shuffled] [subsets] [cost]
 
 The real sets are read from ../shared/data/benchmark. `benchmarks/calibration.py` has the rates of
 false claims for many more models and designs.
@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import real_sets
-from calibration import COMBINING
+from calibration import ADDING, COMBINING
+from joblib import Parallel, delayed
 from tables import print_table
 
 import coopfit
@@ -32,6 +33,7 @@ ESTIMATORS = {
     "survival": coopfit.CooperativeSurvival,
 }
 RUNS = 80
+MANY_RUNS = 200
 FEW_RUNS = 20
 PREDICTED = "predicted better than the null model"
 COSTS = {"cheap": 10, "copy": 500, "noise": 1}
@@ -81,6 +83,29 @@ def samples() -> None:
                 found = [_simulated(coefficients, n, outcome, seed)[1] for seed in range(FEW_RUNS)]
                 rows[-1].append(f"{np.mean(found):.0%}")
     print_table(["gain", "outcome", *(f"{n:,}" for n in SIZES)], rows)
+
+
+def _of_hazards(coefficients: tuple[float, float], seed: int) -> list[bool]:
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng([1, seed])
+    X = {view: rng.normal(size=(150, 20)) for view in "ab"}
+    signals = [view[:, :2].sum(axis=1) / np.sqrt(2) for view in X.values()]
+    death = rng.exponential(np.exp(-np.dot(coefficients, signals)))
+    censoring = rng.exponential(size=150)
+    y = pd.DataFrame({"time": np.minimum(death, censoring), "event": death <= censoring})
+    model = coopfit.CooperativeSurvival(cv=5, random_state=seed)
+    found = coopfit.compare(model, X, y, methods=["single_views"], reference="a", importance=False)
+    return [words in found.finding for words in (PREDICTED, COMBINING[0], ADDING)]
+
+
+def survival() -> None:
+    """The default lasso on 150 samples, half of them censored. The signals are log hazards."""
+    rows = []
+    for truth, coefficients in TRUTHS.items():
+        runs = MANY_RUNS if all(coefficients) else RUNS
+        claims = Parallel(-1)(delayed(_of_hazards)(coefficients, seed) for seed in range(runs))
+        rows.append([truth, *(f"{count}/{runs}" for count in np.sum(claims, axis=0))])
+    print_table(["truth", "the model predicted", "combining helped", "adding b helped"], rows)
 
 
 def shuffled() -> None:
@@ -133,6 +158,6 @@ def cost() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (power, samples, shuffled, subsets, cost)}
+    parts = {part.__name__: part for part in (power, samples, survival, shuffled, subsets, cost)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -15,9 +15,10 @@ LINEAR = ["lasso", "ridge", "elastic_net", "group_lasso"]
 TIME_LIMITS = {"auto_in_time": 1e6, "auto_out_of_time": 1e-9}
 FLEXIBLE = ["kernel", "gam", "random_forest", "lightgbm", "auto", *TIME_LIMITS]
 FAMILIES = ["gaussian", "huber", "poisson", "gamma", "negative_binomial"]
-#: "threshold" is binomial with a goal for the first class, and "causes" is Cox's with two causes.
-FAMILIES += ["binomial", "threshold", "multinomial", "cox", "causes"]
-FLAGS = "weights", "offset", "groups", "absent", "unlabelled", "batches", "saved"
+#: "threshold" is binomial with a goal for the first class, "merged" is binomial with two labels for
+#: the positive class, and "causes" is Cox's with two causes.
+FAMILIES += ["binomial", "threshold", "merged", "multinomial", "cox", "causes"]
+FLAGS = "weights", "offset", "groups", "absent", "unlabelled", "batches", "saved", "by_column"
 OPTIONS = {
     "family": FAMILIES,
     "learner": LINEAR + FLEXIBLE,
@@ -44,12 +45,13 @@ class Case:
     unlabelled: bool = False
     batches: bool = False
     saved: bool = False
+    by_column: bool = False
     raw: str = ""
     seed: int = 0
 
     @property
     def has_two_classes(self):
-        return self.family in ("binomial", "threshold")
+        return self.family in ("binomial", "threshold", "merged")
 
     def __str__(self):
         flags = [name for name, value in vars(self).items() if value is True]
@@ -101,6 +103,8 @@ def draw_outcome(rng, family, link):
         return rng.gamma(4, np.exp(link) / 4)
     if family in ("binomial", "threshold"):
         return (rng.random(n) < expit(2 * link)).astype(int)
+    if family == "merged":  # "x or y" comes after "not (x or y)", as 1 does after 0
+        return np.where(rng.random(n) < expit(2 * link), rng.choice(["x", "y"], n), "z")
     if family == "multinomial":
         shares = softmax(np.outer(link, [-2, 0, 2]), axis=1)
         return (rng.random((n, 1)) > shares.cumsum(axis=1)).sum(axis=1)
@@ -210,6 +214,12 @@ class Study:
             del learners["raw"]
         if case.batches:
             options["preprocess"] = {"a": {"batch": "centre"}}
+        if case.by_column:
+            steps = options.setdefault("preprocess", {})
+            steps["a"] = steps.get("a", {}) | {"transform": {"0": "spline"}}
+            steps["b"] = {"transform": {"1": "log"}, "pseudocount": 30}
+        if case.family == "merged":
+            options["positive"] = ["x", "y"]
         if case.family == "threshold":
             options |= {"threshold": {"sensitivity": 0.8}, "positive": 0}
         if case.family in ("cox", "causes"):

@@ -8,6 +8,7 @@ import os
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from option_pairs import Case, N, Study, covering, saved_and_loaded
 from scipy.special import logit
@@ -146,8 +147,9 @@ def test_the_reasons_add_up_to_the_link_of_the_class_that_they_name(case):
     parts = model.explain(X, 2 if case.family == "multinomial" else None, **study.of_new)
     total = parts.sum(axis=1) + parts.attrs["constant"]
     if case.has_two_classes:
-        assert parts.attrs["class"] == (0 if case.family == "threshold" else 1)
-        link = logit(model.predict_proba(X, **study.of_new)[:, parts.attrs["class"]])
+        positive = 0 if case.family == "threshold" else 1
+        assert parts.attrs["class"] == model.classes_[positive]
+        link = logit(model.predict_proba(X, **study.of_new)[:, positive])
     elif case.family == "multinomial":
         link = model.decision_function(X, **study.of_new)[:, 2]
     elif case.family in ("poisson", "gamma", "negative_binomial"):
@@ -169,5 +171,21 @@ def test_a_comparison_predicts_as_the_estimator_does_by_itself(case):
     model = study.estimator(2).fit(study.X, study.y, **study.given)
     expected = model.predict(test.X, of_test.get("offset"), of_test.get("batch"))
     own = found.predictions[found.predictions["method"] == found.method]
-    np.testing.assert_allclose(own["prediction"].astype(float), expected, rtol=1e-6, atol=1e-8)
+    assert list(own["prediction"]) == pytest.approx(list(expected), rel=1e-6, abs=1e-8)
     assert "late_fusion" in set(found.metrics["method"])
+
+
+@over_pairs(12, in_suite=1, saved=[False], select=["min", "1se"])
+def test_a_reference_and_subgroups_change_no_other_row_and_add_up_to_the_whole(case):
+    study = Study.of(case)
+    given = study.given | {"folds": 2, "methods": [], "importance": False}
+    about = pd.DataFrame({"everyone": np.ones(N)})
+    model = study.estimator(3)
+    plain = coopfit.compare(model, study.X, study.y, **given)
+    asked = coopfit.compare(model, study.X, study.y, reference="a", subgroups=about, **given)
+    others = asked.metrics.query("method != 'reference'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(others, plain.metrics)
+    assert asked.finding.startswith("Adding b")
+    slope = asked.subgroups.query("method == 'reference' and measure == 'calibration_slope'")
+    whole = asked.calibration_by_method.query("method == 'reference' and batch.isna()")
+    np.testing.assert_allclose(slope["low"], whole["low"].iloc[-1])

@@ -300,7 +300,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             The weighted share of samples whose label is predicted.
         """
         samples = self._scored(X, y, sample_weight=sample_weight, batch=batch)
-        labels = cast(ClassHead, self._model.head).labels_of(one_column(samples.y, "y"))
+        labels = self._new_head().labels_of(one_column(samples.y, "y"))
         codes = places_among(labels, self.classes_)
         if (codes < 0).any():
             warn(
