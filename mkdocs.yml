@@ -12,6 +12,7 @@ nav:
       - ideas.md
       - from-r.md
   - Worked studies:
+      - studies/stool-test.md
       - studies/labor-onset.md
       - studies/ultrasound.md
       - studies/survival.md
@@ -20,10 +21,12 @@ nav:
           - choosing.md
           - sample-size.md
           - report.md
+          - clinical.md
           - subsets.md
       - Your data:
           - files.md
           - recipes.md
+          - annotation.md
           - encoders.md
           - cohorts.md
       - Your outcome:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import PredefinedSplit
@@ -34,7 +34,7 @@ def draw(rng: np.random.Generator, subgroup: np.ndarray, outcome: str) -> tuple[
     X = {"a": rng.normal(size=(n, 3)), "b": rng.normal(size=(n, 15))}
     link = pd.Series(subgroup).map(EFFECTS).to_numpy() * X["a"][:, 0] + 0.7 * X["b"][:, 0]
     if outcome == "two classes":
-        return X, rng.random(n) < expit(link - 0.5)
+        return X, rng.random(n) < special.expit(link - 0.5)
     death = rng.exponential(np.exp(-0.7 * link))
     censoring = rng.exponential(size=n)
     return X, pd.DataFrame({"event": death <= censoring, "time": np.minimum(death, censoring)})

@@ -171,7 +171,10 @@ def test_a_comparison_predicts_as_the_estimator_does_by_itself(case):
     model = study.estimator(2).fit(study.X, study.y, **study.given)
     expected = model.predict(test.X, of_test.get("offset"), of_test.get("batch"))
     own = found.predictions[found.predictions["method"] == found.method]
-    assert list(own["prediction"]) == pytest.approx(list(expected), rel=1e-6, abs=1e-8)
+    if case.has_two_classes:
+        assert list(own["prediction"]) == list(expected)
+    else:
+        np.testing.assert_allclose(own["prediction"].astype(float), expected, rtol=1e-6, atol=1e-8)
     assert "late_fusion" in set(found.metrics["method"])
 
 

@@ -69,6 +69,8 @@ def _of_ratios(run: Run, whose: str, ratios: pd.DataFrame, count: int | None) ->
     if count is not None:
         table["p"] = shown["p_value"].map(p_text)
     note = _note(run, count)
+    if len(shown) == len(ratios) and count is None:
+        note += " A feature that is not listed is not in use."
     if len(shown) < len(ratios):
         note += f" A view with many features in use is shown by its {_LEADING} leading ones."
     plural = "Ratios of means" if measure == "ratio of means" else f"{measure.capitalize()}s"
@@ -98,7 +100,7 @@ def _note(run: Run, count: int | None) -> str:
     if count is None:
         notes.append(
             "The model is penalised, which shrinks its figures towards no effect. So they have no "
-            "intervals or p-values, and a feature that is not listed is not in use."
+            "intervals or p-values."
         )
         return " ".join(notes)
     notes.append(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from coopfit.analyses import ANALYSES
 from coopfit.analyses.analysis import Evaluation
+from coopfit.analyses.run import Questions
 from coopfit.comparison.study import OuterFold, Study
 from coopfit.comparison.tasks.plan import Plan
 from coopfit.comparison.tasks.record import HeldOutFit, Record
@@ -78,7 +79,7 @@ def assemble(study: Study, plan: Plan, records: dict[Task, Record]) -> Compariso
         predictions=_predictions(head, source, parts, shown, risks),
         fits=_fits(parts, done),
         blend=_blend(done, own),
-        warnings=_warnings(plan, records, scores),
+        warnings=_warnings(plan, records, scores, _unanswered(plan.questions, curves, calls)),
         left_out={method.name: reason for method, reason in methods.left_out.items()},
         positive=head.positive_class,
         reference=list(methods.reference) if REFERENCE in shown else [],
@@ -278,12 +279,28 @@ def _blend(done: dict[Method, list[Record]], own: Method) -> pd.DataFrame:
     return weights.sort_values(ascending=False, kind="stable").reset_index()
 
 
-def _warnings(plan: Plan, records: dict[Task, Record], scores: dict[str, Scores]) -> pd.DataFrame:
+def _unanswered(
+    questions: Questions, curves: HeldOutCurves | None, calls: Calls | None
+) -> list[str]:
+    """Why what was asked of the risks by some time cannot be told."""
+    if curves is None or not (questions.calibration_time or questions.risk_threshold):
+        return []
+    if obstacle := curves.why_no_risk_by(curves.horizon(None)):
+        return [f"The risks at `calibration_time` cannot be judged. {obstacle}"]
+    if questions.risk_threshold is not None and calls is None:
+        return ["With late entry, `risk_threshold` gives no decisions. Read the decision curve."]
+    return []
+
+
+def _warnings(
+    plan: Plan, records: dict[Task, Record], scores: dict[str, Scores], notes: list[str]
+) -> pd.DataFrame:
     raised: dict[str, dict[Task, str]] = {
         f"The {metric_label(name)} {found.note}.": {}
         for name, found in scores.items()
         if found.note
     }
+    raised |= {note: {} for note in notes}
     for method, tasks in plan.tasks.items():
         for task in tasks:
             for message in records[task].warnings:

@@ -66,11 +66,13 @@ def _of_samples(results: Results) -> tuple[Section, Section]:
     steps = dict.fromkeys(step for flow in cohorts.values() for step in flow)
     counts = pd.DataFrame(cohorts, list(steps)).fillna(0).astype(int)
     counts = counts[counts.any(axis=1)].rename_axis("step").reset_index()
+    outcome, samples, *of_reading = dataset.summary()
     flow = Section(
         "From the files to the analysis",
-        " ".join(dataset.summary()),
+        f"{outcome} {samples}",
         counts,
         [len(counts) - 1],
+        " ".join(of_reading).replace("`", ""),
         file="flow of samples",
     )
     overlap = dataset.overlap.rename(columns=lambda name: name.replace("_", " ")).reset_index()

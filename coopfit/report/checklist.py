@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from coopfit.analyses.analysis import Section
+from coopfit.analyses.analysis import Chapter, Section
 from coopfit.analyses.participants import clinical_columns
 from coopfit.analyses.run import Run
 
 #: An item's number and topic, where the report has it, and what is left to the author.
 Item = tuple[str, str, str, str]
+_SAMPLES = f'"{Chapter.SAMPLES}"'
 
 
 def checklist(run: Run) -> Section:
@@ -64,61 +65,71 @@ def _data() -> Iterator[Item]:
     yield (
         "7",
         "Preparing the data",
-        "Methods has each step of the fit.",
+        "The methods give each step of the fit.",
         "Any cleaning before that.",
     )
     yield (
         "8",
         "Outcome",
-        "Who was studied has its column and coding.",
+        f"{_SAMPLES} has its column and coding.",
         "How, when and by whom it was assessed, and whether blindly.",
     )
     yield (
         "9",
         "Predictors",
-        "Who was studied lists the views.",
+        f"{_SAMPLES} lists the views.",
         "Why they were chosen, how and when they were measured, and whether blindly.",
     )
     yield "10", "Sample size", "", "Why the study has this size, and whether that is enough."
-    yield "11", "Missing data", "Who was studied counts them, and Methods has their handling.", ""
+    yield "11", "Missing data", f"{_SAMPLES} counts them, and the methods give their handling.", ""
 
 
 def _analysis(run: Run) -> Iterator[Item]:
     made = list(run.comparisons.values())
-    yield "12a", "Use of the data", "Methods has the folds and any test set.", ""
-    yield "12b", "Handling of predictors", "Methods has the transforms and the scaling.", ""
+    yield "12a", "Use of the data", "The methods give the folds and any test set.", ""
+    yield "12b", "Handling of predictors", "The methods give the transforms and the scaling.", ""
     yield (
         "12c",
         "Model and tuning",
-        "Methods and Tuning describe them.",
+        "The methods and the tuning describe them.",
         "Why you chose this model.",
     )
     if any(len(each.batches) for each in made):
-        yield "12d", "Differences between centres", "Methods has how the batches were compared.", ""
+        yield (
+            "12d",
+            "Differences between centres",
+            "The methods give how the batches were compared.",
+            "",
+        )
     else:
         yield "12d", "Differences between centres", "", "If there were several, compare them."
     if made:
-        yield "12e", "Measures of performance", "Methods names them.", ""
+        yield "12e", "Measures of performance", "The methods name them.", ""
     else:
         yield "12e", "Measures of performance", "", "The model was not evaluated. Evaluate it."
     yield "12f, 24", "Updating the model", "", "This run did none. Report any that you do."
-    yield "12g", "Computing predictions", "Methods names the software, and the model is saved.", ""
+    yield (
+        "12g",
+        "Computing predictions",
+        "The methods name the software, and the model is saved.",
+        "",
+    )
     if "class weights" in run.final.features:
         yield (
             "13",
             "Class imbalance",
-            "Methods tells of the class weights.",
+            "The methods tell of the class weights.",
             "Why, and any recalibration.",
         )
     else:
         yield "13", "Class imbalance", "No class was reweighted or resampled.", ""
-    compared = "Subgroups compares the groups." if any(len(each.subgroups) for each in made) else ""
+    compared = "The subgroups are compared." if any(len(each.subgroups) for each in made) else ""
     yield "14", "Fairness", compared, "Which groups matter, and what you did to be fair to them."
     if any(len(each.decisions) for each in made):
         yield (
             "15",
             "Output and threshold",
-            "Decisions has the threshold.",
+            "The decisions are given with their threshold.",
             "Why it suits the clinic.",
         )
     else:
@@ -143,7 +154,7 @@ def _conduct() -> Iterator[Item]:
     yield (
         "18e, f",
         "Data and code",
-        "Methods has the config and checksums.",
+        "The methods give the config and checksums.",
         "Where others can get them.",
     )
     yield "19", "Patients and the public", "", "How they took part in the research, if they did."
@@ -154,20 +165,18 @@ def _results(run: Run) -> Iterator[Item]:
     yield (
         "20a",
         "Flow of participants",
-        "Who was studied starts from the files.",
+        f"{_SAMPLES} starts from the files.",
         "Exclusions before those.",
     )
     described = (
-        "Who was studied describes the clinical columns."
-        if clinical_columns(run, run.train)
-        else ""
+        f"{_SAMPLES} describes the clinical columns." if clinical_columns(run, run.train) else ""
     )
     yield "20b", "Characteristics", described, "Any demographics or treatments that it lacks."
     if run.test is not None and described:
         yield "20c", "The test set's characteristics", "They stand beside those of training.", ""
     else:
         yield "20c", "The test set's characteristics", "", "Compare any with those of training."
-    yield "21", "Numbers analysed", "Who was studied counts the samples and their outcomes.", ""
+    yield "21", "Numbers analysed", f"{_SAMPLES} counts the samples and their outcomes.", ""
     yield (
         "22",
         "The model in full",

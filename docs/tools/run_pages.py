@@ -7,7 +7,6 @@ With `--update`, the outputs and pictures in the pages are replaced by the new o
 """
 
 import argparse
-import base64
 import io
 import math
 import os
@@ -19,7 +18,6 @@ import sys
 import tempfile
 import textwrap
 import warnings
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from functools import partial
@@ -129,22 +127,11 @@ def _keep_pictures(page: Path) -> None:
         elif picture.name == "report.png":
             content = _screenshot(reports[-1])
         elif reports:
-            content = _plots_of(reports[-1])[picture.stem]
+            content = (reports[-1].parent / "figures" / picture.name).read_bytes()
         else:
             continue  # it is drawn by hand
         picture.parent.mkdir(exist_ok=True)
         picture.write_bytes(content)
-
-
-def _plots_of(report: Path) -> dict[str, bytes]:
-    """By title, as `held-out-score`. The second of a title is `held-out-score-2`."""
-    plots = {}
-    seen = Counter[str]()
-    for encoded, title in re.findall(r'svg\+xml;base64,(.*?)" alt="(.*?)"', report.read_text()):
-        name = re.sub(r"\W+", "-", title.lower())
-        seen[name] += 1
-        plots[name if seen[name] == 1 else f"{name}-{seen[name]}"] = base64.b64decode(encoded)
-    return plots
 
 
 def _screenshot(report: Path) -> bytes:

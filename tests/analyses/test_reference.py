@@ -214,3 +214,15 @@ def test_a_list_of_positive_classes_is_one_class_against_the_rest():
     }.items():
         with pytest.raises(InputError, match=words):
             classifier(positive=list(positive)).fit(X, grade)
+
+
+@pytest.mark.parametrize(
+    ("start", "time", "words"),
+    [(0, 1e9, "cannot be judged. Follow-up ends at"), (0.5, 1, "With late entry")],
+)
+def test_risks_that_cannot_be_judged_are_not_passed_over_in_silence(start, time, words):
+    y = OUTCOMES[["time", "event"]].assign(start=start * OUTCOMES["time"])
+    model = CooperativeSurvival("linear", rho=0, clip=False)
+    with pytest.warns(UserWarning, match=words):
+        made = compare(model, X, y, calibration_time=time, risk_threshold=0.5, **QUICK)
+    assert made.decisions.empty
