@@ -9,7 +9,6 @@ simulated, or real columns from ../shared/data/benchmark. docs/reliability.md ha
 import argparse
 import warnings
 from dataclasses import asdict, dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -92,7 +91,7 @@ class Case:
         )
 
     def on_real_columns(self) -> "Case":
-        data = read_study(STUDIES[self.seed // len(MODELS) % len(STUDIES)])
+        data = real_sets.read(STUDIES[self.seed // len(MODELS) % len(STUDIES)])
         return replace(
             self,
             study=data.name,
@@ -105,12 +104,9 @@ class Case:
         )
 
 
-read_study = cache(real_sets.read)
-
-
 def draw_real(case: Case, rng: np.random.Generator) -> list[tuple[dict, Any, dict]]:
     """Training and test samples. View b is shuffled among the samples, and without signal a too."""
-    data = read_study(str(case.study))
+    data = real_sets.read(str(case.study))
     widest = max(data.X.values(), key=lambda table: table.shape[1]).select_dtypes("number")
     widest = widest.loc[:, widest.quantile(0.75) > widest.quantile(0.25)]
     subject = np.arange(len(widest)) if data.groups is None else pd.factorize(data.groups)[0]

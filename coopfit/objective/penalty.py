@@ -60,6 +60,8 @@ class Grouping:
                 f"{did_you_mean(unknown[0], features_of)}"
             )
 
+        # Pathways often have the same measured genes, and a repeated group changes no fit.
+        column_groups = list({frozenset(columns): columns for columns in column_groups}.values())
         grouped = {column for columns in column_groups for column in columns}
         column_groups += [[column] for column in features_of if column not in grouped]
         members = [np.concatenate([features_of[c] for c in columns]) for columns in column_groups]

@@ -22,6 +22,7 @@ from coopfit.report.run_folder import FIGURES, PAGE, TABLES
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "coopfit", "font.size": 9}
 _PRINT_DPI = 300
 _LONGEST_NAME = 60
+_FIGURES = re.compile(r"-?[\d.,e+-]+ (\(|±|to)[-\d.,e+ to()]+")
 
 
 def render(results: Results) -> dict[str, bytes]:
@@ -68,13 +69,24 @@ class _Exhibits:
 
     def table(self, table: pd.DataFrame, title: str) -> list[list[object]]:
         """Its rows for the page."""
-        self.files[f"{self._free_name(TABLES, title, 'csv')}.csv"] = csv_bytes(table)
+        self.files[f"{self._free_name(TABLES, title, 'csv')}.csv"] = csv_bytes(
+            table.map(_with_minus_signs)
+        )
         return table.astype(object).to_numpy().tolist()
 
     def _free_name(self, folder: str, title: str, suffix: str) -> str:
         first = f"{folder}/{_slug(title)}"
         names = [first, *(f"{first}-{number}" for number in range(2, len(self.files) + 2))]
         return next(name for name in names if f"{name}.{suffix}" not in self.files)
+
+
+def _with_minus_signs(cell: object) -> object:
+    """A spreadsheet would take "-0.2 (-0.5 to 0.1)" for a formula."""
+    return (
+        cell.replace("-", "\N{MINUS SIGN}")
+        if isinstance(cell, str) and _FIGURES.fullmatch(cell)
+        else cell
+    )
 
 
 def _bytes_of(canvas: Figure, form: str, dpi: int, metadata: dict[str, None]) -> bytes:

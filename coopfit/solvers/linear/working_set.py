@@ -1,5 +1,6 @@
 """The problem restricted to the variables that may be non-zero: its values and gradients."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +72,14 @@ class WorkingSet:
     def extend(self, new: list[Variables]) -> None:
         self.variables = Variables.join([self.variables, *new])
         self._index_variables()
+
+    def part(self, chosen: np.ndarray) -> "WorkingSet":
+        """The set of only these variables, which shares the columns."""
+        part = copy(self)
+        part.variables = self.variables.take(chosen)
+        part._last_gradient = None, np.empty(0)
+        part._index_variables()
+        return part
 
     def _index_variables(self) -> None:
         problem = self.problem

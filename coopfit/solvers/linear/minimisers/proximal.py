@@ -26,6 +26,10 @@ _MOST_HALVINGS = 60  # by then a step is lost in rounding
 # The curvature along one step may be nearly zero, or mere rounding.
 _SHORTEST_STEP = 1e-8
 _LONGEST_STEP = 1e8
+# With more variables than this, the groups at zero are checked and not solved for. So many of those
+# that violate their conditions enter at once, since overlapping ones mostly give way to each other.
+_FEWEST_TO_SCREEN = 1000
+_MOST_ENTERING = 20
 
 
 class GroupPenalty:
@@ -50,6 +54,12 @@ class GroupPenalty:
         l2_part = limits[L2] @ beta**2 / 2
         return float(l1_part + l2_part)
 
+    def largest(self, sizes: np.ndarray, count: int) -> np.ndarray:
+        """Flags for the variables of so many groups, those whose common size is largest."""
+        by_group = np.zeros(self.group.max() + 1)
+        by_group[self.group] = sizes
+        return (sizes > 0) & (sizes >= np.sort(by_group)[-count:][0])
+
     def prox(self, beta: np.ndarray, limits: np.ndarray, step: np.ndarray | float) -> np.ndarray:
         """The proximal operator. `step` must be the same within a group."""
         norms = self.norms(beta)
@@ -72,7 +82,7 @@ class GroupMinimiser(Minimiser):
         evaluations = []
         for own_limits, tolerance in zip(limits, super()._tolerances(limits), strict=True):
             self._tolerance = tolerance
-            self.converged &= self._alternate(penalty, scale, own_limits)
+            self.converged &= self._among_likely_groups(penalty, scale, own_limits)
             solutions.append(self.beta)
             evaluations.append(self._point)
         return np.array(solutions), Point.stack(evaluations)
@@ -83,6 +93,37 @@ class GroupMinimiser(Minimiser):
     def _tolerances(self, limits: np.ndarray) -> np.ndarray:
         """For the exact solves, whose `limits` have lost the groups' penalties."""
         return np.full(len(limits), self._tolerance / 2)
+
+    def _among_likely_groups(
+        self, penalty: GroupPenalty, scale: np.ndarray, limits: np.ndarray
+    ) -> bool:
+        """Of thousands of pathways few are in use. So solve for those, and then check the others."""
+        work = self.work
+        is_likely = work.variables.group == NO_GROUP
+        while len(work) > _FEWEST_TO_SCREEN and not work.problem.is_large:
+            gradient = work.gradient(self.beta, self._point)
+            violation = penalty.norms(penalty.prox(self.beta - gradient, limits, 1.0) - self.beta)
+            is_likely = is_likely | (penalty.norms(self.beta) > 0)
+            entering = penalty.largest(violation * ~is_likely, _MOST_ENTERING)
+            is_likely |= entering
+            if 2 * is_likely.sum() > len(work):
+                break
+            chosen = np.flatnonzero(is_likely)
+            part = GroupMinimiser(work.part(chosen), self.tol, self.max_iter)
+            part.move_to(self.beta[chosen])
+            part._tolerance = self._tolerance
+            part._step_length = self._step_length
+            own_penalty = GroupPenalty(work.variables.group[chosen])
+            converged = part._alternate(own_penalty, scale[chosen], limits[:, chosen])
+            self._step_length = part._step_length
+            self.beta = np.zeros(len(work))
+            self.beta[chosen] = part.beta
+            self._point = part._point
+            gradient = work.gradient(self.beta, self._point)
+            outside = penalty.prox(-gradient, limits, 1.0)[~is_likely]
+            if np.abs(outside).max() <= self._tolerance or not converged:
+                return converged
+        return self._alternate(penalty, scale, limits)
 
     def _alternate(self, penalty: GroupPenalty, scale: np.ndarray, limits: np.ndarray) -> bool:
         """Move to the solution at `limits`, and say whether it met the tolerance."""
