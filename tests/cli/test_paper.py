@@ -343,3 +343,12 @@ def test_init_offers_the_narrowest_table_as_the_reference(tmp_path):
     assert coopfit("init", *files, "--column", "status", "--out", tmp_path / "new.yaml") == 0
     text = (tmp_path / "new.yaml").read_text().replace("# reference:", "reference:")
     assert yaml.safe_load(text)["evaluate"]["reference"] == ["view0"]
+
+
+def test_the_reference_is_saved_though_the_test_set_has_none_of_its_views(tmp_path):
+    test = {"views": {"genes": "view1.csv"}, "outcome": "outcome.csv"}
+    config = written(tmp_path, test=test, evaluate=EVALUATE | {"folds": 0})
+    assert coopfit("run", config, "--out", tmp_path / "out") == 0
+    assert "reference" in read_results(tmp_path / "out")["left_out"]
+    assert list(load(tmp_path / "out" / "model-reference.coopfit").coef_) == ["clinical"]
+    assert "reference" in set(read_table(tmp_path / "out" / "ratios.csv")["method"])

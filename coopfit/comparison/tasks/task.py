@@ -113,6 +113,8 @@ def _fit_and_predict(study: Study, task: Task) -> Record:
     views = procedure.views(train.X.names)
     table_of = partial(prediction_table, model, views=views, study_head=study.options.head)
     predicted = None
+    if procedure.is_reference and held_out is not None and set(views).isdisjoint(held_out.X.names):
+        held_out = None  # it is fitted to be saved, and has nothing to predict a test set from
     if held_out is not None:
         held_out = procedure.given(held_out, train.X.names)
         is_shown = procedure.baseline is None or procedure.baseline.is_shown

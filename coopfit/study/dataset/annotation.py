@@ -9,6 +9,7 @@ from coopfit.io.source import Source
 from coopfit.io.tables.grid import Grid
 from coopfit.io.text import clean, open_text, unpacked_suffix
 from coopfit.study.config.schema import AnnotationFile
+from coopfit.study.dataset import labels
 from coopfit.views.annotation import Annotation
 
 _GMT = "gmt"
@@ -86,7 +87,12 @@ def _read_table(
         named = _names(source, pairs(grid.position(file.names, "names")))
     elif file.level is not None:
         named = _names(source, of_sets)
-    return named, [(feature, each) for feature, cell in of_sets for each in _sets(cell, file.level)]
+    members = [(feature, each) for feature, cell in of_sets for each in _sets(cell, file.level)]
+    if not members:
+        at = "" if file.level is None else f" at `level` {file.level}"
+        raise source.error(f"column {file.sets!r} names no set{at}. Check `sets`.")
+    features, sets = zip(*members, strict=True)
+    return named, list(zip(features, labels.merged(source, file.sets, list(sets)), strict=True))
 
 
 def _key_column(grid: Grid, file: AnnotationFile, known: Collection[str]) -> int:

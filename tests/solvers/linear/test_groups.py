@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from oracle import convex_solution, estimator, small, stacked_coef
 
 from coopfit import CooperativeRegressor, DataWarning, InputError, learner
+from coopfit.solvers.linear.working_set import WorkingSet
 
 pytestmark = [
     pytest.mark.coarse_paths,
@@ -135,3 +136,25 @@ def test_mistakes_in_the_groups_are_named():
             fit(groups)
     with pytest.raises(InputError, match="other than the group lasso"):
         fit(None, paired={("weak", "noise"): [(0, 0)]})
+
+
+@pytest.mark.parametrize("family", ["gaussian", "multinomial", "cox"])
+def test_screening_many_overlapping_groups_changes_no_fit(family, monkeypatch):
+    data = small(family)
+    rng = np.random.default_rng(0)
+    X = {"wide": np.c_[data.X["view1"], rng.normal(size=(70, 60))], "other": data.X["view2"]}
+    groups = [rng.choice(66, 3, replace=False).tolist() for _ in range(120)]
+    learners = {
+        "wide": learner("group_lasso", alpha=0.05, groups=groups, reweight=False),
+        "other": learner("lasso", alpha=0.1),
+    }
+    model = estimator(family, learners, rho=0.1, tol=1e-8, clip=False)
+    expected = model.fit(X, data.y).coef_["wide"]
+    parts = []
+    part = WorkingSet.part
+    monkeypatch.setattr(WorkingSet, "part", lambda *given: parts.append(1) or part(*given))
+    monkeypatch.setattr("coopfit.solvers.linear.minimisers.proximal._FEWEST_TO_SCREEN", 0)
+    monkeypatch.setattr("coopfit.solvers.linear.minimisers.proximal._MOST_ENTERING", 2)
+    assert_allclose(model.fit(X, data.y).coef_["wide"], expected, atol=1e-5)
+    assert len(parts) > 1
+    assert 0 < np.mean(expected != 0) < 1
