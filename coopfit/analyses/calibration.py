@@ -13,9 +13,11 @@ from coopfit.objective.families import FAMILIES
 from coopfit.scores.calibration import (
     CURVE_COLUMNS,
     LINE_COLUMNS,
+    RISK_INTERCEPT,
     RISK_SLOPE,
     calibration_curve,
     calibration_line,
+    in_the_large,
 )
 from coopfit.scores.methods import NULL, label
 from coopfit.scores.result import Comparison, risks_of
@@ -24,8 +26,9 @@ from coopfit.scores.verdict import with_interval
 
 _MOST_CURVES = 8  # of batches, in one plot
 _OF_SURVIVAL = {
-    "intercept": "log(observed / expected)",
+    "intercept": "log(observed / expected events)",
     "slope": "slope of the linear predictor",
+    RISK_INTERCEPT: "log(observed / predicted risk)",
     RISK_SLOPE: "slope of the risks",
 }
 
@@ -40,14 +43,16 @@ def across_fits(made: Evaluation, _: list[Any], comparison: Comparison) -> dict[
         own_risks = {name: each.take(rows) for name, each in risks.items()}
         for method in made.methods.shown:
             keys = {"method": method.name, "batch": batch}
-            lines += calibration_line(held_out, method, made.head).assign(**keys).to_dict("records")
+            line = calibration_line(held_out, method, made.head, own_risks.get(None))
+            lines += line.assign(**keys).to_dict("records")
             for name, each in own_risks.items() if method != NULL else ():
                 curve = calibration_curve(each.cases, each.risk[method])
                 curves += curve.assign(**keys, **{"class": name}).to_dict("records")
     by_method = pd.DataFrame(lines, columns=["method", "batch", *LINE_COLUMNS])
     own = _of_all(by_method, comparison.method)
+    own = own[~own["term"].isin([RISK_INTERCEPT, RISK_SLOPE])]
     return {
-        "calibration": own.loc[own["term"] != RISK_SLOPE, LINE_COLUMNS].reset_index(drop=True),
+        "calibration": own[LINE_COLUMNS].reset_index(drop=True),
         "calibration_by_method": by_method,
         "calibration_curves": pd.DataFrame(
             curves, columns=["method", "batch", "class", *CURVE_COLUMNS]
@@ -71,8 +76,7 @@ def _of_all(by_method: pd.DataFrame, method: str) -> pd.DataFrame:
 
 
 def _named(lines: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
-    """The rows that have an estimate, with the `name` of their term and their `cell`."""
-    lines = lines[lines["estimate"].notna()]
+    """With the `name` of each row's term, and its `cell`."""
     names = _OF_SURVIVAL if FAMILIES[comparison.family].censored else {}
     rows = lines.to_dict("records")
     of_class = [f" of {row['class']!r}" if isinstance(row["class"], str) else "" for row in rows]
@@ -86,13 +90,13 @@ def _named(lines: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
 
 def _table(lines: pd.DataFrame, by: str) -> pd.DataFrame:
     table = lines.pivot(index=by, columns="name", values="cell")
-    table = table.loc[lines[by].unique(), lines["name"].unique()]
-    return table.fillna("").rename_axis(columns=None).reset_index()
+    table = table.loc[lines[by].unique(), lines.loc[lines["cell"] != "", "name"].unique()]
+    return table.replace("", "not defined").rename_axis(columns=None).reset_index()
 
 
 def section(comparison: Comparison) -> Section | None:
     lines = _named(comparison.calibration_by_method, comparison)
-    own = _of_all(lines, comparison.method)
+    own = _of_all(lines, comparison.method).dropna(subset="estimate")
     if own.empty:
         return None
     found = "; ".join(f"the {name} is {cell}" for name, cell in own[["name", "cell"]].to_numpy())
@@ -104,7 +108,7 @@ def section(comparison: Comparison) -> Section | None:
         table.assign(method=table["method"].map(label)) if len(table) else None,
         marked,
         _note(comparison),
-        answer=f"{_answer(own)} {_of_batches(lines, comparison.method)}".strip(),
+        answer=f"{_answer(own, comparison)} {_of_batches(lines, comparison)}".strip(),
         file="calibration",
     )
 
@@ -118,31 +122,38 @@ def _note(comparison: Comparison) -> str:
             f"predictions of {outcome} are too low. {extreme}"
         )
     return (
-        "At best the first figure is 0 and the slopes are 1. A first figure above 0 means that "
-        f"the predicted risks are too low. {extreme} A penalised model corrects its "
+        "At best the logarithms are 0 and the slopes 1. A logarithm above 0 means that the "
+        f"predicted risks are too low. {extreme} The events are those of all the follow-up"
+        f"{_by_time(comparison, ', and the risks are those')}. A penalised model corrects its "
         "linear predictor before it gives risks, so judge it by the slope of the risks."
     )
 
 
-def _answer(own: pd.DataFrame) -> str:
+def _by_time(comparison: Comparison, before: str) -> str:
+    risks = risks_of(comparison)
+    return "" if risks is None or risks.time is None else f"{before} by time {risks.time:.4g}"
+
+
+def _answer(own: pd.DataFrame, comparison: Comparison) -> str:
     """Only what the intervals make clear."""
     faults = []
-    intercepts = own[own["term"] == "intercept"]
+    intercepts = in_the_large(own)
     if (intercepts["low"] > 0).any() or (intercepts["high"] < 0).any():
         way = "too low" if intercepts["estimate"].iloc[0] > 0 else "too high"
         faults.append(f"{way if len(intercepts) == 1 else 'off'} on average")
-    slopes = own[own["term"] != "intercept"]
+    subject = f"Overall, the {_by_time(comparison, 'risks') or 'predictions'} were"
+    slopes = own[own["term"].isin(["slope", RISK_SLOPE])]
     if slopes.empty:
-        return f"Overall, the predictions were {faults[0]}." if faults else ""
+        return f"{subject} {faults[0]}." if faults else ""
     slope = slopes.iloc[-1]
     if slope["low"] > 1 or slope["high"] < 1:
         faults.append("too moderate" if slope["estimate"] > 1 else "too extreme")
     judged = " and ".join(faults) or "not clearly miscalibrated"
-    return f"Overall, the predictions were {judged}: the calibration slope was {slope['cell']}."
+    return f"{subject} {judged}: the calibration slope was {slope['cell']}."
 
 
-def _of_batches(lines: pd.DataFrame, method: str) -> str:
-    own = lines[(lines["method"] == method) & (lines["term"] == "intercept")].dropna(subset="batch")
+def _of_batches(lines: pd.DataFrame, comparison: Comparison) -> str:
+    own = in_the_large(lines[lines["method"] == comparison.method]).dropna(subset="batch")
     off = own.loc[(own["low"] > 0) | (own["high"] < 0), "batch"].nunique()
     count = own["batch"].nunique()
     return f"They were clearly too high or too low in {off} of the {count} batches." if off else ""
@@ -168,7 +179,7 @@ def _by_batch(heading: str, comparison: Comparison) -> Section | None:
 
     lines = _named(comparison.calibration_by_method, comparison)
     lines = lines[(lines["method"] == comparison.method) & lines["batch"].notna()]
-    if lines.empty:
+    if lines["estimate"].isna().all():
         return None
     curves = comparison.calibration_curves.dropna(subset="batch")
     curves = curves[curves["method"] == comparison.method]

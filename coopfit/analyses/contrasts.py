@@ -14,13 +14,15 @@ from coopfit.views.containers import as_array
 from coopfit.views.labels import spellings
 from coopfit.views.views import stored
 
+_FEWEST_OF_USUAL = 10
+
 
 class Contrast(NamedTuple):
     """A change in one column, which moves the view's `features` by `change`.
 
     Attributes:
-        against: for a category, the level that another is set against.
-        is_usual: False if that level is not the category's first.
+        against: for a category or a flag, the level that another is set against.
+        is_usual: False if that level is not the one that is taken by default.
     """
 
     view: str
@@ -57,7 +59,7 @@ def contrasts_of(fit: Fit, view: str, wanted: np.ndarray) -> Iterator[Contrast]:
         elif transform.get(column) == "log":
             yield of_column._replace(words=doubled, change=np.log([2.0]))
         elif _is_flag(fit, of_column):
-            yield of_column._replace(words="1 against 0")
+            yield of_column._replace(words="1 against 0", against="0")
         else:
             yield of_column
 
@@ -68,19 +70,24 @@ def _is_flag(fit: Fit, of_column: Contrast) -> bool:
 
 
 def _between_levels(fit: Fit, of_column: Contrast) -> Iterator[Contrast]:
-    """The first level is the first in the alphabet or, of a Categorical, in its own order."""
+    """The usual level is the first: in the alphabet or, of a Categorical, in its own order.
+
+    Against a rare one every ratio would be vague, so the commonest then takes its place.
+    """
     levels = fit.model.predictor.codebooks[of_column.view].levels[of_column.column]
     indicators = np.eye(len(levels))[:, -len(of_column.features) :]
     coded = dict(zip(levels, indicators, strict=True))
-    dtype = stored(fit.train.X)[of_column.view].values[of_column.column].dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        levels = [level for level in spellings(dtype.categories) if level in coded]
+    values = stored(fit.train.X)[of_column.view].values[of_column.column]
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        levels = [level for level in spellings(values.dtype.categories) if level in coded]
+    counts = spellings(values.dropna().astype(object)).value_counts().reindex(levels, fill_value=0)
+    usual = levels[0] if counts.iloc[0] >= _FEWEST_OF_USUAL else counts.idxmax()
     for against, level in permutations(levels, 2):
         yield of_column._replace(
             words=f"{level} against {against}",
             change=coded[level] - coded[against],
             against=against,
-            is_usual=against == levels[0],
+            is_usual=against == usual,
         )
 
 

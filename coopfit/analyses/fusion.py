@@ -18,7 +18,7 @@ from coopfit.objective.families import family_of
 from coopfit.samples.samples import Samples
 from coopfit.scores.methods import NULL, REFERENCE, Approach, Method
 from coopfit.scores.result import Comparison, reading_of
-from coopfit.scores.scores import Scores, score
+from coopfit.scores.scores import Scores, ranking_interval, score
 from coopfit.scores.verdict import on_discrimination, on_fusion, on_reference
 
 # Fewer held-out subjects are too like each other to swap views, and get those of training samples.
@@ -89,12 +89,17 @@ def across_fits(made: Evaluation, found: list[Any], comparison: Comparison) -> d
         verdicts.append(
             on_reference(scores, metric, methods.own, methods.reference, added, shuffled)
         )
-    verdicts.append(
-        on_fusion(scores, metric, methods.own, methods.shown, methods.untried(views), shuffled)
-    )
+    ranks_well = False
+    of_ranking = []
     if (name := family_of(made.held_out.outcome).discrimination) in made.scores:
         count = made.held_out.n_informative
-        verdicts.insert(1, on_discrimination(made.scores[name], name, methods.in_focus, count))
+        ranks_well = ranking_interval(made.scores[name], methods.own, count)[0] > 0.5
+        of_ranking.append(on_discrimination(made.scores[name], name, methods.in_focus, count))
+    untried = methods.untried(views)
+    verdicts.append(
+        on_fusion(scores, metric, methods.own, methods.shown, untried, shuffled, ranks_well)
+    )
+    verdicts[1:1] = of_ranking
     answer = tuple(sentence for each in verdicts for sentence in each.brief)
     finding = " ".join(each.text for each in verdicts)
     return {"finding": finding, "_reading": replace(reading_of(comparison), answer=answer)}

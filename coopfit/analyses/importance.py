@@ -82,14 +82,34 @@ def _coefficients(fit: Fit, view: str, coef: np.ndarray) -> pd.DataFrame:
     )
     splines = {name: _features_of(steps.codebook, name) for name in steps.codebook.splines}
     blocks = _unnamed_blocks(steps.codebook) | splines
-    if blocks:
-        design = steps.without(Clip).apply(fit.train)
-    for label, columns in blocks.items():
-        values = design.table(np.flatnonzero(design.matrix.present), columns)
-        size = np.max((values @ coef[:, columns].T).std(axis=0))
+    for label, columns, size in _sizes(fit, view, coef, blocks):
         row = pd.DataFrame({"feature": label, "measure": "coefficient", "importance": size}, [-1])
         table = pd.concat([table.drop(index=columns), row])
     return table
+
+
+def _sizes(
+    fit: Fit, view: str, coef: np.ndarray, blocks: dict[str, np.ndarray]
+) -> Iterator[tuple[str, np.ndarray, float]]:
+    """Each block of features, with the SD of its part in the link."""
+    if blocks:
+        design = fit.model.predictor.steps[view].without(Clip).apply(fit.train)
+    for label, columns in blocks.items():
+        values = design.table(np.flatnonzero(design.matrix.present), columns)
+        yield label, columns, np.max((values @ coef[:, columns].T).std(axis=0))
+
+
+def of_final(fit: Fit) -> pd.DataFrame:
+    """A row for each level of a category with more than two, and the size of the whole category."""
+    predictor = fit.model.predictor
+    rows = []
+    for view, coef in predictor.coefficients().items():
+        codebook = predictor.codebooks[view]
+        many = [column for column, levels in codebook.levels.items() if len(levels) > 2]
+        blocks = {column: _features_of(codebook, column) for column in many}
+        for column, places, size in _sizes(fit, view, coef, blocks):
+            rows += [(view, codebook.features[place], column, size) for place in places]
+    return pd.DataFrame(rows, columns=["view", "feature", "column", "size"])
 
 
 def _permutation(
@@ -162,6 +182,18 @@ def of_run(run: Run) -> pd.DataFrame:
     return table.reindex(columns=_COLUMNS + _COEFFICIENTS)
 
 
+def _with_whole_categories(run: Run) -> pd.DataFrame:
+    """A level's own coefficient is against no other level, so its sign would mislead a reader."""
+    levels = run.final.found["importance"].astype({"view": object, "feature": object})
+    table = of_run(run).merge(levels, how="left")
+    is_level = table["column"].notna() & (table["measure"] == "coefficient")
+    whole = table[is_level].groupby(["view", "column"], as_index=False)[["size", "selected"]].max()
+    whole = whole.rename(columns={"column": "feature", "size": "importance"})
+    if len(whole):
+        table = pd.concat([table[~is_level], whole.assign(measure="coefficient")])
+    return table.sort_values("importance", ascending=False, kind="stable", ignore_index=True)
+
+
 def _file(run: Run) -> pd.DataFrame:
     table = of_run(run)
     if not any(each.names for each in run.annotations.values()):
@@ -174,7 +206,7 @@ def _file(run: Run) -> pd.DataFrame:
 def sections(run: Run) -> list[Section]:
     from coopfit.plot.comparisons import features
 
-    table = of_run(run)
+    table = _with_whole_categories(run)
     table = table.assign(feature=run.readables(table))
     pictures = []
     for view in run.train.X.names:
@@ -205,11 +237,13 @@ def _notes(run: Run) -> Iterator[str]:
         yield "A coefficient is that of the class where it is largest."
     elif run.cause is not None:
         yield (
-            f"A positive coefficient raises the hazard of {run.cause}; its incidence depends on "
-            "the other causes too."
+            f"A positive coefficient raises the hazard of the cause {run.cause}; its incidence "
+            "depends on the other causes too."
         )
     elif run.family.censored:
         yield "A positive coefficient raises the hazard."
+    if len(run.final.found["importance"]):
+        yield "A category with several levels counts as a whole, and has no sign."
     if run.final.encoders:
         yield "Columns that mean nothing one by one, such as an embedding's, count as a whole."
     yield (
@@ -222,6 +256,7 @@ ANALYSIS = Analysis(
     "importance",
     Chapter.MODEL,
     of_fit=of_fit,
+    of_final=of_final,
     across_fits=across_fits,
     sections=sections,
     files={"features.csv": _file},

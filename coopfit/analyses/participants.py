@@ -8,6 +8,7 @@ import pandas as pd
 from coopfit.analyses.analysis import Analysis, Chapter, Section
 from coopfit.analyses.run import Run
 from coopfit.samples.samples import Samples
+from coopfit.samples.subgroups import UNKNOWN
 from coopfit.views.alignment import natural_order
 from coopfit.views.labels import spellings
 from coopfit.views.views import stored
@@ -55,7 +56,7 @@ def clinical_columns(run: Run, samples: Samples) -> dict[str, pd.Series]:
             if (values := given.column(column)) is not None:
                 found[f"{title} ({name})" if title in found else title] = values.infer_objects()
     for name, values in ({} if samples.subgroups is None else samples.subgroups).items():
-        found.setdefault(str(name), values.reset_index(drop=True))
+        found.setdefault(str(name), values.mask(values == UNKNOWN).reset_index(drop=True))
     return found
 
 
@@ -63,7 +64,7 @@ def _by_outcome(run: Run) -> dict[str, np.ndarray]:
     outcome = run.train.outcome
     parts = {"all": np.ones(len(outcome), bool)}
     if outcome.event is not None:
-        parts[run.cause or "event"] = outcome.event
+        parts["event" if run.cause is None else f"cause {run.cause}"] = outcome.event
         if outcome.cause is not None:
             parts["another cause"] = outcome.ended & ~outcome.event
         parts["censored"] = ~outcome.ended
@@ -87,6 +88,8 @@ def _rows(
     spelt = {title: spellings(each.astype(object)) for title, each in cohorts.items()}
     levels = spellings(known.astype(object)).value_counts().index[:_MOST_LEVELS]
     levels = levels[natural_order(levels)]
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        levels = pd.Index(spellings(values.cat.categories)).intersection(levels, sort=False)
     for level in levels[1:] if len(levels) == 2 else levels if len(levels) else ["any"]:
         cells = {title: _count(each == level) for title, each in spelt.items()}
         yield {"characteristic": f"{name}: {level}"} | cells | empty | {"range": ""}

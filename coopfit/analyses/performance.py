@@ -25,7 +25,10 @@ def _of_comparison(run: Run, how: str, comparison: Comparison) -> Section:
     test = ", test set" if how == "test" else ""
     scores = partial(plot.methods, comparison)
     leads = partial(plot.differences, comparison)
-    paired = "Paired 95% intervals. One that crosses zero shows no clear difference."
+    paired = (
+        "Paired 95% intervals. One that crosses zero shows no clear difference. Where the verdict "
+        "picks among several methods, it widens them."
+    )
     pictures = [
         Picture(f"Held-out score{test}", "Bars are one standard error.", scores, len(table)),
         Picture(

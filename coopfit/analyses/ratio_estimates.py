@@ -22,6 +22,8 @@ COLUMNS = ["view", "feature", "contrast", "class", "estimate", "low", "high", "p
 HAZARD_COLUMNS = ["view", "feature", "chi_square", "df", "p_value"]
 ALL_TOGETHER = "all together"
 _MOST_FEATURES = 500  # of an ordinary regression, whose Hessian is formed and inverted
+#: Such a log ratio between two levels says only where the fit of a separated outcome stopped.
+_SEPARATED = 10
 
 
 def measure_of(family: Family) -> str:
@@ -80,6 +82,9 @@ def _shrunk(fit: Fit, contrasts: list[Contrast], direction: np.ndarray) -> Estim
     """A penalised coefficient is biased towards 0, and has no honest interval."""
     coef = {view: direction @ each for view, each in fit.model.predictor.coefficients().items()}
     values = np.array([coef[each.view][each.features] @ each.change for each in contrasts])
+    if measure_of(family_of(fit.train.outcome)) != "difference":
+        is_of_levels = np.array([each.against is not None for each in contrasts])
+        values[is_of_levels & (np.abs(values) > _SEPARATED)] = np.nan
     return Estimates(values, np.full(len(values), np.nan))
 
 
@@ -103,7 +108,7 @@ def _table(fit: Fit, contrasts: list[Contrast], found: Estimates) -> pd.DataFram
 
 
 def against_levels(ratios: pd.DataFrame, against: Mapping[str, str]) -> pd.DataFrame:
-    """With each category set against one level: that which is named for it, or else its first."""
+    """With each category set against one level: that which is named for it, or its usual one."""
     named = ratios["feature"].map(dict(against))
     is_named = (ratios["against"] == named).to_numpy(bool)
     has_named = ratios["feature"].isin(ratios.loc[is_named, "feature"]).to_numpy(bool)

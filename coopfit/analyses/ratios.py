@@ -96,7 +96,7 @@ def _note(run: Run, count: int | None) -> str:
     if run.head.positive_class is not None:
         notes.append(f"The odds are those of {run.head.positive_class}.")
     if run.cause is not None:
-        notes.append(f"The hazard is that of {run.cause}.")
+        notes.append(f"The hazard is that of the cause {run.cause}.")
     if count is None:
         notes.append(
             "The model is penalised, which shrinks its figures towards no effect. So they have no "

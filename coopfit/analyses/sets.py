@@ -13,6 +13,7 @@ from coopfit.errors import counted
 _COLUMNS = ["view", "set", "features", "used", "share", "expected", "excess", "selected", "leading"]
 _SHOWN = 12
 _LEADING = 3
+_MOST_FOLDS = 0.5
 
 
 def _shares(table: pd.DataFrame, view: str, columns: pd.Index) -> pd.Series:
@@ -59,15 +60,17 @@ def sections(run: Run) -> list[Section]:
     return (
         []
         if table is None
-        else [_section(str(v), own) for v, own in table.groupby("view", sort=False)]
+        else [_section(run, str(v), own) for v, own in table.groupby("view", sort=False)]
     )
 
 
-def _section(view: str, sets: pd.DataFrame) -> Section:
+def _section(run: Run, view: str, sets: pd.DataFrame) -> Section:
+    members = {feature for each in run.annotations[view].sets.values() for feature in each}
+    covered = f"It has {counted(len(sets), 'set')}, with {counted(len(members), 'feature')} in all."
     heading = f"Sets of features in {view}"
     leading = sets[sets["excess"] > 0].head(_SHOWN)
     if leading.empty:
-        return Section(heading, f"None of its {counted(len(sets), 'set')} stands out in the model.")
+        return Section(heading, f"{covered} None stands out in the model.")
     table = pd.DataFrame(
         {
             "set": leading["set"],
@@ -82,10 +85,11 @@ def _section(view: str, sets: pd.DataFrame) -> Section:
     )
     first = leading.iloc[0]
     text = (
-        f"Of its {counted(len(sets), 'set')}, {first['set']} stands out most. It has "
-        f"{first['expected']:.1%} of the view's features, and {first['share']:.1%} of its "
-        "importance."
+        f"{covered} {first['set']} stands out most. It has {first['expected']:.1%} of the view's "
+        f"features, and {first['share']:.1%} of its importance."
     )
+    if first["selected"] < _MOST_FOLDS:
+        text = f"{covered} The one that stands out most did not do so in most of the outer folds."
     note = (
         "A set's share is that of its features in the view's importance. Sets are ranked by how "
         'far it exceeds that of as many random features, and "folds" says in how many outer folds '

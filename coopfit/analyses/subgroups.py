@@ -14,16 +14,18 @@ from coopfit.analyses.run import Run
 from coopfit.errors import counted
 from coopfit.objective.families import FAMILIES, family_of
 from coopfit.objective.family import Family
-from coopfit.scores.calibration import calibration_line
+from coopfit.scores.calibration import calibration_line, in_the_large
 from coopfit.scores.decisions import NET_BENEFIT
 from coopfit.scores.held_out import HeldOut
 from coopfit.scores.methods import NULL, REFERENCE, Method
-from coopfit.scores.result import Comparison
+from coopfit.scores.result import Comparison, risks_of
+from coopfit.scores.risks import HeldOutRisks
 from coopfit.scores.scores import INFLATION_OF_RANKINGS, Scores, pooled, ranking_interval, score
 from coopfit.scores.verdict import figure, metric_label, with_interval
 
 _KEYS = ["variable", "subgroup", "count", "cases", "note"]
-_COLUMNS = [*_KEYS[:-1], "method", "measure", "estimate", "low", "high", "note"]
+_NUMBERS = ["estimate", "low", "high"]
+_COLUMNS = [*_KEYS[:-1], "method", "measure", *_NUMBERS, "note"]
 #: Of events, of samples outside the largest class, and of samples with a number for an outcome.
 _FEWEST_EVENTS = 10
 _FEWEST_NUMBERS = 20
@@ -42,6 +44,7 @@ def _measure_of(family: Family) -> str:
 def across_fits(made: Evaluation, _: list[Any], comparison: Comparison) -> dict[str, Any]:
     if made.samples.subgroups is None:
         return {}
+    risks = risks_of(comparison)
     table = []
     for variable, column in made.samples.subgroups.take(made.rows).items():
         for subgroup in column.cat.categories:
@@ -53,7 +56,7 @@ def across_fits(made: Evaluation, _: list[Any], comparison: Comparison) -> dict[
             note = _why_too_small(held_out)
             table += [
                 (*keys, method.name, measure, *numbers, note)
-                for method, measure, numbers in _measures(made, rows, is_too_small=bool(note))
+                for method, measure, numbers in _measures(made, risks, rows, bool(note))
             ]
     return {"subgroups": pd.DataFrame(table, columns=_COLUMNS).astype({"cases": "Int64"})}
 
@@ -78,7 +81,9 @@ def _why_too_small(held_out: HeldOut) -> str:
     return f"too small: it has {what}{where}, and needs {fewest}"
 
 
-def _measures(made: Evaluation, rows: np.ndarray, is_too_small: bool) -> Iterator[Row]:
+def _measures(
+    made: Evaluation, risks: HeldOutRisks | None, rows: np.ndarray, is_too_small: bool
+) -> Iterator[Row]:
     """Wilson's intervals hold for a few subjects too, so the shares are always given."""
     held_out = made.held_out.take(rows)
     methods = made.methods.in_focus
@@ -98,11 +103,11 @@ def _measures(made: Evaluation, rows: np.ndarray, is_too_small: bool) -> Iterato
     calls = made.calls and made.calls.take(rows)
     for method in methods:
         if not is_too_small:
-            line = calibration_line(held_out, method, made.head)[["estimate", "low", "high"]]
+            line = calibration_line(held_out, method, made.head, risks and risks.take(rows))
             if len(line) and held_out.outcome.n_outputs == 1:
-                yield method, _CALIBRATION[0], line.iloc[0]
+                yield method, _CALIBRATION[0], in_the_large(line)[_NUMBERS].iloc[0]
             if len(line):
-                yield method, _CALIBRATION[1], line.iloc[-1]
+                yield method, _CALIBRATION[1], line[_NUMBERS].iloc[-1]
         for measure, _, *numbers in calls.table(method).to_numpy() if calls else ():
             if not is_too_small or measure != NET_BENEFIT:
                 yield method, measure, numbers

@@ -19,9 +19,10 @@ from coopfit.io.source import as_list
 from coopfit.learners.adapters import learners_of
 from coopfit.plugins import offers
 from coopfit.study.config.load import Spec, load_spec
-from coopfit.study.dataset.build_estimator import build_estimator, preflight
+from coopfit.study.dataset.build_estimator import build_estimator
 from coopfit.study.dataset.dataset import Dataset
 from coopfit.study.dataset.load import load_dataset
+from coopfit.study.dataset.preflight import preflight
 from coopfit.training.encoders import default_encoders
 from coopfit.views.view import View
 from coopfit.views.views import Views, stored

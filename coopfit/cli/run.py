@@ -27,9 +27,10 @@ from coopfit.report.model_files import SAVED_METHODS
 from coopfit.report.results import Results
 from coopfit.report.run_folder import RunFolder
 from coopfit.study.config.load import Spec, load_spec
-from coopfit.study.dataset.build_estimator import build_estimator, preflight
+from coopfit.study.dataset.build_estimator import build_estimator
 from coopfit.study.dataset.dataset import Dataset
 from coopfit.study.dataset.load import load_dataset
+from coopfit.study.dataset.preflight import preflight
 
 
 def run(

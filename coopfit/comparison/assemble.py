@@ -191,7 +191,7 @@ def _calls(
         positive = {m: places_among(named[m], head.classes) == head.positive for m in named}
         chosen = [each.chosen.threshold for each in own if each.chosen.threshold is not None]
         return Calls(risks, positive, float(np.median(chosen or [0.5])))
-    if risk_threshold is None or not risks.cases.weight.any():
+    if risk_threshold is None or not risks.cases.weight[risks.cases.is_case].any():
         return None
     positive = {method: risk >= risk_threshold for method, risk in risks.risk.items()}
     return Calls(risks, positive, risk_threshold)
@@ -285,7 +285,11 @@ def _unanswered(
     """Why what was asked of the risks by some time cannot be told."""
     if curves is None or not (questions.calibration_time or questions.risk_threshold):
         return []
-    if obstacle := curves.why_no_risk_by(curves.horizon(None)):
+    time = curves.horizon(None)
+    obstacle = curves.why_no_risk_by(time)
+    if not obstacle and time < (first := curves.event_times.min()):
+        obstacle = f"The first event is at {first:g}, after the time {time:g}."
+    if obstacle:
         return [f"The risks at `calibration_time` cannot be judged. {obstacle}"]
     if questions.risk_threshold is not None and calls is None:
         return ["With late entry, `risk_threshold` gives no decisions. Read the decision curve."]

@@ -315,7 +315,8 @@ def _clinical_measures(told: _Told) -> Iterator[str]:
         yield f"Risks were judged at time {curves.horizon(None):.4g}."
     if len(first.calibration):
         yield f"Held-out calibration was assessed by its intercept and slope{curve}."
-    if "threshold" in first.fits or told.run.questions.risk_threshold is not None:
+    is_asked = "threshold" in first.fits or told.run.questions.risk_threshold is not None
+    if is_asked and len(first.decisions):
         yield "Clinical use was assessed by the sensitivity, specificity and net benefit."
     within = [name for each in made if len(each.subgroups) for name in each.subgroups["variable"]]
     within += ["batch" for each in made if len(each.batches)]

@@ -7,17 +7,19 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from coopfit.model.model import Head
+from coopfit.objective.censored import aalen_johansen, aalen_johansen_variance, observed_risk
 from coopfit.objective.families import family_of
 from coopfit.preprocessing.steps.spline import curved_terms, knots_of
 from coopfit.samples.outcome import Outcome
-from coopfit.samples.weighted import weighted_quantiles
+from coopfit.samples.weighted import effective_size, weighted_quantiles
 from coopfit.scores.held_out import HeldOut
 from coopfit.scores.methods import NULL, Method
-from coopfit.scores.risks import Cases
+from coopfit.scores.risks import Cases, HeldOutRisks
 from coopfit.scores.wald import Estimates, clusters, regress, with_intercept
 
 LINE_COLUMNS = ["term", "class", "estimate", "low", "high"]
 CURVE_COLUMNS = ["predicted", "observed", "low", "high"]
+RISK_INTERCEPT = "risk_intercept"
 RISK_SLOPE = "risk_slope"
 _FEWEST_SUBJECTS = 5
 #: Of the rarer outcome: for a curve at all, and for one with four knots in the place of three.
@@ -29,32 +31,51 @@ _POINTS = 50
 _LEAST_RISK = 1e-9
 
 
-def calibration_line(held_out: HeldOut, method: Method, head: Head) -> pd.DataFrame:
+def calibration_line(
+    held_out: HeldOut, method: Method, head: Head, risks: HeldOutRisks | None
+) -> pd.DataFrame:
     """The intercept at a slope of 1, and the slope. With more than two classes, an intercept each.
 
-    For survival the intercept is log(observed / expected). The slope is that of the link, which a
-    model may correct before it gives risks, so a last row has the slope of those. What is not
-    defined is NaN.
+    For survival the intercept is log(observed / expected) over all of the follow-up, and the slope
+    is that of the link. Two last rows have the same for the `risks` by their time, which may differ
+    since a model corrects its link before it gives risks. What is not defined is NaN.
     """
     held_out = held_out.take(np.flatnonzero(held_out.weight))
     outcome = held_out.outcome
     if len(np.unique(held_out.subject)) < _FEWEST_SUBJECTS:
         return pd.DataFrame(columns=LINE_COLUMNS)
     classes = list(map(str, np.asarray(outcome.labels))) if outcome.n_outputs > 1 else [None]
-    slopes = {"slope": held_out}
-    if held_out.log_hazard:
+    terms = [("intercept", name) for name in classes] + [("slope", None)]
+    numbers = _line(held_out, method, head)
+    if risks is not None and risks.time is not None:
         links = {each: held_out.log_hazard[each][None] for each in (NULL, method)}
-        slopes[RISK_SLOPE] = replace(held_out, links=links, offset=np.zeros(held_out.offset.shape))
-    numbers = np.full((len(classes) + len(slopes), 3), np.nan)
+        of_risks = replace(held_out, links=links, offset=np.zeros(held_out.offset.shape))
+        terms += [(RISK_INTERCEPT, None), (RISK_SLOPE, None)]
+        numbers += [_risk_intercept(risks, method, risks.time), _slope(of_risks, method)]
+    table = np.vstack([each.with_interval for each in numbers])
+    rows = [(*term, *row) for term, row in zip(terms, table, strict=True)]
+    return pd.DataFrame(rows, columns=LINE_COLUMNS)
+
+
+def in_the_large(lines: pd.DataFrame) -> pd.DataFrame:
+    """The intercepts to judge by: those of the risks by some time, where there are such."""
+    term = RISK_INTERCEPT if (lines["term"] == RISK_INTERCEPT).any() else "intercept"
+    return lines[lines["term"] == term]
+
+
+def _line(held_out: HeldOut, method: Method, head: Head) -> list[Estimates]:
+    if not _can_tell(held_out.outcome):
+        return [_undefined(held_out.outcome.n_outputs + 1)]
+    return [_intercepts(held_out, method, head), _slope(held_out, method)]
+
+
+def _undefined(count: int = 1) -> Estimates:
+    return Estimates(np.full(count, np.nan), np.full(count, np.nan))
+
+
+def _can_tell(outcome: Outcome) -> bool:
     lacks_a_class = len(np.unique(outcome.values)) < outcome.n_classes
-    if not lacks_a_class and (outcome.event is None or outcome.event.any()):
-        numbers[: len(classes)] = _intercepts(held_out, method, head).with_interval
-        for row, scored in enumerate(slopes.values(), len(classes)):
-            if _varies(scored, method):
-                numbers[row] = _slope(scored, method).with_interval[0]
-    terms = ["intercept"] * len(classes) + list(slopes)
-    columns = terms, classes + [None] * len(slopes), *numbers.T
-    return pd.DataFrame(dict(zip(LINE_COLUMNS, columns, strict=True)))
+    return not lacks_a_class and (outcome.event is None or bool(outcome.event.any()))
 
 
 def _varies(held_out: HeldOut, method: Method) -> bool:
@@ -86,7 +107,7 @@ def _observed_over_expected(held_out: HeldOut, expected: np.ndarray) -> Estimate
     event = np.asarray(held_out.outcome.event)
     observed = weight @ event
     if not weight @ expected:
-        return Estimates(np.array([np.nan]), np.array([np.nan]))
+        return _undefined()
     ratio = observed / (weight @ expected)
     se = 1 / np.sqrt(event.sum())
     if clusters(held_out.subject) is not None or np.ptp(weight):
@@ -95,8 +116,28 @@ def _observed_over_expected(held_out: HeldOut, expected: np.ndarray) -> Estimate
     return Estimates(np.log([ratio]), np.array([se]))
 
 
+def _risk_intercept(risks: HeldOutRisks, method: Method, time: float) -> Estimates:
+    """The logarithm of the observed risk by that time, over the mean of the predicted ones.
+
+    The variance is that of the unweighted curve, enlarged so that each subject counts once.
+    """
+    risks = risks.take(np.flatnonzero(risks.held_out.weight))
+    outcome = risks.held_out.outcome
+    weight = risks.held_out.weight
+    observed = observed_risk(outcome, weight, time)
+    predicted = np.average(risks.risk[method], weights=weight)
+    if not (0 < observed < 1 and predicted > 0):
+        return _undefined()
+    step = aalen_johansen(outcome, weight).times.searchsorted(time, "right") - 1
+    design_effect = len(outcome) / effective_size(np.bincount(risks.held_out.subject, weight))
+    se = np.sqrt(aalen_johansen_variance(outcome)[step] * design_effect) / observed
+    return Estimates(np.log([observed / predicted]), np.array([se]))
+
+
 def _slope(held_out: HeldOut, method: Method) -> Estimates:
     outcome = held_out.outcome
+    if not (_can_tell(outcome) and _varies(held_out, method)):
+        return _undefined()
     score = held_out.links[method][: outcome.n_outputs] - held_out.offset
     score = score - score.mean(axis=1, keepdims=True)
     columns = with_intercept(outcome, np.empty((0, len(outcome))))

@@ -43,12 +43,15 @@ class HeldOutCurves:
             return "the event"
         return f"the cause {str(self.causes.own)!r}"
 
+    @property
+    def event_times(self) -> np.ndarray:
+        return self.outcome.values[np.asarray(self.outcome.event) & (self.weight > 0)]
+
     def horizon(self, time: object) -> float:
         """The time by which risks are judged. By default it is the median time of the events."""
         time = self.time if time is None else time
         if time is None:
-            events = self.outcome.values[np.asarray(self.outcome.event) & (self.weight > 0)]
-            return float(np.median(events)) if len(events) else np.nan
+            return float(np.median(self.event_times)) if len(self.event_times) else np.nan
         return checked_time(time, "time")
 
     def why_no_risk_by(self, time: float) -> str | None:

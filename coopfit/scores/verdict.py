@@ -103,6 +103,8 @@ def on_reference(
     else:
         found = "helped"
     answer = f"Adding {in_prose(added)} to the reference ({in_prose(reference)}) {found}."
+    if scores.difference(REFERENCE, NULL).improvement < 0 and found == "helped":
+        answer += " But the reference did worse than the null model, so it was easy to beat."
     return Verdict([answer], f"{answer} {figures}")
 
 
@@ -113,11 +115,13 @@ def on_fusion(
     methods: list[Method],
     untried: Sequence[str] = (),
     shuffled: Scores | None = None,
+    ranks_well: bool = False,
 ) -> Verdict:
     """Whether the model predicts at all, and whether combining the views helped.
 
     One of the views that are `untried` alone might account for all that the model gains. In
     `shuffled`, the method of a single view stands for the model with all other views shuffled.
+    The model `ranks_well` if its AUC or concordance is clearly above a half.
     """
     others = [method for method in methods if method not in (own, NULL)]
     subject = "The blend" if own.approach is Approach.BLEND else f"The {own.name} model"
@@ -134,6 +138,11 @@ def on_fusion(
         )
         return Verdict(brief, f"{opening}{views.text}.{rivals}")
     brief = ["The model is not shown to predict better than chance."]
+    if ranks_well:
+        brief = [
+            f"The model ranks the samples better than chance, but by the {metric_label(metric)} "
+            "its predictions are not shown to be better. They may be too sure."
+        ]
     verdict = "was worse than" if gain.high < 0 else "was not clearly better than"
     opening = f"{subject} {verdict} the null model ({versus})."
     if gain.high > 0:

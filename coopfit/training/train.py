@@ -158,7 +158,8 @@ def _fitted(
         choice = fusion(options, search)
         used = {view for _, fit in choice.members for view in fit.candidate.views}
         learners = {v: each for v, each in named_learners(options).items() if v in used}
-        warn_of_separation(search.direct, learners)
+        what = "the outcome" if encoded.outcome.cause is None else options.head.part_name
+        warn_of_separation(search.direct, learners, what)
         made = assembled(options, samples, search, choice)
     if len(search.whole.unlabelled):
         predictor = made.model.predictor

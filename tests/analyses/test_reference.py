@@ -85,7 +85,13 @@ def test_agreement_with_noise_is_not_credited_to_the_new_view():
 
 @pytest.mark.parametrize(
     ("null", "reference", "words"),
-    [(3, 0.5, "made the predictions worse"), (3, 1, "did not clearly help"), (1, 3, "overfitted")],
+    [
+        (3, 0.5, "made the predictions worse"),
+        (3, 1, "did not clearly help"),
+        (1, 3, "overfitted"),
+        (2, 3, "helped. But the reference did worse than the null model"),
+        (3, 2, "helped. The"),
+    ],
 )
 def test_each_other_outcome_of_the_verdict_has_its_words(null, reference, words):
     own = Method.named("cooperative")
@@ -160,6 +166,25 @@ def test_a_column_that_separates_the_outcome_or_repeats_another_has_no_estimate(
     assert is_told == {"a0": True, "a1": False, "a2": True, "rare": False, "twin": False}
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_rare_first_level_gives_way_and_has_no_ratio_if_it_separates():
+    level = np.where(np.arange(240) % 3, "usual", "other")
+    level[np.flatnonzero(STATUS == "case")[:6]] = "few"
+    views = X | {"a": X["a"].assign(level=level)}
+    for reference in ("a", ["a", "c"]):  # ordinary, and penalised
+        ratios = compare(classifier(), views, STATUS, reference=reference, **QUICK).ratios
+        is_told = ratios.query("feature == 'level'").set_index("contrast")["estimate"].notna()
+        assert is_told.to_dict() == {"few against usual": False, "other against usual": True}
+
+
+def test_separation_names_the_cause():
+    cause = np.array(["relapse", "death", "none"])[np.arange(240) % 3]
+    views = {"a": X["a"].assign(flag=(cause == "relapse") & (np.arange(240) < 60))}
+    model = CooperativeSurvival("linear", rho=0, cause="relapse", censored="none", cv=2)
+    with pytest.warns(UserWarning, match="separate the cause 'death', wholly"):
+        model.fit(views, OUTCOMES[["time"]].assign(event=cause))
+
+
 def test_of_several_classes_each_is_set_against_the_first():
     grade = OUTCOMES["grade"].astype(str)
     ratios = compare(classifier(positive=None), X, grade, reference="a", **QUICK).ratios
@@ -218,7 +243,11 @@ def test_a_list_of_positive_classes_is_one_class_against_the_rest():
 
 @pytest.mark.parametrize(
     ("start", "time", "words"),
-    [(0, 1e9, "cannot be judged. Follow-up ends at"), (0.5, 1, "With late entry")],
+    [
+        (0, 1e9, "judged. Follow-up ends at"),
+        (0, 1e-9, "The first event"),
+        (0.5, 1, "With late entry"),
+    ],
 )
 def test_risks_that_cannot_be_judged_are_not_passed_over_in_silence(start, time, words):
     y = OUTCOMES[["time", "event"]].assign(start=start * OUTCOMES["time"])

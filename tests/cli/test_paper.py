@@ -107,7 +107,7 @@ def test_the_page_reads_from_the_answer_to_the_prediction_sets(out):
 
 def test_every_table_and_figure_has_its_files(out):
     page = (out / "report.html").read_text()
-    assert page.count("<table>") == len(list(out.glob("tables/*.csv")))
+    assert page.count("<table") == len(list(out.glob("tables/*.csv")))
     drawn = {path.stem for path in out.glob("figures/*.svg")}
     assert drawn == {path.stem for path in out.glob("figures/*.png")}
     assert len(drawn) == page.count("<img")
@@ -142,6 +142,16 @@ def test_only_the_unpenalised_model_has_p_values_and_a_category_has_its_named_le
         "reference": 6,
     }
     assert set(ratios.query("feature == 'stage'")["contrast"]) == {"I against II", "III against II"}
+
+
+def test_a_category_is_one_row_of_the_leading_features(out):
+    model = load(out / "model.coopfit")
+    coef = model.coef_["clinical"][-3:]
+    part = pd.get_dummies(X["clinical"]["stage"][:-1]).to_numpy() @ coef
+    table = shown(out, "features-of-clinical")
+    assert sorted(table.index) == ["age", "clinical0", "clinical1", "stage"]
+    assert float(table.loc["stage", "importance"]) == pytest.approx(part.std(), rel=0.01)
+    assert table.loc["stage", "coefficient"] == ""
 
 
 def test_the_annotation_gives_names_and_the_groups(out):
@@ -326,6 +336,34 @@ def test_check_finds_mistakes_in_the_questions(tmp_path, capsys, changes, words)
     assert words in " ".join(capsys.readouterr().err.split())
 
 
+@pytest.mark.parametrize(
+    ("transform", "words"),
+    [
+        ({"age": "splines"}, "'splines' is not a choice here. Did you mean 'spline'?"),
+        ({"clinical0": "log"}, "The log transform needs values above"),
+    ],
+)
+def test_check_finds_mistakes_in_a_columns_transform(tmp_path, capsys, transform, words):
+    views = VIEWS | {"clinical": {"path": "view0.csv", "preprocess": {"transform": transform}}}
+    assert coopfit("check", written(tmp_path, views=views)) == 2
+    assert words in " ".join(capsys.readouterr().err.split())
+
+
+@pytest.mark.parametrize(
+    ("outcome", "changes", "words"),
+    [
+        (OUTCOME, {"subgroups": {"column": "age", "cuts": 200}}, "every sample in 'under 200'"),
+        (OUTCOME, {"calibration_time": 1}, "is for survival, and is not used"),
+        ({"time": "time", "event": "event"}, {"calibration_time": 1e-9}, "the first event is at"),
+        ({"time": "time", "event": "event"}, {"calibration_time": 1}, None),
+    ],
+)
+def test_check_warns_of_questions_without_an_answer(tmp_path, capsys, outcome, changes, words):
+    assert coopfit("check", written(tmp_path, outcome=outcome, evaluate=EVALUATE | changes)) == 0
+    warned = " ".join(capsys.readouterr().err.split())
+    assert words in warned if words else "evaluate." not in warned
+
+
 def test_several_levels_may_be_the_event_and_a_test_set_may_lack_a_subgroup(tmp_path):
     outcome = {"time": "time", "event": "grade", "positive": ["mid", "top"]}
     test = {"views": {"genes": "view1.csv"}, "outcome": "outcome.csv"}
@@ -339,10 +377,12 @@ def test_several_levels_may_be_the_event_and_a_test_set_may_lack_a_subgroup(tmp_
 def test_init_offers_the_narrowest_table_as_the_reference(tmp_path):
     written(tmp_path)
     X["genes"].join(X["genes"], rsuffix="b").to_csv(tmp_path / "view1.csv")
-    files = [tmp_path / name for name in ("outcome.csv", "view1.csv", "view0.csv")]
+    files = [tmp_path / name for name in ("outcome.csv", "view1.csv", "view0.csv", "sets.gmt")]
     assert coopfit("init", *files, "--column", "status", "--out", tmp_path / "new.yaml") == 0
     text = (tmp_path / "new.yaml").read_text().replace("# reference:", "reference:")
     assert yaml.safe_load(text)["evaluate"]["reference"] == ["view0"]
+    assert list(yaml.safe_load(text)["views"]) == ["view1", "view0"]
+    assert "'sets.gmt' holds sets of features" in text
 
 
 def test_the_reference_is_saved_though_the_test_set_has_none_of_its_views(tmp_path):

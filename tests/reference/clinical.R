@@ -68,7 +68,9 @@ note("curve", plogis(wald(coef(smooth), vcov(smooth), cbind(1, curved(ends)))))
 ratio <- log(sum(data$dead) / sum(data$expected)) + c(0, -z, z) / sqrt(sum(data$dead))
 slope <- coxph(Surv(time, dead) ~ score, data, eps = 1e-12, toler.chol = 1e-14)
 of_risks <- coxph(Surv(time, dead) ~ log(-log(1 - risk)), data, eps = 1e-12, toler.chol = 1e-14)
-note("survival calibration", c(ratio, wald(coef(slope), vcov(slope)), wald(coef(of_risks), vcov(of_risks))))
+seen <- summary(survfit(Surv(time, dead) ~ 1, data), times = 60)
+by_then <- log((1 - seen$surv) / mean(data$risk)) + c(0, -z, z) * seen$std.err / (1 - seen$surv)
+note("survival calibration", c(ratio, wald(coef(slope), vcov(slope)), by_then, wald(coef(of_risks), vcov(of_risks))))
 note("risks", data$risk[1:5])
 
 # The standard errors of a survival curve with late entry, and of a cumulative incidence.

@@ -70,3 +70,11 @@ def test_a_steady_difference_in_the_last_digits_is_no_difference():
 def test_figures_read_plainly():
     values = [0, 0.26049, 2.5, 99.96, 999.7, 3012.4, -0.0031]
     assert list(map(figure, values)) == ["0", "0.260", "2.50", "100", "1,000", "3,012", "-0.00310"]
+
+
+def test_a_model_that_ranks_well_is_not_said_to_be_no_better_than_chance():
+    scores = scores_of({"null": np.arange(10.0), "cooperative": np.arange(10.0)[::-1]})
+    for ranks_well, words in {True: "ranks the samples better", False: "is not shown"}.items():
+        assert (
+            words in on_fusion(scores, "deviance", OWN, [NULL, OWN], ranks_well=ranks_well).brief[0]
+        )

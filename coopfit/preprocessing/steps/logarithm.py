@@ -88,4 +88,5 @@ class Logarithm(RowStep):
 
     def sentence(self) -> str:
         logs = "centred log-ratios" if self.centred else "logarithms"
-        return f"took {logs}{of_columns(self.columns)} after adding {self.pseudocount:g}"
+        added = f" after adding {self.pseudocount:g}" if self.pseudocount else ""
+        return f"took {logs}{of_columns(self.columns)}{added}"

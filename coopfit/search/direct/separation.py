@@ -22,21 +22,25 @@ _MOST_STEPS = 100  # each Newton step along such a direction cuts the gradient b
 _NAMED = 0.2  # features are named down to this share of the largest standardised coefficient
 
 
-def warn_of_separation(solver: DirectSolver, learners: Mapping[str, Learner]) -> None:
-    """Warn if unpenalised features of the linear views separate the outcome."""
+def warn_of_separation(solver: DirectSolver, learners: Mapping[str, Learner], what: str) -> None:
+    """Warn if unpenalised features of the linear views separate the outcome, which is `what`."""
     linear = Candidate("unpenalised", learners).linear_learners
     candidate = Candidate("unpenalised", {v: e for v, e in linear.items() if not e.grouped})
     fold = solver.whole.fold
     objective = Objective.of(fold, solver.null, candidate.views, 0.0, AgreementOptions())
-    if message := _separation(Problem(solver.whole, objective, solver.penalties(candidate))):
-        warn(message)
+    if names := _separating(Problem(solver.whole, objective, solver.penalties(candidate))):
+        warn(
+            f"Unpenalised features separate {what}, wholly or in part: {listed(names)}. Their "
+            "coefficients have no finite estimate, and those shown say only where the fit stopped "
+            "or what rho allowed. Give them a small penalty, or merge rare levels."
+        )
 
 
-def _separation(problem: Problem) -> str | None:
+def _separating(problem: Problem) -> list[str]:
     """The unpenalised features are fitted alone: if they separate, they do whatever others add."""
     loss = problem.objective.loss
     if loss.quadratic or all(penalty.factor.all() for penalty in problem.penalties.values()):
-        return None
+        return []
     path = ScreenedPath(problem, _TOL, _MOST_STEPS)
     work = path.work
     limits = path.variables.limits
@@ -46,7 +50,7 @@ def _separation(problem: Problem) -> str | None:
     within_bounds = (limits[LOWER] < betas[0]) & (betas[0] < limits[UPPER])
     free = np.flatnonzero((limits[L2] == 0) & within_bounds)
     if not len(free):
-        return None
+        return []
     columns = work.columns_of(free, problem.objective.n_labelled)
     outputs = work.variables.output[free]
     at_null = loss.hessian(problem.objective.null.link, columns, outputs)
@@ -54,18 +58,18 @@ def _separation(problem: Problem) -> str | None:
     spectrum, axes = eigh(at_null, driver="evd")
     real = spectrum > 1e-9 * spectrum.max()  # repeated columns are flat from the start
     if not real.any():
-        return None
+        return []
     axes = axes[:, real] / np.sqrt(spectrum[real])
     kept, directions = eigh(axes.T @ at_fit @ axes, driver="evd")
     flat = axes @ directions[:, kept < _FLAT]
     if not flat.size:
-        return None
+        return []
     diverging = np.zeros(betas.shape)
     diverging[0, free] = flat @ (flat.T @ at_null @ betas[0, free])
-    return _message(problem, problem.coefficients(work.variables, diverging).at(0))
+    return _leading(problem, problem.coefficients(work.variables, diverging).at(0))
 
 
-def _message(problem: Problem, coef: dict[str, np.ndarray]) -> str | None:
+def _leading(problem: Problem, coef: dict[str, np.ndarray]) -> list[str]:
     fold = problem.columns.fold
     sizes = {
         f"{view}: {feature}": size
@@ -77,11 +81,6 @@ def _message(problem: Problem, coef: dict[str, np.ndarray]) -> str | None:
         )
     }
     if (largest := max(sizes.values())) < 1e-6:  # only an intercept, of a class without weight
-        return None
+        return []
     names = sorted(sizes, key=sizes.__getitem__, reverse=True)
-    return (
-        "Unpenalised features separate the outcome, wholly or in part: "
-        f"{listed(name for name in names if sizes[name] >= _NAMED * largest)}. Their coefficients "
-        "have no finite estimate, and those shown say only where the fit stopped or what rho "
-        "allowed. Give them a small penalty, or merge rare levels."
-    )
+    return [name for name in names if sizes[name] >= _NAMED * largest]

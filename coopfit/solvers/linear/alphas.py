@@ -17,6 +17,9 @@ _STEPS = 100
 _END_IF_WIDE = 1e-2
 _END_IF_TALL = 1e-4
 _RIDGE_STEPS = 25  # ridge's error curve is smooth, and each of its steps costs more
+# Beside features that are always in, the first one's entry is known only as well as their fit. A
+# path starts a little above it, or a trace of that feature would count as selected.
+_MARGIN = 1 + 1e-6
 _INFINITE = 1e30  # an alpha that keeps a view out, and whose products stay finite
 # A path can have a second valley, so its error counts as having turned up only after this share of
 # its steps, and once the best step lies this share of them back.
@@ -93,6 +96,8 @@ def _automatic_grid(problem: Problem, fixed: np.ndarray) -> AlphaGrid:
     else:
         top = entry_alphas(problem, fixed)[tuned].max()
         top = max(top, 1e-9 * null.residual_scale)  # above 0, should no feature correlate with y
+        if not (tuned.all() and all(each.factor.all() for each in problem.penalties.values())):
+            top *= _MARGIN
         if problem.grouped:
             # Groups' weights may differ a hundredfold, and a group is fitted in full only late.
             end = _END_IF_TALL

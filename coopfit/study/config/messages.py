@@ -82,6 +82,15 @@ def _section_at(section: type[BaseModel], place: Place) -> type[BaseModel]:
     return section
 
 
+def _choices_at(root: type[BaseModel], place: Place) -> Iterator[str]:
+    """The place may end in a list's index or a column's name, after the key that has choices."""
+    for end in range(len(place), 0, -1):
+        field = _section_at(root, place[: end - 1]).model_fields.get(str(place[end - 1]))
+        if field is not None and (choices := list(_choices_in(field.annotation))):
+            yield from choices
+            return
+
+
 def _homes(section: type[BaseModel], key: str, above: str = "") -> Iterator[str]:
     """The places, shallowest first, where a key is known."""
     if key in section.model_fields:
@@ -125,8 +134,7 @@ def _message(root: type[BaseModel], found: Mapping[str, Any]) -> str:
     if kind == "value_error":
         return str(found["ctx"]["error"])
     if kind == "literal_error":
-        field = _section_at(root, place[:-1]).model_fields[str(place[-1])]
-        choices = _choices_in(field.annotation)
+        choices = dict.fromkeys(_choices_at(root, place))
         return f"{_shown(given)} is not a choice here. {did_you_mean(given, choices)}"
     if kind in _LENGTHS:
         return _wrong_length(kind, found["ctx"])

@@ -21,9 +21,9 @@ from coopfit.scores import methods
 from coopfit.study.config.load import load_spec
 from coopfit.study.config.yaml import as_yaml
 from coopfit.study.dataset.advice import notes_columns
-from coopfit.study.dataset.build_estimator import preflight
 from coopfit.study.dataset.dataset import Dataset
 from coopfit.study.dataset.load import load_dataset
+from coopfit.study.dataset.preflight import preflight
 from coopfit.study.init import raw_views, roles, survival
 from coopfit.study.init.outcome import (
     lacking_subject,
@@ -32,7 +32,7 @@ from coopfit.study.init.outcome import (
     outcome_part,
     subject_columns,
 )
-from coopfit.study.init.parts import Part, survey, unread_files
+from coopfit.study.init.parts import Part, holds_sets, survey, unread_files
 from coopfit.study.init.without_ids import number_rows
 from coopfit.views.view import kind_of
 from coopfit.views.views import stored
@@ -82,8 +82,12 @@ def write_config(
         ]:
             raise InputError(f"{out} is a folder or a data file. Choose another --out.")
         draft = _Draft(parts, out.resolve().parent, outcome, column)
-        if passed_over:
-            names = listed((path.name for path in passed_over), 20)
+        draft.guesses += [
+            f"{path.name!r} holds sets of features. A view can name it as its `annotation`."
+            for path in filter(holds_sets, passed_over)
+        ]
+        if others := [path.name for path in passed_over if not holds_sets(path)]:
+            names = listed(others, 20)
             draft.guesses.append(
                 f"these hold no features, or another file's, and are left out: {names}."
             )

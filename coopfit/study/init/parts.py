@@ -21,7 +21,7 @@ from coopfit.io.tables.grid import Grid
 from coopfit.io.tables.id_column import Clues
 from coopfit.io.tables.layout import Table, locate
 from coopfit.io.tables.reshape import with_row_ids
-from coopfit.io.text import first_bytes, first_text
+from coopfit.io.text import first_bytes, first_text, unpacked_suffix
 from coopfit.views.raw.decoder import FORMATS
 from coopfit.views.raw.images import ImageStore, files_in
 
@@ -110,7 +110,7 @@ def survey(given: Iterable[Path]) -> tuple[list[Part], list[Path]]:
     given = [path.resolve() for path in given]
     found = list(dict.fromkeys(one for path in given for one in _data_paths(path)))
     paths = [path for path in found if not _describes_others(path, found)]
-    passed_over = [path for path in paths if _is_no_profile(path, paths)]
+    passed_over = [path for path in paths if _is_no_profile(path, paths) or holds_sets(path)]
     paths = [path for path in paths if path not in passed_over]
     if not paths:
         raise InputError(
@@ -125,6 +125,10 @@ def survey(given: Iterable[Path]) -> tuple[list[Part], list[Path]]:
     ]
     companions = {path for part in parts for path in part.companions}
     return [part for part in parts if part.path not in companions], passed_over
+
+
+def holds_sets(path: Path) -> bool:
+    return unpacked_suffix(path) == ".gmt"
 
 
 def unread_files(given: Iterable[Path]) -> dict[str, Path]:

@@ -206,7 +206,7 @@ def _why_no_view(roles: Roles, part: Part, training: list[Part]) -> str:
         if "id_pattern" not in needs.keys:
             views = [one for one in training if one in views or _has_pattern(one, known)]
         if other := _described(part, views):
-            return f"describes the features of {other}"
+            return f"describes the features of {other} (that view can name it as its `annotation`)"
         if not needs.keys and not part.asked:
             return _UNMATCHED
     elif not needs.keys and not part.asked and _repeats_samples(part, known):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from oracle import convex_solution, estimator, small, stacked_coef
 
-from coopfit import CooperativeRegressor, DataWarning, InputError, learner
+from coopfit import CooperativeRegressor, DataWarning, InputError, learner, simulate
 from coopfit.solvers.linear.working_set import WorkingSet
 
 pytestmark = [
@@ -158,3 +158,17 @@ def test_screening_many_overlapping_groups_changes_no_fit(family, monkeypatch):
     assert_allclose(model.fit(X, data.y).coef_["wide"], expected, atol=1e-5)
     assert len(parts) > 1
     assert 0 < np.mean(expected != 0) < 1
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "cox"])
+@pytest.mark.parametrize("penalised", ["lasso", learner("group_lasso", groups=[*"aaabbbcccddd"])])
+def test_no_trace_of_a_feature_is_left_at_the_largest_alpha(family, penalised):
+    learners = {"view1": "linear", "noise": penalised}
+    n_empty = 0
+    for seed in range(3):
+        data = simulate.factor_model(80, features=(3, 12), family=family, random_state=seed)
+        X = {"view1": data.X["view1"], "noise": np.random.default_rng(seed).normal(size=(80, 12))}
+        sizes = np.abs(estimator(family, learners, rho=0, cv=3).fit(X, data.y).coef_["noise"])
+        assert not ((sizes > 0) & (sizes < 1e-7)).any()
+        n_empty += not sizes.any()
+    assert n_empty

@@ -83,6 +83,7 @@ class GroupMinimiser(Minimiser):
         for own_limits, tolerance in zip(limits, super()._tolerances(limits), strict=True):
             self._tolerance = tolerance
             self.converged &= self._among_likely_groups(penalty, scale, own_limits)
+            self._drop_traces(penalty, scale)
             solutions.append(self.beta)
             evaluations.append(self._point)
         return np.array(solutions), Point.stack(evaluations)
@@ -94,10 +95,19 @@ class GroupMinimiser(Minimiser):
         """For the exact solves, whose `limits` have lost the groups' penalties."""
         return np.full(len(limits), self._tolerance / 2)
 
+    def _drop_traces(self, penalty: GroupPenalty, scale: np.ndarray) -> None:
+        """A ridge never quite removes a group, and what it leaves would count as selected."""
+        pull = penalty.norms(self.beta) / scale  # on the gradient
+        is_grouped = self.work.variables.group != NO_GROUP
+        is_trace = is_grouped & (pull > 0) & (pull <= self._tolerance)
+        if is_trace.any():
+            self.beta = np.where(is_trace, 0.0, self.beta)
+            self._point = self.work.at(self.beta)
+
     def _among_likely_groups(
         self, penalty: GroupPenalty, scale: np.ndarray, limits: np.ndarray
     ) -> bool:
-        """Of thousands of pathways few are in use. So solve for those, and then check the others."""
+        """Of thousands of pathways few are in use. So solve for those, then check the others."""
         work = self.work
         is_likely = work.variables.group == NO_GROUP
         while len(work) > _FEWEST_TO_SCREEN and not work.problem.is_large:
