@@ -123,7 +123,8 @@ def sections(run: Run) -> list[Section]:
         return []
     caption = (
         "The model against itself refitted without the view, with 95% intervals. "
-        "A view that others can replace adds little."
+        "A view that others can replace adds little. Even noise can steady an overfitted model, "
+        "which the verdict allows for and this plot does not."
     )
     pictures = [
         Picture(title, caption, partial(plot.contributions, comparison), n_views)
