@@ -15,7 +15,7 @@ from coopfit.samples.weighted import effective_size, weighted_quantiles
 from coopfit.scores.held_out import HeldOut
 from coopfit.scores.methods import NULL, Method
 from coopfit.scores.risks import Cases, HeldOutRisks
-from coopfit.scores.wald import Estimates, clusters, regress, with_intercept
+from coopfit.scores.wald import Estimates, clusters, needs_sandwich, regress, with_intercept
 
 LINE_COLUMNS = ["term", "class", "estimate", "low", "high"]
 CURVE_COLUMNS = ["predicted", "observed", "low", "high"]
@@ -52,6 +52,8 @@ def calibration_line(
         of_risks = replace(held_out, links=links, offset=np.zeros(held_out.offset.shape))
         terms += [(RISK_INTERCEPT, None), (RISK_SLOPE, None)]
         numbers += [_risk_intercept(risks, method, risks.time), _slope(of_risks, method)]
+    if needs_sandwich(outcome, held_out.weight, clusters(held_out.subject)):
+        numbers = [each.for_few(held_out.n_subjects) for each in numbers]
     table = np.vstack([each.with_interval for each in numbers])
     rows = [(*term, *row) for term, row in zip(terms, table, strict=True)]
     return pd.DataFrame(rows, columns=LINE_COLUMNS)

@@ -100,7 +100,7 @@ class Comparison:
         The views of the method of that name, if it was compared. See docs/clinical.md.
     calibration_by_method : DataFrame
         The columns of `calibration` for each `method`: of all samples, where `batch` is missing,
-        and then of each batch.
+        and then of each batch. Survival has the further terms `risk_intercept` and `risk_slope`.
     calibration_curves : DataFrame
         For classes and survival, likewise by `method`, `batch` and `class`: the smoothed `observed`
         risk at each `predicted` one, with its 95% interval from `low` to `high`.

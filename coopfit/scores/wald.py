@@ -35,6 +35,11 @@ class Estimates(NamedTuple):
         """(contrasts, 3): each estimate, and the ends of its 95% interval."""
         return self.value[:, None] + Z * self.se[:, None] * [0, -1, 1]
 
+    def for_few(self, n_subjects: int) -> "Estimates":
+        """A sandwich is too small with few subjects. This gives it the interval of Student's t."""
+        student = stats.t.isf((1 - LEVEL) / 2, n_subjects - 1)
+        return Estimates(self.value, self.se * student / Z * np.sqrt(n_subjects / (n_subjects - 1)))
+
     @property
     def p_value(self) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -126,9 +131,7 @@ def regress(
     subject: np.ndarray | None,
     common: np.ndarray | None = None,
 ) -> Regression:
-    """By maximum likelihood. The covariance is robust unless the likelihood is all that it needs.
-
-    That is so for classes and survival times, if the rows are independent and weigh the same.
+    """By maximum likelihood. The covariance is robust where it `needs_sandwich`.
 
     Args:
         weight: positive.
@@ -163,12 +166,18 @@ def regress(
     link = offset + design.link(coef)
     bread = inverse(design.exact_hessian(link, null.link_unit))
     covariance = bread / len(weight)
-    family = family_of(outcome)
-    if subject is not None or np.ptp(weight) or not (family.has_classes or family.censored):
+    if needs_sandwich(outcome, weight, subject):
         by_row = pd.DataFrame(design.row_gradients(link).T)
         by_subject = (by_row if subject is None else by_row.groupby(subject).sum()).to_numpy()
         covariance = bread @ (by_subject.T @ by_subject) @ bread
     return Regression(coef, covariance, link, sizes, axes, step, null_loss * basis @ basis.T)
+
+
+def needs_sandwich(outcome: Outcome, weight: np.ndarray, subject: np.ndarray | None) -> bool:
+    """The likelihood is enough for classes and survival, of independent rows of equal weight."""
+    family = family_of(outcome)
+    is_plain = subject is None and not np.ptp(weight)
+    return not (is_plain and (family.has_classes or family.censored))
 
 
 def _design_of(

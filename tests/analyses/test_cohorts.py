@@ -96,6 +96,17 @@ def test_calibration_is_that_of_a_logistic_regression_on_the_score():
     assert found["high"][0] < 0
 
 
+def test_with_few_subjects_the_intercepts_interval_is_students():
+    X, y = frames(80)
+    X_test, y_test = frames(24, seed=1)
+    subject = pd.Series(np.arange(24) % 8, y_test.index)
+    test = X_test, y_test, {"groups": subject}
+    found = coopfit.compare(least_squares(), X, y, test=test, **QUICK).calibration
+    errors = (y_test - least_squares().fit(X, y).predict(X_test)).groupby(subject).mean()
+    expected = sm.stats.DescrStatsW(errors).tconfint_mean()
+    assert_allclose(found.iloc[0][["low", "high"]].to_numpy(float), expected, atol=1e-5)
+
+
 def test_survivals_intercept_is_the_log_of_observed_over_expected_events():
     X, y = frames(300)
     X_test, y_test = frames(200, seed=1)
