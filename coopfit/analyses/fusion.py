@@ -27,10 +27,13 @@ _FEWEST_SUBJECTS = 3
 _SHUFFLES = 3
 
 
-def _kept_views(views: list[str], reference: tuple[str, ...]) -> dict[Method, tuple[str, ...]]:
+def _kept_views(views: list[str], reference: tuple[str, ...]) -> dict[Method, frozenset[str]]:
     """For each method that the model must beat, the views that stay with their own samples."""
-    kept: dict[Method, tuple[str, ...]] = {Method(Approach.ONLY, view): (view,) for view in views}
-    return kept | ({REFERENCE: reference} if reference else {})
+    kept = {REFERENCE: frozenset(reference)} if reference else {}
+    for view in views:
+        kept[Method(Approach.ONLY, view)] = frozenset([view])
+        kept[Method(Approach.WITHOUT, view)] = frozenset(views) - {view}
+    return kept
 
 
 def of_fit(fit: Fit) -> np.ndarray | None:
@@ -41,8 +44,11 @@ def of_fit(fit: Fit) -> np.ndarray | None:
     kept = _kept_views(fit.train.X.names, fit.reference).values()
     links = []
     for donors in _donors(fit, held_out):
-        others = [{view: donors for view in held_out.X.names if view not in own} for own in kept]
-        links.append([fit.link(replace(held_out, donors=each)) for each in others])
+        link_of = {}
+        for own in dict.fromkeys(kept):
+            others = {view: donors for view in held_out.X.names if view not in own}
+            link_of[own] = fit.link(replace(held_out, donors=others))
+        links.append([link_of[own] for own in kept])
     return np.array(links)
 
 
@@ -102,7 +108,24 @@ def across_fits(made: Evaluation, found: list[Any], comparison: Comparison) -> d
     verdicts[1:1] = of_ranking
     answer = tuple(sentence for each in verdicts for sentence in each.brief)
     finding = " ".join(each.text for each in verdicts)
-    return {"finding": finding, "_reading": replace(reading_of(comparison), answer=answer)}
+    return {
+        "finding": finding,
+        "contributions": _guarded(comparison, methods.own, shuffled),
+        "_reading": replace(reading_of(comparison), answer=answer),
+    }
+
+
+def _guarded(comparison: Comparison, own: Method, shuffled: Scores | None) -> pd.DataFrame:
+    """A view's added value is clear only if the model is also clearly worse with it shuffled."""
+    table = comparison.contributions.copy()
+    if shuffled is None:
+        return table
+    is_clear = (table["metric"] == comparison.metric) & (table["low"] > 0)
+    for row, view in table.loc[is_clear, "view"].items():
+        loss = shuffled.difference(own, Method(Approach.WITHOUT, view))
+        if loss.low <= 0:
+            table.loc[row, ["low", "p_value"]] = loss.low, loss.p_value
+    return table
 
 
 def of_final(fit: Fit) -> pd.DataFrame:
@@ -123,8 +146,8 @@ def sections(run: Run) -> list[Section]:
         return []
     caption = (
         "The model against itself refitted without the view, with 95% intervals. "
-        "A view that others can replace adds little. Even noise can steady an overfitted model, "
-        "which the verdict allows for and this plot does not."
+        "A view that others can replace adds little. An interval also reaches zero if the model "
+        "does as well with the view shuffled."
     )
     pictures = [
         Picture(title, caption, partial(plot.contributions, comparison), n_views)

@@ -215,7 +215,8 @@ def stability(table: pd.DataFrame, top: int = 20, ax: Axes | None = None) -> Axe
 def _intervals(ax: Axes, table: pd.DataFrame, names: list[str], xlabel: str) -> Axes:
     for row, (gain, low, high) in enumerate(table[["improvement", "low", "high"]].to_numpy()):
         colour = ACCENT if low > 0 else WARM if high < 0 else MUTED
-        ax.errorbar(gain, row, xerr=(high - low) / 2, fmt="o", color=colour, capsize=3)
+        arms = [[gain - low], [high - gain]]
+        ax.errorbar(gain, row, xerr=arms, fmt="o", color=colour, capsize=3)
     ax.axvline(0, color="black", lw=0.6)
     name_rows(ax, names)
     ax.set_xlabel(xlabel)

@@ -50,7 +50,8 @@ class Comparison:
         `net_benefit` at the threshold.
     contributions : DataFrame
         Each `view`'s added value, in the same columns: the estimator's lead over itself when it is
-        refitted without that view.
+        refitted without that view. In the headline metric, `low` is above 0 only if shuffling the
+        view also does clear harm.
     features : DataFrame
         Each view's features by rank, and the share of folds that selected them. Coefficients are
         averaged over the folds, and with two classes are for the `positive` one. See

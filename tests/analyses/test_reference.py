@@ -77,10 +77,13 @@ def test_agreement_with_noise_is_not_credited_to_the_new_view():
     views = {"old": rng.normal(size=(200, 90)), "noise": rng.normal(size=(200, 3))}
     y = 2 * views["old"][:, 0] + rng.normal(size=200)
     model = CooperativeRegressor(learner("ridge", alpha=1e-4), rho=0.25)
-    made = compare(model, views, y, reference="old", methods=[], folds=3, importance=False)
+    made = compare(model, views, y, reference="old", methods=["contributions"], folds=3)
     assert made.differences.query("method == 'reference' and metric == 'mse'")["low"].item() > 0
     assert "is not shown to help" in made.finding
     assert "with noise shuffled" in made.finding
+    added = made.contributions.query("metric == 'mse'").set_index("view")
+    assert added.loc["noise", "improvement"] > 0 > added.loc["noise", "low"]
+    assert added.loc["old", "low"] > 0
 
 
 @pytest.mark.parametrize(
