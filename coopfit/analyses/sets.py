@@ -66,7 +66,7 @@ def sections(run: Run) -> list[Section]:
 
 def _section(run: Run, view: str, sets: pd.DataFrame) -> Section:
     members = {feature for each in run.annotations[view].sets.values() for feature in each}
-    covered = f"It has {counted(len(sets), 'set')}, with {counted(len(members), 'feature')} in all."
+    covered = f"The view has {counted(len(sets), 'set')}, of {counted(len(members), 'feature')}."
     heading = f"Sets of features in {view}"
     leading = sets[sets["excess"] > 0].head(_SHOWN)
     if leading.empty:
