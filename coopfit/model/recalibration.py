@@ -73,7 +73,7 @@ def _recalibrated(model: Model, samples: Samples, head: Head) -> Model:
 
 def _line_of(known: CalibrationSet) -> Line:
     loss = mean_loss(known.outcome, known.weight)
-    return best_line(loss, known.f.sum(axis=0), known.known, rising=True)
+    return best_line(loss, known.f.sum(axis=0), known.known)
 
 
 def _held_out(unscaled: CalibrationSet, of_all: Line) -> CalibrationSet:

@@ -19,8 +19,8 @@ class Line(NamedTuple):
     slope: float
 
 
-def best_line(loss: Loss, score: np.ndarray, offset: np.ndarray, rising: bool = False) -> Line:
-    """By maximum likelihood. The slope of a constant score is 1, and a `rising` one at least 0."""
+def best_line(loss: Loss, score: np.ndarray, offset: np.ndarray) -> Line:
+    """By maximum likelihood. The slope of a constant score is 1, and no slope is negative."""
     centre = score @ loss.weight[:, None] / loss.weight.sum()
     centred = score - centre
     sd = np.sqrt(np.mean(centred**2 @ loss.weight) / loss.weight.sum())
@@ -35,8 +35,8 @@ def best_line(loss: Loss, score: np.ndarray, offset: np.ndarray, rising: bool = 
     slope = 1.0
     if sd > 1e-12 * null.link_unit:
         most = _STEEPEST * null.link_unit / sd
-        bounds = 0 if rising else -most, most
+        bounds = 0, most
         slope = float(minimize_scalar(profile, bounds=bounds, options={"xatol": 1e-10 * most}).x)
-        if rising and profile(0) <= profile(slope):
+        if profile(0) <= profile(slope):
             slope = 0.0
     return Line(intercept(slope) - slope * centre * loss.has_intercept, slope)

@@ -50,7 +50,7 @@ def answers_of(results: Results) -> dict[str, list[str]]:
     run = results.run
     found = {}
     for how, comparison in run.comparisons.items():
-        sections = filter(None, (analysis.section(comparison) for analysis in ANALYSES))
+        sections = results.sections(how)
         answers = [*reading_of(comparison).answer, *(each.answer for each in sections)]
         found["On the test set" if how == "test" else "In cross-validation"] = list(
             filter(None, answers)

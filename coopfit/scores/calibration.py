@@ -42,7 +42,7 @@ def calibration_line(
     """
     held_out = held_out.take(np.flatnonzero(held_out.weight))
     outcome = held_out.outcome
-    if len(np.unique(held_out.subject)) < _FEWEST_SUBJECTS:
+    if held_out.n_subjects < _FEWEST_SUBJECTS:
         return pd.DataFrame(columns=LINE_COLUMNS)
     classes = list(map(str, np.asarray(outcome.labels))) if outcome.n_outputs > 1 else [None]
     terms = [("intercept", name) for name in classes] + [("slope", None)]

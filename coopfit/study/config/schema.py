@@ -358,7 +358,7 @@ class Evaluate(ConfigSection):
     subgroups: Annotated[list[Subgroup], BeforeValidator(as_list)] | None = None
     """The columns by which the results are also given."""
     against: dict[str, str] | None = None
-    """By column, the level that a category's ratios are against. Default: the first."""
+    """By column, the level that its ratios are against. Default: the first, unless it is rare."""
 
     @model_validator(mode="after")
     def _enough_folds(self) -> Self:

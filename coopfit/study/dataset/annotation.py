@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from pathlib import Path
 
 from coopfit.errors import listed
 from coopfit.io.formats import read_grid
@@ -42,8 +43,13 @@ def read_annotation(view: str, files: list[AnnotationFile], features: list[str])
     return Annotation(names, {name: list(own) for name, own in sets.items()})
 
 
+def holds_sets(path: Path) -> bool:
+    """Whether it is named as a GMT file."""
+    return unpacked_suffix(path) == f".{_GMT}"
+
+
 def _is_gmt(file: AnnotationFile) -> bool:
-    return file.format == _GMT or unpacked_suffix(file.path) == f".{_GMT}"
+    return file.format == _GMT or holds_sets(file.path)
 
 
 def _require_some(source: Source, keys: list[str], known: Collection[str]) -> None:

@@ -21,6 +21,7 @@ from coopfit.scores import methods
 from coopfit.study.config.load import load_spec
 from coopfit.study.config.yaml import as_yaml
 from coopfit.study.dataset.advice import notes_columns
+from coopfit.study.dataset.annotation import holds_sets
 from coopfit.study.dataset.dataset import Dataset
 from coopfit.study.dataset.load import load_dataset
 from coopfit.study.dataset.preflight import preflight
@@ -32,7 +33,7 @@ from coopfit.study.init.outcome import (
     outcome_part,
     subject_columns,
 )
-from coopfit.study.init.parts import Part, holds_sets, survey, unread_files
+from coopfit.study.init.parts import Part, survey, unread_files
 from coopfit.study.init.without_ids import number_rows
 from coopfit.views.view import kind_of
 from coopfit.views.views import stored

@@ -21,7 +21,8 @@ from coopfit.io.tables.grid import Grid
 from coopfit.io.tables.id_column import Clues
 from coopfit.io.tables.layout import Table, locate
 from coopfit.io.tables.reshape import with_row_ids
-from coopfit.io.text import first_bytes, first_text, unpacked_suffix
+from coopfit.io.text import first_bytes, first_text
+from coopfit.study.dataset.annotation import holds_sets
 from coopfit.views.raw.decoder import FORMATS
 from coopfit.views.raw.images import ImageStore, files_in
 
@@ -125,10 +126,6 @@ def survey(given: Iterable[Path]) -> tuple[list[Part], list[Path]]:
     ]
     companions = {path for part in parts for path in part.companions}
     return [part for part in parts if part.path not in companions], passed_over
-
-
-def holds_sets(path: Path) -> bool:
-    return unpacked_suffix(path) == ".gmt"
 
 
 def unread_files(given: Iterable[Path]) -> dict[str, Path]:
