@@ -1,9 +1,10 @@
 """`learners="auto"` on the sixteen real sets, against the best of eight everyday methods.
 
-python benchmarks/accuracy.py [real] [linear] [kinds] [SET ...] [simulations] [tall]
+python benchmarks/accuracy.py [real] [linear] [shuffled] [kinds] [SET ...] [simulations] [tall]
 
 The real sets are read from ../shared/data/benchmark, whose README defines the folds and the error.
-`linear` fits the default lasso and its blend.
+`linear` fits the default lasso and its blend, without and with `transform: auto`.
+`shuffled` fits that default to shuffled outcomes.
 `kinds` refits `auto` without each of its kinds of model and with each alone, which takes hours.
 """
 
@@ -11,6 +12,7 @@ import resource
 import sys
 import time
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,28 +42,39 @@ class SomeKinds(Auto):
         return [kind for kind in super().kinds(n_samples, n_features) if kind.name in self.names]
 
 
+def _fitted(train: RealSet, transform: str | None = None, **options: Any) -> Any:
+    """The `transform` is that of every view."""
+    preprocess = {view: {"transform": transform} for view in train.X}
+    estimator = train.estimator(preprocess=preprocess, **options)
+    return estimator.fit(train.X, train.y, groups=train.groups)
+
+
 def _one_split(
     whole: RealSet, train: RealSet, test: RealSet, options: dict[str, Any]
 ) -> tuple[float, np.ndarray]:
     warnings.simplefilter("ignore")
     started = time.process_time()
-    model = train.estimator(**options).fit(train.X, train.y, groups=train.groups)
+    model = _fitted(train, **options)
     return time.process_time() - started, test.loss(model, whole)
 
 
-def _on_real_sets(names: list[str], **options: Any) -> tuple[pd.Series, dict[str, list[float]]]:
+def on_sets(sets: Iterable[RealSet], **options: Any) -> tuple[pd.Series, dict[str, list[float]]]:
     """Each set's error, and the seconds of each of its fits."""
     errors = {}
     seconds = {}
     with Parallel(-1) as parallel:
-        for name in names or real_sets.names():
-            data = real_sets.read(name)
+        for data in sets:
+            name = data.name
             found = parallel(delayed(_one_split)(data, *split, options) for split in data.splits())
             lost, total = sum(loss for _, loss in found)
             errors[name] = lost / total
             seconds[name] = [taken for taken, _ in found]
             print(name, np.round(seconds[name], 1), errors[name], file=sys.stderr, flush=True)
     return pd.Series(errors), seconds
+
+
+def _on_real_sets(names: list[str], **options: Any) -> tuple[pd.Series, dict[str, list[float]]]:
+    return on_sets(map(real_sets.read, names or real_sets.names()), **options)
 
 
 def _scores() -> pd.DataFrame:
@@ -94,14 +107,54 @@ def real(names: list[str]) -> None:
 
 
 def linear(names: list[str]) -> None:
-    errors = {
-        "default": _on_real_sets(names)[0],
-        "blend": _on_real_sets(names, select="blend")[0],
+    variants = {
+        "default": {},
+        "with transform: auto": {"transform": "auto"},
+        "blend": {"select": "blend"},
+        "blend with transform: auto": {"select": "blend", "transform": "auto"},
     }
+    _on_real_sets(names)  # so that no timed fit loads the solver
+    found = {title: _on_real_sets(names, **options) for title, options in variants.items()}
+    errors = {title: each for title, (each, _) in found.items()}
     errors["glmnet's lasso"] = _scores()["lasso"][errors["default"].index]
     shown = pd.DataFrame(errors).map("{:.3f}".format)
+    seconds = pd.DataFrame({title: pd.Series(each).map(sum) for title, (_, each) in found.items()})
+    seconds.loc["all"] = seconds.sum()
+    slower = seconds.iloc[:, 1::2] / seconds.iloc[:, ::2].to_numpy()
     print_table(["set", *shown.columns], shown.reset_index().to_numpy())
+    print_table(["times as long", *slower.columns], slower.round(1).reset_index().to_numpy())
     _print_against_peers(errors)
+
+
+def _on_shuffled(data: RealSet, seed: int, transform: str | None) -> tuple[float, float]:
+    """The error, and the coverage of the 90% prediction intervals or sets."""
+    warnings.simplefilter("ignore")
+    y = np.random.default_rng(seed).permutation(data.y.to_numpy())
+    whole = replace(data, outcome=data.outcome.assign(y=y))
+    loss = np.zeros(2)
+    covered = 0
+    for train, test in whole.splits():
+        model = _fitted(train, transform)
+        loss += test.loss(model, whole)
+        truth = test.y.to_numpy()
+        if data.family == "gaussian":
+            low, high = np.asarray(model.predict_interval(test.X, level=0.9)).T
+            covered += np.sum((low <= truth) & (truth <= high))
+        else:
+            sets = np.asarray(model.predict_set(test.X, level=0.9))
+            covered += sets[truth[:, None] == model.classes_].sum()
+    return loss[0] / loss[1], covered / len(y)
+
+
+def shuffled(names: list[str]) -> None:
+    rows = []
+    for name in names or ["labor_onset", "gastrectomy", "ibd_franzosa", "sinha_crc"]:
+        data = real_sets.read(name)
+        rows.append([name])
+        for transform in (None, "auto"):
+            found = Parallel(-1)(delayed(_on_shuffled)(data, seed, transform) for seed in range(10))
+            rows[-1] += [f"{mean:.3f}" for mean in np.mean(found, axis=0)]
+    print_table(["set", "error", "coverage", "error with the choice", "its coverage"], rows)
 
 
 def kinds(names: list[str]) -> None:
@@ -172,6 +225,8 @@ if __name__ == "__main__":
         real(sets)
     if "linear" in asked:
         linear(sets)
+    if "shuffled" in asked:
+        shuffled(sets)
     if "kinds" in asked:
         kinds(sets)
     if "simulations" in asked:

@@ -1,5 +1,6 @@
 from . import plot as plot
 from . import simulate as simulate
+from . import spectra as spectra
 from . import testing as testing
 from .comparison.compare import compare as compare
 from .errors import DataWarning as DataWarning

@@ -22,6 +22,7 @@ from coopfit.analyses import (
     stable,
     subgroups,
     subsets,
+    transforms,
     tuning,
 )
 
@@ -38,6 +39,7 @@ ANALYSES = [
         subgroups,
         batches,
         shifts,
+        transforms,
         ratios,
         effects,
         importance,

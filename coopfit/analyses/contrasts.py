@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from coopfit.analyses.analysis import Fit
-from coopfit.preprocessing.transforms import columns_taking
+from coopfit.errors import in_prose
+from coopfit.preprocessing.options import Transform
+from coopfit.preprocessing.steps.skewed import SkewedLogarithm
+from coopfit.preprocessing.transforms import chains
 from coopfit.views.containers import as_array
 from coopfit.views.labels import spellings
 from coopfit.views.views import stored
 
 _FEWEST_OF_USUAL = 10
+_LEARNED_CURVES = {"rank", "spline", "log_skewed"}
 
 
 class Contrast(NamedTuple):
@@ -37,31 +41,55 @@ class Contrast(NamedTuple):
 def contrasts_of(fit: Fit, view: str, wanted: np.ndarray) -> Iterator[Contrast]:
     """For each column that has one of the `wanted` features. A category has every pair's."""
     codebook = fit.model.predictor.codebooks[view]
-    options = fit.options.preprocess[view]
-    transform = {
-        column: each
-        for each in ("log", "clr", "rank", "spline")
-        for column in columns_taking(each, options, codebook)
-    }
-    added = 1.0 if options.pseudocount is None else options.pseudocount
-    doubled = f"per doubling of (value + {added:g})" if added else "per doubling"
+    chain_of = transforms_in_force(fit, view)
+    added = fit.options.preprocess[view].added
     features_of = pd.Series(codebook.sources).groupby(codebook.sources).indices
     for column in dict.fromkeys(codebook.sources[feature] for feature in wanted):
-        features = features_of[column]
-        of_column = Contrast(view, column, "per unit", features, np.ones(1))
+        of_column = Contrast(view, column, "per unit", features_of[column], np.ones(1))
+        chain = chain_of.get(column, ())
         if column in codebook.levels:
             yield from _between_levels(fit, of_column)
-        elif transform.get(column) in ("rank", "spline"):
+        elif is_curve(chain):
             yield from _against_median(fit, of_column)
-        elif transform.get(column) == "clr":
-            words = "per doubling, relative to the sample's geometric mean"
-            yield of_column._replace(words=words, change=np.log([2.0]))
-        elif transform.get(column) == "log":
-            yield of_column._replace(words=doubled, change=np.log([2.0]))
+        elif chain:
+            yield _on_transformed_scale(of_column, chain, added)
         elif _is_flag(fit, of_column):
             yield of_column._replace(words="1 against 0", against="0")
         else:
             yield of_column
+
+
+def transforms_in_force(fit: Fit, view: str) -> dict[str, tuple[Transform, ...]]:
+    """By column, those that changed it, with what was chosen in the place of `auto`."""
+    steps = fit.model.predictor.steps[view]
+    options = fit.options.preprocess[view].choosing(fit.model.summary.transforms.get(view, "none"))
+    of_skewed = [step for step in steps if isinstance(step, SkewedLogarithm)]
+    not_skewed = {column for step in of_skewed for column in step.unchanged(steps.codebook)}
+    return {
+        column: tuple(each for each in chain if each != "log_skewed" or column not in not_skewed)
+        for chain, columns in chains(options, steps.codebook).items()
+        for column in columns
+    }
+
+
+def is_curve(chain: tuple[Transform, ...]) -> bool:
+    """Whether the column's effect rests on its own value alone, and has no one ratio."""
+    return bool({*chain} & _LEARNED_CURVES) and {*chain} <= {*_LEARNED_CURVES, "log"}
+
+
+def _on_transformed_scale(
+    of_column: Contrast, chain: tuple[Transform, ...], added: float
+) -> Contrast:
+    *earlier, last = chain
+    if last == "clr":
+        words = "per doubling, relative to the sample's geometric mean"
+    elif last == "log":
+        words = f"per doubling of (value + {added:g})" if added else "per doubling"
+    else:
+        return of_column._replace(words=f"per unit, after {in_prose(chain)}")
+    if earlier:
+        words += f", after {in_prose(earlier)}"
+    return of_column._replace(words=words, change=np.log([2.0]))
 
 
 def _is_flag(fit: Fit, of_column: Contrast) -> bool:

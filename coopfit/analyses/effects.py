@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from coopfit.analyses.analysis import Analysis, Chapter, Fit, Picture, Section
+from coopfit.analyses.contrasts import is_curve, transforms_in_force
 from coopfit.analyses.ratio_estimates import linear_views
 from coopfit.analyses.run import Run
 from coopfit.model.explanation.reasons import explanation_of, is_sampled
-from coopfit.preprocessing.transforms import columns_taking
 from coopfit.views.labels import spellings
 from coopfit.views.view import View
 from coopfit.views.views import stored
@@ -77,8 +77,8 @@ def _told_by_ratio(fit: Fit) -> set[tuple[str, str]]:
     told = set()
     for view in linear_views(fit):
         codebook = fit.model.predictor.codebooks[view]
-        ranked = columns_taking("rank", fit.options.preprocess[view], codebook)
-        told |= {(view, column) for column in {*codebook.sources} - {*codebook.splines, *ranked}}
+        chain_of = transforms_in_force(fit, view)
+        told |= {(view, each) for each in codebook.sources if not is_curve(chain_of.get(each, ()))}
     return told
 
 

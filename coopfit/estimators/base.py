@@ -58,6 +58,7 @@ class Cooperative(Parameters):
     blend_: pd.DataFrame | None
     path_: LinearPath | None
     learners_: dict[str, Any]
+    transforms_: dict[str, str]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -209,6 +210,7 @@ class Cooperative(Parameters):
         self.stop_reason_ = summary.stop_reason
         self.learners_ = dict(summary.learners)
         self.path_ = summary.path
+        self.transforms_ = dict(summary.transforms)
 
     def _with_model(self, model: Model) -> Self:
         """A copy that predicts by another model."""

@@ -108,6 +108,8 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
     alpha_ : float or None
         The chosen penalty; None unless one path was tuned. Each learner's own is
         `learners_[view].alpha_`.
+    transforms_ : dict of str
+        For each view with `transform: auto`, the choice: "none", "log_skewed" or "rank".
     coef_ : dict of ndarray
         By linear view, (features,) or (features, classes), on the scale of the columns before
         standardising. With two classes they are for `classes_[1]`, whichever is `positive`.

@@ -13,6 +13,7 @@ from coopfit.learners.protocols import Learner
 from coopfit.model.calibration_set import CalibrationSet, CalibrationSource, Deferred
 from coopfit.model.path import LinearPath
 from coopfit.model.predictor import NewDataRules, Prediction, Predictor
+from coopfit.preprocessing.options import Transform
 from coopfit.samples.outcome import Outcome
 from coopfit.samples.samples import Samples
 from coopfit.soundness import require
@@ -46,6 +47,7 @@ class Summary:
     stop_reason: str
     learners: Mapping[str, Learner | list[Learner] | None]
     path: LinearPath | None
+    transforms: dict[str, Transform] = field(default_factory=dict)
     n_folds: int = 0
     left_out: list[str] = field(default_factory=list)
 

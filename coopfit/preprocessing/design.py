@@ -172,14 +172,3 @@ class ColumnStep(Step):
     def mixes_columns(self) -> bool:
         """Whether a feature then rests on the view's other columns too."""
         return False
-
-
-class RowStep(ColumnStep):
-    """One that treats each row by itself and learns nothing, so that all folds share its work."""
-
-    rewrites = True
-
-    @classmethod
-    def of(cls, options: Preprocessing, codebook: Codebook) -> list[Self]:
-        """The steps of this kind that the view takes."""
-        raise NotImplementedError

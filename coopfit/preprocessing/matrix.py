@@ -1,5 +1,6 @@
 """A view as numbers, and the summaries of its columns."""
 
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from coopfit.views.mapped import by_rows, empty_beside, is_mapped, rows_of
+from coopfit.views.mapped import by_rows, chunks, empty_beside, is_mapped, rows_of
 
 _TILE_ROWS = 128  # a tile stays in the processor's cache
 _TILE_COLUMNS = 1024
@@ -114,6 +115,15 @@ class ColumnSummary(NamedTuple):
             low=np.where(gaps, np.minimum(self.low, fill), self.low),
             high=np.where(gaps, np.maximum(self.high, fill), self.high),
         )
+
+
+def tiles(values: Any, rows: np.ndarray, taken: np.ndarray) -> Iterator[np.ndarray]:
+    """Some rows of the columns that are flagged as `taken`: dense, and a few columns at a time."""
+    columns = np.flatnonzero(taken)
+    values = values.tocsc() if sparse.issparse(values) else values
+    for part in chunks(len(columns), len(rows), _TILE_ROWS * _TILE_COLUMNS):
+        tile = values[:, columns[part]][rows]
+        yield np.asarray(tile.toarray() if sparse.issparse(tile) else tile, dtype=float)
 
 
 def extremes(values: Any) -> tuple[np.ndarray, np.ndarray]:

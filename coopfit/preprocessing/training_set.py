@@ -14,7 +14,7 @@ from coopfit.options import Filling, fillings_of
 from coopfit.preprocessing.design import Design, TrainingRows
 from coopfit.preprocessing.encoder_fit import EncoderFit
 from coopfit.preprocessing.matrix import Matrix
-from coopfit.preprocessing.options import Preprocessing
+from coopfit.preprocessing.options import Preprocessing, Transform
 from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.preprocessing.view_steps import ViewSteps
 from coopfit.samples.outcome import Outcome, offsets, one_column
@@ -38,6 +38,7 @@ class TrainingSet(PerSample):
         labelled_row: for each unlabelled row, the labelled row with the same sample ID, or -1.
         only: by view, flags for the only features that learners are given.
         refits: for each view whose encoders learn from data, so that a fold must have its own.
+        chosen: by view, what stands in `preprocess` for `transform: auto`.
     """
 
     steps: dict[str, ViewSteps]
@@ -50,6 +51,7 @@ class TrainingSet(PerSample):
     clip: bool = True
     only: Mapping[str, np.ndarray] = field(default_factory=dict)
     refits: Mapping[str, EncoderFit] = field(default_factory=dict)
+    chosen: Mapping[str, Transform] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -130,6 +132,11 @@ class TrainingSet(PerSample):
         if labelled_ids is not None and views.ids is not None and labelled_ids.is_unique:
             labelled_row = positions(views.ids, labelled_ids)
         return replace(self, matrices=matrices, weight=weight, labelled_row=labelled_row)
+
+    def choosing(self, chosen: Mapping[str, Transform]) -> Self:
+        """With these in the place of `transform: auto`, which until then changes nothing."""
+        own = {view: self.preprocess[view].choosing(chosen[view]) for view in chosen}
+        return replace(self, preprocess={**self.preprocess, **own}, chosen=chosen)
 
     def detached(self, views: Collection[str]) -> Self:
         """For later fits to these views: a copy that shares no cell with the caller's data."""

@@ -1,22 +1,56 @@
 """Which of a view's columns take which `transform`."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coopfit.errors import InputError, did_you_mean, in_prose
-from coopfit.preprocessing.options import Preprocessing, Transform
+from coopfit.preprocessing.options import Chain, Preprocessing, Transform
 from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.views.patterns import picked_by
 
 _MOST_NAMED = 6
 
 
-def columns_taking(transform: Transform, options: Preprocessing, codebook: Codebook) -> list[str]:
-    """In the view's order. No category takes a transform."""
+class Stage(NamedTuple):
+    """One transform of some columns. `named` is None if those are all the view's numbers."""
+
+    transform: Transform
+    named: list[str] | None
+
+
+def chains(options: Preprocessing, codebook: Codebook) -> dict[tuple[Transform, ...], list[str]]:
+    """Each list of transforms with the columns that take it, in the view's order.
+
+    No category takes a transform.
+    """
     given = options.transform
+    if given is None:
+        return {}
+    numeric = _numeric_columns(codebook)
     if not isinstance(given, dict):
-        return _numeric_columns(codebook) if given == transform else []
+        return {_as_tuple(given): numeric} if numeric else {}
     by_column = _by_column(given, codebook)
-    return [name for name in _numeric_columns(codebook) if by_column.get(name) == transform]
+    found: dict[tuple[Transform, ...], list[str]] = {}
+    for column in (column for column in numeric if column in by_column):
+        found.setdefault(_as_tuple(by_column[column]), []).append(column)
+    return found
+
+
+def stages(options: Preprocessing, codebook: Codebook) -> list[list[Stage]]:
+    """Those of each chain, in their order."""
+    is_by_column = isinstance(options.transform, dict)
+    return [
+        [Stage(transform, columns if is_by_column else None) for transform in chain]
+        for chain, columns in chains(options, codebook).items()
+    ]
+
+
+def columns_taking(transform: Transform, options: Preprocessing, codebook: Codebook) -> list[str]:
+    """In the view's order."""
+    taking = [columns for chain, columns in chains(options, codebook).items() if transform in chain]
+    wanted = set().union(*taking)
+    return [name for name in _numeric_columns(codebook) if name in wanted] if wanted else []
 
 
 def features_of(columns: list[str], codebook: Codebook) -> np.ndarray:
@@ -38,20 +72,25 @@ def _numeric_columns(codebook: Codebook) -> list[str]:
     return [name for name in dict.fromkeys(codebook.sources) if name not in codebook.levels]
 
 
-def _by_column(given: dict[str, Transform], codebook: Codebook) -> dict[str, Transform]:
+def _as_tuple(chain: Chain) -> tuple[Transform, ...]:
+    listed = chain if isinstance(chain, list) else [chain]
+    return tuple(transform for transform in listed if transform != "none")
+
+
+def _by_column(given: dict[str, Chain], codebook: Codebook) -> dict[str, Chain]:
     """A column's own name counts before any pattern, and of two patterns the first."""
     names = list(dict.fromkeys(codebook.sources))
     where = f"view {codebook.name!r}: `transform` names"
-    found: dict[str, Transform] = {}
-    for pattern, transform in given.items():
+    found: dict[str, Chain] = {}
+    for pattern, chain in given.items():
         columns = picked_by(pattern, names)
         if not columns and not codebook.of_fold:
             raise InputError(
                 f"{where} {pattern!r}, which is not a column. {did_you_mean(pattern, names)}"
             )
-        if pattern in codebook.levels and transform != "none":
+        if pattern in codebook.levels and _as_tuple(chain):
             raise InputError(
                 f"{where} {pattern!r}, which holds categories. Only numbers take a transform."
             )
-        found = dict.fromkeys(columns, transform) | found
+        found = dict.fromkeys(columns, chain) | found
     return found | given

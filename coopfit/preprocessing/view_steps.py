@@ -6,31 +6,44 @@ Training, prediction, the model file and the paragraph of methods all walk this 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from coopfit.options import Filling
-from coopfit.preprocessing.design import ColumnStep, Design, RowStep, TrainingRows
+from coopfit.preprocessing.design import ColumnStep, Design, TrainingRows
 from coopfit.preprocessing.matrix import Matrix
-from coopfit.preprocessing.options import Preprocessing
+from coopfit.preprocessing.options import Preprocessing, Transform
 from coopfit.preprocessing.steps.batch import BatchCorrection
 from coopfit.preprocessing.steps.clip import Clip
 from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.preprocessing.steps.fill import Fill, Scaling
 from coopfit.preprocessing.steps.filter import Filter
 from coopfit.preprocessing.steps.logarithm import Logarithm
+from coopfit.preprocessing.steps.per_million import PerMillion
 from coopfit.preprocessing.steps.rank import Ranks
+from coopfit.preprocessing.steps.row import RowStep
+from coopfit.preprocessing.steps.skewed import SkewedLogarithm
+from coopfit.preprocessing.steps.spectrum import Derivative, NormalVariate
 from coopfit.preprocessing.steps.spline import Splines
 from coopfit.preprocessing.steps.step import Step
-from coopfit.preprocessing.transforms import columns_taking
+from coopfit.preprocessing.transforms import columns_taking, stages
 from coopfit.samples.samples import PerSample, Samples
 from coopfit.soundness import require
 from coopfit.views.views import stored
 
-#: The steps after the encoding: those that all folds share, and those that each learns anew.
-ROW_STEPS: tuple[type[RowStep], ...] = (Logarithm,)
+#: The steps after the encoding, by the name of their transform. They come in the user's order.
+ROW_STEPS: dict[Transform, type[RowStep]] = {
+    "log": Logarithm,
+    "clr": Logarithm,
+    "log_skewed": SkewedLogarithm,
+    "cpm": PerMillion,
+    "snv": NormalVariate,
+    "derivative": Derivative,
+}
+#: Those that follow, in this order. Each fold learns them anew.
 FOLD_STEPS: tuple[type[ColumnStep], ...] = (
     BatchCorrection,
     Filter,
@@ -58,7 +71,8 @@ class ViewSteps:
     def shared(cls, codebook: Codebook, options: Preprocessing) -> Self:
         """Those that learn nothing from a fold's rows."""
         codebook = codebook.with_splines(columns_taking("spline", options, codebook))
-        return cls(codebook, tuple(s for each in ROW_STEPS for s in each.of(options, codebook)))
+        shared, _ = _row_steps(options, codebook)
+        return cls(codebook, tuple(shared))
 
     def learn(
         self, options: Preprocessing, matrix: Matrix, training: TrainingRows
@@ -66,6 +80,10 @@ class ViewSteps:
         """All steps, from the `shared` ones and their `matrix`; and the design that they make."""
         design = Design(self.codebook, matrix)
         later = list(self.later)
+        _, of_fold = _row_steps(options, self.codebook)
+        for untaught in of_fold:
+            later.append(untaught.taught(design, training))
+            design = later[-1].apply(design, training.per_sample)
         for each in FOLD_STEPS:
             if (step := each.learn(options, design, training)) is not None:
                 design = step.apply(design, training.per_sample)
@@ -80,15 +98,11 @@ class ViewSteps:
         if view is None or not len(view):
             return self._of_no_sample(len(samples.X))
         design = Design(self.codebook, self.codebook.apply(view, absent, needed), view.ids)
-        for step in self.later:
-            if isinstance(step, RowStep):
-                design = step.apply(design, samples)
         _refuse_non_finite(design)
         for step in self.later:
             if needed:
                 step.warn_of(design, samples)
-            if not isinstance(step, RowStep):
-                design = step.apply(design, samples)
+            design = step.apply(design, samples)
         return design
 
     def _of_no_sample(self, n_rows: int) -> Design:
@@ -130,7 +144,7 @@ class ViewSteps:
 
     @classmethod
     def restored(cls, states: list[dict[str, Any]]) -> Self:
-        known: list[Any] = [Codebook, *ROW_STEPS, *FOLD_STEPS]
+        known: list[Any] = [Codebook, *ROW_STEPS.values(), *FOLD_STEPS]
         by_key = {each.key: each for each in known}
         codebook, *later = (by_key[state.pop("step")].restored(state) for state in states)
         made = cls(codebook, tuple(later))
@@ -139,6 +153,18 @@ class ViewSteps:
         for step in made:
             step.check(codebook.n_features, f"the step {step.key!r} of {view}")
         return made
+
+
+def _row_steps(options: Preprocessing, codebook: Codebook) -> tuple[list[RowStep], list[RowStep]]:
+    """Those that all folds share; and the rest of each chain, from its first step that learns."""
+    shared: list[RowStep] = []
+    of_fold: list[RowStep] = []
+    for chain in stages(options, codebook):
+        steps = [ROW_STEPS[s.transform].of(s, options) for s in chain if s.transform in ROW_STEPS]
+        leading = list(takewhile(lambda step: not step.learns, steps))
+        shared += leading
+        of_fold += steps[len(leading) :]
+    return shared, of_fold
 
 
 def _refuse_non_finite(design: Design) -> None:

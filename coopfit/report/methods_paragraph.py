@@ -9,6 +9,7 @@ import pandas as pd
 
 import coopfit
 from coopfit.analyses.run import Run
+from coopfit.analyses.transforms import CHOICES
 from coopfit.errors import counted, in_prose
 from coopfit.learners.linear import LinearLearner
 from coopfit.model.model import Summary
@@ -73,6 +74,7 @@ def paragraph(run: Run, spec: Spec, options: FitOptions, overlap: pd.DataFrame) 
     parts = (
         _samples,
         _model,
+        _chosen_transforms,
         _preprocessing,
         _tuning,
         _evaluation,
@@ -169,6 +171,22 @@ def _in_brief(value: object) -> str:
     if any(isinstance(entry, list) for entry in entries):
         return counted(len(entries), "set")
     return str(value) if len(entries) <= _MOST_LISTED else counted(len(entries), "value")
+
+
+def _chosen_transforms(told: _Told) -> Iterator[str]:
+    chosen = told.summary.transforms
+    if not chosen:
+        return
+    uses = [
+        f"{words} for {in_prose(views)}"
+        for transform, words in CHOICES.items()
+        if (views := [view for view in chosen if chosen[view] == transform])
+    ]
+    yield (
+        f"The transform of {in_prose(list(chosen))} was chosen by cross-validation among "
+        f"{in_prose(list(CHOICES.values()))}, with a preference for the plainer; the final model "
+        f"took {', and '.join(uses)}."
+    )
 
 
 def _preprocessing(told: _Told) -> Iterator[str]:

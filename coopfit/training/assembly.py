@@ -69,7 +69,7 @@ def assembled(options: FitOptions, given: Samples, search: Search, choice: Choic
     scoring = metric(options.scoring, samples.outcome.family).name
     if search.folds.metric is not None and choice.metric is None:  # no fold could define it
         scoring = "deviance"
-    model = Model(predictor, head, _summary(choice, scoring))
+    model = Model(predictor, head, _summary(choice, scoring, samples))
     return Assembled(model, fitted.link(predictor.covariance))
 
 
@@ -152,7 +152,7 @@ def _on_fold(validated: CrossValidated, number: int) -> tuple[np.ndarray, np.nda
     return f, intercept
 
 
-def _summary(choice: Choice, scoring: str) -> Summary:
+def _summary(choice: Choice, scoring: str, samples: TrainingSet) -> Summary:
     members = sorted(choice.members, key=lambda member: -member.weight)
     weights = np.array([member.weight for member in members])
     fits = [member.fit for member in members]
@@ -172,6 +172,7 @@ def _summary(choice: Choice, scoring: str) -> Summary:
         stop_reason=stop_reason if converged else "max_iter",
         learners=heaviest.learners if heaviest else {},
         path=single.path if single else None,
+        transforms=dict(samples.chosen),
         n_folds=0 if callable(choice.cross_validated) else len(choice.cross_validated.scorers),
         left_out=choice.left_out,
     )

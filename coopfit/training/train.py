@@ -31,6 +31,7 @@ from coopfit.training.auto import components_of
 from coopfit.training.grid import rho_grid, search_of
 from coopfit.training.memory import refuse_if_too_large
 from coopfit.training.options import FitOptions
+from coopfit.training.transform_choice import chosen_transforms
 from coopfit.training.warnings import warn_of_batches, warn_of_unsuited_offset
 from coopfit.workers import one_thread
 
@@ -101,7 +102,7 @@ def _one_model(options: FitOptions, samples: Samples, fusion: Fusion) -> Model:
 
 
 def training_set(options: FitOptions, samples: Samples) -> TrainingSet:
-    """Code the outcome and encode the views, and say what is amiss in them."""
+    """Code the outcome and encode the views, say what is amiss, and choose any transforms."""
     refuse_if_too_large(options, samples.X)
     coded = options.head.knowing(samples).for_training(samples)
     scoring = metric(options.scoring, coded.outcome.family)
@@ -116,7 +117,12 @@ def training_set(options: FitOptions, samples: Samples) -> TrainingSet:
     for view, learner in options.learners.items():
         if isinstance(learner, LinearLearner):
             warn_of_group_options(learner, encoded.codebooks[view])
-    return replace(encoded, clip=options.clip, only=options.only)
+    encoded = replace(encoded, clip=options.clip, only=options.only)
+    on_trial = encoded
+    if has_open_parameter(encoded):
+        on_trial = with_parameter(encoded, null_parameter(samples, encoded))
+    with one_thread():
+        return encoded.choosing(chosen_transforms(options, on_trial))
 
 
 def check_outcome(samples: Samples) -> None:

@@ -1,5 +1,6 @@
 """The recipe of `learners="auto"`. See docs/tuning.md#the-automatic-ensemble."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -15,6 +16,10 @@ _TREES = 100  # half of a lone forest's: the ensemble averages out their noise t
 _CELLS_PER_TREE = 2_000_000
 _FEWEST_ROWS_PER_TREE = 500
 _MOST_ROWS_PER_TREE = 2000
+# Up to this many samples, smooth models of all tables together add much, and cost little.
+_SMALL_STUDY = 500
+_SHARE_OF_COLUMNS_TRIED = 0.7  # at each split of the extra trees
+_MOST_COLUMNS_TRIED = 100
 _MOST_IMAGE_AXES = 3  # the network reads channels, rows and columns, and no volumes
 # No one encoder wins everywhere. One of each pair needs no download, and so is always at hand.
 _ENCODERS = {
@@ -44,6 +49,8 @@ class Auto(BaseEstimator):
     time_limit : float, default=None
         Seconds by the clock, for each fit. It returns the ensemble of the kinds that there
         was time for, and a warning names the others. The result then depends on the machine.
+    spectrum : bool, default=None
+        Whether the view is a spectrum, for its own kernel. None judges that by the training rows.
 
     Examples
     --------
@@ -54,6 +61,7 @@ class Auto(BaseEstimator):
 
     extra: Sequence[str | BaseEstimator] = ()
     time_limit: Positive | None = None
+    spectrum: bool | None = None
     #: Kernels and forests seldom gain from more agreement.
     rhos: ClassVar[Sequence[float]] = (0, 0.3, 1)
 
@@ -76,12 +84,21 @@ class Auto(BaseEstimator):
         forest = learner("random_forest", n_estimators=_TREES, max_samples=rows)
         # Few columns for each tree make the booster's errors less like the forests'.
         booster = learner("lightgbm", colsample_bytree=0.3, trees_per_sweep=10)
-        return [
+        kinds = [
             Kind("lasso", learner("lasso")),
-            Kind("kernel", learner("kernel")),
+            Kind("kernel", learner("kernel", spectrum=self.spectrum)),
             Kind("forest", forest),
             Kind("joint lightgbm", booster, joint=True),
             Kind("joint forest", forest, joint=True),
+        ]
+        if n_samples > _SMALL_STUDY:
+            return kinds
+        tried = min(math.ceil(_SHARE_OF_COLUMNS_TRIED * n_features), _MOST_COLUMNS_TRIED)
+        trees = learner("extra_trees", n_estimators=_TREES, max_features=tried, min_samples_leaf=1)
+        return [
+            *kinds,
+            Kind("joint kernel", learner("kernel", kernel="pooled"), joint=True),
+            Kind("joint extra trees", trees, joint=True),
         ]
 
     def encoders_for(self, kind: str) -> Sequence[str]:

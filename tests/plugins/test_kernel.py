@@ -103,10 +103,12 @@ def test_at_a_tiny_penalty_the_predictions_of_the_training_rows_are_the_fitted_v
     assert abs(np.mean(model.predict(X) - y)) < 1e-4
 
 
-def test_spectra_beyond_the_training_baselines_are_predicted():
+@pytest.mark.parametrize(("spectrum", "least"), [(False, 0.97), (None, 0.85)])
+def test_spectra_beyond_the_training_baselines_are_predicted(spectrum, least):
     X, y = spectra(200, 0)
     within = np.abs(X.mean(axis=1)) < 1
-    assert learner("kernel").fit(X[within], y[within]).score(X[~within], y[~within]) > 0.97
+    model = learner("kernel", spectrum=spectrum).fit(X[within], y[within])
+    assert model.score(X[~within], y[~within]) > least
 
 
 def test_rows_that_were_entered_twice_are_not_taken_for_a_lack_of_noise():

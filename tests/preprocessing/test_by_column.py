@@ -114,7 +114,7 @@ def test_a_spline_of_few_or_tied_values_fits_no_worse_than_a_line(values):
         ({"agee": "log"}, "names 'agee', which is not a column. Did you mean 'age'"),
         ({"gene*": "log"}, "names 'gene\\*', which is not a column"),
         ({"sex": "spline"}, "'sex', which holds categories"),
-        ({"age": "splines"}, "transform must be 'log', 'clr', 'rank', 'spline' or 'none'"),
+        ({"age": "splines"}, "transform must be 'auto', 'log', .* 'spline' or 'none'"),
     ],
 )
 def test_mistakes_name_the_view_and_the_column(transform, words):

@@ -43,6 +43,7 @@ _OF_SUMMARY = (
     "history",
     "converged",
     "stop_reason",
+    "transforms",
 )
 
 
@@ -228,7 +229,7 @@ def _restored(document: dict[str, Any]) -> Saved:
 def _restored_model(record: dict[str, Any], learners: list[Learner]) -> Model:
     """A key that is unknown might change the predictions, so none is passed over."""
     require(record.keys() == _KEYS_OF_A_MODEL, "its keys")
-    attributes = record["attributes"]
+    attributes = {"transforms_": {}} | record["attributes"]
     steps = {}
     backgrounds = {}
     for view in record["views"]:

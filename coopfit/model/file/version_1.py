@@ -46,9 +46,8 @@ def _steps(view: dict[str, Any]) -> list[dict[str, Any]]:
     of_codebook = view.keys() & {"name", "shape", "columns", "levels", "encoding"}
     steps = [{"step": "encode"} | {key: view[key] for key in of_codebook}]
     if options.transform in ("log", "clr"):
-        added = 1.0 if options.pseudocount is None else options.pseudocount
         centred = options.transform == "clr"
-        steps.append({"step": "logarithm", "pseudocount": added, "centred": centred})
+        steps.append({"step": "logarithm", "pseudocount": options.added, "centred": centred})
     if "batches" in view:
         steps.append({"step": "batches"} | view["batches"])
     steps.append({"step": "filter", "keep": learned["keep"], "rules": []})

@@ -50,10 +50,17 @@ class Ranks(ColumnStep):
     def apply(self, design: Design, per_sample: PerSample) -> Design:
         columns = _by_feature(design.matrix.values, self.empty_is_zero)
         counts = np.isfinite(self.knots).sum(axis=1)
-        for column, known, n in zip(columns, self.knots, counts, strict=True):
-            if n:
-                below = known[:n].searchsorted(column) + known[:n].searchsorted(column, "right")
-                np.copyto(column, ndtri((below + 1) / (2 * n + 2)), where=~np.isnan(column))
+        # Each knot and the next float up. A value passes one by a tie, and both if it is greater.
+        edges = np.sort(np.c_[self.knots, np.nextafter(self.knots, np.inf)], axis=1)
+        passed = np.empty(columns.shape, np.int32)
+        for own, known, column in zip(passed, edges, columns, strict=True):
+            own[:] = known.searchsorted(column, "right")
+        is_empty = np.isnan(columns)
+        passed[is_empty] = 0
+        for n in np.unique(counts[counts > 0]):
+            quantiles = ndtri((np.arange(2 * n + 1) + 1) / (2 * n + 2))
+            columns[counts == n] = quantiles[passed[counts == n]]
+        columns[is_empty] = np.nan
         scores = np.ascontiguousarray(columns.T)
         has_nan = bool(np.isnan(scores).any())
         return replace(design, matrix=Matrix(scores, design.matrix.present, has_nan))

@@ -6,7 +6,6 @@ import pandas as pd
 from coopfit.errors import InputError, did_you_mean, listed, noting_warnings
 from coopfit.preprocessing.design import Design
 from coopfit.preprocessing.steps.encode import Codebook
-from coopfit.preprocessing.steps.logarithm import Logarithm
 from coopfit.preprocessing.view_steps import ViewSteps
 from coopfit.samples.censoring import censoring_doubts
 from coopfit.samples.samples import PerSample
@@ -62,12 +61,14 @@ def _check_transforms(spec: Spec, dataset: Dataset) -> None:
     """The columns of an encoder are known only once it has run."""
     for name, view in stored(dataset.X).items():
         options = spec.views[name].preprocess
-        if view.raw is None and options is not None and isinstance(options.transform, dict):
+        if view.raw is None and options is not None and isinstance(options.transform, dict | list):
             with noting_warnings():  # the fit gives them
                 steps = ViewSteps.shared(Codebook.learn(name, view), options)
-                if logarithm := steps.find(Logarithm):
+                if steps.later:
                     matrix = steps.codebook.apply(view, "error", None)
-                    logarithm.apply(Design(steps.codebook, matrix, view.ids), PerSample())
+                    design = Design(steps.codebook, matrix, view.ids)
+                    for step in steps.later:
+                        design = step.apply(design, PerSample())
 
 
 def _check_questions(spec: Spec, dataset: Dataset) -> None:

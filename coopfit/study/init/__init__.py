@@ -39,6 +39,7 @@ from coopfit.views.view import kind_of
 from coopfit.views.views import stored
 
 _MOST_CLINICAL_COLUMNS = 50
+_MOST_BYTES_TRANSFORMED = 10**8
 _SETTINGS = """\
 # samples: complete   # leave out the samples that lack a view
 # unlabeled: true     # let samples without an outcome inform the agreement
@@ -289,11 +290,13 @@ class _Draft:
             encoder, guesses = raw_views.kind_keys(name, keys, "time" in self.keys)
             self.guesses += guesses
             keys |= encoder | {"learner": _learner(part)} | self._filling(name, part)
+            if "kind" not in keys and _may_be_transformed(part):
+                keys["preprocess"] = {"transform": "auto"}
             lines.append(f"  {as_yaml(name)}:")
             lines += [f"    {key}: {as_yaml(value)}" for key, value in keys.items()]
             if keys.get("kind") == "images":
                 lines.append("    # show_images: true   # put some in the report")
-        lines.append("    # preprocess: {transform: log, top_variance: 1000}")
+        lines.append("    # For counts: preprocess: {transform: [cpm, log], top_variance: 1000}")
         tables = {part: part.table() for part in self.roles.tables}
         if self.outcome not in self.views.values():
             tables = {self.outcome: self.table} | tables
@@ -357,6 +360,14 @@ class _Draft:
             f"    {as_yaml(name)}: {as_yaml(self._file(part))}" for name, part in found.items()
         ]
         return [*lines, "  views:", *files]
+
+
+def _may_be_transformed(part: Part) -> bool:
+    """Whether it is a table of numbers, of which each inner fold can afford a copy."""
+    if part.grid is None:
+        return bool(part.matrix_ids) and part.path.stat().st_size <= _MOST_BYTES_TRANSFORMED
+    cells = part.grid.values
+    return cells.nbytes <= _MOST_BYTES_TRANSFORMED and bool(np.isfinite(cells[:, 1:]).any())
 
 
 def _learner(part: Part) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,9 @@ from scipy.linalg import eigh
 
 from coopfit import FitContext, InputError
 from coopfit_plugins.kernel import tuning
-from coopfit_plugins.kernel.bank import CODINGS, Bank, Part, shapley_values
+from coopfit_plugins.kernel.bank import Bank, Part, shapley_values
+from coopfit_plugins.kernel.codings import is_spectrum
+from coopfit_plugins.kernel.parts import Mix, of_standardised, offered, pooled
 from coopfit_plugins.kernel.ridge import Ridge
 from coopfit_plugins.options import CheckedLearner, Count, Positive, Seed
 from coopfit_plugins.targets import weighted_mean
@@ -28,15 +30,20 @@ class Kernel(CheckedLearner):
 
     It mixes kernels of the columns as standardised, as normal scores and as only centred, by the
     marginal likelihood. As the joint learner it weighs each view's kernels, and one of them all.
+    A spectrum is coded as it is, as its standard normal variate, and as the derivative of each.
 
     Parameters
     ----------
-    kernel : {"both", "linear", "rbf"}, default="both"
+    kernel : {"both", "linear", "rbf", "pooled"}, default="both"
         The inner product, scaled to a mean of 1 on the diagonal; `exp(-d / 2)` of the squared
-        distance d that this implies; or a mix of the two.
+        distance d that this implies; or a mix of the two. `"pooled"` is for small studies. It
+        takes all tables as one, and mixes a linear, a narrow and a wide kernel.
     alpha : float, default=None
         A fixed penalty `alpha / 2 * |f|^2`, with equal weights for the kernels of the standardised
         columns. None learns the penalty and the weights.
+    spectrum : bool, default=None
+        Whether the columns are the wavelengths of a spectrum, in order. None judges that by the
+        training rows. It has no effect with a fixed `alpha`.
     n_components : int, default=None
         The most training rows that the fit is built from. With more rows it is of low rank. None
         is all of up to 2,000 rows, and else 1,000.
@@ -57,9 +64,10 @@ class Kernel(CheckedLearner):
     (60,)
     """
 
-    kernel: Literal["both", "linear", "rbf"] = "both"
+    kernel: Mix = "both"
     _: KW_ONLY
     alpha: Positive | None = None
+    spectrum: bool | None = None
     n_components: Count | None = None
     random_state: Seed | None = None
 
@@ -129,8 +137,7 @@ class Kernel(CheckedLearner):
         rows, self.n_features_in_ = self._bank.basis.shape
         shapes = [each.shape for each in (self._bank.views, self._weights, self._means, self._coef)]
         wanted = [(self.n_features_in_,), (len(self._parts),), (rows,), (rows, len(self._level))]
-        known = self._bank.parts(("linear", "rbf"), CODINGS)
-        if not rows or shapes != wanted or not set(self._parts) <= set(known):
+        if not rows or shapes != wanted or not all(map(self._bank.can_make, self._parts)):
             raise InputError("the stored kernel learner is damaged: its parts do not fit together.")
 
     def _prepare(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -140,10 +147,13 @@ class Kernel(CheckedLearner):
         rng = np.random.default_rng(self.random_state or 0)
         rank = self.n_components or (n if n <= _MOST_IF_EXACT else _LOW_RANK)
         views = np.zeros(X.shape[1], int) if context.views is None else context.views
-        self._bank = Bank(X[np.sort(rng.permutation(n)[:rank])], views)
-        shapes = ("linear", "rbf") if self.kernel == "both" else (self.kernel,)
+        basis = X[np.sort(rng.permutation(n)[:rank])]
+        spectra = self._spectra(basis, views)
+        if self.kernel == "pooled":
+            views = pooled(views, spectra)
+        self._bank = Bank(basis, views)
         if self.alpha is not None:
-            self._parts = self._bank.parts(shapes, ["standard"])
+            self._parts = of_standardised(self.kernel, views)
             self._weights = np.full(len(self._parts), 1 / len(self._parts))
             self._alpha = self.alpha
             return self._in_axes()
@@ -153,7 +163,7 @@ class Kernel(CheckedLearner):
         # Sample weights are taken out of it: they would pass for noise.
         uneven = np.ones(n) if context.sample_weight is None else context.sample_weight
         residual = weight / typical / uneven[:, None] * (target - weighted_mean(target, weight))
-        parts = self._bank.parts(shapes, CODINGS)
+        parts = offered(self.kernel, views, spectra)
         distinct = tuning.without_copies(rows if len(rows) else np.arange(n), X, residual)
         batches = tuning.batches(distinct, context.groups, rng)
         ratios = tuning.signal_ratios([self._batch(parts, each, residual) for each in batches])
@@ -167,6 +177,13 @@ class Kernel(CheckedLearner):
             )
         self._alpha = penalty * typical / n
         return design
+
+    def _spectra(self, basis: np.ndarray, views: np.ndarray) -> list[int]:
+        """The views that get the codings of a spectrum."""
+        if self.alpha is not None or self.spectrum is False:
+            return []
+        every = np.unique(views).tolist()
+        return [view for view in every if self.spectrum or is_spectrum(basis[:, views == view])]
 
     def _batch(self, parts: list[Part], rows: np.ndarray, residual: np.ndarray) -> tuning.Batch:
         is_basis = len(rows) == len(self._X) == len(self._bank.basis)
