@@ -26,6 +26,7 @@ nav:
       - Your data:
           - files.md
           - recipes.md
+          - transforms.md
           - annotation.md
           - encoders.md
           - cohorts.md

@@ -163,7 +163,8 @@ def kinds(names: list[str]) -> None:
     for kind in every:
         others = tuple(other for other in every if other != kind)
         variants[f"without {kind}"] = {"learners": SomeKinds(names=others)}
-        variants[f"{kind} alone"] = {"learners": SomeKinds(names=(kind,))}
+    for always in Auto().kinds(n_samples=10_000, n_features=100):
+        variants[f"{always.name} alone"] = {"learners": SomeKinds(names=(always.name,))}
     errors = {title: _on_real_sets(names, **options)[0] for title, options in variants.items()}
     _print_against_peers(errors)
 

@@ -26,8 +26,11 @@ OPTIONS = {
     "rho": [0, 0.3],
     # A further view, whose encoder learns from each fold. "notes" keeps the default lasso.
     "raw": ["", "text", "series", "notes"],
+    # A further table: counts whose transform is chosen, or a spectrum without or with transforms.
+    "assay": ["", "counts", "spectrum", "derivative"],
     **{flag: [False, True] for flag in FLAGS},
 }
+CHAINS = {"counts": ["cpm", "auto"], "derivative": ["derivative", "snv"]}
 N = 150
 WIDTH = 6
 
@@ -47,6 +50,7 @@ class Case:
     saved: bool = False
     by_column: bool = False
     raw: str = ""
+    assay: str = ""
     seed: int = 0
 
     @property
@@ -55,8 +59,8 @@ class Case:
 
     def __str__(self):
         flags = [name for name, value in vars(self).items() if value is True]
-        parts = [self.family, self.learner, self.select, f"rho{self.rho}", self.raw, *flags]
-        return "-".join(filter(None, parts))
+        parts = [self.family, self.learner, self.select, f"rho{self.rho}", self.raw, self.assay]
+        return "-".join(filter(None, parts + flags))
 
 
 def covering(seed=0, **only):
@@ -127,6 +131,16 @@ def draw_raw(rng, kind, a):
     return coopfit.TimeSeries(long, "id", "day")
 
 
+def draw_assay(rng, kind, a):
+    """Counts of unequal totals, or a spectrum on a baseline. Either tells a little of the link."""
+    amounts = rng.normal(size=(len(a), 4))
+    amounts[:, 0] += a[:, 1] / 2
+    if kind == "counts":
+        return rng.poisson(rng.uniform(20, 60, (len(a), 1)) * np.exp(2 * amounts)).astype(float)
+    peaks = np.exp(-(((np.linspace(0, 1, 32) - np.c_[[0.2, 0.4, 0.6, 0.8]]) / 0.15) ** 2))
+    return rng.normal(size=(len(a), 1)) + (5 + amounts) @ peaks
+
+
 def saved_and_loaded(model):
     with tempfile.TemporaryDirectory() as folder:
         model.save(f"{folder}/model.coopfit")
@@ -179,6 +193,8 @@ class Study:
         y = draw_outcome(rng, case.family, link)
         for views in (X, new, others) if case.raw else ():
             views["raw"] = draw_raw(rng, case.raw, views["a"])
+        for views in (X, new, others) if case.assay else ():
+            views["assay"] = draw_assay(rng, case.assay, views["a"])
         of_new = {}
         if case.batches:
             given["batch"] = np.array(["north", "south"])[np.arange(N) // 6 % 2]
@@ -218,6 +234,8 @@ class Study:
             steps = options.setdefault("preprocess", {})
             steps["a"] = steps.get("a", {}) | {"transform": {"0": "spline"}}
             steps["b"] = {"transform": {"1": "log"}, "pseudocount": 30}
+        if chain := CHAINS.get(case.assay):
+            options.setdefault("preprocess", {})["assay"] = {"transform": chain}
         if case.family == "merged":
             options["positive"] = ["x", "y"]
         if case.family == "threshold":

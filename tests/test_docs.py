@@ -31,7 +31,7 @@ LEARNERS = {
 }
 NAMES = [
     found
-    for module in (coopfit, coopfit.plot, coopfit.simulate, coopfit.testing)
+    for module in (coopfit, coopfit.plot, coopfit.simulate, coopfit.spectra, coopfit.testing)
     for name in module.__all__
     if inspect.isclass(found := getattr(module, name)) or inspect.isfunction(found)
 ]

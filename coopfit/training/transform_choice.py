@@ -1,4 +1,4 @@
-"""`transform: auto`: the inner folds choose each view's. docs/tuning.md has the method."""
+"""`transform: auto`: the inner folds choose each view's. docs/transforms.md has the method."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -23,7 +23,8 @@ from coopfit.training.grid import search_of
 from coopfit.training.options import FitOptions
 
 #: From the plainest on: what each must gain, in deviance. A useless feature gains about 1.
-_PRICES: dict[Transform, float] = {"none": 0.0, "log_skewed": 1.0, "rank": 2.0}
+_PRICES: dict[Transform, float] = {"none": 0.0, "log_skewed": 0.5, "rank": 1.0}
+_LEAST_SIGNAL = 2.0  # over the null model: a view that tells less gives no ground for a choice
 _MOST_LEVELS = 5  # genotypes and calls of copy number have no tails, however rare a level is
 
 
@@ -78,8 +79,12 @@ def _best(
         search = search_of(plain, samples.choosing({view: transform}), Progress())
         [curve] = search.members([alone])
         deviances.append(curve.deviance.mean[curve.best])
-    errors = np.array(deviances)
+    of_null = curve.shares @ [scorer.deviance(scorer.null_link) for scorer in search.folds.scorers]
+    errors = np.array([of_null, *deviances])
     if family_of(samples.outcome).loss.has_dispersion:  # deviances count in units of the noise
         errors = np.log(np.maximum(errors, np.finfo(float).tiny))
-    costs = search.whole.n_subjects * errors + [_PRICES[transform] for transform in offered]
-    return offered[costs.argmin()]
+    gains = search.whole.n_subjects * (errors[0] - errors[1:])
+    if gains.max() < _LEAST_SIGNAL:
+        return "none"
+    prices = [_PRICES[transform] for transform in offered]
+    return offered[np.argmax(gains - prices)]

@@ -140,3 +140,47 @@ def test_weights_that_say_nothing_of_the_signal_cost_little():
         return np.mean((model.predict({"a": new}) - truth) ** 2)
 
     assert error(sample_weight=rng.choice([1, 10], 250, p=[0.8, 0.2])) < 2 * error() < 0.1
+
+
+def scattered(n, seed):
+    """A small peak, on spectra whose offset and gain vary widely."""
+    rng, position = np.random.default_rng(seed), np.linspace(0, 1, 60)
+    amounts = rng.normal(size=(n, 3))
+    peaks = np.exp(-(((position - np.c_[[0.3, 0.5, 0.7]]) / 0.1) ** 2))
+    shapes = np.sin(3 * position) + 0.03 * amounts @ peaks
+    return rng.normal(size=(n, 1)) + rng.lognormal(0, 0.7, (n, 1)) * shapes, amounts[:, 0]
+
+
+@pytest.mark.parametrize("kind", ["both", "pooled"])
+def test_a_spectrum_is_coded_as_one_if_its_columns_or_the_user_say_so(kind):
+    (X, y), (new, truth) = scattered(50, 0), scattered(200, 1)
+
+    def error(spectrum, columns):
+        model = learner("kernel", kernel=kind, spectrum=spectrum).fit(X[:, columns], y)
+        return 1 - model.score(new[:, columns], truth)
+
+    every, few = slice(None), slice(None, None, 4)
+    assert error(None, every) == error(True, every) < error(False, every) / 10
+    assert error(None, few) == error(False, few) > 10 * error(True, few)
+
+
+def test_a_wide_table_is_not_taken_for_a_spectrum():
+    data = factor_model(40, features=(60, 60))
+    X = data.X["view1"]
+    judged, told = (learner("kernel", spectrum=s).fit(X, data.y).predict(X) for s in (None, False))
+    assert_allclose(judged, told)
+
+
+def test_pooled_tables_are_one_table_and_a_spectrum_among_them_keeps_its_codings():
+    spectrum, y = scattered(80, 0)
+    table = np.random.default_rng(0).normal(size=(80, 4))
+
+    def predicted(X):
+        joint = learner("kernel", kernel="pooled")
+        model = CooperativeRegressor(learner("lasso", alpha=1e6), joint=joint, rho=0, cv=2)
+        model.fit({view: values[:50] for view, values in X.items()}, y[:50])
+        return model.predict({view: values[50:] for view, values in X.items()})
+
+    apart = predicted({"a": table[:, :1], "b": spectrum, "c": table[:, 1:]})
+    assert_allclose(apart, predicted({"a": table, "b": spectrum}), atol=1e-3)
+    assert np.mean((apart - y[50:]) ** 2) < 0.01

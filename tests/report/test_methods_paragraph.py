@@ -2,6 +2,7 @@
 
 import html
 
+import numpy as np
 import pandas as pd
 import pytest
 from experiment_cases import coopfit, frames, read_results, write_study
@@ -167,3 +168,19 @@ def test_it_counts_a_learners_sets_of_features_and_does_not_list_them(tmp_path):
     text = run(tmp_path, views=views, evaluate=False)["methods_paragraph"]
     assert '"group_lasso" (groups = 2 sets)' in text
     assert "a1" not in text
+
+
+def test_the_chosen_transforms_are_told_and_their_ratios_are_in_the_columns_units(tmp_path):
+    X, y = frames(n=120)
+    z = np.random.default_rng(0).normal(size=120)
+    X["a"].iloc[:, 0] = np.exp(3 * z)
+    y[:] = z + np.random.default_rng(1).logistic(0, 0.4, 120)
+    views = {v: {"path": path, "preprocess": {"transform": "auto"}} for v, path in PATHS.items()}
+    results = run(tmp_path, X, y, outcome={"column": "status"}, views=views, evaluate=TWO_FOLDS)
+    chosen = load(tmp_path / "out" / "model.coopfit").transforms_
+    words = {"log_skewed": "logarithms of skewed features", "rank": "normal scores of ranks"}
+    taken = words[chosen["a"]]
+    assert f"took values as they are for b, and {taken} for a." in results["methods_paragraph"]
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "Chosen transforms" in page and "values as they are in 2" in page
+    assert f" against {np.sort(np.exp(3 * z))[60]:.4g}" in page

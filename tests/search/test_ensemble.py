@@ -19,6 +19,7 @@ from coopfit.search.blending import ensemble
 
 pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
 COMPONENTS = ["lasso", "kernel", "forest", "joint lightgbm", "joint forest"]
+COMPONENTS += ["joint kernel", "joint extra trees"]
 
 
 def tried(model):
@@ -127,7 +128,7 @@ def test_one_fold_stops_a_kind_that_is_far_behind_and_no_other(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("gap", "expected"), [(12, [*COMPONENTS[:3], COMPONENTS[4]]), (1, COMPONENTS)]
+    ("gap", "expected"), [(12, [*COMPONENTS[:3], *COMPONENTS[4:]]), (1, COMPONENTS)]
 )
 def test_no_booster_follows_a_kind_that_tells_the_classes_apart_for_sure(gap, expected):
     y = np.arange(60) % 3

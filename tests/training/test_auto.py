@@ -14,6 +14,7 @@ from coopfit.simulate import factor_model
 
 pytestmark = [pytest.mark.coarse_paths, pytest.mark.filterwarnings("ignore::coopfit.DataWarning")]
 KINDS = {"lasso", "kernel", "forest", "joint lightgbm", "joint forest"}
+KINDS |= {"joint kernel", "joint extra trees"}
 
 
 def kinds_of(model):
