@@ -21,6 +21,7 @@ def snv(spectra: np.ndarray) -> np.ndarray:
     Parameters
     ----------
     spectra : ndarray of shape (samples, wavelengths)
+        With NaN in empty cells.
 
     Returns
     -------
@@ -78,6 +79,7 @@ def derivative(spectra: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     Parameters
     ----------
     spectra : ndarray of shape (samples, wavelengths)
+        With NaN in empty cells.
     gaps : ndarray of int
         The first column of each range but the first.
 

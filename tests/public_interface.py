@@ -58,7 +58,7 @@ def _members(name, cls):
 
 
 def _python():
-    for module in (coopfit, coopfit.plot, coopfit.simulate, coopfit.testing):
+    for module in (coopfit, coopfit.plot, coopfit.simulate, coopfit.spectra, coopfit.testing):
         for short in module.__all__:
             name, thing = f"{module.__name__}.{short}", getattr(module, short)
             yield name, True
