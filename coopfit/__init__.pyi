@@ -22,6 +22,7 @@ from .plugins import encoder as encoder
 from .plugins import learner as learner
 from .scores.result import Comparison as Comparison
 from .stability.stable_features import stable_features as stable_features
+from .views.bags import Bags as Bags
 from .views.raw.containers import Images as Images
 from .views.raw.containers import Text as Text
 from .views.raw.containers import TimeSeries as TimeSeries

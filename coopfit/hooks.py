@@ -33,3 +33,11 @@ def coopfit_readers() -> Mapping[str, str | Callable[..., Any]] | None:
 
     Each value is a reader's class, or a string `"module:Class"` that is imported on first use.
     """
+
+
+@hookspec
+def coopfit_image_formats() -> Mapping[str, str | Callable[..., Any]] | None:
+    """Give the formats of images that the plugin decodes, by their suffix, such as ".nrrd".
+
+    Each value is a class, or a string `"module:Class"` that is imported on first use.
+    """

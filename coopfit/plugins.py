@@ -19,7 +19,7 @@ import pluggy
 from coopfit import hooks
 from coopfit.errors import InputError, did_you_mean, warn
 
-Offered = Literal["learner", "encoder", "reader"]
+Offered = Literal["learner", "encoder", "reader", "image_format"]
 #: The two names that the interface promises: the learner of a view that names none, and the recipe.
 DEFAULT_LEARNER = "lasso"
 AUTO = "auto"
@@ -281,8 +281,8 @@ def _ask(point: EntryPoint, hook: str) -> Mapping[str, Any]:
     manager.check_pending()
     if not manager.get_hookcallers(plugin):
         raise TypeError(
-            f"{point.value} has no coopfit_learners, coopfit_encoders or coopfit_readers "
-            "marked with @coopfit.hookimpl"
+            f"{point.value} has no coopfit_learners, coopfit_encoders, coopfit_readers or "
+            "coopfit_image_formats marked with @coopfit.hookimpl"
         )
     answer: Any = next(iter(getattr(manager.hook, hook)()), {})
     if not isinstance(answer, Mapping) or not all(isinstance(name, str) for name in answer):

@@ -6,13 +6,53 @@ A spectrum is a row, whose columns are in the order of their wavelengths. Empty 
 import numpy as np
 from scipy.ndimage import correlate1d, median_filter
 
-__all__ = ["derivative", "gaps", "snv"]
+__all__ = ["derivative", "gaps", "is_spectrum", "snv"]
 
 _WINDOW = 0.02  # of the columns
 # A gap is a step so many times the usual one among so many nearby. The flank of a peak is steep
 # over several columns, and so raises the usual step too.
 _JUMP = 6.0
 _NEARBY = 9
+# Neighbouring wavelengths have a correlation above 0.99. Neighbouring pixels of a small image have
+# about 0.8, and neighbouring SNPs less.
+_NEIGHBOURS = 0.95
+_FEWEST_WAVELENGTHS = 30
+_FEWEST_SAMPLES = 5
+_PAIRS_JUDGED = 100
+
+
+def is_spectrum(table: np.ndarray) -> bool:
+    """Whether a table has at least 30 columns, and most are nearly the same as the next.
+
+    Parameters
+    ----------
+    table : ndarray of shape (samples, columns)
+        Training samples only, with NaN in empty cells.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coopfit.spectra import is_spectrum
+    >>> noise = np.random.default_rng(0).normal(size=(20, 200))
+    >>> is_spectrum(noise), is_spectrum(noise.cumsum(axis=1))
+    (False, True)
+    """
+    n_samples, width = table.shape
+    if width < _FEWEST_WAVELENGTHS or n_samples < _FEWEST_SAMPLES:
+        return False
+    left = np.arange(0, width - 1, width // _PAIRS_JUDGED + 1)
+    pairs = np.array([table[:, left], table[:, left + 1]], dtype=float)
+    is_known = ~np.isnan(pairs).any(axis=0)
+    pairs = np.where(is_known, pairs, 0)
+    means = pairs.sum(axis=1, keepdims=True) / np.maximum(is_known.sum(axis=0), 1)
+    first, second = (pairs - means) * is_known
+    lengths = np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0)
+    are_alike = np.sum(first * second, axis=0) > _NEIGHBOURS * lengths
+    return bool(np.mean(are_alike & (is_known.sum(axis=0) >= _FEWEST_SAMPLES)) > 0.5)
 
 
 def snv(spectra: np.ndarray) -> np.ndarray:

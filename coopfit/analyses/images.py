@@ -91,7 +91,7 @@ def _observed(predictions: pd.DataFrame) -> dict[object, str]:
 
 def _source(images: RawSamples, row: int) -> str:
     """Written anew, so that no metadata of the file, such as a patient's name, goes with it."""
-    (image,) = images.take(np.array([row])).read()
+    image = images.store.picture(images.positions[row])
     image.thumbnail((_SIDE, _SIDE))
     image.info.clear()
     content = io.BytesIO()

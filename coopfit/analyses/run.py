@@ -29,7 +29,7 @@ class FinalFit:
     Attributes:
         summary: without its learners and its path.
         fitted: the predictions of the training samples.
-        steps: by view, what each of its steps did.
+        steps: by view, what each of its steps did, and what its learners tell.
         of_head, features: the head's `sentences` and `features`.
         encoders: by view, each `encoder` and its pretrained `weights`, if it has any.
         found: by the name of an analysis, the result of its `of_final`.
@@ -57,7 +57,8 @@ class FinalFit:
             file = Path(folder, "model").read_bytes()
         encoders = {
             view: [
-                {"encoder": each.label, "weights": each.reader.weights} for each in book.encoders
+                {"encoder": each.full_label, "weights": each.reader.weights}
+                for each in book.encoders
             ]
             for view, book in predictor.codebooks.items()
             if book.encoders
@@ -70,7 +71,7 @@ class FinalFit:
             n_selected=predictor.n_selected,
             unused_views=[view for view in predictor.steps if not len(predictor.used(view))],
             fitted=fitted,
-            steps={view: predictor.steps_in_force(view).sentences() for view in predictor.steps},
+            steps={view: predictor.sentences(view) for view in predictor.steps},
             of_head=model.head.sentences(),
             features=model.head.features(),
             encoders=encoders,

@@ -9,7 +9,7 @@ from coopfit.analyses.run import Run
 
 #: Each choice, as the report words it.
 CHOICES = {
-    "none": "values as they are",
+    "none": "no further transform",
     "log_skewed": "logarithms of skewed features",
     "rank": "normal scores of ranks",
 }
@@ -27,9 +27,9 @@ def sections(run: Run) -> list[Section]:
     if run.found_in_folds:
         table["outer folds"] = [_in_folds(run, view) for view in final]
     note = (
-        "The inner folds chose each view's transform, and took the plainer one where the gain was "
-        "unclear. Each outer fold made its own choice, so the held-out scores allow for it. A "
-        "view without long tails stays as it is."
+        "Where the config says `auto`, the inner folds chose the transform, and took the plainer "
+        "one where the gain was unclear. Each outer fold made its own choice, so the held-out "
+        "scores allow for it. A view without long tails stays as it is."
     )
     return [Section("Chosen transforms", table=table, note=note, text_columns=table.shape[1])]
 

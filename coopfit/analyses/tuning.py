@@ -33,6 +33,8 @@ def description(final: FinalFit, family: Family) -> str:
         parts.append(f"{parameter.name} {final.family_parameter:.3g}")
     if final.threshold is not None:
         parts.append(f"threshold {final.threshold:.3g}")
+    if chosen := [f"{name} for {v}" for v, name in summary.transforms.items() if name != "none"]:
+        parts.append(f"chosen transforms: {' and '.join(chosen)}")
     if final.n_selected is not None:
         parts.append(f"features selected in linear views: {final.n_selected}")
     if final.unused_views:

@@ -18,6 +18,7 @@ from coopfit.estimators.base import Cooperative
 from coopfit.io.source import as_list
 from coopfit.learners.adapters import learners_of
 from coopfit.plugins import offers
+from coopfit.study.config.components import poolings_in
 from coopfit.study.config.load import Spec, load_spec
 from coopfit.study.dataset.build_estimator import build_estimator
 from coopfit.study.dataset.dataset import Dataset
@@ -141,15 +142,27 @@ def encoder_sentences(spec: Spec, estimator: Cooperative, X: Views) -> list[str]
     for name, view in stored(X).items():
         if view.raw is None:
             continue
-        names = [call.name for call in as_list(spec.views[name].encoder) or ()]
-        names = names or list(default_encoders(view.raw.store.kind, learners[name]))
-        reasons = {each: encoders.named(each).why_unavailable() for each in names}
-        usable = [each for each in names if not reasons[each]]
-        for reason in filter(None, reasons.values()):
-            if not usable:
-                raise InputError(f"view {name!r}: {reason}\nOr set another `encoder`.")
-            warn(f"view {name!r} will go without one of its encoders: {reason}")
-        lines.append(f"View {name!r} is encoded by {listed(usable)}.")
-        classes = (encoders.named(each).load() for each in usable)
-        any_pretrained |= any(hasattr(cls, "pretrained_weights") for cls in classes)
+        spec_view = spec.views[name]
+        given = {"bags": poolings_in(spec_view), spec_view.kind: as_list(spec_view.encoder) or ()}
+        defaults = default_encoders(view.raw.store.form, learners[name])
+        for kind in reversed(defaults):
+            names = [call.name for call in given[kind]] or list(defaults[kind])
+            usable = _usable(name, names)
+            lines.append(
+                f"View {name!r} is {'pooled' if kind == 'bags' else 'encoded'} by {listed(usable)}."
+            )
+            classes = (encoders.named(each).load() for each in usable)
+            any_pretrained |= any(hasattr(cls, "pretrained_weights") for cls in classes)
     return [*lines, where_kept()] if any_pretrained else lines
+
+
+def _usable(name: str, names: list[str]) -> list[str]:
+    """Those of a view's encoders that are installed."""
+    encoders = offers("encoder")
+    reasons = {each: encoders.named(each).why_unavailable() for each in names}
+    usable = [each for each in names if not reasons[each]]
+    for reason in filter(None, reasons.values()):
+        if not usable:
+            raise InputError(f"view {name!r}: {reason}\nOr set another `encoder`.")
+        warn(f"view {name!r} will go without one of its encoders: {reason}")
+    return usable

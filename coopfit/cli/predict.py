@@ -19,6 +19,7 @@ from coopfit.model.explanation.reasons import explanation_of
 from coopfit.model.heads.classes import ClassHead
 from coopfit.model.heads.survival import SurvivalHead
 from coopfit.model.model import Model
+from coopfit.plugins import AUTO
 from coopfit.preprocessing.steps.batch import BatchCorrection
 from coopfit.report import model_files
 from coopfit.samples.gather import for_prediction
@@ -123,7 +124,8 @@ def _with_kinds(provenance: dict[str, Any], model: Estimator) -> dict[str, Any]:
     for view, codebook in model_of(model).predictor.codebooks.items():
         if codebook.encoding is not None and view not in records:
             form = codebook.encoding.form
-            records[view] = {"options": {"kind": form.kind}, "channels": form.channels}
+            options = {"kind": form.members or form.kind, "pool": AUTO if form.members else None}
+            records[view] = {"options": options, "channels": form.channels}
     return provenance | {"views": records}
 
 

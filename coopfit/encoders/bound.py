@@ -18,9 +18,14 @@ from coopfit.errors import InputError, listed
 from coopfit.plugins import offers
 from coopfit.views.cells import holds_numbers
 from coopfit.views.containers import Cells, computable, plain
-from coopfit.views.raw.store import RawKind, RawSamples
+from coopfit.views.raw.store import RawForm, RawKind, RawSamples
 
-_GIVEN = {"images": "Pillow images", "text": "strings", "series": "data frames indexed by time"}
+_GIVEN = {
+    "images": "Pillow images",
+    "text": "strings",
+    "series": "data frames indexed by time",
+    "bags": "tables of members",
+}
 
 
 class Transformer(Protocol):
@@ -92,6 +97,7 @@ class BoundEncoder:
         weights: those that it was, or is to be, trained with. No others will do.
         first: the pretrained encoder that a pipeline begins with. It is split off so that it runs
             once for all folds, and `encoder` is then the rest, which takes its columns.
+        of_members: for bags of images or texts, what encodes each member. `encoder` pools them.
     """
 
     encoder: Any
@@ -99,6 +105,7 @@ class BoundEncoder:
     identity: Hashable
     weights: dict[str, Any] | None = None
     first: "BoundEncoder | None" = None
+    of_members: "BoundEncoder | None" = None
 
     @classmethod
     def of(cls, encoder: Encoder, kind: RawKind, weights: dict[str, Any] | None = None) -> Self:
@@ -113,14 +120,25 @@ class BoundEncoder:
         return cls(encoder, label, _identity(encoder, name, weights), weights)
 
     @classmethod
-    def restored(cls, state: Mapping[str, Any], kind: RawKind) -> Self:
-        made = cls.of(state["encoder"], kind, state["weights"])
-        return made.after(cls.restored(state["first"], kind)) if "first" in state else made
+    def restored(cls, state: Mapping[str, Any], form: RawForm) -> Self:
+        made = cls.of(state["encoder"], form.kind, state["weights"])
+        if "of_members" in state:
+            return made.pooling(cls.restored(state["of_members"], form.of_members))
+        return made.after(cls.restored(state["first"], form)) if "first" in state else made
 
     def state(self) -> dict[str, Any]:
         """For a model file."""
         own = {"encoder": FittedEncoder(self.encoder), "weights": self.weights}
-        return own if self.first is None else own | {"first": self.first.state()}
+        parts = {"first": self.first, "of_members": self.of_members}
+        return own | {key: part.state() for key, part in parts.items() if part is not None}
+
+    def pooling(self, of_members: "BoundEncoder") -> Self:
+        return replace(self, of_members=of_members)
+
+    @property
+    def full_label(self) -> str:
+        """With that of the members' encoder."""
+        return self.label if self.of_members is None else f"{self.label} of {self.of_members.label}"
 
     def after(self, first: "BoundEncoder") -> Self:
         return replace(self, label=first.label, first=first)
@@ -133,12 +151,13 @@ class BoundEncoder:
 
     @property
     def frozen(self) -> bool:
-        return self.first is None and is_frozen(self.encoder)
+        members_are_frozen = self.of_members is None or self.of_members.frozen
+        return self.first is None and is_frozen(self.encoder) and members_are_frozen
 
     @property
     def reader(self) -> "BoundEncoder":
-        """The part that is given the samples themselves."""
-        return self.first or self
+        """The part that is given the samples themselves, or their members."""
+        return self.of_members.reader if self.of_members else self.first or self
 
     def fitted(
         self, samples: RawSamples, y: np.ndarray | None, columns: Cells | None = None

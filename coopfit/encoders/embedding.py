@@ -20,7 +20,9 @@ from tqdm import tqdm
 from coopfit import __version__
 from coopfit.encoders.bound import BoundEncoder, Encoded
 from coopfit.errors import noting_warnings, warn
-from coopfit.views.raw.store import RawSamples
+from coopfit.views.raw.bags import BagStore, members_of
+from coopfit.views.raw.member_rows import MemberRows
+from coopfit.views.raw.store import RawSamples, Store
 
 VARIABLE = "COOPFIT_CACHE"
 _OFF = ("off", "0", "false", "no", "none")
@@ -116,18 +118,59 @@ class _Embedded(NamedTuple):
 
 def fit(encoder: BoundEncoder, samples: RawSamples, y: np.ndarray | None) -> BoundEncoder:
     """The encoder once it has learned from these samples, which must all be present."""
+    if encoder.frozen:
+        return encoder
+    if encoder.of_members is not None:
+        members, sizes = members_of(samples)
+        of_members = fit(encoder.of_members, members, None if y is None else np.repeat(y, sizes))
+        pooling = replace(encoder, of_members=None)
+        if not pooling.frozen:
+            pooling = fit(pooling, _with_members_encoded(of_members, samples), y)
+        return pooling.pooling(of_members)
     columns = None if encoder.first is None else encode(encoder.first, samples).values
     return encoder.fitted(samples, y, columns)
 
 
 def encode(encoder: BoundEncoder, samples: RawSamples) -> Encoded:
     """A row for each of the samples, which must all be present."""
+    if encoder.of_members is not None:
+        bags = _with_members_encoded(encoder.of_members, samples)
+        return encode(replace(encoder, of_members=None), bags)
     if encoder.first is not None:
         return encoder.transform(samples, encode(encoder.first, samples).values)
-    if not encoder.frozen:
-        return encoder.stacked([encoder.transform(batch) for batch in samples.batches()])
-    row_of, rows = embed(encoder, samples)
-    return Encoded(rows.values[row_of[samples.positions]], rows.names)
+    if encoder.frozen:
+        row_of, rows = embed(encoder, samples)
+        encoded = Encoded(rows.values[row_of[samples.positions]], rows.names)
+    else:
+        encoded = encoder.stacked([encoder.transform(batch) for batch in samples.batches()])
+    return encoded._replace(names=encoded.names or _names_of_pooled(encoder, samples.store))
+
+
+def _with_members_encoded(encoder: BoundEncoder, bags: RawSamples) -> RawSamples:
+    """The same bags, each as a table with a row for each member."""
+    assert isinstance(bags.store, BagStore)
+    members, _ = members_of(bags)
+    distinct = replace(members, positions=np.unique(members.positions))
+    encoded = encode(encoder, distinct)
+    values = encoded.values
+    flat = values if values.ndim == 2 else values.reshape(len(values), -1)
+    rows = MemberRows(flat, encoder.column_names(encoded))
+    return RawSamples(bags.store.with_rows(distinct.positions, rows), bags.positions)
+
+
+def _names_of_pooled(encoder: BoundEncoder, store: Store) -> list[str] | None:
+    """A pooling names its columns after those of the members, if they have names."""
+    rows = store.members if isinstance(store, BagStore) else None
+    if not (isinstance(rows, MemberRows) and rows.has_names):
+        return None
+    names_for = getattr(encoder.encoder, "get_feature_names_out", None)
+    return None if names_for is None else [str(name) for name in names_for(rows.columns)]
+
+
+def embed_ahead(encoder: BoundEncoder, samples: RawSamples) -> None:
+    """Do the part of an encoder's work that all fits share."""
+    if encoder.reader.frozen:
+        embed(encoder.reader, members_of(samples)[0] if encoder.of_members else samples)
 
 
 def embed(encoder: BoundEncoder, samples: RawSamples) -> _Embedded:

@@ -11,10 +11,10 @@ from scipy import sparse
 
 from coopfit.encoders.bound import BoundEncoder
 from coopfit.encoders.embedding import encode, fit
-from coopfit.errors import AbsentColumnsError, InputError, listed, warn, within
+from coopfit.errors import InputError, in_prose, within
 from coopfit.soundness import are_names, require
 from coopfit.views.alignment import distinct_names
-from coopfit.views.raw.series import SeriesStore
+from coopfit.views.raw.images import checked_window
 from coopfit.views.raw.store import CLASS_NAMES, RawForm, RawSamples
 from coopfit.views.view import View
 
@@ -50,6 +50,7 @@ class Encoding:
         """`training` are samples that have the view, and `y` their outcomes."""
         outputs = []
         with within(f"view {view!r}"):
+            training.store.settle()
             for unfitted in encoders:
                 encoder = fit(unfitted, training, y)
                 example = encode(
@@ -60,9 +61,9 @@ class Encoding:
 
     @classmethod
     def restored(cls, view: str, state: Mapping[str, Any]) -> Self:
-        form = RawForm(state["kind"], state["channels"], state["in_days"])
+        form = RawForm(**{key: value for key, value in state.items() if key != "encoders"})
         outputs = [
-            EncoderOutput(BoundEncoder.restored(each, form.kind), each["shape"], each["names"])
+            EncoderOutput(BoundEncoder.restored(each, form), each["shape"], each["names"])
             for each in state["encoders"]
         ]
         return cls(view, form, outputs)
@@ -75,8 +76,20 @@ class Encoding:
         ]
         return self.form._asdict() | {"encoders": encoders}
 
+    def sentence(self) -> str | None:
+        """What it does, to follow "we"."""
+        encoders = [output.encoder for output in self.outputs]
+        if self.form.kind != "bags":
+            return _applying(encoders)
+        poolings = in_prose(list(dict.fromkeys(f'"{each.label}"' for each in encoders)))
+        pooled = f"pooled each sample's members by {poolings}"
+        applied = _applying([each.of_members for each in encoders if each.of_members])
+        return f"{applied} to each member, {pooled}" if applied else pooled
+
     def check(self, what: str) -> None:
         require(self.form.kind in CLASS_NAMES and are_names(list(self.form.channels)), what)
+        require(self.form.window == checked_window(self.form.window), what)
+        require(isinstance(self.form.time_format, str | None), what)
         for output in self.outputs:
             weights = output.encoder.reader.weights
             require(weights is None or isinstance(weights["digest"], str), what)
@@ -98,7 +111,7 @@ class Encoding:
         names = []
         for output in self.outputs:
             names += output.names or [
-                f"{output.encoder.label} {j + 1}" for j in range(output.width)
+                f"{output.encoder.full_label} {j + 1}" for j in range(output.width)
             ]
         return distinct_names(names)
 
@@ -117,7 +130,7 @@ class Encoding:
     def unnamed_blocks(self) -> dict[str, np.ndarray]:
         """The columns of each encoder that names none, under the name that users see them by."""
         unnamed = [at for at, output in enumerate(self.outputs) if output.names is None]
-        labels = distinct_names(self.outputs[at].encoder.label for at in unnamed)
+        labels = distinct_names(self.outputs[at].encoder.full_label for at in unnamed)
         return {
             f"{label} (as a whole)": np.flatnonzero(self.output_of_column == at)
             for label, at in zip(labels, unnamed, strict=True)
@@ -151,6 +164,15 @@ class Encoding:
         return np.hstack([part.toarray() if sparse.issparse(part) else part for part in parts])
 
 
+def _applying(encoders: list[BoundEncoder]) -> str | None:
+    names: dict[str, None] = {}
+    for encoder in encoders:
+        weights = encoder.reader.weights
+        pretrained = f" (the frozen {weights['name']})" if weights else ""
+        names[f'"{encoder.label}"{pretrained}'] = None
+    return f"applied the encoder{'s' * (len(names) > 1)} {in_prose(list(names))}" if names else None
+
+
 def in_form(name: str, view: View, form: RawForm, absent: str) -> RawSamples:
     """New samples as the training ones were: of their kind, and with their channels."""
     samples = view.raw
@@ -159,25 +181,6 @@ def in_form(name: str, view: View, form: RawForm, absent: str) -> RawSamples:
             f"view {name!r} was trained on {form.kind}. Give it as "
             f"coopfit.{CLASS_NAMES[form.kind]}(...), as in training."
         )
-    store = samples.store
-    if store.form == form or not isinstance(store, SeriesStore) or not samples.present.any():
+    if samples.store.form == form or not samples.present.any():
         return samples
-    if store.in_days != form.in_days:
-        then = "dates or durations" if form.in_days else "plain numbers"
-        raise InputError(f"view {name!r}: its times were {then} in training. Give them so again.")
-    if unknown := store.unknown_levels(form.channels):
-        warn(
-            f"view {name!r} has levels that the model does not know: {listed(unknown)}. Spell them "
-            "as in training if they mean the same."
-        )
-    store, lacking = store.with_channels(form.channels)
-    if lacking:
-        lacks = f"view {name!r} lacks {len(lacking)} of the training channels: {listed(lacking)}."
-        if len(lacking) == len(form.channels):
-            raise InputError(f"{lacks} Name them as in training, or leave the view out.")
-        if absent == "error":
-            raise AbsentColumnsError(lacks)
-        if absent == "zero":
-            store.table[lacking] = 0.0
-        warn(f"{lacks} They are taken as {'0' if absent == 'zero' else 'never measured'}.")
-    return replace(samples, store=store)
+    return replace(samples, store=samples.store.like(form, name, absent))

@@ -4,10 +4,11 @@ import codecs
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PositiveInt, field_validator
+from pydantic import BeforeValidator, Discriminator, Field, PositiveInt, Tag, field_validator
 
 from coopfit.errors import DataWarning, InputError, warn
 from coopfit.io.tables import id_pattern
@@ -111,8 +112,21 @@ class ViewOptions(TableOptions):
 
     kind: Literal["table", "images", "text", "series"] | None = None
     """What the view holds for each sample. All but a table go through an encoder."""
-    time: str | None = None
-    """For a series: the column of times, as numbers or dates."""
+    time: (
+        Annotated[
+            Annotated[str, Tag("<word>")]
+            | Annotated[list[str], Field(min_length=1, max_length=2), Tag("<list>")],
+            Discriminator(lambda value: "<list>" if isinstance(value, list) else "<word>"),
+        ]
+        | None
+    ) = None
+    """For a series: the column of times, as numbers or dates; or those of a date and a clock."""
+    time_format: str | None = None
+    """How they are written, such as '%d/%m/%Y'. Default: the one format that fits them all."""
+    pool: Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    """Makes a bag of each sample's rows or files, pooled by auto, mean, quantiles or clusters."""
+    window: list[float] | None = None
+    """For images: the intensities that become black and white, as [low, high]."""
     columns: Names | None = None
     """The features, channels or text to use; `*` stands for any text. Default: all."""
     drop: Names = Field(default_factory=list)
@@ -122,9 +136,16 @@ class ViewOptions(TableOptions):
     shape: Annotated[list[PositiveInt], Field(min_length=1)] | None = None
     """The shape of one sample: a table's rows are folded to it, and images are resized."""
     layer: str | None = None
-    """The layer of an .h5ad or .h5mu file, in place of X."""
+    """The layer of an .h5ad or .h5mu file, in place of X; or the array in .h5 files of members."""
     ids: Path | None = None
     """For an .npy file: a text file with the sample ID of each row, one a line."""
+
+    @field_validator("window")
+    @classmethod
+    def _two_ends(cls, window: list[float] | None) -> list[float] | None:
+        if window is not None and not (len(window) == 2 and -inf < window[0] < window[1] < inf):
+            raise ValueError("give two numbers, the lower first: [-160, 240].")
+        return window
 
     @property
     def is_raw(self) -> bool:

@@ -12,8 +12,10 @@ import pandas as pd
 from scipy import sparse
 
 from coopfit.errors import listed
-from coopfit.io import raw_views
+from coopfit.io import raw_views, sample_files, series_table
 from coopfit.io.formats import read_content, read_grid
+from coopfit.io.formats.by_plugin import reader_for
+from coopfit.io.formats.member_files import read_members
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.tables import value_labels
 from coopfit.io.tables.features import (
@@ -28,9 +30,12 @@ from coopfit.io.tables.features import (
 )
 from coopfit.io.tables.grid import Grid, Origin
 from coopfit.io.tables.id_column import Clues
-from coopfit.io.tables.layout import Table, labels, locate, sample_ids
+from coopfit.io.tables.layout import TO_POOL, Table, labels, locate, locate_in_rows, sample_ids
 from coopfit.views.alignment import refuse_repeated
+from coopfit.views.bags import store_of
+from coopfit.views.raw.bags import BagStore
 from coopfit.views.raw.images import ImageStore
+from coopfit.views.raw.store import RawSamples
 from coopfit.views.view import View
 
 
@@ -49,6 +54,11 @@ class ViewFile:
         source = Source(path, options, f"{role} {name!r}")
         if options.is_raw:
             return cls._of_raw_view(source, options)
+        if options.pool and path.is_dir() and not reader_for(source):
+            found = sample_files.found_in(source, options)
+            assert found is not None
+            bags = _of_bags(read_members(source, options, found))
+            return cls(source, options, bags, Origin(companions=tuple(found.files)))
         content = read_content(source, name)
         if isinstance(content, Grid):
             return cls(source, options, content, content.origin)
@@ -57,12 +67,12 @@ class ViewFile:
     @classmethod
     def _of_raw_view(cls, source: Source, options: ViewOptions) -> "ViewFile":
         raw_views.refuse_unfit_keys(source, options)
-        files = raw_views.sample_files(source, options)
-        if files is None:
-            grid = read_grid(source)
+        found = sample_files.found_in(source, options)
+        if found is None:
+            grid = read_grid(series_table.unwidened(source))
             return cls(source, options, grid, grid.origin)
-        view = _with_rewritten_ids(source, raw_views.from_files(source, options, files))
-        return cls(source, options, view, Origin(companions=tuple(files.values())))
+        view = raw_views.from_files(source, options, found)
+        return cls(source, options, view, Origin(companions=tuple(found.files)))
 
     def labels(self) -> set[str]:
         """Everything in the file that might be a sample ID."""
@@ -91,7 +101,7 @@ class ViewFile:
             key: value for key, value in options.items() if key not in self.origin.cuts
         }
         record["options"] |= {key: value for key, value in self.origin.cuts.items() if value}
-        if self.options.is_raw:
+        if self._is_raw:
             view, layout = self._raw_view(clues, reserved, trained={})
             return view, record | layout
         if isinstance(self.content, View):
@@ -111,16 +121,29 @@ class ViewFile:
             ]
         return self._finished(view), record
 
+    @property
+    def _is_raw(self) -> bool:
+        """Whether it has no columns to pick."""
+        return self.options.is_raw or (isinstance(self.content, View) and bool(self.content.raw))
+
     def _raw_view(
         self, clues: Clues, reserved: Collection[str], trained: dict[str, Any]
     ) -> tuple[View, dict[str, Any]]:
         if isinstance(self.content, View):
-            return self.content, {"columns": None}
+            return self._pooled(self.content), {"columns": None}
         view, layout = raw_views.from_table(self.content, self.options, clues, reserved, trained)
         if isinstance(store := view.values.store, ImageStore):
             images = tuple(path for path in store.entries if path is not None)
             self.origin = replace(self.origin, companions=self.origin.companions + images)
-        return view, layout
+        return self._pooled(view), layout
+
+    def _pooled(self, members: View) -> View:
+        """With `pool`, the rows or files of one sample are its bag."""
+        if not self.options.pool or members.kind == "bags":
+            return members
+        if members.ids is None:
+            raise self.source.error("its rows have no sample IDs to pool them by. Give `ids`.")
+        return _of_bags(store_of(members, None, str(self.source)))
 
     def _features(self, table: Table, reserved: Collection[str]) -> tuple[View, dict[str, Any]]:
         offered = table.grid.names
@@ -164,7 +187,7 @@ class ViewFile:
 
     def view_like(self, record: dict[str, Any], clues: Clues) -> View:
         """The columns that training had, typed as they were then. Others are not looked at."""
-        if self.options.is_raw:
+        if self._is_raw:
             return self._raw_view(Clues(clues.ids, record.get("id_name")), (), record)[0]
         columns = record.get("columns")
         if isinstance(self.content, View):
@@ -186,7 +209,10 @@ class ViewFile:
         dropped = matching(self.source, self.options.drop, cells.names, None)
         wanted = self.options.columns or (["*"] if dropped else [])
         used = matching(self.source, wanted, cells.names, None)
-        table = locate(cells, clues, dropped=dropped, used=set(used) - {"", *dropped})
+        if self.options.pool and self.options.orientation != "features_in_rows":
+            table = locate_in_rows(cells, raw_views.id_clues(cells, self.options, clues))
+        else:
+            table = locate(cells, clues, dropped=dropped, used=set(used) - {"", *dropped})
         grid = replace(table.grid, names=kept_apart(self.source, table.grid.names))
         everything = [*cells.names, *grid.names]
         matching(self.source, self.options.drop, everything, "drop" if strict else None)
@@ -230,8 +256,10 @@ class ViewFile:
             raise self.source.error(
                 "it has no features beside its IDs. Check `delimiter`, `columns` and `drop`."
             )
+        if self.options.pool:
+            return self._pooled(view)
         if view.ids is not None:
-            refuse_repeated(view.ids, str(self.source))
+            refuse_repeated(view.ids, str(self.source), TO_POOL)
         if isinstance(self.content, View):
             _refuse_infinite(self.source, view)
         shape = self.options.shape
@@ -245,6 +273,10 @@ class ViewFile:
             )
         values = view.values.toarray() if sparse.issparse(view.values) else view.values
         return View(values.reshape(len(view), *shape), view.ids)
+
+
+def _of_bags(store: BagStore) -> View:
+    return View(RawSamples.of(store), store.labels)
 
 
 def _with_rewritten_ids(source: Source, view: View) -> View:

@@ -11,7 +11,6 @@ from typing import Protocol, runtime_checkable
 from coopfit.errors import InputError
 from coopfit.learners.protocols import Learner
 from coopfit.plugins import offers
-from coopfit.views.raw.store import RawKind
 from coopfit.views.view import ViewKind
 
 
@@ -43,8 +42,11 @@ class Recipe(Protocol):
     def learner_for(self, kind: ViewKind, shape: tuple[int, ...]) -> Learner:
         """The learner of an array of images or series, which it has in every component."""
 
-    def encoders_for(self, kind: RawKind) -> Sequence[str]:
-        """The encoders of a raw view that names none. Those that cannot be had are done without."""
+    def encoders_for(self, kind: str) -> Sequence[str]:
+        """The encoders of a raw view that names none. Those that cannot be had are done without.
+
+        Beside the kinds of views there is "encoded bags", whose members are images or texts.
+        """
 
     def check_options(self) -> None:
         """Raise an `InputError` for options that no data could suit."""

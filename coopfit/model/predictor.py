@@ -137,6 +137,13 @@ class Predictor:
     def steps_in_force(self, view: str) -> ViewSteps:
         return self.steps[view] if self.rules.clip else self.steps[view].without(Clip)
 
+    def sentences(self, view: str) -> list[str]:
+        """What the view's own learners made of it, and before that what its steps did."""
+        terms = (t for t in self.terms if isinstance(t, LearnerTerm) and t.slot == view)
+        learners = (each for term in terms for each in term.learners if hasattr(each, "sentence"))
+        told = dict.fromkeys(filter(None, (each.sentence() for each in learners)))
+        return [*self.steps_in_force(view).sentences(), *told]
+
     def design(self, view: str, samples: Samples) -> Design:
         """One view as the terms read it."""
         absent = self.rules.absent_columns.get(view, "error")

@@ -35,6 +35,8 @@ class Design:
         fill: each feature's value in an empty cell.
         mean, scale: its mean and SD in training. The SD is 0 for a feature that was dropped.
         limits: the least and the largest value of each feature, if it is clipped.
+        beyond: flags for the features with a value far outside the training range, which their
+            ranks no longer show.
         expansion: gives rows the features that are rising functions of another, if there are any.
     """
 
@@ -46,6 +48,7 @@ class Design:
     mean: np.ndarray = field(default_factory=_none)
     scale: np.ndarray = field(default_factory=_none)
     limits: tuple[np.ndarray, np.ndarray] | None = None
+    beyond: np.ndarray | None = None
     expansion: Callable[[np.ndarray], np.ndarray] | None = None
 
     def holding(self, values: Any, ids: pd.Index | None = None) -> Self:

@@ -27,6 +27,8 @@ def _in_order(chain: list[Transform]) -> list[Transform]:
     for transform in chain[:-1]:
         if transform in _LAST:
             raise ValueError(f"must have {transform!r} last in its list")
+    if "cpm" in chain and set(chain[: chain.index("cpm")]) - {"none"}:
+        raise ValueError("must have 'cpm', which is for counts, first in its list")
     if "spline" in chain and not {*chain} <= {"log", "spline", "none"}:
         raise ValueError("must have nothing but 'log' before 'spline'")
     return chain
@@ -58,7 +60,7 @@ class Preprocessing(ConfigSection):
     top_variance: PositiveInt | None = None
     """Keep this many features, those of largest variance."""
     fill: Literal["mean", "median", "zero"] | None = None
-    """What stands in for an empty cell. Default: mean."""
+    """What stands in for an empty cell. Default: mean, or in a spectrum its neighbours."""
     batch: Literal["centre", "standardise"] | None = None
     """Correct each batch's means, or its means and SDs."""
 

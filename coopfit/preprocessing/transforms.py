@@ -10,6 +10,7 @@ from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.views.patterns import picked_by
 
 _MOST_NAMED = 6
+_OF_ROWS = ("cpm", "snv", "derivative")
 
 
 class Stage(NamedTuple):
@@ -40,10 +41,15 @@ def chains(options: Preprocessing, codebook: Codebook) -> dict[tuple[Transform, 
 def stages(options: Preprocessing, codebook: Codebook) -> list[list[Stage]]:
     """Those of each chain, in their order."""
     is_by_column = isinstance(options.transform, dict)
-    return [
-        [Stage(transform, columns if is_by_column else None) for transform in chain]
-        for chain, columns in chains(options, codebook).items()
-    ]
+    found = []
+    for chain, columns in chains(options, codebook).items():
+        for transform in (each for each in chain if each in _OF_ROWS and len(columns) == 1):
+            raise InputError(
+                f"view {codebook.name!r}: {transform!r} compares a sample's columns, and is given "
+                f"only {columns[0]!r}, which would become a constant. Give it several."
+            )
+        found.append([Stage(transform, columns if is_by_column else None) for transform in chain])
+    return found
 
 
 def columns_taking(transform: Transform, options: Preprocessing, codebook: Codebook) -> list[str]:

@@ -21,6 +21,7 @@ from coopfit.preprocessing.steps.clip import Clip
 from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.preprocessing.steps.fill import Fill, Scaling
 from coopfit.preprocessing.steps.filter import Filter
+from coopfit.preprocessing.steps.interpolation import Interpolation
 from coopfit.preprocessing.steps.logarithm import Logarithm
 from coopfit.preprocessing.steps.per_million import PerMillion
 from coopfit.preprocessing.steps.rank import Ranks
@@ -45,6 +46,7 @@ ROW_STEPS: dict[Transform, type[RowStep]] = {
 }
 #: Those that follow, in this order. Each fold learns them anew.
 FOLD_STEPS: tuple[type[ColumnStep], ...] = (
+    Interpolation,
     BatchCorrection,
     Filter,
     Ranks,

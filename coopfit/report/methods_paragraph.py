@@ -116,6 +116,8 @@ def _size(features: str) -> str:
     """A view's entry in the table of overlap: a count, a shape, a series' channels or a kind."""
     if features.isdigit():
         return counted(int(features), "feature")
+    if (count := features.removesuffix(" in bags")).isdigit():
+        return f"{counted(int(count), 'feature')} of each of a sample's members"
     return features.replace(" over time", " variables measured over time")
 
 
@@ -183,8 +185,9 @@ def _chosen_transforms(told: _Told) -> Iterator[str]:
         if (views := [view for view in chosen if chosen[view] == transform])
     ]
     yield (
-        f"The transform of {in_prose(list(chosen))} was chosen by cross-validation among "
-        f"{in_prose(list(CHOICES.values()))}, with a preference for the plainer; the final model "
+        f"For {in_prose(list(chosen))}, if any feature that was left open to a choice had a "
+        "skewness beyond 1.5, cross-validation of the view alone chose among "
+        f"{in_prose(list(CHOICES.values()))}, with a preference for the plainer. The final model "
         f"took {', and '.join(uses)}."
     )
 

@@ -35,7 +35,7 @@ from coopfit.views.one_table import (
     split_training_table,
 )
 from coopfit.views.raw.containers import RawView
-from coopfit.views.views import Views, row_labels, stored, were_reordered
+from coopfit.views.views import Views, for_work, row_labels, stored, were_reordered
 
 _SURVIVAL = ["time", "event"]
 _STARTS = ("start", "entry")
@@ -161,8 +161,8 @@ def _training_views(X: Data, columns: Columns | None) -> tuple[Views, TableLayou
 
 def as_views(X: Any) -> Views:
     if isinstance(X, RawView):
-        return Views({SINGLE_VIEW: X})
-    return X if isinstance(X, Views) else Views(X)
+        X = {SINGLE_VIEW: X}
+    return for_work(X if isinstance(X, Views) else Views(X))
 
 
 def _per_sample(values: Values, what: str) -> SampleValues:

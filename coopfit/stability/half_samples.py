@@ -167,7 +167,8 @@ def _fit(
 def obstacle(options: FitOptions, X: Views) -> str | None:
     """The reason why there are no features to choose among, if there are none."""
     for name, view in stored(X).items():
-        is_table = options.view_kind(name, view.shape) == "table" and view.kind != "images"
+        holds_images = view.raw is not None and "images" in (view.kind, view.raw.store.form.members)
+        is_table = options.view_kind(name, view.shape) == "table" and not holds_images
         if is_table and not _is_free(options.learners[name]):
             return None
     return "every view is unpenalised, an image or a series"

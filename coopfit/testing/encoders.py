@@ -14,8 +14,10 @@ from sklearn.base import clone
 
 from coopfit import plugins
 from coopfit.encoders.bound import BoundEncoder, Encoder, weights_of
+from coopfit.encoders.embedding import encode
 from coopfit.errors import InputError
 from coopfit.testing.contract import Breaches, require_contract
+from coopfit.views.bags import Bags
 from coopfit.views.raw.containers import Images, RawView, Text, TimeSeries, samples_of
 from coopfit.views.raw.store import CLASS_NAMES, RawKind, RawSamples
 
@@ -47,7 +49,7 @@ def check_encoder(encoder: Encoder | type | str, *, kind: RawKind | None = None)
     prototype: Any = encoder() if isinstance(encoder, type) else encoder
     kind = kind or getattr(prototype, "takes", None)
     if kind is None or kind not in CLASS_NAMES:
-        raise InputError("Say what the encoder takes: kind='images', 'text' or 'series'.")
+        raise InputError("Say what the encoder takes: kind='images', 'text', 'series' or 'bags'.")
     trial = _Trial(BoundEncoder.of(prototype, kind), samples_of(_EXAMPLES[kind]()))
     require_contract(trial.bound.label, "encoder", trial, [[_output], _CHECKS])
 
@@ -104,7 +106,7 @@ def _frozenness(trial: _Trial) -> Breaches:
 
 def _names(trial: _Trial) -> Breaches:
     bound = trial.fitted()
-    example = bound.transform(trial.samples)
+    example = encode(bound, replace(trial.samples, embeddings={}))
     names = bound.column_names(example)
     if names is not None and len(set(names)) < len(names):
         yield "two of its columns have one name."
@@ -160,4 +162,17 @@ def _example_series() -> RawView:
     return TimeSeries(pd.concat(parts), "sample", "time")
 
 
-_EXAMPLES = {"images": _example_images, "text": _example_texts, "series": _example_series}
+def _example_bags() -> RawView:
+    rng = np.random.default_rng(0)
+    samples = np.repeat(np.arange(_SAMPLES), np.resize([20, 1, 45, 8, 2, 30], _SAMPLES))
+    rare = np.where(samples % 2, rng.normal(size=len(samples)), np.nan)
+    members = pd.DataFrame({"area": rng.normal(70, 9, len(samples)), "rare": rare, "constant": 1})
+    return Bags(members, samples)
+
+
+_EXAMPLES = {
+    "images": _example_images,
+    "text": _example_texts,
+    "series": _example_series,
+    "bags": _example_bags,
+}

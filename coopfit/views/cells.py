@@ -61,7 +61,7 @@ def is_categorical(column: pd.Series) -> bool:
 def is_text(owner: str, column: pd.Series) -> bool:
     """Whether words make a column categories, rather than numbers with a stray word."""
     cells = _cells(owner, column).dropna()
-    parsed = _numbers(cells)
+    parsed = numbers_in(cells)
     words = cells[np.isnan(parsed)].astype(str).tolist()
     numbers = parsed[~np.isnan(parsed)]
     if len(words) <= len(numbers):
@@ -81,7 +81,7 @@ def is_text(owner: str, column: pd.Series) -> bool:
 def parsed(owner: str, column: pd.Series) -> np.ndarray:
     """A column of objects or text as numbers."""
     cells = _cells(owner, column)
-    numbers = _numbers(cells)
+    numbers = numbers_in(cells)
     if len(stray := cells[np.isnan(numbers) & cells.notna().to_numpy()]):
         raise InputError(
             f"{owner}: the numeric column {column.name!r} holds {stray.iloc[0]!r} in row "
@@ -111,7 +111,7 @@ def _cells(owner: str, column: pd.Series) -> pd.Series:
     return cells
 
 
-def _numbers(cells: pd.Series) -> np.ndarray:
+def numbers_in(cells: pd.Series) -> np.ndarray:
     """NaN for words. Python rounds a number in text correctly, which pandas does not."""
 
     def number(cell: Any) -> float:

@@ -1,6 +1,7 @@
 """`Views`: several views of the same samples, aligned row by row."""
 
 from collections.abc import Collection, Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -24,12 +25,16 @@ from coopfit.views.containers import as_frame, is_mudata
 from coopfit.views.raw.containers import container_of
 from coopfit.views.view import View, as_view
 
+_FOR_REPEATS = (
+    " Visits over time are a `TimeSeries`, and cells, tiles or notes are pooled by `Bags`."
+)
+
 
 def _join(views: dict[str, View]) -> tuple[dict[str, View], pd.Index | None, bool]:
     """Align the views. Also give the IDs, and whether all views had the same rows already."""
     named = {name: view.ids for name, view in views.items() if view.ids is not None}
     for name, ids in named.items():
-        refuse_repeated(ids, f"view {name!r}", " A table of visits over time is a `TimeSeries`.")
+        refuse_repeated(ids, f"view {name!r}", _FOR_REPEATS)
     union = next(iter(named.values()), None)
     if union is None or all(ids.equals(union) for ids in named.values()):
         if len({len(view) for view in views.values()}) > 1:
@@ -239,6 +244,16 @@ def from_stored(views: dict[str, View], ids: pd.Index | None) -> Views:
     """`Views` of views that are aligned already."""
     made = Views.__new__(Views)
     made._set(views, ids)
+    return made
+
+
+def for_work(views: Views) -> Views:
+    """A copy for a fit, a comparison or a prediction to keep its embeddings in."""
+    made = copy(views)
+    made._views = {
+        name: view if view.raw is None else replace(view, values=view.raw.for_work())
+        for name, view in views._views.items()
+    }
     return made
 
 

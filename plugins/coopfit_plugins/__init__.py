@@ -38,7 +38,16 @@ def coopfit_encoders() -> dict[str, str]:
         "statistics": "coopfit_plugins.encoders.statistics:Statistics",
         "convolutions": "coopfit_plugins.encoders.convolutions:Convolutions",
         "grid": "coopfit_plugins.encoders.grid:TimeGrid",
+        "mean": "coopfit_plugins.encoders.pooling:Mean",
+        "quantiles": "coopfit_plugins.encoders.pooling:Quantiles",
+        "clusters": "coopfit_plugins.encoders.pooling:Clusters",
     }
+
+
+@hookimpl
+def coopfit_image_formats() -> dict[str, str]:
+    dicom = dict.fromkeys([".dcm", ".dicom", ".ima"], "coopfit_plugins.image_formats.dicom:Dicom")
+    return dicom | dict.fromkeys([".nii", ".nii.gz"], "coopfit_plugins.image_formats.nifti:Nifti")
 
 
 @hookimpl

@@ -26,6 +26,8 @@ _ENCODERS = {
     "images": ("vision", "appearance"),
     "text": ("tfidf", "sentences"),
     "series": ("statistics", "convolutions"),
+    "bags": ("quantiles", "clusters"),
+    "encoded bags": ("mean", "clusters"),
 }
 
 

@@ -47,3 +47,12 @@ def centre_and_scale(
     centre, deviation = X.mean(axis=axis, dtype=float), X.std(axis=axis, dtype=float)
     varies = deviation > 1e-12 * np.abs(centre)  # rounding alone gives a constant some spread
     return np.asarray(centre), varies / np.where(varies, deviation, 1.0)
+
+
+def quantiles_of_sorted(ordered: np.ndarray, levels: ArrayLike) -> np.ndarray:
+    """As `np.nanquantile` by column, which loops over them and takes ten times as long."""
+    last = np.maximum(np.sum(~np.isnan(ordered), axis=0) - 1, 0)
+    places = np.outer(np.asarray(levels), last)
+    below = np.take_along_axis(ordered, np.floor(places).astype(int), axis=0)
+    above = np.take_along_axis(ordered, np.ceil(places).astype(int), axis=0)
+    return below + (places % 1) * (above - below)

@@ -13,7 +13,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from coopfit import CooperativeRegressor, InputError, learner, spectra
+from coopfit import CooperativeRegressor, DataWarning, InputError, learner, spectra
 
 pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
 RNG = np.random.default_rng(0)
@@ -128,9 +128,37 @@ def test_a_negative_new_value_counts_as_zero_for_the_logarithm_of_a_skewed_colum
         ({"0": ["auto", "snv"]}, "transform must have 'auto' last in its list"),
         (["cpm", "spline"], "nothing but 'log' before 'spline'"),
         (["cpm", "logg"], "transform must be 'auto', .*not 'logg'"),
-        (["clr", "cpm"], "column .*cpm transform is for counts"),
+        (["log", "cpm"], "'cpm', which is for counts, first"),
+        ({"3": "snv"}, "'snv' compares a sample's columns, and is given only '3'"),
     ],
 )
 def test_a_chain_that_makes_no_sense_is_refused(transform, words):
     with pytest.raises(InputError, match=f"view 'a'.*{words}"):
         fitted(transform, COUNTS)
+
+
+def test_negative_counts_are_refused():
+    with pytest.raises(InputError, match=r"holds -1 at row .* cpm transform is for counts"):
+        fitted("cpm", COUNTS - 1)
+
+
+@pytest.mark.parametrize("name", ["kernel", "ridge"])
+def test_an_empty_cell_of_a_spectrum_is_interpolated_unless_a_filler_is_named(name):
+    rng = np.random.default_rng(1)
+    X = 10 * rng.normal(size=(60, 1)) + rng.normal(size=(60, 40)).cumsum(axis=1)
+    y = X[:, 20] - X[:, 19]
+    holed = np.where(np.arange(40) == 20, np.nan, X)
+    between = np.where(np.arange(40) == 20, (X[:, [19]] + X[:, [21]]) / 2, X)
+    model = saved_and_loaded(CooperativeRegressor(name, cv=3).fit({"a": X}, y))
+    assert_allclose(model.predict({"a": holed}), model.predict({"a": between}), atol=1e-8)
+    told = CooperativeRegressor(name, cv=3, preprocess={"a": {"fill": "mean"}}).fit({"a": X}, y)
+    at_mean = np.where(np.arange(40) == 20, X[:, 20].mean(), X)
+    assert_allclose(told.predict({"a": holed}), told.predict({"a": at_mean}), atol=1e-8)
+
+
+def test_ranks_do_not_hide_a_wrong_unit(recwarn):
+    model = fitted("rank", COUNTS).set_params(clip=True)
+    model.predict({"a": 1.2 * COUNTS})
+    assert not any("training range" in str(each.message) for each in recwarn)
+    with pytest.warns(DataWarning, match="training range.*'a: 2'"):
+        model.predict({"a": COUNTS * np.where(np.arange(8) == 2, 17, 1)})

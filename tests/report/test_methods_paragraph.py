@@ -180,7 +180,7 @@ def test_the_chosen_transforms_are_told_and_their_ratios_are_in_the_columns_unit
     chosen = load(tmp_path / "out" / "model.coopfit").transforms_
     words = {"log_skewed": "logarithms of skewed features", "rank": "normal scores of ranks"}
     taken = words[chosen["a"]]
-    assert f"took values as they are for b, and {taken} for a." in results["methods_paragraph"]
+    assert f"took no further transform for b, and {taken} for a." in results["methods_paragraph"]
     page = (tmp_path / "out" / "report.html").read_text()
-    assert "Chosen transforms" in page and "values as they are in 2" in page
+    assert "Chosen transforms" in page and "no further transform in 2" in page
     assert f" against {np.sort(np.exp(3 * z))[60]:.4g}" in page

@@ -18,8 +18,8 @@ from coopfit.comparison.tasks.keys import task_keys
 from coopfit.comparison.tasks.plan import bundles
 from coopfit.comparison.tasks.record import Record
 from coopfit.comparison.tasks.task import Task, perform
+from coopfit.encoders import embedding
 from coopfit.encoders.bound import BoundEncoder
-from coopfit.encoders.embedding import embed
 from coopfit.encoders.encoding import in_form
 from coopfit.errors import InputError, noting_warnings, within
 from coopfit.solvers.backfit.shared_work import SharedWork
@@ -169,10 +169,10 @@ def encoders_for(study: Study, tasks: Iterable[Task]) -> list[tuple[str, BoundEn
 
 def embed_ahead(study: Study, tasks: Iterable[Task]) -> None:
     for view, encoder in encoders_for(study, tasks):
-        for samples in _all_samples(study, view) if encoder.reader.frozen else ():
+        for samples in _all_samples(study, view):
             if samples.present.any():
                 with within(f"view {view!r}"):
-                    embed(encoder.reader, samples.without_absent())
+                    embedding.embed_ahead(encoder, samples.without_absent())
 
 
 def _all_samples(study: Study, view: str) -> list[RawSamples]:

@@ -75,7 +75,7 @@ def _plain(value: object) -> Any:
     if isinstance(value, RawSamples):
         return value.store.form, value.digests()
     if isinstance(value, BoundEncoder):
-        return _plain([value.encoder, value.weights, value.first])
+        return _plain([value.encoder, value.weights, value.first, value.of_members])
     if isinstance(value, Preprocessing):
         return value.model_dump()
     if isinstance(value, dict):

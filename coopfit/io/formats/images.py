@@ -1,5 +1,6 @@
 """Folders of images as one array, read at their full depth and as a viewer shows them."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +10,14 @@ from coopfit.io import limits
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.text import clean
 from coopfit.views.raw import decoder
+from coopfit.views.raw.folders import stem_of
 from coopfit.views.view import View
 
 
 def image_files(folder: Path) -> list[Path]:
     """The images in a folder, without the hidden files that file managers leave."""
-    return sorted(
-        path
-        for path in folder.iterdir()
-        if path.suffix.lower() in decoder.FORMATS and not path.name.startswith(".")
-    )
+    shown = (path for path in folder.iterdir() if not path.name.startswith("."))
+    return sorted(path for path in shown if decoder.suffix_of(path) is not None)
 
 
 def read_images(source: Source, options: ViewOptions) -> View:
@@ -27,7 +26,7 @@ def read_images(source: Source, options: ViewOptions) -> View:
         paths = image_files(source.path)
     if not paths:
         raise source.error(
-            f"this folder holds no images ({', '.join(decoder.FORMATS)}). "
+            f"this folder holds no images ({', '.join(decoder.suffixes())}). "
             "Name a file, or a folder of images named by sample ID."
         )
     shape = options.shape or []
@@ -54,7 +53,7 @@ def read_images(source: Source, options: ViewOptions) -> View:
         if len(image) not in (1, channels):
             raise source.error(f"{path.name} has {len(image)} channels, not {channels}.")
     values = np.stack([np.broadcast_to(image, (channels, *image.shape[1:])) for image in images])
-    ids = pd.Index([clean(path.stem) for path in paths])
+    ids = pd.Index([clean(stem_of(path, decoder.suffix_of)) for path in paths])
     return View(values[:, 0] if channels == 1 and len(shape) < 3 else values, ids)
 
 
@@ -64,20 +63,21 @@ def _pixels(source: Source, shape: list[int], count: int) -> tuple[np.ndarray, i
     Its pages or frames are channels too.
     """
     planes: list[np.ndarray] = []
-    depth = decoded = 0
-    with source.read_as("an image"), decoder.opened(source.path) as image:
-        for _ in decoder.pages(image):
-            decoded += image.width * image.height * len(image.getbands())
-            limits.check_cells(source, decoded)
-            size = shape[-2] * shape[-1] if shape else image.width * image.height
-            limits.check_cells(source, count * size * (len(planes) + 1))
-            depth = decoder.depth(image)
-            pixels = decoder.at_full_depth(image, source.path).astype(np.float32)
-            if (pixels == pixels[..., :1]).all():  # grey stored as colour
-                pixels = pixels[..., :1]
-            limits.check_cells(source, count * size * (len(planes) + pixels.shape[-1]))
-            planes += [_resized(plane, shape) for plane in np.moveaxis(pixels, -1, 0)]
-        return np.stack(planes), depth
+    with decoder.blamed(str(source)):
+        n_frames = decoder.count_frames(source.path)
+    if not n_frames:
+        raise source.error("it holds no pixels. Remove it.")
+    for number in range(n_frames):
+        with decoder.blamed(str(source)):
+            frame = decoder.frame(source.path, number)
+        pixels = frame.values.astype(np.float32)
+        if (pixels == pixels[..., :1]).all():  # grey stored as colour
+            pixels = pixels[..., :1]
+        size = math.prod(shape[-2:] or pixels.shape[:2])
+        limits.check_cells(source, count * size * max(n_frames, len(planes) + pixels.shape[-1]))
+        planes += [_resized(plane, shape) for plane in np.moveaxis(pixels, -1, 0)]
+    with source.read_as("an image"):
+        return np.stack(planes), frame.bits
 
 
 def _resized(plane: np.ndarray, shape: list[int]) -> np.ndarray:

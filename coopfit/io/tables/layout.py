@@ -20,6 +20,9 @@ from coopfit.views.alignment import explain_mismatch, refuse_merged
 #: Above this many rows of numbers, rows of text are labels. Above fewer, clinical features.
 _MANY_FEATURES = 20
 
+#: The last words of an error about a sample that stands several times.
+TO_POOL = " If they are the members of a bag, such as cells or tiles, set `pool: auto`."
+
 
 @dataclass(frozen=True)
 class Table:
@@ -120,7 +123,8 @@ def sample_ids(source: Source, names: Sequence[str]) -> np.ndarray:
         if not any(ids):
             raise source.error(f"`id_pattern` {pattern!r} fits none of {listed(names, 3)}.")
         mend = "Make it narrower. If they are samples of one subject, use `subjects` instead."
-        refuse_merged(names, ids, f"{source}: `id_pattern`", mend)
+        if not getattr(source.options, "pool", None):
+            refuse_merged(names, ids, f"{source}: `id_pattern`", mend + TO_POOL)
     return np.array(ids, object)
 
 

@@ -1,5 +1,7 @@
 """Telling a column of notes from categories and names, and a column of times from measurements."""
 
+import re
+
 import numpy as np
 
 from coopfit.io.tables.column_names import names_ids, words
@@ -13,6 +15,7 @@ _NOTES |= {"message", "abstract", "title", "remarks", "symptoms", "transcript"}
 _TIMES = ["time", "timestamp", "datetime", "charttime", "date", "t", "seconds", "second", "sec"]
 _TIMES += ["ms", "minutes", "minute", "hours", "hour", "days", "day", "weeks", "week", "months"]
 _TIMES += ["month", "years", "year", "timepoint", "timestep", "step", "visit", "wave"]
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")
 _LOOKED_AT = 2000  # cells
 #: With fewer different cells than this, or than this share of all, a column is categories.
 _FEWEST_NOTES = 10
@@ -45,14 +48,33 @@ def _word_count(cell: str) -> float:
 
 
 def time_columns(grid: Grid) -> list[str]:
-    """The names of the columns that may say when a row was measured, the likeliest first."""
+    """The names of the columns that may say when a row was measured, the likeliest first.
+
+    A longer name, such as 'TotalTimeInBed', may be a measurement's, and comes after any dates.
+    """
     ranks = {}
     for column, name in enumerate(grid.names[:200]):
         said = words(name)
-        is_text = grid.wordy[:, column].any()
-        is_clock = is_text and ":" in grid.words[grid.codes[0, column]]
-        if is_text and holds_dates(grid, column):
-            ranks[name] = _TIMES.index("date"), len(said)
-        elif (known := set(said).intersection(_TIMES)) and (is_clock or not is_text):
-            ranks[name] = min(map(_TIMES.index, known)), len(said)
-    return sorted(ranks, key=lambda name: (ranks[name][1] > 1, *ranks[name]))
+        are_numbers = 2 * grid.wordy[:, column].sum() <= (~grid.missing[:, column]).sum()
+        known = [_TIMES.index(word) for word in said if word in _TIMES]
+        if not are_numbers and holds_dates(grid, column):
+            ranks[name] = False, _TIMES.index("date"), not _has_clock(grid, column), len(said)
+        elif known and (are_numbers or _has_clock(grid, column)):
+            ranks[name] = len(said) > 1, min(known), False, len(said)
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def with_clock(grid: Grid, times: list[str]) -> list[str]:
+    """The first of these columns; or a date and a clock, if it takes two to tell the time."""
+    places = {name: grid.names.index(name) for name in times}
+    dates = [name for name in times if holds_dates(grid, places[name])]
+    clocks = [name for name in times if name not in dates and _has_clock(grid, places[name])]
+    if dates and clocks and not _has_clock(grid, places[dates[0]]):
+        return [dates[0], clocks[0]]
+    return times[:1]
+
+
+def _has_clock(grid: Grid, column: int) -> bool:
+    """Whether it holds any other time of day than midnight."""
+    cells = grid.words[grid.codes[:_LOOKED_AT, column]]
+    return any(":" in cell and not _MIDNIGHT.search(cell) for cell in set(cells))

@@ -26,7 +26,9 @@ def reasons_of(codebook: Codebook) -> tuple[list[str], np.ndarray]:
         return [f"{codebook.kind} (as a whole)"], np.zeros(codebook.n_features, int)
     names = np.array(codebook.sources, object)
     if codebook.encoding is not None:
-        unnamed = [each.encoder.label for each in codebook.encoding.outputs if each.names is None]
+        unnamed = [
+            each.encoder.full_label for each in codebook.encoding.outputs if each.names is None
+        ]
         whole = " and ".join(dict.fromkeys(unnamed)) or codebook.encoding.form.kind
         names[~codebook.encoding.named] = f"{whole} (as a whole)"
     places, distinct = pd.factorize(names)

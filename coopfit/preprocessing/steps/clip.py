@@ -17,6 +17,12 @@ from coopfit.views.mapped import by_rows
 _MARGIN = 0.5
 
 
+def widened(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The limits for these training ranges, as (2, features)."""
+    margin = _MARGIN * (high - low)
+    return np.array([low - margin, high + margin])
+
+
 @dataclass(frozen=True)
 class Clip(ColumnStep):
     """Only a table's columns are held in range: a spot may fall on any pixel of an image."""
@@ -30,8 +36,7 @@ class Clip(ColumnStep):
         if design.codebook.kind != "table":
             return None
         summary = training.summary(design).filled(design.fill)
-        margin = _MARGIN * (summary.high - summary.low)
-        limits = np.array([summary.low - margin, summary.high + margin])
+        limits = widened(summary.low, summary.high)
         if design.expansion is not None:  # a spline's terms must all stop at the same value
             limits = design.expansion(limits)
         return cls(*limits)
@@ -55,7 +60,8 @@ class Clip(ColumnStep):
         else:
             parts = (values[part][:, columns][present[part]] for part in by_rows(values))
             low, high = extremes(np.vstack([extremes(part) for part in parts if len(part)]))
-        wild = columns[(low < self.low[columns]) | (high > self.high[columns])]
+        is_wild = (low < self.low[columns]) | (high > self.high[columns])
+        wild = columns[is_wild if design.beyond is None else is_wild | design.beyond[columns]]
         sources = dict.fromkeys(codebook.sources[feature] for feature in wild)
         return [f"{codebook.name}: {source}" for source in sources]
 

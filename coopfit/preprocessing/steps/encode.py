@@ -19,7 +19,6 @@ from coopfit.errors import (
     AbsentColumnsError,
     InputError,
     counted,
-    in_prose,
     listed,
     noting_warnings,
     warn,
@@ -106,12 +105,7 @@ class Codebook(Step):
     def sentence(self) -> str | None:
         if self.levels:
             return f"coded {counted(len(self.levels), 'categorical column')} as indicators"
-        names = []
-        for encoder in self.encoders:
-            weights = encoder.reader.weights
-            pretrained = f" (the frozen {weights['name']})" if weights else ""
-            names.append(f'"{encoder.label}"{pretrained}')
-        return f"applied the encoder{'s' * (len(names) > 1)} {in_prose(names)}" if names else None
+        return self.encoding.sentence() if self.encoders and self.encoding else None
 
     @property
     def kind(self) -> ViewKind:
@@ -119,10 +113,10 @@ class Codebook(Step):
 
     @cached_property
     def in_users_units(self) -> np.ndarray:
-        """Which features the user measured, and so can check: of encoders', a channel's alone."""
+        """Which features the user measured, and so can check. An embedding's are not."""
         if self.encoding is None:
             return np.ones(self.n_features, bool)
-        return self.encoding.named & (self.encoding.form.kind == "series")
+        return self.encoding.named & bool(self.encoding.form.channels)
 
     @property
     def n_features(self) -> int:

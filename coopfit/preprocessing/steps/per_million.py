@@ -29,7 +29,7 @@ class PerMillion(RowStep):
         return True
 
     def apply(self, design: Design, per_sample: PerSample) -> Design:
-        mend = "The cpm transform is for counts, which are never negative. Put it before any other."
+        mend = "The cpm transform is for counts, which are never negative. Choose another."
         self.refuse(design, lambda cells: cells < 0, mend)
         return super().apply(design, per_sample)
 

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from coopfit.preprocessing.design import ColumnStep, Design, TrainingRows
 from coopfit.preprocessing.matrix import Matrix
 from coopfit.preprocessing.options import Preprocessing
+from coopfit.preprocessing.steps.clip import widened
 from coopfit.preprocessing.transforms import columns_taking, features_of, of_columns
 from coopfit.samples.samples import PerSample
 from coopfit.soundness import are_names, require
@@ -50,6 +51,8 @@ class Ranks(ColumnStep):
     def apply(self, design: Design, per_sample: PerSample) -> Design:
         columns = _by_feature(design.matrix.values, self.empty_is_zero)
         counts = np.isfinite(self.knots).sum(axis=1)
+        low, high = widened(self.knots[:, 0], np.fmax.reduce(self.knots, axis=1))
+        is_beyond = (columns < low[:, None]) | (columns > high[:, None])
         # Each knot and the next float up. A value passes one by a tie, and both if it is greater.
         edges = np.sort(np.c_[self.knots, np.nextafter(self.knots, np.inf)], axis=1)
         passed = np.empty(columns.shape, np.int32)
@@ -63,7 +66,9 @@ class Ranks(ColumnStep):
         columns[is_empty] = np.nan
         scores = np.ascontiguousarray(columns.T)
         has_nan = bool(np.isnan(scores).any())
-        return replace(design, matrix=Matrix(scores, design.matrix.present, has_nan))
+        present = design.matrix.present
+        matrix = Matrix(scores, present, has_nan)
+        return replace(design, matrix=matrix, beyond=(is_beyond & present).any(axis=1))
 
     def check(self, n_features: int, what: str) -> None:
         knots = self.knots

@@ -73,10 +73,12 @@ class SkewedLogarithm(RowStep):
     def sentence(self) -> str | None:
         if not self.units.any():
             return None
-        skewed = counted(int((self.units > 0).sum()), "skewed feature")
+        skewed = counted(int((self.units > 0).sum()), "feature")
+        if self.columns is not None:
+            skewed += f" among the values{of_columns(self.columns)}"
         return (
-            f"took log(1 + x / c) of {skewed}{of_columns(self.columns)} (with c the lowest decile "
-            "of the feature's positive values)"
+            f"took log(1 + x / c) of {skewed} (those with a skewness over 1.5, and with c the "
+            "lowest decile of the positive values)"
         )
 
 

@@ -56,7 +56,12 @@ def _call_in_extra(entry: object) -> Call:
 
 
 def encoders_in(view: ViewSection) -> list[Encoder]:
-    return [_made(call) for call in as_list(view.encoder) or ()]
+    return [_made(call) for call in (*(as_list(view.encoder) or ()), *poolings_in(view))]
+
+
+def poolings_in(view: ViewSection) -> list[Call]:
+    """None for `pool: auto`, which leaves them to the view's learner."""
+    return [Call.model_validate(each) for each in view.pool or () if each != plugins.AUTO]
 
 
 def _made(call: Call) -> Encoder:
@@ -65,10 +70,19 @@ def _made(call: Call) -> Encoder:
 
 def kind_faults(view: ViewSection) -> Iterator[tuple[Place, str]]:
     """Keys that do not suit the view's `kind`. Each place leads from the view's own key."""
-    if view.time is not None and view.kind != "series":
-        yield ("time",), "this applies to a series. Add `kind: series`."
-    if view.show_images and view.kind != "images":
-        yield ("show_images",), "this needs `kind: images`."
+    for key in ("time", "time_format"):
+        if getattr(view, key) is not None and view.kind != "series":
+            yield (key,), "this applies to a series. Add `kind: series`."
+    for key in ("show_images", "window"):
+        if getattr(view, key) and view.kind != "images":
+            yield (key,), "this needs `kind: images`."
+    if view.pool and view.kind == "series":
+        yield ("pool",), "a series is one for each sample. Remove this, or `kind`."
+    try:
+        for call in poolings_in(view):
+            BoundEncoder.of(_made(call), "bags")
+    except (ValueError, TypeError) as error:
+        yield ("pool",), f"{error} It may be auto, mean, quantiles or clusters."
     if view.encoder is None:
         return
     if view.kind is None or view.kind == "table":

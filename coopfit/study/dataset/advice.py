@@ -4,12 +4,15 @@ import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from coopfit.errors import InputError, listed
+from coopfit.io.raw_views import holds_image_paths
+from coopfit.io.source import as_list
 from coopfit.io.tables import layout, numbers
 from coopfit.io.tables.column_names import FEATURE_WORDS, OCCASION_WORDS, names_ids, words
 from coopfit.io.tables.grid import Grid
@@ -24,20 +27,15 @@ from coopfit.io.tables.id_column import (
 from coopfit.io.tables.id_pattern import rewritten
 from coopfit.io.tables.raw_columns import holds_notes, time_columns
 from coopfit.io.tables.repeats import FEW_IDS, first_rows, is_constant_within, same_as
+from coopfit.plugins import AUTO
 from coopfit.study.config.yaml import as_yaml
 from coopfit.study.dataset.mismatch import fitting_patterns
+from coopfit.study.dataset.series_advice import has_several_rows, series_keys
 
 #: Words in the names of a long table's columns, from the likeliest.
 _FEATURE = [*FEATURE_WORDS, "name"]
 _VALUE = ["npx", "value", "maxlfq", "lfq", "abundance", "intensity", "concentration", "expression"]
 _VALUE += ["quantity", "tpm", "count", "counts", "result", "area", "level"]
-#: So many rows for each sample are a series. A few repeated IDs are a fault.
-ROWS_PER_SAMPLE = 1.2
-#: The least share of the rows that their sample and time tell apart. In a table with a row for
-#: each sample, time and feature it is a half or less.
-_DISTINCT_TIMES = 0.7
-
-
 #: Rows of units, limits and totals are among this many at either end of a table.
 _EDGE_ROWS = 12
 
@@ -79,10 +77,7 @@ def advise(grid: Grid, known: Collection[str], unlabelled: Collection[str] = ())
     elif _is_overlooked(body, column, known):
         advice.keys["id_column"] = body.names[column]
         advice.choices.append(f"{body.names[column]!r} is taken to hold the sample IDs.")
-    elif keys := text_keys(body, column):
-        advice.keys |= keys
-        advice.choices.append(f"{listed(keys['columns'])} is taken as text, and not as categories.")
-    elif not _advise_series(body, column, advice):
+    elif not (_advise_raw_columns(body, column, advice) or _advise_series(body, column, advice)):
         labelled = labelled if hits(ids_in(body, column), labelled) else set(known)
         if not _advise_long(body, column, labelled, advice):
             _advise_edges(body, column, known, labelled, advice)
@@ -172,16 +167,39 @@ def _rank(name: str, preferred: list[str]) -> tuple[int, int]:
 
 
 def _advise_series(grid: Grid, sample: int, advice: Advice) -> bool:
-    """Whether each sample has a row for each of several times, and no column names features."""
-    worded = (name for j, name in enumerate(grid.names) if j != sample and grid.wordy[:, j].any())
-    if any(_is_named(name, _FEATURE) for name in worded) or not (
-        times := series_times(grid, sample)
-    ):
+    if not (keys := series_keys(grid, sample)):
         return False
-    advice.keys |= {"kind": "series", "time": times[0]}
-    others = f"; there is also {listed(times[1:])}" if times[1:] else ""
-    advice.choices.append(f"each sample's rows are taken as a series over {times[0]!r}{others}.")
+    advice.keys |= keys
+    time = as_list(keys["time"])
+    rest = [name for name in time_columns(grid) if name not in time]
+    others = f"; there is also {listed(rest)}" if rest else ""
+    advice.choices.append(f"each sample's rows are taken as a series over {listed(time)}{others}.")
+    if long := keys.get("long"):
+        what = f"a value in {long['value']!r}" if "value" in long else "an event"
+        advice.choices.append(
+            f"each row is taken as {what}, of the channel in {long['feature']!r}."
+        )
     return True
+
+
+def _advise_raw_columns(grid: Grid, sample: int, advice: Advice) -> bool:
+    """Whether the table holds notes alone, or lists several images for a sample."""
+    is_bag = has_several_rows(grid, sample)
+    images = image_columns(grid, grid.source.path.parent)
+    if keys := text_keys(grid, sample):
+        advice.choices.append(f"{listed(keys['columns'])} is taken as text, and not as categories.")
+    elif is_bag and images:
+        keys = {"kind": "images", "columns": images[:1]}
+        advice.choices.append(f"{images[0]!r} is taken to hold the paths of images.")
+    advice.keys |= keys
+    if keys and is_bag:
+        _advise_bags(advice)
+    return bool(keys)
+
+
+def _advise_bags(advice: Advice) -> None:
+    advice.keys["pool"] = AUTO
+    advice.choices.append("each sample's rows are taken as a bag of members, and pooled.")
 
 
 def _advise_long(grid: Grid, sample: int, known: Collection[str], advice: Advice) -> bool:
@@ -229,6 +247,8 @@ def _advise_long(grid: Grid, sample: int, known: Collection[str], advice: Advice
     if named and not any(_is_named(grid.names[j], _VALUE) for j in numeric):
         advice.keys["long"] = {"sample": grid.names[sample], "feature": named[0]}
         advice.choices.append(f"each row is taken as an event: 1 for its {named[0]!r}, else 0.")
+    elif numeric:
+        _advise_bags(advice)
     return True
 
 
@@ -277,17 +297,11 @@ def _tells_columns_apart(cells: list[str]) -> bool:
     return len(set(names)) > 0.8 * len(cells)
 
 
-def series_times(grid: Grid, sample: int) -> list[str]:
-    """The columns that could be the times of a series for each sample, the likeliest first."""
-    samples = pd.factorize(np.array(grid.text(sample), object))[0]
-    if len(grid.names) < 3 or len(grid) <= ROWS_PER_SAMPLE * (samples.max() + 1):
-        return []
-    found = []
-    for name in time_columns(grid):
-        rows = pd.DataFrame({"sample": samples, "time": grid.text(grid.names.index(name))})
-        if 1 - rows.duplicated().mean() >= _DISTINCT_TIMES:
-            found.append(name)
-    return found
+def image_columns(grid: Grid, folder: Path) -> list[str]:
+    """Those whose cells are the paths of images that exist, from this folder."""
+    named = (j for j in range(len(grid.names[:200])) if holds_image_paths(grid, j))
+    cells = {grid.names[j]: [cell for cell in grid.text(j)[:100] if cell] for j in named}
+    return [name for name in cells if (folder / cells[name][0].replace("\\", "/")).is_file()]
 
 
 def notes_columns(grid: Grid, sample: int | None = None) -> list[str]:
@@ -299,7 +313,11 @@ def notes_columns(grid: Grid, sample: int | None = None) -> list[str]:
 def text_keys(grid: Grid, sample: int) -> dict[str, Any]:
     """The keys of a table that holds nothing but notes, or else none."""
     notes = notes_columns(grid, sample)
-    if not notes or len(notes) < len(_beside_ids(grid, sample)):
+    others = {grid.names[column] for column in _beside_ids(grid, sample)}.difference(notes)
+    if notes and others and has_several_rows(grid, sample):  # they are dated, and of several types
+        worded = (name for at, name in enumerate(grid.names) if grid.wordy[:, at].any())
+        others -= {*time_columns(grid), *worded}
+    if not notes or others:
         return {}
     return {"kind": "text", "columns": notes}
 

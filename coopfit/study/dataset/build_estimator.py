@@ -49,7 +49,7 @@ def build_estimator(spec: Spec, dataset: Dataset) -> Any:
     if isinstance(model.class_weight, dict):
         classes = sorted(set(dataset.y.tolist()))
         arguments["class_weight"] = _class_weight(model.class_weight, classes)
-    if encoders := {name: encoders_in(view) for name, view in views if view.encoder}:
+    if encoders := {name: encoders_in(view) for name, view in views if encoders_in(view)}:
         arguments["encoders"] = encoders
     steps = {name: view.preprocess for name, view in views if view.preprocess}
     if steps:

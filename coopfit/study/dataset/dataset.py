@@ -10,13 +10,13 @@ import pandas as pd
 from scipy import sparse
 
 from coopfit.errors import listed
+from coopfit.io.source import as_list
 from coopfit.objective.family import OutcomeType
 from coopfit.samples.causes import Causes
 from coopfit.samples.leakage import SERIES_RULE, Leak, leaks
 from coopfit.study.dataset.join import TCGA
 from coopfit.views.annotation import Annotation
 from coopfit.views.mapped import by_rows
-from coopfit.views.raw.series import SeriesStore
 from coopfit.views.raw.store import RawSamples
 from coopfit.views.view import View
 from coopfit.views.views import Views
@@ -93,16 +93,16 @@ def overlap_table(
 def _features(view: View) -> str:
     if view.raw is None:
         return " x ".join(map(str, view.shape))
-    channels = view.raw.store.form.channels
-    return f"{len(channels)} over time" if channels else view.kind
+    form = view.raw.store.form
+    if form.kind == "bags":
+        return f"{len(form.channels) or form.members} in bags"
+    return f"{len(form.channels)} over time" if form.channels else view.kind
 
 
 def _empty_cells(values: np.ndarray | pd.DataFrame | sparse.csr_array | RawSamples) -> np.ndarray:
     """The number of empty cells in each row."""
     if isinstance(values, RawSamples):
-        store = values.store
-        counts = store.empty_cells() if isinstance(store, SeriesStore) else 0 * store.filled
-        return counts[values.positions]
+        return values.store.empty_cells()[values.positions]
     if not sparse.issparse(values):
         if isinstance(values, pd.DataFrame):
             return values.isna().sum(axis=1).to_numpy()
@@ -167,7 +167,10 @@ def _sentences(data: Dataset) -> list[str]:
     for name, record in data.provenance.get("views", {}).items():
         if "time" in record:
             rule = f" {SERIES_RULE}" if data.type == "survival" else ""
-            lines.append(f"View {name!r} is a series over {record['time']!r}.{rule}")
+            over = listed(as_list(record["time"]))
+            if "%" in (pattern := record.get("time_format") or ""):
+                over += f", read as {pattern}"
+            lines.append(f"View {name!r} is a series over {over}.{rule}")
         if record.get("options", {}).get("kind") == "text" and record["columns"]:
             lines.append(f"View {name!r} is the text in {listed(record['columns'])}.")
         if record.get("format"):

@@ -18,6 +18,7 @@ from coopfit.io.tables.layout import Table
 from coopfit.io.view_file import ViewFile
 from coopfit.plugins import offers
 from coopfit.scores import methods
+from coopfit.spectra import is_spectrum
 from coopfit.study.config.load import load_spec
 from coopfit.study.config.yaml import as_yaml
 from coopfit.study.dataset.advice import notes_columns
@@ -33,7 +34,7 @@ from coopfit.study.init.outcome import (
     outcome_part,
     subject_columns,
 )
-from coopfit.study.init.parts import Part, survey, unread_files
+from coopfit.study.init.parts import Part, survey, unread_files, without_data
 from coopfit.study.init.without_ids import number_rows
 from coopfit.views.view import kind_of
 from coopfit.views.views import stored
@@ -92,6 +93,10 @@ def write_config(
             names = listed(others, 20)
             draft.guesses.append(
                 f"these hold no features, or another file's, and are left out: {names}."
+            )
+        for path in without_data(given):
+            draft.guesses.append(
+                f"{path.name!r} holds no tables, arrays, images or texts, and is left out."
             )
         for what, path in unread_files(given).items():
             draft.guesses.append(f"{path.name!r} is left out, as it is {what}")
@@ -165,7 +170,7 @@ class _Draft:
         named = (as_list(self.keys.get(key)) or [] for key in ("column", "time", "event", "start"))
         self.used = {name for names in named for name in names}
         self.roles = roles.assign(self.outcome, self.table, training, self.used)
-        raw_views.add_notes(self.roles, self.used)
+        raw_views.add_columns(self.roles, self.used)
         self.views = self.roles.views
         self.keys |= id_key | self.roles.outcome_keys
         self.guesses += self.roles.guesses
@@ -285,18 +290,22 @@ class _Draft:
 
     def _view_lines(self) -> list[str]:
         lines = ["views:   # `coopfit learners` lists the learners and their options"]
+        lines.append("  # For counts whose totals differ, write `transform: [cpm, auto]`.")
         for name, part in self.views.items():
             keys = self._file(part) | self.roles.view_keys[part]
             encoder, guesses = raw_views.kind_keys(name, keys, "time" in self.keys)
             self.guesses += guesses
             keys |= encoder | {"learner": _learner(part)} | self._filling(name, part)
-            if "kind" not in keys and _may_be_transformed(part):
+            is_table = not keys.keys() & {"kind", "pool"}
+            if is_table and _is_spectrum(part):
+                keys["learner"] = plugins.AUTO
+                self.guesses.append(f"{part} is taken to hold spectra, and gets the learner auto.")
+            elif is_table and _may_be_transformed(part):
                 keys["preprocess"] = {"transform": "auto"}
             lines.append(f"  {as_yaml(name)}:")
             lines += [f"    {key}: {as_yaml(value)}" for key, value in keys.items()]
             if keys.get("kind") == "images":
                 lines.append("    # show_images: true   # put some in the report")
-        lines.append("    # For counts: preprocess: {transform: [cpm, log], top_variance: 1000}")
         tables = {part: part.table() for part in self.roles.tables}
         if self.outcome not in self.views.values():
             tables = {self.outcome: self.table} | tables
@@ -360,6 +369,11 @@ class _Draft:
             f"    {as_yaml(name)}: {as_yaml(self._file(part))}" for name, part in found.items()
         ]
         return [*lines, "  views:", *files]
+
+
+def _is_spectrum(part: Part) -> bool:
+    table = None if part.matrix else part.table()
+    return table is not None and names_ids(table.id_name) and is_spectrum(table.grid.values)
 
 
 def _may_be_transformed(part: Part) -> bool:

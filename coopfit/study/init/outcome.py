@@ -28,8 +28,9 @@ from coopfit.io.tables.layout import Table, label_lists, locate_in_rows
 from coopfit.io.tables.raw_columns import holds_notes
 from coopfit.io.tables.reshape import with_row_ids
 from coopfit.study.dataset import outcome as outcome_file
-from coopfit.study.dataset.advice import series_times, text_keys
+from coopfit.study.dataset.advice import text_keys
 from coopfit.study.dataset.join import TCGA, Subjects
+from coopfit.study.dataset.series_advice import series_keys
 from coopfit.study.dataset.target import outcome_type
 from coopfit.study.init import survival
 from coopfit.study.init.parts import Part, plain_words
@@ -74,7 +75,7 @@ def outcome_part(parts: list[Part], column: str | None) -> Part:
         holds = timed or any(name.casefold() in _OUTCOME for name in _offered(grid))
         perhaps = any(name.casefold() in _PERHAPS_OUTCOME for name in _offered(grid))
         measures = part.matrix or grid.origin.format not in ("", "cbioportal", "qiime2", "geo")
-        is_raw = not part.matrix and bool(text_keys(grid, 0) or series_times(grid, 0))
+        is_raw = not part.matrix and bool(text_keys(grid, 0) or series_keys(grid, 0))
         overall = timed and any(map(survival.is_overall, events))
         width = len(grid.names)
         return not named, is_raw, not holds, measures, not timed, not overall, not perhaps, width

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from coopfit.errors import InputError
 from coopfit.io.formats import format_of, read_content, tables_in
 from coopfit.io.formats.by_plugin import reader_for
 from coopfit.io.formats.unread import unread_format
-from coopfit.io.raw_views import TEXT_SUFFIXES
+from coopfit.io.sample_files import SUFFIX_OF
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.tables import layout
 from coopfit.io.tables.grid import Grid
@@ -23,8 +22,7 @@ from coopfit.io.tables.layout import Table, locate
 from coopfit.io.tables.reshape import with_row_ids
 from coopfit.io.text import first_bytes, first_text
 from coopfit.study.dataset.annotation import holds_sets
-from coopfit.views.raw.decoder import FORMATS
-from coopfit.views.raw.images import ImageStore, files_in
+from coopfit.study.init import folders
 
 _DATA_FILE = re.compile(r".*\.(csv|tsv|tab|txt|xlsx|parquet|h5ad|h5mu|npy)(\.(gz|bz2|xz))?", re.I)
 _NOT_DATA = re.compile(r"[.~].*|readme.*|licen[cs]e.*|.*\.ids\.txt|case_lists", re.I)
@@ -36,10 +34,6 @@ _NO_PROFILE = re.compile(
 _SHORT_TEXT = 2**17  # bytes
 _TEST = {"test", "testing", "validation", "valid", "val", "holdout"}
 _TRAINING = {"train", "training", "discovery"}
-#: Fewer files than this are a figure or a note beside the data.
-_FEWEST_IMAGES = 5
-_FEWEST_TEXTS = 10
-_LOOKED_AT = 2000  # bytes of a text
 
 
 def plain_words(text: str) -> list[str]:
@@ -56,6 +50,7 @@ class Part:
         grid: its cells, if it is a readable table.
         matrix: its features come with their samples, so that it has no layout to find.
         fault: why it could not be read.
+        folder: its files, if it is a folder that holds some for each sample.
     """
 
     path: Path
@@ -68,6 +63,7 @@ class Part:
     companions: tuple[Path, ...] = ()
     matrix_ids: set[str] = field(default_factory=set)
     fault: str = ""
+    folder: folders.Folder | None = None
 
     def __str__(self) -> str:
         return f"sheet {self.keys['sheet']!r}" if "sheet" in self.keys else repr(self.path.name)
@@ -128,6 +124,11 @@ def survey(given: Iterable[Path]) -> tuple[list[Part], list[Path]]:
     return [part for part in parts if part.path not in companions], passed_over
 
 
+def without_data(given: Iterable[Path]) -> list[Path]:
+    """Those of the given files and folders of which `survey` makes nothing."""
+    return [path for path in given if not any(_data_paths(path))]
+
+
 def unread_files(given: Iterable[Path]) -> dict[str, Path]:
     """Each format that is known and not read, with its first file in the given folders."""
     inside = (one for path in given if path.is_dir() for one in sorted(path.iterdir()))
@@ -150,14 +151,14 @@ def _data_paths(path: Path, depth: int = 2) -> Iterator[Path]:
     tables = [one for one in inside if one.is_file() and _holds_data(one)]
     within = [one for one in inside if one.is_dir() and not (one / "results.json").exists()]
     is_split = any(_TEST.intersection(plain_words(one.name)) for one in within)
-    if holds_images(path, len(tables)):
+    if kind := folders.kind_held(path, len(tables)):
         yield path
-    elif holds_texts(path, len(tables)):
+        tables = [one for one in tables if SUFFIX_OF[kind](one) is None]
+    elif folders.are_of_samples(within) or (
+        not tables and not is_split and folders.are_sorted_images(within)
+    ):
         yield path
-        tables = [one for one in tables if one.suffix.lower() not in TEXT_SUFFIXES]
-    elif not tables and not is_split and are_sorted_images(within):
-        yield path
-        return
+        within = []
     yield from tables
     for folder in within if depth else []:
         yield from _data_paths(folder, depth - 1)
@@ -202,9 +203,11 @@ def _parts(path: Path, is_test: bool, asked: bool) -> list[Part]:
     stem = [word for word in plain_words(path.name.split(".")[0]) if word not in _TEST | _TRAINING]
     name = "_".join(stem) or "view"
     if form == "images" and not reader_for(source):
-        kind, ids = folder_kind(path)
-        keys = {"kind": kind} if kind else {}
-        return [Part(path, name, is_test, asked, keys, matrix=True, matrix_ids=ids)]
+        part = Part(path, name, is_test, asked, matrix=True, folder=folders.surveyed(path))
+        if part.folder is not None:
+            part.keys = {} if part.folder.kind == "table" else {"kind": part.folder.kind}
+            part.matrix_ids = part.folder.labels
+        return [part]
     parts = []
     with suppress(InputError):  # the fault shows when the config is loaded
         for keys in tables_in(source):
@@ -226,48 +229,3 @@ def _parts(path: Path, is_test: bool, asked: bool) -> list[Part]:
             part.matrix = True
             part.matrix_ids = set(() if content.view.ids is None else content.view.ids)
     return parts
-
-
-def own_files(folder: Path, suffixes: list[str]) -> list[Path]:
-    return [file for file in files_in(folder, suffixes) if file.parent == folder]
-
-
-def holds_images(folder: Path, n_tables: int) -> bool:
-    return len(own_files(folder, list(FORMATS))) >= max(n_tables + 1, _FEWEST_IMAGES)
-
-
-def are_sorted_images(folders: list[Path]) -> bool:
-    """Whether these hold one view's images, each sample in just one, as when sorted by class.
-
-    As separate views they would give the outcome away, by which view a sample has.
-    """
-    stems = [{file.stem for file in own_files(folder, list(FORMATS))} for folder in folders]
-    if len(stems) < 2 or not all(stems):
-        return False
-    return len(set(chain(*stems))) == sum(map(len, stems))
-
-
-def holds_texts(folder: Path, n_tables: int) -> bool:
-    """Many .txt files of prose, and not a table of counts for each sample."""
-    files = own_files(folder, TEXT_SUFFIXES)
-    if len(files) < max(n_tables - 1, _FEWEST_TEXTS):
-        return False
-    start = b""
-    for file in files[:_FEWEST_TEXTS]:
-        with file.open("rb") as content:
-            start += content.read(_LOOKED_AT)
-    return start.count(b" ") > len(re.findall(rb"[\t\d]", start))
-
-
-def folder_kind(folder: Path) -> tuple[str | None, set[str]]:
-    """The folder's `kind` and its sample IDs. Stacks of pages have none: they stay an array."""
-    images = files_in(folder, list(FORMATS))
-    texts = own_files(folder, TEXT_SUFFIXES)
-    if len(texts) > len(images):
-        return "text", {file.stem for file in texts}
-    try:
-        ImageStore(images[:1], None).inspect(0)
-    except InputError:
-        if images[0].suffix.lower() in (".tif", ".tiff"):
-            return None, set()
-    return "images", {file.stem for file in images}

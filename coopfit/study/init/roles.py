@@ -9,17 +9,20 @@ import pandas as pd
 
 from coopfit.errors import InputError, listed
 from coopfit.io.tables import layout
-from coopfit.io.tables.column_names import LABEL_ROW
+from coopfit.io.tables.column_names import LABEL_ROW, names_ids
 from coopfit.io.tables.grid import Grid
 from coopfit.io.tables.id_column import Clues, hits, label_columns
 from coopfit.io.tables.id_pattern import rewritten
 from coopfit.io.tables.layout import Table, locate
+from coopfit.plugins import AUTO
 from coopfit.study.dataset import advice
-from coopfit.study.dataset.advice import ROWS_PER_SAMPLE
+from coopfit.study.dataset.advice import image_columns
 from coopfit.study.dataset.files import subjects_in
 from coopfit.study.dataset.join import TCGA, Subjects, need_barcodes
 from coopfit.study.dataset.mismatch import fitting_patterns
 from coopfit.study.dataset.outcome import without_outcome
+from coopfit.study.dataset.series_advice import ROWS_PER_SAMPLE
+from coopfit.study.init import folders
 from coopfit.study.init.outcome import is_clinical, is_subject_list, subject_columns
 from coopfit.study.init.parts import Part
 from coopfit.views.alignment import distinct_names, explain_mismatch
@@ -45,6 +48,7 @@ class Roles:
         groups: a file that only lists each sample's subject.
         view_keys: the keys that each view needs.
         tables: clinical tables that are no view unasked.
+        images_in_outcome: the outcome's table, if it is no view and has a column of images.
     """
 
     known: set[str]
@@ -55,13 +59,15 @@ class Roles:
     views: dict[str, Part] = field(default_factory=dict)
     view_keys: dict[Part, dict[str, Any]] = field(default_factory=dict)
     tables: list[Part] = field(default_factory=list)
+    images_in_outcome: Part | None = None
     guesses: list[str] = field(default_factory=list)
 
 
 def assign(outcome: Part, table: Table, training: list[Part], used: set[str]) -> Roles:
     """Give a role to each part. `used` are the outcome's own columns."""
     roles = Roles(set(table.ids), without_outcome(table, used))
-    others = [part for part in training if part is not outcome]
+    listed_images = _folders_in_tables(training)
+    others = [part for part in training if part is not outcome and part not in listed_images]
     _link_to_outcome(roles, table, others, training)
     others = [part for part in others if part is not roles.links]
     roles.groups = next(filter(is_subject_list, others), None)
@@ -81,6 +87,8 @@ def assign(outcome: Part, table: Table, training: list[Part], used: set[str]) ->
     views = views or [p for p in others if reasons[p] == _UNMATCHED and "sheet" not in p.keys]
     roles.guesses += [f"{p} {reasons[p]}, so it is left out." for p in others if p not in views]
     views = _without_copies(roles, views) or [outcome]
+    if outcome not in views and image_columns(table.grid, outcome.path.parent):
+        roles.images_in_outcome = outcome
     names = [name.replace("#", "_") for name in distinct_names(part.name for part in views)]
     roles.views = dict(zip(names, views, strict=True))
     if outcome in views and outcome.grid and not outcome.matrix and not table.transposed:
@@ -88,6 +96,19 @@ def assign(outcome: Part, table: Table, training: list[Part], used: set[str]) ->
     for part in views:
         _drop_annotation(roles, part, used if part is outcome else set())
     return roles
+
+
+def _folders_in_tables(parts: list[Part]) -> list[Part]:
+    """The folders of images that a table's column of paths leads into: that column is the view."""
+    files = [
+        (part.path.parent / cell.replace("\\", "/")).resolve()
+        for part in parts
+        if part.grid is not None and not part.matrix
+        for name in image_columns(part.grid, part.path.parent)
+        for cell in part.grid.text(part.grid.names.index(name))[:_FEWEST_SAMPLES]
+    ]
+    folders = (part for part in parts if part.folder is not None)
+    return [part for part in folders if any(file.is_relative_to(part.path) for file in files)]
 
 
 def _drop_merged(roles: Roles, part: Part, grid: Grid, table: Table) -> None:
@@ -196,8 +217,11 @@ def _why_no_view(roles: Roles, part: Part, training: list[Part]) -> str:
     grid, known = part.grid, roles.known
     if part.fault and not part.asked and part.lacks_all(known):
         return f"names none of the samples and cannot be read ({part.fault.rstrip('.')})"
+    if part.folder is not None:
+        _note(roles, part, folders.advise_folder(part.folder, known))
+        return ""
     if grid is None or part.matrix:
-        _note(roles, part, advice.advise_ids(part.labels, known))
+        _note(roles, part, _advise_cells(part, known) or advice.advise_ids(part.labels, known))
         return ""
     matched = hits(part.labels, known) or explain_mismatch(part.labels, known, "")
     needs = advice.advise(grid, known, roles.unlabelled)
@@ -213,6 +237,20 @@ def _why_no_view(roles: Roles, part: Part, training: list[Part]) -> str:
         return "has several rows for a sample"
     _note(roles, part, needs)
     return ""
+
+
+def _advise_cells(part: Part, known: set[str]) -> advice.Advice | None:
+    """For a matrix whose rows are cells, the column of its annotation that names their samples."""
+    grid = part.grid
+    if grid is None or hits(part.labels & set(grid.text(0)), known):
+        return None
+    found = {name: grid.text(column) for column, name in enumerate(grid.names)}
+    best = max(found, key=lambda name: (hits(set(found[name]), known), names_ids(name)))
+    samples = set(found[best])
+    if 2 * hits(samples, known) <= len(samples) or len(grid) <= ROWS_PER_SAMPLE * len(samples):
+        return None
+    choice = f"the rows of each {best!r} are taken as a bag, and pooled."
+    return advice.Advice({"id_column": best, "pool": AUTO}, [choice])
 
 
 def _note(roles: Roles, part: Part, needs: advice.Advice) -> None:

@@ -1,10 +1,10 @@
-"""`Images`, `Text` and `TimeSeries`: how users say what a view holds."""
+"""`Images`, `Text`, `TimeSeries` and `Bags`: how users say what a view holds."""
 
 import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,23 @@ from numpy.typing import ArrayLike
 from coopfit.errors import InputError
 from coopfit.views.alignment import sample_ids
 from coopfit.views.containers import HasShape, as_frame
-from coopfit.views.raw.decoder import FORMATS
-from coopfit.views.raw.images import ImageStore, files_in
-from coopfit.views.raw.series import SeriesStore
-from coopfit.views.raw.store import RawSamples, Store
+from coopfit.views.raw import decoder
+from coopfit.views.raw.folders import files_in, refuse_two_files, stem_of
+from coopfit.views.raw.images import ImageStore
+from coopfit.views.raw.series import SeriesColumns, SeriesStore
+from coopfit.views.raw.store import RawKind, RawSamples, Store
 from coopfit.views.raw.text import TextStore
 
 
 class RawView:
-    """What the three share: they have IDs, and their rows can be taken as a table's are."""
+    """What they share: they have IDs, and their rows can be taken as a table's are."""
+
+    #: The class of each kind of store.
+    classes: ClassVar[dict[str, type["RawView"]]] = {}
+
+    def __init_subclass__(cls, kind: RawKind | None = None) -> None:
+        if kind is not None:
+            cls.classes[kind] = cls
 
     def __init__(self, store: Store) -> None:
         self._samples = RawSamples.of(store)
@@ -45,7 +53,7 @@ class RawView:
         return f"{type(self).__name__}({len(self)} samples)"
 
 
-class Images(RawView):
+class Images(RawView, kind="images"):
     """A view with an image for each sample. Sizes and modes may differ.
 
     Files are read when they are needed, a few at a time. See docs/encoders.md#images.
@@ -55,6 +63,9 @@ class Images(RawView):
     images : path, Series, dict, list or array
         A folder of files that are named by sample ID; or paths, Pillow images or arrays, by ID or
         in order. None stands for a sample that has no image.
+    window : pair of float, default=None
+        The intensities that become black and white in every image. None stretches each file of
+        more than 8 bits by itself. A fitted model applies its own window to new images.
 
     Attributes
     ----------
@@ -71,13 +82,18 @@ class Images(RawView):
     Images(3 samples)
     """
 
-    def __init__(self, images: str | os.PathLike[str] | Mapping[Any, Any] | Iterable[Any]) -> None:
+    def __init__(
+        self,
+        images: str | os.PathLike[str] | Mapping[Any, Any] | Iterable[Any],
+        *,
+        window: Sequence[float] | None = None,
+    ) -> None:
         if isinstance(images, str | os.PathLike):
-            images = by_stem(Path(images).expanduser(), list(FORMATS), "Images")
-        super().__init__(ImageStore(*_entries_and_ids(images, "Images")))
+            images = _by_stem(Path(images).expanduser())
+        super().__init__(ImageStore(*_entries_and_ids(images, "Images"), window))
 
 
-class Text(RawView):
+class Text(RawView, kind="text"):
     """A view with a free text for each sample. See docs/encoders.md#text.
 
     Parameters
@@ -106,7 +122,7 @@ class Text(RawView):
         super().__init__(TextStore(*_entries_and_ids(texts, "Text"), owner="Text"))
 
 
-class TimeSeries(RawView):
+class TimeSeries(RawView, kind="series"):
     """A view with measurements over time for each sample, from a long table.
 
     Times may be irregular, lengths may differ, and most cells may be empty. For a survival outcome,
@@ -115,11 +131,20 @@ class TimeSeries(RawView):
     Parameters
     ----------
     frame : DataFrame
-        A row for each sample and time. Every other column is a channel.
+        A row for each sample and time. Every other column is a channel. Or, with `channel`, a row
+        for each measurement or event.
     sample : str
         The column, or level of the index, that holds the sample IDs.
-    time : str
-        The one that holds numbers, dates or durations.
+    time : str or list of str
+        The one that holds numbers, dates or durations; or two, of dates and of the clock.
+    channel : str, default=None
+        The column that says what each row measured, or what happened.
+    value : str, default=None
+        The column of those measurements. Without it, each row is an event.
+    time_format : str, default=None
+        A pattern such as `"%d/%m/%Y"`; `"number"` for numbers as they are; or `"elapsed"` for
+        numbers that count from each sample's first row. None takes the one format that fits the
+        whole column. A fitted model keeps its format for new samples.
 
     Attributes
     ----------
@@ -137,30 +162,40 @@ class TimeSeries(RawView):
     TimeSeries(2 samples)
     """
 
-    def __init__(self, frame: HasShape, sample: Hashable, time: Hashable) -> None:
+    def __init__(
+        self,
+        frame: HasShape,
+        sample: Hashable,
+        time: Hashable | list[Hashable],
+        *,
+        channel: Hashable | None = None,
+        value: Hashable | None = None,
+        time_format: str | None = None,
+    ) -> None:
         table = as_frame(frame)
         if not isinstance(table, pd.DataFrame):
             raise InputError(
                 f"TimeSeries takes a data frame with a row for each sample and time, not a "
                 f"{type(frame).__name__}. An array of (samples, time, channels) is a view as it is."
             )
-        super().__init__(SeriesStore(table, str(sample), str(time), "TimeSeries"))
+        times = [str(name) for name in (time if isinstance(time, list) else [time])]
+        of_rows = (None if name is None else str(name) for name in (channel, value))
+        columns = SeriesColumns(str(sample), times, *of_rows)
+        super().__init__(SeriesStore(table, columns, time_format, "TimeSeries"))
 
 
-def by_stem(folder: Path, suffixes: list[str], owner: str) -> dict[str, Path]:
-    """A folder's files by their names without the suffix, which are the sample IDs."""
+def _by_stem(folder: Path) -> dict[str, Path]:
+    """A folder's images by their names without the suffix, which are the sample IDs."""
     if not folder.is_dir():
-        raise InputError(f"{owner}: there is no folder {folder}. Give one, or a path by sample.")
-    files: dict[str, Path] = {}
-    for path in files_in(folder, suffixes):
-        if (first := files.setdefault(path.stem, path)) != path:
-            raise InputError(
-                f"{owner}: sample {path.stem!r} has two files, {first.relative_to(folder)} and "
-                f"{path.relative_to(folder)}. Keep one, or name them apart."
-            )
+        raise InputError(f"Images: there is no folder {folder}. Give one, or a path by sample.")
+    files = files_in(folder, decoder.suffix_of)
     if not files:
-        raise InputError(f"{owner}: {folder} holds no files that end in {', '.join(suffixes)}.")
-    return files
+        suffixes = ", ".join(decoder.suffixes())
+        raise InputError(f"Images: {folder} holds no files that end in {suffixes}.")
+    ids = [stem_of(path, decoder.suffix_of) for path in files]
+    mend = "For several of a sample, give `coopfit.Bags(coopfit.Images(paths), samples)`."
+    refuse_two_files(ids, files, folder, "Images", mend)
+    return dict(zip(ids, files, strict=True))
 
 
 def _entries_and_ids(given: object, owner: str) -> tuple[list[Any], pd.Index | None]:
@@ -180,14 +215,12 @@ def _entries_and_ids(given: object, owner: str) -> tuple[list[Any], pd.Index | N
 
 
 def samples_of(view: RawView) -> RawSamples:
-    """With no embeddings yet: its files, or the user's encoder, may have changed since a fit."""
-    return replace(view._samples, embeddings={})
+    return replace(view._samples, embeddings={}, is_at_work=False)
 
 
 def container_of(samples: RawSamples, ids: pd.Index | None) -> Any:
     """The public class of these samples' kind, holding them."""
-    cls = {"images": Images, "text": Text, "series": TimeSeries}[samples.store.kind]
-    made: RawView = object.__new__(cls)
+    made = object.__new__(RawView.classes[samples.store.kind])
     made._samples = samples
     made.ids = ids
     return made

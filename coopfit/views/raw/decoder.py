@@ -1,136 +1,167 @@
-"""Decoding an image as a viewer shows it: upright, white where transparent, and 0 for black."""
+"""The one decoder of image files: Pillow's formats, and those of plugins such as DICOM.
 
-import re
-import sys
-import warnings
+A file holds one frame or several: the pages of a TIFF, or the slices of a volume.
+"""
+
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-FORMATS = {
-    ".png": "PNG",
-    ".jpg": "JPEG",
-    ".jpeg": "JPEG",
-    ".tif": "TIFF",
-    ".tiff": "TIFF",
-    ".bmp": "BMP",
-    ".webp": "WEBP",
-    ".gif": "GIF",
-}
-# The TIFF tags NewSubfileType, BitsPerSample, PhotometricInterpretation, PlanarConfiguration.
-_SUBFILE_TYPE = 254
-_BITS = 258
-_PHOTOMETRIC = 262
-_PLANAR = 284
-#: Pillow's name for the layout of 16-bit colour: its bands and its byte order.
-_DEEP_COLOUR = re.compile(r"(RGB[AX]?|LA|[RGBA]);16([BLN])")
+from coopfit.errors import InputError
+from coopfit.plugins import Offer, offers
+from coopfit.views.raw import pillow
+
+#: Of one frame. Far above any camera's, and below the size at which Pillow suspects an attack.
+MOST_PIXELS = 80_000_000
+#: Of one file. A whole-body CT has about 2,000 slices of 512 by 512.
+MOST_FRAMES = 20_000
+MOST_VOXELS = 1_000_000_000
+
+
+class Frame(NamedTuple):
+    """One picture as a viewer shows it, at its full depth.
+
+    Attributes:
+        values: (height, width, 1 or 3 colours).
+        bits: of each value in the file.
+        extremes: the least and the largest value, unless they run from 0 to 255 by convention.
+            Those of a volume are of all its slices.
+        is_inverted: its least value is white, as on some radiographs.
+    """
+
+    values: np.ndarray
+    bits: int
+    extremes: tuple[float, float] | None
+    is_inverted: bool = False
+
+
+@cache
+def _of_plugins() -> dict[str, Offer]:
+    """By suffix. A plugin's format is named by its suffixes, so none is imported to list them."""
+    formats = offers("image_format")
+    return {suffix.lower(): formats.named(suffix) for suffix in formats.by_name}
+
+
+def suffixes() -> list[str]:
+    return [*pillow.FORMATS, *filter(None, _of_plugins())]
+
+
+def suffix_of(path: Path) -> str | None:
+    """That of an image, such as '.nii.gz'; or None if the file is none.
+
+    It is '' for a DICOM file under any other name, since scanners often give theirs no suffix.
+    """
+    name = path.name.lower()
+    if known := [suffix for suffix in suffixes() if name.endswith(suffix)]:
+        return max(known, key=len)
+    if path.suffix[1:].isalpha() or name == "dicomdir" or not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return "" if file.read(132).endswith(b"DICM") else None
+
+
+def _format_of(path: Path) -> Any:
+    """A plugin's, or None for Pillow, which tells its formats by their content."""
+    suffix = suffix_of(path)
+    offer = _of_plugins().get(".dcm" if suffix == "" else suffix or "")
+    if offer is None:
+        return None
+    if reason := offer.why_unavailable():
+        raise InputError(reason)
+    return offer.load()()
+
+
+def count_frames(path: Path) -> int:
+    """From its header alone, once that shows it to be within the limits."""
+    if (image_format := _format_of(path)) is not None:
+        count, height, width = image_format.shape(path)
+    else:
+        with pillow.opened(path) as image:
+            width, height = image.size
+            check_size(width, height)
+            count = pillow.count_pages(image, MOST_FRAMES + 1)
+    check_size(width, height)
+    if count > MOST_FRAMES or math.prod((count, height, width)) > MOST_VOXELS:
+        raise InputError(
+            f"it is over the limit of {MOST_FRAMES:,} frames or of {MOST_VOXELS:,} voxels in one "
+            "file. Keep fewer slices, or scale them down."
+        )
+    return int(count)
+
+
+def check_size(width: int, height: int) -> None:
+    if width * height > MOST_PIXELS:
+        raise InputError(_too_large(f"{width} x {height}"))
+
+
+def _too_large(what: str) -> str:
+    return f"{what} is over the limit of {MOST_PIXELS:,} pixels. Scale it down, or cut out a part."
+
+
+def frame(path: Path, number: int, full_depth: bool = True) -> Frame:
+    """Without `full_depth`, 16-bit colour keeps only its upper 8 bits."""
+    if _format_of(path) is not None:
+        status = path.stat()
+        whole = _all_frames(path, status.st_mtime_ns, status.st_size)
+        return whole._replace(values=np.atleast_3d(whole.values[number]))
+    with pillow.opened(path) as image:
+        check_size(*image.size)
+        pillow.turn_to(image, number)
+        check_size(*image.size)
+        bits = pillow.depth(image)
+        if bits > 8 and full_depth:
+            values = pillow.at_full_depth(image, path)
+            return Frame(values, bits, extremes_of(values))
+        return frame_of(image)._replace(bits=bits)
+
+
+def frame_of(image: Any) -> Frame:
+    """Of a Pillow image, which holds colour in 8 bits."""
+    values = pillow.as_shown(image)
+    if pillow.is_deep_grey(image):
+        return Frame(values, pillow.depth(image), extremes_of(values))
+    return Frame(values, 8, None)
+
+
+@lru_cache(maxsize=1)
+def _all_frames(path: Path, changed: int, size: int) -> Frame:
+    """A volume's slices are asked for in turn, and the file is decoded once."""
+    count_frames(path)
+    image_format = _format_of(path)
+    values = np.asarray(image_format.read(path))
+    is_photograph = values.dtype == np.uint8 and values.ndim == 4
+    is_inverted = getattr(image_format, "is_inverted", lambda path: False)(path)
+    extremes = None if is_photograph else extremes_of(values)
+    return Frame(values, 8 * values.itemsize, extremes, is_inverted)
+
+
+def extremes_of(values: np.ndarray) -> tuple[float, float]:
+    finite = values[np.isfinite(values)] if values.dtype.kind == "f" else values
+    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Any]:
-    """The Pillow image, of which only the header is read. The caller limits its size."""
+def blamed(where: str) -> Iterator[None]:
+    """Name the sample and its file. Damaged files raise all kinds of errors."""
     from PIL import Image
 
-    # Given a path, Pillow maps a plain TIFF into memory, and garbles it if it is to be turned.
-    with path.open("rb") as file:
-        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            image = Image.open(file, formats=sorted(set(FORMATS.values())))
-        with image:
-            yield image
-
-
-def pages(image: Any) -> Iterator[int]:
-    """Turn to each page or frame, but not to a thumbnail or a camera's preview."""
-    count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
-    for page in range(count):
-        image.seek(page)
-        if not page or not _tag(image, _SUBFILE_TYPE, 0) & 1:
-            yield page
-
-
-def depth(image: Any) -> int:
-    """The bits of each value. Once 16-bit colour is loaded, Pillow forgets that it had more."""
-    if is_deep_grey(image):
-        return _tag(image, _BITS, (32 if image.mode == "F" else 16,))[0]
-    is_deep_png = any(";16B" in _raw_mode(tile) for tile in getattr(image, "tile", ()))
-    return 16 if is_deep_png or 16 in _tag(image, _BITS, ()) else 8
-
-
-def is_deep_grey(image: Any) -> bool:
-    """Whether Pillow holds it in more than 8 bits, which it never does for colour."""
-    return image.mode == "F" or image.mode.startswith("I")
-
-
-def as_shown(image: Any) -> np.ndarray:
-    """The current page as (height, width, colours). Of 16-bit colour, only the high bytes."""
-    shown = _upright(image)
-    if is_deep_grey(image):
-        values = np.asarray(shown, np.float32)[..., None]
-        # Pillow inverts only up to 8 bits.
-        is_inverted = _tag(image, _PHOTOMETRIC, None) == 0 and depth(image) == 16
-        return 2**16 - 1 - values if is_inverted else values
-    is_grey = shown.mode in ("1", "L", "LA")
-    if shown.mode.endswith(("A", "a")) or "transparency" in shown.info:
-        pixels = _on_white(np.asarray(shown.convert("RGBA")), 2**8 - 1)
-        return pixels[..., :1] if is_grey else pixels
-    return np.atleast_3d(shown.convert("L" if is_grey else "RGB"))
-
-
-def at_full_depth(image: Any, path: Path) -> np.ndarray:
-    """As `as_shown`, with both bytes of 16-bit colour, for which the file is read again."""
-    if depth(image) == 8 or is_deep_grey(image):
-        return as_shown(image)
-    high = _one_byte(path, image.tell(), high=True)
-    low = _one_byte(path, image.tell(), high=False)
-    pixels = 256 * high + low
-    return _on_white(pixels, 2**16 - 1) if image.mode == "RGBA" else pixels[..., :3]
-
-
-def _tag(image: Any, number: int, default: object) -> Any:
-    return getattr(image, "tag_v2", {}).get(number, default)
-
-
-def _upright(image: Any) -> Any:
-    from PIL import ImageOps
-
-    image.load()  # which turns a TIFF already
-    return image if image.format == "TIFF" else ImageOps.exif_transpose(image)
-
-
-def _on_white(pixels: np.ndarray, white: int) -> np.ndarray:
-    if (pixels[..., 3] == white).all():  # spares a photograph the floats
-        return pixels[..., :3]
-    opacity = pixels[..., 3:].astype(np.float32) / white
-    return opacity * pixels[..., :3] + (1 - opacity) * white
-
-
-def _raw_mode(tile: tuple[object, ...]) -> str:
-    arguments = tile[3]
-    return str(arguments[0] if isinstance(arguments, tuple) else arguments)
-
-
-def _one_byte(path: Path, page: int, high: bool) -> np.ndarray:
-    """Of 16-bit colour Pillow keeps the high bytes, and the low ones if told the opposite order."""
-    with opened(path) as image:
-        image.seek(page)
-        tiles = []
-        for tile in image.tile:
-            mode = _raw_mode(tile)
-            if _tag(image, _PLANAR, None) == 2:
-                mode += ";16L" if image.tag_v2.prefix == b"II" else ";16B"
-            if not (layout := _DEEP_COLOUR.fullmatch(mode)):
-                raise ValueError(
-                    "this layout of 16-bit colour must be saved uncompressed or as PNG"
-                )
-            bands, order = layout.groups()
-            little = order == "L" or (order == "N" and sys.byteorder == "little")
-            # Grey with alpha has no opposite order, but its four bytes can be read as colours.
-            mode = "RGBA" if bands == "LA" else f"{bands};16{'L' if little == high else 'B'}"
-            arguments = (mode, *tile[3][1:]) if isinstance(tile[3], tuple) else mode
-            tiles.append(getattr(tile, "_make", tuple)((*tile[:3], arguments)))
-        image.tile = tiles
-        pixels = np.asarray(_upright(image), np.float32)
-    return pixels[..., [0, 0, 0, 2] if high else [1, 1, 1, 3]] if bands == "LA" else pixels
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    except FileNotFoundError:
+        raise InputError(f"{where}: there is no such file. Correct its path.") from None
+    except Image.DecompressionBombError:
+        raise InputError(f"{where}: {_too_large('it')}") from None
+    except MemoryError:
+        raise
+    except Exception as failure:
+        raise InputError(
+            f"{where}: it cannot be read as an image ({failure}). Copy or export it again as "
+            "PNG, JPEG or TIFF, or remove it: the sample then lacks this view."
+        ) from failure

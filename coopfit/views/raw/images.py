@@ -1,58 +1,70 @@
 """Images of any size and mode, read one at a time as 8-bit grey or colour."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from copy import copy
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from coopfit.errors import InputError, warn
+from coopfit.errors import InputError, listed, warn
 from coopfit.views.containers import plain
-from coopfit.views.raw import decoder
-from coopfit.views.raw.store import Store
+from coopfit.views.raw import decoder, pillow
+from coopfit.views.raw.decoder import Frame
+from coopfit.views.raw.store import RawForm, Store
 
 if TYPE_CHECKING:
     from PIL.Image import Image
 
-#: Far above any camera's, and below the size at which Pillow suspects an attack.
-MOST_PIXELS = 80_000_000
 _WHITE = 255
 _BANDS = (1, 3, 4)  # grey, colour, and colour with opacity
 
 
-def files_in(folder: Path, suffixes: Sequence[str]) -> list[Path]:
-    """A folder's own files of these types or, if it has none, those of the folders within it."""
+class Slice(NamedTuple):
+    """One frame of a file that has several."""
 
-    def among(paths: Iterator[Path]) -> list[Path]:
-        found = (path for path in paths if path.suffix.lower() in suffixes)
-        return sorted(path for path in found if not _is_hidden(path.relative_to(folder)))
-
-    return among(folder.iterdir()) or among(folder.rglob("*"))
+    path: Path
+    number: int
 
 
-def _is_hidden(path: Path) -> bool:
-    return any(part.startswith(".") for part in path.parts)
+def checked_window(window: Any) -> tuple[float, float] | None:
+    if window is None:
+        return None
+    ends = tuple(window) if np.iterable(window) else ()
+    are_numbers = len(ends) == 2 and all(isinstance(end, Real) for end in ends)
+    if not (are_numbers and -np.inf < ends[0] < ends[1] < np.inf):
+        raise InputError(f"`window` is {window!r}. Give two numbers, the lower first: [-160, 240].")
+    return float(ends[0]), float(ends[1])
 
 
 class ImageStore(Store):
-    """Each entry is a path, a Pillow image or an array; or None."""
+    """Each entry is a path, a `Slice`, a Pillow image or an array; or None."""
 
     kind = "images"
     batch_size = 8
+    is_read_on_demand = True
     _has_warned = False
+    _full_depth = True
 
-    def __init__(self, entries: Sequence[object], labels: pd.Index | None) -> None:
+    def __init__(
+        self,
+        entries: Sequence[object],
+        labels: pd.Index | None,
+        window: Sequence[float] | None = None,
+    ) -> None:
         self.labels = labels
         self.entries = [self._entry(at, entry) for at, entry in enumerate(entries)]
         self.filled = np.array([entry is not None for entry in self.entries], bool)
+        self._window = checked_window(window)
 
     def _entry(self, position: int, entry: object) -> Any:
         if isinstance(entry, str | os.PathLike):
             return Path(entry).expanduser().absolute() if str(entry).strip() else None
-        if hasattr(entry, "getbands"):
+        if hasattr(entry, "getbands") or isinstance(entry, Slice):
             return entry
         if pd.api.types.is_scalar(entry) and pd.isna(entry):
             return None
@@ -70,131 +82,142 @@ class ImageStore(Store):
             return None
         return pixels
 
+    @property
+    def form(self) -> RawForm:
+        return RawForm(self.kind, window=self._window, full_depth=self._full_depth)
+
+    def like(self, trained: RawForm, name: str, absent: str) -> Self:
+        if self._window not in (None, trained.window):
+            then = f"the window {list(trained.window)}" if trained.window else "no window"
+            raise InputError(f"view {name!r} was trained with {then}. Leave `window` out.")
+        changed = copy(self)
+        changed._window = trained.window
+        changed._full_depth = trained.full_depth
+        return changed
+
+    def taking(self, positions: np.ndarray) -> Self:
+        entries = [self.entries[at] if at >= 0 else None for at in positions]
+        return type(self)(entries, None, self._window)
+
+    def sliced(self) -> tuple[Self, np.ndarray]:
+        """With an entry for each frame of each file; and for each, the position that it is from."""
+        entries = []
+        origins = []
+        without_pixels = []
+        for position, entry in enumerate(self.entries):
+            own = [entry]
+            if isinstance(entry, Path):
+                with self._blamed(position):
+                    count = decoder.count_frames(entry)
+                own = own if count == 1 else [Slice(entry, number) for number in range(count)]
+                without_pixels += [entry.name] * (count == 0)
+            entries += own
+            origins += [position] * len(own)
+        if without_pixels:
+            warn(f"Images: files that hold no pixels were left out: {listed(without_pixels)}.")
+        labels = None if self.labels is None else self.labels[origins]
+        return type(self)(entries, labels, self._window), np.array(origins, int)
+
     def inspect(self, position: int) -> None:
-        with self._opened(position):
-            pass
+        entry = self.entries[position]
+        with self._blamed(position):
+            if isinstance(entry, Path):
+                _require_one_frame(decoder.count_frames(entry))
+            elif isinstance(entry, np.ndarray):
+                decoder.check_size(*entry.shape[1::-1])
+            elif not isinstance(entry, Slice):
+                decoder.check_size(*entry.size)
 
     def read(self, position: int) -> "Image":
-        with self._opened(position) as image:
-            if isinstance(image, np.ndarray):
-                return _from_array(image)
-            depth = decoder.depth(image)
-            shown = _in_8_bits(image)
-        if depth > 8 and not self._has_warned:
+        self.inspect(position)
+        with self._blamed(position):
+            frame = self._frame(self.entries[position])
+            shown = _in_8_bits(frame, self._window or frame.extremes)
+        if frame.extremes and frame.bits and self._window is None and not self._has_warned:
             self._has_warned = True
+            low, high = frame.extremes
             warn(
-                f"Images: {self.name(position)} is a {depth}-bit image, and encoders get 8 bits. "
-                "Each such grey image is stretched to its own range, which loses its brightness. "
-                "Colour keeps its upper 8 bits, which may be black. Save all in 8 bits on one "
-                "scale, or give them as one array; in a config, leave out `kind`."
+                f"Images: {self.name(position)} is a {frame.bits}-bit image, with values from "
+                f"{low:g} to {high:g}. Each such file is stretched to 8 bits by itself, which "
+                "loses its brightness. To map all alike, set `window: [low, high]`."
             )
         return shown
+
+    def _frame(self, entry: Any) -> Frame:
+        if isinstance(entry, Path):
+            return decoder.frame(entry, 0, self._full_depth)
+        if isinstance(entry, Slice):
+            return decoder.frame(*entry)
+        if not isinstance(entry, np.ndarray):
+            return decoder.frame_of(entry)
+        if self._window is not None:
+            return Frame(np.atleast_3d(entry), 0, None)
+        return _of_array(entry)
 
     def content(self, position: int) -> bytes:
         entry = self.entries[position]
         if isinstance(entry, Path):
             with self._blamed(position):
-                return entry.read_bytes()
+                return repr(self.form).encode() + entry.read_bytes()
         image = self.read(position)
         return f"{image.mode} {image.size}".encode() + image.tobytes()
 
     def describe(self, position: int) -> str:
         image = self.read(position)
-        entry = self.entries[position]
         shown = f"{image.width} x {image.height}, {'grey' if image.mode == 'L' else 'colour'}"
-        return f"{entry.name}, {shown}" if isinstance(entry, Path) else shown
+        path = self.path_of(position)
+        return shown if path is None else f"{path.name}, {shown}"
 
-    @contextmanager
-    def _opened(self, position: int) -> Iterator[Any]:
-        """The image or array, once its size is known to be within the limit. Nothing is decoded."""
+    def path_of(self, position: int) -> Path | None:
         entry = self.entries[position]
-        with self._blamed(position):
-            if not isinstance(entry, Path):
-                is_array = isinstance(entry, np.ndarray)
-                _check_size(*(entry.shape[1::-1] if is_array else entry.size))
-                yield entry
-                return
-            with decoder.opened(entry) as image:
-                _check_size(*image.size)
-                _check_pages(image)
-                yield image
+        if isinstance(entry, Slice):
+            return entry.path
+        return entry if isinstance(entry, Path) else None
 
-    @contextmanager
-    def _blamed(self, position: int) -> Iterator[None]:
-        """Name the sample and its file. Damaged files raise all kinds of errors."""
-        from PIL import Image
-
-        entry = self.entries[position]
-        where = self.name(position) + (f" ({entry})" if isinstance(entry, Path) else "")
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
-        except FileNotFoundError:
-            raise InputError(f"{where}: there is no such file. Correct its path.") from None
-        except Image.DecompressionBombError:
-            raise InputError(f"{where}: {_too_large('it')}") from None
-        except MemoryError:
-            raise
-        except Exception as failure:
-            raise InputError(
-                f"{where}: it cannot be read as an image ({failure}). Copy or export it again as "
-                "PNG, JPEG or TIFF, or remove it: the sample then lacks this view."
-            ) from failure
+    def _blamed(self, position: int) -> AbstractContextManager[None]:
+        path = self.path_of(position)
+        return decoder.blamed(self.name(position) + (f" ({path})" if path else ""))
 
 
-def _too_large(what: str) -> str:
-    return f"{what} is over the limit of {MOST_PIXELS:,} pixels. Scale it down, or cut out a part."
-
-
-def _check_size(width: int, height: int) -> None:
-    if width * height > MOST_PIXELS:
-        raise InputError(_too_large(f"{width} x {height}"))
-
-
-def _check_pages(image: Any) -> None:
-    """Reading the first page alone would silently drop the other slices or stains."""
-    count = len(list(decoder.pages(image)))
+def _require_one_frame(count: int) -> None:
+    """Reading the first frame alone would silently drop the other slices or stains."""
+    if not count:
+        raise InputError("it holds no pixels. Remove it: the sample then lacks this view.")
     if count > 1:
         raise InputError(
-            f"it has {count} pages or frames, and an encoder takes one picture. Export one, or "
-            "give the stacks as an array; in a config, leave out `kind`."
+            f"it has {count} pages or frames, and an encoder takes one picture. To pool them, set "
+            "`pool: auto`; in Python, give `coopfit.Bags(images)`. Or give the stacks as an "
+            "array; in a config, leave out `kind`."
         )
-    image.seek(0)
 
 
-def _in_8_bits(image: Any) -> "Image":
-    from PIL import Image
-
-    pixels = decoder.as_shown(image)
-    if decoder.is_deep_grey(image):
-        pixels = _stretched(pixels)
-    elif pixels.dtype != np.uint8:
-        pixels = np.rint(pixels).astype(np.uint8)
-    return Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
-
-
-def _from_array(pixels: np.ndarray) -> "Image":
+def _of_array(pixels: np.ndarray) -> Frame:
     """Flags and fractions run from 0 to 1, and whole numbers from 0 to 255 if they fit."""
+    if pixels.dtype == np.uint8:
+        return Frame(np.atleast_3d(pixels), 0, None)
+    values = np.atleast_3d(pixels).astype(np.float32)
+    white = 1 if pixels.dtype.kind in "bf" and values.max() <= 1 else _WHITE
+    on_scale = white == 1 or np.array_equal(values, values.round())
+    if on_scale and values.min() >= 0 and values.max() <= white:
+        return Frame(values * (_WHITE / white), 0, None)
+    return Frame(values, 0, decoder.extremes_of(values))
+
+
+def _in_8_bits(frame: Frame, window: tuple[float, float] | None) -> "Image":
+    """Without a window, the values run from 0 to 255 already."""
     from PIL import Image
 
+    pixels = frame.values
+    if window is not None:
+        low, high = np.array(window, np.float32)
+        shares = (pixels.astype(np.float32) - low) / (high - low or np.inf)
+        pixels = _WHITE * np.nan_to_num(shares).clip(0, 1)
     if pixels.dtype != np.uint8:
-        values = pixels.astype(np.float32)
-        white = 1 if pixels.dtype.kind in "bf" and values.max() <= 1 else _WHITE
-        on_scale = white == 1 or np.array_equal(values, values.round())
-        if on_scale and values.min() >= 0 and values.max() <= white:
-            pixels = np.rint(values * (_WHITE / white)).astype(np.uint8)
-        else:
-            pixels = _stretched(values)
-    if pixels.ndim == 3 and pixels.shape[-1] == 1:
-        pixels = pixels[..., 0]
-    return _in_8_bits(Image.fromarray(np.ascontiguousarray(pixels)))
-
-
-def _stretched(values: np.ndarray) -> np.ndarray:
-    """From the least value to the largest: a scan seldom fills the range of its 16 bits."""
-    finite = values[np.isfinite(values)]
-    if not len(finite) or not np.ptp(finite):
-        return np.zeros(values.shape, np.uint8)
-    shares = np.nan_to_num((values - finite.min()) / np.ptp(finite), posinf=1, neginf=0)
-    return np.rint(_WHITE * shares).astype(np.uint8)
+        pixels = np.rint(pixels).astype(np.uint8)
+    if frame.is_inverted:
+        pixels = _WHITE - pixels
+    if pixels.shape[-1] == 4:
+        pixels = np.rint(pillow.on_white(pixels, _WHITE)).astype(np.uint8)
+    return Image.fromarray(
+        np.ascontiguousarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
+    )

@@ -1,6 +1,7 @@
 """A long table of samples, times and channels, held as one short table for each sample."""
 
-import re
+from collections.abc import Sequence
+from contextlib import suppress
 from copy import copy
 from typing import NamedTuple, Self
 
@@ -8,140 +9,225 @@ import numpy as np
 import pandas as pd
 
 from coopfit.errors import InputError, did_you_mean, listed, warn
-from coopfit.views import cells
 from coopfit.views.alignment import distinct_names, sample_ids
-from coopfit.views.cells import holds_numbers
-from coopfit.views.labels import spellings
+from coopfit.views.raw import channels, times
 from coopfit.views.raw.store import RawForm, Store
+from coopfit.views.raw.times import ELAPSED, NUMBER, Reading
 
-#: A column of words with more levels than this is notes or IDs, and no channel.
-_MOST_LEVELS = 30
+#: Of the table of all samples' times by all channels.
+MOST_CELLS = 500_000_000
 _SHOWN_CHANNELS = 3
-_DAY = pd.Timedelta(days=1)
-_CLOCK = re.compile(r"\d+:\d\d(:\d\d(\.\d+)?)?")  # hours and minutes, perhaps past 24 hours
-_YEAR_FIRST = re.compile(r"\d{4}[-/.]\d")
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d\d")
-_MONTH_BY_NAME = re.compile(r"(?=.*[^\W\d_]{3})(.*\d){3}")
-_MONTHS = 12
+
+
+class SeriesColumns(NamedTuple):
+    """The columns of a series' table. `time` has one, or a date and a clock."""
+
+    sample: str
+    time: Sequence[str]
+    channel: str | None = None
+    value: str | None = None
 
 
 class SeriesStore(Store):
     """`owner` names the table in messages.
 
+    Where the times can be read in several ways, it holds the likeliest until it is `settled` for
+    training, or made `like` the training samples.
+
     Attributes:
         table: every sample's rows, one sample after another, indexed by ascending time.
         starts: each sample's first row, and the number of rows.
-        levels: for each column of categories, its channels, which are named like 'edema=yes'.
     """
 
     kind = "series"
 
-    def __init__(self, frame: pd.DataFrame, sample: str, time: str, owner: str) -> None:
-        frame = _with_columns(frame, sample, time, owner)
-        frame = _without_unnamed_rows(frame, sample, owner)
-        codes, labels = pd.factorize(frame[sample].to_numpy())
-        self.labels: pd.Index = pd.Index(sample_ids(pd.Series(0, pd.Index(labels, name=sample))))
-        times = read_times(frame[time], f"{owner}: column {time!r}")
-        self._refuse_stray_times(frame[time], times.values, codes, owner)
-        self.in_days = times.in_days
-        self.levels: dict[str, list[str]] = {}
-        channels = self._channels(frame.drop(columns=[sample, time]), codes, owner)
-
-        measured = channels.notna().any(axis=1).to_numpy()
-        if (untimed := measured & np.isnan(times.values)).any():
-            warn(
-                f"{owner}: {untimed.sum()} row(s) without a time were left out, of "
-                f"{listed(self.labels[np.unique(codes[untimed])])}."
-            )
-        kept = measured & ~untimed
-        table = self._by_sample_and_time(channels[kept], codes[kept], times.values[kept], owner)
-        self.starts = np.searchsorted(table.index.get_level_values(0), range(len(labels) + 1))
-        self.filled = np.diff(self.starts) > 0
-        at = table.index.get_level_values(1).to_numpy()
-        if times.are_dates:  # the calendar is no property of a sample
-            at = at - np.repeat(
-                at[self.starts[:-1][self.filled]], np.diff(self.starts)[self.filled]
-            )
-            at = at.round(9)  # so that the table's earliest date leaves no trace in the last bits
-        self.table = table.set_axis(pd.Index(at, name="time"))
-
-    def _refuse_stray_times(
-        self, given: pd.Series, times: np.ndarray, codes: np.ndarray, owner: str
+    def __init__(
+        self, frame: pd.DataFrame, columns: SeriesColumns, time_format: str | None, owner: str
     ) -> None:
-        if len(stray := np.flatnonzero(~np.isfinite(times) & given.notna().to_numpy())):
+        frame = _with_columns(frame, columns, owner)
+        frame = _without_unnamed_rows(frame, columns.sample, owner)
+        self._columns = columns
+        self._owner = owner
+        self._has_own_format = time_format is not None
+        self._codes, labels = pd.factorize(frame[columns.sample].to_numpy())
+        named = pd.Series(0, pd.Index(labels, name=columns.sample))
+        self.labels: pd.Index = pd.Index(sample_ids(named))
+        self._times = [frame[name].copy() for name in columns.time]
+        _check_format(time_format, owner)
+        self._readings = self._times_in(time_format)
+        # Messages then name a row by its sample.
+        others = frame.drop(columns=[columns.sample, *columns.time]).set_axis(
+            self.labels[self._codes]
+        )
+        if columns.channel is None:
+            self._measured = channels.of_columns(others, owner)
+        else:
+            self._measured = channels.of_rows(others, columns.channel, columns.value, owner)
+        self._refuse_infinite()
+        self._leave_out_untimed()
+        self._warn_of_order(self._readings[0])
+        self._arrange(self._readings[0])
+
+    def _times_in(self, given: str | None) -> list[Reading]:
+        dates, *clocks = self._times
+        try:
+            found = times.readings(dates, given)
+        except ValueError as failure:
+            raise InputError(f"{self._owner}: `time_format` is no pattern: {failure}.") from None
+        wanted = (
+            "Give all rows one format, such as numbers or year-month-day, or set `time_format`."
+        )
+        if given is not None:
+            wanted = f"Give all rows the `time_format`, {given!r}."
+        self._refuse_stray(dates, found[0].values, wanted)
+        for clock in clocks:
+            days = times.days_of_clock(clock)
+            self._refuse_stray(clock, days, "Of two columns, the second is a clock such as 14:30.")
+            found = [each for each in found if each.in_days]
+            if not found:
+                raise InputError(
+                    f"{self._owner}: column {dates.name!r} holds no dates, so it takes no clock. "
+                    "Add the two up in one column."
+                )
+            found = [each._replace(values=_on_day(each.values, days)) for each in found]
+        return found
+
+    def _refuse_stray(self, given: pd.Series, values: np.ndarray, mend: str) -> None:
+        if len(stray := np.flatnonzero(~np.isfinite(values) & given.notna().to_numpy())):
+            fitting = given[np.isfinite(values)]
+            beside = f", beside {fitting.iloc[0]!r}" if len(fitting) else ""
             raise InputError(
-                f"{owner}: {self.name(codes[stray[0]])} has the time {given.iloc[stray[0]]!r} in "
-                f"column {given.name!r}. Give numbers, or dates as year-month-day, in all rows."
+                f"{self._owner}: {self.name(self._codes[stray[0]])} has the time "
+                f"{given.iloc[stray[0]]!r} in column {given.name!r}{beside}. {mend}"
             )
 
-    def _channels(self, frame: pd.DataFrame, codes: np.ndarray, owner: str) -> pd.DataFrame:
-        """Numbers as they are, and an indicator for each level of a column of categories."""
-        frame = frame.set_axis(self.labels[codes])  # messages then name a row by its sample
-        channels = {}
-        unusable = []
-        for name, column in frame.items():
-            if cells.holds_numbers(column.dtype):
-                channels[name] = column.to_numpy(float, na_value=np.nan)
-            elif not cells.is_categorical(column) and not cells.is_text(owner, column):
-                channels[name] = cells.parsed(owner, column)
-            elif column.nunique() > _MOST_LEVELS:
-                unusable.append(name)
-            else:
-                indicators = _indicators(name, column)
-                self.levels[name] = list(indicators)
-                channels |= indicators
-        if unusable:
-            warn(
-                f"{owner}: text with over {_MOST_LEVELS} levels, such as notes or IDs, was left "
-                f"out: {listed(unusable)}."
-            )
-        if not channels:
-            raise InputError(f"{owner}: it has no column of values beside the sample and the time.")
-        table = pd.DataFrame(channels)
-        for row, column in np.argwhere(np.isinf(table.to_numpy()))[:1]:
+    def _refuse_infinite(self) -> None:
+        measured = self._measured
+        for at in np.flatnonzero(np.isinf(measured.values))[:1]:
             raise InputError(
-                f"{owner}: {self.name(codes[row])} holds {table.iat[row, column]} in column "
-                f"{table.columns[column]!r}. Give a number, or leave the cell empty."
+                f"{self._owner}: {self.name(self._codes[measured.rows[at]])} holds "
+                f"{measured.values[at]} in column {measured.names[measured.channels[at]]!r}. Give "
+                "a number, or leave the cell empty."
             )
-        return table
 
-    def _by_sample_and_time(
-        self, channels: pd.DataFrame, codes: np.ndarray, times: np.ndarray, owner: str
-    ) -> pd.DataFrame:
-        keys = pd.MultiIndex.from_arrays([codes, times])
-        if keys.has_duplicates:
-            repeated = codes[keys.duplicated()]
+    def _leave_out_untimed(self) -> None:
+        rows, places, values, names, levels = self._measured
+        is_timed = ~np.isnan(self._readings[0].values[rows])
+        if len(untimed := np.unique(rows[~is_timed])):
             warn(
-                f"{owner}: {len(repeated)} row(s) repeat a time of their sample, in "
-                f"{listed(self.labels[np.unique(repeated)])}. The values of one time are averaged. "
-                "If they are of different visits or subjects, tell them apart."
+                f"{self._owner}: {len(untimed)} row(s) without a time were left out, of "
+                f"{self._samples_of(untimed)}."
             )
-        return channels.groupby([codes, times]).mean()
+        kept = rows[is_timed], places[is_timed], values[is_timed]
+        self._measured = channels.Measurements(*kept, names, levels)
+
+    def _samples_of(self, rows: np.ndarray) -> str:
+        return listed(self.labels[np.unique(self._codes[rows])])
+
+    def _warn_of_order(self, reading: Reading) -> None:
+        """Of times that are repeated, or that go back to the morning."""
+        rows = self._measured.rows
+        keys = {"sample": self._codes[rows], "time": reading.values[rows]}
+        cells = pd.DataFrame(keys | {"channel": self._measured.channels})
+        is_event = self._columns.channel is not None and self._columns.value is None
+        if not is_event and len(repeated := np.unique(rows[cells.duplicated()])):
+            warn(
+                f"{self._owner}: {len(repeated)} row(s) repeat a time of their sample, in "
+                f"{self._samples_of(repeated)}. The values of one time are averaged. If they are "
+                "of different visits or subjects, tell them apart."
+            )
+        if not reading.is_time_of_day:
+            return
+        steps = cells.groupby(["sample", "channel"])["time"].diff()
+        if len(at_midnight := rows[steps < -0.5]):
+            warn(
+                f"{self._owner}: the clock seems to pass midnight in "
+                f"{self._samples_of(at_midnight)}, and those rows are sorted as if of one day. "
+                "Give `time` a column of dates and the clock, or write 01:00 as 25:00."
+            )
+
+    def _arrange(self, reading: Reading) -> None:
+        """Make the table, with the times read in this way."""
+        measured = self._measured
+        samples = self._codes[measured.rows]
+        at = pd.Series(reading.values[measured.rows])
+        if reading.has_calendar:  # which is no property of a sample
+            # Rounded, so that the table's earliest date leaves no trace in the last bits.
+            at = (at - at.groupby(samples).transform("min")).round(9)
+        moments = at.groupby([samples, at])
+        keys = moments.size().index
+        shape = len(keys), len(measured.names)
+        if shape[0] * shape[1] > MOST_CELLS:
+            raise InputError(
+                f"{self._owner}: its {shape[0]:,} times by {shape[1]:,} channels are over the "
+                f"limit of {MOST_CELLS:,} cells. Keep fewer channels, or round the times."
+            )
+        cell = moments.ngroup().to_numpy() * shape[1] + measured.channels
+        means = pd.Series(measured.values).groupby(cell).mean()
+        values = np.full(shape, np.nan)
+        values.flat[means.index] = means
+        index = pd.Index(keys.get_level_values(1), float, name="time")
+        self.table = pd.DataFrame(values, index, measured.names, copy=False)
+        self.starts = np.searchsorted(keys.get_level_values(0), range(len(self.labels) + 1))
+        self.filled = np.diff(self.starts) > 0
+        self._reading = reading
 
     @property
     def form(self) -> RawForm:
-        return RawForm(self.kind, tuple(self.table.columns), self.in_days)
+        reading = self._reading
+        return RawForm(self.kind, tuple(self.table.columns), reading.in_days, reading.format)
 
-    def unknown_levels(self, known: tuple[str, ...]) -> list[str]:
-        """The channels that are a new level of a column which the `known` ones have too."""
-        return [
-            name
-            for column, indicators in self.levels.items()
-            if any(each.startswith(f"{column}=") for each in known)
-            for name in indicators
-            if name not in known
-        ]
+    def settle(self) -> None:
+        formats = [reading.format for reading in self._readings]
+        where = f"{self._owner}: column {self._columns.time[0]!r}"
+        example = next(iter(self._times[0].dropna()), None)
+        if len(formats) > 1 and NUMBER not in formats:
+            raise InputError(
+                f"{where} holds dates such as {example!r}, and they do not show whether "
+                f"the {'year, the ' * (formats[-1][:2] == '%y')}day or the month comes first. Set "
+                f"`time_format` to one of {listed(formats)}, or write them as year-month-day."
+            )
+        if formats == [ELAPSED, NUMBER]:
+            warn(
+                f"{where} holds numbers such as {example}, which seem to be a calendar's, "
+                f"so they count from each sample's first row. Set `time_format` to {ELAPSED!r} to "
+                f"confirm that, or to {NUMBER!r} to use them as they are."
+            )
 
-    def with_channels(self, wanted: tuple[str, ...]) -> tuple[Self, list[str]]:
-        """The store with exactly these channels, and those of them that it knows nothing of."""
+    def like(self, trained: RawForm, name: str, absent: str) -> Self:
         changed = copy(self)
-        changed.table = self.table.reindex(columns=list(wanted))
-        lacking = [name for name in wanted if name not in self.table]
-        for column, indicators in self.levels.items():
-            for name in [each for each in lacking if each.startswith(f"{column}=")]:
-                changed.table[name] = 0 * self.table[indicators[0]]  # a level that no sample has
-                lacking.remove(name)
-        return changed, lacking
+        if (reading := self._reading_like(trained)) is not self._reading:
+            changed._arrange(reading)
+        if reading.in_days != trained.in_days:
+            then = "dates or durations" if trained.in_days else "plain numbers"
+            raise InputError(
+                f"view {name!r}: its times were {then} in training. Give them so again."
+            )
+        table = changed.table
+        changed.table = table.reindex(columns=list(trained.channels))
+        if self._columns.channel is not None:
+            _warn_of_unknown_channels(name, list(table.columns), trained.channels)
+            return changed
+        zeros, lacking = channels.matched(
+            name, list(table.columns), self._measured.levels, trained, absent
+        )
+        for level, sibling in zeros.items():
+            changed.table[level] = 0 * table[sibling]
+        if absent == "zero":
+            changed.table[lacking] = 0.0
+        return changed
+
+    def _reading_like(self, trained: RawForm) -> Reading:
+        """The training format settles any doubt. A model without one took numbers as they are."""
+        if self._has_own_format:
+            return self._reading
+        wanted = trained.time_format or NUMBER
+        with suppress(InputError):
+            [reading] = self._times_in(wanted)
+            if reading.in_days == trained.in_days:
+                return reading
+        self.settle()
+        return self._reading
 
     def read(self, position: int) -> pd.DataFrame:
         return self.table.iloc[self.starts[position] : self.starts[position + 1]].copy()
@@ -156,7 +242,7 @@ class SeriesStore(Store):
         counts = counts[counts > 0].sort_values(ascending=False, kind="stable")
         most = [f"{name} ({count})" for name, count in counts.head(_SHOWN_CHANNELS).items()]
         more = f" and {len(counts) - len(most)} more channels" if len(counts) > len(most) else ""
-        unit = " days" if self.in_days else ""
+        unit = " days" if self._reading.in_days else ""
         return (
             f"{len(series)} times from {series.index[0]:.4g} to {series.index[-1]:.4g}{unit}; "
             f"values: {', '.join(most)}{more}"
@@ -169,7 +255,6 @@ class SeriesStore(Store):
         return by_sample.mean().reindex(samples)
 
     def empty_cells(self) -> np.ndarray:
-        """Their number in each sample."""
         so_far = np.r_[0, self.table.isna().sum(axis=1).cumsum()]
         return np.diff(so_far[self.starts])
 
@@ -178,18 +263,49 @@ class SeriesStore(Store):
         return self.table.index.to_numpy()[self.starts[1:] - 1]
 
 
-def _with_columns(frame: pd.DataFrame, sample: str, time: str, owner: str) -> pd.DataFrame:
-    """The frame with the sample and the time among its columns, which are named by text."""
+def _check_format(given: str | None, owner: str) -> None:
+    if given is not None and "%" not in str(given) and given not in times.NAMED_FORMATS:
+        raise InputError(
+            f"{owner}: `time_format` is {given!r}. Give a pattern such as '%d/%m/%Y', or one of "
+            f"{listed(times.NAMED_FORMATS)}."
+        )
+
+
+def _on_day(dates: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    """A row without a clock keeps the time that its date has."""
+    return np.where(np.isnan(clock), dates, np.floor(dates) + clock)
+
+
+def _warn_of_unknown_channels(name: str, found: list[str], known: tuple[str, ...]) -> None:
+    """A table of single measurements lacks whatever was not measured, which is no fault."""
+    if unknown := sorted(set(found).difference(known)):
+        warn(
+            f"view {name!r} has {len(unknown)} channel(s) that the model does not know, of "
+            f"{len(found)}: {listed(unknown)}. Spell them as in training if they mean the same."
+        )
+
+
+def _with_columns(frame: pd.DataFrame, columns: SeriesColumns, owner: str) -> pd.DataFrame:
+    """The frame with all that are named among its columns, which are named by text."""
+    if columns.value is not None and columns.channel is None:
+        raise InputError(f"{owner}: `value` needs `channel`, the column that says what it is of.")
+    if len(columns.time) not in (1, 2):
+        raise InputError(f"{owner}: `time` is one column, or a date and a clock.")
+    wanted = [("sample", columns.sample), *(("time", name) for name in columns.time)]
+    wanted += [(key, name) for key in ("channel", "value") if (name := getattr(columns, key))]
+    names = [name for _, name in wanted]
     levels = [name for name in frame.index.names if name is not None and name not in frame]
-    if keys := [name for name in levels if str(name) in (sample, time)]:
+    if keys := [name for name in levels if str(name) in names]:
         frame = frame.reset_index(keys)
     frame = frame.set_axis(distinct_names(frame.columns), axis=1)
-    for key, name in {"sample": sample, "time": time}.items():
+    for key, name in wanted:
         if name not in frame:
             hint = did_you_mean(name, frame.columns)
             raise InputError(f"{owner}: it has no column {name!r} (`{key}`). {hint}")
-    if sample == time:
-        raise InputError(f"{owner}: `sample` and `time` name one column. Give each its own.")
+        if len(sharing := [other for other, column in wanted if column == name]) > 1:
+            raise InputError(
+                f"{owner}: `{sharing[0]}` and `{sharing[1]}` name one column. Give each its own."
+            )
     return frame
 
 
@@ -200,64 +316,3 @@ def _without_unnamed_rows(frame: pd.DataFrame, sample: str, owner: str) -> pd.Da
     if unnamed.any():
         warn(f"{owner}: {unnamed.sum()} row(s) without a sample in {sample!r} were left out.")
     return frame[~unnamed]
-
-
-def _indicators(name: str, column: pd.Series) -> dict[str, np.ndarray]:
-    filled = column.notna().to_numpy()
-    words = spellings(column.astype(object))
-    return {
-        f"{name}={level}": np.where(filled, words == level, np.nan)
-        for level in sorted(set(words[filled]))
-    }
-
-
-class Times(NamedTuple):
-    """`values` are NaN where a cell is empty or no time. Dates count the days from the earliest."""
-
-    values: np.ndarray
-    in_days: bool = False
-    are_dates: bool = False
-
-
-def read_times(column: pd.Series, where: str) -> Times:
-    if holds_numbers(column.dtype):
-        return Times(column.to_numpy(float, na_value=np.nan))
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
-    if column.dtype.kind in "mM":
-        return _in_days(column)
-    held = pd.api.types.infer_dtype(column.astype(object))
-    if held.startswith("timedelta"):
-        return _in_days(pd.to_timedelta(column.astype(object)))
-    return _from_spellings(column.astype(object).map(str, na_action="ignore"), where)
-
-
-def _in_days(column: pd.Series) -> Times:
-    are_dates = column.dtype.kind == "M"
-    elapsed = column - column.min() if are_dates else column
-    return Times((elapsed / _DAY).to_numpy(float, na_value=np.nan), True, are_dates)
-
-
-def _from_spellings(cells: pd.Series, where: str) -> Times:
-    """The first filled cell says what the others are to be."""
-    first = next(iter(cells.dropna()), "").strip()
-    if _CLOCK.fullmatch(first):
-        with_seconds = cells.map(lambda cell: cell + ":00" * (cell.count(":") == 1), "ignore")
-        return _in_days(pd.to_timedelta(with_seconds, errors="coerce"))
-    is_date = _YEAR_FIRST.match(first) or _YEAR_LAST.match(first) or _MONTH_BY_NAME.match(first)
-    if not is_date or pd.notna(pd.to_numeric(first, errors="coerce")):
-        return Times(pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan))
-    day_first = bool(_YEAR_LAST.match(first)) and _has_day_first(cells, where)
-    dates = pd.to_datetime(cells, errors="coerce", format="mixed", dayfirst=day_first, utc=True)
-    return _in_days(dates)
-
-
-def _has_day_first(cells: pd.Series, where: str) -> bool:
-    numbers = cells.dropna().str.extract(_YEAR_LAST).astype(float)
-    first_is_day, second_is_day = (numbers > _MONTHS).any()
-    if first_is_day == second_is_day:
-        raise InputError(
-            f"{where} holds dates such as {cells.dropna().iloc[0]!r}, and they do not show whether "
-            "the day or the month comes first. Write them as year-month-day."
-        )
-    return bool(first_is_day)

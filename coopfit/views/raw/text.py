@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from textwrap import shorten
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,9 @@ class TextStore(Store):
             )
         # Half of a surrogate pair, as a cut-off emoji leaves, has no UTF-8 for a tokenizer.
         return str(entry) if entry.isascii() else entry.encode(errors="replace").decode()
+
+    def taking(self, positions: np.ndarray) -> Self:
+        return type(self)([self.texts[at] if at >= 0 else None for at in positions], None, "Text")
 
     def read(self, position: int) -> str:
         return self.texts[position]

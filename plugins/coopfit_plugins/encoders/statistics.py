@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit_plugins.encoders.base import BuiltInEncoder
+from coopfit_plugins.matrices import quantiles_of_sorted
 
 #: In the order in which `_statistics` gives them.
 NAMES = (
@@ -71,15 +72,6 @@ def _statistics(times: np.ndarray, values: np.ndarray) -> np.ndarray:
         slope = np.nansum(elapsed * (values - mean), axis=0) / np.nansum(elapsed**2, axis=0)
         step = np.nansum(np.abs(np.diff(values, axis=0)), axis=0) / final
     change = np.where(count > 1, last - values[0], np.nan)
-    level = [count, mean, sd, *_quantiles(values, final)]
+    level = [count, mean, sd, *quantiles_of_sorted(np.sort(values, axis=0), _QUANTILES)]
     course = [values[0], last, change, slope, step, times[final, channels]]
     return np.column_stack([*level, *course])
-
-
-def _quantiles(values: np.ndarray, final: np.ndarray) -> np.ndarray:
-    """As `np.nanquantile`, which loops over the channels and takes ten times as long."""
-    ordered = np.sort(values, axis=0)
-    places = np.outer(_QUANTILES, final)
-    below = np.take_along_axis(ordered, np.floor(places).astype(int), axis=0)
-    above = np.take_along_axis(ordered, np.ceil(places).astype(int), axis=0)
-    return below + (places % 1) * (above - below)

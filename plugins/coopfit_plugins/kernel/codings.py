@@ -12,21 +12,6 @@ OF_TABLES = ("standard", "rank", "centred")
 #: The spectrum, its standard normal variate, and the derivative of each. All are standardised.
 OF_SPECTRA = ("standard", "snv", "derivative", "snv derivative")
 
-# Neighbouring wavelengths have a correlation above 0.99. Neighbouring pixels of a small image have
-# about 0.8, and neighbouring SNPs less.
-_NEIGHBOURS_OF_SPECTRUM = 0.95
-_FEWEST_WAVELENGTHS = 30
-
-
-def is_spectrum(values: np.ndarray) -> bool:
-    """Whether most columns are nearly the same as the next."""
-    if values.shape[1] < _FEWEST_WAVELENGTHS:
-        return False
-    centre, scale = centre_and_scale(values)
-    standardised = (values - centre) * scale
-    correlations = np.mean(standardised[:, 1:] * standardised[:, :-1], axis=0)
-    return bool(np.median(correlations) > _NEIGHBOURS_OF_SPECTRUM)
-
 
 class Coded:
     """One view's columns in one coding, scaled so that a basis row's mean squared length is 1."""

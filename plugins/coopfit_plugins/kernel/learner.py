@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eigh
 
 from coopfit import FitContext, InputError
+from coopfit.spectra import is_spectrum
 from coopfit_plugins.kernel import tuning
 from coopfit_plugins.kernel.bank import Bank, Part, shapley_values
-from coopfit_plugins.kernel.codings import is_spectrum
+from coopfit_plugins.kernel.codings import OF_TABLES
 from coopfit_plugins.kernel.parts import Mix, of_standardised, offered, pooled
 from coopfit_plugins.kernel.ridge import Ridge
 from coopfit_plugins.options import CheckedLearner, Count, Positive, Seed
@@ -117,6 +118,14 @@ class Kernel(CheckedLearner):
 
     def predict_held_out(self, held_out: ArrayLike) -> np.ndarray:
         return self._shaped(self._held_out @ self._coef + self._level)
+
+    def sentence(self) -> str | None:
+        if {part.coding for part in self._parts} <= set(OF_TABLES):
+            return None
+        return (
+            "gave the kernel learner the spectrum, its standard normal variate and the "
+            "Savitzky-Golay first derivative of each, weighed by the marginal likelihood"
+        )
 
     def finish(self) -> None:
         self._coef, self._axes = self._dual(), None
