@@ -29,6 +29,7 @@ nav:
           - transforms.md
           - annotation.md
           - encoders.md
+          - bags.md
           - cohorts.md
       - Your outcome:
           - outcomes.md

@@ -97,9 +97,9 @@ class Cooperative(Parameters):
         Parameters
         ----------
         X : dict, Views, MuData or table
-            The views: a dict of arrays, sparse matrices, data frames, AnnData, `Images`, `Text` or
-            `TimeSeries`; or one table, which the option `views` splits. A table's text columns
-            become categories, and NaN is an empty cell.
+            The views: a dict of arrays, sparse matrices, data frames, AnnData, `Images`, `Text`,
+            `TimeSeries` or `Bags`; or one table, which the option `views` splits. A table's text
+            columns become categories, and NaN is an empty cell.
         y : array-like
             The outcome. With sample IDs on both sides it is joined to X by ID, as are the other
             per-sample arguments. Arrays follow the order of y.

@@ -69,7 +69,7 @@ class CooperativeRegressor(RegressorMixin, Cooperative):
         By view, a dict of the preprocessing keys in docs/yaml.md#views, learned within each fold.
         Features tied at the `top_variance` cut all stay.
     encoders : dict, default=None
-        By view of `Images`, `Text` or `TimeSeries`, what turns it into columns: a name,
+        By view of `Images`, `Text`, `TimeSeries` or `Bags`, what turns it into columns: a name,
         `coopfit.encoder(name, **options)`, a function of a list of samples, a scikit-learn
         transformer, or a list of these. An unnamed view gets a default. See docs/encoders.md.
     clip : bool, default=True

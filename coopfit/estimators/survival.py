@@ -63,7 +63,7 @@ class CooperativeSurvival(Cooperative):
         By view, a dict of the preprocessing keys in docs/yaml.md#views, learned within each fold.
         Features tied at the `top_variance` cut all stay.
     encoders : dict, default=None
-        By view of `Images`, `Text` or `TimeSeries`, what turns it into columns: a name,
+        By view of `Images`, `Text`, `TimeSeries` or `Bags`, what turns it into columns: a name,
         `coopfit.encoder(name, **options)`, a function of a list of samples, a scikit-learn
         transformer, or a list of these. An unnamed view gets a default. See docs/encoders.md.
     clip : bool, default=True
@@ -181,9 +181,9 @@ class CooperativeSurvival(Cooperative):
         Parameters
         ----------
         X : dict, Views, MuData or table
-            The views: a dict of arrays, sparse matrices, data frames, AnnData, `Images`, `Text` or
-            `TimeSeries`; or one table, which the option `views` splits. A table's text columns
-            become categories, and NaN is an empty cell.
+            The views: a dict of arrays, sparse matrices, data frames, AnnData, `Images`, `Text`,
+            `TimeSeries` or `Bags`; or one table, which the option `views` splits. A table's text
+            columns become categories, and NaN is an empty cell.
         y : DataFrame or structured array
             The columns `time` and `event`, and perhaps `start` or `entry`, after which a row is at
             risk. Durations are counted in days. With sample IDs on both sides it is joined to X by

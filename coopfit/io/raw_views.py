@@ -13,8 +13,9 @@ from coopfit.io.tables.column_names import names_ids
 from coopfit.io.tables.features import chosen_columns, kept_apart, matching
 from coopfit.io.tables.grid import Grid
 from coopfit.io.tables.id_column import Clues
-from coopfit.io.tables.layout import TO_POOL, Table, locate_in_rows
+from coopfit.io.tables.layout import Table, locate_in_rows
 from coopfit.io.tables.raw_columns import holds_notes, time_columns
+from coopfit.io.tables.repeats import TO_POOL
 from coopfit.io.text import clean, open_text
 from coopfit.views.alignment import refuse_repeated
 from coopfit.views.raw import decoder

@@ -9,7 +9,7 @@ import pandas as pd
 from coopfit.errors import listed
 from coopfit.io.source import Source, ViewOptions
 from coopfit.io.tables.id_pattern import rewritten
-from coopfit.io.tables.layout import TO_POOL
+from coopfit.io.tables.repeats import TO_POOL
 from coopfit.io.text import clean
 from coopfit.views.raw import decoder
 from coopfit.views.raw.folders import SuffixOf, ending_in, files_in, refuse_two_files, stem_of

@@ -30,7 +30,8 @@ from coopfit.io.tables.features import (
 )
 from coopfit.io.tables.grid import Grid, Origin
 from coopfit.io.tables.id_column import Clues
-from coopfit.io.tables.layout import TO_POOL, Table, labels, locate, locate_in_rows, sample_ids
+from coopfit.io.tables.layout import Table, labels, locate, locate_in_rows, sample_ids
+from coopfit.io.tables.repeats import TO_POOL
 from coopfit.views.alignment import refuse_repeated
 from coopfit.views.bags import store_of
 from coopfit.views.raw.bags import BagStore

@@ -169,7 +169,8 @@ def test_the_check_finds_each_breach_and_no_other(broken, words):
 
 
 def test_every_built_in_encoder_is_documented_with_its_options_and_their_defaults():
-    page = (Path(__file__).parents[2] / "docs" / "encoders.md").read_text()
+    docs = Path(__file__).parents[2] / "docs"
+    page = (docs / "encoders.md").read_text() + (docs / "bags.md").read_text()
     for name, origin, options, *_ in offers("encoder").catalogue():
         if origin == "coopfit":
             (row,) = re.findall(rf"^\| `{name}` \|.*", page.replace('"', "'"), re.MULTILINE)

@@ -59,7 +59,7 @@ def test_images_of_every_mode_arrive_as_a_viewer_shows_them(tmp_path):
     exif[0x0112] = 6  # the camera was turned
     Image.new("L", (3, 2)).save(tmp_path / "e turned.jpg", exif=exif)
     (tmp_path / "._a deep.png").write_bytes(b"a file manager's")
-    with pytest.warns(DataWarning, match="'a deep' is a 16-bit image"):
+    with pytest.warns(DataWarning, match="'a deep' has 16-bit values"):
         deep, clear, palette, printed, turned = as_given(Images(tmp_path))
     assert np.array_equal(deep, ramp * 51)
     assert clear.getpixel((0, 0)) == (255, 255, 255)
@@ -72,10 +72,10 @@ def test_a_view_of_deep_images_warns_once_of_what_is_lost(tmp_path):
     line = b"\0" + struct.pack(">3H", 0x1234, 0x00FF, 0xFF00)
     for name in "abc":
         (tmp_path / f"{name}.png").write_bytes(png(1, 1, bits=16, colour_type=2, lines=line))
-    with pytest.warns(DataWarning, match="16-bit.*upper 8 bits") as told:
+    with pytest.warns(DataWarning, match="16-bit values from 255 to 65280.*`window") as told:
         images = as_given(Images(tmp_path))
     assert len(told) == 1
-    assert images[0].getpixel((0, 0)) == (0x12, 0x00, 0xFF)
+    assert images[0].getpixel((0, 0)) == (17, 0, 255)
 
 
 def test_the_preview_in_a_photograph_is_no_second_picture(tmp_path):
@@ -221,7 +221,7 @@ def test_times_of_every_form_are_sorted_and_counted_in_days(times):
 )
 def test_a_bad_cell_of_a_series_is_named(times, values, words):
     with pytest.raises(InputError, match=words):
-        series_of(times, values)
+        as_given(series_of(times, values))
 
 
 def test_a_repeated_time_is_named_and_its_rows_are_merged():

@@ -14,14 +14,11 @@ from coopfit.io.tables import column_names, id_column
 from coopfit.io.tables.grid import Grid
 from coopfit.io.tables.id_column import Clues, hits, ids_in
 from coopfit.io.tables.id_pattern import rewritten
-from coopfit.io.tables.repeats import Repeats
+from coopfit.io.tables.repeats import TO_POOL, Repeats
 from coopfit.views.alignment import explain_mismatch, refuse_merged
 
 #: Above this many rows of numbers, rows of text are labels. Above fewer, clinical features.
 _MANY_FEATURES = 20
-
-#: The last words of an error about a sample that stands several times.
-TO_POOL = " If they are the members of a bag, such as cells or tiles, set `pool: auto`."
 
 
 @dataclass(frozen=True)

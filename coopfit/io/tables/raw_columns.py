@@ -59,7 +59,7 @@ def time_columns(grid: Grid) -> list[str]:
         known = [_TIMES.index(word) for word in said if word in _TIMES]
         if not are_numbers and holds_dates(grid, column):
             ranks[name] = False, _TIMES.index("date"), not _has_clock(grid, column), len(said)
-        elif known and (are_numbers or _has_clock(grid, column)):
+        elif known and not names_ids(name) and (are_numbers or _has_clock(grid, column)):
             ranks[name] = len(said) > 1, min(known), False, len(said)
     return sorted(ranks, key=ranks.__getitem__)
 

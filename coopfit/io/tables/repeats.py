@@ -18,6 +18,8 @@ from coopfit.io.tables.id_column import could_name_rows
 FEW_IDS = 0.2
 _COLUMNS_SEARCHED = 100
 _COLUMNS_PAIRED = 4
+#: The last words of an error about a sample that stands several times.
+TO_POOL = " If a view has several members for a sample, such as cells or tiles, set `pool: auto`."
 
 
 def first_rows(keys: np.ndarray) -> np.ndarray:
@@ -154,7 +156,7 @@ class Repeats:
                 name = _quoted(self.grid.names[column])
                 return (
                     f"Each row has its own {name}. If that names the samples, and {subject} their "
-                    f"subjects, set `id_column: {name}`, and `subjects` under `outcome`."
+                    f"subjects, set `id_column: {name}`, and `subjects` under `outcome`.{TO_POOL}"
                 )
         if self.occasions:
             names = ", ".join(map(_quoted, [self.id_name, *self.occasions]))
@@ -169,12 +171,12 @@ class Repeats:
                     f" If they are different endpoints, keep one of {listed(kinds, 10)}: wherever "
                     f"the file is read, list the others in `drop_rows: {{{_quoted(name)}: [...]}}`."
                 )
-            return advice
+            return advice if self.are_of_kinds else advice + TO_POOL
         return (
             f"Their rows differ in {listed(self.varying_names)}, and no column numbers them. If "
             "these are not the sample IDs, set `id_column`, or `number_rows: true` if the table "
             "has no column of IDs. Otherwise average replicates, or name each row by several "
-            "columns with `row_id` and tie them with `groups`."
+            f"columns with `row_id` and tie them with `groups`.{TO_POOL}"
         )
 
 

@@ -69,7 +69,11 @@ def advise(grid: Grid, known: Collection[str], unlabelled: Collection[str] = ())
         grid = replace(grid, source=grid.source.with_options(**advice.keys))
     body = grid.body()
     found = {column: hits(ids_in(body, column), known) for column in id_candidates(body, Clues())}
-    column = max(found, key=found.__getitem__, default=0)
+    # A column that counts the rows holds any small IDs too, among many more numbers.
+    is_count = {column: outnumbers(ids_in(body, column), known) for column in found}
+    column = max(
+        found, key=lambda each: (not is_count[each] and found[each], found[each]), default=0
+    )
     if 2 * found.get(column, 0) <= min(len(known), hits(layout.labels(grid), known)):
         if hits(layout.labels(grid), known):
             _advise_flags(body, advice)

@@ -1,5 +1,6 @@
 """The error for a file without the outcome's sample IDs, and the `id_pattern` that mends it."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -77,7 +78,8 @@ def fitting_patterns(
     """
     names = list(dict.fromkeys(names))
     searched = names[:: len(names) // _NAMES_SEARCHED + 1]
-    counts = Counter(pattern for name in searched for pattern in _patterns_for(name, known))
+    stem = os.path.commonprefix(list(known))  # noqa: RUF071 - they are no paths
+    counts = Counter(pattern for name in searched for pattern in _patterns_for(name, known, stem))
     found = {}
     for pattern, _ in counts.most_common(_PATTERNS_TRIED):
         ids = list(filter(None, rewritten(names, pattern)))
@@ -98,11 +100,15 @@ def _preference(pattern: str) -> tuple[int, bool, int, str]:
     return quantity if "/" not in pattern else 0, in_folder, pattern.count("*"), pattern
 
 
-def _patterns_for(name: str, known: Collection[str]) -> Iterator[str]:
-    """Patterns for the longest known ID in a name: as it stands, and with wildcards."""
+def _patterns_for(name: str, known: Collection[str], stem: str) -> Iterator[str]:
+    """Patterns for the longest known ID in a name: as it stands, and with wildcards.
+
+    All IDs begin with the `stem`, which may stand in the middle of a word.
+    """
     if len(name) > _LONGEST_NAME or name in known:
         return
     edges = [edge.start() for edge in _EDGE.finditer(name)]
+    edges += [name.find(stem)] if len(stem) > 2 and stem in name else []
     spans = [(a, b) for a in edges for b in edges if a < b and name[a:b] in known]
     longest = max((end - start for start, end in spans), default=0)
     for start, end in (span for span in spans if span[1] - span[0] == longest):

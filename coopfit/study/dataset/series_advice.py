@@ -17,6 +17,7 @@ _DISTINCT = 0.7
 #: Words in the name of a column that says what a row measured, from the likeliest.
 _CHANNEL = ["testcd", "paramcd", "test", "parameter", "param", "component", *FEATURE_WORDS]
 _CHANNEL += ["item", "signal", "vital", "measure", "diagnosis", "drug", "event", "name"]
+_SEVERAL = 1.2  # values for each channel
 _MOST_COLUMNS = 100
 
 
@@ -80,6 +81,9 @@ def _long(
     varying = [j for j in others if j != channel and _count(_codes(grid, j)) > 1]
     numbers = [j for j in varying if _is_numbers(grid, j)]
     numbers = [j for j in numbers if not (names_ids(grid.names[j]) or names_code(grid.names[j]))]
+    kinds = _codes(grid, channel)
+    # One that is the same in all of a channel's rows is another code of it.
+    numbers = [j for j in numbers if _count(kinds, _codes(grid, j)) > _SEVERAL * _count(kinds)]
     values = [j for j in numbers if names_value(grid.names[j])]
     is_crowded = _count(*when) < _DISTINCT * len(grid)
     if not values and (len(numbers) == 1 and is_crowded):

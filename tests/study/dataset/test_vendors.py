@@ -293,7 +293,7 @@ def test_keys_that_do_not_fit_are_explained(tmp_path, last, keys, message):
 
 def test_repeated_measures_are_not_taken_for_a_long_table(tmp_path):
     visits = pd.concat([MEASURED.assign(visit="first"), MEASURED.add(1).assign(visit="second")])
-    with pytest.raises(InputError, match='`row_id: ."", "visit".`, and tie them with `groups`.$'):
+    with pytest.raises(InputError, match='`row_id: ."", "visit".`, and tie .* set `pool: auto`'):
         load_view(write(tmp_path / "v.csv", visits))
 
 
