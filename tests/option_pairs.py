@@ -25,11 +25,12 @@ OPTIONS = {
     "select": ["min", "1se", "blend"],
     "rho": [0, 0.3],
     # A further view, whose encoder learns from each fold. "notes" keeps the default lasso.
-    "raw": ["", "text", "series", "notes"],
+    "raw": ["", "text", "series", "notes", "bags"],
     # A further table: counts whose transform is chosen, or a spectrum without or with transforms.
     "assay": ["", "counts", "spectrum", "derivative"],
     **{flag: [False, True] for flag in FLAGS},
 }
+ENCODERS = {"series": "grid", "bags": ["mean", coopfit.encoder("clusters", n_clusters=3)]}
 CHAINS = {"counts": ["cpm", "auto"], "derivative": ["derivative", "snv"]}
 N = 150
 WIDTH = 6
@@ -121,13 +122,15 @@ def draw_outcome(rng, family, link):
 
 
 def draw_raw(rng, kind, a):
-    """A text or an uneven series for each sample, which tells a little of the link."""
-    if kind != "series":
+    """A text, an uneven series or a bag for each sample, which tells a little of the link."""
+    if kind in ("text", "notes"):
         words = np.clip(np.round(4 + a[:, [1]] + 2 * rng.normal(size=(len(a), 6))), 0, 8)
         return coopfit.Text([" ".join(f"word{k:.0f}" for k in row) for row in words])
     rows = np.repeat(np.arange(len(a)), rng.integers(1, 5, len(a)))
     long = pd.DataFrame({"id": len(a) * 10 + rows, "day": rng.uniform(0, 9, len(rows))})
     long["level"] = a[rows, 1] + 2 * rng.normal(size=len(rows))
+    if kind == "bags":
+        return coopfit.Bags(long.drop(columns="day"), "id")
     return coopfit.TimeSeries(long, "id", "day")
 
 
@@ -225,7 +228,7 @@ class Study:
         learners = {view: "linear" if view == "site" else learner for view in self.X}
         options = {"rho": case.rho, "select": case.select, "cv": cv}
         if case.raw:
-            options["encoders"] = {"raw": "grid" if case.raw == "series" else "tfidf"}
+            options["encoders"] = {"raw": ENCODERS.get(case.raw, "tfidf")}
         if case.raw == "notes":
             del learners["raw"]
         if case.batches:

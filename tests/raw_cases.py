@@ -1,10 +1,13 @@
 """Small studies with a text, an image or a series beside a table."""
 
+import struct
+import zlib
+
 import numpy as np
 import pandas as pd
 from PIL import Image
 
-from coopfit import Images, Text, TimeSeries
+from coopfit import CooperativeRegressor, Images, Text, TimeSeries
 
 KINDS = ["text", "images", "series"]
 #: For each kind, an encoder that needs no download.
@@ -101,3 +104,28 @@ def write_files(folder, kind, n=48, seed=0):
     table.to_csv(folder / "table.csv")
     y.rename("y").to_csv(folder / "outcome.csv")
     return path
+
+
+def as_given(view):
+    """What an encoder is given, in the view's order."""
+    seen = []
+
+    def spy(samples):
+        seen.extend(samples)
+        return np.arange(len(samples))
+
+    y = np.arange(len(view), dtype=float)
+    CooperativeRegressor("linear", encoders={"v": spy}, cv=[]).fit({"v": view}, y)
+    return seen
+
+
+def png(width, height, bits=8, colour_type=0, lines=b""):
+    """A PNG that Pillow cannot write: of 16-bit colour, or of a size that it only claims."""
+
+    def chunk(content):
+        return (
+            struct.pack(">I", len(content) - 4) + content + struct.pack(">I", zlib.crc32(content))
+        )
+
+    header = b"IHDR" + struct.pack(">IIBBBBB", width, height, bits, colour_type, 0, 0, 0)
+    return b"\x89PNG\r\n\x1a\n" + chunk(header) + chunk(b"IDAT" + zlib.compress(lines))

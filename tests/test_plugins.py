@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from lab_files import read_view, write
 from oracle import catalogue
+from raw_cases import as_given
 from sklearn.linear_model import Ridge
 
 import coopfit
@@ -266,3 +267,20 @@ def test_every_built_in_learner_and_option_is_documented():
     words = {word for row in rows for word in (row.name, *row.options)}
     assert "n_estimators" in words
     assert {word for word in words if f"`{word}`" not in page} == set()
+
+
+def test_a_plugin_adds_a_format_of_images(install, tmp_path):
+    source = """
+import numpy as np
+class Stack:
+    def shape(self, path):
+        return np.loadtxt(path).shape[0], 1, 2
+    def read(self, path):
+        return np.loadtxt(path)[:, None]
+"""
+    install("stacks", source + offering('{".stack": Stack}', "coopfit_image_formats"))
+    (tmp_path / "scans").mkdir()
+    for name in "ab":
+        (tmp_path / "scans" / f"{name}.stack").write_text("0 10\n2 20")
+    slices = as_given(coopfit.Bags(coopfit.Images(tmp_path / "scans", window=(0, 10))))
+    assert [list(image.tobytes()) for image in slices] == [[0, 255], [51, 255]] * 2

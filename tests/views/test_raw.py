@@ -1,7 +1,6 @@
 """`Images`, `Text` and `TimeSeries`: what is read, and what is refused."""
 
 import struct
-import zlib
 from functools import partial
 
 import numpy as np
@@ -10,23 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
-from raw_cases import KINDS, PLAIN, ids_of, parts, raw_view, study, write_raw
+from raw_cases import KINDS, PLAIN, as_given, ids_of, parts, png, raw_view, study, write_raw
 from sklearn.model_selection import train_test_split
 
 from coopfit import CooperativeRegressor, DataWarning, Images, InputError, Text, TimeSeries, Views
-
-
-def as_given(view):
-    """What an encoder is given, in the view's order."""
-    seen = []
-
-    def spy(samples):
-        seen.extend(samples)
-        return np.arange(len(samples))
-
-    y = np.arange(len(view), dtype=float)
-    CooperativeRegressor("linear", encoders={"v": spy}, cv=[]).fit({"v": view}, y)
-    return seen
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -107,18 +93,6 @@ def test_images_are_read_a_few_at_a_time(tmp_path, monkeypatch):
 
     CooperativeRegressor(cv=3, encoders={"v": brightness}).fit({"v": images}, y)
     assert sum(sizes) == len(y) and max(sizes) <= 8
-
-
-def png(width, height, bits=8, colour_type=0, lines=b""):
-    """A PNG that Pillow cannot write: of 16-bit colour, or of a size that it only claims."""
-
-    def chunk(content):
-        return (
-            struct.pack(">I", len(content) - 4) + content + struct.pack(">I", zlib.crc32(content))
-        )
-
-    header = b"IHDR" + struct.pack(">IIBBBBB", width, height, bits, colour_type, 0, 0, 0)
-    return b"\x89PNG\r\n\x1a\n" + chunk(header) + chunk(b"IDAT" + zlib.compress(lines))
 
 
 def two_pages(path, form):

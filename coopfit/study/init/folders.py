@@ -126,4 +126,9 @@ def _pattern(names: list[str], known: Collection[str]) -> str | None:
     if n_in_folders and all("/" in name for name in names):
         return _IN_FOLDERS
     found = fitting_patterns(stems, known, merging=True)
-    return next(iter(found or fitting_patterns(names, known, merging=True)), None)
+    found = found or fitting_patterns(names, known, merging=True)
+
+    def files_fitting(pattern: str) -> int:
+        return sum(id_ in known for id_ in ids_by(names, pattern, is_pooled=False))
+
+    return max(found, key=files_fitting, default=None)

@@ -70,7 +70,7 @@ def assign(outcome: Part, table: Table, training: list[Part], used: set[str]) ->
     others = [part for part in training if part is not outcome and part not in listed_images]
     _link_to_outcome(roles, table, others, training)
     others = [part for part in others if part is not roles.links]
-    roles.groups = next(filter(is_subject_list, others), None)
+    roles.groups = next((part for part in others if _gives_subjects(part, roles.known)), None)
     roles.tables = [part for part in [roles.links, *others] if part and is_clinical(part)]
     roles.guesses += [
         f"{part} may hold what happened later, so it is no view. The config offers it in a comment."
@@ -96,6 +96,12 @@ def assign(outcome: Part, table: Table, training: list[Part], used: set[str]) ->
     for part in views:
         _drop_annotation(roles, part, used if part is outcome else set())
     return roles
+
+
+def _gives_subjects(part: Part, known: set[str]) -> bool:
+    """Of the known samples. A list that gives those for cells or files is one of members."""
+    table = part.table() if is_subject_list(part) else None
+    return table is not None and bool(hits(table.ids, known))
 
 
 def _folders_in_tables(parts: list[Part]) -> list[Part]:

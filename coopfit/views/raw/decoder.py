@@ -6,7 +6,7 @@ A file holds one frame or several: the pages of a TIFF, or the slices of a volum
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,7 +40,6 @@ class Frame(NamedTuple):
     is_inverted: bool = False
 
 
-@cache
 def _of_plugins() -> dict[str, Offer]:
     """By suffix. A plugin's format is named by its suffixes, so none is imported to list them."""
     formats = offers("image_format")
