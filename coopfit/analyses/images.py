@@ -26,6 +26,8 @@ def sections(run: Run) -> list[Section]:
             "Each was predicted by a fit that did not see it, from all of its sample's views. "
             "This page now holds the samples' images: mind whom you pass it to."
         )
+        if any(stored(run.train.X)[view].kind == "bags" for view in run.show_images):
+            note += " A bag is shown by its middle member."
     return [Section("Images", note=note, thumbnails=rows)]
 
 

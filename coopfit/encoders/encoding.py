@@ -84,7 +84,7 @@ class Encoding:
         poolings = in_prose(list(dict.fromkeys(f'"{each.label}"' for each in encoders)))
         pooled = f"pooled each sample's members by {poolings}"
         applied = _applying([each.of_members for each in encoders if each.of_members])
-        return f"{applied} to each member, {pooled}" if applied else pooled
+        return f"{applied} to each member and {pooled}" if applied else pooled
 
     def check(self, what: str) -> None:
         require(self.form.kind in CLASS_NAMES and are_names(list(self.form.channels)), what)

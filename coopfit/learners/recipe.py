@@ -15,7 +15,10 @@ from coopfit.views.view import ViewKind
 
 
 class Component(Protocol):
-    """A copy of `learner` for each table or, if it is `joint`, one for all tables together."""
+    """A copy of `learner` for each table or, if it is `joint`, one for all tables together.
+
+    One that has a true `needs_plain_tables` is left out if any view is encoded.
+    """
 
     @property
     def name(self) -> str: ...

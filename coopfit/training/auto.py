@@ -74,6 +74,8 @@ def _table_components(tables: dict[str, Recipe], search: Search) -> dict[str, _C
     components: dict[str, _Component] = {}
     for view, recipe in tables.items():
         own = recipe.kinds(len(search.whole.labelled), n_features)
+        if any(search.samples.codebooks[each].encoding for each in tables):
+            own = [each for each in own if not getattr(each, "needs_plain_tables", False)]
         by_view = [component.learner for component in own if not component.joint]
         for component in own:
             # On one table, a learner of all tables together is that of the table alone.

@@ -37,6 +37,8 @@ class Kind(NamedTuple):
     name: str
     learner: BaseEstimator
     joint: bool = False
+    #: It weighs all columns alike, so an encoder's hundreds would swamp a table's few.
+    needs_plain_tables: bool = False
 
 
 @dataclass(eq=False, repr=False)
@@ -99,8 +101,13 @@ class Auto(BaseEstimator):
         trees = learner("extra_trees", n_estimators=_TREES, max_features=tried, min_samples_leaf=1)
         return [
             *kinds,
-            Kind("joint kernel", learner("kernel", kernel="pooled"), joint=True),
-            Kind("joint extra trees", trees, joint=True),
+            Kind(
+                "joint kernel",
+                learner("kernel", kernel="pooled"),
+                joint=True,
+                needs_plain_tables=True,
+            ),
+            Kind("joint extra trees", trees, joint=True, needs_plain_tables=True),
         ]
 
     def encoders_for(self, kind: str) -> Sequence[str]:

@@ -119,6 +119,7 @@ def test_auto_offers_two_poolings():
     model = CooperativeRegressor("auto", cv=2).fit(Bags(cells()), SICK)
     (names,) = model.feature_names_.values()
     assert {"area: 90%", "clusters 16"} <= set(names)
+    assert "joint kernel" not in set(model.blend_["candidate"])
 
 
 def test_members_in_a_map_keep_their_type(tmp_path):
