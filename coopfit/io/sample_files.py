@@ -25,15 +25,18 @@ SUFFIX_OF: dict[str, SuffixOf] = {
 
 
 class Found(NamedTuple):
+    """`depth` counts the folders between the view's own and the file that is nearest to it."""
+
     files: list[Path]
     ids: pd.Index
+    depth: int
 
 
 def found_in(source: Source, options: ViewOptions) -> Found | None:
-    """None unless the path is a folder, or one image."""
+    """None unless the path is a folder, or one image or array."""
     kind = options.kind or "table"
     folder = source.path
-    if kind == "images" and folder.is_file() and decoder.suffix_of(folder) is not None:
+    if kind in ("images", "table") and folder.is_file() and SUFFIX_OF[kind](folder) is not None:
         files = [folder]
         folder = folder.parent
     elif not folder.is_dir():
@@ -51,9 +54,21 @@ def found_in(source: Source, options: ViewOptions) -> Found | None:
     kept = [file for file, id_ in zip(files, ids, strict=True) if id_]
     ids = list(filter(None, ids))
     if not options.pool:
-        mend = f"A folder for each sample needs `id_pattern: '{{id}}/*'`.{TO_POOL}"
+        mend = f"{TO_POOL.strip()} With a folder for each sample, set `id_pattern: '{{id}}/*'`."
         refuse_two_files(ids, kept, folder, str(source), mend)
-    return Found(kept, pd.Index(ids))
+    depth = min(len(file.relative_to(folder).parts) for file in kept) - 1
+    return Found(kept, pd.Index(ids), depth)
+
+
+def refuse_one_samples_folder(source: Source, found: Found, trained_depth: int) -> None:
+    """Each of its files or folders would be taken for a sample."""
+    if found.depth < trained_depth and source.path.is_dir() and not source.options.id_pattern:
+        raise source.error(
+            f"in training the files lay {trained_depth} folder(s) deep, and each first folder was "
+            "a sample. Here they lie less deep, so the samples would be "
+            f"{listed(found.ids.unique())}. Give a folder with a folder for each sample, laid out "
+            "as in training."
+        )
 
 
 def names_of(files: Sequence[Path], folder: Path, suffix_of: SuffixOf) -> list[str]:

@@ -14,6 +14,7 @@ from scipy import sparse
 from coopfit.errors import listed
 from coopfit.io import raw_views, sample_files, series_table
 from coopfit.io.formats import read_content, read_grid
+from coopfit.io.formats.arrays import ids_file
 from coopfit.io.formats.by_plugin import reader_for
 from coopfit.io.formats.member_files import read_members
 from coopfit.io.source import Source, ViewOptions
@@ -48,6 +49,8 @@ class ViewFile:
     options: ViewOptions
     content: Grid | View
     origin: Origin
+    #: Its files, if it has some for each sample.
+    found: sample_files.Found | None = None
 
     @classmethod
     def open(cls, name: str, path: Path, options: ViewOptions, role: str = "view") -> "ViewFile":
@@ -55,11 +58,10 @@ class ViewFile:
         source = Source(path, options, f"{role} {name!r}")
         if options.is_raw:
             return cls._of_raw_view(source, options)
-        if options.pool and path.is_dir() and not reader_for(source):
-            found = sample_files.found_in(source, options)
-            assert found is not None
+        is_by_file = options.pool and not reader_for(source) and not ids_file(path, options)
+        if is_by_file and (found := sample_files.found_in(source, options)) is not None:
             bags = _of_bags(read_members(source, options, found))
-            return cls(source, options, bags, Origin(companions=tuple(found.files)))
+            return cls(source, options, bags, Origin(companions=tuple(found.files)), found)
         content = read_content(source, name)
         if isinstance(content, Grid):
             return cls(source, options, content, content.origin)
@@ -73,7 +75,7 @@ class ViewFile:
             grid = read_grid(series_table.unwidened(source))
             return cls(source, options, grid, grid.origin)
         view = raw_views.from_files(source, options, found)
-        return cls(source, options, view, Origin(companions=tuple(found.files)))
+        return cls(source, options, view, Origin(companions=tuple(found.files)), found)
 
     def labels(self) -> set[str]:
         """Everything in the file that might be a sample ID."""
@@ -131,7 +133,11 @@ class ViewFile:
         self, clues: Clues, reserved: Collection[str], trained: dict[str, Any]
     ) -> tuple[View, dict[str, Any]]:
         if isinstance(self.content, View):
-            return self._pooled(self.content), {"columns": None}
+            assert self.found is not None
+            if not self.options.pool:
+                return self.content, {"columns": None}
+            sample_files.refuse_one_samples_folder(self.source, self.found, trained.get("depth", 0))
+            return self._pooled(self.content), {"columns": None, "depth": self.found.depth}
         view, layout = raw_views.from_table(self.content, self.options, clues, reserved, trained)
         if isinstance(store := view.values.store, ImageStore):
             images = tuple(path for path in store.entries if path is not None)

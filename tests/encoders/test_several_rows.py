@@ -163,3 +163,44 @@ def test_init_finds_a_column_of_paths_and_names_a_folder_that_it_leaves_out(tmp_
     assert set(initialised(tmp_path, *given)["views"]) == {"clinic", "photo"}
     assert "# Check: 'slides' holds no" in (tmp_path / "c.yaml").read_text()
     assert stored(load_dataset(load_spec(tmp_path / "c.yaml")).X)["photo"].kind == "images"
+
+
+def test_shared_dates_are_no_ids_and_padded_numbers_in_a_last_column_are(tmp_path):
+    ids = pd.Series([f"{at:03}" for at in range(24)], SICK.index)
+    subjects = {
+        "STUDYID": "s",
+        "USUBJID": ids,
+        "SEEN": DATES.groupby(VISITS["id"]).max(),
+        "y": SICK,
+    }
+    pd.DataFrame(subjects).to_csv(tmp_path / "outcome.csv", index=False)
+    labs = {"STUDYID": "s", "USUBJID": ids[VISITS["id"]].to_numpy(), "LBDTC": DATES}
+    tests = [pd.DataFrame(labs).assign(LBTESTCD=name, LBSTRESN=VISITS["marker"]) for name in "PQ"]
+    pd.concat(tests).to_csv(tmp_path / "lb.csv", index=False)
+    cells = CELLS.assign(donor=ids[CELLS.index]).set_axis([f"AC-{at}" for at in range(72)])
+    cells.rename_axis("barcode").to_csv(tmp_path / "cells.csv")
+    assert coopfit("init", tmp_path, "--column", "y", "--out", tmp_path / "c.yaml") == 0
+    X = load_dataset(load_spec(tmp_path / "c.yaml")).X
+    assert list(X.ids) == list(ids)
+    assert {name: view.raw.store.form.channels for name, view in stored(X).items()} == {
+        "cells": ("cd3", "cd4", "cd8"),
+        "lb": ("P", "Q"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("layout", "own", "code"), [("folders", "p0003", 2), ("npy", "p0003.npy", 0)]
+)
+def test_one_samples_file_is_predicted_and_its_folder_is_not_taken_for_several(
+    layout, own, code, tmp_path, capsys
+):
+    config = initialised(tmp_path, LAYOUTS[layout][0](tmp_path)) | {"evaluate": False}
+    config["views"]["v"] |= {"encoder": "appearance"} if layout == "folders" else {}
+    (tmp_path / "c.yaml").write_text(yaml.safe_dump(config))
+    assert coopfit("run", tmp_path / "c.yaml", "--out", tmp_path / "run") == 0
+    view = f"--view=v={tmp_path / 'v' / own}"
+    assert coopfit("predict", tmp_path / "run", view, "--out", tmp_path / "p.csv") == code
+    if code:
+        assert "the samples would be 'view0'" in capsys.readouterr().err
+    else:
+        assert list(read_table(tmp_path / "p.csv")["sample_id"]) == ["p0003"]

@@ -45,7 +45,7 @@ def test_images_of_every_mode_arrive_as_a_viewer_shows_them(tmp_path):
     exif[0x0112] = 6  # the camera was turned
     Image.new("L", (3, 2)).save(tmp_path / "e turned.jpg", exif=exif)
     (tmp_path / "._a deep.png").write_bytes(b"a file manager's")
-    with pytest.warns(DataWarning, match="'a deep' has 16-bit values"):
+    with pytest.warns(DataWarning, match="'a deep' has values from"):
         deep, clear, palette, printed, turned = as_given(Images(tmp_path))
     assert np.array_equal(deep, ramp * 51)
     assert clear.getpixel((0, 0)) == (255, 255, 255)
@@ -58,7 +58,7 @@ def test_a_view_of_deep_images_warns_once_of_what_is_lost(tmp_path):
     line = b"\0" + struct.pack(">3H", 0x1234, 0x00FF, 0xFF00)
     for name in "abc":
         (tmp_path / f"{name}.png").write_bytes(png(1, 1, bits=16, colour_type=2, lines=line))
-    with pytest.warns(DataWarning, match="16-bit values from 255 to 65280.*`window") as told:
+    with pytest.warns(DataWarning, match="values from 255 to 65280.*`window") as told:
         images = as_given(Images(tmp_path))
     assert len(told) == 1
     assert images[0].getpixel((0, 0)) == (17, 0, 255)

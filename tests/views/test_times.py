@@ -53,6 +53,8 @@ def test_a_usual_format_is_read_rightly_or_asked_for(hours, date, clock):
         (["28/01/21", "02/02/21"], {}, [0, 5]),
         (["21-01-28", "21-01-30", "21-02-02"], {"time_format": "%y-%m-%d"}, [0, 2, 5]),
         ([20210128, 20210202], {}, [0, 5]),
+        ([202101311200, 202102010000], {}, [0, 0.5]),
+        (["2016-04-12 14:00:00 UTC", "2016-04-13 02:00:00 UTC"], {}, [0, 0.5]),
         (["22:00", "25:00"], {}, [22 / 24, 25 / 24]),
         ([45, 70], {}, [45, 70]),
         ([45, 70], {"time_format": "elapsed"}, [0, 25]),
@@ -73,6 +75,7 @@ def test_times_are_read(times, options, expected):
         (["2021-01-20"], {"time_format": "%d/%m/%Y"}, "Give all rows the `time_format`"),
         (["20/01/2021"], {"time_format": "dd/mm/yyyy"}, "Give a pattern such as"),
         (["20/01/2021"], {"time_format": "%Q"}, "is no pattern"),
+        (["20/01/2021"], {"time_format": "%d/%M/%Y"}, "%M is the minute"),
     ],
 )
 def test_times_that_are_in_doubt_are_refused(times, options, words):
@@ -84,6 +87,14 @@ def test_times_that_are_in_doubt_are_refused(times, options, words):
 def test_numbers_from_a_calendar_count_from_the_first_row(start):
     with pytest.warns(DataWarning, match="seem to be a calendar's"):
         assert read([start, start + 7]) == [0, 7]
+
+
+def test_neither_a_stray_zero_nor_a_date_without_its_day_passes_silently():
+    with pytest.warns(DataWarning, match="seem to be a calendar's"):
+        read([0, *range(1_600_000_000, 1_600_000_099)])
+    with pytest.warns(DataWarning, match="2 date.* such as '1986' lack their day"):
+        read(["1986", "2014-01-16", "2014-01-18"])
+    assert read(["2014-01", "2014-02"]) == [0, 31]
 
 
 def test_a_clock_that_passes_midnight_warns_and_with_its_date_is_right():
@@ -182,3 +193,11 @@ def test_unlike_measurements_are_never_pooled_silently(columns, options, words):
     with pytest.warns(DataWarning, match=words):
         TimeSeries(table.assign(**columns), "id", "day", **options)
     TimeSeries(table.assign(oedema=["no", "yes"] * 4, x=range(8)), "id", "day")
+
+
+def test_of_two_columns_of_units_that_of_the_values_counts():
+    table = pd.DataFrame({"id": "a", "day": [1, 2], "test": "height", "VSORRESU": ["in", "cm"]})
+    table = table.assign(VSORRES=[70, 178], VSSTRESN=178, VSSTRESU="cm")
+    TimeSeries(table, "id", "day", channel="test", value="VSSTRESN")
+    with pytest.warns(DataWarning, match="several units in 'VSORRESU'"):
+        TimeSeries(table, "id", "day", channel="test", value="VSORRES")

@@ -27,7 +27,8 @@ def read_images(source: Source, options: ViewOptions) -> View:
     if not paths:
         raise source.error(
             f"this folder holds no images ({', '.join(decoder.suffixes())}). "
-            "Name a file, or a folder of images named by sample ID."
+            "Name a file, or a folder of images named by sample ID. For a folder for each sample, "
+            "set `kind: images`; for an array of members for each, `pool: auto`."
         )
     shape = options.shape or []
     if shape and len(shape) not in (2, 3):

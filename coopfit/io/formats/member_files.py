@@ -45,6 +45,8 @@ class _Stacked:
 
 
 def read_members(source: Source, options: ViewOptions, found: Found) -> BagStore:
+    for key in (key for key in ("columns", "drop", "categorical") if getattr(options, key)):
+        raise source.error(f"its arrays have no column names for `{key}` to pick. Remove that key.")
     stacked = _Stacked([replace(source, path=file) for file in found.files], options.layer)
     refuse_too_many(stacked.shape[0], str(source))
     samples = found.ids.to_series().astype("category").repeat(stacked.sizes)

@@ -108,14 +108,22 @@ def label_columns(grid: Grid, clues: Clues) -> list[int]:
     for column in usable[1:200] + usable[200:][-20:]:
         values = grid.values[:, column]
         integers = _distinct_integers(values[~np.isnan(values)])
-        if wordy[column] or integers or _named_as_ids(grid.names[column], clues):
+        is_padded = _has_leading_zeros(grid, column)
+        if wordy[column] or integers or is_padded or _named_as_ids(grid.names[column], clues):
             found.append(column)
     return found
+
+
+def _has_leading_zeros(grid: Grid, column: int) -> bool:
+    spellings = grid.words[np.unique(grid.codes[:, column])]
+    return any(cell.isdecimal() and cell.startswith("0") and len(cell) > 1 for cell in spellings)
 
 
 def id_candidates(grid: Grid, clues: Clues) -> list[int]:
     """Those that could name samples. Row counters are the last resort, and gene numbers none."""
     columns = [j for j in label_columns(grid, clues) if not _numbers_features(grid, j, clues)]
+    # The tables of one study share dates, often more of them than samples.
+    columns[1:] = [j for j in columns[1:] if not (grid.wordy[:, j].any() and holds_dates(grid, j))]
     counters = [column for column in columns if counts_rows(grid, column)]
     if counters and any(could_name_rows(grid, column) for column in columns):
         return [column for column in columns if column not in counters]

@@ -78,11 +78,7 @@ def kind_faults(view: ViewSection) -> Iterator[tuple[Place, str]]:
             yield (key,), "this needs `kind: images`."
     if view.pool and view.kind == "series":
         yield ("pool",), "a series is one for each sample. Remove this, or `kind`."
-    try:
-        for call in poolings_in(view):
-            BoundEncoder.of(_made(call), "bags")
-    except (ValueError, TypeError) as error:
-        yield ("pool",), f"{error} It may be auto, mean, quantiles or clusters."
+    yield from _pooling_faults(view)
     if view.encoder is None:
         return
     if view.kind is None or view.kind == "table":
@@ -98,3 +94,16 @@ def kind_faults(view: ViewSection) -> Iterator[tuple[Place, str]]:
         except (ValueError, TypeError) as error:  # a third party's encoder may raise the plain ones
             option = error.option if isinstance(error, InputError) else None
             yield (*place, option or "name"), str(error)
+
+
+def _pooling_faults(view: ViewSection) -> Iterator[tuple[Place, str]]:
+    for entry in view.pool or ():
+        name = entry.get("name") if isinstance(entry, dict) else entry
+        if entry != plugins.AUTO and str(name) not in plugins.offers("encoder").by_name:
+            yield ("pool",), f"{name!r} is no pooling. Give auto, mean, quantiles or clusters."
+            return
+    try:
+        for call in poolings_in(view):
+            BoundEncoder.of(_made(call), "bags")
+    except (ValueError, TypeError) as error:
+        yield ("pool",), str(error)

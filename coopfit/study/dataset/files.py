@@ -154,7 +154,10 @@ def _read_view(
         if isinstance(grid, Grid):
             needs = advice.advise(grid, known, unlabelled)
             raise InputError(f"{error}{needs.sentence()}") from None
-        raise InputError(f"{error}{advice.advise_ids(file.labels(), known).sentence()}") from None
+        needs = advice.advise_ids(file.labels(), known)
+        of_obs = file.options.pool and file.found is None and not file.options.id_column
+        mend = " Name the column of the members' samples with `id_column`." * bool(of_obs)
+        raise InputError(f"{error}{needs.sentence() or mend}") from None
     _warn_of_doubts(file, record, outcome)
     return view, record
 

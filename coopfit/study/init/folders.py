@@ -17,7 +17,7 @@ from coopfit.views.raw import decoder
 from coopfit.views.raw.folders import files_in, stem_of
 
 #: Fewer files than this are a figure or a note beside the data, or views of their own.
-_FEWEST = {"images": 5, "text": 10, "table": 10}
+_FEWEST = {"images": 5, "text": 10, "table": 5}
 #: Fewer folders than this are views or classes, and not samples.
 _FEWEST_FOLDERS = 8
 _IN_FOLDERS = "{id}/*"
@@ -50,7 +50,9 @@ def kind_held(folder: Path, n_tables: int) -> str | None:
     if len(texts) >= max(n_tables - 1, _FEWEST["text"]) and _are_prose(texts):
         return "text"
     arrays = own_files(folder, "table")
+    # Arrays that are views of their own have a list of IDs, or names without a sample's number.
     is_view = any(path.with_suffix(".ids.txt").exists() for path in arrays)
+    is_view |= len(arrays) < _FEWEST_FOLDERS and not all(re.search(r"\d", p.stem) for p in arrays)
     return "table" if len(arrays) >= _FEWEST["table"] and not is_view else None
 
 

@@ -163,7 +163,7 @@ def of_rows(frame: pd.DataFrame, channel: str, value: str | None, owner: str) ->
     names = pd.Series(np.r_[spellings(pd.Series(distinct, dtype=object)), [None]][codes])
     values = np.ones(len(frame))
     if value is not None:
-        _warn_of_units(frame.drop(columns=[channel, value]), names, owner)
+        _warn_of_units(frame.drop(columns=[channel, value]), names, value, owner)
         values, names = _numbers_and_words(frame[value], names, owner)
     rows = np.flatnonzero(names.notna() & ~np.isnan(values))
     if not len(rows):
@@ -201,16 +201,19 @@ def _numbers_and_words(
     return np.where(is_word, 1.0, values), names.where(~is_word, own)
 
 
-def _warn_of_units(others: pd.DataFrame, names: pd.Series, owner: str) -> None:
-    for column in filter(names_unit, others.columns):
-        codes, distinct = pd.factorize(others[column])
-        spelt = [str(unit).strip().casefold() for unit in distinct]
-        units = pd.Series(np.array([*spelt, None], object)[codes])
-        counts = units.groupby(names).nunique()
-        if len(mixed := counts.index[counts > 1]):
-            example = listed(units[names == mixed[0]].dropna().unique(), 3)
-            warn(
-                f"{owner}: the values of {listed(mixed)} have several units in {column!r}, such as "
-                f"{example}, and are pooled as they are. Convert them to one unit."
-            )
-            return
+def _warn_of_units(others: pd.DataFrame, names: pd.Series, value: str, owner: str) -> None:
+    """SDTM has two columns of units, each named like its column of values but for the end."""
+    columns = list(filter(names_unit, others.columns))
+    if not columns:
+        return
+    column = max(columns, key=lambda name: name[:-1] in (value, value[:-1]))
+    codes, distinct = pd.factorize(others[column])
+    spelt = [str(unit).strip().casefold() for unit in distinct]
+    units = pd.Series(np.array([*spelt, None], object)[codes])
+    counts = units.groupby(names).nunique()
+    if len(mixed := counts.index[counts > 1]):
+        example = listed(units[names == mixed[0]].dropna().unique(), 3)
+        warn(
+            f"{owner}: the values of {listed(mixed)} have several units in {column!r}, such as "
+            f"{example}, and are pooled as they are. Convert them to one unit."
+        )

@@ -160,7 +160,8 @@ def blamed(where: str) -> Iterator[None]:
     except MemoryError:
         raise
     except Exception as failure:
+        reason = " ".join(str(failure).split())
         raise InputError(
-            f"{where}: it cannot be read as an image ({failure}). Copy or export it again as "
+            f"{where}: it cannot be read as an image ({reason}). Copy or export it again as "
             "PNG, JPEG or TIFF, or remove it: the sample then lacks this view."
         ) from failure

@@ -39,5 +39,5 @@ def refuse_two_files(
         if (first := first_of.setdefault(id_, path)) != path:
             raise InputError(
                 f"{owner}: sample {id_!r} has two files, {first.relative_to(folder)} and "
-                f"{path.relative_to(folder)}. Keep one, or name them apart. {mend}"
+                f"{path.relative_to(folder)}. {mend} Otherwise keep one."
             )

@@ -137,7 +137,7 @@ class ImageStore(Store):
             self._has_warned = True
             low, high = frame.extremes
             warn(
-                f"Images: {self.name(position)} has {frame.bits}-bit values from "
+                f"Images: {self.name(position)} has values from "
                 f"{low:g} to {high:g}. Each such file is stretched to 8 bits by itself, which "
                 "loses its brightness. To map all alike, set `window: [low, high]`."
             )

@@ -66,6 +66,11 @@ class SeriesStore(Store):
         self._refuse_infinite()
         self._leave_out_untimed()
         self._warn_of_order(self._readings[0])
+        if len(vague := np.flatnonzero(times.lacks_day(self._times[0], self._readings[0]))):
+            warn(
+                f"{owner}: {len(vague)} date(s) such as {self._times[0].iloc[vague[0]]!r} lack "
+                f"their day, and are taken as the first, in {self._samples_of(vague)}."
+            )
         self._arrange(self._readings[0])
 
     def _times_in(self, given: str | None) -> list[Reading]:
@@ -95,10 +100,10 @@ class SeriesStore(Store):
     def _refuse_stray(self, given: pd.Series, values: np.ndarray, mend: str) -> None:
         if len(stray := np.flatnonzero(~np.isfinite(values) & given.notna().to_numpy())):
             fitting = given[np.isfinite(values)]
-            beside = f", beside {fitting.iloc[0]!r}" if len(fitting) else ""
+            beside = f", beside {str(fitting.iloc[0])!r}" if len(fitting) else ""
             raise InputError(
                 f"{self._owner}: {self.name(self._codes[stray[0]])} has the time "
-                f"{given.iloc[stray[0]]!r} in column {given.name!r}{beside}. {mend}"
+                f"{str(given.iloc[stray[0]])!r} in column {given.name!r}{beside}. {mend}"
             )
 
     def _refuse_infinite(self) -> None:
@@ -269,6 +274,8 @@ def _check_format(given: str | None, owner: str) -> None:
             f"{owner}: `time_format` is {given!r}. Give a pattern such as '%d/%m/%Y', or one of "
             f"{listed(times.NAMED_FORMATS)}."
         )
+    if "%M" in str(given) and "%H" not in str(given) and "%I" not in str(given):
+        raise InputError(f"{owner}: in `time_format`, %M is the minute. The month is %m.")
 
 
 def _on_day(dates: np.ndarray, clock: np.ndarray) -> np.ndarray:

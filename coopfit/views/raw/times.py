@@ -23,7 +23,8 @@ _HOURS_AND_MINUTES = r"\d+:\d\d(?::\d\d(?:\.\d+)?)?"
 _DATE_AND_CLOCK = r"^(.*?)(?:[ T,:]+(\d\d?:\d\d.*))?$"
 _THREE_NUMBERS = re.compile(r"(\d\d?)([-/.] ?)\d\d?\2(\d\d)(\d\d)?\b")
 _HAS_MONTH = r"(?=.*[^\W\d_]{3})(?:.*\d){3}"
-_COMPACT = "%Y%m%d"
+_COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by their digits
+_STRAY = 0.02  # of the distinct numbers: a 0 may stand for an unknown time
 _LEAST_STAMP = 1000  # years, and the days or seconds since an epoch, are all larger
 
 
@@ -61,6 +62,14 @@ def readings(column: pd.Series, given: str | None) -> list[Reading]:
     return [each._replace(values=np.r_[each.values, np.nan][codes]) for each in _distinct(fitting)]
 
 
+def lacks_day(column: pd.Series, reading: Reading) -> np.ndarray:
+    """Flags for the dates that are only a year or a month, among others that are whole."""
+    if reading.format != _ISO or column.dtype.kind == "M":
+        return np.zeros(len(column), bool)
+    is_short = (column.astype(str).str.len() <= len("2020-01")) & column.notna()
+    return is_short.to_numpy() & (is_short.sum() < column.count())
+
+
 def days_of_clock(column: pd.Series) -> np.ndarray:
     """A column of times of day, as parts of a day. It is NaN for any other cell."""
     if column.dtype.kind == "m":
@@ -89,11 +98,13 @@ def _formats(cells: pd.Series) -> list[str]:
 
 def _formats_of_numbers(numbers: pd.Series) -> list[str]:
     """Numbers that lie further from 0 than from each other are a calendar's."""
-    if not numbers.min() >= max(_LEAST_STAMP, numbers.max() - numbers.min()):
+    low, high = numbers.quantile([_STRAY, 1 - _STRAY], interpolation="nearest")
+    if not low >= max(_LEAST_STAMP, high - low):
         return [NUMBER]
-    is_compact = numbers.between(1900_01_01, 2199_12_31).all()
-    if is_compact and np.isfinite(_read(numbers, _COMPACT).values).all():
-        return [_COMPACT, NUMBER]
+    digits = f"{low:.0f}"
+    compact = _COMPACT.get(len(digits)) if "19" <= digits < "22" else None
+    if compact and np.isfinite(_read(numbers, compact).values).all():
+        return [compact, NUMBER]
     return [ELAPSED, NUMBER]
 
 
@@ -126,12 +137,17 @@ def _read(cells: pd.Series, form: str) -> Reading:
 
 def _spelt(cells: pd.Series) -> pd.Series:
     def spelling(cell: object) -> str:
-        return str(int(cell)) if isinstance(cell, float) and cell % 1 == 0 else str(cell).strip()
+        return (
+            str(int(cell))
+            if isinstance(cell, float) and cell % 1 == 0
+            else str(cell).strip().removesuffix(" UTC")
+        )
 
     return pd.Series([spelling(cell) for cell in cells], cells.index, dtype=object)
 
 
 def _since_midnight(clocks: pd.Series) -> pd.Series:
+    clocks = clocks.str.replace(r"^(\d\d?)(\d\d)$", r"\1:\2", regex=True)  # as in 1430
     on_one_day = "1970-01-01 " + clocks.where(clocks.str.contains(":"), "none")
     return pd.to_datetime(on_one_day, errors="coerce", format="mixed", utc=True) - _EPOCH
 
