@@ -113,7 +113,7 @@ def _measurement_rows(
         frame[long.value] = values
     found = list(names.dropna().unique())
     key = None if trained else "columns"
-    wanted = matching(grid.source, options.columns or ["*"], found, key)
+    wanted = matching(grid.source, options.columns, found, key) if options.columns else found
     unwanted = matching(grid.source, options.drop, found, key and "drop")
     is_chosen = names.isin(set(wanted).difference(unwanted)) | names.isna()
     return frame[is_chosen]

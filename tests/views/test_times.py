@@ -201,3 +201,8 @@ def test_of_two_columns_of_units_that_of_the_values_counts():
     TimeSeries(table, "id", "day", channel="test", value="VSSTRESN")
     with pytest.warns(DataWarning, match="several units in 'VSORRESU'"):
         TimeSeries(table, "id", "day", channel="test", value="VSORRES")
+
+
+def test_channels_that_differ_only_in_case_are_named():
+    with pytest.warns(DataWarning, match="'crp', 'CRP' differ only in case"):
+        TimeSeries(LABS.assign(test=["crp", "CRP", "crp", "urine"]), "id", "day", channel="test")

@@ -161,6 +161,7 @@ def of_rows(frame: pd.DataFrame, channel: str, value: str | None, owner: str) ->
         warn(f"{owner}: {unnamed.sum()} row(s) without a channel in {channel!r} were left out.")
     codes, distinct = pd.factorize(frame[channel])
     names = pd.Series(np.r_[spellings(pd.Series(distinct, dtype=object)), [None]][codes])
+    _warn_of_case(pd.Index(names.dropna().unique()), owner)
     values = np.ones(len(frame))
     if value is not None:
         _warn_of_units(frame.drop(columns=[channel, value]), names, value, owner)
@@ -171,6 +172,14 @@ def of_rows(frame: pd.DataFrame, channel: str, value: str | None, owner: str) ->
     found = pd.Index(names.dropna().unique())
     ordered = found[natural_order(found)]
     return Measurements(rows, ordered.get_indexer(names[rows]), values[rows], list(ordered), {})
+
+
+def _warn_of_case(names: pd.Index, owner: str) -> None:
+    if len(alike := names[names.map(str.casefold).duplicated(keep=False)]):
+        warn(
+            f"{owner}: the channels {listed(alike)} differ only in case, and are kept apart. Spell "
+            "them alike if they mean the same."
+        )
 
 
 def _numbers_and_words(
