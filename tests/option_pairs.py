@@ -264,6 +264,7 @@ class Study:
         if isinstance(model, coopfit.CooperativeSurvival):
             return [*found, model.predict_incidence(X, [0.5, 1], **given)]
         if isinstance(model, coopfit.CooperativeClassifier):
+            found[0] = np.searchsorted(model.classes_, found[0])  # the labels may be words
             return [*found, model.predict_proba(X, **given), model.predict_set(X, **given)]
         return [*found, model.predict_interval(X, **given)]
 

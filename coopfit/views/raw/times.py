@@ -22,7 +22,8 @@ _EPOCH = pd.Timestamp("1970-01-01", tz="UTC")
 _HOURS_AND_MINUTES = r"\d+:\d\d(?::\d\d(?:\.\d+)?)?"
 _DATE_AND_CLOCK = r"^(.*?)(?:[ T,:]+(\d\d?:\d\d.*))?$"
 _THREE_NUMBERS = re.compile(r"(\d\d?)([-/.] ?)\d\d?\2(\d\d)(\d\d)?\b")
-_HAS_MONTH = r"(?=.*[^\W\d_]{3})(?:.*\d){3}"
+_HAS_MONTH = r"(?i)(?=.*(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))(?:.*\d){3}"
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by their digits
 _STRAY = 0.02  # of the distinct numbers: a 0 may stand for an unknown time
 _LEAST_STAMP = 1000  # years, and the days or seconds since an epoch, are all larger
@@ -118,7 +119,7 @@ def _read(cells: pd.Series, form: str) -> Reading:
     if form in (NUMBER, ELAPSED):
         numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
         return Reading(form, numbers, has_calendar=form == ELAPSED)
-    spelt = _spelt(cells)
+    spelt = cells.astype(str) if re.search("%[aAZ]", form) else _spelt(cells)
     if form == _CLOCK:
         clocks = spelt.where(spelt.str.fullmatch(_HOURS_AND_MINUTES), "")
         with_seconds = clocks.where(clocks.str.count(":") != 1, clocks + ":00")
@@ -137,11 +138,9 @@ def _read(cells: pd.Series, form: str) -> Reading:
 
 def _spelt(cells: pd.Series) -> pd.Series:
     def spelling(cell: object) -> str:
-        return (
-            str(int(cell))
-            if isinstance(cell, float) and cell % 1 == 0
-            else str(cell).strip().removesuffix(" UTC")
-        )
+        if isinstance(cell, float) and cell % 1 == 0:
+            return str(int(cell))
+        return _WEEKDAY.sub("", str(cell).strip()).removesuffix(" UTC")
 
     return pd.Series([spelling(cell) for cell in cells], cells.index, dtype=object)
 
