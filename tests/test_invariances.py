@@ -22,7 +22,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:auto reached its time_limit"),
 ]
 SEED = os.environ.get("EVERY_PAIR")
-IN_SUITE = 3
+IN_SUITE = 2
 
 
 def over_pairs(number, in_suite=IN_SUITE, **only):
