@@ -170,7 +170,7 @@ class SeriesStore(Store):
         cell = moments.ngroup().to_numpy() * shape[1] + measured.channels
         means = pd.Series(measured.values).groupby(cell).mean()
         values = np.full(shape, np.nan)
-        values.flat[means.index] = means
+        values.flat[means.index.to_numpy()] = means.to_numpy()
         index = pd.Index(keys.get_level_values(1), float, name="time")
         self.table = pd.DataFrame(values, index, measured.names, copy=False)
         self.starts = np.searchsorted(keys.get_level_values(0), range(len(self.labels) + 1))
