@@ -101,9 +101,19 @@ def one_strength(value: object, what: str) -> float:
     return float(value)
 
 
+def as_integer(value: object) -> str:
+    """The mend for a whole number that came as a float, as R's numbers do; else ""."""
+    if isinstance(value, float) and value.is_integer():
+        return f" Write it as an integer: {value:.0f}, or {value:.0f}L in R."
+    return ""
+
+
 def iterations_of(max_iter: object) -> int:
     if not isinstance(max_iter, Integral) or int(max_iter) < 1:
-        raise InputError(f"max_iter must be a whole number of at least 1, not {max_iter!r}.")
+        raise InputError(
+            f"max_iter must be a whole number of at least 1, not {max_iter!r}."
+            + as_integer(max_iter)
+        )
     return int(max_iter)
 
 
@@ -111,11 +121,18 @@ def workers_of(n_jobs: object) -> int | None:
     if n_jobs is None:
         return None
     if not isinstance(n_jobs, Integral) or not n_jobs:
-        raise InputError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+        raise InputError(
+            f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}."
+            + as_integer(n_jobs)
+        )
     return int(n_jobs)
 
 
 def seed_of(random_state: int | np.random.RandomState | None) -> int:
+    if isinstance(random_state, float):
+        raise InputError(
+            f"random_state must be a whole number, not {random_state!r}." + as_integer(random_state)
+        )
     if not isinstance(random_state, Integral):
         return int(check_random_state(random_state).randint(2**31))
     return int(random_state) % 2**32

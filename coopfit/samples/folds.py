@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import GroupKFold
 
 from coopfit.errors import InputError
+from coopfit.options import as_integer
 from coopfit.samples.outcome import Outcome
 
 
@@ -49,7 +50,7 @@ def make_folds(
     if isinstance(cv, str) or not isinstance(cv, Iterable) or not (pairs := list(cv)):
         raise InputError(
             f"{option} must be a number of folds (at least 2), a scikit-learn splitter, "
-            f"or a list of (train, test) indices, not {cv!r}."
+            f"or a list of (train, test) indices, not {cv!r}." + as_integer(cv)
         )
     return [
         _checked(pair, f"{option}: fold {number}", n, codes) for number, pair in enumerate(pairs, 1)

@@ -26,6 +26,14 @@ from coopfit.views.alignment import (
     warn_of_unmatched,
 )
 from coopfit.views.containers import Columns, Data, SampleValues, Values, as_array, plain
+from coopfit.views.from_r import (
+    ROW_NAMES,
+    called_from_r,
+    in_r,
+    warn_of_position,
+    warn_of_unnamed_columns,
+    with_na,
+)
 from coopfit.views.labels import places_among, spellings
 from coopfit.views.one_table import (
     SINGLE_VIEW,
@@ -35,7 +43,15 @@ from coopfit.views.one_table import (
     split_training_table,
 )
 from coopfit.views.raw.containers import RawView
-from coopfit.views.views import Views, for_work, row_labels, stored, were_reordered
+from coopfit.views.views import (
+    Views,
+    for_work,
+    had_ids,
+    row_labels,
+    stored,
+    were_reordered,
+    were_taken,
+)
 
 _SURVIVAL = ["time", "event"]
 _STARTS = ("start", "entry")
@@ -65,6 +81,7 @@ def gather(
     views, layout = _training_views(X, columns)
     outcome = _survival_table(y) if censored else _per_sample(y, "y")
     given = {key: value for key, value in fit_params.items() if value is not None}
+    arguments = {key: given.get(key) for key in PER_SAMPLE}
     if is_one_value(given.get("batch")) and outcome.ndim:
         given["batch"] = np.full(len(outcome), given["batch"])
     given |= {key: _per_sample(given[key], key) for key in PER_SAMPLE if key in given}
@@ -103,6 +120,7 @@ def gather(
     if subgroups is not None:
         table = aligned(_per_sample(subgroups, "subgroups"), "subgroups")
         per_sample["subgroups"] = as_subgroups(table)
+    _warn_of_position_in_r(views, {"y": outcome, **arguments, "subgroups": subgroups})
     if censored:
         outcome = pd.DataFrame(aligned(outcome, "y")).reset_index(drop=True)
     else:
@@ -127,6 +145,9 @@ def for_prediction(
             values = np.full((len(views), n_outputs) if key == "offset" else len(views), values)
         if values is not None:
             per_sample[key] = _as_held(_by_class(_for_views(values, views, key), classes), key)
+    # A score passes its aligned arrays on to `predict`.
+    if not (were_taken(views) and all(isinstance(v, np.ndarray | None) for v in given.values())):
+        _warn_of_position_in_r(views, given)
     return Samples(views, **per_sample)
 
 
@@ -150,7 +171,11 @@ def new_views(
         return split_new_table(X, layout, named, model_name)
     if isinstance(X, Mapping):
         _refuse_series_as_rows(X, named)
-    return as_views(X)
+    views = as_views(X)
+    for name, view in stored(views).items():
+        if named.get(name) and view.columns is None and view.raw is None and not were_taken(views):
+            warn_of_unnamed_columns(name)
+    return views
 
 
 def _training_views(X: Data, columns: Columns | None) -> tuple[Views, TableLayout | None]:
@@ -168,16 +193,36 @@ def as_views(X: Any) -> Views:
 def _per_sample(values: Values, what: str) -> SampleValues:
     """An argument with a value per sample as an array, a series or a frame. A dict is by ID."""
     try:
-        if isinstance(values, Mapping) and any(map(pd.api.types.is_list_like, values.values())):
-            return pd.DataFrame({key: plain(column) for key, column in values.items()})
-        if isinstance(values, Mapping):
-            return pd.Series(values)
-        given = plain(values)
+        if isinstance(values, Mapping) and _holds_columns(values):
+            given = pd.DataFrame({key: plain(column) for key, column in values.items()})
+        elif isinstance(values, Mapping):
+            given = pd.Series(values)
+        else:
+            given = plain(values)
     except ValueError:
         raise InputError(
             f"{what} has entries of different lengths. Give one value for each sample."
         ) from None
-    return given.toarray() if sparse.issparse(given) else given
+    given = with_na(given.toarray() if sparse.issparse(given) else given, what)
+    if isinstance(given, pd.DataFrame) and given.shape[1] == 1 and called_from_r():
+        return given.iloc[:, 0]  # R has no series
+    return given
+
+
+def _warn_of_position_in_r(views: Views, given: Mapping[str, object]) -> None:
+    """Tell a caller in R which of the views and these per-sample arguments had no sample IDs."""
+    has_ids = dict(had_ids(views))
+    for key, values in given.items():
+        if isinstance(values, Mapping):
+            has_ids[key] = not _holds_columns(values)
+        elif values is not None and not is_one_value(values):
+            has_ids[key] = sample_ids(values) is not None
+    if len(views) > 1:
+        warn_of_position(has_ids)
+
+
+def _holds_columns(values: Mapping[str, Any]) -> bool:
+    return any(map(pd.api.types.is_list_like, values.values()))
 
 
 def _for_views(values: Values, views: Views, what: str) -> SampleValues:
@@ -284,7 +329,7 @@ def _refuse_unclear_order(X: Data, views: Views, y: SampleValues) -> None:
     if were_reordered(views) and not isinstance(X, Views):
         raise InputError(
             "The views list their samples differently, and y has no sample IDs to tell which "
-            "order it follows. Give y as a series or frame indexed by sample ID."
+            "order it follows. Give y as a series or frame indexed by sample ID." + in_r(ROW_NAMES)
         )
     tables = X.values() if isinstance(X, Mapping) else [X]
     if isinstance(y, pd.Series | pd.DataFrame) and any(isinstance(t, pd.DataFrame) for t in tables):
@@ -306,6 +351,8 @@ def _unlabelled(given: dict[str, Any], columns: Columns | None) -> Samples | Non
             labels = np.full(len(views), labels)
         if labels is not None:
             per_sample[key] = _as_held(_for_views(labels, views, argument), argument)
+    of_unlabeled = {argument: given.get(argument) for argument in OF_UNLABELED}
+    _warn_of_position_in_r(views, of_unlabeled)
     return Samples(views, **per_sample) if len(views) else None
 
 

@@ -9,10 +9,17 @@ from sklearn.exceptions import DataConversionWarning
 
 from coopfit.errors import InputError, listed, warn
 from coopfit.views.containers import as_array, as_frame, plain
+from coopfit.views.from_r import in_r
 from coopfit.views.labels import places_among
 
 FamilyName = Literal["gaussian", "poisson", "binomial", "multinomial", "cox"]
 _BY_ROW = ("values", "event", "cause", "strata", "start", "spell", "share")
+# A Surv object arrives as a bare matrix, which does not say what kind of censoring it holds.
+_FROM_SURV = (
+    'turn a `Surv` object into `data.frame(time = y[, "time"], event = y[, "status"], '
+    "row.names = as.character(ids))`. For `Surv(start, stop, status)`, the times are "
+    '`start = y[, "start"], time = y[, "stop"]`.'
+)
 
 
 @dataclass(frozen=True)
@@ -169,7 +176,7 @@ def survival_frame(y: Any) -> pd.DataFrame:
         found = f"the columns {listed(frame.columns)}" if hasattr(frame, "columns") else "neither"
         raise InputError(
             "A survival outcome is a data frame with the columns 'time' and 'event', "
-            f"or scikit-survival's structured array. y has {found}."
+            f"or scikit-survival's structured array. y has {found}." + in_r(_FROM_SURV)
         )
     return frame
 

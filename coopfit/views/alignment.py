@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.errors import InputError, listed, warn
+from coopfit.views.from_r import ROW_NAMES, in_r
 from coopfit.views.labels import spellings
 
 _MANGLINGS: list[tuple[Callable[[str], str], str]] = [
@@ -260,7 +261,7 @@ def refuse_other_order(carried: list[RowLabels]) -> None:
             f"{ours.place} and {theirs.place} list the samples in different orders: row {row} is "
             f"{here[row]!r} in one and {there[row]!r} in the other. {why} rows can only be matched "
             "by position. Put them in one order, or give each table an index of distinct IDs "
-            "(`.set_index`)."
+            "(`.set_index`)." + in_r(ROW_NAMES)
         )
 
 
@@ -278,5 +279,5 @@ def refuse_transposed(owner: str, columns: Any, ids: pd.Index | None) -> None:
     if spellings(columns).isin(spellings(ids)).mean() > 0.5:
         raise InputError(
             f"{owner} seems to be transposed: its columns {listed(columns[:2])} are sample IDs. "
-            "Give it a row per sample, with `.T`."
+            "Give it a row per sample, with `.T`." + in_r("that is `as.data.frame(t(x))`.")
         )

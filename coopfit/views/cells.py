@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.errors import CellTypeError, InputError, listed, warn
+from coopfit.views.from_r import in_r
 
 #: What instruments and spreadsheets write in place of a number.
 _FAILED_NUMBER = re.compile(
@@ -100,6 +101,7 @@ def _cells(owner: str, column: pd.Series) -> pd.Series:
             raise InputError(
                 f"{where} holds dates or durations. "
                 "Turn it into a number, such as days since diagnosis."
+                + in_r("that is `as.numeric(date - diagnosed)`.")
             )
         if isinstance(cell, complex | np.complexfloating):
             raise InputError(f"Complex data not supported: {where} needs real numbers.")

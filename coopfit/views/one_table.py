@@ -19,9 +19,10 @@ from coopfit.views.alignment import (
     sample_ids,
 )
 from coopfit.views.containers import Columns, Data, HasShape, as_frame, is_anndata, is_mudata, plain
+from coopfit.views.from_r import in_r
 from coopfit.views.raw.containers import RawView
 from coopfit.views.view import View, as_view
-from coopfit.views.views import Views, with_row_labels
+from coopfit.views.views import Views, of_one_table
 
 SINGLE_VIEW = "X"
 #: Each view's columns, by position.
@@ -85,6 +86,7 @@ def _checked_table(X: Data) -> Any:
         raise InputError(
             "X is a list of tables. If these are views, give it as a dict by name, such as "
             "{'rna': rna, 'protein': protein}; if they are images, as one array."
+            + in_r("name the list's entries: `list(rna = rna, protein = protein)`.")
         )
     table = as_frame(X)
     if _has_labels(table):
@@ -214,7 +216,7 @@ def _split(table: HasShape, layout: Places) -> Views:
             labels = index_labels("X", ids) + id_columns("X", table)
             table = table if ids is None else table.reset_index(drop=True)
     parts = _anndata_parts(table, layout) if is_anndata(table) else _parts(table, layout)
-    return with_row_labels(Views(parts), labels)
+    return of_one_table(Views(parts), labels)
 
 
 def _parts(table: Any, layout: Places) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from coopfit.errors import InputError, listed, warn
 from coopfit.views.alignment import distinct_names, numbered, positions, sample_ids
 from coopfit.views.cells import holds_numbers
 from coopfit.views.containers import as_array, computable, is_anndata, plain
+from coopfit.views.from_r import with_na
 from coopfit.views.mapped import rows_of
 from coopfit.views.raw.containers import RawView, samples_of
 from coopfit.views.raw.store import RawKind, RawSamples
@@ -164,6 +165,7 @@ def as_view(name: str, data: Any) -> View:
             f"view {name!r}: its samples differ in shape. Give images as coopfit.Images, and "
             "series as a long table in coopfit.TimeSeries; or pad or crop them to one shape."
         ) from None
+    values = with_na(values, f"view {name!r}")
     if isinstance(values, pd.Series | pd.DataFrame):
         return _from_frame(name, values.to_frame() if values.ndim == 1 else values)
     if sparse.issparse(values):

@@ -22,6 +22,7 @@ from coopfit.views.alignment import (
     refuse_transposed,
 )
 from coopfit.views.containers import as_frame, is_mudata
+from coopfit.views.from_r import ROW_NAMES, in_r
 from coopfit.views.raw.containers import container_of
 from coopfit.views.view import View, as_view
 
@@ -47,12 +48,14 @@ def _join(views: dict[str, View]) -> tuple[dict[str, View], pd.Index | None, boo
             raise InputError(
                 f"The views differ in their number of rows: {sizes}. Give data frames indexed "
                 f"by sample ID, or fill the rows of samples that lack a view with NaN.{hint}"
+                + in_r(ROW_NAMES)
             )
         return views, union, True
     if unnamed := [name for name in views if name not in named]:
         raise InputError(
             f"view {listed(unnamed)} has no sample IDs, and the other views do not list the same "
             "samples in the same order. Give every view as a data frame indexed by sample ID."
+            + in_r(ROW_NAMES)
         )
     if len({ids.inferred_type for ids in named.values()}) > 1:
         named = {name: ids.astype(str) for name, ids in named.items()}
@@ -119,6 +122,9 @@ class Views:
     (4, 3, (4, 8, 8))
     """
 
+    #: Whether each table that the user gave had sample IDs. None for rows taken of other `Views`.
+    _had_ids: dict[str, bool] | None = None
+
     def __init__(
         self, data: "Views | Mapping[Any, Any] | HasViews", ids: Collection[Any] | None = None
     ) -> None:
@@ -146,6 +152,7 @@ class Views:
             order = order.append(self.ids).unique().rename(order.name)
             self._set({name: view.on(order) for name, view in views.items()}, order)
         self._one_order |= order is not None
+        self._had_ids = {f"view {name!r}": view.ids is not None for name, view in views.items()}
         for name in (name for name, view in views.items() if view.ids is None):
             self._labels += id_columns(f"view {name!r}", tables[name])
         refuse_other_order([*self._labels, *index_labels("the other views", self.ids)])
@@ -273,6 +280,18 @@ def row_labels(views: Views) -> list[RowLabels]:
     return views._labels
 
 
-def with_row_labels(views: Views, labels: list[RowLabels]) -> Views:
+def had_ids(views: Views) -> dict[str, bool]:
+    """Whether each of the tables that these views were made of had sample IDs."""
+    return views._had_ids or {"X": views.ids is not None}
+
+
+def were_taken(views: Views) -> bool:
+    """Whether these are rows of other `Views`, as are all that coopfit passes to itself."""
+    return views._had_ids is None
+
+
+def of_one_table(views: Views, labels: list[RowLabels]) -> Views:
+    """Note that the views are columns of one table, and what names its rows."""
     views._labels = labels
+    views._had_ids = {"X": views.ids is not None}
     return views

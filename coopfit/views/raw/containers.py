@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from coopfit.errors import InputError
 from coopfit.views.alignment import sample_ids
 from coopfit.views.containers import HasShape, as_frame
+from coopfit.views.from_r import with_na
 from coopfit.views.raw import decoder
 from coopfit.views.raw.folders import files_in, refuse_two_files, stem_of
 from coopfit.views.raw.images import ImageStore
@@ -181,6 +182,7 @@ class TimeSeries(RawView, kind="series"):
         times = [str(name) for name in (time if isinstance(time, list) else [time])]
         of_rows = (None if name is None else str(name) for name in (channel, value))
         columns = SeriesColumns(str(sample), times, *of_rows)
+        table = with_na(table, "TimeSeries")
         super().__init__(SeriesStore(table, columns, time_format, "TimeSeries"))
 
 
