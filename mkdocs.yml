@@ -10,6 +10,7 @@ nav:
       - index.md
       - tutorial.md
       - ideas.md
+      - r.md
       - from-r.md
   - Worked studies:
       - studies/stool-test.md
@@ -38,6 +39,8 @@ nav:
       - Using a model:
           - uncertainty.md
           - stable-features.md
+          - panels.md
+          - export.md
           - explanations.md
           - python.md
           - cluster.md

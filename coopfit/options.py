@@ -108,13 +108,12 @@ def as_integer(value: object) -> str:
     return ""
 
 
-def iterations_of(max_iter: object) -> int:
-    if not isinstance(max_iter, Integral) or int(max_iter) < 1:
+def count_of(option: str, value: object) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < 1:
         raise InputError(
-            f"max_iter must be a whole number of at least 1, not {max_iter!r}."
-            + as_integer(max_iter)
+            f"{option} must be a whole number of at least 1, not {value!r}.{as_integer(value)}"
         )
-    return int(max_iter)
+    return int(value)
 
 
 def workers_of(n_jobs: object) -> int | None:

@@ -135,9 +135,14 @@ def derivative(spectra: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     >>> derivative(np.array([[0.0, 2.0, 4.0, 50.0, 51.0]]), np.array([3]))
     array([[2., 2., 2., 1., 1.]])
     """
-    reach = max(int(_WINDOW * spectra.shape[1] / 2), 1)
+    reach = reach_of(spectra.shape[1])
     ranges = np.split(np.asarray(spectra, dtype=float), gaps, axis=1)
     return np.hstack([_slopes(each, reach) for each in ranges])
+
+
+def reach_of(width: int) -> int:
+    """The columns on each side of one that are in its derivative's window."""
+    return max(int(_WINDOW * width / 2), 1)
 
 
 def _slopes(values: np.ndarray, reach: int) -> np.ndarray:

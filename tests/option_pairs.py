@@ -28,6 +28,8 @@ OPTIONS = {
     "raw": ["", "text", "series", "notes", "bags"],
     # A further table: counts whose transform is chosen, or a spectrum without or with transforms.
     "assay": ["", "counts", "spectrum", "derivative"],
+    # For a model that is linear, room for the four features that matter and a few more.
+    "max_features": [None, 7],
     **{flag: [False, True] for flag in FLAGS},
 }
 ENCODERS = {"series": "grid", "bags": ["mean", coopfit.encoder("clusters", n_clusters=3)]}
@@ -52,6 +54,7 @@ class Case:
     by_column: bool = False
     raw: str = ""
     assay: str = ""
+    max_features: int | None = None
     seed: int = 0
 
     @property
@@ -60,6 +63,7 @@ class Case:
 
     def __str__(self):
         flags = [name for name, value in vars(self).items() if value is True]
+        flags += ["panel"] if self.max_features else []
         parts = [self.family, self.learner, self.select, f"rho{self.rho}", self.raw, self.assay]
         return "-".join(filter(None, parts + flags))
 
@@ -227,6 +231,8 @@ class Study:
             learner = coopfit.learner("auto", time_limit=TIME_LIMITS[learner])
         learners = {view: "linear" if view == "site" else learner for view in self.X}
         options = {"rho": case.rho, "select": case.select, "cv": cv}
+        if case.learner in LINEAR:
+            options["max_features"] = case.max_features
         if case.raw:
             options["encoders"] = {"raw": ENCODERS.get(case.raw, "tfidf")}
         if case.raw == "notes":

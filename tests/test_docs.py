@@ -110,7 +110,7 @@ def test_the_yaml_of_a_page_is_part_of_a_valid_config(page):
 
 def test_every_block_of_code_is_of_a_kind_that_is_checked():
     kinds = {kind for page in PAGES for kind in re.findall(r"(?m)^```(\w+)", page.read_text())}
-    assert kinds == {"python", "console", "text", "yaml", "toml", "sh"}
+    assert kinds == {"python", "console", "text", "yaml", "toml", "sh", "r"}
 
 
 def blocks(kind, pages=PAGES):

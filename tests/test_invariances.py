@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from option_pairs import Case, N, Study, covering, saved_and_loaded
+from option_pairs import LINEAR, Case, N, Study, covering, saved_and_loaded
+from outside import in_r
 from scipy.special import logit
 
 import coopfit
@@ -128,6 +129,27 @@ def test_neither_saving_nor_later_edits_of_the_training_arrays_change_an_answer(
     for later in (model, saved_and_loaded(model)):
         for ours, theirs in zip(study.answers(later), expected, strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-9)
+
+
+@over_pairs(13, learner=LINEAR, max_features=[3])
+def test_a_panel_keeps_its_limit_and_finds_the_signal(case):
+    study = Study.of(case)
+    model = study.fit()
+    columns = {
+        (view, name.rstrip("'"))
+        for view, coef in model.coef_.items()
+        for name, row in zip(model.feature_names_[view], coef, strict=True)
+        if np.any(row)
+    }
+    assert len(columns) <= 3
+    assert study.error() < 0.9 or case.select == "1se"
+
+
+@over_pairs(14, learner=LINEAR, raw=[""])
+@pytest.mark.system
+def test_an_export_predicts_in_r_as_the_model_does(case, tmp_path):
+    Study.of(case).fit().export(tmp_path)
+    assert float(in_r('source("predict.R"); cat(coopfit_check())', tmp_path)) < 1e-8
 
 
 @over_pairs(9, batches=[True], raw=["", "notes"])

@@ -111,6 +111,7 @@ class Chapter(StrEnum):
     DECISIONS = "Decisions"
     SUBGROUPS = "Subgroups"
     MODEL = "The model"
+    EQUATION = "The model in full"
     VIEWS = "What each view adds"
     WARNINGS = "Warnings"
     METHODS = "Methods"

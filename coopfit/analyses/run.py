@@ -29,6 +29,7 @@ class FinalFit:
     Attributes:
         summary: without its learners and its path.
         fitted: the predictions of the training samples.
+        selected: by view, the columns of the features that the model uses.
         steps: by view, what each of its steps did, and what its learners tell.
         of_head, features: the head's `sentences` and `features`.
         encoders: by view, each `encoder` and its pretrained `weights`, if it has any.
@@ -41,6 +42,7 @@ class FinalFit:
     threshold: float | None
     n_selected: int | None
     unused_views: list[str]
+    selected: dict[str, list[str]]
     fitted: pd.DataFrame
     steps: dict[str, list[str]]
     of_head: list[str]
@@ -70,6 +72,7 @@ class FinalFit:
             threshold=getattr(model.head, "threshold", None),
             n_selected=predictor.n_selected,
             unused_views=[view for view in predictor.steps if not len(predictor.used(view))],
+            selected={view: predictor.selected(view) for view in predictor.steps},
             fitted=fitted,
             steps={view: predictor.sentences(view) for view in predictor.steps},
             of_head=model.head.sentences(),

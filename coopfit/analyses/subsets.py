@@ -82,7 +82,7 @@ def _table(scores: Scores, subsets: list[_Subset], costs: dict[str, float]) -> p
                 "at_most": scores.difference(own, method, tests=len(subsets) - 1).high,
                 "chosen": chosen,
                 "n_views": len(views),
-                "recommended": _will_do(scores, own, method, len(subsets)),
+                "recommended": will_do(scores, own, method, len(subsets)),
             }
         )
     found = pd.DataFrame(rows).sort_values(["cost", "n_views", "loss"], ignore_index=True)
@@ -90,7 +90,7 @@ def _table(scores: Scores, subsets: list[_Subset], costs: dict[str, float]) -> p
     return found.drop(columns=["n_views"] if found["chosen"].any() else ["n_views", "chosen"])
 
 
-def _will_do(scores: Scores, own: Method, method: Method, n_subsets: int) -> bool:
+def will_do(scores: Scores, own: Method, method: Method, n_subsets: int) -> bool:
     """If all views together do not clearly predict, the subset must do so by itself."""
     gain = scores.difference(own, NULL)
     loss = scores.difference(own, method)

@@ -23,6 +23,11 @@ Data = Annotated[
     Path | None,
     Option(metavar="DIR", help="Where the config's paths start. By default, its own folder."),
 ]
+Model = Annotated[Path, Argument(metavar="MODEL", help="A model file or a run folder.")]
+SavedMethod = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Take another of the run's models, such as reference or panel:10."),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what --out holds already.")]
 
 
@@ -88,16 +93,13 @@ def run_command(
 
 @app.command("predict")
 def predict_command(
-    model: Annotated[Path, Argument(metavar="MODEL", help="A model file or a run folder.")],
+    model: Model,
     out: Annotated[Path, Option(metavar="FILE", help="The CSV file to write.")],
     view: Annotated[
         list[str] | None,
         Option(metavar="NAME=FILE", help="Once per view. One that is left out is inferred."),
     ] = None,
-    method: Annotated[
-        str | None,
-        Option(metavar="NAME", help="Take the run's model of `auto` or `stable_features`."),
-    ] = None,
+    method: SavedMethod = None,
     absent_columns: Annotated[
         Filling | None, Option(help="How to fill columns that the model uses and a file lacks.")
     ] = None,
@@ -154,6 +156,20 @@ def predict_command(
         by_class=by_class,
         overwrite=overwrite,
     )
+
+
+@app.command("export")
+def export_command(
+    model: Model,
+    out: Annotated[Path, Option(metavar="FOLDER", help="The folder to write to.")],
+    method: SavedMethod = None,
+    title: Annotated[str | None, Option(metavar="TEXT", help="The heading of the pages.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a linear model as an equation, an R function and a calculator."""
+    from coopfit.cli import export
+
+    export.export(model, out, method, title, overwrite)
 
 
 @app.command("check")

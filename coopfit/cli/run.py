@@ -23,7 +23,7 @@ from coopfit.errors import InputError, noting_warnings
 from coopfit.estimators.base import Cooperative
 from coopfit.io.output import json_bytes
 from coopfit.report import html
-from coopfit.report.model_files import SAVED_METHODS
+from coopfit.report.model_files import file_of
 from coopfit.report.results import Results
 from coopfit.report.run_folder import RunFolder
 from coopfit.study.config.load import Spec, load_spec
@@ -89,8 +89,9 @@ def _lay_out(spec: Spec, dataset: Dataset) -> Work:
         stable = evaluate.stable_features.model_dump(exclude_none=True)
     names = evaluate.methods if evaluate else []
     reference = evaluate.reference if evaluate else None
+    panels = evaluate.panels if evaluate else None
     methods, procedures = method_set(
-        study.options, study.train.X, names, stable, _costs(spec), reference
+        study.options, study.train.X, names, stable, _costs(spec), reference, panels
     )
     questions = Questions()
     if evaluate:
@@ -110,7 +111,7 @@ def _lay_out(spec: Spec, dataset: Dataset) -> Work:
     also_saved = {
         method: Task(procedure, fold=None, provenance=final.provenance)
         for method, procedure in procedures.items()
-        if method.name in SAVED_METHODS and method != methods.own
+        if file_of(method.name) and method != methods.own
     }
     plans = {}
     if folds:

@@ -12,6 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from coopfit.errors import in_prose
 from coopfit.plugins import Listing, offers
 
 if TYPE_CHECKING:
@@ -116,8 +117,10 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
     say(f"\nFinal model: {tuning.description(run.final, run.family)}")
     if run.stable is not None:
         say(stable.finding(run.stable))
-    for method in run.other_models:
-        say(f"The model of `{method}` is saved too: coopfit predict {folder} --method {method}")
+    if also := list(run.other_models):
+        names = in_prose([f"`{method}`" for method in also])
+        saved = f"The models of {names} are" if also[1:] else f"The model of {names} is"
+        say(f"{saved} saved too: coopfit predict {folder} --method {also[0]}")
     if written:
         names = dict.fromkeys("".join(name.partition("/")[:2]) for name in written)
         say(f"Wrote to {folder}: {', '.join(sorted(names, key=lambda name: '/' in name))}")

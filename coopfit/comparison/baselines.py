@@ -35,7 +35,7 @@ def baseline(options: FitOptions, method: Method) -> Variant:
         return Variant(options, _stacked)
     if method.approach is Approach.REFERENCE:  # its learners as they are, and nothing besides
         select = "min" if options.select == "blend" else options.select
-        alone = options.with_views(method.kept)
+        alone = replace(options.with_views(method.kept), max_features=None)
         return Variant(replace(alone, rhos=(0.0,), paired={}, joint=None, select=select))
     if method.approach is Approach.EARLY_FUSION:
         no_agreement = replace(options, rhos=(0.0,), paired={})

@@ -33,6 +33,7 @@ def compare(
     methods: Iterable[str] | None = None,
     importance: bool = True,
     stable_features: bool | Mapping[str, Any] = False,
+    panels: Iterable[int] | None = None,
     costs: Mapping[str, float] | None = None,
     reference: str | Iterable[str] | None = None,
     subgroups: types.Values | None = None,
@@ -72,6 +73,9 @@ def compare(
     stable_features : bool or dict, default=False
         Add the method of that name: the estimator refitted on the stable features, which each fit
         finds anew. A dict sets their `expected_false`, `threshold` and `pairs`.
+    panels : list of int, default=None
+        For each, add a row such as `panel:10`: the estimator with that `max_features`, and with the
+        lasso for any view that is not linear. See docs/panels.md.
     costs : dict, default=None
         What each view costs to measure, in any one unit. It adds the method `subsets`, which names
         the cheapest views that will do. Without costs that method counts the views.
@@ -124,7 +128,7 @@ def compare(
     study = prepare(estimator, train, test_set, keep_order)
     questions = Questions(calibration_time, risk_threshold).checked(study.options.head)
     chosen, procedures = method_set(
-        study.options, study.train.X, methods, stable_features, costs, reference
+        study.options, study.train.X, methods, stable_features, costs, reference, panels
     )
     if study.test is None:
         plan = Plan.of(

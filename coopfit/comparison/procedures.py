@@ -12,6 +12,7 @@ from coopfit.comparison.baselines import Variant, baseline, why_not
 from coopfit.errors import InputError, did_you_mean, listed, warn
 from coopfit.learners.adapters import declares_ordered_columns
 from coopfit.learners.recipe import Recipe
+from coopfit.options import count_of
 from coopfit.samples.samples import Samples
 from coopfit.scores import methods
 from coopfit.scores.methods import (
@@ -19,6 +20,7 @@ from coopfit.scores.methods import (
     REFERENCE,
     STABLE_FEATURES,
     SUBSETS,
+    UNLIMITED,
     Approach,
     Method,
     MethodSet,
@@ -26,6 +28,7 @@ from coopfit.scores.methods import (
 from coopfit.stability.control import Control
 from coopfit.stability.half_samples import obstacle
 from coopfit.training.options import FitOptions
+from coopfit.training.panel import as_panel
 from coopfit.views.views import Views
 
 #: The methods that are a model of all views, one of which is the user's own.
@@ -41,12 +44,14 @@ class Procedure:
         baseline: what is taken away from that model, if anything is.
         stable: the model is given only the stable features, which are found on these terms.
         costs: those of the views, if the baseline is a step of the greedy path.
+        panel: the model is made linear, with this `max_features`; or with none, if it is 0.
     """
 
     model: Approach
     baseline: Method | None = None
     stable: Control | None = None
     costs: tuple[tuple[str, float], ...] = ()
+    panel: int | None = None
 
     @classmethod
     def on_views(cls, model: Approach, kept: Collection[str], views: list[str]) -> Self:
@@ -64,6 +69,8 @@ class Procedure:
         return self.baseline is not None and self.baseline.approach is Approach.REFERENCE
 
     def __str__(self) -> str:
+        if self.panel is not None:
+            return f"the {Method(Approach.PANEL, size=self.panel).label}"
         subject = "the model" if self.baseline is None else self.baseline.label
         return subject if self.stable is None else f"{subject} on the stable features"
 
@@ -80,6 +87,8 @@ class Procedure:
     def variant(self, options: FitOptions) -> Variant:
         """From the user's options to this procedure's, before any stable features are found."""
         options = _as_model(options, self.model)
+        if self.panel is not None:
+            options = as_panel(options, self.panel or None)
         return Variant(options) if self.baseline is None else baseline(options, self.baseline)
 
 
@@ -116,7 +125,7 @@ def _with_recipe(options: FitOptions) -> FitOptions:
     for view, learner in learners.items():
         if not declares_ordered_columns(learner):
             learners[view] = plugins.learner(plugins.AUTO)
-    return replace(options, learners=learners, joint=None, solver="auto")
+    return replace(options, learners=learners, joint=None, solver="auto", max_features=None)
 
 
 def method_set(
@@ -126,6 +135,7 @@ def method_set(
     stable: bool | Mapping[str, Any] = False,
     costs: Mapping[str, float] | None = None,
     reference: str | Iterable[str] | None = None,
+    panels: Iterable[int] | None = None,
 ) -> tuple[MethodSet, dict[Method, Procedure]]:
     """The methods asked for, and how to fit each. The null model and the user's own are always run.
 
@@ -162,6 +172,7 @@ def method_set(
             procedures |= _of_subsets(own.approach, costs)
         else:
             procedures[method] = procedure
+    procedures |= _of_panels(own.approach, options, panels)
     return MethodSet(own, list(procedures), left_out, costs, kept), procedures
 
 
@@ -188,6 +199,18 @@ def _of_subsets(own: Approach, costs: dict[str, float]) -> dict[Method, Procedur
         else:
             procedures[method] = Procedure.on_views(own, method.kept, views)
     return procedures
+
+
+def _of_panels(
+    own: Approach, options: FitOptions, given: Iterable[int] | None
+) -> dict[Method, Procedure]:
+    """The smallest first. A model that is itself a panel is also compared without its limit."""
+    listed_sizes = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    sizes = [] if given is None else sorted({count_of("panels", each) for each in listed_sizes})
+    if sizes and options.max_features is not None:
+        sizes.append(UNLIMITED.size)
+    model = Approach.COOPERATIVE if own is Approach.AUTO else own
+    return {Method(Approach.PANEL, size=size): Procedure(model, panel=size) for size in sizes}
 
 
 def _procedure(method: Method, own: Approach, views: list[str], control: Control) -> Procedure:

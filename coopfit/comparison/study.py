@@ -12,6 +12,7 @@ from sklearn.model_selection import PredefinedSplit
 from coopfit.errors import InputError, listed, warn, within
 from coopfit.estimators.adapter import Trainer
 from coopfit.objective.families import family_of
+from coopfit.options import as_integer
 from coopfit.samples.folds import Folds, Splits, outcome_folds
 from coopfit.samples.gather import as_views, for_prediction
 from coopfit.samples.samples import Samples
@@ -90,7 +91,9 @@ def prepare(estimator: object, train: Given, test: Given | None, keep_order: boo
 def outer_folds(study: Study, folds: Folds | str, repeats: int) -> list[OuterFold]:
     """The outer splits, which keep groups whole and spread classes or events evenly."""
     if not isinstance(repeats, Integral) or repeats < 1:
-        raise InputError(f"repeats is {repeats!r}. Give a whole number, 1 or more.")
+        raise InputError(
+            f"repeats is {repeats!r}. Give a whole number, 1 or more.{as_integer(repeats)}"
+        )
     if repeats > 1 and not isinstance(folds, Integral):
         raise InputError(
             "Fixed folds would be the same in every repeat. Give `folds` as a number, or use a "

@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import fields, replace
 from functools import partial
 from os import PathLike
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -359,6 +360,31 @@ class Cooperative(Parameters):
             The file to write. See docs/model-files.md.
         """
         write(Saved(self._model, self._options_to_save(), self._provenance), path)
+
+    def export(
+        self, folder: str | PathLike[str], *, title: str | None = None, overwrite: bool = False
+    ) -> None:
+        """Write a model that is linear in its tables in forms that need no Python.
+
+        They are `equation.csv` and `equation.html`, `predict.R`, `calculator.html`, and
+        `cases.csv` to check them by. See docs/export.md, also for what they reveal of the samples.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. It is made if need be.
+        title : str, default=None
+            The heading of the pages, such as what is predicted and for whom.
+        overwrite : bool, default=False
+            Replace another export's files.
+        """
+        # Imported here, so that a model predicts without the library of templates.
+        from coopfit.export import description
+        from coopfit.export import folder as files
+
+        model = self._model
+        with one_thread():
+            files.write(model, description.describe(model), Path(folder), title, overwrite)
 
     def _options_to_save(self) -> dict[str, Any]:
         """A subclass counts as the class that it derives from."""

@@ -13,8 +13,8 @@ from coopfit.model.model import Head, Model
 from coopfit.objective.penalty import strengths
 from coopfit.options import (
     by_view,
+    count_of,
     fillings_of,
-    iterations_of,
     one_strength,
     pair_weights_of,
     paired_of,
@@ -27,6 +27,7 @@ from coopfit.samples.folds import Folds
 from coopfit.samples.samples import Samples
 from coopfit.training.encoders import encoders_of
 from coopfit.training.options import FitOptions
+from coopfit.training.panel import require_linear
 from coopfit.training.train import train
 from coopfit.views.views import Views
 
@@ -38,7 +39,7 @@ def resolved(given: Parameters, head: Head, X: Views) -> FitOptions:
     if given.callback is not None and not callable(given.callback):
         raise InputError("`callback` must be a function that takes one row of the history.")
     preprocess = by_view("preprocess", given.preprocess, views)
-    return FitOptions(
+    options = FitOptions(
         head=head,
         learners=learners_of(given.learners, views),
         joint=joint_of(given.joint),
@@ -48,6 +49,7 @@ def resolved(given: Parameters, head: Head, X: Views) -> FitOptions:
         cv=_own_folds(given.cv),
         scoring=given.scoring,
         adaptive=switch("adaptive", given.adaptive),
+        max_features=_limit(given.max_features),
         pair_weights=pair_weights_of(given.pair_weights, views),
         paired=paired_of(given.paired, views),
         rho_paired=one_strength(given.rho_paired, "rho_paired"),
@@ -56,12 +58,14 @@ def resolved(given: Parameters, head: Head, X: Views) -> FitOptions:
         clip=switch("clip", given.clip),
         absent_columns=fillings_of(given.absent_columns, views),
         tol=one_strength(given.tol, "tol"),
-        max_iter=iterations_of(given.max_iter),
+        max_iter=count_of("max_iter", given.max_iter),
         callback=given.callback,
         n_jobs=workers_of(given.n_jobs),
         seed=seed,
         verbose=bool(given.verbose),
     )
+    require_linear(options)
+    return options
 
 
 def _rhos(rho: types.Numbers | str) -> tuple[float, ...] | None:
@@ -69,6 +73,10 @@ def _rhos(rho: types.Numbers | str) -> tuple[float, ...] | None:
         one_of("rho", rho, ["auto"])
         return None
     return tuple(np.unique(strengths(rho, "rho")).tolist())
+
+
+def _limit(max_features: object) -> int | None:
+    return None if max_features is None else count_of("max_features", max_features)
 
 
 def _own_folds(cv: Folds) -> Folds:

@@ -30,6 +30,7 @@ class Parameters(BaseEstimator):
     cv: types.Folds = 10
     scoring: types.Scoring | None = None
     adaptive: bool = False
+    max_features: int | None = None
     pair_weights: types.PairWeights | None = None
     paired: types.Paired | None = None
     rho_paired: float = 1.0

@@ -15,7 +15,7 @@ from coopfit.objective.families import FAMILIES, numeric_outcome, with_parameter
 from coopfit.objective.families.custom import CUSTOM, CustomFamily
 from coopfit.objective.objective import NullModel
 from coopfit.objective.penalty import strengths
-from coopfit.options import by_view, iterations_of, one_strength, pair_weights_of, paired_of
+from coopfit.options import by_view, count_of, one_strength, pair_weights_of, paired_of
 from coopfit.preprocessing.novelty import warn_of_unlabelled
 from coopfit.preprocessing.training_set import TrainingSet
 from coopfit.samples.gather import gather
@@ -160,7 +160,7 @@ def linear_path(
         warn_of_unlabelled(whole, used={})
         problem = linear_problem(FoldColumns(whole), NullModel.of(whole), penalties, rho, agreement)
         grid = _grid(problem, wanted)
-        path = open_path(problem, one_strength(tol, "tol"), iterations_of(max_iter))
+        path = open_path(problem, one_strength(tol, "tol"), count_of("max_iter", max_iter))
         for _ in descend([path], grid.alphas):
             pass
         result = fitted_path(whole, grid.common, coefficients(path))

@@ -53,6 +53,9 @@ class CooperativeSurvival(Cooperative):
         `balanced_accuracy`, `concordance`, `uno_concordance`; or a scikit-learn scorer or its name.
     adaptive : bool, default=False
         Tune an alpha for each linear view, in the place of one for all.
+    max_features : int, default=None
+        Limit a linear model to a panel of so many penalised features, over all views. A category
+        or a spline counts once. See docs/panels.md.
     pair_weights : dict, default=None
         Multipliers of rho for pairs of views: `{("rna", "protein"): 2.0}`.
     paired : dict, default=None

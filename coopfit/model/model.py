@@ -71,6 +71,21 @@ class Evidence(NamedTuple):
     is_classical: bool
 
 
+@dataclass(frozen=True)
+class Response:
+    """How a head turns the link into a prediction, as plain data from which a model is exported.
+
+    Attributes:
+        kind: names a function that the exported R and JavaScript both have.
+        labels: the classes, of two the positive one first; or the causes, that of interest first.
+        parameters: whatever else that function reads.
+    """
+
+    kind: str
+    labels: list[str] = field(default_factory=list)
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Head:
     """All that depends on the type of the outcome: how y is read, and what the link stands for.
@@ -196,6 +211,16 @@ class Head:
     def features(self) -> list[str]:
         """For the same: what to list after "the model had"."""
         return []
+
+    def response(self, predictor: Predictor) -> Response:
+        """For an export. It raises an `InputError` if there is no formula to give."""
+        raise NotImplementedError
+
+    def response_with(
+        self, predictor: Predictor, views: np.ndarray, response: Response
+    ) -> dict[str, Any]:
+        """Any further parameters of the `response`, for samples with just the flagged views."""
+        return {}
 
     def state(self) -> dict[str, Any]:
         """What a model file holds. These keys are the format's, and must stay."""

@@ -86,20 +86,26 @@ class Predictor:
     @property
     def is_constant(self) -> bool:
         """Whether every sample has the same link."""
-        return not self.needs_offset and not any(len(self.used(view)) for view in self.views)
+        return not self.needs_offset and not self.in_use.any()
 
     def used(self, view: str) -> np.ndarray:
         """The view's features on which predictions may depend."""
         columns = [term.columns[view] for term in self.terms if view in term.columns]
         return np.unique(np.concatenate([[], *columns])).astype(int)
 
+    def selected(self, view: str) -> list[str]:
+        """The columns that those features come from, in their order."""
+        sources = self.steps[view].codebook.sources
+        return list(dict.fromkeys(sources[feature] for feature in self.used(view)))
+
     def used_columns(self, view: str) -> set[str]:
-        """The columns that those features rest on."""
-        steps = self.steps[view]
-        used = self.used(view)
-        if len(used) and any(step.mixes_columns for step in steps.later):
-            return set(steps.codebook.sources)
-        return {steps.codebook.sources[feature] for feature in used}
+        """The selected columns, and any others that a transform needs to make their features."""
+        return self.steps[view].columns_for(self.used(view))
+
+    @property
+    def in_use(self) -> np.ndarray:
+        """Flags for the views on which predictions may depend."""
+        return np.array([len(self.used(view)) > 0 for view in self.views], bool)
 
     def share_filled(self, samples: Samples) -> np.ndarray:
         """For each sample, the share of the columns in use for which it has no value of its own.

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from coopfit.errors import InputError, did_you_mean
 from coopfit.plot.canvas import ACCENT, MUTED, WARM, axes, for_class, legend, name_rows, note, plain
-from coopfit.scores.methods import label
+from coopfit.scores.methods import NULL, label
 from coopfit.scores.result import Comparison
 from coopfit.scores.verdict import metric_label
 
@@ -273,6 +273,47 @@ def subsets(comparison: Comparison, ax: Axes | None = None) -> Axes:
     better = "lower" if lower_is_better else "higher"
     ax.set(xlabel="cost", ylabel=f"{metric_label(comparison.metric)} ({better} is better)")
     legend(ax, most_inside=len(shown))
+    return ax
+
+
+def panels(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Each panel's held-out score against its size, beside those of the full and the null model.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `coopfit.compare` with `panels`.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> data = coopfit.simulate.factor_model(60, features=(4, 4))
+    >>> model = coopfit.CooperativeRegressor(rho=0.5, cv=3)
+    >>> comparison = coopfit.compare(model, data.X, data.y, folds=2, methods=[], panels=[1, 3])
+    >>> ax = coopfit.plot.panels(comparison)
+    """
+    ax = axes(ax)
+    if comparison.panels.empty:
+        return note(ax, "No `panels` were compared.")
+    table = comparison.panels.iloc[:-1]
+    sizes = table["max_features"].astype(int)
+    ax.errorbar(sizes, table["mean"], table["se"], fmt="o-", color=ACCENT, lw=1, label="panel")
+    ax.axhline(comparison.panels["mean"].iloc[-1], color=WARM, lw=1, label="full model")
+    null = comparison.metrics.set_index(["method", "metric"]).loc[NULL.name, comparison.metric]
+    ax.axhline(null["mean"], color=MUTED, lw=1, ls=":", label=NULL.label)
+    better = "lower" if comparison.lower_is_better[comparison.metric] else "higher"
+    ax.set(xscale="log", xlabel="most features")
+    ax.set(ylabel=f"{metric_label(comparison.metric)} ({better} is better)")
+    ax.set_xticks(sizes, map(str, sizes))
+    ax.set_xticks([], minor=True)
+    legend(ax)
     return ax
 
 

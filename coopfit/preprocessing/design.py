@@ -11,6 +11,7 @@ from scipy import sparse
 
 from coopfit.errors import InputError
 from coopfit.preprocessing.matrix import ColumnSummary, Matrix
+from coopfit.preprocessing.operation import Operation
 from coopfit.preprocessing.options import Preprocessing
 from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.preprocessing.steps.step import Step
@@ -171,7 +172,12 @@ class ColumnStep(Step):
     def warn_of(self, design: Design, per_sample: PerSample) -> None:
         """Before `apply`: say if new samples of a view in use cannot be treated as they should."""
 
-    @property
-    def mixes_columns(self) -> bool:
-        """Whether a feature then rests on the view's other columns too."""
-        return False
+    def needs(self, wanted: np.ndarray, codebook: Codebook) -> np.ndarray:
+        """Flags for the features that it must be given, in order to make the `wanted` ones."""
+        return wanted
+
+    def operations(self, codebook: Codebook) -> list[Operation]:
+        """What it does to a row, for an export. A step that `rewrites` must say."""
+        if self.rewrites:
+            raise NotImplementedError
+        return []

@@ -261,6 +261,14 @@ class Fold:
             return self.samples.codebooks[view]
         return self.steps(view).codebook
 
+    def keeping(self, flags: Mapping[str, np.ndarray]) -> "Fold":
+        """The same rows and steps, with only the flagged features of these views left in use."""
+        learned = dict(self._learned)
+        for view, keeps in flags.items():
+            steps, design = self._learn(view)
+            learned[view] = steps, replace(design, scale=design.scale * keeps)
+        return replace(self, _learned=learned)
+
     def places_in_whole(self, view: str) -> np.ndarray:
         """Each of the fold's features among those of all samples, or -1."""
         return _places_by_name(self.codebook(view), self.samples.codebooks[view])

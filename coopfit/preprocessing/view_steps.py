@@ -15,6 +15,7 @@ from scipy import sparse
 from coopfit.options import Filling
 from coopfit.preprocessing.design import ColumnStep, Design, TrainingRows
 from coopfit.preprocessing.matrix import Matrix
+from coopfit.preprocessing.operation import Operation
 from coopfit.preprocessing.options import Preprocessing, Transform
 from coopfit.preprocessing.steps.batch import BatchCorrection
 from coopfit.preprocessing.steps.clip import Clip
@@ -137,6 +138,18 @@ class ViewSteps:
             correction.warn_of(design, samples)
         correction = correction.knowing(design.matrix, np.arange(len(samples.X)), samples.batch)
         return replace(self, later=(*self.later[:at], correction, *self.later[at + 1 :]))
+
+    def columns_for(self, features: np.ndarray) -> set[str]:
+        """Those that must be measured to make these features."""
+        wanted = np.zeros(self.codebook.n_features, bool)
+        wanted[features] = True
+        for step in reversed(self.later):
+            wanted = step.needs(wanted, self.codebook)
+        return {self.codebook.sources[feature] for feature in np.flatnonzero(wanted)}
+
+    def operations(self) -> list[Operation]:
+        """All that comes between the encoding and the filling of empty cells."""
+        return [each for step in self.later for each in step.operations(self.codebook)]
 
     def sentences(self) -> list[str]:
         return [sentence for step in self if (sentence := step.sentence())]

@@ -177,12 +177,9 @@ def _results(run: Run) -> Iterator[Item]:
     else:
         yield "20c", "The test set's characteristics", "", "Compare any with those of training."
     yield "21", "Numbers analysed", f"{_SAMPLES} counts the samples and their outcomes.", ""
-    yield (
-        "22",
-        "The model in full",
-        "The model is described, and saved as a file.",
-        "How others can get it.",
-    )
+    how = "described" if run.final.found["equation"] is None else "stated with its equation"
+    saved = f"The model is {how}, and saved as a file."
+    yield "22", "The model in full", saved, "How others can get it."
     if any(len(each.subgroups) for each in made):
         yield "23a", "Performance", "It is given with intervals, overall and in subgroups.", ""
     else:

@@ -76,6 +76,7 @@ def paragraph(run: Run, spec: Spec, options: FitOptions, overlap: pd.DataFrame) 
         _model,
         _chosen_transforms,
         _preprocessing,
+        _panel,
         _tuning,
         _evaluation,
         _reference,
@@ -208,6 +209,15 @@ def _preprocessing(told: _Told) -> Iterator[str]:
         yield f"For {whose}, we {'then ' * bool(views_by_steps)}{in_prose(last)}."
     if any(isinstance(each, LinearLearner) for each in told.options.learners.values()):
         yield "Linear learners were fitted to standardised features."
+
+
+def _panel(told: _Told) -> Iterator[str]:
+    if (size := told.options.max_features) is not None:
+        yield (
+            f"The model was limited to {counted(size, 'penalised feature')}. These were chosen "
+            "along the path of the lasso, anew in each fold, and the model was then tuned on them "
+            "alone."
+        )
 
 
 def _tuning(told: _Told) -> Iterator[str]:
@@ -388,6 +398,8 @@ def _rivals(comparison: Comparison, views: list[str]) -> list[str]:
     if _tries_each_view_alone(comparison, views):
         alone = ["each view alone"]
     null, *others = (_RIVALS[method.approach] for method in methods if method.approach in _RIVALS)
+    if sizes := [str(m.size) for m in methods if m.approach is Approach.PANEL and m.size]:
+        others.append(f"linear panels of at most {in_prose(sizes)} features")
     return [null, *alone, *others]
 
 

@@ -1,6 +1,7 @@
 """Where a run folder keeps its models."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,31 @@ MODEL = "model.coopfit"
 RESULTS = "results.json"
 #: The methods whose models are saved beside the config's own, with their files.
 SAVED_METHODS = {name: f"model-{name}.coopfit" for name in ("auto", "stable_features", "reference")}
+#: The folder of those of which a run may have any number.
+MODELS = "models"
+
+
+def file_of(method: str) -> str | None:
+    """Where a run saves the model of another method than its own, if it does."""
+    if re.fullmatch(r"panel:\d+", method):
+        return f"{MODELS}/{method.replace(':', '-')}.coopfit"
+    return SAVED_METHODS.get(method)
+
+
+def _saved(folder: Path) -> dict[str, Path]:
+    """By method, the config's own first."""
+    results = read_json(folder / RESULTS)
+    listed_there = results.get("models")
+    names = [*SAVED_METHODS, *(listed_there if isinstance(listed_there, dict) else ())]
+    files = {name: folder / file for name in names if (file := file_of(name))}
+    files = {name: file for name, file in files.items() if file.exists()}
+    own = results.get("method")
+    return {own: folder / MODEL} | files if isinstance(own, str) else files
+
+
+def linear_methods(folder: Path) -> list[str]:
+    """Those of a run's saved models that are sure to be linear."""
+    return [name for name in _saved(folder) if name.startswith("panel:")]
 
 
 def model_file(path: Path, method: str | None) -> Path:
@@ -18,17 +44,15 @@ def model_file(path: Path, method: str | None) -> Path:
         return path / MODEL if path.is_dir() else path
     if not path.is_dir():
         raise InputError(f"--method picks among a run folder's models, and {path} is no folder.")
-    own = read_json(path / RESULTS).get("method")
-    files = {name: path / file for name, file in SAVED_METHODS.items() if (path / file).exists()}
-    if isinstance(own, str):
-        files = {own: path / MODEL} | files
+    files = _saved(path)
     if method in files:
         return files[method]
-    advice = f"Only the config's own model, and {listed(SAVED_METHODS)}, are saved."
-    if method in SAVED_METHODS:
-        key = "Give `reference`" if method == "reference" else "Add it to `methods`"
+    advice = f"Only the config's own model, its panels, and {listed(SAVED_METHODS)}, are saved."
+    if file_of(method):
+        keys = {"reference": "Give `reference`", "panel": "Add its size to `panels`"}
+        key = keys.get(method.partition(":")[0], "Add it to `methods`")
         advice = f"{key} under `evaluate`, and run the config with --overwrite."
-    held = listed(files) or "none"
+    held = listed(files, 20) or "none"
     raise InputError(f"{path} holds no model of the method {method!r}; it has {held}. {advice}")
 
 

@@ -15,7 +15,7 @@ from coopfit.comparison.tasks.task import Task
 from coopfit.comparison.work import Work
 from coopfit.io.output import csv_bytes, json_bytes
 from coopfit.report.methods_paragraph import paragraph
-from coopfit.report.model_files import MODEL, RESULTS, SAVED_METHODS
+from coopfit.report.model_files import MODEL, RESULTS, file_of
 from coopfit.report.run_folder import FORMAT_VERSION
 from coopfit.scores.methods import REFERENCE, STABLE_FEATURES
 from coopfit.scores.predictions import with_outcomes
@@ -91,7 +91,7 @@ class Results:
         for analysis in ANALYSES:
             tables |= {name: table_of(run) for name, table_of in analysis.files.items()}
         files = {name: csv_bytes(table) for name, table in tables.items() if table is not None}
-        files |= {SAVED_METHODS[method]: fit.file for method, fit in run.other_models.items()}
+        files |= {str(file_of(method)): fit.file for method, fit in run.other_models.items()}
         return files | {MODEL: run.final.file, RESULTS: json_bytes(self._json())}
 
     def _json(self) -> dict[str, Any]:
@@ -130,8 +130,7 @@ class Results:
             "methods_paragraph": self.methods_paragraph,
             "test": test,
             "stable_features": stable,
-            "models": {run.method: MODEL}
-            | {name: SAVED_METHODS[name] for name in run.other_models},
+            "models": {run.method: MODEL} | {name: file_of(name) for name in run.other_models},
             "views": self.dataset.overlap.to_dict("index"),
             "encoders": run.final.encoders,
             "warnings": self.warnings,

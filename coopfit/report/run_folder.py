@@ -11,7 +11,7 @@ from typing import Any
 from coopfit.analyses import ANALYSES
 from coopfit.errors import InputError, listed
 from coopfit.io.output import json_bytes, refuse_to_replace_inputs, write_atomically
-from coopfit.report.model_files import MODEL, RESULTS, SAVED_METHODS, read_json
+from coopfit.report.model_files import MODEL, MODELS, RESULTS, SAVED_METHODS, read_json
 from coopfit.report.origin import only_versions_differ
 
 FORMAT_VERSION = 1
@@ -20,7 +20,7 @@ PAGE = "report.html"
 #: The folders of the report's exhibits. Users may keep files there too, so the marker lists ours.
 FIGURES = "figures"
 TABLES = "tables"
-_EXHIBIT = re.compile(rf"({FIGURES}|{TABLES})/[a-z0-9-]+\.(svg|png|csv)")
+_EXHIBIT = re.compile(rf"({FIGURES}|{TABLES}|{MODELS})/[a-z0-9-]+\.(svg|png|csv|coopfit)")
 #: In the order of writing. `results.json` comes last, so a folder that has it is complete.
 OUTPUTS = (
     MODEL,

@@ -25,6 +25,7 @@ class Approach(StrEnum):
     WITHOUT = "without"
     SUBSETS = "subsets"
     STABLE_FEATURES = "stable_features"
+    PANEL = "panel"
 
 
 _OF_ONE_VIEW = (Approach.ONLY, Approach.WITHOUT)
@@ -41,7 +42,8 @@ class Method:
     Attributes:
         view: the one view that the method keeps, or leaves out.
         kept: the views of one of the subsets, or those that a reference is fitted to.
-        size: the number of views of a subset that each fit chooses for itself.
+        size: the number of views of a subset that each fit chooses for itself; or the
+            most features of a panel, which has no limit if that is 0.
     """
 
     approach: Approach
@@ -52,11 +54,15 @@ class Method:
     @classmethod
     def named(cls, name: str) -> Self:
         approach, _, view = name.partition(":")
+        if approach == Approach.PANEL:
+            return cls(Approach.PANEL, size=int(view) if view.isdigit() else 0)
         return cls(Approach(approach), view if approach in _OF_ONE_VIEW else None)
 
     @property
     def name(self) -> str:
         """As tables and files have it, such as "only:rna"."""
+        if self.approach is Approach.PANEL:
+            return f"{self.approach.value}:{self.size or 'all'}"
         detail = f"first {self.size}" if self.size else "+".join(self.kept) or self.view
         return self.approach.value if detail is None else f"{self.approach.value}:{detail}"
 
@@ -68,6 +74,7 @@ class Method:
             Approach.ONLY: f"{self.view} alone",
             Approach.WITHOUT: f"without {self.view}",
             Approach.STABLE_FEATURES: "stable features alone",
+            Approach.PANEL: f"panel of {self.size}" if self.size else "all features",
         }
         if self.kept:
             return f"{' and '.join(self.kept)} alone"
@@ -93,6 +100,8 @@ NULL = Method(Approach.NULL)
 REFERENCE = Method(Approach.REFERENCE)
 STABLE_FEATURES = Method(Approach.STABLE_FEATURES)
 SUBSETS = Method(Approach.SUBSETS)
+#: The user's model without its own `max_features`.
+UNLIMITED = Method(Approach.PANEL)
 _MOST_VIEWS_IN_ALL_SUBSETS = 5
 
 

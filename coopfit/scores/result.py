@@ -81,6 +81,11 @@ class Comparison:
     shapley : DataFrame
         With all subsets, each `view`'s Shapley value in the columns of `contributions`, and its
         `share` of the gain over the null model.
+    panels : DataFrame
+        With `panels`, a row for each `method` of that kind and last the full model: its
+        `max_features`, the `mean` and `se` of `metric`, its `loss` against the full model with the
+        interval `low` to `high`, and the `share_lost` of that model's gain over the null model.
+        One may be `recommended`. See docs/panels.md.
     batches : DataFrame
         Where the held-out samples are of 2 to 30 batches, the columns of `metrics` for each
         `batch`, with its `count` of subjects and whether it was `unseen` by the fit that predicted
@@ -162,6 +167,7 @@ class Comparison:
     ratios: pd.DataFrame = field(default_factory=pd.DataFrame)
     proportional_hazards: pd.DataFrame = field(default_factory=pd.DataFrame)
     _reading: Reading = field(default_factory=Reading)
+    panels: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def table(self) -> pd.DataFrame:
         """The methods side by side, for reading.

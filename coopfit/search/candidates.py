@@ -26,6 +26,13 @@ SINGLE_VIEW = "single view"
 REORDERED = "reordered"
 
 
+class Panel(NamedTuple):
+    """At most `size` penalised columns, which each fold chooses by the path of this `lasso`."""
+
+    size: int
+    lasso: "Candidate"
+
+
 @dataclass(frozen=True)
 class Settings:
     """What all candidates of one search share."""
@@ -41,6 +48,7 @@ class Settings:
     n_jobs: int | None = None
     callback: Callback | None = None
     shared: SharedWork | None = None
+    panel: Panel | None = None
 
 
 class SweepLimit(NamedTuple):

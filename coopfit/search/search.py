@@ -1,6 +1,7 @@
 """The search: cross-validate the candidates, choose among them, and fit to all samples."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -13,10 +14,11 @@ from coopfit.preprocessing.training_set import Fold, TrainingSet
 from coopfit.samples.folds import Splits
 from coopfit.search.backfitting.solver import BackfitSolver
 from coopfit.search.blending.stacking import Members
-from coopfit.search.candidates import Candidate, CandidateFit, Settings
+from coopfit.search.candidates import Candidate, CandidateFit, Panel, Settings
 from coopfit.search.curves import Curve, CurvePoint, best_point, chosen_point
 from coopfit.search.direct.adaptive import adapt
 from coopfit.search.direct.dropping import with_fewest_views
+from coopfit.search.direct.panel import on_panel
 from coopfit.search.direct.pruning import every_alpha
 from coopfit.search.direct.solver import DirectSolver
 from coopfit.search.progress import Progress
@@ -81,6 +83,21 @@ class Search:
         self.backfit = BackfitSolver(self.whole, self.folds, settings, progress)
         self._split = split
         self._strategy = strategy
+
+    def within(self, panel: Panel) -> "Search":
+        """The same search, in which every fold has only the columns of its own panel."""
+        made = copy(self)
+        made.settings = replace(self.settings, panel=panel)
+        made.whole = on_panel(self.direct, panel)
+        made.folds = InnerFolds(partial(self._folds_on, panel), self.folds.metric)
+        made.direct = DirectSolver(made.whole, made.folds, made.settings, self.progress)
+        made.backfit = BackfitSolver(made.whole, made.folds, made.settings, self.progress)
+        return made
+
+    def _folds_on(self, panel: Panel) -> list[Fold]:
+        self.direct.prepare_folds([panel.lasso])
+        of_fold = partial(on_panel, self.direct, panel)
+        return in_threads(of_fold, self.folds.scorers, self.settings.n_jobs)
 
     def choose(self, candidates: list[Candidate]) -> Choice:
         """The model at the point that the settings' rule takes. No candidate is the null model."""
@@ -227,4 +244,6 @@ def _cross_validated(
 ) -> CrossValidated:
     with one_thread():
         search = Search(samples, split, None, settings, FullGrid(), Progress())
+        if settings.panel is not None:
+            search = search.within(settings.panel)
         return CrossValidated(search.folds.scorers, dict.fromkeys(search.members(fixed), 1.0))

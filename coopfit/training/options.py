@@ -50,6 +50,7 @@ class FitOptions:
     cv: Folds
     scoring: Scoring | None
     adaptive: bool
+    max_features: int | None
     pair_weights: Mapping[ViewPair, float]
     paired: Mapping[ViewPair, np.ndarray]
     rho_paired: float

@@ -31,6 +31,7 @@ from coopfit.training.auto import components_of
 from coopfit.training.grid import rho_grid, search_of
 from coopfit.training.memory import refuse_if_too_large
 from coopfit.training.options import FitOptions
+from coopfit.training.panel import warn_of_further_columns, within_limit
 from coopfit.training.transform_choice import chosen_transforms
 from coopfit.training.warnings import warn_of_batches, warn_of_unsuited_offset
 from coopfit.workers import one_thread
@@ -94,6 +95,8 @@ def _one_model(options: FitOptions, samples: Samples, fusion: Fusion) -> Model:
         model = _with_parameter(options, samples, encoded, fusion)
     else:
         model, _ = _fitted(options, samples, encoded, fusion)
+    if options.max_features is not None:
+        warn_of_further_columns(model.predictor)
     if not model.summary.converged:
         advice = _ADVICE[model.summary.solver]
         message = f"The fit did not converge (max_iter={options.max_iter}). {advice}"
@@ -160,7 +163,7 @@ def _fitted(
     options: FitOptions, samples: Samples, encoded: TrainingSet, fusion: Fusion
 ) -> Assembled:
     with one_thread(), progress_bar(options.verbose) as progress:
-        search = search_of(options, encoded, progress)
+        search = within_limit(options, search_of(options, encoded, progress))
         choice = fusion(options, search)
         used = {view for _, fit in choice.members for view in fit.candidate.views}
         learners = {v: each for v, each in named_learners(options).items() if v in used}

@@ -1,22 +1,15 @@
 import base64
 import html
-import os
 import re
-import shutil
-import subprocess
-import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from xml.etree import ElementTree
 
 import pytest
 from experiment_cases import coopfit, frames, read_results, read_table, write_study
+from outside import visit
 
 pytestmark = pytest.mark.renders
 
 SCRIPT = "<script>console.error('ran')</script>"
-FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
---disable-component-update --disable-sync --enable-logging=stderr --dump-dom"""
 
 
 def run(folder, *data, **changes):
@@ -58,32 +51,10 @@ def test_the_page_opens_with_the_finding_and_holds_every_warning_and_checksum(od
 
 
 @pytest.mark.system
-def test_chromium_shows_it_with_no_request_and_no_console_message(odd_names, tmp_path):
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("chromium is not on PATH")
-    requests = []
-
-    class Handler(SimpleHTTPRequestHandler):
-        def log_message(self, *_):
-            requests.append(self.path)
-
-    def visit(name):
-        requests.clear()
-        flags = [*FLAGS.split(), f"--user-data-dir={tmp_path / name}"]
-        flags += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-        flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-        url = f"http://127.0.0.1:{server.server_port}/{name}"
-        done = subprocess.run([chromium, *flags, url], capture_output=True, text=True, timeout=120)
-        return done.stdout, "CONSOLE" in done.stderr, set(requests)
-
+def test_chromium_shows_it_with_no_request_and_no_console_message(odd_names):
     (odd_names / "control.html").write_text(f'<img src="/pixel.png">{SCRIPT}')
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=odd_names)) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            _, control_logged, control_requests = visit("control.html")
-            document, logged, report_requests = visit("report.html")
-        finally:
-            server.shutdown()
+    _, control_logged, control_requests = visit(odd_names, "control.html")
+    document, logged, report_requests = visit(odd_names, "report.html")
     assert control_logged
     assert "/pixel.png" in control_requests
     assert not logged

@@ -143,8 +143,9 @@ def _fit_and_predict(study: Study, task: Task) -> Record:
 def _options_to_save(study: Study, fitted: FitOptions) -> dict[str, Any]:
     """The file must say what was fitted."""
     given = study.trainer.options_to_save | {"absent_columns": dict(fitted.absent_columns)}
-    if fitted.is_auto and not study.options.is_auto:
+    if fitted.is_auto > study.options.is_auto or fitted.max_features != study.options.max_features:
         given |= {"learners": dict(fitted.learners), "joint": None, "solver": fitted.solver}
+        given |= {"max_features": fitted.max_features, "select": fitted.select}
     if fitted.learners.keys() != study.options.learners.keys():
         given |= _of_reference(given, fitted)
     return given

@@ -16,8 +16,8 @@ from coopfit.errors import InputError, did_you_mean, listed, one_of, warn
 from coopfit.model.calibration_set import Deferred
 from coopfit.model.conformal import Conformal
 from coopfit.model.heads.threshold import Goal
-from coopfit.model.model import Evidence, Head
-from coopfit.model.predictor import Prediction
+from coopfit.model.model import Evidence, Head, Response
+from coopfit.model.predictor import Prediction, Predictor
 from coopfit.objective.families.classes import class_outcome, log_probabilities, probabilities
 from coopfit.options import one_strength
 from coopfit.samples.outcome import Outcome, finite_numbers, flat, one_column
@@ -202,6 +202,13 @@ class ClassHead(Head):
 
     def features(self) -> list[str]:
         return ["class weights"] if self.class_weight else []
+
+    def response(self, predictor: Predictor) -> Response:
+        labels = list(map(spelling, self.classes))
+        if self.positive is None:
+            return Response("softmax", labels)
+        ordered = [labels[self.positive], labels[1 - self.positive]]
+        return Response("logistic", ordered, {"threshold": self.threshold})
 
     def check(self) -> int:
         classes = self.classes

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from coopfit.model.calibration_set import CalibrationSet
-from coopfit.model.predictor import Prediction
+from coopfit.model.predictor import Prediction, Predictor
 from coopfit.objective.censored import cumulative_hazard
 from coopfit.objective.families.cox import Cox
 from coopfit.views.mapped import chunks
@@ -138,24 +138,32 @@ def baselines_of(known: CalibrationSet, score: np.ndarray) -> dict[int, np.ndarr
     return {code: np.array(curve) for code, curve in by_stratum.items()}
 
 
-def calibrated_curves(
-    predicted: Prediction, strata: np.ndarray, known: CalibrationSet, fitted: list[np.ndarray]
-) -> Curves:
-    """Samples with the same views share a slope and baselines.
+def calibration_with(
+    views: np.ndarray, predictor: Predictor, known: CalibrationSet, fitted: list[np.ndarray]
+) -> tuple[float, dict[int, np.ndarray]]:
+    """The slope, and each stratum's baseline, for samples that have just the flagged views.
 
     A stratum's `fitted` baseline serves where the `known` samples have no event in it.
     """
+    views = views | ~predictor.in_use  # to leave out an unused view loses nothing
+    scores = known.score(predictor.covariance, views, keeps_joint=True)
+    as_fitted = not known.held_out and views.all()
+    slope = 1.0 if as_fitted else slope_of(known, scores)
+    by_stratum = {UNSEEN: np.empty((2, 0)), **dict(enumerate(fitted))}
+    return slope, by_stratum | baselines_of(known, slope * scores)
+
+
+def calibrated_curves(
+    predicted: Prediction, strata: np.ndarray, known: CalibrationSet, fitted: list[np.ndarray]
+) -> Curves:
+    """Samples with the same views share a slope and baselines."""
     score = (predicted.link - predicted.offset)[0]
     baselines: list[np.ndarray] = []
     places = np.zeros(len(score), int)
     slopes = np.ones(len(score))
     for views in np.unique(predicted.present, axis=1).T:
         rows = (predicted.present == views[:, None]).all(axis=0)
-        scores = known.score(predicted.predictor.covariance, views, keeps_joint=True)
-        as_fitted = not known.held_out and views.all()
-        slope = 1.0 if as_fitted else slope_of(known, scores)
-        by_stratum = {UNSEEN: np.empty((2, 0)), **dict(enumerate(fitted))}
-        by_stratum |= baselines_of(known, slope * scores)
+        slope, by_stratum = calibration_with(views, predicted.predictor, known, fitted)
         codes, place = np.unique(strata[rows], return_inverse=True)
         places[rows] = len(baselines) + place
         slopes[rows] = slope

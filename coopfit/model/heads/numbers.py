@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from coopfit.errors import InputError
 from coopfit.model.calibration_set import Deferred
 from coopfit.model.conformal import Conformal, Score
-from coopfit.model.model import Evidence, Head
-from coopfit.model.predictor import Prediction
+from coopfit.model.model import Evidence, Head, Response
+from coopfit.model.predictor import Prediction, Predictor
 from coopfit.objective.families import FAMILIES, inverse_link, numeric_outcome
 from coopfit.objective.families.custom import CUSTOM, CustomFamily
 from coopfit.samples.outcome import Outcome, flat
@@ -85,6 +86,14 @@ class NumberHead(Head):
             return []
         how = "estimated as" if self.asked_parameter is None else "fixed at"
         return [f"The parameter {parameter.name} was {how} {self.number:.3g}."]
+
+    def response(self, predictor: Predictor) -> Response:
+        family = FAMILIES[self.family]
+        if family is CUSTOM:
+            raise InputError(
+                "its family is your own, whose mean is Python code. Use a built-in family."
+            )
+        return Response("exp" if family.log_link else "identity")
 
     def check(self) -> int:
         family = FAMILIES[self.family]

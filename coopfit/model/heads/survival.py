@@ -12,10 +12,17 @@ import pandas as pd
 
 from coopfit.errors import InputError, listed, warn
 from coopfit.io import limits
-from coopfit.model.calibration_set import Deferred
-from coopfit.model.heads.hazards import UNSEEN, CauseCurves, Curves, baselines_of, calibrated_curves
-from coopfit.model.model import Evidence, Head, Model
-from coopfit.model.predictor import Prediction
+from coopfit.model.calibration_set import CalibrationSet, Deferred
+from coopfit.model.heads.hazards import (
+    UNSEEN,
+    CauseCurves,
+    Curves,
+    baselines_of,
+    calibrated_curves,
+    calibration_with,
+)
+from coopfit.model.model import Evidence, Head, Model, Response
+from coopfit.model.predictor import Prediction, Predictor
 from coopfit.objective.families.follow_up import by_subject, survival_outcome, warn_of_untied
 from coopfit.samples.causes import Causes
 from coopfit.samples.outcome import Outcome, one_column, survival_frame
@@ -181,10 +188,14 @@ class SurvivalHead(Head):
         """Each cause's hazards. If no model has a feature, they are Aalen and Johansen's."""
         strata = self.places_of_strata(predicted.samples)
         by_cause = [predicted, *(predicted.by(model.predictor) for model in self.competing)]
-        product_limit = len(by_cause) > 1 and all(each.predictor.is_constant for each in by_cause)
+        product_limit = self._is_product_limit(predicted.predictor)
         pairs = zip(self._heads, by_cause, strict=True)
         own = [head._own_curves(each, strata, product_limit) for head, each in pairs]
         return CauseCurves(own, product_limit)
+
+    def _is_product_limit(self, predictor: Predictor) -> bool:
+        predictors = [predictor, *(model.predictor for model in self.competing)]
+        return len(predictors) > 1 and all(each.is_constant for each in predictors)
 
     def ranking(self, curves: CauseCurves) -> np.ndarray:
         """What concordances rank samples by if causes compete: their mean incidence over time.
@@ -197,6 +208,13 @@ class SurvivalHead(Head):
         return curves.incidences(times)[0].mean(axis=1)
 
     def _own_curves(self, predicted: Prediction, strata: np.ndarray, as_shares: bool) -> Curves:
+        known = self._known(as_shares)
+        if known is None or not len(strata):
+            return Curves(self.baselines, strata, predicted.link[0])
+        return calibrated_curves(predicted, strata, known, self.baselines)
+
+    def _known(self, as_shares: bool) -> CalibrationSet | None:
+        """The samples that the curves rest on."""
         known = self.calibration.get()
         if (failure := self.calibration.failure) is not None:
             warn(
@@ -204,12 +222,11 @@ class SurvivalHead(Head):
                 "training samples' own risks instead, and may be too extreme. Check `cv` and "
                 "`groups`."
             )
-        if known is None or not len(strata):
-            return Curves(self.baselines, strata, predicted.link[0])
-        if as_shares:  # each step of the baseline is the share of those at risk who had the event
-            outcome = replace(known.outcome, ties="breslow")
-            known = replace(known, f=np.zeros(known.f.shape), outcome=outcome, held_out=False)
-        return calibrated_curves(predicted, strata, known, self.baselines)
+        if known is None or not as_shares:
+            return known
+        # Each step of the baseline is the share of those at risk who had the event.
+        outcome = replace(known.outcome, ties="breslow")
+        return replace(known, f=np.zeros(known.f.shape), outcome=outcome, held_out=False)
 
     def sentences(self) -> list[str]:
         found = [f"Tied times were handled by {self.ties.title()}'s method."]
@@ -225,6 +242,30 @@ class SurvivalHead(Head):
         if self.held_out().outcome.start is not None:
             found.append("a time of entry for each row")
         return found
+
+    def response(self, predictor: Predictor) -> Response:
+        causes = self.known_causes
+        labels = list(map(str, [causes.own, *causes.others])) if self.competing else []
+        known = self.calibration.get()
+        parameters = {
+            "strata": self.strata,
+            "product_limit": self._is_product_limit(predictor),
+            "in_days": self.in_days,
+            "follow_up": float((self.event_times if known is None else known.y).max()),
+            "times": _round_times(self.event_times),
+        }
+        return Response("survival", labels, parameters)
+
+    def response_with(
+        self, predictor: Predictor, views: np.ndarray, response: Response
+    ) -> dict[str, Any]:
+        slope = 1.0
+        by_stratum = dict(enumerate(self.baselines))
+        if (known := self._known(response.parameters["product_limit"])) is not None:
+            slope, by_stratum = calibration_with(views, predictor, known, self.baselines)
+        curves = [by_stratum[stratum] for stratum in range(len(self.baselines))]
+        baselines = [{"times": times, "hazards": np.exp(logs)} for times, logs in curves]
+        return {"slope": slope, "baselines": baselines}
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"causes": vars(self.known_causes)}
@@ -255,6 +296,11 @@ class SurvivalHead(Head):
             sound = head.strata == self.strata and head.calibration.get() is not None
             require(sound, "the models of the causes")
         return 1
+
+
+def _round_times(events: np.ndarray) -> list[float]:
+    """Near the quartiles, to two digits."""
+    return sorted({float(f"{time:.2g}") for time in np.quantile(events, [0.25, 0.5, 0.75])})
 
 
 def _head_of(model: Model) -> SurvivalHead:

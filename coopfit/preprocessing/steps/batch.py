@@ -16,7 +16,9 @@ from scipy import sparse
 from coopfit.errors import listed, warn
 from coopfit.preprocessing.design import ColumnStep, Design, TrainingRows
 from coopfit.preprocessing.matrix import ColumnSummary, Matrix
+from coopfit.preprocessing.operation import Operation
 from coopfit.preprocessing.options import Preprocessing
+from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.samples.samples import PerSample
 from coopfit.soundness import are_flags, are_names, is_finite, require
 from coopfit.views.containers import as_array
@@ -196,6 +198,12 @@ class BatchCorrection(ColumnStep):
             off_own += squares[0].sum()
             off_known += np.min(squares[1:], axis=0).sum()
         return 1 - off_known / off_own
+
+    def operations(self, codebook: Codebook) -> list[Operation]:
+        features = np.flatnonzero(self.corrected)
+        shifts = self.mean - self.centres * self.ratios
+        each = {"ratios": self.ratios.T[features], "shifts": shifts.T[features]}
+        return [Operation("batch", features, each, {"labels": self.labels})]
 
     def check(self, n_features: int, what: str) -> None:
         by_batch = len(self.labels), n_features

@@ -41,6 +41,13 @@ class Clip(ColumnStep):
             limits = design.expansion(limits)
         return cls(*limits)
 
+    @property
+    def training_range(self) -> np.ndarray:
+        """(2, features). For a spline's curved terms it is only rough."""
+        margin = (self.high - self.low) * _MARGIN / (1 + 2 * _MARGIN)
+        ends = np.array([self.low + margin, self.high - margin])
+        return np.where(np.abs(ends) < 1e-14 * margin, 0, ends)  # what rounding leaves of a 0
+
     def apply(self, design: Design, per_sample: PerSample) -> Design:
         return replace(design, limits=(self.low, self.high))
 

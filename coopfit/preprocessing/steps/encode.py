@@ -158,6 +158,11 @@ class Codebook(Step):
             return np.ones(self.n_features, bool)
         return ~np.isin(self.sources, list(self.levels))
 
+    @property
+    def is_curved(self) -> np.ndarray:
+        """Flags for the features of splines, but for their straight terms."""
+        return np.isin(self.sources, self.splines) & np.not_equal(self.features, self.sources)
+
     @cached_property
     def by_name(self) -> np.ndarray:
         """The features in an order that does not depend on that of named columns."""

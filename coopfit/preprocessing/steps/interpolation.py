@@ -8,7 +8,9 @@ from scipy import sparse
 
 from coopfit.preprocessing.design import ColumnStep, Design, TrainingRows
 from coopfit.preprocessing.matrix import Matrix
+from coopfit.preprocessing.operation import Operation
 from coopfit.preprocessing.options import Preprocessing
+from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.samples.samples import PerSample
 from coopfit.soundness import require
 from coopfit.spectra import is_spectrum
@@ -46,6 +48,9 @@ class Interpolation(ColumnStep):
             if 0 < len(known) < len(row):
                 row[:] = np.interp(np.arange(len(row)), known, row[known])
         return replace(design, matrix=Matrix.of(values, matrix.present))
+
+    def operations(self, codebook: Codebook) -> list[Operation]:
+        return [Operation("interpolate", np.arange(codebook.n_features), mixes=True)]
 
     def check(self, n_features: int, what: str) -> None:
         require(isinstance(self.had_gaps, bool), what)

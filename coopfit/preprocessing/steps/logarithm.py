@@ -6,7 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from coopfit.preprocessing.design import Design
+from coopfit.preprocessing.operation import Operation
 from coopfit.preprocessing.options import Preprocessing
+from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.preprocessing.steps.row import RowStep
 from coopfit.preprocessing.transforms import Stage, of_columns
 from coopfit.samples.samples import PerSample
@@ -50,6 +52,13 @@ class Logarithm(RowStep):
             counts = np.maximum((~np.isnan(logs)).sum(axis=1, keepdims=True), 1)
             logs -= np.nansum(logs, axis=1, keepdims=True) / counts
         return logs
+
+    def operations(self, codebook: Codebook) -> list[Operation]:
+        features = np.flatnonzero(self.taken(codebook))
+        found = [Operation("log", features, common={"pseudocount": self.pseudocount})]
+        if self.centred:
+            found.append(Operation("centre", features, mixes=True))
+        return found
 
     def check(self, n_features: int, what: str) -> None:
         require(0 <= self.pseudocount < np.inf and isinstance(self.centred, bool), what)

@@ -7,7 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from coopfit.preprocessing.design import Design
+from coopfit.preprocessing.operation import Operation
 from coopfit.preprocessing.options import Preprocessing
+from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.preprocessing.steps.row import RowStep
 from coopfit.preprocessing.transforms import Stage, of_columns
 from coopfit.samples.samples import PerSample
@@ -38,6 +40,9 @@ class PerMillion(RowStep):
 
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         return values * _factors(np.nansum(values, axis=1))
+
+    def operations(self, codebook: Codebook) -> list[Operation]:
+        return [Operation("cpm", np.flatnonzero(self.taken(codebook)), mixes=True)]
 
     def sentence(self) -> str:
         return f"scaled each sample's values{of_columns(self.columns)} to counts per million"

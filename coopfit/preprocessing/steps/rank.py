@@ -9,13 +9,18 @@ from scipy.special import ndtri
 
 from coopfit.preprocessing.design import ColumnStep, Design, TrainingRows
 from coopfit.preprocessing.matrix import Matrix
+from coopfit.preprocessing.operation import Operation
 from coopfit.preprocessing.options import Preprocessing
 from coopfit.preprocessing.steps.clip import widened
+from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.preprocessing.transforms import columns_taking, features_of, of_columns
 from coopfit.samples.samples import PerSample
 from coopfit.soundness import are_names, require
 
 _MOST_KNOTS = 2000  # with more training rows, so many quantiles stand for them
+# Values that differ by this share are tied. An earlier logarithm may be rounded differently on
+# another processor, or in R, and a tie that it broke would move a value by half its ranks.
+_TIE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -53,8 +58,9 @@ class Ranks(ColumnStep):
         counts = np.isfinite(self.knots).sum(axis=1)
         low, high = widened(self.knots[:, 0], np.fmax.reduce(self.knots, axis=1))
         is_beyond = (columns < low[:, None]) | (columns > high[:, None])
-        # Each knot and the next float up. A value passes one by a tie, and both if it is greater.
-        edges = np.sort(np.c_[self.knots, np.nextafter(self.knots, np.inf)], axis=1)
+        # An edge on each side of a knot. A value passes one by a tie, and both if it is greater.
+        slack = _TIE * np.abs(self.knots)
+        edges = np.sort(np.c_[self.knots - slack, np.nextafter(self.knots + slack, np.inf)], axis=1)
         passed = np.empty(columns.shape, np.int32)
         for own, known, column in zip(passed, edges, columns, strict=True):
             own[:] = known.searchsorted(column, "right")
@@ -69,6 +75,13 @@ class Ranks(ColumnStep):
         present = design.matrix.present
         matrix = Matrix(scores, present, has_nan)
         return replace(design, matrix=matrix, beyond=(is_beyond & present).any(axis=1))
+
+    def operations(self, codebook: Codebook) -> list[Operation]:
+        counts = np.isfinite(self.knots).sum(axis=1)
+        features = np.flatnonzero(counts)
+        knots = [self.knots[feature, : counts[feature]] for feature in features]
+        ranks = Operation("rank", features, {"knots": knots}, {"tie": _TIE})
+        return [Operation("zero", features), ranks] if self.empty_is_zero else [ranks]
 
     def check(self, n_features: int, what: str) -> None:
         knots = self.knots

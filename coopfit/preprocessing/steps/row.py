@@ -45,6 +45,15 @@ class RowStep(ColumnStep):
         """Flags for the features that it transforms."""
         return codebook.is_numeric if self.columns is None else features_of(self.columns, codebook)
 
+    @property
+    def mixes_columns(self) -> bool:
+        """Whether each feature that it transforms then rests on all the others."""
+        return False
+
+    def needs(self, wanted: np.ndarray, codebook: Codebook) -> np.ndarray:
+        taken = self.taken(codebook)
+        return wanted | taken if self.mixes_columns and wanted[taken].any() else wanted
+
     def refuse(self, design: Design, is_bad: Callable[[Any], Any], mend: str) -> None:
         """Raise for the first bad cell among those that it transforms."""
         taken = self.taken(design.codebook)

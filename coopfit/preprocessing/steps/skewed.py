@@ -9,6 +9,7 @@ from scipy import sparse
 from coopfit.errors import counted
 from coopfit.preprocessing.design import Design, TrainingRows
 from coopfit.preprocessing.matrix import tiles
+from coopfit.preprocessing.operation import Operation
 from coopfit.preprocessing.options import Preprocessing
 from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.preprocessing.steps.row import RowStep
@@ -63,6 +64,11 @@ class SkewedLogarithm(RowStep):
 
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         return _logarithms(values, self.units)
+
+    def operations(self, codebook: Codebook) -> list[Operation]:
+        is_skewed = self.units > 0
+        features = np.flatnonzero(self.taken(codebook))[is_skewed]
+        return [Operation("log_skewed", features, {"unit": self.units[is_skewed]})]
 
     def check(self, n_features: int, what: str) -> None:
         units = self.units

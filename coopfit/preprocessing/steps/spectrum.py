@@ -9,7 +9,9 @@ from coopfit import spectra
 from coopfit.errors import counted
 from coopfit.preprocessing.design import Design, TrainingRows
 from coopfit.preprocessing.matrix import tiles
+from coopfit.preprocessing.operation import Operation
 from coopfit.preprocessing.options import Preprocessing
+from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.preprocessing.steps.row import RowStep
 from coopfit.preprocessing.transforms import Stage, of_columns
 from coopfit.soundness import are_places, require
@@ -30,6 +32,9 @@ class NormalVariate(RowStep):
 
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         return spectra.snv(values)
+
+    def operations(self, codebook: Codebook) -> list[Operation]:
+        return [Operation("snv", np.flatnonzero(self.taken(codebook)), mixes=True)]
 
     def sentence(self) -> str:
         values = f"each sample's values{of_columns(self.columns)}"
@@ -59,6 +64,12 @@ class Derivative(RowStep):
 
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         return spectra.derivative(values, self.gaps)
+
+    def operations(self, codebook: Codebook) -> list[Operation]:
+        features = np.flatnonzero(self.taken(codebook))
+        ranges = self.gaps.searchsorted(np.arange(len(features)), "right")
+        common = {"reach": spectra.reach_of(len(features))}
+        return [Operation("derivative", features, {"range": ranges}, common, mixes=True)]
 
     def check(self, n_features: int, what: str) -> None:
         require(are_places(self.gaps, n_features) and (np.diff(self.gaps) > 0).all(), what)

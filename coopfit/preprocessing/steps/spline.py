@@ -8,8 +8,9 @@ import numpy as np
 from coopfit.errors import in_prose
 from coopfit.preprocessing.design import ColumnStep, Design, TrainingRows
 from coopfit.preprocessing.matrix import Matrix
+from coopfit.preprocessing.operation import Operation
 from coopfit.preprocessing.options import Preprocessing
-from coopfit.preprocessing.steps.encode import SPLINE_TERMS
+from coopfit.preprocessing.steps.encode import SPLINE_TERMS, Codebook
 from coopfit.samples.samples import PerSample
 from coopfit.samples.weighted import weighted_quantiles
 from coopfit.soundness import are_names, are_places, require
@@ -94,6 +95,20 @@ class Splines(ColumnStep):
             curved[:] = 0
             curved[:, : len(terms)] = terms.T
         return expanded
+
+    def operations(self, codebook: Codebook) -> list[Operation]:
+        """Each curved term is made of its own repeat of the column."""
+        found = []
+        if self.empty_is_zero:
+            repeats = self.places[:, None] + np.arange(len(SPLINE_TERMS))
+            found.append(Operation("zero", repeats.ravel()))
+        for place, padded in zip(self.places, self.knots, strict=True):
+            knots = padded[~np.isnan(padded)]
+            own = np.arange(len(knots) - 2)
+            found.append(
+                Operation("spline", place + 1 + own, {"own": knots[own]}, {"knots": knots})
+            )
+        return found
 
     def check(self, n_features: int, what: str) -> None:
         knots = self.knots

@@ -103,7 +103,7 @@ class DirectSolver:
             self.progress.advance()
             return trials.curve()
 
-        self._prepare_folds(candidates)
+        self.prepare_folds(candidates)
         self.progress.expect(len(candidates))
         # A larger rho takes longer, so starting with those evens out the workers' loads.
         return in_threads(curve, candidates[::-1], self.settings.n_jobs)[::-1]
@@ -113,7 +113,7 @@ class DirectSolver:
         self, candidates: list[Candidate]
     ) -> Iterator[Callable[[Candidate], AlphaTrials]]:
         """For candidates that are tried in turn, so that the workers share each one's folds."""
-        self._prepare_folds(candidates)
+        self.prepare_folds(candidates)
         with self._workers() as each:
             yield partial(self._trials, each=each)
 
@@ -126,7 +126,8 @@ class DirectSolver:
         """Let go of the folds' columns, which are several copies of tall data."""
         self._columns.clear()
 
-    def _prepare_folds(self, candidates: list[Candidate]) -> None:
+    def prepare_folds(self, candidates: list[Candidate]) -> None:
+        """Make what the candidates' problems share on each fold."""
         views = {view for candidate in candidates for view in candidate.views}
         for scorer in self.folds.scorers:
             self._columns.setdefault(scorer, FoldColumns(scorer.fold, self.whole))

@@ -262,6 +262,8 @@ class ModelSection(ConfigSection):
     """The metric of the inner folds. Default: the deviance."""
     adaptive: bool | None = None
     """Give each view a penalty of its own."""
+    max_features: PositiveInt | None = None
+    """The most penalised features of a linear model, over all views."""
     pair_weights: Annotated[list[PairWeight], BeforeValidator(as_list)] | None = None
     paired: Annotated[list[Paired], BeforeValidator(as_list)] | None = None
     rho_paired: NonNegativeFloat | None = None
@@ -349,6 +351,8 @@ class Evaluate(ConfigSection):
         BeforeValidator(_on_or_off, json_schema_input_type=StableFeatures | bool | None),
     ] = None
     """List the stable features, and compare the model on those alone: true, or their options."""
+    panels: Annotated[list[PositiveInt], BeforeValidator(as_list)] | None = None
+    """Also compare, and save, linear models of at most so many features each."""
     calibration_time: PositiveFloat | None = None
     """Survival: the time by which risks are judged. Default: the median time of the events."""
     risk_threshold: _Share | None = None
