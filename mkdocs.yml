@@ -24,6 +24,7 @@ nav:
           - report.md
           - clinical.md
           - subsets.md
+          - experiments.md
       - Your data:
           - files.md
           - recipes.md

@@ -1,6 +1,6 @@
 """Time backfitting with boosters against their libraries' own fits, and on real studies.
 
-python benchmarks/backfitting.py [boosters] [real]
+python benchmarks/backfitting.py [boosters] [real] [pruning]
 
 Times are CPU seconds on one thread. The real sets are read from ../shared/data/benchmark.
 """
@@ -9,19 +9,31 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 from unittest.mock import patch
 
 import lightgbm
 import numpy as np
+import pandas as pd
 import real_sets
 import xgboost
+from real_sets import RealSet
 from tables import print_table
 from threadpoolctl import threadpool_limits
 
 from coopfit import CooperativeRegressor, Views, learner
+from coopfit.search.strategy import FullGrid
+from coopfit.simulate import factor_model
 
 MOST_SAMPLES = 600
+SEEDS = range(100, 120)
+PRUNED = {
+    "random_forest": {"learners": "random_forest"},
+    "kernel": {"learners": "kernel"},
+    "lightgbm": {"learners": "lightgbm"},
+    "lasso with a joint lightgbm": {"joint": "lightgbm"},
+}
 
 
 def simulate(rows: int, features: int) -> tuple[Views, np.ndarray]:
@@ -87,10 +99,14 @@ def boosters() -> None:
     print_table(["rows", "features in each view", *names], table)
 
 
+def _small_sets() -> list[RealSet]:
+    sets = map(real_sets.read, real_sets.names())
+    return [next(whole.splits())[0] for whole in sets if len(whole.outcome) <= MOST_SAMPLES]
+
+
 def real() -> None:
     """The default search on the first training split of each small real set."""
-    sets = map(real_sets.read, real_sets.names())
-    trains = [next(whole.splits())[0] for whole in sets if len(whole.outcome) <= MOST_SAMPLES]
+    trains = _small_sets()
     table = []
     for name in ("random_forest", "lightgbm"):
         spent = [
@@ -101,8 +117,37 @@ def real() -> None:
     print_table(["seconds", "median", "slowest"], table)
 
 
+def _simulated(seed: int) -> RealSet:
+    family = "binomial" if seed % 2 else "gaussian"
+    data = factor_model(100, (40, 40), factors=10, family=family, random_state=seed)  # type: ignore[arg-type]
+    X = {view: pd.DataFrame(values) for view, values in data.X.items()}
+    return RealSet(f"seed {seed}", family, X, pd.DataFrame({"y": data.y}))
+
+
+def _searched(data: RealSet, options: dict[str, str]) -> tuple[float, float]:
+    """The least CV error, and the seconds."""
+    model = data.estimator(**options)
+    spent = seconds(partial(model.fit, groups=data.groups), data.X, data.y)
+    return model.cv_results_["mean"].min(), spent
+
+
+def pruning() -> None:
+    """The default search over rho against its whole grid."""
+    studies = {"real": _small_sets(), "simulated": list(map(_simulated, SEEDS))}
+    rows = []
+    for (name, options), (kind, sets) in product(PRUNED.items(), studies.items()):
+        pruned = np.array([_searched(data, options) for data in sets])
+        with patch("coopfit.training.grid.PrunedGrid", FullGrid):
+            full = np.array([_searched(data, options) for data in sets])
+        excess = pruned[:, 0] / full[:, 0] - 1
+        share = pruned[:, 1].sum() / full[:, 1].sum()
+        figures = f"{excess.mean():+.2%}", f"{excess.max():+.2%}", f"{share:.0%}"
+        rows.append([name, f"{len(sets)} {kind}", *figures])
+    print_table(["learner", "studies", "mean excess", "worst", "of the whole grid's time"], rows)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (boosters, real)}
+    parts = {part.__name__: part for part in (boosters, real, pruning)}
     with threadpool_limits(1):
         # Pay for compiling and importing before any timing.
         CooperativeRegressor({"a": "random_forest"}, rho=0, cv=2).fit(*simulate(50, 5))

@@ -41,3 +41,11 @@ def coopfit_image_formats() -> Mapping[str, str | Callable[..., Any]] | None:
 
     Each value is a class, or a string `"module:Class"` that is imported on first use.
     """
+
+
+@hookspec
+def coopfit_observers() -> Mapping[str, str | Callable[..., Any]] | None:
+    """Name the plugin's observers, whose instances are called with each event of a search.
+
+    Each value is a class, or a string `"module:Class"` that is imported on first use.
+    """

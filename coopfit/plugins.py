@@ -18,8 +18,9 @@ import pluggy
 
 from coopfit import hooks
 from coopfit.errors import InputError, did_you_mean, warn
+from coopfit.tuning import is_tuned, settings_of
 
-Offered = Literal["learner", "encoder", "reader", "image_format"]
+Offered = Literal["learner", "encoder", "reader", "image_format", "observer"]
 #: The two names that the interface promises: the learner of a view that names none, and the recipe.
 DEFAULT_LEARNER = "lasso"
 AUTO = "auto"
@@ -92,6 +93,27 @@ class Offer:
             return f"{self.kind} {self.name!r}: {failure}"
         return ""
 
+    def make(self, options: Mapping[str, object]) -> Any:
+        """An instance with these options, which are checked at once at each tuned value."""
+        factory = self.load()
+        if reason := self.why_unavailable():
+            raise InputError(reason)
+        self.check_option_names(options)
+        tuned = {name: value for name, value in options.items() if is_tuned(value)}
+        if tuned and self.kind != "learner":
+            raise InputError(
+                f"{self.kind} {self.name!r}: only a learner's options can be tuned. To try "
+                "several values of this one, compare variants.",
+                option=next(iter(tuned)),
+            )
+        made, *others = (factory(**each.learner) for each in settings_of(dict(options)))
+        for each in (made, *others):
+            if hasattr(each, "check_options"):
+                each.check_options()
+        for name, value in tuned.items():
+            setattr(made, name, value)
+        return made
+
     def check_option_names(self, options: Mapping[str, object]) -> None:
         known, takes_others = _options(self.load())
         what = f"{self.kind} {self.name!r}"
@@ -127,16 +149,16 @@ class Offers:
         return first
 
     def make(self, name: str, options: Mapping[str, object]) -> Any:
-        """An instance with these options, which are checked at once."""
-        offer = self.named(name)
-        factory = offer.load()
-        if reason := offer.why_unavailable():
-            raise InputError(reason)
-        offer.check_option_names(options)
-        made = factory(**options)
-        if hasattr(made, "check_options"):
-            made.check_options()
-        return made
+        return self.named(name).make(options)
+
+    def adopting(self, given: object) -> Any:
+        """A learner around an object that is none itself, if the class of one `adopts` it."""
+        for first, *_ in self.by_name.values():
+            with suppress(InputError):  # what does not load adopts nothing
+                adopts = getattr(first.load(), "adopts", None)
+                if adopts is not None and self.holds_name(first) and adopts(given):
+                    return first.load()(given)
+        return None
 
     def name_of(self, instance: object) -> str | None:
         """The name under which `make` gives exactly this object's class, if there is one."""
@@ -250,6 +272,29 @@ def encoder(name: str, /, **options: object) -> Any:
     return offers("encoder").make(name, options)
 
 
+def observer(name: str, /, **options: object) -> Any:
+    """Make a plugin's observer of the search from its registered name and its options.
+
+    Parameters
+    ----------
+    name : str
+        That of an installed plugin's observer.
+    **options
+        The observer's own options.
+
+    Returns
+    -------
+    callable
+        An object to give to an estimator under `observers`. See docs/experiments.md.
+
+    Examples
+    --------
+    >>> import coopfit
+    >>> log = coopfit.observer("log_file", path="search.jsonl")  # doctest: +SKIP
+    """
+    return offers("observer").make(name, options)
+
+
 @cache
 def offers(kind: Offered) -> Offers:
     """Ask every installed plugin, on first use."""
@@ -281,8 +326,8 @@ def _ask(point: EntryPoint, hook: str) -> Mapping[str, Any]:
     manager.check_pending()
     if not manager.get_hookcallers(plugin):
         raise TypeError(
-            f"{point.value} has no coopfit_learners, coopfit_encoders, coopfit_readers or "
-            "coopfit_image_formats marked with @coopfit.hookimpl"
+            f"{point.value} has no coopfit_learners, coopfit_encoders, coopfit_readers, "
+            "coopfit_image_formats or coopfit_observers marked with @coopfit.hookimpl"
         )
     answer: Any = next(iter(getattr(manager.hook, hook)()), {})
     if not isinstance(answer, Mapping) or not all(isinstance(name, str) for name in answer):

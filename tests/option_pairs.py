@@ -19,6 +19,7 @@ FAMILIES = ["gaussian", "huber", "poisson", "gamma", "negative_binomial"]
 #: the positive class, and "causes" is Cox's with two causes.
 FAMILIES += ["binomial", "threshold", "merged", "multinomial", "cox", "causes"]
 FLAGS = "weights", "offset", "groups", "absent", "unlabelled", "batches", "saved", "by_column"
+FLAGS += ("observed",)
 OPTIONS = {
     "family": FAMILIES,
     "learner": LINEAR + FLEXIBLE,
@@ -30,12 +31,30 @@ OPTIONS = {
     "assay": ["", "counts", "spectrum", "derivative"],
     # For a model that is linear, room for the four features that matter and a few more.
     "max_features": [None, 7],
+    # The learner of view "b" has a tuned option; or is a function, by itself or out of fold.
+    "own": ["", "tuned", "function", "out_of_fold"],
     **{flag: [False, True] for flag in FLAGS},
 }
 ENCODERS = {"series": "grid", "bags": ["mean", coopfit.encoder("clusters", n_clusters=3)]}
 CHAINS = {"counts": ["cpm", "auto"], "derivative": ["derivative", "snv"]}
 N = 150
 WIDTH = 6
+
+
+def weighted_ridge(X, y, sample_weight):
+    """Its penalty is in proportion to the weights, whose unit therefore plays no part."""
+    weight = sample_weight / sample_weight.sum()
+    centre = weight @ X
+    weighted = (X - centre).T * weight
+    coef = np.linalg.solve(weighted @ (X - centre) + 0.1 * np.eye(X.shape[1]), weighted @ y)
+    return lambda new: weight @ y + (new - centre) @ coef
+
+
+OWN = {
+    "tuned": coopfit.learner("elastic_net", l1_ratio=coopfit.tune([1, 0.5])),
+    "function": weighted_ridge,
+    "out_of_fold": coopfit.OutOfFold(weighted_ridge),
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +74,8 @@ class Case:
     raw: str = ""
     assay: str = ""
     max_features: int | None = None
+    own: str = ""
+    observed: bool = False
     seed: int = 0
 
     @property
@@ -65,6 +86,7 @@ class Case:
         flags = [name for name, value in vars(self).items() if value is True]
         flags += ["panel"] if self.max_features else []
         parts = [self.family, self.learner, self.select, f"rho{self.rho}", self.raw, self.assay]
+        parts.append(self.own)
         return "-".join(filter(None, parts + flags))
 
 
@@ -151,7 +173,7 @@ def draw_assay(rng, kind, a):
 def saved_and_loaded(model):
     with tempfile.TemporaryDirectory() as folder:
         model.save(f"{folder}/model.coopfit")
-        return coopfit.load(f"{folder}/model.coopfit")
+        return coopfit.load(f"{folder}/model.coopfit", trust=True)
 
 
 @dataclass(frozen=True)
@@ -231,7 +253,11 @@ class Study:
             learner = coopfit.learner("auto", time_limit=TIME_LIMITS[learner])
         learners = {view: "linear" if view == "site" else learner for view in self.X}
         options = {"rho": case.rho, "select": case.select, "cv": cv}
-        if case.learner in LINEAR:
+        if case.own:
+            learners["b"] = OWN[case.own]
+        if case.observed:
+            options["observers"] = [dict.clear]
+        if case.learner in LINEAR and case.own in ("", "tuned"):
             options["max_features"] = case.max_features
         if case.raw:
             options["encoders"] = {"raw": ENCODERS.get(case.raw, "tfidf")}

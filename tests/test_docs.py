@@ -40,6 +40,7 @@ METHODS = {
     for cls in filter(inspect.isclass, NAMES)
     for name, method in inspect.getmembers(cls, inspect.isfunction)
     if not name.startswith("_") and method.__module__.startswith("coopfit")
+    if cls is coopfit.StepwiseLearner or name not in vars(coopfit.StepwiseLearner) or method.__doc__
 }
 ENCODERS = map(pkgutil.resolve_name, coopfit_plugins.coopfit_encoders().values())
 PUBLIC = [*NAMES, *dict.fromkeys(LEARNERS.values()), *ENCODERS]
@@ -184,6 +185,7 @@ def test_a_docstring_describes_each_parameter_with_its_default(public):
         coopfit.DataWarning,
         coopfit.learner,
         coopfit.encoder,
+        coopfit.observer,
         coopfit.CustomFamily,
     ):
         described = entries(public, "Parameters")

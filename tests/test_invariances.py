@@ -131,7 +131,7 @@ def test_neither_saving_nor_later_edits_of_the_training_arrays_change_an_answer(
             np.testing.assert_allclose(ours, theirs, atol=1e-9)
 
 
-@over_pairs(13, learner=LINEAR, max_features=[3])
+@over_pairs(13, learner=LINEAR, max_features=[3], own=["", "tuned"])
 def test_a_panel_keeps_its_limit_and_finds_the_signal(case):
     study = Study.of(case)
     model = study.fit()
@@ -145,7 +145,7 @@ def test_a_panel_keeps_its_limit_and_finds_the_signal(case):
     assert study.error() < 0.9 or case.select == "1se"
 
 
-@over_pairs(14, learner=LINEAR, raw=[""])
+@over_pairs(14, learner=LINEAR, raw=[""], own=["", "tuned"])
 @pytest.mark.system
 def test_an_export_predicts_in_r_as_the_model_does(case, tmp_path):
     Study.of(case).fit().export(tmp_path)

@@ -26,6 +26,7 @@ from coopfit.analyses import (
     subsets,
     transforms,
     tuning,
+    variants,
 )
 
 #: In the order in which they are made, and in which each chapter of the report has them.
@@ -51,6 +52,7 @@ ANALYSES = [
         equation,
         images,
         fusion,
+        variants,
         subsets,
         tuning,
         coverage,

@@ -102,8 +102,7 @@ def across_fits(made: Evaluation, found: list[Any], comparison: Comparison) -> d
         ranks_well = ranking_interval(made.scores[name], methods.own, count)[0] > 0.5
         of_ranking.append(on_discrimination(made.scores[name], name, methods.in_focus, count))
     untried = methods.untried(views)
-    # Panels are no rivals: they have a finding of their own.
-    judged = [method for method in methods.shown if method.approach is not Approach.PANEL]
+    judged = [method for method in methods.shown if not method.is_added]
     verdicts.append(on_fusion(scores, metric, methods.own, judged, untried, shuffled, ranks_well))
     verdicts[1:1] = of_ranking
     answer = tuple(sentence for each in verdicts for sentence in each.brief)

@@ -104,6 +104,9 @@ def sections(run: Run) -> list[Section]:
         "Unpenalised features are always in, and do not count. Of features that carry the same "
         "signal, a panel takes one more or less by chance."
     )
+    if run.cause is not None:
+        note += " Each cause has a panel of its own, and the incidences need all of them."
+    note += " The export of a panel's model has its equation."
     return [Section("The panels' features", table=table, note=note, text_columns=3)]
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from coopfit.errors import InputError, listed
 from coopfit.model.file.document import Saved, write
 from coopfit.model.heads.survival import SurvivalHead
-from coopfit.model.model import Head, Summary
+from coopfit.model.model import Head, Model, Summary
 from coopfit.objective.families import family_of
 from coopfit.objective.family import Family
 from coopfit.samples.samples import Samples
@@ -29,7 +29,7 @@ class FinalFit:
     Attributes:
         summary: without its learners and its path.
         fitted: the predictions of the training samples.
-        selected: by view, the columns of the features that the model uses.
+        selected: by view, the columns of the features that the model uses, for any cause.
         steps: by view, what each of its steps did, and what its learners tell.
         of_head, features: the head's `sentences` and `features`.
         encoders: by view, each `encoder` and its pretrained `weights`, if it has any.
@@ -72,7 +72,7 @@ class FinalFit:
             threshold=getattr(model.head, "threshold", None),
             n_selected=predictor.n_selected,
             unused_views=[view for view in predictor.steps if not len(predictor.used(view))],
-            selected={view: predictor.selected(view) for view in predictor.steps},
+            selected={view: _selected(model, view) for view in predictor.steps},
             fitted=fitted,
             steps={view: predictor.sentences(view) for view in predictor.steps},
             of_head=model.head.sentences(),
@@ -80,6 +80,11 @@ class FinalFit:
             encoders=encoders,
             found=found,
         )
+
+
+def _selected(model: Model, view: str) -> list[str]:
+    by_cause = (each.predictor.selected(view) for each in (model, *model.head.competing))
+    return list(dict.fromkeys(column for columns in by_cause for column in columns))
 
 
 @dataclass(frozen=True)

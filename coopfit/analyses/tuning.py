@@ -1,15 +1,20 @@
 """What the search chose for the final model, and how its fit went."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from coopfit.analyses.analysis import Analysis, Chapter, Fit, Picture, Section
 from coopfit.analyses.run import FinalFit, Run
+from coopfit.errors import in_prose
+from coopfit.model.model import Summary
 from coopfit.model.path import PathLines
 from coopfit.objective.family import Family
 from coopfit.scores.methods import label
+from coopfit.scores.verdict import metric_label, with_error
 
 _ENDINGS = {
     "plateau": "stopped on a plateau",
@@ -35,12 +40,24 @@ def description(final: FinalFit, family: Family) -> str:
         parts.append(f"threshold {final.threshold:.3g}")
     if chosen := [f"{name} for {v}" for v, name in summary.transforms.items() if name != "none"]:
         parts.append(f"chosen transforms: {' and '.join(chosen)}")
+    if summary.tuned:
+        parts.append(f"tuned options: {tuned_options(summary)}")
     if final.n_selected is not None:
         parts.append(f"features selected in linear views: {final.n_selected}")
     if final.unused_views:
         parts.append(f"views left unused: {' and '.join(final.unused_views)}")
     ending = _ENDINGS.get(summary.stop_reason, summary.stop_reason)
     return f"{', '.join(parts)}. The {summary.solver} solver {ending}."
+
+
+def tuned_options(summary: Summary) -> str:
+    return in_prose(
+        [
+            f"{name} = {value} for {slot}"
+            for slot, values in summary.tuned.items()
+            for name, value in values.items()
+        ]
+    )
 
 
 def _by_component(blend: pd.DataFrame) -> str:
@@ -99,7 +116,55 @@ def sections(run: Run) -> list[Section]:
         notes.append(f"{saved}: {description(final, run.family)}")
     text = f"Fitted to all samples: {description(run.final, run.family)}"
     note = "\n".join(notes)
-    return [Section("The final model", text, note=note, pictures=_pictures(run))]
+    found = [Section("The final model", text, note=note, pictures=_pictures(run))]
+    fits = {"": run.final} | {f" of {label(name)}": fit for name, fit in run.other_models.items()}
+    return found + [_settings(of, fit.summary) for of, fit in fits.items() if fit.summary.tuned]
+
+
+def _settings(whose: str, summary: Summary) -> Section:
+    """Each setting of the tuned options, at its own best rho."""
+    results = summary.cv_results
+    columns = summary.tuned_columns
+    ordered = results.sort_values("mean", ascending=summary.lower_is_better, kind="stable")
+    best = ordered.drop_duplicates(columns).sort_index()
+    table = best[columns].astype(str).rename(columns=lambda name: name.replace("__", ": ", 1))
+    table["rho"] = best["rho"].map("{:.3g}".format)
+    table[metric_label(summary.scoring)] = list(map(with_error, best["mean"], best["se"]))
+    marked = np.flatnonzero(best.index.isin(summary.results_as_tuned.index)).tolist()
+    note = (
+        "These are scores on the inner folds of all samples, and the row in bold was chosen. Each "
+        "outer fold chose anew."
+    )
+    return Section(f"Tuned options{whose}", table=table, marked=marked, note=note)
+
+
+def _search(run: Run) -> pd.DataFrame | None:
+    table = _by_method(run, lambda summary: summary.cv_results)
+    return table if len(table) else None
+
+
+def _history(run: Run) -> pd.DataFrame:
+    """Without the times, equal runs write equal files."""
+
+    def history(summary: Summary) -> pd.DataFrame:
+        table = summary.history.drop(columns="seconds", errors="ignore")
+        is_last = np.arange(len(table)) == len(table) - 1
+        return table.assign(stop_reason=np.where(is_last, summary.stop_reason, ""))
+
+    return _by_method(run, history)
+
+
+def _by_method(run: Run, table_of: Callable[[Summary], pd.DataFrame]) -> pd.DataFrame:
+    """For each model that is saved."""
+    fits = {run.method: run.final} | run.other_models
+    tables = {name: table_of(fit.summary) for name, fit in fits.items()}
+    filled = {name: table for name, table in tables.items() if len(table)}
+    return pd.concat(filled or tables, names=["method", None]).reset_index("method")
+
+
+def _fits(run: Run) -> pd.DataFrame | None:
+    table = run.stacked("fits")
+    return None if table is None else table.drop(columns="seconds")
 
 
 def _encoder(record: dict[str, Any]) -> str:
@@ -138,4 +203,10 @@ def _pictures(run: Run) -> list[Picture]:
     return pictures
 
 
-ANALYSIS = Analysis("tuning", Chapter.TUNING, of_final=of_final, sections=sections)
+ANALYSIS = Analysis(
+    "tuning",
+    Chapter.TUNING,
+    of_final=of_final,
+    sections=sections,
+    files={"search.csv": _search, "history.csv": _history, "fits.csv": _fits},
+)

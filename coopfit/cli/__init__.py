@@ -23,10 +23,14 @@ Data = Annotated[
     Path | None,
     Option(metavar="DIR", help="Where the config's paths start. By default, its own folder."),
 ]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key, such as model.rho=0.5. Repeatable."),
+]
 Model = Annotated[Path, Argument(metavar="MODEL", help="A model file or a run folder.")]
 SavedMethod = Annotated[
     str | None,
-    Option(metavar="NAME", help="Take another of the run's models, such as reference or panel:10."),
+    Option(metavar="NAME", help="Take another of the run's models, such as a variant or panel:10."),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what --out holds already.")]
 
@@ -43,13 +47,13 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-def _own_code(config: Path) -> AbstractContextManager[None]:
+def _own_code(config: Path, settings: list[str]) -> AbstractContextManager[None]:
     """Keep the modules beside a config importable for as long as a command works."""
+    from coopfit.study.config.load import read_config
     from coopfit.study.config.own_code import imports_beside
-    from coopfit.study.config.yaml import read_yaml
 
     with noting_warnings():  # the command reads the config again, and warns then
-        document = read_yaml(config)
+        document, _ = read_config(config, settings)
     return imports_beside(document)
 
 
@@ -79,6 +83,7 @@ def run_command(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Fit on this Dask scheduler's workers.")
     ] = None,
+    settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Compare methods, fit the model and write a report.
@@ -87,8 +92,8 @@ def run_command(
     """
     from coopfit.cli import run
 
-    with _own_code(config):
-        run.run(config, data, out, jobs, scheduler, overwrite)
+    with _own_code(config, settings or []):
+        run.run(config, data, out, jobs, scheduler, overwrite, settings or [])
 
 
 @app.command("predict")
@@ -173,12 +178,12 @@ def export_command(
 
 
 @app.command("check")
-def check_command(config: Config, data: Data = None) -> None:
+def check_command(config: Config, data: Data = None, settings: Settings = None) -> None:
     """Read and align the data, without fitting."""
     from coopfit.cli import check, terminal
 
-    with _own_code(config):
-        check.check(config, data, terminal.console())
+    with _own_code(config, settings or []):
+        check.check(config, data, terminal.console(), settings or [])
 
 
 @app.command("init")

@@ -1,5 +1,6 @@
 """`coopfit check`: read and align a config's data, and say what was found, without fitting."""
 
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -16,11 +17,11 @@ from coopfit.encoders.embedding import where_kept
 from coopfit.errors import InputError, listed, noting_warnings, warn, within
 from coopfit.estimators.base import Cooperative
 from coopfit.io.source import as_list
-from coopfit.learners.adapters import learners_of
+from coopfit.learners.adapters import grids_of
 from coopfit.plugins import offers
 from coopfit.study.config.components import poolings_in
 from coopfit.study.config.load import Spec, load_spec
-from coopfit.study.dataset.build_estimator import build_estimator
+from coopfit.study.dataset.build_estimator import build_estimator, build_variants
 from coopfit.study.dataset.dataset import Dataset
 from coopfit.study.dataset.load import load_dataset
 from coopfit.study.dataset.preflight import preflight
@@ -33,16 +34,22 @@ _CORNER_ROWS = 3
 _CORNER_COLUMNS = 4
 
 
-def check(config: Path, data_dir: Path | None = None, console: Console | None = None) -> None:
+def check(
+    config: Path,
+    data_dir: Path | None = None,
+    console: Console | None = None,
+    settings: Sequence[str] = (),
+) -> None:
     """Print the summary and every warning; raise `InputError` for whatever would stop a run."""
     console = console or Console()
     with noting_warnings() as notes:
         try:
-            spec = load_spec(config, data_dir)
+            spec = load_spec(config, data_dir, settings)
             dataset = load_dataset(spec)
             show(dataset, console)
             notes += preflight(spec, dataset)
             estimator = build_estimator(spec, dataset=dataset)
+            build_variants(spec, dataset)
             for sentence in encoder_sentences(spec, estimator, dataset.X):
                 console.print(_plain(sentence), soft_wrap=True)
             for X in (
@@ -135,7 +142,9 @@ def read_every_sample(X: Views) -> None:
 
 def encoder_sentences(spec: Spec, estimator: Cooperative, X: Views) -> list[str]:
     """Which encoders each view gets. Raises if none of a view's is installed."""
-    learners = learners_of(estimator.learners, X.names)
+    learners = {
+        view: grid[0].learner for view, grid in grids_of(estimator.learners, X.names).items()
+    }
     encoders = offers("encoder")
     lines = []
     any_pretrained = False

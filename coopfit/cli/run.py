@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from coopfit.comparison.tasks.executor import Executor, encoders_for
 from coopfit.comparison.tasks.keys import fingerprint, task_keys
 from coopfit.comparison.tasks.plan import Plan
 from coopfit.comparison.tasks.task import Task
+from coopfit.comparison.variants import with_variants
 from coopfit.comparison.work import Work
 from coopfit.errors import InputError, noting_warnings
 from coopfit.estimators.base import Cooperative
@@ -27,7 +29,7 @@ from coopfit.report.model_files import file_of
 from coopfit.report.results import Results
 from coopfit.report.run_folder import RunFolder
 from coopfit.study.config.load import Spec, load_spec
-from coopfit.study.dataset.build_estimator import build_estimator
+from coopfit.study.dataset.build_estimator import build_estimator, build_variants
 from coopfit.study.dataset.dataset import Dataset
 from coopfit.study.dataset.load import load_dataset
 from coopfit.study.dataset.preflight import preflight
@@ -40,13 +42,14 @@ def run(
     jobs: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
+    settings: Sequence[str] = (),
 ) -> None:
     """Compare the methods, fit the final model, write the results and print a summary."""
     if jobs == 0:
         raise InputError("--jobs 0 would do nothing. Give 1 or more, or -1 for every core.")
     with noting_warnings() as notes:
         try:
-            spec = load_spec(config, data_dir)
+            spec = load_spec(config, data_dir, settings)
             dataset = load_dataset(spec)
             terminal.say("\n".join(dataset.summary()))
             notes += preflight(spec, dataset)
@@ -58,8 +61,8 @@ def run(
     inputs = {str(path): _checksum(path) for path in dataset.files}
     keys = list(task_keys(work.study, work.tasks).values())
     key = fingerprint(keys, spec.name, spec.shown_images, _costs(spec), _reported(work, dataset))
-    settings = _resolved(spec, work.study.trainer.estimator)
-    origin = {"config": settings, "inputs": inputs, "versions": versions()}
+    resolved = _resolved(spec, work.study.trainer.estimator)
+    origin = {"config": resolved, "set": list(settings), "inputs": inputs, "versions": versions()}
     folder = RunFolder(out or Path("runs", _folder_name(spec.name)), key, overwrite, origin)
     if earlier := folder.finished_with():
         terminal.show_earlier_results(folder.path, earlier, versions())
@@ -83,6 +86,7 @@ def _lay_out(spec: Spec, dataset: Dataset) -> Work:
         )
     estimator = build_estimator(spec, dataset=dataset)
     study = prepare(estimator, train, test, keep_order=dataset.folds is not None)
+    study = with_variants(study, build_variants(spec, dataset))
     evaluate = spec.evaluate
     stable: bool | dict[str, Any] = False
     if evaluate and evaluate.stable_features is not None:
@@ -91,7 +95,7 @@ def _lay_out(spec: Spec, dataset: Dataset) -> Work:
     reference = evaluate.reference if evaluate else None
     panels = evaluate.panels if evaluate else None
     methods, procedures = method_set(
-        study.options, study.train.X, names, stable, _costs(spec), reference, panels
+        study.options, study.train.X, names, stable, _costs(spec), reference, panels, study.variants
     )
     questions = Questions()
     if evaluate:
@@ -150,6 +154,8 @@ def _folds(spec: Spec, dataset: Dataset, study: Study) -> list[OuterFold]:
 def _resolved(spec: Spec, estimator: Cooperative) -> dict[str, Any]:
     """The config with the estimator's defaults written out. The family's follows the outcome."""
     config = spec.model_dump(mode="json", exclude_none=True)
+    for name, variant in (spec.variants or {}).items():  # where an empty key has a meaning
+        config["variants"][name] = variant.model_dump(mode="json", exclude_unset=True)
     for name, default in type(estimator)().get_params(deep=False).items():
         if name in type(spec.model).model_fields and default is not None and name != "family":
             config["model"].setdefault(name, default)

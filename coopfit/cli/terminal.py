@@ -1,5 +1,6 @@
 """What the commands print. Nothing printed is read as markup."""
 
+import shlex
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -118,9 +119,9 @@ def show_results(results: "Results", folder: Path, written: list[str]) -> None:
     if run.stable is not None:
         say(stable.finding(run.stable))
     if also := list(run.other_models):
-        names = in_prose([f"`{method}`" for method in also])
-        saved = f"The models of {names} are" if also[1:] else f"The model of {names} is"
-        say(f"{saved} saved too: coopfit predict {folder} --method {also[0]}")
+        named = in_prose([f"`{method}`" for method in also])
+        saved = f"The models of {named} are" if also[1:] else f"The model of {named} is"
+        say(f"{saved} saved too: coopfit predict {folder} --method {shlex.quote(also[0])}")
     if written:
         names = dict.fromkeys("".join(name.partition("/")[:2]) for name in written)
         say(f"Wrote to {folder}: {', '.join(sorted(names, key=lambda name: '/' in name))}")

@@ -136,7 +136,8 @@ def _held_out(
     outcome = fitted_parameter(outcome.take(rows), links[own], weight)
     subject = rows if source.groups is None else pd.factorize(source.groups)[0][rows]
     # A reference is to change no other row, so it has no say in the order of the subjects.
-    order = by_content(outcome, [links[own], *(links[m] for m in links if m != REFERENCE)])
+    deciding = [method for method in links if method != REFERENCE and not method.is_added]
+    order = by_content(outcome, [links[own], *(links[method] for method in deciding)])
     held_out = HeldOut(
         outcome=outcome,
         links=links,
@@ -243,6 +244,12 @@ def _predictions(
         for part, fit in zip(parts, fits[method], strict=True)
     ]
     stacked = pd.concat(tables)
+    # With these, the table holds all that a plot of the predictions needs.
+    weight = by_subject(source.outcome, source.weight)[1]
+    if np.ptp(weight):
+        stacked["weight"] = weight[stacked.index]
+    if source.groups is not None:
+        stacked["subject"] = pd.factorize(np.ravel(source.groups), sort=True)[0][stacked.index] + 1
     if risks is not None and risks.time is not None:
         stacked["risk"] = np.concatenate([risks.risk[method] for method in fits])
         stacked["calibration_time"] = risks.time
@@ -258,7 +265,9 @@ def _fits(parts: list[OuterFold], done: dict[Method, list[Record]]) -> pd.DataFr
         for method, records in done.items()
         for part, record in zip(parts, records, strict=True)
     ]
-    table = pd.DataFrame(rows).astype({"rho": float, "alpha": float, "n_selected": float})
+    table = pd.DataFrame(rows).astype(
+        {"rho": float, "alpha": float, "n_selected": float, "sweeps": float}
+    )
     if table["threshold"].isna().all():
         del table["threshold"]
     return table.assign(converged=table["converged"].where(table["converged"].notna(), np.nan))

@@ -21,26 +21,26 @@ from coopfit.training.train import Fusion, cooperative, named_learners, selected
 from coopfit.views.views import Views, stored
 
 
-class Variant(NamedTuple):
+class Setup(NamedTuple):
     """The arguments of `train` for one method, besides the samples."""
 
     options: FitOptions
     fusion: Fusion = cooperative
 
 
-def baseline(options: FitOptions, method: Method) -> Variant:
+def baseline(options: FitOptions, method: Method) -> Setup:
     if method.approach is Approach.NULL:
-        return Variant(replace(options, learners={}, head=options.head.for_null_model()))
+        return Setup(replace(options, learners={}, head=options.head.for_null_model()))
     if method.approach is Approach.LATE_FUSION:
-        return Variant(options, _stacked)
+        return Setup(options, _stacked)
     if method.approach is Approach.REFERENCE:  # its learners as they are, and nothing besides
         select = "min" if options.select == "blend" else options.select
         alone = replace(options.with_views(method.kept), max_features=None)
-        return Variant(replace(alone, rhos=(0.0,), paired={}, joint=None, select=select))
+        return Setup(replace(alone, rhos=(0.0,), paired={}, joint=None, select=select))
     if method.approach is Approach.EARLY_FUSION:
         no_agreement = replace(options, rhos=(0.0,), paired={})
-        return Variant(no_agreement, cooperative if _reads_all_columns(options) else _side_by_side)
-    return Variant(options.with_views(method.views(list(options.learners))))
+        return Setup(no_agreement, cooperative if _reads_all_columns(options) else _side_by_side)
+    return Setup(options.with_views(method.views(list(options.learners))))
 
 
 def why_not(options: FitOptions, method: Method, X: Views) -> str | None:

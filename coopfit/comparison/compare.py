@@ -13,6 +13,7 @@ from coopfit.comparison.study import Given, outer_folds, prepare
 from coopfit.comparison.tasks.cache import Cache
 from coopfit.comparison.tasks.executor import Executor
 from coopfit.comparison.tasks.plan import Plan
+from coopfit.comparison.variants import with_variants
 from coopfit.errors import InputError, warn
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
@@ -31,6 +32,7 @@ def compare(
     repeats: int = 1,
     test: tuple[Any, ...] | None = None,
     methods: Iterable[str] | None = None,
+    variants: Mapping[str, Cooperative] | None = None,
     importance: bool = True,
     stable_features: bool | Mapping[str, Any] = False,
     panels: Iterable[int] | None = None,
@@ -68,6 +70,9 @@ def compare(
         Any of `single_views`, `only:VIEW`, `early_fusion`, `late_fusion`, `cooperative`,
         `contributions`, `adaptive`, `blend`, `auto`, `subsets` and `stable_features`. None is all
         but the last five. The null model and the estimator itself are always run.
+    variants : dict, default=None
+        Other estimators for the same outcome, by name. Each is a row on the same folds, and the
+        finding says whether any was better. See docs/experiments.md#variants.
     importance : bool, default=True
         Rank features that have no coefficient by permutation.
     stable_features : bool or dict, default=False
@@ -125,10 +130,17 @@ def compare(
         folds = _DEFAULT_FOLDS
     keep_order = not isinstance(folds, Integral | str)
     train = Given(X, y, fit_params, subgroups if test is None else None)
-    study = prepare(estimator, train, test_set, keep_order)
+    study = with_variants(prepare(estimator, train, test_set, keep_order), variants)
     questions = Questions(calibration_time, risk_threshold).checked(study.options.head)
     chosen, procedures = method_set(
-        study.options, study.train.X, methods, stable_features, costs, reference, panels
+        study.options,
+        study.train.X,
+        methods,
+        stable_features,
+        costs,
+        reference,
+        panels,
+        study.variants,
     )
     if study.test is None:
         plan = Plan.of(

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from coopfit import plugins
-from coopfit.comparison.baselines import Variant, baseline, why_not
+from coopfit.comparison.baselines import Setup, baseline, why_not
 from coopfit.errors import InputError, did_you_mean, listed, warn
 from coopfit.learners.adapters import declares_ordered_columns
 from coopfit.learners.recipe import Recipe
@@ -45,6 +45,7 @@ class Procedure:
         stable: the model is given only the stable features, which are found on these terms.
         costs: those of the views, if the baseline is a step of the greedy path.
         panel: the model is made linear, with this `max_features`; or with none, if it is 0.
+        variant: the name of the user's other estimator, which is then fitted as it is.
     """
 
     model: Approach
@@ -52,6 +53,7 @@ class Procedure:
     stable: Control | None = None
     costs: tuple[tuple[str, float], ...] = ()
     panel: int | None = None
+    variant: str | None = None
 
     @classmethod
     def on_views(cls, model: Approach, kept: Collection[str], views: list[str]) -> Self:
@@ -69,6 +71,8 @@ class Procedure:
         return self.baseline is not None and self.baseline.approach is Approach.REFERENCE
 
     def __str__(self) -> str:
+        if self.variant is not None:
+            return f"the variant {self.variant!r}"
         if self.panel is not None:
             return f"the {Method(Approach.PANEL, size=self.panel).label}"
         subject = "the model" if self.baseline is None else self.baseline.label
@@ -84,12 +88,14 @@ class Procedure:
             return samples
         return samples.with_views(self.views(names))
 
-    def variant(self, options: FitOptions) -> Variant:
+    def setup(self, options: FitOptions) -> Setup:
         """From the user's options to this procedure's, before any stable features are found."""
+        if self.variant is not None:
+            return Setup(options)
         options = _as_model(options, self.model)
         if self.panel is not None:
             options = as_panel(options, self.panel or None)
-        return Variant(options) if self.baseline is None else baseline(options, self.baseline)
+        return Setup(options) if self.baseline is None else baseline(options, self.baseline)
 
 
 def _own_model(options: FitOptions) -> Approach:
@@ -136,6 +142,7 @@ def method_set(
     costs: Mapping[str, float] | None = None,
     reference: str | Iterable[str] | None = None,
     panels: Iterable[int] | None = None,
+    variants: Iterable[str] = (),
 ) -> tuple[MethodSet, dict[Method, Procedure]]:
     """The methods asked for, and how to fit each. The null model and the user's own are always run.
 
@@ -173,6 +180,8 @@ def method_set(
         else:
             procedures[method] = procedure
     procedures |= _of_panels(own.approach, options, panels)
+    for name in variants:
+        procedures[Method.named(name)] = Procedure(Approach.VARIANT, variant=name)
     return MethodSet(own, list(procedures), left_out, costs, kept), procedures
 
 

@@ -1,7 +1,7 @@
 """The samples of a comparison, and how they are split into training and held-out rows."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -53,12 +53,17 @@ class Study:
         options: the user's model. Its learners are objects, which any worker can fit alike, and
             its head knows the classes or causes of all samples.
         trainer: trains each model as the class of the user's estimator would.
+        variants: by name, the same samples with another of the user's estimators.
     """
 
     options: FitOptions
     trainer: Trainer
     train: Samples
     test: Samples | None = None
+    variants: Mapping[str, "Study"] = field(default_factory=dict)
+
+    def of(self, variant: str | None) -> "Study":
+        return self if variant is None else self.variants[variant]
 
     def split(self, fold: OuterFold | None) -> tuple[Samples, Samples | None]:
         """The training and held-out samples of a fold; for None, all samples and the test set."""
@@ -101,13 +106,8 @@ def outer_folds(study: Study, folds: Folds | str, repeats: int) -> list[OuterFol
         )
     if isinstance(folds, str) and folds == BY_BATCH:
         folds = _by_batch(study.train)
-    inner = study.options.cv
-    if isinstance(inner, PredefinedSplit | Iterable) and not isinstance(inner, str):
-        raise InputError(
-            "The estimator's `cv` is a list of row indices, which cannot be nested: inside an "
-            "outer fold they would point at other rows. Set `cv` to a number or a splitter; "
-            "give fixed outer folds as `folds`."
-        )
+    for each in (study, *study.variants.values()):
+        _require_nestable(each.options.cv)
     train = study.train
     splits = []
     for repeat in range(repeats):
@@ -117,6 +117,15 @@ def outer_folds(study: Study, folds: Folds | str, repeats: int) -> list[OuterFol
     for fold in numbered:
         _check_classes(fold, train)
     return numbered
+
+
+def _require_nestable(inner: Folds) -> None:
+    if isinstance(inner, PredefinedSplit | Iterable) and not isinstance(inner, str):
+        raise InputError(
+            "The estimator's `cv` is a list of row indices, which cannot be nested: inside an "
+            "outer fold they would point at other rows. Set `cv` to a number or a splitter; "
+            "give fixed outer folds as `folds`."
+        )
 
 
 def _by_batch(samples: Samples) -> Splits:

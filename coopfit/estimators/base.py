@@ -1,7 +1,7 @@
 """What the three estimators share: the fit, its attributes, and the linear predictor."""
 
 from collections.abc import Callable, Mapping
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import fields, replace
 from functools import partial
 from os import PathLike
@@ -60,6 +60,7 @@ class Cooperative(Parameters):
     path_: LinearPath | None
     learners_: dict[str, Any]
     transforms_: dict[str, str]
+    tuned_: dict[str, dict[str, Any]]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -212,6 +213,7 @@ class Cooperative(Parameters):
         self.learners_ = dict(summary.learners)
         self.path_ = summary.path
         self.transforms_ = dict(summary.transforms)
+        self.tuned_ = deepcopy(summary.tuned)
 
     def _with_model(self, model: Model) -> Self:
         """A copy that predicts by another model."""
@@ -389,7 +391,8 @@ class Cooperative(Parameters):
     def _options_to_save(self) -> dict[str, Any]:
         """A subclass counts as the class that it derives from."""
         own = next(cls for cls in type(self).__mro__ if "_new_head" in vars(cls))
-        return {option.name: getattr(self, option.name) for option in fields(own)}
+        names = (option.name for option in fields(own) if option.name != "observers")
+        return {name: getattr(self, name) for name in names}
 
 
 def model_of(estimator: Cooperative) -> Model:

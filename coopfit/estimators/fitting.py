@@ -8,8 +8,9 @@ import numpy as np
 from coopfit.errors import InputError, one_of
 from coopfit.estimators import types
 from coopfit.estimators.parameters import Parameters
-from coopfit.learners.adapters import joint_of, learners_of
+from coopfit.learners.adapters import grids_of, joint_grid
 from coopfit.model.model import Head, Model
+from coopfit.model.terms import JOINT
 from coopfit.objective.penalty import strengths
 from coopfit.options import (
     by_view,
@@ -25,6 +26,7 @@ from coopfit.options import (
 from coopfit.preprocessing.options import Preprocessing
 from coopfit.samples.folds import Folds
 from coopfit.samples.samples import Samples
+from coopfit.search.observers import Audience
 from coopfit.training.encoders import encoders_of
 from coopfit.training.options import FitOptions
 from coopfit.training.panel import require_linear
@@ -39,10 +41,15 @@ def resolved(given: Parameters, head: Head, X: Views) -> FitOptions:
     if given.callback is not None and not callable(given.callback):
         raise InputError("`callback` must be a function that takes one row of the history.")
     preprocess = by_view("preprocess", given.preprocess, views)
+    grids = grids_of(given.learners, views)
+    of_joint = joint_grid(given.joint)
+    every_grid = {JOINT: of_joint, **grids}
     options = FitOptions(
         head=head,
-        learners=learners_of(given.learners, views),
-        joint=joint_of(given.joint),
+        learners={view: grid[0].learner for view, grid in grids.items()},
+        joint=of_joint[0].learner if of_joint else None,
+        tuned={at: grid for at, grid in every_grid.items() if grid and grid[0].values},
+        audience=Audience.of(given.observers),
         rhos=_rhos(given.rho),
         select=one_of("select", given.select, ("min", "1se", "blend")),
         solver=one_of("solver", given.solver, ("auto", "direct", "backfit")),

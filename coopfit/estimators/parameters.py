@@ -10,8 +10,7 @@ from sklearn.base import BaseEstimator, clone
 from coopfit.encoders.bound import encoder_of
 from coopfit.errors import InputError, did_you_mean
 from coopfit.estimators import types
-from coopfit.learners.adapters import learner_or_recipe
-from coopfit.learners.protocols import Learner
+from coopfit.learners.adapters import LearnerSetting, learner_or_recipe
 from coopfit.plugins import DEFAULT_LEARNER
 
 _NESTED = ("learners__", "joint__", "encoders__")
@@ -24,7 +23,7 @@ class Parameters(BaseEstimator):
     learners: types.Learners = DEFAULT_LEARNER
     _: KW_ONLY
     rho: types.Numbers | Literal["auto"] = "auto"
-    joint: str | Learner | None = None
+    joint: LearnerSetting | None = None
     select: Literal["min", "1se", "blend"] = "min"
     solver: Literal["auto", "direct", "backfit"] = "auto"
     cv: types.Folds = 10
@@ -41,6 +40,7 @@ class Parameters(BaseEstimator):
     tol: float = 1e-4
     max_iter: int = 500
     callback: Callable[[dict[str, Any]], Any] | None = None
+    observers: types.Observers | None = None
     views: types.Columns | None = None
     n_jobs: int | None = None
     random_state: int | np.random.RandomState | None = 0

@@ -31,10 +31,11 @@ class CooperativeSurvival(Cooperative):
     ----------
     learners : str, learner or dict, default="lasso"
         One learner for all views, or a dict by view, in which an unnamed view gets the lasso. A
-        learner is a name, `coopfit.learner(name, **options)`, or any object with `fit` and
-        `predict`. See docs/learners.md. `"auto"` is an ensemble of lassos, kernels and trees,
-        whatever `select` is, and usually predicts best. `coopfit.learner("auto", extra=[...])` adds
-        further learners to it. See docs/tuning.md#the-automatic-ensemble.
+        learner is a name, `coopfit.learner(name, **options)`, any object with `fit` and `predict`,
+        a torch module, or a function `(X, y, sample_weight)` that returns a function of X. Any of
+        its options may be `coopfit.tune([...])`. See docs/learners.md. `"auto"` is an ensemble of
+        lassos, kernels and trees, whatever `select` is, and usually predicts best. See
+        docs/tuning.md#the-automatic-ensemble.
     rho : float, list of float or "auto", default="auto"
         The weight of agreement. A number is fixed; a list or `"auto"` is cross-validated. See
         docs/tuning.md.
@@ -82,6 +83,9 @@ class CooperativeSurvival(Cooperative):
     callback : callable, default=None
         Called with each row of `history_` while the final model is backfitted. Returning True stops
         it.
+    observers : list, default=None
+        Functions, or plugins' observers, that are told of each step of the whole search. They
+        change no result. See docs/experiments.md#watching-a-search.
     views : dict, default=None
         For X as one table: each view's columns by name, position or slice.
     n_jobs : int, default=None
@@ -112,6 +116,8 @@ class CooperativeSurvival(Cooperative):
         `learners_[view].alpha_`.
     transforms_ : dict of str
         For each view with `transform: auto`, the choice: "none", "log_skewed" or "rank".
+    tuned_ : dict of dict
+        By view, and as `"joint"`, the chosen value of each option that was given as `tune`.
     coef_ : dict of ndarray
         By linear view, (features,) or (features, classes), on the scale of the columns before
         standardising. With two classes they are for `classes_[1]`, whichever is `positive`.
@@ -124,6 +130,8 @@ class CooperativeSurvival(Cooperative):
         By linear view, the features' training SDs.
     cv_results_ : DataFrame
         A row per point tried: `candidate`, `rho`, `alpha`, `sweeps`, `mean`, `se`, `chosen`.
+        `fit_sweeps` and `stop_reasons` say how each fold's fit ended, with `;` between them. Each
+        tuned option adds a column such as `rna__max_depth`.
     scoring_ : str
         The name of the metric in `cv_results_`.
     history_ : DataFrame

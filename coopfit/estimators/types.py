@@ -1,13 +1,12 @@
 """The types of the estimators' options and arguments, for editors and type checkers."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 from numpy.typing import NDArray
 
 from coopfit.encoders.bound import EncoderSetting
-from coopfit.learners.protocols import Learner
-from coopfit.learners.recipe import Recipe
+from coopfit.learners.adapters import LearnerSetting
 from coopfit.model.heads.threshold import Threshold
 from coopfit.objective.metrics import Scoring
 from coopfit.options import Filling
@@ -17,7 +16,8 @@ from coopfit.views.containers import Columns, Data, Values
 __all__ = ["Columns", "Data", "Filling", "Folds", "Scoring", "Threshold", "Values"]
 
 Numbers: TypeAlias = float | Sequence[float] | NDArray[Any]
-Learners: TypeAlias = str | Learner | Recipe | Mapping[str, Any]
+Learners: TypeAlias = LearnerSetting | Mapping[str, Any]
+Observers: TypeAlias = Sequence[str | Callable[[dict[str, Any]], object]]
 Encoders: TypeAlias = Mapping[str, EncoderSetting | None]
 PairWeights: TypeAlias = Mapping[tuple[str, str], float]
 Paired: TypeAlias = Mapping[tuple[str, str], Iterable[Sequence[str | int]]]

@@ -21,7 +21,11 @@ function figure({ value, isShare }) {
 }
 
 function table(head, rows) {
-  const line = (cells, tag) => element("tr", cells.map((cell, k) => element(tag, cell, k && cell.tagName ? "number" : "")));
+  const line = (cells, tag) => element("tr", cells.map((content, k) => {
+    const cell = element(tag, content, k && content.tagName ? "number" : "");
+    cell.dataset.name = head[k].textContent ?? "";
+    return cell;
+  }));
   return element("div", element("table", [line(head, "th"), ...rows.map((row) => line(row, "td"))]), "scroll");
 }
 
@@ -30,8 +34,8 @@ function timesAsked() {
   return known(words.map((word) => numberIn(word, "A time")));
 }
 
-function answer(entry, given = []) {
-  const sample = sampleOf(MODEL, entry, given);
+function answer(entry) {
+  const sample = sampleOf(MODEL, entry);
   const times = timesAsked();
   const { values, equations } = predict(MODEL, sample, times);
   const notes = [...sample.notes];
@@ -87,9 +91,9 @@ function showPasted() {
   const text = byId("rows").value;
   const entries = text.trim() ? entriesIn(MODEL, text) : [];
   const head = new Set();
-  const answers = entries.map(({ entry, given }) => {
+  const answers = entries.map(({ entry }) => {
     try {
-      const found = answer(entry, given);
+      const found = answer(entry);
       found.values.forEach(({ name }) => head.add(name));
       return found;
     } catch (error) {
@@ -111,19 +115,17 @@ function fillForm(entry) {
     const text = entry(header) ?? "";
     const levels = [...(field.options ?? [])].slice(1).map((option) => option.value);
     if (field.options) field.selectedIndex = 1 + placeAmong(MODEL, text, levels);
-    else field.value = known([numberIn(text.trim(), header)]).join("");
+    else field.value = text;
   }
   update();
   byId("result").scrollIntoView();
 }
 
 function showTyped() {
-  for (const [header, field] of FIELDS) {
-    if (field.validity.badInput) throw new Refusal(`${header} is not a number.`);
-  }
+  const typed = (field) => (field?.tagName === "INPUT" ? withPoint(field.value.trim()) : field?.value);
   const isTyped = MODEL.columns.some((column) => FIELDS.get(headerOf(MODEL, column))?.value);
   if (MODEL.columns.length && !isTyped) byId("result").append(element("p", "Enter a sample's values above."));
-  else showOne((header) => FIELDS.get(header)?.value);
+  else showOne((header) => typed(FIELDS.get(header)));
 }
 
 function update() {

@@ -27,10 +27,15 @@ _MOST_PATTERNS = 256  # all those of eight views
 
 @dataclass(frozen=True)
 class View:
-    """`width` is given if its columns had no names, and so may be matched by position."""
+    """A sample has the view if it has a value in any of its `columns`, be they in use or not.
+
+    Attributes:
+        by_position: the columns had no names in training, and are numbered.
+    """
 
     name: str
-    width: int | None
+    columns: list[str]
+    by_position: bool
     absent_columns: Filling
 
 
@@ -203,8 +208,8 @@ def _require_linear(predictor: Predictor) -> None:
 
 def _view(predictor: Predictor, name: str) -> View:
     codebook = predictor.codebooks[name]
-    width = codebook.shape[0] if codebook.columns is None else None
-    return View(name, width, predictor.rules.absent_columns.get(name, "error"))
+    filling = predictor.rules.absent_columns.get(name, "error")
+    return View(name, list(dict.fromkeys(codebook.sources)), codebook.columns is None, filling)
 
 
 def _features_read(steps: ViewSteps, used: np.ndarray) -> np.ndarray:

@@ -26,6 +26,8 @@ class _Field(NamedTuple):
     label: str
     levels: list[str]
     hint: str = ""
+    #: A phone's keypad for decimals may have no minus sign.
+    is_positive: bool = False
 
 
 def _rendered(template: str, **content: object) -> str:
@@ -73,7 +75,9 @@ def _fields(description: Description, view: int, steps: ViewSteps) -> list[_Fiel
     for column in (each for each in description.columns if each.view == view and each.needed):
         has_range = not column.levels and column.name not in unknown
         hint = "{:.4g} to {:.4g}".format(*ranges[column.name]) if has_range else ""
-        fields.append(_Field(description.header(column), column.name, column.levels, hint))
+        is_positive = has_range and ranges[column.name].min() >= 0
+        header = description.header(column)
+        fields.append(_Field(header, column.name, column.levels, hint, is_positive))
     return fields
 
 
@@ -82,7 +86,7 @@ def _per_sample(description: Description) -> list[_Field]:
     if description.batches:
         fields.append(_Field("batch", "batch", description.batches))
     if strata := description.response.parameters.get("strata"):
-        fields.append(_Field("strata", "stratum", strata))
+        fields.append(_Field("stratum", "stratum", strata))
     if description.needs_offset:
         fields += [_Field(name, name, []) for name in description.offsets]
     return fields

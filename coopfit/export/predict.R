@@ -1,15 +1,16 @@
 # A fitted model, in base R. It is for research, and is no medical device.
 #
 #   source("predict.R")
-#   coopfit_predict(list(clinical = clinical, rna = rna))
+#   read <- function(file) read.csv(file, row.names = 1, check.names = FALSE)
+#   coopfit_predict(list(clinical = read("clinical.csv"), rna = read("rna.csv")))
 #   coopfit_check("cases.csv")
 #
 # equation.html states the model. Its numbers are in `coopfit_model`, at the end of this file,
 # where places count from 0.
 
 # X       A named list of data frames or matrices, one for each view. Rows are joined by their
-#         names. A view may be left out, and only the columns in use are needed. Or one data
-#         frame of all views, whose columns are named COLUMN or VIEW:COLUMN.
+#         names, or by position if no table has any. A view may be left out, and only the columns
+#         in use are needed. Or one data frame of all views, with columns COLUMN or VIEW:COLUMN.
 # times   For survival: return the probability of no event by these times, a column each.
 # cause   With `times`: return the cumulative incidence of this cause instead.
 # strata, batch, offset
@@ -17,7 +18,13 @@
 #
 # It returns the prediction: for two classes the probability of the positive one, for more a
 # matrix of probabilities, and for survival without `times` the log hazard ratio.
-coopfit_predict <- local({
+coopfit_predict <- function(X, times = NULL, cause = NULL, strata = NULL, batch = NULL,
+                            offset = NULL, model = coopfit_model) {
+  coopfit_engine(X, times, cause, strata, batch, offset, model)
+}
+
+# It sees base R alone, so that no function of yours can take the place of one that it calls.
+coopfit_engine <- local(envir = new.env(parent = baseenv()), {
   refuse <- function(...) stop(..., call. = FALSE)
   note <- function(...) warning(..., call. = FALSE)
   quoted <- function(x) paste0("'", utils::head(unique(x), 8), "'", collapse = ", ")
@@ -34,36 +41,62 @@ coopfit_predict <- local({
     text
   }
 
+  value_of <- function(text) {
+    flag <- match(tolower(text), c("false", "true")) - 1
+    ifelse(is.na(flag), suppressWarnings(as.numeric(text)), flag)
+  }
+
   # A label matches by its spelling, or else by its value: 1, "1.0" and TRUE are alike.
   place_among <- function(labels, known, model) {
-    value <- function(text) {
-      flag <- match(tolower(text), c("false", "true")) - 1
-      ifelse(is.na(flag), suppressWarnings(as.numeric(text)), flag)
-    }
     text <- unaliased(as.character(labels), model)
-    values <- value(known)
-    by_value <- match(value(text), values, incomparables = c(NA, values[duplicated(values)]))
+    # read.csv takes a column of nothing but F and T for a logical one.
+    if (is.logical(labels) && any(c("F", "T") %in% known)) text <- substr(text, 1, 1)
+    values <- value_of(known)
+    by_value <- match(value_of(text), values, incomparables = c(NA, values[duplicated(values)]))
     ifelse(text %in% known, match(text, known), by_value)
   }
 
-  row_ids <- function(table) if (.row_names_info(table) > 0) rownames(table)
+  row_ids <- function(table) {
+    if (!identical(rownames(table), as.character(seq_len(nrow(table))))) rownames(table)
+  }
 
+  # A plain name serves where no other view has it too, or no other view uses it.
   split_table <- function(table, model) {
-    views <- field(model$views, "name")
-    plain <- field(model$columns, "name")
-    headers <- paste(views[field(model$columns, "view") + 1], plain, sep = ":")
     given <- unaliased(names(table), model)
-    place <- match(given, plain, incomparables = plain[duplicated(plain)])
-    given[!is.na(place)] <- headers[place[!is.na(place)]]
-    if (length(headers) && !any(headers %in% given)) {
-      refuse("X has none of the model's columns, such as ", quoted(headers),
+    once <- function(names) setdiff(names, names[duplicated(names)])
+    in_use <- field(model$columns, "name")
+    tables <- lapply(seq_along(model$views), function(v) {
+      view <- model$views[[v]]
+      own_in_use <- in_use[field(model$columns, "view") == v - 1]
+      plain <- c(intersect(view$columns, once(field(model$views, "columns"))),
+                 intersect(own_in_use, once(in_use)))
+      column <- view$columns[match(given, paste0(view$name, ":", view$columns))]
+      column[given %in% plain] <- given[given %in% plain]
+      if (any(!is.na(column))) stats::setNames(table[!is.na(column)], column[!is.na(column)])
+    })
+    names(tables) <- field(model$views, "name")
+    absent <- names(Filter(is.null, tables))
+    if (length(tables) && length(absent) == length(tables)) {
+      refuse("X has none of the model's columns, such as ", quoted(in_use),
              ". Read a file with check.names = FALSE.")
     }
-    tables <- lapply(paste0(views, ":"), function(start) {
-      own <- startsWith(given, start)
-      if (any(own)) stats::setNames(table[own], substring(given[own], nchar(start) + 1))
-    })
-    stats::setNames(tables[seq_along(views)], views)
+    if (length(absent)) note("X has no column of ", quoted(absent), ", whose part is inferred.")
+    tables
+  }
+
+  # Tables without row names are matched by position, unless a column of IDs shows that to be wrong.
+  require_one_order <- function(tables, model) {
+    mend <- "Make the sample IDs the row names, as read.csv(file, row.names = 1) does."
+    if (length(unique(vapply(tables, nrow, 0))) > 1) {
+      refuse("The views differ in their number of rows. ", mend)
+    }
+    in_use <- tables[!names(tables) %in% model$unused_views]
+    for (name in setdiff(Reduce(intersect, lapply(in_use, names)), field(model$views, "columns"))) {
+      columns <- lapply(in_use, function(table) as.character(table[[name]]))
+      if (length(unique(columns)) > 1) {
+        refuse("The views differ in their column '", name, "', so their rows may too. ", mend)
+      }
+    }
   }
 
   # The views' tables, each with a row for every sample, and those samples' names.
@@ -77,18 +110,19 @@ coopfit_predict <- local({
       refuse("Give X as a list with one table for each view, by these names: ", quoted(known), ".")
     }
     tables <- lapply(X, as.data.frame)
-    ids <- Filter(Negate(is.null), lapply(tables, row_ids))
-    if (length(unique(ids)) <= 1) {
-      sizes <- vapply(tables, nrow, 0)
-      if (any(sizes != sizes[1])) refuse("The views differ in their number of rows. Name the rows.")
-      return(list(tables = tables, ids = unlist(unique(ids)), n = sizes[[1]]))
+    ids <- lapply(tables, row_ids)
+    if (length(unique(ids)) == 1) {
+      if (is.null(ids[[1]])) require_one_order(tables, model)
+      return(list(tables = tables, ids = ids[[1]], n = nrow(tables[[1]])))
     }
-    if (length(ids) < length(tables)) {
-      refuse("The view ", quoted(setdiff(names(tables), names(ids))), " has no row names, and the ",
-             "others differ in theirs. Name the rows of every view by sample ID.")
+    is_numbered <- vapply(tables, .row_names_info, 0) < 0
+    if (any(is_numbered)) {
+      refuse("The view ", quoted(names(tables)[is_numbered]), " has no row names, and another has. ",
+             "Name the rows of every view by sample ID.")
     }
-    if (!anyDuplicated(unlist(ids))) refuse("The views share no row name. Spell the IDs alike.")
-    ids <- unique(unlist(ids, use.names = FALSE))
+    ids <- unlist(lapply(tables, rownames), use.names = FALSE)
+    if (!anyDuplicated(ids)) refuse("The views share no row name. Spell the IDs alike.")
+    ids <- unique(ids)
     tables <- lapply(tables, function(table) table[match(ids, rownames(table)), , drop = FALSE])
     list(tables = tables, ids = ids, n = length(ids), is_joined = TRUE)
   }
@@ -118,17 +152,14 @@ coopfit_predict <- local({
       }
       return(places - 1)
     }
-    numbers <- suppressWarnings(as.numeric(if (is.factor(cells)) as.character(cells) else cells))
+    numbers <- if (is.numeric(cells)) as.numeric(cells) else value_of(as.character(cells))
     if (any(bad <- !is.finite(numbers) & !empty)) {
       refuse(where, " has ", quoted(cells[bad]), ". Give a number, or NA for an empty cell.")
     }
     numbers
   }
 
-  read_view <- function(table, view, columns, model) {
-    if (identical(as.numeric(ncol(table)), view$width) && !all(grepl("^[0-9]+$", names(table)))) {
-      names(table) <- seq_len(ncol(table)) - 1
-    }
+  read_view <- function(table, view, columns, given, model) {
     wanted <- field(columns, "name")
     places <- match(wanted, names(table))
     if (length(twice <- intersect(wanted, names(table)[duplicated(names(table))]))) {
@@ -136,7 +167,7 @@ coopfit_predict <- local({
     }
     if (length(lacking <- wanted[is.na(places) & field(columns, "needed")])) {
       lacks <- paste0("The view '", view$name, "' lacks the columns ", quoted(lacking), ". ")
-      if (any(make.names(lacking) %in% names(table))) {
+      if (any(make.names(lacking) %in% given)) {
         refuse(lacks, "R has changed their names: read the file with check.names = FALSE.")
       }
       if (view$absent_columns == "error") refuse(lacks, "Give NA for what was not measured.")
@@ -153,14 +184,21 @@ coopfit_predict <- local({
   # The samples with `cells`, a matrix of the model's columns, and `present`, one of its views.
   read_samples <- function(X, model) {
     samples <- aligned(X, model)
+    samples$columns <- c(colnames(X), unlist(lapply(samples$tables, names)))
     samples$cells <- matrix(NA_real_, samples$n, length(model$columns))
     samples$present <- matrix(FALSE, samples$n, length(model$views))
     for (v in seq_along(model$views)) {
-      table <- samples$tables[[model$views[[v]]$name]]
+      view <- model$views[[v]]
+      table <- samples$tables[[view$name]]
       if (is.null(table)) next
+      is_whole <- ncol(table) == length(view$columns)
+      if (view$by_position && is_whole && !any(names(table) %in% view$columns)) {
+        names(table) <- view$columns
+      }
       own <- field(model$columns, "view") == v - 1
-      samples$cells[, own] <- read_view(table, model$views[[v]], model$columns[own], model)
-      samples$present[, v] <- !Reduce(`&`, lapply(table, is_empty), TRUE)
+      samples$cells[, own] <- read_view(table, view, model$columns[own], samples$columns, model)
+      of_training <- table[names(table) %in% view$columns]
+      samples$present[, v] <- !Reduce(`&`, lapply(of_training, is_empty), TRUE)
       samples$cells[!samples$present[, v], own] <- NA
     }
     samples
@@ -289,10 +327,9 @@ coopfit_predict <- local({
 
   strata_of <- function(strata, samples, model) {
     known <- model$response$parameters$strata
-    if (is.null(known) != is.null(strata)) {
-      refuse("Give `strata` only if the model has them. It has: ", quoted(known), ".")
-    }
+    if (is.null(known) && !is.null(strata)) refuse("The model has no `strata`. Leave them out.")
     if (is.null(known)) return(rep(1, samples$n))
+    if (is.null(strata)) refuse("Give `strata`: for each sample, one of ", quoted(known), ".")
     labels <- per_sample(strata, "strata", samples)[, 1]
     place <- place_among(labels, known, model)
     if (anyNA(place)) {
@@ -363,8 +400,7 @@ coopfit_predict <- local({
     model$offset_sign * c(offset)
   }
 
-  function(X, times = NULL, cause = NULL, strata = NULL, batch = NULL, offset = NULL,
-           model = coopfit_model) {
+  function(X, times, cause, strata, batch, offset, model) {
     samples <- read_samples(X, model)
     if (!samples$n) refuse("X has no rows.")
     if (!is.null(batch)) samples$batch <- per_sample(batch, "batch", samples)[, 1]

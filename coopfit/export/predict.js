@@ -182,7 +182,7 @@ function predict(model, sample, times) {
     ));
     return { values, equations };
   }
-  const values = [{ name: "log hazard ratio", value: predicted[0] }];
+  const values = [{ name: labels.length ? `log hazard ratio of ${labels[0]}` : "log hazard ratio", value: predicted[0] }];
   const curves = sample.stratum < 0 ? [] : times.map((t) => curvesAt(t, model, equations, sample.stratum, offset[0]));
   const add = (name, pick) => curves.forEach((each, k) => {
     values.push({ name: `${name} at ${times[k]}`, value: pick(each), isShare: true });

@@ -10,6 +10,9 @@ function numberIn(text, what) {
   throw new Refusal(`${what} is "${text}", which is no number. Write decimals with a point, or leave it empty.`);
 }
 
+// A phone may offer only a comma for decimals. Before three digits it could also part thousands.
+const withPoint = (typed) => (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(typed) ? typed : typed.replace(",", "."));
+
 // cases.csv puts an apostrophe before text that a spreadsheet would run.
 const unaliased = (model, text) => model.aliases.find((alias) => alias.written === text)?.name ?? text;
 
@@ -21,12 +24,13 @@ function placeAmong(model, text, labels) {
   return spelt ?? (equal.length === 1 ? equal[0] : -1);
 }
 
-// `entry` gives the text under a header, or undefined if there is no such column. `given` has the
-// headers of all cells with a value: one that the model does not use still shows that its view is present.
-function sampleOf(model, entry, given) {
+// `entry` gives the text under a header, or undefined if there is no such column.
+function sampleOf(model, entry) {
   const notes = [];
   const filled = [];
-  const present = model.views.map((view) => given.some((header) => header.startsWith(`${view.name}:`)));
+  const present = model.views.map((view) => (
+    view.columns.some((name) => !MISSING.has((entry(`${view.name}:${name}`) ?? "").trim()))
+  ));
   const cells = model.columns.map((column) => {
     const header = headerOf(model, column);
     const text = entry(header) ?? "";
@@ -61,8 +65,8 @@ function perSample(model, entry, notes) {
     return place;
   };
   const { strata } = model.response.parameters;
-  const stratum = strata ? among("strata", strata, "No other stratum has a baseline.") : 0;
-  if (stratum < 0) notes.push("The survival needs a stratum.");
+  const stratum = strata ? among("stratum", strata, "No other stratum has a baseline.") : 0;
+  if (stratum < 0) notes.push(`The survival needs a stratum, in a column of that name: ${listed(strata)}.`);
   const mend = "For a new batch, recalibrate the model in coopfit and export it again.";
   const batch = model.batches.length ? model.batches[among("batch", model.batches, mend)] : undefined;
   if (batch === undefined && model.batches.length > 1) notes.push("Without a batch, the values are not corrected.");
@@ -87,17 +91,22 @@ function rowsIn(text) {
   return rows.slice(0, -1);
 }
 
-// For each pasted row, its name, its `entry` and what is `given`. A column is named COLUMN or VIEW:COLUMN.
+// For each pasted row, its name and its `entry`. A column is named COLUMN or VIEW:COLUMN.
 function entriesIn(model, text) {
   const [first, ...rows] = rowsIn(text);
   const names = first.map((name) => unaliased(model, name));
   const places = new Map(names.map((name, place) => [name, place]));
-  const shared = new Map();
-  for (const { name } of model.columns) shared.set(name, shared.has(name));
-  for (const column of model.columns) {
-    const header = headerOf(model, column);
-    if (!places.has(header) && !shared.get(column.name)) places.set(header, places.get(column.name));
+  // A plain name serves where no other view has it too, or no other view uses it.
+  const ofTraining = model.views.flatMap(({ columns }, view) => columns.map((name) => ({ view, name })));
+  for (const columns of [ofTraining, model.columns]) {
+    const isShared = new Map();
+    for (const { name } of columns) isShared.set(name, isShared.has(name));
+    for (const column of columns.filter(({ name }) => !isShared.get(name))) {
+      const header = headerOf(model, column);
+      places.set(header, places.get(header) ?? places.get(column.name));
+    }
   }
+  places.set("stratum", places.get("stratum") ?? places.get("strata"));
   const headers = model.columns.map((column) => headerOf(model, column));
   const found = headers.map((header) => places.get(header)).filter((place) => place !== undefined);
   if (headers.length && !found.length) {
@@ -109,10 +118,6 @@ function entriesIn(model, text) {
     if (row.length !== first.length) {
       throw new Refusal(`Row ${place + 1} has ${row.length} cells, and the first line has ${first.length}.`);
     }
-    return {
-      name: found.includes(0) ? `${place + 1}` : row[0],
-      entry: (header) => row[places.get(header)],
-      given: names.filter((_, column) => !MISSING.has(row[column].trim())),
-    };
+    return { name: found.includes(0) ? `${place + 1}` : row[0], entry: (header) => row[places.get(header)] };
   });
 }

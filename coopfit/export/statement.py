@@ -244,7 +244,7 @@ def _baselines(description: Description, equation: Equation, label: str) -> Iter
 def revealed(description: Description) -> str:
     sentences = [
         "No sample's ID or row is included. Each term's limits give away its least and its "
-        "largest training value, and every level of a category in use is named."
+        "largest training value, and the columns and the levels of categories are named."
     ]
     if any(description.operations("rank")):
         sentences.append(

@@ -57,6 +57,14 @@ def inert(cell: object) -> object:
     return _FORMULA.sub(r"\1'", cell)
 
 
+def as_written(cell: object) -> object:
+    """A cell without the apostrophes that `inert` gave it."""
+    if not isinstance(cell, str):
+        return cell
+    bare = re.sub(r"(^|[;\t\r\n])'", r"\1", cell)
+    return bare if inert(bare) == cell else cell
+
+
 def csv_bytes(table: pd.DataFrame) -> bytes:
     text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     table = table.assign(**{name: table[name].map(inert) for name in text})

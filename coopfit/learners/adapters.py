@@ -3,7 +3,8 @@
 import inspect
 import warnings
 import zlib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from copy import copy as shallow_copy
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from sklearn.utils import Tags, get_tags
 
 from coopfit import plugins
 from coopfit.errors import InputError, within
+from coopfit.learners.function import FunctionLearner
 from coopfit.learners.protocols import (
     FitContext,
     Learner,
@@ -25,27 +27,33 @@ from coopfit.learners.protocols import (
 )
 from coopfit.learners.recipe import Recipe
 from coopfit.options import by_view
+from coopfit.tuning import Setting, is_tuned, settings_of
 
 #: A learner, or a recipe that chooses some.
 LearnerOrRecipe = Learner | Recipe
 #: The same as a user gives it, which may be by name.
-LearnerSetting = str | Learner | Recipe
+LearnerSetting = str | Learner | Recipe | Callable[..., Any]
 _AnyLearner = TypeVar("_AnyLearner", bound=Learner)
+_INTERPOLATED = 0.1  # of the target's variance: a fit that leaves less has learned it by heart
 
 
-def resolve(learner: str | Learner, where: str) -> Any:
+def resolve(learner: Any, where: str) -> Any:
     """An unfitted learner of our own, from a registered name or the user's object."""
     if isinstance(learner, str):
         with within(where):
             return plugins.learner(learner)
     if isinstance(learner, type):
         raise InputError(f"{where}: give an instance, {learner.__name__}(), and not the class.")
+    if lacking_methods(learner) and callable(learner):
+        with within(where):
+            learner = _around(learner)
     name = type(learner).__name__
     lacking = lacking_methods(learner)
     if lacking:
         raise InputError(
             f"{where}: {name} has no {' or '.join(lacking)} method. Give a learner's name, "
-            "coopfit.learner(name, ...), or an object with fit(X, y) and predict(X)."
+            "coopfit.learner(name, ...), an object with fit(X, y) and predict(X), or a function "
+            "of (X, y, sample_weight) that returns a function of X."
         )
     if isinstance(learner, BaseEstimator) and is_classifier(learner):
         raise InputError(
@@ -59,6 +67,15 @@ def resolve(learner: str | Learner, where: str) -> Any:
             "either sign. Give a least-squares regressor; for counts, set family='poisson'."
         )
     return clone(learner, safe=False)
+
+
+def _around(given: Callable[..., Any]) -> Any:
+    """The learner for something callable: a plugin's, as for a torch module, or a function's."""
+    adopted = None if inspect.isroutine(given) else plugins.offers("learner").adopting(given)
+    learner = FunctionLearner(given) if adopted is None else adopted
+    if hasattr(learner, "check_options"):
+        learner.check_options()
+    return learner
 
 
 def lacking_methods(learner: object) -> list[str]:
@@ -207,9 +224,9 @@ class Refitted(StepwiseLearner):
         if bags and hasattr(learner, "set_params"):
             learner.set_params(oob_score=True)
 
-    def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    def fitted_to(self, target: np.ndarray, weight: np.ndarray) -> Any:
+        """A fresh copy of the learner, fitted to the rows that have weight."""
         learner = clone(self.learner, safe=False)
-        self.fitted_ = learner
         used = weight > 0
         X = self._X if used.all() else self._X[used]
         if self._context.groups is not None:
@@ -219,6 +236,13 @@ class Refitted(StepwiseLearner):
         with config_context(enable_metadata_routing=False), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Some inputs do not have OOB scores")
             fit_plain(learner, X, target[used], sample_weight)
+        return learner
+
+    def step(self, target: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        learner = self.fitted_to(target, weight)
+        self.fitted_ = learner
+        self._response = target, weight
+        used = weight > 0
         if not isinstance(learner, OutOfBag):
             return learner.predict(self._X)
         values = np.zeros(len(target))
@@ -226,6 +250,19 @@ class Refitted(StepwiseLearner):
             values = np.array(self.predict(self._X)).ravel()
         values[used] = np.ravel(learner.oob_prediction_)
         return values
+
+    def interpolates(self) -> bool:
+        """Whether it reproduces its last target, and would do so if that were noise."""
+        target, weight = self._response
+
+        def reproduces(learner: Learner, values: np.ndarray) -> bool:
+            missed = np.average((values - np.ravel(learner.predict(self._X))) ** 2, weights=weight)
+            return bool(missed < _INTERPOLATED * np.var(values[weight > 0]))
+
+        if isinstance(self.fitted_, OutOfBag) or not reproduces(self.fitted_, target):
+            return False
+        shuffled = np.random.default_rng(0).permutation(target)
+        return reproduces(self.fitted_to(shuffled, weight), shuffled)
 
     def _keep_groups_whole(self, learner: BaseEstimator, used: np.ndarray) -> None:
         """Hand our inner folds to a learner that would draw its own, as LassoCV does."""
@@ -254,23 +291,46 @@ def learner_or_recipe(given: LearnerSetting, where: str) -> LearnerOrRecipe:
     return recipe
 
 
-def learners_of(
+def grid_of(given: LearnerSetting, where: str) -> list[Setting]:
+    """A learner of our own for each combination of the tuned options, or one if there are none."""
+    with within(where):
+        if isinstance(given, Recipe) and is_tuned(given):
+            given = _with_extra_settings(given)
+        settings = settings_of(given)
+    grid = [Setting(values, learner_or_recipe(each, where)) for values, each in settings]
+    for values, learner in grid:
+        if values and hasattr(learner, "check_options"):
+            with within(where):
+                learner.check_options()
+    return grid
+
+
+def _with_extra_settings(recipe: Recipe) -> Recipe:
+    """Each setting of a further learner is one more member, which the blend then weighs."""
+    extra = [setting.learner for entry in recipe.extra for setting in settings_of(entry)]
+    made = shallow_copy(recipe)
+    made.extra = extra
+    if is_tuned(made):
+        raise InputError(
+            "only the `extra` learners of `auto` can be tuned. Give this option a value."
+        )
+    return made
+
+
+def grids_of(
     given: LearnerSetting | Mapping[str, LearnerSetting | None], views: Collection[str]
-) -> dict[str, LearnerOrRecipe]:
-    """A learner per view, sorted by name so that the user's order cannot matter."""
+) -> dict[str, list[Setting]]:
+    """For each view, sorted by name so that the user's order cannot matter."""
     named = by_view("learners", given, views) if isinstance(given, Mapping) else {}
-    learners = {}
+    grids = {}
     for view in sorted(views):
         own = named.get(view) if isinstance(given, Mapping) else given
-        own = plugins.DEFAULT_LEARNER if own is None else own
-        learners[view] = learner_or_recipe(own, f"view {view!r}")
-    return learners
+        grids[view] = grid_of(plugins.DEFAULT_LEARNER if own is None else own, f"view {view!r}")
+    return grids
 
 
-def joint_of(given: LearnerSetting | None) -> Learner | None:
-    if given is None:
-        return None
-    joint = learner_or_recipe(given, "joint")
-    if isinstance(joint, Recipe):
+def joint_grid(given: LearnerSetting | None) -> list[Setting]:
+    grid = [] if given is None else grid_of(given, "joint")
+    if any(isinstance(each.learner, Recipe) for each in grid):
         raise InputError("`joint` cannot be 'auto'. learners='auto' has joint learners already.")
-    return joint
+    return grid

@@ -142,6 +142,8 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
         A scipy sparse view may arrive as it is. Otherwise it is made dense.
     shares_start : bool
         `start` is costly, and a pickled copy made after it may serve another fit to equal rows.
+    takes_weights : bool
+        `step` heeds unequal weights. Otherwise it is given equal ones, and shorter steps.
     steps_alone : int
         The steps that `fit` takes when the learner is used on its own.
     tuning_sweeps : int
@@ -171,6 +173,7 @@ class StepwiseLearner(RegressorMixin, BaseEstimator):
     keeps_shape: ClassVar[bool] = False
     accepts_sparse: ClassVar[bool] = False
     shares_start: ClassVar[bool] = False
+    takes_weights: ClassVar[bool] = True
     steps_alone: ClassVar[int] = 1
     tuning_sweeps: ClassVar[int] = 0
 

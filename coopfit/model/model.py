@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from coopfit.errors import InputError
 from coopfit.learners.protocols import Learner
@@ -32,7 +33,9 @@ class Summary:
     Attributes:
         blend: has the `BLEND_COLUMNS` and, unless it was read from a model file, each candidate's
             `component` and `grid_point`.
+        tuned: by view, and for the joint learner, the chosen value of each tuned option.
         n_folds: the inner folds that were fitted. A model file does not hold it.
+        lower_is_better: of the `scoring`. Nor does a model file hold this.
         left_out: what the time limit left unfitted. Nor does it hold this.
     """
 
@@ -48,12 +51,33 @@ class Summary:
     learners: Mapping[str, Learner | list[Learner] | None]
     path: LinearPath | None
     transforms: dict[str, Transform] = field(default_factory=dict)
+    tuned: dict[str, dict[str, Any]] = field(default_factory=dict)
     n_folds: int = 0
+    lower_is_better: bool = True
     left_out: list[str] = field(default_factory=list)
 
     @property
     def shown_blend(self) -> pd.DataFrame | None:
         return None if self.blend is None else self.blend[BLEND_COLUMNS].copy()
+
+    @property
+    def tuned_columns(self) -> list[str]:
+        return [tuned_column(slot, name) for slot in self.tuned for name in self.tuned[slot]]
+
+    @property
+    def results_as_tuned(self) -> pd.DataFrame:
+        """The rows of `cv_results` at the chosen values of any tuned options."""
+        is_chosen = pd.Series(True, self.cv_results.index)
+        for slot, values in self.tuned.items():
+            for name, value in values.items():
+                column = self.cv_results[tuned_column(slot, name)]
+                is_chosen &= column == (value if is_numeric_dtype(column) else str(value))
+        return self.cv_results[is_chosen]
+
+
+def tuned_column(slot: str, option: str) -> str:
+    """Its name in `cv_results_`."""
+    return f"{slot}__{option}"
 
 
 class Evidence(NamedTuple):
@@ -135,6 +159,11 @@ class Head:
     @property
     def part_name(self) -> str:
         """For messages, if there are several parts."""
+        raise NotImplementedError
+
+    @property
+    def part_label(self) -> object:
+        """The same as data."""
         raise NotImplementedError
 
     def fitted(self, evidence: Evidence) -> Self:

@@ -53,7 +53,7 @@ def cv_error(model: Cooperative | Summary, ax: Axes | None = None) -> Axes:
     """
     ax = axes(ax)
     summary = _summary(model)
-    table = summary.cv_results
+    table = summary.results_as_tuned
     if table.empty:
         return note(ax, "Nothing was tuned.")
     # A blend has other candidates beside the plain grid, which comes first.

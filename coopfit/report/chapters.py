@@ -10,7 +10,7 @@ import yaml
 from coopfit import plot
 from coopfit.analyses import ANALYSES
 from coopfit.analyses.analysis import Chapter, Picture, Section
-from coopfit.errors import counted
+from coopfit.errors import counted, in_prose
 from coopfit.report.checklist import checklist
 from coopfit.report.results import Results
 from coopfit.scores.result import reading_of
@@ -106,7 +106,9 @@ def _of_methods(results: Results) -> Iterator[Section]:
     yield Section(text=results.methods_paragraph, note=note)
     origin = results.origin
     versions = ", ".join(f"{name} {version}" for name, version in origin["versions"].items())
-    yield Section("How to repeat this run", f"{versions}.")
+    settings = [f"--set {each}" for each in origin.get("set", ())]
+    note = f"The command line had {in_prose(settings)}." if settings else ""
+    yield Section("How to repeat this run", f"{versions}.", note=note)
     config = yaml.safe_dump(origin["config"], sort_keys=False, allow_unicode=True)
     yield Section("The config, with its defaults", listing=config, folded=True)
     if origin["inputs"]:

@@ -10,6 +10,7 @@ import pandas as pd
 import coopfit
 from coopfit.analyses.run import Run
 from coopfit.analyses.transforms import CHOICES
+from coopfit.analyses.tuning import tuned_options
 from coopfit.errors import counted, in_prose
 from coopfit.learners.linear import LinearLearner
 from coopfit.model.model import Summary
@@ -170,6 +171,8 @@ def _in_brief(value: object) -> str:
     """Sets of features and long lists are counted. The config has their members."""
     if not isinstance(value, dict | list):
         return str(value)
+    if isinstance(value, dict) and list(value) == ["tune"]:
+        return f"one of {value['tune']}"
     entries = list(value.values()) if isinstance(value, dict) else value
     if any(isinstance(entry, list) for entry in entries):
         return counted(len(entries), "set")
@@ -232,10 +235,11 @@ def _tuning(told: _Told) -> Iterator[str]:
     elif rhos:
         grid = in_prose([f"{rho:g}" for rho in rhos])
         tuned.append(f"the agreement weight rho (among {grid})")
-    if summary.cv_results["alpha"].nunique() > 1:
+    if summary.results_as_tuned["alpha"].nunique() > 1:
         tuned.append("the penalty")
     if told.tunes_sweeps:
         tuned.append("the number of backfitting sweeps")
+    tuned += [f"{name} of {slot}" for slot, values in summary.tuned.items() for name in values]
     if tuned:
         rule = ""
         if options.select == "1se" and not options.is_auto:
@@ -272,6 +276,8 @@ def _chosen(told: _Told) -> list[str]:
         values.append(f"a penalty of {summary.alpha:.3g}")
     if told.tunes_sweeps:
         values.append(f"{len(summary.history)} sweep(s)")
+    if summary.tuned:
+        values.append(tuned_options(summary))
     return values
 
 
@@ -400,6 +406,8 @@ def _rivals(comparison: Comparison, views: list[str]) -> list[str]:
     null, *others = (_RIVALS[method.approach] for method in methods if method.approach in _RIVALS)
     if sizes := [str(m.size) for m in methods if m.approach is Approach.PANEL and m.size]:
         others.append(f"linear panels of at most {in_prose(sizes)} features")
+    if variants := [method.name for method in methods if method.approach is Approach.VARIANT]:
+        others.append(f"{counted(len(variants), 'variant')} of the model ({', '.join(variants)})")
     return [null, *alone, *others]
 
 

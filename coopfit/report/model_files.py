@@ -1,25 +1,36 @@
-"""Where a run folder keeps its models."""
+"""Where a run folder keeps its models and its results."""
 
+import hashlib
 import json
 import re
 from pathlib import Path
 from typing import Any
 
 from coopfit.errors import InputError, listed
+from coopfit.scores.methods import why_no_name_of_a_variant
 
+FORMAT_VERSION = 1
+#: The tables of a comparison that results.json holds by method or view, and then by metric.
+NESTED = ("metrics", "differences", "contributions")
 MODEL = "model.coopfit"
 RESULTS = "results.json"
 #: The methods whose models are saved beside the config's own, with their files.
 SAVED_METHODS = {name: f"model-{name}.coopfit" for name in ("auto", "stable_features", "reference")}
 #: The folder of those of which a run may have any number.
 MODELS = "models"
+_LONGEST_NAME = 40
 
 
 def file_of(method: str) -> str | None:
     """Where a run saves the model of another method than its own, if it does."""
     if re.fullmatch(r"panel:\d+", method):
         return f"{MODELS}/{method.replace(':', '-')}.coopfit"
-    return SAVED_METHODS.get(method)
+    if why_no_name_of_a_variant(method):
+        return SAVED_METHODS.get(method)
+    slug = "-".join(re.findall("[a-z0-9]+", method.lower()))[:_LONGEST_NAME]
+    if slug != method:  # so that no two names share a file
+        slug += "-" + hashlib.sha256(method.encode()).hexdigest()[:6]
+    return f"{MODELS}/variant-{slug}.coopfit"
 
 
 def _saved(folder: Path) -> dict[str, Path]:
@@ -40,6 +51,8 @@ def linear_methods(folder: Path) -> list[str]:
 
 def model_file(path: Path, method: str | None) -> Path:
     """The file that `path` is or, in a run folder, that of a method. None is the config's own."""
+    if path.suffix in (".yaml", ".yml"):
+        raise InputError(f"{path} is a config. Run it, and give its run folder or a model file.")
     if method is None:
         return path / MODEL if path.is_dir() else path
     if not path.is_dir():
@@ -47,8 +60,8 @@ def model_file(path: Path, method: str | None) -> Path:
     files = _saved(path)
     if method in files:
         return files[method]
-    advice = f"Only the config's own model, its panels, and {listed(SAVED_METHODS)}, are saved."
-    if file_of(method):
+    advice = f"Only the model, its variants, its panels and {listed(SAVED_METHODS)} are saved."
+    if method in SAVED_METHODS or method.startswith("panel:"):
         keys = {"reference": "Give `reference`", "panel": "Add its size to `panels`"}
         key = keys.get(method.partition(":")[0], "Add it to `methods`")
         advice = f"{key} under `evaluate`, and run the config with --overwrite."

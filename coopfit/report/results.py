@@ -15,16 +15,12 @@ from coopfit.comparison.tasks.task import Task
 from coopfit.comparison.work import Work
 from coopfit.io.output import csv_bytes, json_bytes
 from coopfit.report.methods_paragraph import paragraph
-from coopfit.report.model_files import MODEL, RESULTS, file_of
-from coopfit.report.run_folder import FORMAT_VERSION
+from coopfit.report.model_files import FORMAT_VERSION, MODEL, NESTED, RESULTS, file_of
 from coopfit.scores.methods import REFERENCE, STABLE_FEATURES
 from coopfit.scores.predictions import with_outcomes
 from coopfit.scores.result import Comparison
 from coopfit.study.config.load import Spec
 from coopfit.study.dataset.dataset import Dataset
-
-#: The tables of a comparison that results.json holds by method or view, and then by metric.
-_NESTED = ("metrics", "differences", "contributions")
 
 
 @dataclass(frozen=True)
@@ -57,10 +53,10 @@ class Results:
         comparisons, failures = work.comparisons(records)
         run = _run(spec, dataset, work, records, comparisons)
         options = work.study.options
-        edges = edge_warnings(run.final.summary.cv_results, options.joint is not None)
+        edges = edge_warnings(run.final.summary.results_as_tuned, options.joint is not None)
         sources = {"data": notes, "final model": records[work.final].warnings + edges + failures}
         for method, task in work.also_saved.items():
-            sources[method.name.replace("_", " ")] = records[task].warnings
+            sources[method.title or method.name.replace("_", " ")] = records[task].warnings
         methods = paragraph(run, spec, options, dataset.overlap)
         warnings = _warnings(sources, comparisons)
         return cls(spec.name, run, dataset, origin, warnings, methods)
@@ -120,6 +116,7 @@ class Results:
             "reference": run.reference,
             "rho": summary.rho,
             "alpha": summary.alpha,
+            "tuned": summary.tuned,
             "solver": summary.solver,
             "converged": summary.converged,
             "stop_reason": summary.stop_reason,
@@ -198,13 +195,16 @@ def _comparison(comparison: Comparison | None) -> dict[str, Any]:
     tables = [name for analysis in ANALYSES for name in analysis.tables]
     if comparison is None:
         empty: dict[str, Any] = {"finding": None, "metric": None}
-        empty |= {name: {} for name in (*_NESTED, "left_out")}
-        return empty | {name: [] for name in (*tables, "fits")}
+        empty |= {name: {} for name in (*NESTED, "lower_is_better", "left_out")}
+        return empty | {name: [] for name in (*tables, "mean_blend", "warnings_of_fits", "fits")}
     return {
         "finding": comparison.finding,
         "metric": comparison.metric,
-        **{name: _nested(getattr(comparison, name)) for name in _NESTED},
+        **{name: _nested(getattr(comparison, name)) for name in NESTED},
         **{name: getattr(comparison, name) for name in tables},
+        "lower_is_better": comparison.lower_is_better,
+        "mean_blend": comparison.blend,
+        "warnings_of_fits": comparison.warnings,
         "left_out": comparison.left_out,
         # Without the times, equal runs write equal files.
         "fits": comparison.fits.drop(columns="seconds"),

@@ -11,10 +11,16 @@ from typing import Any
 from coopfit.analyses import ANALYSES
 from coopfit.errors import InputError, listed
 from coopfit.io.output import json_bytes, refuse_to_replace_inputs, write_atomically
-from coopfit.report.model_files import MODEL, MODELS, RESULTS, SAVED_METHODS, read_json
+from coopfit.report.model_files import (
+    FORMAT_VERSION,
+    MODEL,
+    MODELS,
+    RESULTS,
+    SAVED_METHODS,
+    read_json,
+)
 from coopfit.report.origin import only_versions_differ
 
-FORMAT_VERSION = 1
 MARKER = "run.json"
 PAGE = "report.html"
 #: The folders of the report's exhibits. Users may keep files there too, so the marker lists ours.
@@ -162,6 +168,8 @@ class RunFolder:
             raise InputError(
                 f"{self.path} already holds {listed(found, 3)} from {source}. "
                 "Choose another --out, or add --overwrite to replace them."
+                + " Stored fits that still apply are not done again."
+                * bool(is_run)
             )
 
     def _read(self, name: str) -> dict[str, Any]:

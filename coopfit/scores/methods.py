@@ -26,6 +26,7 @@ class Approach(StrEnum):
     SUBSETS = "subsets"
     STABLE_FEATURES = "stable_features"
     PANEL = "panel"
+    VARIANT = "variant"
 
 
 _OF_ONE_VIEW = (Approach.ONLY, Approach.WITHOUT)
@@ -44,16 +45,20 @@ class Method:
         kept: the views of one of the subsets, or those that a reference is fitted to.
         size: the number of views of a subset that each fit chooses for itself; or the
             most features of a panel, which has no limit if that is 0.
+        title: the user's name for a variant.
     """
 
     approach: Approach
     view: str | None = None
     kept: tuple[str, ...] = ()
     size: int = 0
+    title: str = ""
 
     @classmethod
     def named(cls, name: str) -> Self:
         approach, _, view = name.partition(":")
+        if approach not in list(Approach):
+            return cls(Approach.VARIANT, title=name)
         if approach == Approach.PANEL:
             return cls(Approach.PANEL, size=int(view) if view.isdigit() else 0)
         return cls(Approach(approach), view if approach in _OF_ONE_VIEW else None)
@@ -61,6 +66,8 @@ class Method:
     @property
     def name(self) -> str:
         """As tables and files have it, such as "only:rna"."""
+        if self.title:
+            return self.title
         if self.approach is Approach.PANEL:
             return f"{self.approach.value}:{self.size or 'all'}"
         detail = f"first {self.size}" if self.size else "+".join(self.kept) or self.view
@@ -78,7 +85,12 @@ class Method:
         }
         if self.kept:
             return f"{' and '.join(self.kept)} alone"
-        return labels.get(self.approach, self.name.replace("_", " "))
+        return labels.get(self.approach, self.title or self.name.replace("_", " "))
+
+    @property
+    def is_added(self) -> bool:
+        """Whether it has a finding of its own, and is to change no other row or finding."""
+        return self.approach in (Approach.PANEL, Approach.VARIANT)
 
     @property
     def is_shown(self) -> bool:
@@ -108,6 +120,14 @@ _MOST_VIEWS_IN_ALL_SUBSETS = 5
 def label(name: str) -> str:
     """The label of a method that a table names."""
     return Method.named(name).label
+
+
+def why_no_name_of_a_variant(name: object) -> str | None:
+    if not isinstance(name, str) or not name.strip() or ":" in name or not name.isprintable():
+        return "its name must be text, without a colon."
+    if name in (*Approach, *NAMES, "treat_all", "treat_none"):
+        return f"a comparison has its own use for that name. Take another, such as 'my {name}'."
+    return None
 
 
 def every_method(views: list[str]) -> list[Method]:

@@ -58,8 +58,10 @@ class Comparison:
         docs/comparison.md#ranking-the-features.
     predictions : DataFrame
         Every method's held-out predictions. For survival, `risk` is that by `calibration_time`.
+        With unequal weights there is a `weight`, and with `groups` a number for the `subject`.
     fits : DataFrame
-        Each fit's `rho`, `alpha` and `n_selected`, whether it `converged`, and its `seconds`.
+        Each fit's `rho`, `alpha` and `n_selected`, whether it `converged`, its `sweeps` and
+        `stop_reason`, and its `seconds`.
     blend : DataFrame
         Each candidate's mean `weight` in the blend or in `"auto"`; empty if there is neither.
     warnings : DataFrame

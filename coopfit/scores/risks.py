@@ -1,6 +1,6 @@
 """Held-out risks: each sample's survival curves, and the net benefit of acting on a risk."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import NamedTuple, Self
@@ -87,6 +87,23 @@ class HeldOutCurves:
         if self.outcome.start is not None:
             expected -= hazard_until(self.outcome.start)
         return expected
+
+
+@dataclass(frozen=True)
+class RisksByOneTime(HeldOutCurves):
+    """What a run folder holds of the curves: each method's `risk` by the `time`, if by any."""
+
+    risk: dict[Method, np.ndarray] = field(default_factory=dict)
+
+    def why_no_risk_by(self, time: float) -> str | None:
+        if self.time is None:
+            return "This run folder holds no risks by any time."
+        if time != self.time:
+            return f"A run folder holds the risks by the time {self.time:g} alone."
+        return None
+
+    def incidence(self, method: Method, times: np.ndarray) -> np.ndarray:
+        return self.risk[method][:, None]
 
 
 class Cases(NamedTuple):

@@ -24,6 +24,13 @@ class Rank(NamedTuple):
     deviance: float
 
 
+class Ending(NamedTuple):
+    """How a fold's fit ended. The direct solver takes no sweeps."""
+
+    reason: str
+    sweeps: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     """A candidate's errors at each alpha or sweep that was tried, the simplest model first.
@@ -41,6 +48,7 @@ class Curve:
     contributions: list[Contributions] = field(default_factory=list)
     path: AlphaGrid | None = None
     tried: Sequence[int] = ()
+    endings: Sequence[Ending] = ()
 
     def __len__(self) -> int:
         return self.errors.deviance.shape[1]

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from threading import Lock
 from typing import TYPE_CHECKING, Self
 
+from coopfit.search.observers import Audience
+
 
 class OutOfTime(Exception):
     """The work in hand cannot end by the deadline, and is given up."""
@@ -46,9 +48,15 @@ if TYPE_CHECKING:
 
 
 class Progress:
-    """Counts the search's fits. Without a bar or a deadline it does nothing."""
+    """Counts the search's fits. Without a bar, a deadline or an audience it does nothing."""
 
-    def __init__(self, bar: "tqdm | None" = None, deadline: Deadline | None = None) -> None:
+    def __init__(
+        self,
+        bar: "tqdm | None" = None,
+        deadline: Deadline | None = None,
+        audience: Audience | None = None,
+    ) -> None:
+        self.audience = audience or Audience()
         self._bar = bar
         self._lock = Lock()
         self.deadline = deadline or Deadline()
@@ -97,19 +105,19 @@ class Progress:
                 self._bar.set_postfix_str(doing, refresh=False)
                 self._bar.update(0)
 
-    def __reduce__(self) -> tuple[type["Progress"], tuple[None, Deadline]]:
-        return Progress, (None, self.deadline)  # a worker process has no bar
+    def __reduce__(self) -> tuple[type["Progress"], tuple[None, Deadline, Audience]]:
+        return Progress, (None, self.deadline, self.audience)  # a worker process has no bar
 
 
 @contextmanager
-def progress_bar(verbose: bool) -> Iterator[Progress]:
+def progress_bar(verbose: bool, audience: Audience | None = None) -> Iterator[Progress]:
     if not verbose:
-        yield Progress()
+        yield Progress(audience=audience)
         return
     # The text bar redraws in notebooks too, and needs no widgets.
     from tqdm import tqdm
 
     layout = "{desc} {bar} {n_fmt}/{total_fmt} fits [{elapsed}{postfix}]"
     with tqdm(desc="coopfit", total=0, miniters=0, mininterval=0.2, bar_format=layout) as bar:
-        yield Progress(bar)
+        yield Progress(bar, audience=audience)
         bar.set_postfix_str("done")

@@ -16,8 +16,8 @@ Result = TypeVar("Result", Curve, CandidateFit)
 class Recall:
     """One search's access to the shared work. Without any, everything is computed.
 
-    The searches that share it have one metric. They may differ in their samples, views, folds and
-    settings, so those are in every key. `how` is whatever else decides a result.
+    The searches that share it may differ in their samples, views, folds, metric and settings, so
+    those are in every key. `how` is whatever else decides a result.
     """
 
     def __init__(self, samples: TrainingSet, folds: InnerFolds, settings: Settings) -> None:
@@ -37,7 +37,7 @@ class Recall:
         """Each candidate's curve, which does not depend on the other candidates."""
         if self._shared is None:
             return compute(candidates)
-        return self._each(self._shared, (how, self._fold_rows()), candidates, compute)
+        return self._each(self._shared, (how, self._validation()), candidates, compute)
 
     def fit(
         self, how: object, candidate: Candidate, compute: Callable[[], CandidateFit]
@@ -56,7 +56,7 @@ class Recall:
         def by_position(_: list[int]) -> list[dict[int, Curve]]:
             return [{grid.index(curve.candidate): curve for curve in compute()}]
 
-        keys = self._keys(self._shared, (how, self._fold_rows()), grid)
+        keys = self._keys(self._shared, (how, self._validation()), grid)
         [curves] = self._shared.results([" ".join(["grid", *keys])], by_position)
         return [replace(curve, candidate=grid[at]) for at, curve in curves.items()]
 
@@ -71,8 +71,10 @@ class Recall:
         found = shared.results(keys, lambda unknown: compute([candidates[at] for at in unknown]))
         return [replace(each, candidate=own) for each, own in zip(found, candidates, strict=True)]
 
-    def _fold_rows(self) -> list[object]:
-        return [(scorer.fold.train, scorer.fold.test) for scorer in self._folds.scorers]
+    def _validation(self) -> list[object]:
+        assert self._shared is not None
+        metric = self._shared.digest(self._folds.metric)
+        return [metric, *((scorer.fold.train, scorer.fold.test) for scorer in self._folds.scorers)]
 
     def _keys(self, shared: SharedWork, how: object, candidates: list[Candidate]) -> list[str]:
         samples = self._samples

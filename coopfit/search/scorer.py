@@ -46,8 +46,9 @@ class FoldScorer:
     Houwelingen).
     """
 
-    def __init__(self, fold: Fold, metric: Metric | None) -> None:
+    def __init__(self, fold: Fold, metric: Metric | None, number: int = 1) -> None:
         samples = fold.samples
+        self.number = number
         self.fold = fold
         self.metric = metric
         self.partial_likelihood = family_of(samples.outcome).loss.partial_likelihood
@@ -178,11 +179,11 @@ class InnerFolds:
         folds = [fold for fold in self.draw() if len(fold.test) and len(fold.labelled)]
         if not folds:
             raise InputError("No fold has both training and test samples of positive weight.")
-        scorers = [FoldScorer(fold, self.metric) for fold in folds]
+        scorers = [FoldScorer(fold, self.metric, number) for number, fold in enumerate(folds, 1)]
         if self.metric and all(scorer.lacks_a_class for scorer in scorers):
             warn(
                 f"No fold holds every class, which scoring={self.metric.name!r} needs, so the "
                 "deviance is used. Use fewer folds, or leave `scoring` out."
             )
-            return [FoldScorer(fold, None) for fold in folds]
+            return [FoldScorer(each.fold, None, each.number) for each in scorers]
         return scorers

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ from coopfit.search.strategy import FullGrid, Strategy
 from coopfit.workers import in_threads, one_thread
 
 _COLUMNS = ["candidate", "rho", "alpha", "sweeps", "mean", "se", "chosen"]
+_COLUMNS += ["fit_sweeps", "stop_reasons"]
 
 
 class WeightedFit(NamedTuple):
@@ -52,6 +53,7 @@ class Choice:
         metric: that of `results`, or None for the deviance.
         blend: if the model is one, every candidate with its weight, which may be 0.
         left_out: what a time limit left unfitted.
+        tuned: the chosen values of the learners' tuned options.
     """
 
     members: list[WeightedFit]
@@ -60,6 +62,7 @@ class Choice:
     metric: Metric | None
     blend: list[tuple[Candidate, float]] | None = None
     left_out: list[str] = field(default_factory=list)
+    tuned: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 class Search:
@@ -111,7 +114,7 @@ class Search:
         fit = self._fit(point.curve.candidate, point)
         return Choice(
             [WeightedFit(1.0, fit)],
-            self._results(curves, {point}),
+            self.results(curves, {point}),
             CrossValidated(self.folds.scorers, {self._ending_at(point): 1.0}),
             self.folds.scorers[0].metric,
         )
@@ -127,7 +130,7 @@ class Search:
         fits = {curve: (made or {}).get(curve) or self.fit_member(curve) for curve in used}
         return Choice(
             [WeightedFit(weight, fits[curve]) for curve, weight in used.items()],
-            self._results(curves, {CurvePoint(curve, curve.best) for curve in used}),
+            self.results(curves, {CurvePoint(curve, curve.best) for curve in used}),
             CrossValidated(self.folds.scorers, used),
             self.folds.scorers[0].metric,
             blend=[(curve.candidate, used.get(curve, 0.0)) for curve in curves],
@@ -191,7 +194,7 @@ class Search:
         views = {view for each in candidates for view in each.reads}
         samples = self.samples.detached(views)
         later = partial(_cross_validated, samples, self._split, settings, candidates)
-        return Choice(fits, self._results([], set()), later, self.folds.metric)
+        return Choice(fits, self.results([], set()), later, self.folds.metric)
 
     def _fit(self, candidate: Candidate, point: CurvePoint | None = None) -> CandidateFit:
         self.progress.step("fitting to all samples")
@@ -216,7 +219,8 @@ class Search:
         shorter = replace(self.backfit, settings=replace(self.settings, max_iter=step + 1))
         return shorter.curves([curve.candidate])[0]
 
-    def _results(self, curves: list[Curve], chosen: set[CurvePoint]) -> pd.DataFrame:
+    def results(self, curves: list[Curve], chosen: set[CurvePoint]) -> pd.DataFrame:
+        """As `cv_results_` has them."""
         metric = self.folds.scorers[0].metric if curves else None
         sign = 1 if metric is None or metric.lower_is_better else -1
         rows = [
@@ -228,6 +232,8 @@ class Search:
                 sign * curve.score.mean[step],
                 curve.score.se[step],
                 CurvePoint(curve, step) in chosen,
+                ";".join(str(each.sweeps) for each in curve.endings if each.sweeps),
+                ";".join(each.reason for each in curve.endings),
             )
             for curve in curves
             for step in range(len(curve))

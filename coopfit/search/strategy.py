@@ -17,8 +17,9 @@ from coopfit.solvers.linear.paths.steps import Solution
 
 # Of the grid 0, 0.2, 0.4, 0.6, 0.8, 1, 3, 5, 9, the probes are 0, 0.2, 1 and 5.
 DIRECT_SCAN = RhoScan(probes=(0, 1, 5, 7), far_apart=(6, 7, 8))
-# Each rho is a fit of its own, so the search goes up the grid only while the error falls.
-BACKFIT_SCAN = RhoScan(probes=(0, 1))
+# Of the grid 0, 0.2, 0.5, 1, 3, 9, they are 0, 0.2 and 1. A booster's error is too rough for two
+# points to show its course, and at a large rho it takes many sweeps.
+BACKFIT_SCAN = RhoScan(probes=(0, 1, 3), far_apart=(2, 4, 5))
 
 
 class FullGrid:

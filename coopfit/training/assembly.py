@@ -173,6 +173,8 @@ def _summary(choice: Choice, scoring: str, samples: TrainingSet) -> Summary:
         learners=heaviest.learners if heaviest else {},
         path=single.path if single else None,
         transforms=dict(samples.chosen),
+        tuned=choice.tuned,
+        lower_is_better=choice.metric is None or choice.metric.lower_is_better,
         n_folds=0 if callable(choice.cross_validated) else len(choice.cross_validated.scorers),
         left_out=choice.left_out,
     )

@@ -24,6 +24,9 @@ from coopfit.training.options import FitOptions
 
 _PAPER_RHOS = (0, 0.2, 0.4, 0.6, 0.8, 1, 3, 5, 9)
 _BACKFIT_RHOS = (0, 0.2, 0.5, 1, 3, 9)  # fewer, since each is a fit of its own
+# The joint learner's weight, rho / (1 - rho), does not scale with the loss. So nor do these, which
+# take its grid on to 1.
+_JOINT_RHOS = (0.6, 1.0)
 
 
 def search_of(options: FitOptions, samples: TrainingSet, progress: Progress) -> Search:
@@ -97,6 +100,7 @@ def rho_grid(
     if options.rhos is not None:
         grid = [replace(candidate, rho=rho, grid_point=rho) for rho in options.rhos]
     else:
+        is_usual = automatic is None
         if automatic is None:
             automatic = _PAPER_RHOS if search.is_direct(candidate) else _BACKFIT_RHOS
         curvature = search.direct.null.curvature
@@ -107,6 +111,9 @@ def rho_grid(
             replace(candidate, rho=float(f"{point * curvature:.3g}"), grid_point=point)
             for point in automatic
         ]
+        if options.joint is not None and is_usual:
+            further = [rho for rho in _JOINT_RHOS if rho > grid[-1].rho]
+            grid += [replace(candidate, rho=rho, grid_point=1 + rho) for rho in further]
     if len(learners) == 1 and options.joint is None:
         return grid[:1]  # there is nothing to agree with
     return grid

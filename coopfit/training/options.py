@@ -11,14 +11,17 @@ from coopfit.learners.adapters import LearnerOrRecipe, declares_ordered_columns
 from coopfit.learners.protocols import Learner
 from coopfit.learners.recipe import Recipe
 from coopfit.model.model import Head, SolverName
+from coopfit.model.terms import JOINT
 from coopfit.objective.metrics import Scoring
 from coopfit.options import Filling, ViewPair
 from coopfit.preprocessing.options import Preprocessing
 from coopfit.samples.folds import Folds
 from coopfit.search.candidates import Callback, ChoiceRule
+from coopfit.search.observers import Audience
 from coopfit.search.progress import Deadline
 from coopfit.solvers.backfit.shared_work import SharedWork
 from coopfit.training.encoders import ViewEncoders
+from coopfit.tuning import Setting
 from coopfit.views.view import ViewKind, kind_of
 
 Entry = TypeVar("Entry")
@@ -36,6 +39,9 @@ class FitOptions:
         rhos: None is the automatic grid.
         paired: for a pair of views, the names of their paired columns as (pairs, 2).
         encoders: for the views of images, text or series.
+        tuned: by view, and for the joint learner: the settings of a learner with tuned options.
+            The first one's learner is that in `learners` or `joint`.
+        audience: the observers.
         only: by view, flags for the only encoded features that its learner is given.
         shared: the work of other fits to the same samples and outcome, which changes no result.
         deadline: when the `time_limit` of a fit that has begun runs out.
@@ -64,6 +70,8 @@ class FitOptions:
     n_jobs: int | None
     seed: int
     verbose: bool
+    tuned: Mapping[str, list[Setting]] = field(default_factory=dict)
+    audience: Audience = field(default_factory=Audience)
     only: Mapping[str, np.ndarray] = field(default_factory=dict)
     shared: SharedWork | None = None
     deadline: Deadline = field(default_factory=Deadline)
@@ -72,6 +80,12 @@ class FitOptions:
     def is_auto(self) -> bool:
         """Whether a recipe chooses the learners of any view."""
         return any(isinstance(each, Recipe) for each in self.learners.values())
+
+    @property
+    def grids(self) -> dict[str, list[Setting]]:
+        """Those of the `tuned` learners that a baseline has not replaced or left out."""
+        current = {JOINT: self.joint, **self.learners}
+        return {at: grid for at, grid in self.tuned.items() if current.get(at) is grid[0].learner}
 
     def with_clock_started(self) -> Self:
         """With the deadline of the least `time_limit` that any view's recipe has."""

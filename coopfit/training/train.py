@@ -26,10 +26,12 @@ from coopfit.search.candidates import Candidate
 from coopfit.search.direct.separation import warn_of_separation
 from coopfit.search.progress import progress_bar
 from coopfit.search.search import Choice, Search
+from coopfit.solvers.backfit.shared_work import SharedWork
 from coopfit.training.assembly import Assembled, assembled
 from coopfit.training.auto import components_of
 from coopfit.training.grid import rho_grid, search_of
 from coopfit.training.memory import refuse_if_too_large
+from coopfit.training.option_search import tuned
 from coopfit.training.options import FitOptions
 from coopfit.training.panel import warn_of_further_columns, within_limit
 from coopfit.training.transform_choice import chosen_transforms
@@ -75,6 +77,9 @@ def named_learners(options: FitOptions) -> dict[str, Learner]:
 
 def train(options: FitOptions, samples: Samples, fusion: Fusion = cooperative) -> Model:
     """Choose the settings by cross-validation, and fit to all samples."""
+    options = replace(options, audience=options.audience.anew())
+    if options.grids and options.shared is None:  # so that the best setting is not tried twice
+        options = replace(options, shared=SharedWork())
     options = options.with_clock_started()
     head = options.head.knowing(samples)
     parts = head.parts(samples)
@@ -84,6 +89,8 @@ def train(options: FitOptions, samples: Samples, fusion: Fusion = cooperative) -
     models = []
     for done, part in enumerate(parts):
         own = replace(options, head=part, deadline=options.deadline.part(1 / (len(parts) - done)))
+        if len(parts) > 1:
+            own = replace(own, audience=own.audience.about(cause=part.part_label))
         with naming_part("fitting", part, len(parts)):
             models.append(_one_model(own, samples, fusion))
     return models[0].beside(models[1:])
@@ -162,9 +169,9 @@ def null_parameter(samples: Samples, encoded: TrainingSet) -> float:
 def _fitted(
     options: FitOptions, samples: Samples, encoded: TrainingSet, fusion: Fusion
 ) -> Assembled:
-    with one_thread(), progress_bar(options.verbose) as progress:
+    with one_thread(), progress_bar(options.verbose, options.audience) as progress:
         search = within_limit(options, search_of(options, encoded, progress))
-        choice = fusion(options, search)
+        choice = tuned(options, search, fusion)
         used = {view for _, fit in choice.members for view in fit.candidate.views}
         learners = {v: each for v, each in named_learners(options).items() if v in used}
         what = "the outcome" if encoded.outcome.cause is None else options.head.part_name

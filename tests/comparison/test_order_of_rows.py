@@ -57,8 +57,11 @@ def assert_alike(first, second):
             continue
         if table == "predictions":  # their rows follow the samples
             keys = ["method", *ours.filter(["time", "observed", "prediction", "probability_0"])]
+            names = ["sample_id", "subject"]
             ours, theirs = (
-                each[each["method"] != "null"].drop(columns="sample_id").sort_values(keys)
+                each[each["method"] != "null"]
+                .drop(columns=names, errors="ignore")
+                .sort_values(keys)
                 for each in (ours, theirs)
             )
         ours, theirs = (

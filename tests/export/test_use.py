@@ -45,6 +45,8 @@ clinic <- data.frame(age = c(70, 50), crp = 2.5, sex = factor("m"), her2 = "++",
 counts <- data.frame(`taxon 0` = c(0, 5), `taxon 1` = 10, `taxon 2` = 20, `taxon 3` = 30,
                      row.names = c("x", "y"), check.names = FALSE)
 both <- list(clinic = clinic, counts = counts)
+t <- function(...) stop('a function of the user')
+with_id <- function(x) data.frame(id = rownames(x), x, row.names = NULL, check.names = FALSE)
 turned <- list(clinic = clinic, counts = counts[2:1, ])
 with <- function(...) coopfit_predict(replace(both, names(list(...)), list(...)), batch = "p1")
 """
@@ -53,13 +55,17 @@ ANSWERED = {
     "rows in another order": "with(counts = counts[2:1, ])",
     "a matrix": "with(counts = as.matrix(counts)[2:1, 4:1])",
     "a sample that lacks a view": "with(counts = counts['x', ])",
-    "an unused view": "with(nir = data.frame(other = 1:2))",
+    "an unused view": "with(nir = data.frame(other = 1:2, row.names = c('x', 'y')))",
     "numbers as text": "with(clinic = transform(clinic, age = factor(age), grade = '3.0'))",
+    "a column of IDs": "with(clinic = cbind(id = 1:2, clinic), counts = cbind(id = 1:2, counts))",
     "one table": "coopfit_predict(cbind(clinic, counts), batch = c(y = 'p2', x = 'p1'))",
 }
 TOLD = {
     "with(clinic = clinic[-1])": "lacks the columns 'age'. Give NA",
     "with(counts = data.frame(counts))": "check.names = FALSE",
+    "coopfit_predict(list(clinic = with_id(clinic), counts = with_id(counts[2:1, ])))": "'id'",
+    "with(clinic = with_id(clinic))": "'clinic' has no row names, and another has",
+    "coopfit_predict(cbind(clinic, data.frame(counts)), batch = 'p1')": "no column of 'counts'",
     "with(rna = counts)": "by these names: 'clinic', 'counts', 'nir'",
     "with(clinic = transform(clinic, crp = '<5'))": "'crp' of view 'clinic' has '<5'",
     "with(counts = counts - 2)": "'taxon 0' must be above -1",
@@ -83,6 +89,14 @@ def test_r_joins_by_name_and_tells_of_each_mistake(exported):
     np.testing.assert_allclose(np.array(printed[: len(ANSWERED)], float), in_python(model)[0])
     for words, message in zip(TOLD.values(), printed[len(ANSWERED) :], strict=True):
         assert words in message
+
+
+def test_in_r_a_column_of_ids_is_no_measurement(exported):
+    folder, model = exported
+    X = "lapply(list(clinic = clinic, counts = NA * counts), with_id)"
+    call = f"coopfit_predict({X}, batch = 'p1')"
+    printed = in_r(f"{SETUP}cat(sprintf('%.17g', {call}[1]))", folder)
+    assert float(printed) == pytest.approx(in_python(model, counts=None)[0])
 
 
 def test_the_check_in_r_notices_a_wrong_model_in_any_locale(exported):
@@ -114,16 +128,17 @@ def test_the_calculator_shows_each_terms_part_and_names_what_it_filled_or_held(e
     of_counts = {f"counts:{k}": str(v) for k, v in COUNTS.items()}
     header = ",".join([*CLINIC, "batch"])
     acts = [
-        typed | of_counts,
+        typed | of_counts | {"clinic:crp": "2,5"},
         typed | of_counts | {"clinic:crp": "", "clinic:age": "700", "counts:taxon 1": "-0.5"},
         typed,
         {},
+        typed | {"clinic:crp": "2,500"},
         {"rows": f'{header}\n70,2.5,m,++,3,p1\n70,"2,5",m,++,3,p1\n70,2.5,male,++,3,p1\n'},
         {"rows": f"{header}\n70,2.5,m,++,3,p9"},
         {"rows": "70,2.5,m\n50,2.5,f"},
     ]
     seen = in_calculators(folder, {"two": acts, "odd": [{}]})
-    whole, faulty, alone, blank, pasted, new_batch, no_names = seen["two"]
+    whole, faulty, alone, blank, unclear, pasted, new_batch, no_names = seen["two"]
     expected, X = in_python(model)
     assert whole["result"] == pytest.approx([expected])
     reasons = model.explain(X, batch="p1").iloc[0]
@@ -139,6 +154,7 @@ def test_the_calculator_shows_each_terms_part_and_names_what_it_filled_or_held(e
     assert alone["result"] == pytest.approx([in_python(model, counts=None)[0]])
     assert "Nothing was given of counts" in alone["text"]
     assert not blank["result"]
+    assert 'is "2,500", which is no number' in unclear["text"]
     assert [len(row) for row in pasted["pasted"]] == [1, 0, 1]
     assert pasted["pasted"][0] == pytest.approx(alone["result"])
     assert 'clinic:crp is "2,5", which is no number' in pasted["text"]

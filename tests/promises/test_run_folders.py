@@ -101,7 +101,8 @@ def test_a_run_killed_during_the_fits_is_refitted_and_says_so_once(name, tmp_pat
     assert len(fits) == FITS
     assert capsys.readouterr().err.count("are being fitted again") == 1
     now = read_table(out / "all_predictions.csv")
-    assert_allclose(now.select_dtypes("number"), then.select_dtypes("number"), atol=1e-4)
+    numbers = then.select_dtypes("number")
+    assert_allclose(now[numbers.columns], numbers, atol=1e-4)
     for path in [*out.glob("*.*"), *out.glob("units/*.zip")]:
         path.unlink()
     assert coopfit("run", config, "--out", out) == 0
@@ -120,7 +121,7 @@ def test_a_run_killed_while_writing_is_completed_and_loses_nothing(name, tmp_pat
     assert {*OUTPUTS} - {path.name for path in out.iterdir()} == {
         "test_predictions.csv",
         "stable_features.csv",
-        "subsets.csv",
+        *("subsets.csv", "panels.csv", "equation.csv", "search.csv"),
         *("calibration_curves.csv", "decisions.csv", "proportional_hazards.csv"),
         *("sets.csv", "subgroups.csv"),
         *SAVED_METHODS.values(),

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import coopfit
-from coopfit.options import iterations_of, seed_of, workers_of
+from coopfit.options import count_of, seed_of, workers_of
 from coopfit.samples.folds import make_folds
 from coopfit.samples.gather import as_views, for_prediction, gather, new_views
 
@@ -149,7 +149,10 @@ def test_an_error_adds_the_mend_in_r_only_there(from_r, call):
     assert "In R, " not in str(raised.value)
 
 
-@pytest.mark.parametrize("check", [iterations_of, workers_of, seed_of, lambda k: make_folds(k, 9)])
+@pytest.mark.parametrize(
+    "check",
+    [lambda value: count_of("max_iter", value), workers_of, seed_of, lambda k: make_folds(k, 9)],
+)
 def test_a_whole_number_that_is_a_float_is_shown_as_an_integer(check):
     with pytest.raises(coopfit.InputError, match="3, or 3L in R"):
         check(3.0)

@@ -92,7 +92,7 @@ class Leaks(Growing):
 
 
 def variant(base, **members):
-    return type("Variant", (base,), members)
+    return type("Setup", (base,), members)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -162,7 +162,7 @@ def encoders_for(study: Study, tasks: Iterable[Task]) -> list[tuple[str, BoundEn
     """Each view's encoders in any of the tasks. This finds their weights, or warns or raises."""
     found = []
     for procedure in dict.fromkeys(task.procedure for task in tasks):
-        encoders = procedure.variant(study.options).options.bound_encoders
+        encoders = procedure.setup(study.of(procedure.variant).options).options.bound_encoders
         found += [(view, encoder) for view in encoders for encoder in encoders[view]]
     return list(dict.fromkeys(found))
 

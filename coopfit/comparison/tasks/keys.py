@@ -6,7 +6,7 @@ import pickle
 import re
 import sys
 from dataclasses import fields, is_dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from textwrap import shorten
@@ -25,6 +25,7 @@ from coopfit.estimators.adapter import Trainer
 from coopfit.plugins import offers
 from coopfit.preprocessing.options import Preprocessing
 from coopfit.samples.samples import Samples
+from coopfit.search.observers import Audience
 from coopfit.views.raw.store import RawSamples
 from coopfit.views.views import Views, stored
 
@@ -32,15 +33,19 @@ _DEPTH = 12  # levels of options within options that are searched for the user's
 
 
 def task_keys(study: Study, tasks: list[Task]) -> dict[Task, str]:
-    common = fingerprint(versions(), _subclass(study.trainer), _plain(study.train))
+    common = fingerprint(versions(), _plain(study.train))
 
     @cache
     def of_procedure(procedure: Procedure) -> str:
-        options = procedure.variant(study.options).options
-        # Workers and progress bars change no fit. Encoders count as they are for these learners.
-        plain = replace(options, n_jobs=None, verbose=False, encoders={})
+        own = study.of(procedure.variant)
+        options = procedure.setup(own.options).options
+        # Workers, progress bars and observers change no fit.
+        # Encoders count as they are for these learners.
+        plain = replace(options, n_jobs=None, verbose=False, encoders={}, audience=Audience())
         settings = _plain([plain, options.bound_encoders])
-        return fingerprint(common, _plain(procedure), settings, own_code(settings))
+        return fingerprint(
+            common, _subclass(own.trainer), _plain(procedure), settings, own_code(settings)
+        )
 
     @cache
     def of_test_set() -> str:
@@ -112,6 +117,8 @@ def own_code(setting: object, depth: int = _DEPTH) -> list[str]:
     """The source of the user's own classes and functions, whose edits change no version."""
     if isinstance(setting, str):
         return _named_source(setting)
+    if isinstance(setting, partial):
+        return own_code([setting.func, setting.keywords], depth)
     if inspect.isfunction(setting) or inspect.isclass(setting):
         return _source(setting)
     parts: list[object] = []

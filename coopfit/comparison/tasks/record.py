@@ -30,6 +30,8 @@ class Chosen:
     n_selected: int | None = None
     converged: bool | None = None
     threshold: float | None = None
+    sweeps: int | None = None
+    stop_reason: str | None = None
 
 
 @dataclass(frozen=True)

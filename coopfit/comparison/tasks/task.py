@@ -65,7 +65,14 @@ def perform(study: Study, task: Task, n_jobs: int | None, shared: SharedWork) ->
 
     `shared` holds the work of earlier tasks of this study and outer fold, and of no others.
     """
-    study = replace(study, options=replace(study.options, n_jobs=n_jobs, shared=shared))
+    study = study.of(task.procedure.variant)
+    audience = study.options.audience.about(
+        method=str(task.procedure),
+        repeat=task.fold and task.fold.repeat,
+        outer_fold=task.fold and task.fold.number,
+    )
+    options = replace(study.options, n_jobs=n_jobs, shared=shared, audience=audience)
+    study = replace(study, options=options)
     with _TURN, one_thread(), noting_warnings() as notes, shared.watching_warnings():
         started = time.perf_counter()
         try:
@@ -79,7 +86,7 @@ def fit_procedure(
     study: Study, procedure: Procedure, train: Samples
 ) -> tuple[Model, StableList | None]:
     """The fitted model, and the stable features if it was given only those."""
-    options, fusion = procedure.variant(study.options)
+    options, fusion = procedure.setup(study.options)
     samples = _in_order(options, procedure.given(train, train.X.names))
     if procedure.stable is None:
         return study.trainer.train(options, samples, fusion), None
@@ -95,7 +102,7 @@ def _with_its_views(study: Study, procedure: Procedure, train: Samples) -> Proce
     """A step of the greedy path becomes the model on the views that these samples choose."""
     if procedure.baseline is None or not procedure.baseline.size:
         return procedure
-    options = procedure.variant(study.options).options
+    options = procedure.setup(study.options).options
     assert options.shared is not None
 
     def chosen(_: list[int]) -> list[list[str]]:
@@ -109,7 +116,7 @@ def _fit_and_predict(study: Study, task: Task) -> Record:
     train, held_out = study.split(task.fold)
     procedure = _with_its_views(study, task.procedure, train)
     model, stable = fit_procedure(study, procedure, train)
-    options = procedure.variant(study.options).options
+    options = procedure.setup(study.options).options
     views = procedure.views(train.X.names)
     table_of = partial(prediction_table, model, views=views, study_head=study.options.head)
     predicted = None
@@ -187,4 +194,12 @@ def _chosen(model: Model, procedure: Procedure) -> Chosen:
     summary = model.summary
     rho = summary.rho if procedure.baseline is None else None
     threshold = getattr(model.head, "threshold", None)
-    return Chosen(rho, summary.alpha, model.predictor.n_selected, summary.converged, threshold)
+    return Chosen(
+        rho=rho,
+        alpha=summary.alpha,
+        n_selected=model.predictor.n_selected,
+        converged=summary.converged,
+        threshold=threshold,
+        sweeps=len(summary.history) if summary.solver == "backfit" else None,
+        stop_reason=summary.stop_reason,
+    )

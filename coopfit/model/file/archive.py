@@ -25,6 +25,7 @@ from coopfit.learners.protocols import Storable
 from coopfit.learners.recipe import Recipe
 from coopfit.objective.families.custom import CustomFamily
 from coopfit.plugins import Offered, offers
+from coopfit.tuning import Tune, tune
 
 DOCUMENT = "model.json"
 #: The format's name for a `LinearLearner` itself, which no plugin registers.
@@ -73,6 +74,8 @@ class Packer:
             return [each if type(each) is str else self.pack(each) for each in value]
         if isinstance(value, tuple):
             return {"$tuple": self.pack(list(value))}
+        if isinstance(value, Tune):
+            return {"$tune": self.pack(list(value.values))}
         if isinstance(value, slice):
             return {"$slice": self.pack([value.start, value.stop, value.step])}
         if isinstance(value, Mapping | pd.Series):
@@ -194,6 +197,7 @@ class Unpacker:
             "$float": float,
             "$tuple": tuple,
             "$slice": lambda parts: slice(*parts),
+            "$tune": tune,
             "$dict": dict,
             "$bytes": self._bytes,
             "$objects": lambda items: np.array(items, dtype=object),

@@ -44,6 +44,7 @@ _OF_SUMMARY = (
     "converged",
     "stop_reason",
     "transforms",
+    "tuned",
 )
 
 
@@ -229,7 +230,7 @@ def _restored(document: dict[str, Any]) -> Saved:
 def _restored_model(record: dict[str, Any], learners: list[Learner]) -> Model:
     """A key that is unknown might change the predictions, so none is passed over."""
     require(record.keys() == _KEYS_OF_A_MODEL, "its keys")
-    attributes = {"transforms_": {}} | record["attributes"]
+    attributes = {"transforms_": {}, "tuned_": {}} | record["attributes"]
     steps = {}
     backgrounds = {}
     for view in record["views"]:

@@ -97,7 +97,11 @@ class SurvivalHead(Head):
 
     @property
     def part_name(self) -> str:
-        return f"the cause {self.known_causes.own!r}"
+        return f"the cause {self.part_label!r}"
+
+    @property
+    def part_label(self) -> object:
+        return self.known_causes.own
 
     def fitted(self, evidence: Evidence) -> Self:
         """Cox's own model, linear and without a penalty, keeps Cox's own curves."""

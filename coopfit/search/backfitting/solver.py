@@ -12,10 +12,12 @@ from coopfit.objective.objective import INTERCEPT_SLOT, NullModel
 from coopfit.preprocessing.training_set import Fold
 from coopfit.search.backfitting.fold_blocks import FoldBlocks
 from coopfit.search.candidates import Candidate, CandidateFit, Settings
-from coopfit.search.curves import Curve
+from coopfit.search.curves import Curve, Ending
 from coopfit.search.progress import Progress
 from coopfit.search.recall import Recall
 from coopfit.search.scorer import FoldErrors, FoldScorer, InnerFolds, shares_of
+from coopfit.solvers.backfit.learner_block import LearnerBlock
+from coopfit.solvers.backfit.monitor import Monitor
 from coopfit.solvers.linear.columns.standardised import Mapper
 from coopfit.solvers.linear.paths.steps import Contributions
 from coopfit.workers import in_processes, learner_map, meanwhile
@@ -111,6 +113,10 @@ class BackfitSolver:
             monitor.sweeps = sweeps
         for sweep in backfit.sweeps(monitor):
             self.progress.step(f"fitting to all samples, sweep {sweep}")
+            _tell(self.progress, candidate, monitor)
+        for block in backfit.blocks.values():
+            if isinstance(block, LearnerBlock) and len(backfit.blocks) > 1:
+                block.warn_if_it_interpolates()
         terms = []
         learners = {}
         for name, block in backfit.blocks.items():
@@ -133,11 +139,12 @@ class _Scored(NamedTuple):
 
     contributions: Contributions
     errors: FoldErrors
+    ending: Ending
 
     @classmethod
     def of(cls, of_one_fold: Curve) -> "_Scored":
         errors = FoldErrors(*(part[0] for part in of_one_fold.errors))
-        return cls(of_one_fold.contributions[0], errors)
+        return cls(of_one_fold.contributions[0], errors, of_one_fold.endings[0])
 
 
 class _FoldSweeps:
@@ -155,15 +162,39 @@ class _FoldSweeps:
         candidate = self.candidate
         for sweep in self._sweeps:
             self._progress.step(f"{candidate.name}, rho {candidate.rho:g}, sweep {sweep}")
+            if self._progress.audience:
+                loss = float(self._scored().errors.deviance[0])
+                fold = self.scorer.number
+                _tell(self._progress, candidate, self.monitor, fold=fold, held_out_loss=loss)
             if candidate.grows:
                 break
+        return self._scored()
+
+    @property
+    def ending(self) -> Ending:
+        """A fit that still goes on is one that the search has stopped."""
+        return Ending(self.monitor.reason or "search", len(self.monitor.history))
+
+    def _scored(self) -> _Scored:
         held_out = self._backfit.held_out(len(self.scorer.fold.test))
         train = self._backfit.f.copy()
         held_out[INTERCEPT_SLOT] += self._backfit.intercept
         train[INTERCEPT_SLOT] += self._backfit.intercept
         contributions = Contributions(held_out, train)
-        link = self.scorer.link(candidate.views, contributions)
-        return _Scored(contributions, self.scorer.errors(link[None]))
+        link = self.scorer.link(self.candidate.views, contributions)
+        return _Scored(contributions, self.scorer.errors(link[None]), self.ending)
+
+
+def _tell(progress: Progress, candidate: Candidate, monitor: Monitor, **of_fold: float) -> None:
+    """Of the sweep that has just ended."""
+    progress.audience.tell(
+        candidate=candidate.name,
+        rho=candidate.rho,
+        sweep=len(monitor.history),
+        objective=float(monitor.history[-1]["objective"]),
+        stop_reason=monitor.reason or None,
+        **of_fold,
+    )
 
 
 class _FoldsInStep:
@@ -198,13 +229,14 @@ class _FoldsInStep:
                 break
         assert best is not None
         self._progress.advance()
-        return replace(best, errors=FoldErrors.by_step(errors))
+        return replace(best, errors=FoldErrors.by_step(errors), endings=[f.ending for f in folds])
 
 
 def _one_step(candidate: Candidate, by_fold: Iterable[_Scored], shares: np.ndarray) -> Curve:
     folds = list(by_fold)
     errors = FoldErrors.by_fold([fold.errors for fold in folds])
-    return Curve(candidate, errors, shares, [fold.contributions for fold in folds])
+    contributions = [fold.contributions for fold in folds]
+    return Curve(candidate, errors, shares, contributions, endings=[fold.ending for fold in folds])
 
 
 def _on_one_fold(

@@ -142,15 +142,14 @@ class DirectSolver:
         return not self.whole.fold.samples.refits and self.problem(candidate).repays_gram
 
     def _trials(self, candidate: Candidate, each: Mapper = map) -> AlphaTrials:
-        before_step = partial(self.progress.step, f"{candidate.name}, rho {candidate.rho:g}")
-        before_step()
+        self.progress.step(f"{candidate.name}, rho {candidate.rho:g}")
         scorers = self.folds.scorers
         penalties = self.penalties(candidate)
         problems = [self.problem(candidate, penalties, scorer) for scorer in scorers]
         opened = partial(self.open, from_gram=self._repays_gram(candidate), each=each)
         paths = list(each(opened, problems))
         grid = self.grid(candidate)
-        return AlphaTrials(candidate, grid, paths, scorers, each, before_step)
+        return AlphaTrials(candidate, grid, paths, scorers, each, self.progress)
 
     def open(self, problem: Problem, from_gram: bool = False, each: Mapper = map) -> Path:
         problem.from_gram = from_gram
@@ -241,7 +240,7 @@ class DirectSolver:
         objective = path.problem.objective
         parts = objective.parts(f, objective.link(f, intercept))
         parts["penalty"] = last_penalty(path, alphas)
-        return CandidateFit(
+        fit = CandidateFit(
             candidate,
             intercept,
             terms,
@@ -252,6 +251,14 @@ class DirectSolver:
             solver="direct",
             alpha=None if np.isnan(chosen.common[0]) else float(chosen.common[0]),
         )
+        self.progress.audience.tell(
+            candidate=candidate.name,
+            rho=candidate.rho,
+            alpha=fit.alpha,
+            objective=float(fit.history[0]["objective"]),
+            stop_reason=fit.stop_reason,
+        )
+        return fit
 
 
 def linear_problem(

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from coopfit.search.candidates import Candidate
-from coopfit.search.curves import Curve, Rank
+from coopfit.search.curves import Curve, Ending, Rank
+from coopfit.search.progress import Progress
 from coopfit.search.scorer import FoldErrors, FoldScorer, shares_of
 from coopfit.solvers.linear.alphas import AlphaGrid
 from coopfit.solvers.linear.columns.standardised import Mapper
@@ -17,7 +18,7 @@ from coopfit.solvers.linear.paths.steps import Contributions, Solution
 class AlphaTrials:
     """The candidate's path on every fold. Steps are positions in `grid`, and come in any order.
 
-    `each` may solve the folds side by side. `before_step` is called ahead of each batch of steps.
+    `each` may solve the folds side by side.
     """
 
     def __init__(
@@ -27,7 +28,7 @@ class AlphaTrials:
         paths: list[Path],
         scorers: list[FoldScorer],
         each: Mapper,
-        before_step: Callable[[], None],
+        progress: Progress,
     ) -> None:
         self.candidate = candidate
         self.grid = grid
@@ -42,7 +43,7 @@ class AlphaTrials:
         self._paths = paths
         self._scorers = scorers
         self._each = each
-        self._before_step = before_step
+        self._progress = progress
 
     @property
     def least(self) -> float:
@@ -99,6 +100,20 @@ class AlphaTrials:
             yield
             self._before_step()
 
+    def _before_step(self) -> None:
+        self._progress.step(f"{self.candidate.name}, rho {self.candidate.rho:g}")
+
+    def _tell(self, step: int) -> None:
+        for scorer, deviance in zip(self._scorers, self.errors[step].deviance, strict=True):
+            alpha = float(self.grid.common[step])
+            self._progress.audience.tell(
+                candidate=self.candidate.name,
+                rho=self.candidate.rho,
+                fold=scorer.number,
+                alpha=None if np.isnan(alpha) else alpha,
+                held_out_loss=float(deviance),
+            )
+
     def try_step(self, step: int) -> None:
         next(self.along([step]))
 
@@ -110,6 +125,8 @@ class AlphaTrials:
         for position, step in enumerate(steps):
             self.errors[step] = errors.at(position)
             self.deviance[step] = new.deviance.mean[position]
+            if self._progress.audience:
+                self._tell(step)
         rank = new.rank(new.best)
         if self.best < 0 or (rank, steps[new.best]) < (self._best_rank, self.best):
             self.best = steps[new.best]
@@ -121,7 +138,8 @@ class AlphaTrials:
         steps = sorted(self.errors)
         errors = FoldErrors.by_step([self.errors[step] for step in steps])
         contributions = self._best_contributions
-        return Curve(self.candidate, errors, self.shares, contributions, self.grid, steps)
+        endings = [Ending("converged" if path.converged else "max_iter") for path in self._paths]
+        return Curve(self.candidate, errors, self.shares, contributions, self.grid, steps, endings)
 
 
 #: Tries some steps of a candidate's path, and leaves what it finds in the trials.

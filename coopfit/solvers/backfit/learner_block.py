@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from coopfit.errors import InputError
+from coopfit.errors import InputError, warn
 from coopfit.learners.adapters import (
     Refitted,
     accepts_sorted_columns,
@@ -16,6 +16,7 @@ from coopfit.learners.adapters import (
     takes_sparse,
     weight_keyword,
 )
+from coopfit.learners.function import FunctionLearner
 from coopfit.learners.protocols import FitContext, Learner, StepwiseLearner
 from coopfit.model.terms import JOINT, LearnerInput, LearnerTerm, Term, stacked
 from coopfit.objective.objective import NullModel
@@ -53,7 +54,9 @@ class LearnerBlock:
         self.slot = data.slot
         self.centring = data.fold.centring(data.view)
         self.n_outputs = data.fold.samples.outcome.n_outputs
-        self._class_name = type(learner).__name__
+        self._class_name = (
+            learner.name if isinstance(learner, FunctionLearner) else type(learner).__name__
+        )
 
         self.convex = has_penalty(learner)
         self.tuning_sweeps = 0
@@ -61,7 +64,7 @@ class LearnerBlock:
         self._adapter = Refitted
         if isinstance(learner, StepwiseLearner):
             self.grows = learner.grows
-            self.takes_weights = True
+            self.takes_weights = learner.takes_weights
             self._outputs_together = self.n_outputs > 1 and learner.multi_output
             # Trees break ties by the target's last bits, which depend on the order of other views'
             # columns. Rounding hides those bits from learners that make no claim to be exact.
@@ -215,6 +218,14 @@ class LearnerBlock:
     def _fitted(self) -> list[Any]:
         """The fitted copies of the user's learner, out of their adapters."""
         return [each.fitted_ if isinstance(each, Refitted) else each for each in self.learners]
+
+    def warn_if_it_interpolates(self) -> None:
+        if any(isinstance(each, Refitted) and each.interpolates() for each in self.learners[:1]):
+            warn(
+                f"view {self.name!r}: {self._class_name} interpolates its target, which leaves the "
+                "other views nothing to fit. Wrap it as coopfit.OutOfFold(learner), which in a "
+                "config is `out_of_fold: true` beside its name, or have it fit less closely."
+            )
 
     def penalty(self) -> float:
         if not self.convex:

@@ -1,15 +1,25 @@
 """From a learner or an encoder as a config writes it to what an estimator takes."""
 
+import pkgutil
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 from coopfit import plugins
 from coopfit.encoders.bound import BoundEncoder, Encoder
 from coopfit.errors import InputError
 from coopfit.io.source import as_list
+from coopfit.learners.adapters import grid_of
+from coopfit.learners.out_of_fold import OutOfFold
 from coopfit.learners.protocols import Learner
 from coopfit.learners.recipe import Recipe, is_recipe
+from coopfit.options import switch
 from coopfit.study.config.schema import Call, ViewSection
 from coopfit.study.config.yaml import Place
+from coopfit.tuning import tune
+
+#: A key beside a learner's options, which wraps it.
+_OUT_OF_FOLD = "out_of_fold"
 
 
 class LearnerError(InputError):
@@ -20,19 +30,57 @@ class LearnerError(InputError):
         self.place = place
 
 
-def learner_of(call: Call) -> str | Learner | Recipe:
+def learner_of(call: Call) -> Any:
     """The name if it stands alone, and else an object with its options. Either is checked."""
     options = call.options
+    is_out_of_fold = options.pop(_OUT_OF_FOLD, False)
     try:
         if "extra" in options and is_recipe(call.name):
             options["extra"] = _extra_learners(options["extra"])
-        made = plugins.learner(call.name, **options)
+        options = {name: _with_tunes(value, name) for name, value in options.items()}
+        if ":" in call.name:
+            made = _imported(call.name, options)
+        else:
+            made = plugins.learner(call.name, **options)
+        if switch(_OUT_OF_FOLD, is_out_of_fold):
+            made = OutOfFold(made)
+        grid_of(made, call.name)
     except LearnerError:
         raise
     except (ValueError, TypeError) as error:  # a third party's learner may raise the plain ones
         option = error.option if isinstance(error, InputError) else None
         raise LearnerError(str(error), (option or "name",)) from None
-    return made if options else call.name
+    return made if call.options or ":" in call.name else call.name
+
+
+def _with_tunes(value: object, option: str) -> object:
+    """`{tune: [...]}` may stand at any depth of an option."""
+    if not isinstance(value, dict):
+        return value
+    if list(value) != ["tune"]:
+        return {key: _with_tunes(item, option) for key, item in value.items()}
+    try:
+        return tune(value["tune"])
+    except InputError as error:
+        raise LearnerError(str(error), (option,)) from None
+
+
+def _imported(path: str, options: dict[str, Any]) -> Any:
+    """A class with these options, or a function that is given them. This runs its module."""
+    try:
+        found = pkgutil.resolve_name(path)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"{path!r} cannot be imported ({error}). Write 'package.module:Name', and install the "
+            "package or put its file beside the config."
+        ) from None
+    if not isinstance(found, type):
+        return partial(found, **options) if options else found
+    return plugins.Offer("learner", path, "the config", found).make(options)
+
+
+def observer_of(call: Call) -> Any:
+    return plugins.observer(call.name, **call.options)
 
 
 def _extra_learners(entries: object) -> list[str | Learner | Recipe]:

@@ -2,9 +2,9 @@
 
 import os
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Discriminator, Field, Tag, ValidationError, field_validator
 
@@ -15,7 +15,7 @@ from coopfit.objective.families import FOR_NUMBERS
 from coopfit.options import ConfigSection
 from coopfit.plugins import DEFAULT_LEARNER
 from coopfit.study.config import examples
-from coopfit.study.config.components import LearnerError, kind_faults, learner_of
+from coopfit.study.config.components import LearnerError, kind_faults, learner_of, observer_of
 from coopfit.study.config.messages import explained
 from coopfit.study.config.own_code import imports_beside
 from coopfit.study.config.schema import (
@@ -25,9 +25,13 @@ from coopfit.study.config.schema import (
     ModelSection,
     OutcomeSection,
     TestSet,
+    Variant,
     ViewSection,
 )
+from coopfit.study.config.settings import with_settings
 from coopfit.study.config.yaml import Document, Place, read_yaml, typed
+
+_Section = TypeVar("_Section", bound=ConfigSection)
 
 
 class Spec(ConfigSection):
@@ -53,6 +57,22 @@ class Spec(ConfigSection):
     ] = Field(default_factory=Evaluate)
     """How methods are compared; false only fits."""
     test: TestSet | None = None
+    variants: dict[str, Variant] | None = None
+    """Other models to compare and to save, by name."""
+
+    def varied(self, variant: Variant) -> "Spec":
+        """The config of one of its `variants`."""
+        made = self.model_copy(update={"model": _overridden(self.model, variant.model)})
+        views = dict(self.views)
+        for name, given in variant.views.items():
+            view = _overridden(views[name], given)
+            if given.learner is not None and not given.learner.name:
+                own = made.learners[name]
+                view.learner = Call(name=own.name, **own.options | given.learner.options)
+            if given.preprocess is not None and (steps := views[name].preprocess) is not None:
+                view.preprocess = _overridden(steps, given.preprocess)
+            views[name] = view
+        return made.model_copy(update={"views": views, "variants": None})
 
     @property
     def learners(self) -> dict[str, Call]:
@@ -86,31 +106,76 @@ class Spec(ConfigSection):
         return {name: {} if view is None else view for name, view in views.items()}
 
 
-def load_spec(path: str | Path, data_dir: str | Path | None = None) -> Spec:
-    """Read and validate a config. Its paths start from `data_dir`, or from its own folder."""
-    path = Path(path)
+def _overridden(section: _Section, by: ConfigSection) -> _Section:
+    return section.model_copy(update={key: getattr(by, key) for key in by.model_fields_set})
+
+
+def read_config(path: Path, settings: Sequence[str] = ()) -> tuple[Document, Spec]:
+    """The config as it is written, or as `settings` change it. No code that it names is run."""
     document = read_yaml(path)
     if not isinstance(document.content, dict):
         raise document.error(
             (), "a config needs the keys `outcome` and `views`. `coopfit init FILES...` writes one."
         )
+    spec = _validated(document)
+    if not settings:
+        return document, spec
+    # In the dump every abbreviation is spelt out, so that a setting can reach into it.
+    document = with_settings(document, spec.model_dump(exclude_unset=True), settings)
+    return document, _validated(document)
+
+
+def _validated(document: Document) -> Spec:
     try:
-        spec = Spec.model_validate({"name": path.stem} | document.content)
+        return Spec.model_validate({"name": document.path.stem} | document.content)
     except ValidationError as failure:
         raise explained(document, Spec, failure) from None
+
+
+def load_spec(
+    path: str | Path, data_dir: str | Path | None = None, settings: Sequence[str] = ()
+) -> Spec:
+    """Read and validate a config. Its paths start from `data_dir`, or from its own folder."""
+    path = Path(path)
+    document, spec = read_config(path, settings)
     if data_dir is not None and not Path(data_dir).is_dir():
         raise InputError(f"--data: there is no folder {data_dir}.")
     _resolve_paths(spec, Path(data_dir or path.parent))
-    checks = (_data_faults, _view_name_faults, _test_kind_faults, _option_faults)
-    for place, message in (fault for check in checks for fault in check(spec)):
-        raise document.error(place, message)
     with imports_beside(document):
-        _check_learners(spec, document)
-        for name, view in spec.views.items():
-            for place, message in kind_faults(view):
-                raise document.error(("views", name, *place), message)
-        _check_family(spec, document)
+        for place, message in _faults(spec):
+            raise document.error(place, message)
+        for name, variant in (spec.variants or {}).items():
+            for place, message in _variant_faults(spec, name, variant):
+                raise document.error(("variants", name, *place), message)
     return spec
+
+
+def _faults(spec: Spec) -> Iterator[tuple[Place, str]]:
+    checks = (_data_faults, _view_name_faults, _test_kind_faults, _option_faults, _learner_faults)
+    for check in checks:
+        yield from check(spec)
+    for name, view in spec.views.items():
+        yield from ((("views", name, *place), message) for place, message in kind_faults(view))
+    yield from _family_faults(spec)
+
+
+def _variant_faults(spec: Spec, name: str, variant: Variant) -> Iterator[tuple[Place, str]]:
+    from coopfit.scores.methods import why_no_name_of_a_variant
+
+    if reason := why_no_name_of_a_variant(name):
+        yield (), reason
+    for view in (view for view in variant.views if view not in spec.views):
+        yield ("views", view), f"there is no view {view!r}. {did_you_mean(view, spec.views)}"
+    for key in sorted(variant.model.model_fields_set & {"cause", "censored"}):
+        yield ("model", key), "a variant predicts the same outcome. Remove this key."
+    varied = spec.varied(variant)
+    if variant.model.learners is not None and all(view.learner for view in varied.views.values()):
+        yield (
+            ("model", "learners"),
+            "every view names a learner of its own, so this would change nothing. Give `learner` "
+            "under the variant's `views`.",
+        )
+    yield from _faults(varied)
 
 
 def _resolve_paths(section: object, folder: Path) -> None:
@@ -213,7 +278,7 @@ def _option_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
                 yield ("evaluate", "methods", position), f"there is no method {method!r}. {hint}"
 
 
-def _check_learners(spec: Spec, document: Document) -> None:
+def _learner_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
     calls: dict[Place, Call | None] = {
         ("views", name, "learner"): view.learner for name, view in spec.views.items()
     }
@@ -222,7 +287,7 @@ def _check_learners(spec: Spec, document: Document) -> None:
         if call is None:
             continue
         if place == ("model", "joint") and is_recipe(call.name):
-            raise document.error(
+            yield (
                 (*place, "name"),
                 f"`{call.name}` chooses the views' learners, so it goes under `learners`. "
                 "Name one learner here.",
@@ -230,15 +295,20 @@ def _check_learners(spec: Spec, document: Document) -> None:
         try:
             learner_of(call)
         except LearnerError as error:
-            raise document.error((*place, *error.place), str(error)) from None
+            yield (*place, *error.place), str(error)
+    for position, call in enumerate(spec.model.observers or ()):
+        try:
+            observer_of(call)
+        except (ValueError, TypeError) as error:  # a plugin may raise the plain ones
+            yield ("model", "observers", position), str(error)
 
 
-def _check_family(spec: Spec, document: Document) -> None:
+def _family_faults(spec: Spec) -> Iterator[tuple[Place, str]]:
     if spec.model.family is not None:
         try:
             family_named(spec.model.family)
         except InputError as error:
-            raise document.error(("model", "family"), str(error)) from None
+            yield ("model", "family"), str(error)
 
 
 def family_named(name: str) -> Any:

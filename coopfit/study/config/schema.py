@@ -170,20 +170,19 @@ class AnnotationFile(TableOptions, Abbreviated):
         return self
 
 
+_Encoders = Annotated[
+    Annotated[Call, Tag("<mapping>")] | Annotated[list[Call], Field(min_length=1), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<mapping>"),
+]
+
+
 class ViewSection(ViewOptions, Abbreviated):
     """One kind of measurement, and the learner that fits it."""
 
     main_key = "path"
     path: Path | None = None
     """A table, an array, or a folder of images or texts."""
-    encoder: (
-        Annotated[
-            Annotated[Call, Tag("<mapping>")]
-            | Annotated[list[Call], Field(min_length=1), Tag("<list>")],
-            Discriminator(lambda value: "<list>" if isinstance(value, list) else "<mapping>"),
-        ]
-        | None
-    ) = None
+    encoder: _Encoders | None = None
     """What turns images, text or a series into columns: a name, a name and options, or a list."""
     show_images: bool | None = None
     """Show the held-out images that are predicted highest and lowest in the report."""
@@ -272,6 +271,8 @@ class ModelSection(ConfigSection):
     """Hold new values near the training range."""
     tol: PositiveFloat | None = None
     max_iter: PositiveInt | None = None
+    observers: Annotated[list[Call], BeforeValidator(as_list)] | None = None
+    """Plugins' observers, which are told of each step of the search."""
     class_weight: (
         Annotated[
             Annotated[dict[str, NonNegativeFloat], Tag("<mapping>")]
@@ -301,6 +302,32 @@ class ModelSection(ConfigSection):
     """Numbers and counts: gaussian, huber, gamma, poisson, negative_binomial, or MODULE:CLASS."""
     family_parameter: PositiveFloat | None = None
     """The negative binomial's theta, or Huber's delta. Default: estimated."""
+
+
+class ChangedCall(Call):
+    """Without a name, its options change those of the config's own learner."""
+
+    name: str = ""
+
+
+class VariantView(ConfigSection):
+    """What a variant changes of a view."""
+
+    learner: ChangedCall | None = None
+    """Another learner; or without a `name`, other options of the view's own."""
+    encoder: _Encoders | None = None
+    """In the place of the view's own."""
+    preprocess: Preprocessing | None = None
+    """Keys that override the view's own."""
+
+
+class Variant(ConfigSection):
+    """Another model, as its differences from the config's own."""
+
+    model: ModelSection = Field(default_factory=ModelSection)
+    """Keys that override those of `model`. An empty one has its default again."""
+    views: dict[str, VariantView] = Field(default_factory=dict)
+    """By view, keys that override its own."""
 
 
 def _null_is_a_method(value: object) -> object:

@@ -66,11 +66,16 @@ def as_yaml(value: object) -> str:
 
 @dataclass
 class Document:
-    """The content of a YAML file, and the line of each key and list item."""
+    """The content of a YAML file, and the line of each key and list item.
+
+    Attributes:
+        set_by: for each key that the command line overrides, its KEY=VALUE.
+    """
 
     path: Path
     content: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
+    set_by: dict[Place, str] = field(default_factory=dict)
 
     def at_line(self, line: int, message: str) -> InputError:
         """An error at a line of this file."""
@@ -78,6 +83,9 @@ class Document:
 
     def error(self, place: Place, message: str) -> InputError:
         """An error at a key, or at the nearest key above it that the file has."""
+        for key, setting in self.set_by.items():
+            if place and key[: len(place)] == place[: len(key)]:
+                return InputError(f"--set {setting}: {message}")
         written = self._written(place)
         if not written:
             return InputError(f"{self.path.name}: {message}")
@@ -118,6 +126,19 @@ def read_yaml(path: Path) -> Document:
         raise document.at_line(roots[1].start_mark.line + 1, "a second document. Remove the '---'.")
     document.content = _Builder(document).value(roots[0], ()) if roots else None
     return document
+
+
+def value_in(text: str, where: str) -> Any:
+    """One value, read as it would be in a file. No text is None."""
+    document = Document(Path(where))
+    try:
+        _check_size(document, text)
+        root = yaml.compose(text, _loader(text))
+    except yaml.YAMLError:
+        raise InputError(
+            f"{where}: the value is not valid YAML. Close brackets and quotes."
+        ) from None
+    return None if root is None else _Builder(document).value(root, ())
 
 
 def _mended(document: Document, text: str) -> str:

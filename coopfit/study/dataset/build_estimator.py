@@ -3,13 +3,13 @@
 from typing import Any
 
 from coopfit import plugins
-from coopfit.errors import InputError, did_you_mean
+from coopfit.errors import InputError, did_you_mean, within
 from coopfit.estimators.classifier import CooperativeClassifier
 from coopfit.estimators.regressor import CooperativeRegressor
 from coopfit.estimators.survival import CooperativeSurvival
 from coopfit.learners.linear import LinearLearner
 from coopfit.objective.families import names_of
-from coopfit.study.config.components import encoders_in, learner_of
+from coopfit.study.config.components import encoders_in, learner_of, observer_of
 from coopfit.study.config.load import Spec, family_named
 from coopfit.study.config.schema import Call
 from coopfit.study.dataset import labels
@@ -42,6 +42,8 @@ def build_estimator(spec: Spec, dataset: Dataset) -> Any:
     }
     if model.joint is not None:
         arguments["joint"] = learner_of(model.joint)
+    if model.observers is not None:
+        arguments["observers"] = list(map(observer_of, model.observers))
     if model.pair_weights is not None:
         arguments["pair_weights"] = {pair.views: pair.weight for pair in model.pair_weights}
     if model.paired is not None:
@@ -67,6 +69,14 @@ def build_estimator(spec: Spec, dataset: Dataset) -> Any:
     return CooperativeRegressor(**arguments)
 
 
+def build_variants(spec: Spec, dataset: Dataset) -> dict[str, Any]:
+    estimators = {}
+    for name, variant in (spec.variants or {}).items():
+        with within(f"variant {name!r}"):
+            estimators[name] = build_estimator(spec.varied(variant), dataset)
+    return estimators
+
+
 def _learner(call: Call, annotation: Annotation | None) -> object:
     """A group lasso that names no groups takes the sets of its view's annotation."""
     if annotation is None or not annotation.sets or "groups" in call.options:
@@ -75,7 +85,7 @@ def _learner(call: Call, annotation: Annotation | None) -> object:
     made = plugins.learner(given) if isinstance(given, str) else given
     if not (isinstance(made, LinearLearner) and made.grouped):
         return given
-    return plugins.learner(call.name, **call.options, groups=annotation.sets)
+    return learner_of(call.model_copy(update={"groups": annotation.sets}))
 
 
 def _class_weight(weights: dict[str, float], classes: list[Any]) -> dict[Any, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from coopfit.errors import InputError, did_you_mean, listed, noting_warnings
+from coopfit.errors import InputError, did_you_mean, listed, noting_warnings, within
 from coopfit.preprocessing.design import Design
 from coopfit.preprocessing.steps.encode import Codebook
 from coopfit.preprocessing.view_steps import ViewSteps
@@ -22,6 +22,10 @@ def preflight(spec: Spec, dataset: Dataset) -> list[str]:
     _check_paired(spec, dataset)
     _check_transforms(spec, dataset)
     _check_questions(spec, dataset)
+    for name, variant in (spec.variants or {}).items():
+        with within(f"variant {name!r}"):
+            _check_paired(spec.varied(variant), dataset)
+            _check_transforms(spec.varied(variant), dataset)
     notes = [str(leak) for leak in dataset.leaks()]
     if dataset.type == "survival":
         notes += censoring_doubts(dataset.y["time"].to_numpy(), dataset.ended, "start" in dataset.y)

@@ -2,6 +2,7 @@
 
 import copy
 import pkgutil
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any, Literal
@@ -287,6 +288,11 @@ class TorchModule(NetworkLearner):
     learning_rate: Positive = 0.005
     weight_decay: NotNegative = 0.01
     batch_size: Count = 32
+
+    @staticmethod
+    def adopts(given: object) -> bool:
+        """A bare module is a learner too. Whoever has one has imported torch."""
+        return "torch" in sys.modules and isinstance(given, sys.modules["torch"].nn.Module)
 
     def _standardisation(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not self.standardize:

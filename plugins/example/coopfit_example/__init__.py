@@ -16,3 +16,8 @@ def coopfit_encoders() -> dict[str, str]:
 @coopfit.hookimpl
 def coopfit_readers() -> dict[str, str]:
     return {"arff": "coopfit_example.arff:ARFF"}
+
+
+@coopfit.hookimpl
+def coopfit_observers() -> dict[str, str]:
+    return {"log_file": "coopfit_example.log_file:LogFile"}
