@@ -39,7 +39,7 @@ PREDICTED = "predicted better than the null model"
 COSTS = {"cheap": 10, "copy": 500, "noise": 1}
 
 
-def _claims(model: Any, X: Any, y: Any, **given: Any) -> list[bool]:
+def claims(model: Any, X: Any, y: Any, **given: Any) -> list[bool]:
     found = coopfit.compare(model, X, y, methods=["single_views"], importance=False, **given)
     return [PREDICTED in found.finding, COMBINING[0] in found.finding]
 
@@ -58,7 +58,7 @@ def _simulated(coefficients: tuple[float, float], n: int, outcome: str, seed: in
             {"time": np.minimum(np.exp(-y), censoring), "event": np.exp(-y) < censoring}
         )
     lasso = coopfit.learner("lasso", alpha=list(np.geomspace(0.5, 0.01, 8)))
-    return _claims(ESTIMATORS[outcome](lasso, rho=[0, 0.5], cv=3, random_state=seed), X, y)
+    return claims(ESTIMATORS[outcome](lasso, rho=[0, 0.5], cv=3, random_state=seed), X, y)
 
 
 def power() -> None:
@@ -115,7 +115,7 @@ def shuffled() -> None:
     for seed in range(FEW_RUNS):
         genera = data.X["genera"].sample(frac=1, random_state=seed).set_axis(data.y.index)
         X = {"metabolites": data.X["metabolites"], "shuffled": genera}
-        claims.append(_claims(data.estimator(random_state=seed), X, data.y, groups=data.groups))
+        claims.append(claims(data.estimator(random_state=seed), X, data.y, groups=data.groups))
     predicted, combining = np.sum(claims, axis=0)
     print(f"Of {FEW_RUNS} runs, {predicted} predicted, and combining helped in {combining}.\n")
 

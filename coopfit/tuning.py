@@ -89,7 +89,7 @@ def settings_of(holder: object) -> list[Setting]:
 
 def _names(paths: list[_Path]) -> list[str]:
     """An option's own name, or its whole path where two would have the same."""
-    own = [next((key for key in reversed(path) if isinstance(key, str)), "") for path in paths]
+    own = [["learner", *(key for key in path if isinstance(key, str))][-1] for path in paths]
     whole = ["__".join(map(str, path)) for path in paths]
     return [name if own.count(name) == 1 else long for name, long in zip(own, whole, strict=True)]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from option_pairs import draw_assay, draw_outcome
+from option_pairs import LEVELS, draw_assay, draw_outcome
 
 import coopfit
 
@@ -79,7 +79,8 @@ class Scenario:
         options |= self.options
         if self.family in ("cox", "causes"):
             model = coopfit.CooperativeSurvival(**options)
-        elif self.family in ("binomial", "multinomial"):
+        elif self.family in ("binomial", "multinomial", "ordinal"):
+            options["levels"] = LEVELS if self.family == "ordinal" else None
             model = coopfit.CooperativeClassifier(**options)
         else:
             model = coopfit.CooperativeRegressor(family=self.family, **options)
@@ -117,6 +118,7 @@ SCENARIOS = {
     },
     "binomial": Scenario("binomial", {"threshold": 0.3}),
     "first_class": Scenario("binomial", {"positive": 0}, ("offset",)),
+    "ordinal": Scenario("ordinal", given=("offset",)),
     "cox": Scenario("cox"),
     "strata": Scenario("cox", given=("strata", "offset")),
     "classical": Scenario(
@@ -143,7 +145,7 @@ SCENARIOS = {
     "panel": Scenario("cox", {"learners": "lasso", "max_features": 2}),
     **{
         f"recalibrated_{family}": Scenario(family, recalibrated=True)
-        for family in ("poisson", "binomial", "multinomial", "cox", "causes")
+        for family in ("poisson", "binomial", "multinomial", "ordinal", "cox", "causes")
     },
     "odd_names": Scenario("binomial", renamed=True),
     "unnamed": Scenario(options={"learners": LASSO}, unnamed=True),

@@ -17,7 +17,7 @@ FLEXIBLE = ["kernel", "gam", "random_forest", "lightgbm", "auto", *TIME_LIMITS]
 FAMILIES = ["gaussian", "huber", "poisson", "gamma", "negative_binomial"]
 #: "threshold" is binomial with a goal for the first class, "merged" is binomial with two labels for
 #: the positive class, and "causes" is Cox's with two causes.
-FAMILIES += ["binomial", "threshold", "merged", "multinomial", "cox", "causes"]
+FAMILIES += ["binomial", "threshold", "merged", "multinomial", "ordinal", "cox", "causes"]
 FLAGS = "weights", "offset", "groups", "absent", "unlabelled", "batches", "saved", "by_column"
 FLAGS += ("observed",)
 OPTIONS = {
@@ -37,6 +37,7 @@ OPTIONS = {
 }
 ENCODERS = {"series": "grid", "bags": ["mean", coopfit.encoder("clusters", n_clusters=3)]}
 CHAINS = {"counts": ["cpm", "auto"], "derivative": ["derivative", "snv"]}
+LEVELS = [4, 3, 2, 1]
 N = 150
 WIDTH = 6
 
@@ -81,6 +82,10 @@ class Case:
     @property
     def has_two_classes(self):
         return self.family in ("binomial", "threshold", "merged")
+
+    @property
+    def has_one_logit(self):
+        return self.has_two_classes or self.family == "ordinal"
 
     def __str__(self):
         flags = [name for name, value in vars(self).items() if value is True]
@@ -139,6 +144,8 @@ def draw_outcome(rng, family, link):
     if family == "multinomial":
         shares = softmax(np.outer(link, [-2, 0, 2]), axis=1)
         return (rng.random((n, 1)) > shares.cumsum(axis=1)).sum(axis=1)
+    if family == "ordinal":  # the codes run against the order of the `LEVELS`
+        return np.take(LEVELS, np.digitize(2 * link + rng.logistic(size=n), [-1.5, 0, 1]))
     death = rng.exponential(np.exp(-link))
     leaves = rng.exponential(4, n)
     event = death <= leaves
@@ -204,7 +211,7 @@ class Study:
         if case.weights:
             given["sample_weight"] = weight
         if case.offset and case.family != "multinomial":
-            given["offset"] = offset * (2 if case.has_two_classes else 1)
+            given["offset"] = offset * (2 if case.has_one_logit else 1)
             link = link + offset
         if case.groups:
             given["groups"] = subject
@@ -275,9 +282,11 @@ class Study:
             options["positive"] = ["x", "y"]
         if case.family == "threshold":
             options |= {"threshold": {"sensitivity": 0.8}, "positive": 0}
+        if case.family == "ordinal":
+            options["levels"] = LEVELS
         if case.family in ("cox", "causes"):
             return coopfit.CooperativeSurvival(learners, ties="breslow", **options)
-        if case.has_two_classes or case.family == "multinomial":
+        if case.has_one_logit or case.family == "multinomial":
             return coopfit.CooperativeClassifier(learners, **options)
         return coopfit.CooperativeRegressor(learners, family=case.family, **options)
 
@@ -296,7 +305,7 @@ class Study:
         if isinstance(model, coopfit.CooperativeSurvival):
             return [*found, model.predict_incidence(X, [0.5, 1], **given)]
         if isinstance(model, coopfit.CooperativeClassifier):
-            found[0] = np.searchsorted(model.classes_, found[0])  # the labels may be words
+            found[0] = pd.Index(model.classes_).get_indexer(found[0])  # the labels may be words
             return [*found, model.predict_proba(X, **given), model.predict_set(X, **given)]
         return [*found, model.predict_interval(X, **given)]
 
@@ -306,7 +315,7 @@ class Study:
         link = sum(np.asarray(parts[name]) for name in parts)
         if self.case.family == "multinomial":
             link = (link[:, 2] - link[:, 0]) / 4
-        if self.case.has_two_classes:
+        if self.case.has_one_logit:
             link = link / 2
         return link - link.mean()
 

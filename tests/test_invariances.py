@@ -174,6 +174,8 @@ def test_the_reasons_add_up_to_the_link_of_the_class_that_they_name(case):
         link = logit(model.predict_proba(X, **study.of_new)[:, positive])
     elif case.family == "multinomial":
         link = model.decision_function(X, **study.of_new)[:, 2]
+    elif case.family == "ordinal":
+        link = model.thresholds_[0] - logit(model.predict_proba(X, **study.of_new)[:, 0])
     elif case.family in ("poisson", "gamma", "negative_binomial"):
         link = np.log(model.predict(X, **study.of_new))
     else:

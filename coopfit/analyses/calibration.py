@@ -21,7 +21,7 @@ from coopfit.scores.calibration import (
 )
 from coopfit.scores.methods import NULL, label
 from coopfit.scores.result import Comparison, risks_of
-from coopfit.scores.risks import HeldOutRisks
+from coopfit.scores.risks import HeldOutRisks, risks_of_classes
 from coopfit.scores.verdict import with_interval
 
 _MOST_CURVES = 8  # of batches, in one plot
@@ -63,12 +63,10 @@ def across_fits(made: Evaluation, _: list[Any], comparison: Comparison) -> dict[
 def _risks_by_class(
     made: Evaluation, comparison: Comparison
 ) -> Iterator[tuple[str | None, HeldOutRisks]]:
-    outcome = made.held_out.outcome
     if (risks := risks_of(comparison)) is not None:
         yield comparison.positive, risks
-    elif outcome.n_classes:
-        for code, name in enumerate(np.asarray(outcome.labels)):
-            yield str(name), HeldOutRisks.of_class(made.held_out, code)
+    elif made.held_out.outcome.n_classes:
+        yield from risks_of_classes(made.held_out).items()
 
 
 def _of_all(by_method: pd.DataFrame, method: str) -> pd.DataFrame:

@@ -231,8 +231,8 @@ def _notes(run: Run) -> Iterator[str]:
         )
     else:
         yield "There were no folds, so permutation importance is measured on the training samples."
-    if run.head.positive_class is not None:
-        yield f"A positive coefficient favours {run.head.positive_class}."
+    if run.head.odds_of is not None:
+        yield f"A positive coefficient favours {run.head.odds_of}."
     elif run.family.has_classes:
         yield "A coefficient is that of the class where it is largest."
     elif run.cause is not None:

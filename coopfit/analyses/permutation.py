@@ -13,6 +13,7 @@ from scipy import sparse
 
 from coopfit.analyses.analysis import Fit
 from coopfit.model.predictor import Predictor
+from coopfit.objective.families import as_scored
 from coopfit.objective.metrics import metric
 from coopfit.preprocessing.design import Design
 from coopfit.preprocessing.matrix import Matrix
@@ -127,7 +128,7 @@ class Scrambler:
         present = moving.present(self._designs)[:, rows]
         measure = metric(None, fit.model.head.family)
         parameter = getattr(fit.model.head, "parameter", None)
-        outcome = replace(self._judged.outcome.take(rows), parameter=parameter)
+        outcome = replace(as_scored(self._judged.outcome).take(rows), parameter=parameter)
         weight = self._judged.weight[rows]
 
         def moved(blocks: list[np.ndarray]) -> list[np.ndarray]:

@@ -93,8 +93,8 @@ def _cell(numbers: np.ndarray, is_ratio: bool) -> str:
 
 def _note(run: Run, count: int | None) -> str:
     notes = ["Each figure holds the other features fixed."]
-    if run.head.positive_class is not None:
-        notes.append(f"The odds are those of {run.head.positive_class}.")
+    if run.head.odds_of is not None:
+        notes.append(f"The odds are those of {run.head.odds_of}.")
     if run.cause is not None:
         notes.append(f"The hazard is that of the cause {run.cause}.")
     if count is None:

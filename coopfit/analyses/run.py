@@ -164,8 +164,8 @@ class Run:
     @property
     def scale(self) -> str:
         """What the linear predictor is, if it has a name, as a phrase that follows a comma."""
-        if self.head.positive_class is not None:
-            return f", the log odds of {self.head.positive_class}"
+        if self.head.odds_of is not None:
+            return f", the log odds of {self.head.odds_of}"
         return ", the log hazard" if self.family.censored else ""
 
     def titled(self, title: str) -> Iterator[tuple[str, Comparison]]:

@@ -17,13 +17,13 @@ from coopfit.model.heads.classes import ClassHead
 from coopfit.model.heads.survival import SurvivalHead
 from coopfit.model.model import BLEND_COLUMNS, Head
 from coopfit.objective import censored
-from coopfit.objective.families import fitted_parameter
+from coopfit.objective.families import as_scored, fitted_parameter
 from coopfit.objective.families.follow_up import by_subject
 from coopfit.samples.outcome import offsets
 from coopfit.samples.samples import Samples
 from coopfit.scores.decisions import Calls
 from coopfit.scores.held_out import HeldOut, by_content, shuffled_subjects
-from coopfit.scores.methods import REFERENCE, Approach, Method
+from coopfit.scores.methods import NULL, REFERENCE, Approach, Method
 from coopfit.scores.predictions import with_outcomes
 from coopfit.scores.result import Comparison, Reading
 from coopfit.scores.risks import HeldOutCurves, HeldOutRisks
@@ -130,7 +130,7 @@ def _held_out(
 ) -> HeldOut:
     rows = np.concatenate([part.test for part in parts])
     n = len(source.X)
-    outcome, weight = by_subject(source.outcome, source.weight)
+    outcome, weight = by_subject(as_scored(source.outcome), source.weight)
     weight = weight[rows]
     # Each fit has its own theta or delta, and deviances compare only under a common one.
     outcome = fitted_parameter(outcome.take(rows), links[own], weight)
@@ -138,13 +138,16 @@ def _held_out(
     # A reference is to change no other row, so it has no say in the order of the subjects.
     deciding = [method for method in links if method != REFERENCE and not method.is_added]
     order = by_content(outcome, [links[own], *(links[method] for method in deciding)])
+    offset = offsets(source.offset, source.outcome.n_outputs, n)[:, rows]
+    if len(offset) < outcome.n_outputs:  # only the null model says what it does to each level
+        offset = links[NULL] * offset.any()
     held_out = HeldOut(
         outcome=outcome,
         links=links,
         weight=weight,
         fold=np.repeat(np.arange(len(parts)), [len(part.test) for part in parts]),
         subject=shuffled_subjects(subject, order),
-        offset=offsets(source.offset, outcome.n_outputs, n)[:, rows],
+        offset=offset,
     )
     if not isinstance(head, ClassHead) or head.class_weight is None:
         return held_out
@@ -268,8 +271,7 @@ def _fits(parts: list[OuterFold], done: dict[Method, list[Record]]) -> pd.DataFr
     table = pd.DataFrame(rows).astype(
         {"rho": float, "alpha": float, "n_selected": float, "sweeps": float}
     )
-    if table["threshold"].isna().all():
-        del table["threshold"]
+    table = table.drop(columns=[key for key in ("threshold", "tuned") if table[key].isna().all()])
     return table.assign(converged=table["converged"].where(table["converged"].notna(), np.nan))
 
 

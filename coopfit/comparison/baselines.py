@@ -1,14 +1,15 @@
 """The simpler methods that the user's model is compared with.
 
-Each is that model with one thing taken away: some views, the agreement, or the fitting of the views
-together. All its other options stay, so that none of them is credited to fusion.
+Each is that model with one thing taken away: some views, the agreement, the fitting of the views
+together, or the order of its levels. All its other options stay, so none is credited to fusion.
 """
 
 from dataclasses import replace
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from coopfit.learners.linear import LinearLearner
+from coopfit.model.heads.levels import LevelHead
 from coopfit.scores.methods import Approach, Method
 from coopfit.search.blending import blends
 from coopfit.search.blending.ensemble import late_fusion
@@ -31,6 +32,8 @@ class Setup(NamedTuple):
 def baseline(options: FitOptions, method: Method) -> Setup:
     if method.approach is Approach.NULL:
         return Setup(replace(options, learners={}, head=options.head.for_null_model()))
+    if method.approach is Approach.UNORDERED:
+        return Setup(replace(options, head=cast(LevelHead, options.head).unordered()))
     if method.approach is Approach.LATE_FUSION:
         return Setup(options, _stacked)
     if method.approach is Approach.REFERENCE:  # its learners as they are, and nothing besides
@@ -45,6 +48,8 @@ def baseline(options: FitOptions, method: Method) -> Setup:
 
 def why_not(options: FitOptions, method: Method, X: Views) -> str | None:
     """The reason why a baseline cannot apply, if it cannot."""
+    if method.approach is Approach.UNORDERED:
+        return None if isinstance(options.head, LevelHead) else "the outcome has no `levels`"
     if method.approach is not Approach.NULL and len(X.names) == 1:
         return "there is only one view"
     if method.approach is Approach.EARLY_FUSION:

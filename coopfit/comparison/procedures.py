@@ -70,6 +70,17 @@ class Procedure:
     def is_reference(self) -> bool:
         return self.baseline is not None and self.baseline.approach is Approach.REFERENCE
 
+    @property
+    def name(self) -> str:
+        """That of its method in a comparison's tables."""
+        if self.stable is not None:
+            return STABLE_FEATURES.name
+        if self.panel is not None:
+            return Method(Approach.PANEL, size=self.panel).name
+        if self.is_reference:
+            return REFERENCE.name
+        return self.variant or (self.baseline or Method(self.model)).name
+
     def __str__(self) -> str:
         if self.variant is not None:
             return f"the variant {self.variant!r}"

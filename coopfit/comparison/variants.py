@@ -34,7 +34,7 @@ def _study_of(study: Study, trainer: Trainer) -> Study:
     if repr(trainer.estimator.views) != repr(own.views):
         raise InputError("its `views` must be those of the estimator, which split the table.")
     options = trainer.options(samples.X)
-    if options.head.key != study.options.head.key:
+    if options.head.estimator != study.options.head.estimator:
         raise InputError(f"it must be a {type(own).__name__} too.")
     refuse_if_too_large(options, samples.X)
     options = replace(options, head=options.head.knowing(samples))
@@ -54,6 +54,9 @@ def _require_alike(outcome: Outcome, own: Outcome) -> None:
             f"the family {family.name!r} has another link than {own_family.name!r}, so their "
             "deviances cannot be compared. Compare each in a run of its own, by the same metric."
         )
-    is_alike = np.array_equal(outcome.values, own.values) and np.all(outcome.event == own.event)
+    has_same_events = bool(np.all(outcome.event == own.event))
+    is_alike = np.array_equal(outcome.values, own.values) and has_same_events
+    if own.n_classes > 2:  # their probabilities are scored, in whichever order they come
+        is_alike = set(np.asarray(outcome.labels)) == set(np.asarray(own.labels))
     if not is_alike:
         raise InputError("it predicts another outcome. Give it the same `positive` and `cause`.")

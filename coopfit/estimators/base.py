@@ -13,6 +13,7 @@ import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from coopfit.errors import InputError
 from coopfit.estimators import types
 from coopfit.estimators.parameters import Parameters
 from coopfit.model.explanation.reasons import explanation_of
@@ -397,6 +398,11 @@ class Cooperative(Parameters):
 
 def model_of(estimator: Cooperative) -> Model:
     """For the layers above, which otherwise use only an estimator's public methods."""
+    if not isinstance(estimator, Cooperative):
+        raise InputError(
+            f"This needs a fitted coopfit estimator, not a {type(estimator).__name__}. "
+            "`coopfit.load` opens the model file of a run."
+        )
     return estimator._model
 
 

@@ -1,10 +1,12 @@
 """Cooperative learning for two or more classes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, cast
 
 import numpy as np
+import pandas as pd
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
@@ -12,18 +14,19 @@ from coopfit.errors import listed, warn
 from coopfit.estimators import types
 from coopfit.estimators.base import Cooperative
 from coopfit.model.heads.classes import ClassHead
+from coopfit.model.heads.levels import LevelHead, checked_levels
 from coopfit.model.heads.threshold import Goal
 from coopfit.model.model import Model
-from coopfit.objective.families.classes import probabilities
 from coopfit.objective.objective import outputs_last
 from coopfit.options import switch
 from coopfit.samples.outcome import one_column
+from coopfit.samples.samples import Samples
 from coopfit.views.labels import places_among
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class CooperativeClassifier(ClassifierMixin, Cooperative):
-    """Predict a class from several views: binomial for two labels, multinomial for more.
+    """Predict a class from several views: one of two, of several, or of ordered `levels`.
 
     The views' contributions are added up, and a penalty on their differences, of weight `rho`,
     makes them agree. The labels may be of any kind.
@@ -106,11 +109,18 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         Of two classes, the one that `threshold`, `explain`, the plots and a comparison are about.
         None is `classes_[1]`. It changes no probability, nor `coef_` and `intercept_`. A list
         joins those classes of y into the positive one, and all others into the negative one.
+    levels : list of labels, default=None
+        Ordered classes, such as grades or stages, from the lowest up. The model is then a
+        cumulative logit: one linear predictor, and a threshold between each level and the next.
+        See docs/outcomes.md#ordered-levels.
 
     Attributes
     ----------
     classes_ : ndarray
         The labels, in the order of the columns of `predict_proba`.
+    thresholds_ : ndarray or None
+        With `levels`, the probability of `classes_[k]` or a lower level is
+        `expit(thresholds_[k] - link)`, so a positive coefficient means a higher level.
     threshold_ : float or None
         The probability that `threshold` gave or chose.
     rho_ : float
@@ -176,21 +186,34 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
     threshold: types.Threshold | None = None
     positive: Any = None
+    levels: Sequence[Any] | None = None
 
     def _new_head(self) -> ClassHead:
         goal = None if self.threshold is None else Goal.of(self.threshold)
-        return ClassHead(class_weight=self.class_weight, goal=goal, asked_positive=self.positive)
+        head: Callable[..., ClassHead] = ClassHead
+        if self.levels is not None:
+            head = partial(LevelHead, levels=checked_levels(self.levels))
+        return head(class_weight=self.class_weight, goal=goal, asked_positive=self.positive)
+
+    def _aligned(self, X: types.Data, y: types.Values | None, *args: Any, **kwargs: Any) -> Samples:
+        if self.levels is None and self.positive is None and len(levels := _declared_order(y)) > 2:
+            warn(
+                "y is an ordered Categorical, and is fitted as classes without an order. To use "
+                f"its order, give levels={levels!r}."
+            )
+        return super()._aligned(X, y, *args, **kwargs)
 
     def _adopt(self, model: Model, provenance: dict[str, Any] | None = None) -> None:
         super()._adopt(model, provenance)
         head = cast(ClassHead, model.head)
         self.classes_ = head.classes
         self.threshold_ = head.threshold
+        self.thresholds_ = head.thresholds if isinstance(head, LevelHead) else None
 
     def decision_function(
         self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
     ) -> np.ndarray:
-        """The log odds of `classes_[1]`; or, with more classes, a score for each.
+        """The log odds of `classes_[1]`; a score for each of more classes; or one for `levels`.
 
         Parameters
         ----------
@@ -227,7 +250,8 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
         ndarray of shape (samples, classes)
             In the order of `Views(X).ids`.
         """
-        return probabilities(self._predicted(X, offset=offset, batch=batch).link)
+        link = self._predicted(X, offset=offset, batch=batch).link
+        return cast(ClassHead, self._model.head).probabilities(link)
 
     def predict(
         self, X: types.Data, offset: types.Values | None = None, batch: types.Values | None = None
@@ -263,7 +287,7 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
     ) -> np.ndarray:
         """Each sample's plausible classes: a conformal set, from the out-of-fold errors.
 
-        It is never empty. See docs/uncertainty.md.
+        It is never empty, and of ordered `levels` it is an unbroken range. See docs/uncertainty.md.
 
         Parameters
         ----------
@@ -324,3 +348,10 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             self.predict(samples.X, **samples.keywords("batch")), self.classes_
         )
         return accuracy_score(codes, predicted, sample_weight=samples.weight)
+
+
+def _declared_order(y: types.Values | None) -> list[Any]:
+    """The categories of an ordered Categorical, which may be a data frame's one column."""
+    dtypes = y.dtypes if isinstance(y, pd.DataFrame) else [getattr(y, "dtype", None)]
+    ordered = (each for each in dtypes if isinstance(each, pd.CategoricalDtype) and each.ordered)
+    return next((each.categories.tolist() for each in ordered), [])

@@ -177,7 +177,8 @@ def _outcome(
 ) -> Outcome:
     known = CUSTOM
     if isinstance(family, str):
-        known = FAMILIES[one_of("family", family, [n for n in FAMILIES if n != CUSTOM.name])]
+        names = [name for name, each in FAMILIES.items() if each is not CUSTOM and not each.ordered]
+        known = FAMILIES[one_of("family", family, names)]
     if known.censored:
         outcome = known.outcome(samples.y, samples.strata, ties)
     elif samples.strata is not None:

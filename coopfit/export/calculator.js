@@ -83,7 +83,7 @@ function showOne(entry) {
     const all = offset.some(Boolean) ? new Map([...parts, ["offset", offset]]) : parts;
     return [all, output];
   }));
-  const title = (k) => (labels.length ? `Each term's part in the score for ${labels[k]}` : "Each term's part in the score");
+  const title = (k) => (labels.length && !parameters.thresholds ? `Each term's part in the score for ${labels[k]}` : "Each term's part in the score");
   byId("parts").replaceChildren(...scores.flatMap(([parts, output], k) => partsTable(title(k), parts, output)));
 }
 

@@ -8,9 +8,9 @@ import pandas as pd
 from coopfit.errors import noting_warnings
 from coopfit.export.description import Description, clip_of
 from coopfit.export.operations import KINDS
+from coopfit.model.heads.classes import ClassHead
 from coopfit.model.heads.survival import SurvivalHead
 from coopfit.model.model import Model
-from coopfit.objective.families.classes import probabilities
 from coopfit.preprocessing.view_steps import ViewSteps
 from coopfit.samples.gather import for_prediction
 from coopfit.samples.samples import Samples
@@ -120,8 +120,9 @@ def _expected(model: Model, description: Description, samples: Samples) -> pd.Da
     head = model.head
     response = description.response
     predicted = model.predict(samples)
-    if (classes := head.output_classes) is not None:
-        shares = probabilities(head.for_users(predicted.link))[:, -len(classes) :]
+    if isinstance(head, ClassHead):
+        classes = head.output_classes or head.classes.tolist()
+        shares = head.probabilities(head.for_users(predicted.link))[:, -len(classes) :]
         return pd.DataFrame(shares, columns=[f"expected probability of {c}" for c in classes])
     columns = {"expected prediction": head.predict(predicted)}
     if isinstance(head, SurvivalHead):

@@ -15,7 +15,9 @@ _OF_TERMS = ["view", "column", "term", "transform", "coefficient", "fill", "low"
 def outputs_of(description: Description) -> Iterator[tuple[str, Equation, int]]:
     """Each score: the class or cause that it is for, its equation, and its place in that."""
     places = [(each, at) for each in description.equations for at in range(len(each.average))]
-    for label, (equation, output) in zip(description.response.labels or [""], places, strict=False):
+    response = description.response
+    labels = ["a higher level"] if "thresholds" in response.parameters else response.labels
+    for label, (equation, output) in zip(labels or [""], places, strict=False):
         yield label, equation, output
 
 
@@ -50,6 +52,9 @@ def terms_table(description: Description) -> pd.DataFrame:
 def equation_table(description: Description) -> pd.DataFrame:
     """The slope and the baseline are those of samples that have every view."""
     parts = [terms_table(description)]
+    if thresholds := description.response.parameters.get("thresholds"):
+        below = description.response.labels[:-1]
+        parts.append(pd.DataFrame({"for": below, "kind": "threshold", "coefficient": thresholds}))
     strata = description.response.parameters.get("strata") or [""]
     for label, equation, _ in outputs_of(description):
         complete = equation.patterns[0].response

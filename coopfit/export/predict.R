@@ -384,6 +384,10 @@ coopfit_engine <- local(envir = new.env(parent = baseenv()), {
       odds <- exp(score - apply(score, 1, max))
       odds / rowSums(odds)
     },
+    cumulative = function(score, p) {
+      up_to <- stats::plogis(outer(-score[, 1], unlist(p$thresholds), "+"))
+      cbind(up_to, 1) - cbind(0, up_to)
+    },
     survival = function(score, p) score
   )
 

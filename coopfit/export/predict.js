@@ -98,6 +98,10 @@ const RESPONSES = {
     const odds = scores.map((score) => Math.exp(score - Math.max(...scores)));
     return odds.map((each) => each / sum(odds));
   },
+  cumulative([score], { thresholds }) {
+    const upTo = [0, ...thresholds.map((threshold) => 1 / (1 + Math.exp(score - threshold))), 1];
+    return upTo.slice(1).map((each, k) => each - upTo[k]);
+  },
   survival: (scores) => scores,
 };
 

@@ -19,6 +19,8 @@ _RESPONSES = {
     "1 / (1 + exp(-score)).",
     "softmax": "Each class has a score. Its probability is exp(score), divided by the sum of that "
     "over all classes.",
+    "cumulative": "The probability of a level or any lower one is 1 / (1 + exp(score - threshold)),"
+    " with the threshold above that level. So a higher score means a higher level.",
     "survival": "The score is the log hazard ratio against an average training sample. The "
     "cumulative hazard by a time is the baseline's last step up to that time, multiplied by "
     "exp(slope * score). The survival is exp(-cumulative hazard).",
@@ -103,6 +105,10 @@ def _of_response(description: Description) -> Iterator[str]:
     yield of_score(description)
     if (threshold := parameters.get("threshold")) is not None:
         yield f"The class {response.labels[0]} is named from a probability of {threshold:.6g}."
+    if thresholds := parameters.get("thresholds"):
+        pairs = zip(thresholds, response.labels, strict=False)
+        named = in_prose([f"{value:.6g} above {label}" for value, label in pairs])
+        yield f"The thresholds are {named}. The highest level is {response.labels[-1]}."
     if response.kind != "survival":
         return
     slopes = [f"{each.patterns[0].response['slope']:.6g}" for each in description.equations]

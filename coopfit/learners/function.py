@@ -25,11 +25,18 @@ class FunctionLearner(RegressorMixin, BaseEstimator):
 
     def check_options(self) -> None:
         try:
-            inspect.signature(self.function).bind("X", "y", "sample_weight")
+            signature = inspect.signature(self.function)
+            *_, third = signature.bind("X", "y", "sample_weight").arguments
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"the function {self.name} cannot be called: {error}. {_FORM}"
             ) from None
+        default = signature.parameters[third].default
+        if default is not None and default is not inspect.Parameter.empty:
+            raise InputError(
+                f"the function {self.name} would get the samples' weights as `{third}`, whose "
+                f"default is {default!r}. {_FORM} Put `sample_weight` before any option."
+            )
 
     def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: np.ndarray | None = None) -> Self:
         weight = np.ones(len(y)) if sample_weight is None else sample_weight

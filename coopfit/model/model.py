@@ -87,12 +87,14 @@ class Evidence(NamedTuple):
         fitted: the samples as the predictor itself sees them.
         held_out: the same as fits that did not see them do.
         is_classical: the predictor is linear and has no penalty, so `fitted` is fit to judge by.
+        weighs_classes: any class weights apply, as they do in training and not in recalibration.
     """
 
     predictor: Predictor
     fitted: CalibrationSet
     held_out: CalibrationSource
     is_classical: bool
+    weighs_classes: bool = True
 
 
 @dataclass(frozen=True)
@@ -206,6 +208,11 @@ class Head:
         """Of two classes, the one that all which is turned `for_users` is for."""
         classes = self.output_classes
         return str(classes[0]) if classes is not None and len(classes) == 1 else None
+
+    @property
+    def odds_of(self) -> str | None:
+        """What a higher link favours, once it is turned `for_users`, if it is log odds."""
+        return self.positive_class
 
     def for_users(self, by_output: np.ndarray) -> np.ndarray:
         """Values on the scale of the link, as users are to see them. Only a sign may change."""

@@ -65,7 +65,8 @@ def _recalibrated(model: Model, samples: Samples, head: Head) -> Model:
         covariance=line.slope**2 * predictor.covariance,
     )
     fitted = replace(unscaled, f=line.slope * unscaled.f, known=unscaled.known + line.intercept)
-    evidence = Evidence(predictor, fitted, partial(_held_out, unscaled, line), is_classical=True)
+    held_out = partial(_held_out, unscaled, line)
+    evidence = Evidence(predictor, fitted, held_out, is_classical=True, weighs_classes=False)
     learners = {name: _times(each, line.slope) for name, each in model.summary.learners.items()}
     summary = replace(model.summary, learners=learners, path=None)
     return Model(predictor, head.fitted(evidence), summary)

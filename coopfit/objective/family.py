@@ -27,7 +27,7 @@ class Loss:
     has_dispersion = False
     #: Adding one number to all of a row's outputs changes nothing, as with a link for each class.
     shift_invariant = False
-    #: The loss is a partial likelihood: a row's term depends on other rows, and alone says nothing.
+    #: A partial or profile likelihood: a row's term depends on other rows, and alone says nothing.
     partial_likelihood = False
 
     def __init__(self, response: np.ndarray, weight: np.ndarray, parameter: Any = None) -> None:
@@ -81,6 +81,10 @@ class Loss:
     def curvature(self, link: np.ndarray) -> np.ndarray:
         """The diagonal of the Hessian, its expectation, or a diagonal bound on it."""
         return self.weight * self.variance(self.mean(link))
+
+    def for_metrics(self, link: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """The link of `new` rows as the metrics take it, given that of the rows of this loss."""
+        return new
 
     def is_at_cap(self, link: np.ndarray) -> bool:
         """Whether a guard against overflow binds, so that the gradient is not that of `value`."""
@@ -179,6 +183,9 @@ class Family:
         discrimination: the metric that clinicians read, which is quoted beside the verdict.
         require_information: raises if nothing can be learned from an outcome.
         log_link: the mean is the exponential of the link.
+        ordered: its classes have an order.
+        scored_as: a family with a link for each class, if the metrics take the logarithms of the
+            classes' probabilities in the place of this one's link.
     """
 
     name: str
@@ -193,6 +200,8 @@ class Family:
     require_information: Callable[[Outcome], None] = lambda outcome: None
     log_link: bool = False
     parameter: Parameter | None = None
+    ordered: bool = False
+    scored_as: "Family | None" = None
 
     @property
     def has_classes(self) -> bool:

@@ -170,7 +170,50 @@ def _area(positive: np.ndarray, score: np.ndarray, weight: np.ndarray) -> float:
     return cases @ (np.cumsum(controls) - controls / 2) / (cases.sum() * controls.sum())
 
 
+def _rps_terms(outcome: Outcome, link: np.ndarray) -> np.ndarray:
+    """The ranked probability score: the mean over the thresholds of the Brier score at each."""
+    errors = probabilities(link) - np.eye(outcome.n_classes)[outcome.values]
+    return np.mean(errors.cumsum(axis=1)[:, :-1] ** 2, axis=1)
+
+
+def _rps(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    return np.average(_rps_terms(outcome, link), weights=weight)
+
+
+def _weighted_kappa(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    """Cohen's, with quadratic weights, of the likeliest level."""
+    if not np.ptp(outcome.values[weight > 0]):
+        return np.nan
+    named = link.argmax(axis=0)
+    if not np.ptp(named[weight > 0]):  # exactly, where the sums would leave their rounding
+        return 0.0
+    levels = np.arange(outcome.n_classes)
+    pairs = np.zeros((len(levels), len(levels)))
+    np.add.at(pairs, (outcome.values, named), weight / weight.sum())
+    by_chance = np.outer(pairs.sum(axis=1), pairs.sum(axis=0))
+    cost = np.subtract.outer(levels, levels) ** 2
+    return 1 - np.vdot(cost, pairs) / np.vdot(cost, by_chance)
+
+
+def _concordance_of_levels(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    """The share of pairs of unlike levels that the expected level puts in order."""
+    present = np.unique(outcome.values[weight > 0])
+    if len(present) < 2:
+        return np.nan
+    expected = np.sum(probabilities(link) * np.arange(outcome.n_classes), axis=1)
+    areas = []
+    n_pairs = []
+    for level in present[1:]:
+        is_at = outcome.values == level
+        is_below = outcome.values < level
+        areas.append(_area(is_at, expected, weight * (is_at | is_below)))
+        n_pairs.append((weight @ is_at) * (weight @ is_below))
+    return np.average(areas, weights=n_pairs)
+
+
 def _concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+    if family_of(outcome).ordered:
+        return _concordance_of_levels(outcome, link, weight)
     return censored.concordance(*_ranked(outcome, link), weight)
 
 
@@ -196,6 +239,8 @@ _OURS = {
         Metric("balanced_accuracy", _balanced_accuracy, needs_every_class=True),
         Metric("auc", _auc),
         Metric("brier", _brier, lower_is_better=True, terms=_brier_terms),
+        Metric("rps", _rps, lower_is_better=True, terms=_rps_terms),
+        Metric("weighted_kappa", _weighted_kappa),
         Metric("concordance", _concordance),
         Metric("uno_concordance", _uno_concordance, needs_common_entry=True),
     )
@@ -239,7 +284,8 @@ def _scored(
     if not family.has_classes:
         means = inverse_link(outcome.family, outcome.parameter, link)
         return score(_Means(), means.T, outcome.values)
-    labels = np.asarray(outcome.labels)
+    # Scorers take sorted labels to be in order, so ordered levels are given by their places.
+    labels = np.arange(outcome.n_classes) if family.ordered else np.asarray(outcome.labels)
     try:
         with warnings.catch_warnings(action="ignore"):
             return score(_Classes(labels), link.T, labels[outcome.values])

@@ -12,7 +12,7 @@ from coopfit.plot.held_out import methods_to_draw, predictions_of
 from coopfit.scores.calibration import calibration_curve
 from coopfit.scores.methods import Method, label
 from coopfit.scores.result import Comparison, curves_of, reading_of, risks_of
-from coopfit.scores.risks import HeldOutRisks
+from coopfit.scores.risks import HeldOutRisks, risks_of_classes
 
 #: The fewest subjects in a bin, of classes and of survival times.
 _CLASSES_IN_BIN = 15
@@ -27,7 +27,8 @@ def calibration(
 ) -> Axes:
     """The observed risk against the predicted one: a smooth curve with its band, and bins.
 
-    The risk is that of each class, or of the event by some time. See docs/clinical.md#calibration.
+    The risk is that of each class, of passing each threshold between ordered levels, or of the
+    event by some time. See docs/clinical.md#calibration.
 
     Parameters
     ----------
@@ -76,10 +77,10 @@ def calibration(
 def _draw_classes(ax: Axes, comparison: Comparison, method: str) -> None:
     held_out = reading_of(comparison).held_out
     assert held_out is not None
-    names = list(map(str, np.asarray(held_out.outcome.labels)))
-    palette = colours(names)
-    for code, (name, shown) in enumerate(zip(names, plain(names, 22), strict=True)):
-        _draw(ax, HeldOutRisks.of_class(held_out, code), Method.named(method), palette[name], shown)
+    risks = risks_of_classes(held_out)
+    palette = colours(risks)
+    for name, shown in zip(risks, plain(risks, 30), strict=True):
+        _draw(ax, risks[name], Method.named(method), palette[name], shown)
 
 
 def _draw(ax: Axes, risks: HeldOutRisks, method: Method, colour: ColorType, name: str) -> None:

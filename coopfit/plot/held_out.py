@@ -29,7 +29,7 @@ def classes_of(comparison: Comparison, method: str | None) -> list[tuple[str, An
     """For each class to draw: its label, its samples, its probability and its colour."""
     table = predictions_of(comparison, method, names_of("classification"))
     names = [name.removeprefix(PROBABILITY) for name in table if name.startswith(PROBABILITY)]
-    names = [comparison.positive] if len(names) == 2 else names
+    names = [comparison.positive] if comparison.positive is not None else names
     observed = table["observed"].astype(str).to_numpy()
     palette = colours(names)
     return [

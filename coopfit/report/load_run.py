@@ -11,6 +11,7 @@ import pandas as pd
 from coopfit.errors import InputError, listed, one_of
 from coopfit.io.output import as_written
 from coopfit.model.heads.classes import PROBABILITY
+from coopfit.objective.families import FAMILIES, as_scored
 from coopfit.objective.families.cox import COX
 from coopfit.report.model_files import FORMAT_VERSION, NESTED, RESULTS, read_json
 from coopfit.samples.causes import Causes
@@ -170,7 +171,8 @@ def _classes(predictions: pd.DataFrame) -> list[str]:
 def _positive(results: dict[str, Any], predictions: pd.DataFrame) -> str | None:
     """Before a release could choose it, it was the second of two classes."""
     classes = _classes(predictions)
-    return results.get("positive") or (classes[1] if len(classes) == 2 else None)
+    is_binary = len(classes) == 2 and not FAMILIES[results["family"]].ordered
+    return results.get("positive") or (classes[1] if is_binary else None)
 
 
 def _with_risks(comparison: Comparison, cause: str | None) -> Comparison:
@@ -208,7 +210,7 @@ def _with_risks(comparison: Comparison, cause: str | None) -> Comparison:
 
 def _of_classes(table: pd.DataFrame, classes: list[str], family: str) -> Outcome:
     codes = places_among(table["observed"], classes)
-    return Outcome(family, codes, labels=np.array(classes))
+    return as_scored(Outcome(family, codes, len(classes), labels=np.array(classes)))
 
 
 def _of_follow_up(table: pd.DataFrame) -> Outcome:

@@ -14,7 +14,7 @@ from coopfit.samples.outcome import Outcome
 from coopfit.samples.weighted import effective_size, weighted_quantiles
 from coopfit.scores.held_out import HeldOut
 from coopfit.scores.methods import NULL, Method
-from coopfit.scores.risks import Cases, HeldOutRisks
+from coopfit.scores.risks import Cases, HeldOutRisks, names_of_risks
 from coopfit.scores.wald import Estimates, clusters, needs_sandwich, regress, with_intercept
 
 LINE_COLUMNS = ["term", "class", "estimate", "low", "high"]
@@ -34,7 +34,9 @@ _LEAST_RISK = 1e-9
 def calibration_line(
     held_out: HeldOut, method: Method, head: Head, risks: HeldOutRisks | None
 ) -> pd.DataFrame:
-    """The intercept at a slope of 1, and the slope. With more than two classes, an intercept each.
+    """The intercept at a slope of 1, and the slope.
+
+    Several classes have an intercept each, and ordered levels one at each threshold.
 
     For survival the intercept is log(observed / expected) over all of the follow-up, and the slope
     is that of the link. Two last rows have the same for the `risks` by their time, which may differ
@@ -44,7 +46,7 @@ def calibration_line(
     outcome = held_out.outcome
     if held_out.n_subjects < _FEWEST_SUBJECTS:
         return pd.DataFrame(columns=LINE_COLUMNS)
-    classes = list(map(str, np.asarray(outcome.labels))) if outcome.n_outputs > 1 else [None]
+    classes = names_of_risks(outcome) if outcome.n_outputs > 1 else [None]
     terms = [("intercept", name) for name in classes] + [("slope", None)]
     numbers = _line(held_out, method, head)
     if risks is not None and risks.time is not None:
@@ -66,9 +68,33 @@ def in_the_large(lines: pd.DataFrame) -> pd.DataFrame:
 
 
 def _line(held_out: HeldOut, method: Method, head: Head) -> list[Estimates]:
+    if family_of(held_out.outcome).ordered:
+        return _line_of_levels(held_out, method, head)
     if not _can_tell(held_out.outcome):
         return [_undefined(held_out.outcome.n_outputs + 1)]
     return [_intercepts(held_out, method, head), _slope(held_out, method)]
+
+
+def _line_of_levels(held_out: HeldOut, method: Method, head: Head) -> list[Estimates]:
+    """At each threshold there are two classes. All of those regressions share one slope."""
+    splits = [held_out.from_level(code) for code in range(1, held_out.outcome.n_classes)]
+    intercepts = [
+        _intercepts(each, method, head) if _can_tell(each.outcome) else _undefined()
+        for each in splits
+    ]
+    splits = [each for each in splits if _can_tell(each.outcome)]
+    if not (splits and _varies(held_out, method)):
+        return [*intercepts, _undefined()]
+    is_above = np.concatenate([each.outcome.values for each in splits])
+    fit = regress(
+        Outcome("binomial", is_above, n_classes=2),
+        np.tile(held_out.weight, len(splits)),
+        np.zeros((1, len(is_above))),
+        np.eye(len(splits)).repeat(len(held_out.weight), axis=1),
+        clusters(np.tile(held_out.subject, len(splits))),
+        common=np.hstack([each.links[method] for each in splits]),
+    )
+    return [*intercepts, fit.of(np.eye(len(fit.coef))[-1:])]
 
 
 def _undefined(count: int = 1) -> Estimates:

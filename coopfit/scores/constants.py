@@ -17,7 +17,7 @@ from coopfit.samples.outcome import Outcome
 from coopfit.samples.weighted import weighted_median
 
 #: The metrics whose best constant is not the deviance's. To AUC and concordance all are alike.
-NOT_LIKE_DEVIANCE = ("mae", "accuracy", "balanced_accuracy")
+NOT_LIKE_DEVIANCE = ("mae", "accuracy", "balanced_accuracy", "weighted_kappa")
 _SEARCHED = 10  # units of the link on either side, far more than a median lies from a mean
 
 

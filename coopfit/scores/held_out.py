@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 from coopfit.objective.families import family_of, mean_loss
 from coopfit.objective.metrics import metric
@@ -63,6 +64,18 @@ class HeldOut:
             expected={method: each[rows] for method, each in self.expected.items()},
             log_hazard={method: each[rows] for method, each in self.log_hazard.items()},
             pool=None if self.pool is None else self.pool[rows],
+        )
+
+    def from_level(self, code: int) -> "HeldOut":
+        """Of ordered levels: the two classes that are this level or a higher one, and the rest."""
+        return replace(
+            self,
+            outcome=Outcome("binomial", (self.outcome.values >= code).astype(int), n_classes=2),
+            links={
+                method: (logsumexp(link[code:], axis=0) - logsumexp(link[:code], axis=0))[None]
+                for method, link in self.links.items()
+            },
+            offset=np.zeros((1, len(self.weight))),
         )
 
     def of_methods(self, methods: Iterable[Method]) -> "HeldOut":

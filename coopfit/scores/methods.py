@@ -25,6 +25,7 @@ class Approach(StrEnum):
     WITHOUT = "without"
     SUBSETS = "subsets"
     STABLE_FEATURES = "stable_features"
+    UNORDERED = "unordered"
     PANEL = "panel"
     VARIANT = "variant"
 
@@ -33,7 +34,7 @@ _OF_ONE_VIEW = (Approach.ONLY, Approach.WITHOUT)
 #: The names that stand for a method of each view.
 _FOR_EACH_VIEW = {"single_views": Approach.ONLY, "contributions": Approach.WITHOUT}
 DEFAULT = ("null", "single_views", "early_fusion", "late_fusion", "cooperative", "contributions")
-NAMES = (*DEFAULT, "adaptive", "blend", "auto", "subsets", "stable_features")
+NAMES = (*DEFAULT, "adaptive", "blend", "auto", "subsets", "stable_features", "unordered")
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Method:
             Approach.ONLY: f"{self.view} alone",
             Approach.WITHOUT: f"without {self.view}",
             Approach.STABLE_FEATURES: "stable features alone",
+            Approach.UNORDERED: "unordered model",
             Approach.PANEL: f"panel of {self.size}" if self.size else "all features",
         }
         if self.kept:
@@ -90,7 +92,7 @@ class Method:
     @property
     def is_added(self) -> bool:
         """Whether it has a finding of its own, and is to change no other row or finding."""
-        return self.approach in (Approach.PANEL, Approach.VARIANT)
+        return self.approach in (Approach.UNORDERED, Approach.PANEL, Approach.VARIANT)
 
     @property
     def is_shown(self) -> bool:
@@ -112,6 +114,7 @@ NULL = Method(Approach.NULL)
 REFERENCE = Method(Approach.REFERENCE)
 STABLE_FEATURES = Method(Approach.STABLE_FEATURES)
 SUBSETS = Method(Approach.SUBSETS)
+UNORDERED = Method(Approach.UNORDERED)
 #: The user's model without its own `max_features`.
 UNLIMITED = Method(Approach.PANEL)
 _MOST_VIEWS_IN_ALL_SUBSETS = 5

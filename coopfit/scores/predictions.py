@@ -7,6 +7,7 @@ from coopfit.model.heads.classes import PROBABILITY, ClassHead
 from coopfit.model.heads.survival import SurvivalHead
 from coopfit.model.model import Head, Model
 from coopfit.model.predictor import Prediction
+from coopfit.objective.families import as_scored
 from coopfit.objective.families.classes import log_probabilities
 from coopfit.samples.samples import Samples
 from coopfit.views.labels import places_among, spellings
@@ -16,11 +17,15 @@ INCIDENCE = "incidence"
 
 
 def full_link(model: Model, train: Samples, link: np.ndarray) -> np.ndarray:
-    """The link over all classes of the study. One that the fit never saw is half a sample."""
-    classes = train.outcome.labels
-    if not isinstance(model.head, ClassHead) or len(model.head.classes) == train.outcome.n_classes:
+    """The link over the study's classes, in their order. An unseen one is half a sample."""
+    if not isinstance(model.head, ClassHead):
         return link
-    full = np.full((train.outcome.n_classes, link.shape[1]), np.log(0.5 / len(train.X)))
+    link = model.head.class_link(link)
+    outcome = as_scored(train.outcome)
+    classes = np.asarray(outcome.labels)
+    if len(link) == outcome.n_outputs and np.array_equal(model.head.classes, classes):
+        return link
+    full = np.full((outcome.n_classes, link.shape[1]), np.log(0.5 / len(train.X)))
     full[pd.Index(classes).get_indexer(model.head.classes)] = log_probabilities(link)
     return full
 

@@ -11,6 +11,7 @@ import pandas as pd
 from coopfit.errors import InputError
 from coopfit.model.heads.hazards import CauseCurves
 from coopfit.objective.censored import fates, observed_risk
+from coopfit.objective.families import family_of
 from coopfit.objective.families.classes import probabilities
 from coopfit.samples.causes import Causes
 from coopfit.samples.outcome import Outcome, finite_numbers
@@ -167,6 +168,24 @@ class HeldOutRisks:
         if self.time is None:
             return float(np.average(outcome.values == self.code, weights=weight))
         return observed_risk(outcome, weight, self.time)
+
+
+def names_of_risks(outcome: Outcome) -> list[str]:
+    """Each class; or, of ordered levels, what lies above each threshold."""
+    names = list(map(str, np.asarray(outcome.labels)))
+    if not family_of(outcome).ordered:
+        return names
+    return [*(f"{name} or higher" for name in names[1:-1]), names[-1]]
+
+
+def risks_of_classes(held_out: HeldOut) -> dict[str, HeldOutRisks]:
+    names = names_of_risks(held_out.outcome)
+    if not family_of(held_out.outcome).ordered:
+        return {name: HeldOutRisks.of_class(held_out, code) for code, name in enumerate(names)}
+    return {
+        name: HeldOutRisks.of_class(held_out.from_level(code), 1)
+        for code, name in enumerate(names, 1)
+    }
 
 
 def checked_time(time: object, option: str) -> float:

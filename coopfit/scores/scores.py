@@ -102,7 +102,7 @@ def score(held_out: HeldOut, name: str) -> Scores | None:
     if name == WEIGHTED_DEVIANCE:
         return score(replace(held_out, weight=held_out.weight * held_out.class_weight), "deviance")
     # The fitted null model is a fair rival where it is the other fits' own starting point.
-    is_moved = name in ("deviance", "brier") and held_out.class_weight is not None
+    is_moved = name in ("deviance", "brier", "rps") and held_out.class_weight is not None
     if name in NOT_LIKE_DEVIANCE or is_moved:
         constant = best_constant(name, held_out.outcome, held_out.weight, held_out.offset)
         held_out = replace(held_out, links=held_out.links | {NULL: constant})
@@ -172,7 +172,7 @@ def _by_part(held_out: HeldOut, name: str, part: np.ndarray, fewest: int) -> Sco
 
 def pooled(held_out: HeldOut, name: str) -> Scores | None:
     """A metric that compares rows with each other, over the rows of all folds together."""
-    if held_out.has_folds and name == "auc":
+    if held_out.has_folds and held_out.outcome.n_classes and name in ("auc", "concordance"):
         # Holding a case out lowers the fitted share of cases, which would rank it below controls.
         drift = held_out.links[NULL] - held_out.offset
         links = {

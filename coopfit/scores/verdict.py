@@ -20,6 +20,8 @@ METRIC_LABELS = {
     "mae": "mean absolute error",
     "auc": "AUC",
     "brier": "Brier score",
+    "rps": "ranked probability score",
+    "weighted_kappa": "weighted kappa",
     "net_benefit": "net benefit",
     "positive_predictive_value": "positive predictive value",
     "negative_predictive_value": "negative predictive value",

@@ -9,7 +9,7 @@ import numpy as np
 
 from coopfit.errors import InputError, warn
 from coopfit.objective.absent import contribution_covariance, infer_absent
-from coopfit.objective.families import family_of, mean_loss
+from coopfit.objective.families import as_scored, family_of, mean_loss
 from coopfit.objective.metrics import Metric
 from coopfit.objective.objective import NullModel
 from coopfit.preprocessing.training_set import Fold
@@ -68,14 +68,16 @@ class FoldScorer:
 
     @cached_property
     def _of_weights_unit(self) -> float:
-        """What the weights' unit adds to a partial likelihood: its logarithm for each event.
+        """What the weights' unit adds to Cox's likelihood: its logarithm for each event.
 
         Left in, it would make folds differ by their events, and so swell the standard error.
         """
         samples = self.fold.samples
         outcome = samples.outcome.take(self.rows)
+        if outcome.event is None:
+            return 0.0
         weight = outcome.case_weight(samples.weight[self.rows])
-        of_events = (weight * np.asarray(outcome.event))[: len(self.fold.test)].sum()
+        of_events = (weight * outcome.event)[: len(self.fold.test)].sum()
         return float(np.log(weight.mean()) * of_events / self.weight)
 
     @cached_property
@@ -151,10 +153,13 @@ class FoldScorer:
         if self.lacks_a_class:
             return np.full(len(links), np.nan)
         test = self.fold.test
-        outcome = self.fold.samples.outcome.take(test)
+        outcome = as_scored(self.fold.samples.outcome.take(test))
         weight = self.fold.samples.weight[test]
-        links = (links + self.offset)[..., : len(test)]
-        scores = np.array([self.metric(outcome, link, weight) for link in links])
+        held_out = [
+            self.null.loss.for_metrics(link[:, len(test) :], link[:, : len(test)])
+            for link in links + self.offset
+        ]
+        scores = np.array([self.metric(outcome, link, weight) for link in held_out])
         return scores if self.metric.lower_is_better else -scores
 
 

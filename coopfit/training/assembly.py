@@ -69,7 +69,10 @@ def assembled(options: FitOptions, given: Samples, search: Search, choice: Choic
     scoring = metric(options.scoring, samples.outcome.family).name
     if search.folds.metric is not None and choice.metric is None:  # no fold could define it
         scoring = "deviance"
-    model = Model(predictor, head, _summary(choice, scoring, samples))
+    summary = _summary(choice, scoring, samples)
+    if choice.tuned or not callable(choice.cross_validated):
+        summary = replace(summary, n_folds=len(search.folds.scorers))
+    model = Model(predictor, head, summary)
     return Assembled(model, fitted.link(predictor.covariance))
 
 
@@ -175,7 +178,6 @@ def _summary(choice: Choice, scoring: str, samples: TrainingSet) -> Summary:
         transforms=dict(samples.chosen),
         tuned=choice.tuned,
         lower_is_better=choice.metric is None or choice.metric.lower_is_better,
-        n_folds=0 if callable(choice.cross_validated) else len(choice.cross_validated.scorers),
         left_out=choice.left_out,
     )
 

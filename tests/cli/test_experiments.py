@@ -116,6 +116,39 @@ def test_settings_reach_into_abbreviations_and_names_with_dots(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("before", "name"),
+    [
+        ("model.learners=", "lasso"),
+        ("model.learners=ridge", "ridge"),
+        ("views.a.learner=elastic_net", "elastic_net"),
+    ],
+)
+def test_a_setting_gives_an_option_to_whichever_learner_a_view_has(before, name, tmp_path):
+    config = write_study(tmp_path, views={"a": "view0.csv", "b": "view1.csv"})
+    learners = load_spec(config, settings=[before, "views.a.learner.alpha=2"]).learners
+    assert learners["a"].model_dump() == {"name": name, "alpha": 2}
+    assert not learners["b"].options
+
+
+def test_a_plugins_option_may_be_called_path_and_a_fixed_rho_keeps_the_folds_in_words(
+    tmp_path, monkeypatch
+):
+    events = []
+    monkeypatch.setattr("coopfit.plugins.observer", lambda name, path: events.append)
+    learner = {"name": "ridge", "alpha": {"tune": [0.1, 1]}}
+    model = {"learners": learner, "rho": 0, "cv": 3, "observers": [{"name": "log", "path": "x"}]}
+    evaluate = QUICK | {"methods": ["single_views"]}
+    out = tmp_path / "run"
+    assert coopfit("run", write_study(tmp_path, model=model, evaluate=evaluate), "--out", out) == 0
+    assert "by 3-fold cross-validation of" in (out / "report.html").read_text()
+    fits = pd.read_csv(out / "fits.csv")
+    assert {event["method"] for event in events} == set(fits["method"]) - {"null"} - {np.nan}
+    assert fits.query("method == 'cooperative'")["tuned"].str.contains("__alpha=").all()
+    with pytest.raises(InputError, match=r"coopfit\.load"):
+        plot.cv_error(load_run(out))
+
+
+@pytest.mark.parametrize(
     ("setting", "words"),
     [
         ("model.rho", "KEY=VALUE"),
@@ -123,6 +156,10 @@ def test_settings_reach_into_abbreviations_and_names_with_dots(tmp_path):
         ("model.cv=many", "a whole number"),
         ("model.rho=[0, 1", "not valid YAML"),
         ("model.rho.0=1", "is a list"),
+        ("model.rhoo=", "no such key to remove.*'rho'"),
+        ("views.view00.learner=ridge", "no view 'view00'"),
+        ("model.joint={name: 'sklearn.svm:SVR', C: [1, 10]}", "'C'.*write {tune"),
+        ("model.joint={name: 'sklearn.svm:SVR', C: {tune: [1, -1]}}", "'C' parameter"),
         ("model.learners.alpah=1", "no option 'alpah'"),
     ],
 )
@@ -137,6 +174,7 @@ BY_FAMILY = {
     "gaussian": ["predicted"],
     "binomial": ["roc", "calibration", "decision_curve"],
     "multinomial": ["roc", "calibration"],
+    "ordinal": ["roc", "calibration"],
     "cox": ["survival", "calibration", "decision_curve"],
 }
 

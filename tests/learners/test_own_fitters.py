@@ -103,3 +103,13 @@ def test_the_wrapper_keeps_subjects_whole_and_says_if_weights_cannot_be_used():
     assert model.coef_["b"][0] > 0.8
     with pytest.raises(coopfit.InputError, match="takes no sample_weight"):
         model.fit(X, X["b"][:, 0], sample_weight=1 + subject)
+
+
+def test_an_option_in_the_place_of_the_weights_is_refused():
+    X, y = frames()
+
+    def fit(X, y, penalty=10):
+        return lambda X: X[:, 0]
+
+    with pytest.raises(coopfit.InputError, match="weights as `penalty`"):
+        CooperativeRegressor(fit).fit(X, y)

@@ -32,6 +32,7 @@ class Chosen:
     threshold: float | None = None
     sweeps: int | None = None
     stop_reason: str | None = None
+    tuned: str | None = None
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from coopfit.errors import InputError, noting_warnings, warn
 from coopfit.model.file.document import Saved
 from coopfit.model.heads.hazards import UNSEEN
 from coopfit.model.heads.survival import SurvivalHead
-from coopfit.model.model import Model
+from coopfit.model.model import Model, tuned_column
 from coopfit.samples.folds import draws_folds
 from coopfit.samples.samples import Samples
 from coopfit.scores.methods import NULL
@@ -67,7 +67,7 @@ def perform(study: Study, task: Task, n_jobs: int | None, shared: SharedWork) ->
     """
     study = study.of(task.procedure.variant)
     audience = study.options.audience.about(
-        method=str(task.procedure),
+        method=task.procedure.name,
         repeat=task.fold and task.fold.repeat,
         outer_fold=task.fold and task.fold.number,
     )
@@ -79,6 +79,9 @@ def perform(study: Study, task: Task, n_jobs: int | None, shared: SharedWork) ->
             record = _fit_and_predict(study, task)
         except InputError as error:
             raise InputError(f"{error}\n(While fitting {task}.)") from error
+        except Exception as error:  # such as that of a user's own learner
+            error.add_note(f"(While fitting {task}.)")
+            raise
     return replace(record, warnings=notes, seconds=time.perf_counter() - started).to_bytes()
 
 
@@ -194,6 +197,11 @@ def _chosen(model: Model, procedure: Procedure) -> Chosen:
     summary = model.summary
     rho = summary.rho if procedure.baseline is None else None
     threshold = getattr(model.head, "threshold", None)
+    settings = [
+        f"{tuned_column(slot, name)}={value}"
+        for slot, values in summary.tuned.items()
+        for name, value in values.items()
+    ]
     return Chosen(
         rho=rho,
         alpha=summary.alpha,
@@ -202,4 +210,5 @@ def _chosen(model: Model, procedure: Procedure) -> Chosen:
         threshold=threshold,
         sweeps=len(summary.history) if summary.solver == "backfit" else None,
         stop_reason=summary.stop_reason,
+        tuned=";".join(settings) or None,
     )

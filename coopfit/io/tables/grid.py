@@ -35,6 +35,7 @@ class Origin:
         lists_samples: such a table that also names the samples that have no row.
         categories: the columns whose type, or whose labels, declare them categories.
         strings: the columns whose type is text.
+        orders: the levels of each column that is an ordered factor.
     """
 
     format: str = ""
@@ -47,6 +48,7 @@ class Origin:
     lists_samples: bool = False
     categories: frozenset[str] = frozenset()
     strings: frozenset[str] = frozenset()
+    orders: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -252,6 +254,11 @@ def from_frame(source: Source, frame: pd.DataFrame) -> Grid:
     origin = Origin(
         categories=frozenset(name for name in types if types[name] == "categorical"),
         strings=frozenset(name for name in types if types[name] == "string"),
+        orders={
+            name: [clean(cell_text(level)) for level in kind.categories]
+            for name, kind in zip(header, frame.dtypes, strict=True)
+            if isinstance(kind, pd.CategoricalDtype) and kind.ordered
+        },
     )
     return Grid(source, header, values, codes, words, origin=origin)
 

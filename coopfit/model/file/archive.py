@@ -250,7 +250,8 @@ class Unpacker:
         except (ImportError, AttributeError) as error:
             raise InputError(
                 f"its {what} {kind} cannot be restored ({error}). Install the package that "
-                "defines it, in the version that it was saved with."
+                "defines it, in the version that it was saved with. For a file of your own, add "
+                "its folder to PYTHONPATH."
             ) from error
 
 

@@ -6,7 +6,7 @@ positive one, and nothing else changes a sign.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -35,17 +35,19 @@ class ClassHead(Head):
     """`class_weight`, `goal` and `asked_positive` are the user's options.
 
     Attributes:
+        are_declared: the user has listed the classes, so that even 0.5 may be one.
         positive: of two classes, the place of the one that thresholds and reports are about.
         threshold: the probability from which that class is named, if there is a `goal`.
     """
 
     key = "classes"
     estimator = "classifier"
-    learned = ("classes", "positive", "threshold")
+    learned: ClassVar[tuple[str, ...]] = ("classes", "positive", "threshold")
 
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
     goal: Goal | None = None
     asked_positive: Any = None
+    are_declared: bool = False
     family: str = "binomial"
     classes: np.ndarray = field(default_factory=lambda: np.empty(0))
     positive: int | None = None
@@ -93,13 +95,9 @@ class ClassHead(Head):
 
     def for_training(self, samples: Samples) -> Samples:
         outcome = self.outcome(samples)
-        labels = self.classes
-        if labels.dtype.kind in "fc" and (finite_numbers(labels, "y") % 1).any():
-            raise InputError(
-                f"Unknown label type: y looks continuous ({listed(labels, 3)}). "
-                "Use CooperativeRegressor, or give the classes as text or whole numbers."
-            )
-        if len(rare := labels[np.bincount(outcome.values) < _FEWEST_PER_CLASS]):
+        if not self.are_declared:
+            _refuse_continuous(self.classes)
+        if len(rare := self.classes[np.bincount(outcome.values) < _FEWEST_PER_CLASS]):
             warn(
                 f"The class {listed(rare)} has fewer than {_FEWEST_PER_CLASS} samples, too few to "
                 "learn or to cross-validate. Merge it with another class, or leave it out."
@@ -137,6 +135,17 @@ class ClassHead(Head):
             positive = self.positive
         return replace(super().with_options_of(other), positive=positive)
 
+    def class_link(self, link: np.ndarray) -> np.ndarray:
+        """The model's link as a binomial or multinomial one."""
+        return link
+
+    def probabilities(self, link: np.ndarray) -> np.ndarray:
+        """(rows, classes)."""
+        return probabilities(self.class_link(link))
+
+    def _log_loss(self, y: np.ndarray, link: np.ndarray) -> np.ndarray:
+        return -log_probabilities(self.class_link(link))[y, np.arange(len(y))]
+
     def named(self, shares: np.ndarray) -> np.ndarray:
         """The class that is named for each row of probabilities."""
         if self.threshold is None or self.positive is None:
@@ -145,10 +154,10 @@ class ClassHead(Head):
         return self.classes[np.where(is_positive, self.positive, 1 - self.positive)]
 
     def predict(self, predicted: Prediction) -> np.ndarray:
-        return self.named(probabilities(predicted.link))
+        return self.named(self.probabilities(predicted.link))
 
     def table(self, predicted: Prediction) -> pd.DataFrame:
-        return self.table_of(self.predict(predicted), probabilities(predicted.link))
+        return self.table_of(self.predict(predicted), self.probabilities(predicted.link))
 
     def table_of(self, named: np.ndarray, shares: np.ndarray) -> pd.DataFrame:
         columns = [f"{PROBABILITY}{label}" for label in self.classes]
@@ -161,8 +170,8 @@ class ClassHead(Head):
         nearly always the likeliest, so that is then added only to a set that has no other.
         """
         errors = self.held_out()
-        conformal = Conformal(errors, predicted.predictor.covariance, _log_loss, level)
-        log_loss = -log_probabilities(predicted.link)
+        conformal = Conformal(errors, predicted.predictor.covariance, self._log_loss, level)
+        log_loss = -log_probabilities(self.class_link(predicted.link))
         likeliest = log_loss == log_loss.min(axis=0)
         if not by_class:
             return np.transpose(likeliest | (log_loss <= conformal.quantiles(predicted.present)))
@@ -173,7 +182,7 @@ class ClassHead(Head):
         return np.transpose(plausible | (likeliest & ~plausible.any(axis=0)))
 
     @property
-    def output_classes(self) -> list[Any]:
+    def output_classes(self) -> list[Any] | None:
         labels = self.classes.tolist()
         return labels if self.positive is None else [labels[self.positive]]
 
@@ -210,18 +219,21 @@ class ClassHead(Head):
         ordered = [labels[self.positive], labels[1 - self.positive]]
         return Response("logistic", ordered, {"threshold": self.threshold})
 
-    def check(self) -> int:
+    def _check_classes(self) -> None:
         classes = self.classes
         what = "the classes"
         require(isinstance(classes, np.ndarray) and classes.ndim == 1, what)
         require(not pd.isna(classes).any() and 2 <= len(classes) == len({*classes.tolist()}), what)
         if (errors := self.calibration.get()) is not None:
             require(are_places(errors.y, len(classes)), "the training outcomes")
-        if len(classes) > 2:
-            require(self.family == "multinomial", what)
+
+    def check(self) -> int:
+        self._check_classes()
+        if len(self.classes) > 2:
+            require(self.family == "multinomial", "the classes")
             require(self.positive is None and self.threshold is None, "the threshold")
-            return len(classes)
-        require(self.family == "binomial", what)
+            return len(self.classes)
+        require(self.family == "binomial", "the classes")
         require(type(self.positive) is int and self.positive in (0, 1), "the positive class")
         require(self.threshold is None or 0 <= self.threshold < 2, "the threshold")
         return 1
@@ -233,6 +245,14 @@ def one_against_rest(positives: Sequence[object]) -> tuple[str, str]:
     return positive, f"not {positive}" if len(positives) == 1 else f"not ({positive})"
 
 
+def _refuse_continuous(labels: np.ndarray) -> None:
+    if labels.dtype.kind in "fc" and (finite_numbers(labels, "y") % 1).any():
+        raise InputError(
+            f"Unknown label type: y looks continuous ({listed(labels, 3)}). "
+            "Use CooperativeRegressor, or give the classes as text or whole numbers."
+        )
+
+
 def _require_among(positives: list[Any], labels: np.ndarray) -> None:
     for label, place in zip(positives, places_among(positives, labels), strict=True):
         if place < 0:
@@ -240,10 +260,6 @@ def _require_among(positives: list[Any], labels: np.ndarray) -> None:
             raise InputError(f"`positive` lists {label!r}, which is not a class of y. {hint}")
     if not positives or (places_among(labels, positives) >= 0).all():
         raise InputError(f"`positive` must list some of y's classes, not all: {listed(labels)}.")
-
-
-def _log_loss(y: np.ndarray, link: np.ndarray) -> np.ndarray:
-    return -log_probabilities(link)[y, np.arange(len(y))]
 
 
 def _by_label(class_weight: Mapping[Any, float], labels: np.ndarray) -> np.ndarray:

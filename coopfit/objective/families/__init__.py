@@ -11,22 +11,31 @@ from coopfit.objective.families.classes import BINOMIAL, MULTINOMIAL
 from coopfit.objective.families.cox import COX
 from coopfit.objective.families.custom import CUSTOM, CustomFamily
 from coopfit.objective.families.numbers import GAMMA, GAUSSIAN, HUBER, NEGATIVE_BINOMIAL, POISSON
+from coopfit.objective.families.ordinal import LEVELS, ORDINAL
 from coopfit.objective.family import Family, Loss, OutcomeType
 from coopfit.samples.outcome import Outcome
 
 _OF_NUMBERS = GAUSSIAN, POISSON, GAMMA, NEGATIVE_BINOMIAL, HUBER
-FAMILIES = {each.name: each for each in (*_OF_NUMBERS, CUSTOM, BINOMIAL, MULTINOMIAL, COX)}
+_FITTED = *_OF_NUMBERS, CUSTOM, BINOMIAL, MULTINOMIAL, ORDINAL, COX
+FAMILIES = {each.name: each for each in (*_FITTED, LEVELS)}
 #: The families that `CooperativeRegressor` takes by name.
 FOR_NUMBERS = [family.name for family in _OF_NUMBERS]
 
 
 def names_of(*types: OutcomeType) -> list[str]:
     """The families of these types, the usual one first."""
-    return [name for name, family in FAMILIES.items() if family.outcome_type in types]
+    return [family.name for family in _FITTED if family.outcome_type in types]
 
 
 def family_of(outcome: Outcome) -> Family:
     return FAMILIES[outcome.family]
+
+
+def as_scored(outcome: Outcome) -> Outcome:
+    """The outcome as the metrics take it."""
+    if (family := family_of(outcome).scored_as) is None:
+        return outcome
+    return replace(outcome, family=family.name, n_outputs=outcome.n_classes)
 
 
 def mean_loss(outcome: Outcome, weight: np.ndarray) -> Loss:

@@ -49,7 +49,10 @@ def learner_of(call: Call) -> Any:
         raise
     except (ValueError, TypeError) as error:  # a third party's learner may raise the plain ones
         option = error.option if isinstance(error, InputError) else None
-        raise LearnerError(str(error), (option or "name",)) from None
+        message = str(error)
+        if any(isinstance(value, list) and str(value) in message for value in options.values()):
+            message += " To choose among several values, write {tune: [...]}."
+        raise LearnerError(message, (option or "name",)) from None
     return made if call.options or ":" in call.name else call.name
 
 

@@ -121,8 +121,10 @@ class TestOutcome(TableOptions, Abbreviated):
 class OutcomeSection(TestOutcome):
     """What to predict."""
 
-    type: OutcomeType | None = None
+    type: OutcomeType | Literal["ordinal"] | None = None
     """Default: told from the values, where they leave no doubt."""
+    levels: Annotated[list[str], Field(min_length=2)] | None = None
+    """Of an ordinal outcome, from the lowest up. Default: the order of its factor or numbers."""
     positive: _OneOrSeveral | None = None
     """The positive class, or the level of `event` that is the event; or a list of such."""
 
@@ -137,9 +139,16 @@ class OutcomeSection(TestOutcome):
             raise ValueError("`strata` applies to survival only. For subjects, use `groups`.")
         if self.start is not None and not timed:
             raise ValueError("`start` applies to survival only, which needs `time` and `event`.")
-        if self.positive is not None and self.type in ("regression", "count"):
+        if self.levels is not None and (timed or self.type not in (None, "ordinal")):
+            raise ValueError("`levels` applies to `type: ordinal` only.")
+        is_of_numbers = self.type in ("regression", "count")
+        if self.positive is not None and (is_of_numbers or self.is_ordinal):
             raise ValueError("`positive` applies to classification and survival only.")
         return self
+
+    @property
+    def is_ordinal(self) -> bool:
+        return self.type == "ordinal" or self.levels is not None
 
 
 class TestView(ViewOptions, Abbreviated):

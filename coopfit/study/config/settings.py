@@ -1,11 +1,16 @@
 """`--set KEY=VALUE`: keys of a config that the command line overrides."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
-from coopfit.errors import InputError
+from coopfit.errors import InputError, did_you_mean, within
+from coopfit.plugins import DEFAULT_LEARNER
 from coopfit.study.config.yaml import Document, Place, value_in
+
+#: Under these keys a bare word is short for `{name: WORD}`.
+_NAMED = ("learner", "learners", "joint", "encoder", "example")
 
 
 def with_settings(document: Document, content: dict[str, Any], settings: Sequence[str]) -> Document:
@@ -15,19 +20,40 @@ def with_settings(document: Document, content: dict[str, Any], settings: Sequenc
         key, is_pair, text = setting.partition("=")
         if not (key and is_pair):
             raise InputError(f"--set {setting}: write it as KEY=VALUE, such as model.rho=0.5.")
-        section = content
-        *above, last = _steps(key.strip(), content)
-        for step in above:
-            if isinstance(section.get(step), list):
-                raise InputError(f"--set {setting}: `{step}` is a list. Set the whole of it.")
-            if not isinstance(section.get(step), dict):
-                section[step] = {}
-            section = section[step]
-        section[last] = value_in(text, f"--set {setting}")
-        if section[last] is None:
-            del section[last]
-        set_by[*above, last] = setting
+        steps = _steps(key.strip(), content)
+        value = value_in(text, f"--set {setting}")
+        with within(f"--set {setting}"):
+            section = _section(content, steps)
+            if value is not None:
+                section[steps[-1]] = value
+            elif steps[-1] in section:
+                del section[steps[-1]]
+            else:
+                hint = did_you_mean(steps[-1], section) if section else ""
+                raise InputError(f"the config has no such key to remove. {hint}".strip())
+        set_by[tuple(steps)] = setting
     return replace(document, content=content, set_by=set_by)
+
+
+def _section(content: dict[str, Any], steps: list[str]) -> dict[str, Any]:
+    """That which holds the last of the `steps`. It is made if the config lacks it."""
+    views = content.get("views", {})
+    is_of_view = steps[0] == "views" and len(steps) > 2 and "example" not in content
+    if is_of_view and steps[1] not in views and steps[2] != "path":
+        raise InputError(f"there is no view {steps[1]!r}. {did_you_mean(steps[1], views)}")
+    section = content
+    for step in steps[:-1]:
+        given = section.get(step)
+        if isinstance(given, list):
+            raise InputError(f"`{step}` is a list. Set the whole of it.")
+        is_inherited = steps[0] != "variants" and steps[-1] != "name"
+        if given is None and step in ("learner", "learners") and is_inherited:
+            given = deepcopy(content.get("model", {}).get("learners", DEFAULT_LEARNER))
+        if isinstance(given, str) and step in _NAMED:
+            given = {"name": given}
+        section[step] = given if isinstance(given, dict) else {}
+        section = section[step]
+    return section
 
 
 def _steps(key: str, content: object) -> list[str]:

@@ -60,7 +60,7 @@ def build_estimator(spec: Spec, dataset: Dataset) -> Any:
         arguments["absent_columns"] = {name: view.absent_columns for name, view in views}
     arguments["random_state"] = spec.seed
     if kind == "classification":
-        return CooperativeClassifier(**arguments, positive=dataset.positive)
+        return CooperativeClassifier(**arguments, positive=dataset.positive, levels=dataset.levels)
     if dataset.causes is not None:
         arguments |= {"cause": dataset.causes.own, "censored": dataset.causes.censored}
     if kind == "survival":

@@ -52,6 +52,11 @@ class Dataset:
         return self.provenance["outcome"]["type"]
 
     @property
+    def levels(self) -> list[Any] | None:
+        """The classes of an ordinal outcome, from the lowest up."""
+        return self.provenance["outcome"].get("levels")
+
+    @property
     def positive(self) -> Any:
         """The positive one of two classes, or the spelling of the event."""
         return self.provenance["outcome"]["positive"]
@@ -127,6 +132,7 @@ def _outcome(data: Dataset) -> str:
         return f"{_events(data)}, {times}"
     if data.type == "classification":
         counts = pd.Series(y).value_counts().sort_index()
+        counts = counts.reindex(data.levels or counts.index, fill_value=0)
         classes = ", ".join(f"{count} of {str(label)!r}" for label, count in counts.items())
         positive = f"; the positive class is {str(data.positive)!r}"
         return classes if data.positive is None else classes + positive
@@ -152,9 +158,10 @@ def _sentences(data: Dataset) -> list[str]:
     if "batch" in given:
         groups += f"{' and' if groups else ' in'} {len(set(given['batch']))} batch(es)"
     complete = int(data.X.present.all(axis=1).sum())
+    kind = data.type if data.levels is None else "ordinal"
     having = "all" if complete == len(data.X) else complete
     lines = [
-        f"Outcome {data.provenance['outcome']['name']!r} ({data.type}): {_outcome(data)}.",
+        f"Outcome {data.provenance['outcome']['name']!r} ({kind}): {_outcome(data)}.",
         f"{len(data.X)} samples{groups}; {having} have every view.",
     ]
     if "unlabeled" in given:

@@ -155,6 +155,8 @@ def _aligned(found: StudyFiles, complete: bool) -> tuple[Dataset, Target | None]
         y = y if target.type == "survival" else y.to_numpy()
     known = target or found.trained
     outcome = {key: getattr(known, key) for key in ("name", "type", "positive")}
+    if known is not None and known.order is not None:
+        outcome["levels"] = known.order
     if found.subjects is not None:
         rule = found.subjects.rule
         outcome["subjects"] = {"rule" if found.subjects.table is None else "column": rule}
@@ -249,8 +251,7 @@ def _files(section: object) -> Iterator[Path]:
         for part in section.values() if isinstance(section, dict) else section:
             yield from _files(part)
     elif isinstance(section, ConfigSection):
-        path = getattr(section, "path", None)
-        if path is not None:
+        if isinstance(path := getattr(section, "path", None), Path):  # not a plugin's option
             yield from images.image_files(path) if path.is_dir() else [path]
             if isinstance(section, ViewOptions) and (ids := arrays.ids_file(path, section)):
                 yield ids

@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from coopfit.errors import InputError, listed
+from coopfit.errors import InputError, did_you_mean, listed
 from coopfit.io.source import as_list
 from coopfit.io.tables.grid import Grid
 from coopfit.io.tables.layout import Table
@@ -35,6 +35,7 @@ class Target:
     Attributes:
         levels: the level that each label's `labels.key` stands for, so a test set is coded alike.
         rest: the class of all other labels, where some classes are set against the rest.
+        order: the classes of an ordinal outcome, from the lowest up.
         causes: where the levels of a survival outcome's event are kept as competing causes.
     """
 
@@ -45,6 +46,7 @@ class Target:
     levels: dict[str, Any] = field(default_factory=dict)
     rest: str | None = None
     causes: Causes | None = None
+    order: list[Any] | None = None
 
 
 def read_target(
@@ -66,7 +68,9 @@ def read_target(
         target = _survival(table, outcome, keys, trained)
         return replace(target, y=_with_start(table, target.y, outcome.start))
     (name,) = target_columns(table, outcome)
-    kind = trained.type if trained else outcome.type
+    if outcome.is_ordinal:
+        return _ordinal(table, name, outcome)
+    kind = trained.type if trained else cast(OutcomeType | None, outcome.type)
     try:
         kind = kind or outcome_type(table.grid, name, outcome.positive)
     except InputError:  # a few samples may leave open what the whole column shows
@@ -105,7 +109,7 @@ def outcome_type(grid: Grid, name: str, positive: object = None) -> OutcomeType:
     found = sorted(set(np.array(grid.text(column))[filled].tolist()), key=lambda s: (len(s), s))
     raise grid.source.error(
         f"column {name!r} holds {listed(found, 10)}, which may be classes, counts or a score. "
-        "Set `type` under `outcome` to classification, count or regression."
+        "Set `type` under `outcome` to classification, ordinal, count or regression."
     )
 
 
@@ -181,6 +185,34 @@ def _classes(table: Table, found: pd.Series, name: str, outcome: OutcomeSection)
     return _classes_like(table, found, Target(None, "classification", name, positive, levels, rest))
 
 
+def _ordinal(table: Table, name: str, outcome: OutcomeSection) -> Target:
+    source = table.grid.source
+    found = labels_of(table, name, "column")
+    present = {labels.key(label): label for label in sorted(found.unique())}
+    by_code = levels_by_code(table.grid, [name]).get(name, {})  # in the order of the numbers
+    order = outcome.levels or table.grid.origin.orders.get(name)
+    if order is None and present.keys() <= {*map(labels.key, by_code.values())}:
+        order = list(dict.fromkeys(by_code.values()))
+    if order is None:
+        raise source.error(
+            f"column {name!r} holds {listed(present.values(), 20)}, whose order is not known. "
+            "List them under `levels`, from the lowest up."
+        )
+    order = [each if each in by_code.values() else by_code.get(each, each) for each in order]
+    levels: dict[str, Any] = {labels.key(label): label for label in order}
+    if len(levels) < len(order):
+        raise source.error(f"`levels` names a level of column {name!r} twice: {listed(order, 20)}.")
+    for label in (label for key, label in present.items() if key not in levels):
+        raise source.error(
+            f"column {name!r} holds {label!r}, which is not among `levels`. "
+            f"{did_you_mean(label, order)} Add it there, or list it under `missing`."
+        )
+    if all(key.lstrip("-").isdecimal() for key in levels):
+        levels = {key: int(key) for key in levels}
+    coding = Target(None, "classification", name, levels=levels, order=list(levels.values()))
+    return _classes_like(table, found, coding)
+
+
 def _classes_like(table: Table, found: pd.Series, coding: Target) -> Target:
     coded = [coding.levels.get(labels.key(label), coding.rest) for label in found]
     if unknown := sorted({label for label, code in zip(found, coded, strict=True) if code is None}):
@@ -189,7 +221,7 @@ def _classes_like(table: Table, found: pd.Series, coding: Target) -> Target:
             f"{listed(coding.levels.values(), 10)}. Spell it alike, or list it under `missing`."
         )
     y = pd.Series(coded, found.index, int if all(isinstance(c, int) for c in coded) else object)
-    return Target(y, coding.type, coding.name, coding.positive, coding.levels, coding.rest)
+    return replace(coding, y=y)
 
 
 def _survival(

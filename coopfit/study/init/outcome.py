@@ -39,6 +39,7 @@ SUBJECT_WORDS = {"subject", "patient", "participant", "donor", "individual", "mo
 SUBJECT_WORDS |= {"family", "person", "subjid", "usubjid", "ptid", "patid", "mrn", "fid"}
 _NUMBERING = {"id", "no", "nr", "num", "number", "code", "name"}
 #: Fewer values than this are classes or batches. Under a name such as 'Subject', two are.
+_FEWEST_PER_LEVEL = 5
 _FEWEST_SUBJECTS = 5
 _OUTCOME = {"outcome", "outcomes", "label", "labels", "target", "response", "y", "survival"}
 _OUTCOME |= {"pheno", "phenotype", "phenotypes", "class", "diagnosis", "subtype"}
@@ -190,15 +191,30 @@ def outcome_keys(table: Table, column: str | None) -> tuple[dict[str, Any], list
         if others:
             guesses.append(f"{column!r} is taken as the outcome; there is also {listed(others)}.")
     position = grid.position(column, "--column")
+    keys, of_type = _type_keys(grid, column, position)
+    return {"column": column} | keys, [*guesses, *of_type, *survival.doubts(grid, column)]
+
+
+def _type_keys(grid: Grid, column: str, position: int) -> tuple[dict[str, Any], list[str]]:
+    filled = ~grid.missing[:, position]
+    held, counts = np.unique(np.array(grid.text(position))[filled], return_counts=True)
+    if len(held) > 2 and column in grid.origin.orders:
+        guess = f"{column!r} is an ordered factor, and is taken as ordinal, with its levels."
+        return {"type": "ordinal", "levels": grid.origin.orders[column]}, [guess]
     try:
-        kind = outcome_type(grid, column)
+        return {"type": outcome_type(grid, column)}, []
     except InputError:
-        _, counts = np.unique(grid.text(position), return_counts=True)
-        even = counts.min() >= 5 or grid.wordy[:, position].any()
-        kind = "classification" if even else "regression"
-        guesses.append(f"{column!r} is taken as {kind}, but may be classes, counts or a score.")
-    guesses += survival.doubts(grid, column)
-    return {"column": column, "type": kind}, guesses
+        keys: dict[str, Any] = {"type": "regression"}
+    if grid.wordy[:, position].any():
+        keys = {"type": "classification"}
+    elif len(counts) and counts.min() >= _FEWEST_PER_LEVEL:
+        levels = np.unique(grid.values[filled, position]).astype(int).tolist()
+        keys = {"type": "ordinal", "levels": levels}
+    guess = (
+        f"{column!r} is taken as {keys['type']}, but may be classes, ordered levels, counts or a "
+        "score."
+    )
+    return keys, [guess]
 
 
 def _measured(table: Table) -> list[str]:

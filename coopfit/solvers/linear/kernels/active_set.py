@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from coopfit.solvers.linear.kernels.compilation import compiled, inlined
+from coopfit.compilation import compiled, inlined
 from coopfit.solvers.linear.kernels.shared import L1, L2, LOWER, UPPER, add_multiple, dot
 
 #: Added to the Hessian's diagonal, relatively. A step is then a proximal one, which exists for

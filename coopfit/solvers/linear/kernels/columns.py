@@ -5,7 +5,7 @@ Variable j has the values `columns[column[j]]`, and feeds the contribution numbe
 
 import numpy as np
 
-from coopfit.solvers.linear.kernels.compilation import compiled
+from coopfit.compilation import compiled
 from coopfit.solvers.linear.kernels.shared import add_multiple, dot
 
 # At the top of a path the largest KKT ratio is 1 but for rounding, and that is no violation.

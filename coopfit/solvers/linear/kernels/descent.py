@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopfit.solvers.linear.kernels.compilation import compiled, inlined
+from coopfit.compilation import compiled, inlined
 from coopfit.solvers.linear.kernels.shared import L1, L2, LOWER, UPPER, add_multiple
 
 #: The share of the last move along the path by which the next solution is first guessed. Solutions

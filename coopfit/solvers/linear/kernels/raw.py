@@ -6,7 +6,7 @@ column, by which each value is filled, held in range and standardised as it is r
 
 import numpy as np
 
-from coopfit.solvers.linear.kernels.compilation import compiled, inlined
+from coopfit.compilation import compiled, inlined
 
 # The entries of a form.
 FILL = 0

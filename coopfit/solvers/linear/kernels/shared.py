@@ -7,7 +7,7 @@ subset or passed to a kernel in one call.
 
 import numpy as np
 
-from coopfit.solvers.linear.kernels.compilation import compiled, inlined
+from coopfit.compilation import compiled, inlined
 
 L1 = 0
 L2 = 1

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from coopfit.solvers.linear.kernels import compilation
+from coopfit import compilation
 
 KERNEL = """
 from compilation import compiled

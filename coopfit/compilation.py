@@ -1,6 +1,7 @@
 """Compiling a kernel on first use, once per installation, and saying so."""
 
 import hashlib
+import inspect
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -34,7 +35,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     Give it C-ordered arrays of fixed types: each other kind would be compiled anew.
     """
     # numba names a kernel's cache by this, and notices no change to a helper in another file.
-    function.__qualname__ += f"_{_digest_of_sources()}"
+    function.__qualname__ += f"_{_digest_of_sources(Path(inspect.getfile(function)).parent)}"
     try:
         kernel = numba.njit(cache=True, **_OPTIONS)(function)
         when = "once per installation"
@@ -46,8 +47,8 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @cache
-def _digest_of_sources() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+def _digest_of_sources(folder: Path) -> str:
+    sources = [Path(__file__), *sorted(folder.glob("*.py"))]
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:8]
 
 
