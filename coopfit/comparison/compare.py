@@ -68,7 +68,8 @@ def compare(
         `offset`, `strata`, `groups`, `sample_weight` or `batch`.
     methods : list of str, default=None
         Any of `single_views`, `only:VIEW`, `early_fusion`, `late_fusion`, `cooperative`,
-        `contributions`, `adaptive`, `blend`, `auto`, `subsets` and `stable_features`. None is all
+        `contributions`, `adaptive`, `blend`, `auto`, `subsets`, `stable_features` and
+        `unordered`. None is all
         but the last five. The null model and the estimator itself are always run.
     variants : dict, default=None
         Other estimators for the same outcome, by name. Each is a row on the same folds, and the

@@ -6,6 +6,7 @@ positive one, and nothing else changes a sign.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from coopfit.errors import InputError, did_you_mean, listed, one_of, warn
-from coopfit.model.calibration_set import Deferred
+from coopfit.model.calibration_set import CalibrationSet, Deferred
 from coopfit.model.conformal import Conformal
 from coopfit.model.heads.threshold import Goal
 from coopfit.model.model import Evidence, Head, Response
@@ -143,8 +144,12 @@ class ClassHead(Head):
         """(rows, classes)."""
         return probabilities(self.class_link(link))
 
-    def _log_loss(self, y: np.ndarray, link: np.ndarray) -> np.ndarray:
-        return -log_probabilities(self.class_link(link))[y, np.arange(len(y))]
+    def _log_loss(self, optimism: np.ndarray, y: np.ndarray, link: np.ndarray) -> np.ndarray:
+        return optimism - log_probabilities(self.class_link(link))[y, np.arange(len(y))]
+
+    def _optimism(self, errors: CalibrationSet, covariance: np.ndarray) -> np.ndarray:
+        """How much too low each held-out row's log loss is, for what the head learned from it."""
+        return np.zeros(len(errors.y))
 
     def named(self, shares: np.ndarray) -> np.ndarray:
         """The class that is named for each row of probabilities."""
@@ -170,14 +175,18 @@ class ClassHead(Head):
         nearly always the likeliest, so that is then added only to a set that has no other.
         """
         errors = self.held_out()
-        conformal = Conformal(errors, predicted.predictor.covariance, self._log_loss, level)
+        covariance = predicted.predictor.covariance
+        optimism = self._optimism(errors, covariance)
+        conformal = Conformal(errors, covariance, partial(self._log_loss, optimism), level)
         log_loss = -log_probabilities(self.class_link(predicted.link))
         likeliest = log_loss == log_loss.min(axis=0)
         if not by_class:
             return np.transpose(likeliest | (log_loss <= conformal.quantiles(predicted.present)))
         plausible = np.zeros(log_loss.shape, bool)
         for code, label in enumerate(self.classes):
-            own = replace(conformal, errors=errors.take(errors.y == code), label=str(label))
+            rows = errors.y == code
+            score = partial(self._log_loss, optimism[rows])
+            own = replace(conformal, errors=errors.take(rows), score=score, label=str(label))
             plausible[code] = log_loss[code] <= own.quantiles(predicted.present)
         return np.transpose(plausible | (likeliest & ~plausible.any(axis=0)))
 

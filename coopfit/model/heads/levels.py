@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from coopfit.errors import InputError, did_you_mean, listed, warn
+from coopfit.model.calibration_set import CalibrationSet
 from coopfit.model.heads.classes import ClassHead
 from coopfit.model.model import Evidence, Head, Response
 from coopfit.model.predictor import Prediction, Predictor
@@ -23,6 +24,8 @@ from coopfit.samples.outcome import Outcome, flat, one_column
 from coopfit.samples.samples import Samples
 from coopfit.soundness import is_finite, require
 from coopfit.views.labels import places_among, spelling
+
+_PARTS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +97,25 @@ class LevelHead(ClassHead):
 
     def class_link(self, link: np.ndarray) -> np.ndarray:
         return level_log_probabilities(link, self.thresholds)
+
+    def _optimism(self, errors: CalibrationSet, covariance: np.ndarray) -> np.ndarray:
+        """The thresholds saw these rows, so each is also judged by thresholds that did not."""
+        link = errors.link(covariance)
+        outcome = replace(errors.outcome, n_classes=len(self.classes))  # no file holds that
+        rows = np.arange(len(errors.y))
+
+        def log_loss(weight: np.ndarray) -> np.ndarray:
+            return -CumulativeLogit(outcome, weight).for_metrics(link, link)[errors.y, rows]
+
+        # Parts follow the subjects' mean links, so that the order of the rows does not matter.
+        subject = np.unique(errors.subject, return_inverse=True)[1]
+        mean_link = np.bincount(subject, link[0]) / np.bincount(subject)
+        part = np.argsort(np.argsort(mean_link, kind="stable"))[subject] % _PARTS
+        seen = log_loss(errors.weight)
+        unseen = seen.copy()
+        for each in np.unique(part) if part.any() else ():
+            unseen[part == each] = log_loss(errors.weight * (part != each))[part == each]
+        return unseen - seen
 
     def plausible(self, predicted: Prediction, level: float, by_class: bool) -> np.ndarray:
         """A level between two plausible ones is plausible too."""
