@@ -9,7 +9,6 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 from typing import Any
 from unittest.mock import patch
 
@@ -27,12 +26,13 @@ from coopfit.search.strategy import FullGrid
 from coopfit.simulate import factor_model
 
 MOST_SAMPLES = 600
-SEEDS = range(100, 120)
+FIRST_SEED = 100
+#: Each model's options, and its number of simulated studies. Boosters take far longer.
 PRUNED = {
-    "random_forest": {"learners": "random_forest"},
-    "kernel": {"learners": "kernel"},
-    "lightgbm": {"learners": "lightgbm"},
-    "lasso with a joint lightgbm": {"joint": "lightgbm"},
+    "random_forest": ({"learners": "random_forest"}, 20),
+    "kernel": ({"learners": "kernel"}, 20),
+    "lightgbm": ({"learners": "lightgbm"}, 6),
+    "lasso with a joint lightgbm": ({"joint": "lightgbm"}, 6),
 }
 
 
@@ -131,18 +131,22 @@ def _searched(data: RealSet, options: dict[str, str]) -> tuple[float, float]:
     return model.cv_results_["mean"].min(), spent
 
 
+def _against_whole_grid(sets: list[RealSet], options: dict[str, str]) -> list[str]:
+    pruned = np.array([_searched(data, options) for data in sets])
+    with patch("coopfit.training.grid.PrunedGrid", FullGrid):
+        full = np.array([_searched(data, options) for data in sets])
+    excess = pruned[:, 0] / full[:, 0] - 1
+    share = pruned[:, 1].sum() / full[:, 1].sum()
+    return [f"{excess.mean():+.2%}", f"{excess.max():+.2%}", f"{share:.0%}"]
+
+
 def pruning() -> None:
     """The default search over rho against its whole grid."""
-    studies = {"real": _small_sets(), "simulated": list(map(_simulated, SEEDS))}
     rows = []
-    for (name, options), (kind, sets) in product(PRUNED.items(), studies.items()):
-        pruned = np.array([_searched(data, options) for data in sets])
-        with patch("coopfit.training.grid.PrunedGrid", FullGrid):
-            full = np.array([_searched(data, options) for data in sets])
-        excess = pruned[:, 0] / full[:, 0] - 1
-        share = pruned[:, 1].sum() / full[:, 1].sum()
-        figures = f"{excess.mean():+.2%}", f"{excess.max():+.2%}", f"{share:.0%}"
-        rows.append([name, f"{len(sets)} {kind}", *figures])
+    for name, (options, n_seeds) in PRUNED.items():
+        simulated = [_simulated(FIRST_SEED + number) for number in range(n_seeds)]
+        for kind, sets in {"real": _small_sets(), "simulated": simulated}.items():
+            rows.append([name, f"{len(sets)} {kind}", *_against_whole_grid(sets, options)])
     print_table(["learner", "studies", "mean excess", "worst", "of the whole grid's time"], rows)
 
 

@@ -61,9 +61,9 @@ def section(comparison: Comparison) -> Section | None:
     if panels["share_lost"].notna().all():
         shown["share of its gain lost"] = [*map("{:.0%}".format, panels["share_lost"]), ""]
     note = (
-        "Each outer fold chose its own panels, so the scores allow for that choice. They judge the "
-        "way of choosing, and not one list of features. The intervals do not allow for picking a "
-        "size afterwards. The gain is that over the null model."
+        "No held-out sample helped to choose a panel, so the scores allow for that choice. Over "
+        "folds they judge the way of choosing, and not one list of features. The intervals do not "
+        "allow for picking a size afterwards. The gain is that over the null model."
     )
     caption = "Bars are one standard error."
     picture = Picture("Score against the panel's size", caption, partial(plot.panels, comparison))
@@ -75,7 +75,7 @@ def _finding(comparison: Comparison) -> str:
     """Of the recommended panel, or else of the largest."""
     *panels, full = comparison.panels.to_dict("records")
     panel = next((each for each in panels if each["recommended"]), panels[-1])
-    size = counted(int(panel["max_features"]), "feature")
+    size = counted(int(panel["max_features"]), "penalised feature")
     metric = metric_label(comparison.metric)
     scores = f"{metric} {figure(panel['mean'])} against {figure(full['mean'])}"
     if pd.isna(panel["share_lost"]) and not panel["recommended"]:

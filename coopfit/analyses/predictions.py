@@ -7,7 +7,7 @@ from typing import Any
 from coopfit.analyses.analysis import Analysis, Chapter, Picture, Section
 from coopfit.analyses.run import Run
 
-_OF_ROC = "The area is that of this curve, and may differ a little from the mean over the folds."
+_OF_ROC = "An area is that of its curve, and may differ a little from the mean over the folds."
 _OF_CURVES = "Bands are pointwise 95% intervals, and ticks mark censored times."
 
 

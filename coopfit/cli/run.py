@@ -95,7 +95,7 @@ def _lay_out(spec: Spec, dataset: Dataset) -> Work:
     reference = evaluate.reference if evaluate else None
     panels = evaluate.panels if evaluate else None
     methods, procedures = method_set(
-        study.options, study.train.X, names, stable, _costs(spec), reference, panels, study.variants
+        study.options, study.train, names, stable, _costs(spec), reference, panels, study.variants
     )
     questions = Questions()
     if evaluate:

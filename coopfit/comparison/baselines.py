@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 
 from coopfit.learners.linear import LinearLearner
 from coopfit.model.heads.levels import LevelHead
+from coopfit.samples.samples import Samples
 from coopfit.scores.methods import Approach, Method
 from coopfit.search.blending import blends
 from coopfit.search.blending.ensemble import late_fusion
@@ -19,7 +20,7 @@ from coopfit.training.auto import components_of
 from coopfit.training.grid import rho_grid
 from coopfit.training.options import FitOptions
 from coopfit.training.train import Fusion, cooperative, named_learners, selected
-from coopfit.views.views import Views, stored
+from coopfit.views.views import stored
 
 
 class Setup(NamedTuple):
@@ -46,10 +47,13 @@ def baseline(options: FitOptions, method: Method) -> Setup:
     return Setup(options.with_views(method.views(list(options.learners))))
 
 
-def why_not(options: FitOptions, method: Method, X: Views) -> str | None:
+def why_not(options: FitOptions, method: Method, samples: Samples) -> str | None:
     """The reason why a baseline cannot apply, if it cannot."""
     if method.approach is Approach.UNORDERED:
-        return None if isinstance(options.head, LevelHead) else "the outcome has no `levels`"
+        if not isinstance(options.head, LevelHead):
+            return "the outcome has no `levels`"
+        return "it cannot share the ordinal model's offset" if samples.offset is not None else None
+    X = samples.X
     if method.approach is not Approach.NULL and len(X.names) == 1:
         return "there is only one view"
     if method.approach is Approach.EARLY_FUSION:

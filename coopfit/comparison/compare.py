@@ -69,8 +69,8 @@ def compare(
     methods : list of str, default=None
         Any of `single_views`, `only:VIEW`, `early_fusion`, `late_fusion`, `cooperative`,
         `contributions`, `adaptive`, `blend`, `auto`, `subsets`, `stable_features` and
-        `unordered`. None is all
-        but the last five. The null model and the estimator itself are always run.
+        `unordered`. None is all but the last six. The null model and the estimator itself are
+        always run.
     variants : dict, default=None
         Other estimators for the same outcome, by name. Each is a row on the same folds, and the
         finding says whether any was better. See docs/experiments.md#variants.
@@ -135,7 +135,7 @@ def compare(
     questions = Questions(calibration_time, risk_threshold).checked(study.options.head)
     chosen, procedures = method_set(
         study.options,
-        study.train.X,
+        study.train,
         methods,
         stable_features,
         costs,

@@ -29,7 +29,6 @@ from coopfit.stability.control import Control
 from coopfit.stability.half_samples import obstacle
 from coopfit.training.options import FitOptions
 from coopfit.training.panel import as_panel
-from coopfit.views.views import Views
 
 #: The methods that are a model of all views, one of which is the user's own.
 _MODELS = (Approach.COOPERATIVE, Approach.ADAPTIVE, Approach.BLEND, Approach.AUTO)
@@ -147,7 +146,7 @@ def _with_recipe(options: FitOptions) -> FitOptions:
 
 def method_set(
     options: FitOptions,
-    X: Views,
+    samples: Samples,
     names: Iterable[str | None] | None,
     stable: bool | Mapping[str, Any] = False,
     costs: Mapping[str, float] | None = None,
@@ -160,6 +159,7 @@ def method_set(
     `stable` asks for the model on the stable features: it is True, or a dict of their options.
     `costs` ask for the subsets, and the views of a `reference` for that.
     """
+    X = samples.X
     own = Method(_own_model(options))
     asked = methods.methods_named(methods.DEFAULT if names is None else names, X.names)
     if costs is not None:
@@ -183,7 +183,7 @@ def method_set(
         if procedure.stable is not None:
             reason = obstacle(options, X)
         elif procedure.baseline is not None:
-            reason = why_not(options, procedure.baseline, X)
+            reason = why_not(options, procedure.baseline, samples)
         if reason is not None:
             left_out[method] = reason
         elif method == SUBSETS:

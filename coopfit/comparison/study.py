@@ -90,7 +90,7 @@ def prepare(estimator: object, train: Given, test: Given | None, keep_order: boo
             "held-out subject could enter the fit that predicts that subject."
         )
     study = Study(options, trainer, samples)
-    return study if test is None else replace(study, test=_test_set(study, test))
+    return study if test is None else _with_test_set(study, test)
 
 
 def outer_folds(study: Study, folds: Folds | str, repeats: int) -> list[OuterFold]:
@@ -172,8 +172,9 @@ def _check_classes(fold: OuterFold, samples: Samples) -> None:
     if not samples.outcome.n_classes:
         return
     classes = np.asarray(samples.outcome.labels)
-    unseen = np.delete(classes, samples.outcome.values[fold.train])
-    if len(classes) - len(unseen) < 2:
+    seen = np.unique(samples.outcome.values[fold.train])
+    unseen = classes[np.setdiff1d(samples.outcome.values, seen)]
+    if len(seen) < 2:
         raise InputError(
             f"outer fold {fold.number} holds out all of class {listed(unseen)}, which leaves one "
             "class to train on. That class needs samples in at least two folds."
@@ -203,12 +204,17 @@ def _compact(samples: Samples) -> Samples:
     return Samples(X, y, unlabeled=unlabeled, subgroups=samples.subgroups, **per_sample)
 
 
-def _test_set(study: Study, test: Given) -> Samples:
+def _with_test_set(study: Study, test: Given) -> Study:
     for name in ("offset",) if test.y is None else ("offset", "strata"):
         if name in study.train.keywords() and test.fit_params.get(name) is None:
             raise InputError(f"The model is fitted with `{name}`, so the test set needs it too.")
     if test.y is None:
-        return _compact(for_prediction(as_views(test.X), test.fit_params))
+        return replace(study, test=_compact(for_prediction(as_views(test.X), test.fit_params)))
     samples = _compact(study.trainer.samples(*test, keep_order=True))
     with within("In the test set"):
-        return replace(samples, coded=study.options.head.outcome(samples))
+        head = study.options.head.knowing_too(samples)
+        samples = replace(samples, coded=head.outcome(samples))
+    if head is not study.options.head:
+        train = replace(study.train, coded=head.outcome(study.train))
+        study = replace(study, options=replace(study.options, head=head), train=train)
+    return replace(study, test=samples)

@@ -57,6 +57,7 @@ def _require_alike(outcome: Outcome, own: Outcome) -> None:
     has_same_events = bool(np.all(outcome.event == own.event))
     is_alike = np.array_equal(outcome.values, own.values) and has_same_events
     if own.n_classes > 2:  # their probabilities are scored, in whichever order they come
-        is_alike = set(np.asarray(outcome.labels)) == set(np.asarray(own.labels))
+        theirs, ours = (np.asarray(each.labels)[each.values] for each in (outcome, own))
+        is_alike = np.array_equal(theirs, ours)
     if not is_alike:
         raise InputError("it predicts another outcome. Give it the same `positive` and `cause`.")

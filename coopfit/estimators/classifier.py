@@ -201,6 +201,11 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
                 "y is an ordered Categorical, and is fitted as classes without an order. To use "
                 f"its order, give levels={levels!r}."
             )
+        if self._is_clone and self.levels is not None and not _are_sorted(self.levels):
+            warn(
+                "scikit-learn's scores of probabilities take the classes to be in sorted order, "
+                "and are wrong for these `levels`. For its tools, code the levels as 0, 1, 2..."
+            )
         return super()._aligned(X, y, *args, **kwargs)
 
     def _adopt(self, model: Model, provenance: dict[str, Any] | None = None) -> None:
@@ -348,6 +353,10 @@ class CooperativeClassifier(ClassifierMixin, Cooperative):
             self.predict(samples.X, **samples.keywords("batch")), self.classes_
         )
         return accuracy_score(codes, predicted, sample_weight=samples.weight)
+
+
+def _are_sorted(levels: Sequence[Any]) -> bool:
+    return pd.Index(checked_levels(levels)).is_monotonic_increasing
 
 
 def _declared_order(y: types.Values | None) -> list[Any]:

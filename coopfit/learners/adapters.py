@@ -299,20 +299,10 @@ def grid_of(given: LearnerSetting, where: str) -> list[Setting]:
         settings = settings_of(given)
     grid = [Setting(values, learner_or_recipe(each, where)) for values, each in settings]
     for values, learner in grid:
-        with within(where):
-            if values and hasattr(learner, "check_options"):
+        if values and hasattr(learner, "check_options"):
+            with within(where):
                 learner.check_options()
-            _check_constraints(learner)
     return grid
-
-
-def _check_constraints(learner: Any) -> None:
-    """Those that a scikit-learn estimator declares, and would itself check only in `fit`."""
-    if hasattr(learner, "_parameter_constraints"):
-        try:
-            learner._validate_params()
-        except ValueError as error:
-            raise InputError(str(error)) from None
 
 
 def _with_extra_settings(recipe: Recipe) -> Recipe:

@@ -142,6 +142,10 @@ class Head:
         """With the labels in these samples' y, by which it then codes any others."""
         return self
 
+    def knowing_too(self, test: Samples) -> Self:
+        """With any further labels of a test set that can be scored, though no fit has seen them."""
+        return self
+
     def outcome(self, samples: Samples) -> Outcome:
         raise NotImplementedError
 

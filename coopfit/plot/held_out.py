@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from coopfit.errors import InputError, did_you_mean
+from coopfit.errors import InputError, did_you_mean, in_prose
 from coopfit.model.heads.classes import PROBABILITY
-from coopfit.objective.families import names_of
+from coopfit.objective.families import FAMILIES, names_of
 from coopfit.plot.canvas import ACCENT, WARM, colours, plain
 from coopfit.scores.methods import REFERENCE
 from coopfit.scores.result import Comparison
+from coopfit.scores.risks import above_thresholds
 
 
 def predictions_of(comparison: Comparison, method: str | None, families: list[str]) -> pd.DataFrame:
@@ -17,7 +19,7 @@ def predictions_of(comparison: Comparison, method: str | None, families: list[st
     table, method = comparison.predictions, method or comparison.method
     if comparison.family not in families:
         raise InputError(
-            f"This plot is for {' and '.join(families)} outcomes, not {comparison.family} ones."
+            f"This plot is for {in_prose(families)} outcomes, not {comparison.family} ones."
         )
     if method not in set(table["method"]):
         advice = did_you_mean(method, table["method"].unique())
@@ -29,12 +31,18 @@ def classes_of(comparison: Comparison, method: str | None) -> list[tuple[str, An
     """For each class to draw: its label, its samples, its probability and its colour."""
     table = predictions_of(comparison, method, names_of("classification"))
     names = [name.removeprefix(PROBABILITY) for name in table if name.startswith(PROBABILITY)]
-    names = [comparison.positive] if comparison.positive is not None else names
     observed = table["observed"].astype(str).to_numpy()
-    palette = colours(names)
+    is_of = observed == np.array(names)[:, None]
+    shares = table[[PROBABILITY + name for name in names]].to_numpy().T
+    if FAMILIES[comparison.family].ordered:  # each level together with all that are higher
+        is_of = np.logical_or.accumulate(is_of[::-1])[::-1][1:]
+        shares = np.cumsum(shares[::-1], axis=0)[::-1][1:]
+        names = above_thresholds(names)
+    drawn = names if comparison.positive is None else [comparison.positive]
+    palette = colours(drawn)
     return [
-        (shown, observed == name, table[PROBABILITY + name].to_numpy(), palette[name])
-        for name, shown in zip(names, plain(names, 22), strict=True)
+        (shown, is_of[names.index(name)], shares[names.index(name)], palette[name])
+        for name, shown in zip(drawn, plain(drawn, 30), strict=True)
     ]
 
 

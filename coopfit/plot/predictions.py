@@ -60,7 +60,7 @@ def predicted(comparison: Comparison, method: str | None = None, ax: Axes | None
 
 
 def roc(comparison: Comparison, method: str | None = None, ax: Axes | None = None) -> Axes:
-    """The ROC curve; with more than two classes, of each class against the rest.
+    """The ROC curve; of each of several classes against the rest, or at each threshold of levels.
 
     Parameters
     ----------

@@ -35,6 +35,7 @@ _RIVALS = {
     Approach.BLEND: "a blend of cooperative fits",
     Approach.AUTO: "coopfit's automatic ensemble",
     Approach.STABLE_FEATURES: "the model on the stable features alone",
+    Approach.UNORDERED: "a multinomial model that ignores the levels' order",
 }
 
 

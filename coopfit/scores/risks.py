@@ -173,9 +173,11 @@ class HeldOutRisks:
 def names_of_risks(outcome: Outcome) -> list[str]:
     """Each class; or, of ordered levels, what lies above each threshold."""
     names = list(map(str, np.asarray(outcome.labels)))
-    if not family_of(outcome).ordered:
-        return names
-    return [*(f"{name} or higher" for name in names[1:-1]), names[-1]]
+    return above_thresholds(names) if family_of(outcome).ordered else names
+
+
+def above_thresholds(levels: list[str]) -> list[str]:
+    return [*(f"{name} or higher" for name in levels[1:-1]), levels[-1]]
 
 
 def risks_of_classes(held_out: HeldOut) -> dict[str, HeldOutRisks]:

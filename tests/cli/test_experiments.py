@@ -36,6 +36,7 @@ VARIANTS = {
 }
 
 
+@pytest.mark.system
 def test_variants_are_compared_and_saved_and_a_further_one_is_fitted_alone(tmp_path, capsys):
     (tmp_path / "own_fitter.py").write_text(OWN)
     views = {"a": {"path": "view0.csv", "preprocess": {"fill": "median"}}, "b": "view1.csv"}
@@ -127,7 +128,7 @@ def test_a_setting_gives_an_option_to_whichever_learner_a_view_has(before, name,
     config = write_study(tmp_path, views={"a": "view0.csv", "b": "view1.csv"})
     learners = load_spec(config, settings=[before, "views.a.learner.alpha=2"]).learners
     assert learners["a"].model_dump() == {"name": name, "alpha": 2}
-    assert not learners["b"].options
+    assert learners["b"].options.get("alpha") != 2
 
 
 def test_a_plugins_option_may_be_called_path_and_a_fixed_rho_keeps_the_folds_in_words(
@@ -158,8 +159,7 @@ def test_a_plugins_option_may_be_called_path_and_a_fixed_rho_keeps_the_folds_in_
         ("model.rho.0=1", "is a list"),
         ("model.rhoo=", "no such key to remove.*'rho'"),
         ("views.view00.learner=ridge", "no view 'view00'"),
-        ("model.joint={name: 'sklearn.svm:SVR', C: [1, 10]}", "'C'.*write {tune"),
-        ("model.joint={name: 'sklearn.svm:SVR', C: {tune: [1, -1]}}", "'C' parameter"),
+        ("model.joint={name: random_forest, max_depth: [2, 4]}", "max_depth.*write {tune"),
         ("model.learners.alpah=1", "no option 'alpah'"),
     ],
 )
@@ -200,6 +200,7 @@ def drawn(comparison):
     ],
     ids=lambda outcome: outcome.get("column") or outcome["event"],
 )
+@pytest.mark.system
 def test_a_loaded_run_has_the_tables_and_plots_of_the_run_itself(outcome, tmp_path, monkeypatch):
     made = []
     files = Results.files

@@ -50,7 +50,7 @@ def estimator(family, **options):
 
 def fit_baseline(model, name, X, y, **fit_params):
     study = prepare(model, Given(X, y, fit_params), None, keep_order=False)
-    procedure = method_set(study.options, study.train.X, None)[1][Method.named(name)]
+    procedure = method_set(study.options, study.train, None)[1][Method.named(name)]
     fitted = clone(model).set_params(absent_columns="error")
     fitted._adopt(fit_procedure(study, procedure, study.train)[0])
     return fitted

@@ -1,5 +1,7 @@
 """Ordered levels in a comparison, in a config, and in `init`."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +11,11 @@ from option_pairs import draw_views
 from scipy.special import logit
 from scipy.stats import somersd
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import cohen_kappa_score
+from sklearn.metrics import cohen_kappa_score, roc_auc_score
 
 from coopfit import CooperativeClassifier, InputError, compare, load, load_run, plot
+from coopfit.io.formats import read_grid
+from coopfit.io.source import Source, TableOptions
 from coopfit.study.config.load import load_spec
 from coopfit.study.dataset.load import load_dataset
 
@@ -84,6 +88,31 @@ def test_a_level_that_an_outer_fold_lacks_is_scored(rare):
     assert len(plot.calibration(found).lines) > 2
 
 
+@pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+def test_a_level_of_the_test_set_alone_is_scored_and_an_offset_leaves_the_unordered_row_out():
+    X, y = graded(80, 0)
+    y = np.where(y == "grave", "mild", y)
+    X_test, y_test = graded(60, 1)
+    test = X_test, y_test, {"offset": X_test["a"][:, 2]}
+    variants = {"ridge": estimator().set_params(learners="ridge")}
+    given = {"methods": ["unordered"], "variants": variants}
+    found = compare(estimator(), X, y, test=test, offset=X["a"][:, 2], **given)
+    assert "offset" in found.left_out["unordered"]
+    assert np.isfinite(found.metrics["mean"]).all()
+    assert found.predictions["probability_grave"].eq(0).all()
+    assert found.coverage.set_index("samples").loc["class grave", "coverage"] == 0
+    labels = plot.roc(found).get_legend_handles_labels()[1]
+    own = found.predictions.query("method == 'cooperative'")
+    area = roc_auc_score(own["observed"] != "none", 1 - own["probability_none"])
+    assert labels[0] == f"mild or higher: {area:.2f}"
+
+
+def test_an_ordered_factor_of_r_keeps_its_order():
+    path = Path(__file__).with_name("ordered.rds")  # y = ordered(c(1:3, NA), levels = 4:1)
+    assert read_grid(Source(path, TableOptions(), "outcome")).origin.orders == {"y": list("4321")}
+
+
+@pytest.mark.system
 def test_a_config_runs_predicts_and_opens_again(tmp_path):
     levels = ["top", "mid", "low"]
     outcome = {"column": "grade", "type": "ordinal", "levels": levels}
@@ -94,6 +123,7 @@ def test_a_config_runs_predicts_and_opens_again(tmp_path):
     page = (out / "report.html").read_text()
     assert "top &lt; mid &lt; low" in page
     assert "favours a higher level" in page
+    assert "a multinomial model that ignores" in page
     model = load(out / read_results(out)["models"]["cooperative"])
     assert model.classes_.tolist() == levels
     assert model.coef_["a"][0] < 0

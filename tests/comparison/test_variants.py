@@ -47,7 +47,7 @@ def test_a_variant_shares_the_work_that_it_has_in_common():
     model = CooperativeRegressor(SHORT_LASSO, rho=[0, 0.5], cv=3, observers=[events.append])
     compared(model, variants={"further": clone(model).set_params(rho=[0, 0.5, 2])})
     searched = pd.DataFrame(events).dropna(subset="fold").groupby("method")["rho"].unique()
-    assert searched["the variant 'further'"].tolist() == [2]
+    assert searched["further"].tolist() == [2]
 
 
 def test_a_better_variant_is_named_and_the_number_of_variants_is_allowed_for():

@@ -1,5 +1,7 @@
 """Ordered levels, against MASS::polr and against the likelihood written out for SciPy."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from option_pairs import LEVELS, draw_outcome, draw_views, saved_and_loaded
 from scipy.optimize import approx_fprime, minimize
 from scipy.special import expit
+from sklearn.base import clone
 from sklearn.datasets import load_diabetes
 
 import coopfit
@@ -162,6 +165,7 @@ def test_sets_are_unbroken_and_cover_without_holding_every_level(by_class):
     assert np.mean(sizes) < 2.8
 
 
+@pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
 def test_a_tuned_model_takes_its_thresholds_from_held_out_samples():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(2100, 150))
@@ -207,6 +211,16 @@ def test_an_ordered_categorical_is_fitted_as_before_with_the_option_in_a_warning
     assert (model.family_, model.thresholds_) == ("multinomial", None)
     assert model.set_params(levels=ordered.cat.categories).fit(X, ordered).family_ == "ordinal"
     assert saved_and_loaded(model).classes_.tolist() == GRADES
+
+
+def test_a_clone_warns_if_scikit_learn_would_misread_its_probabilities():
+    X, y = cohort(60)
+    model = CooperativeClassifier("linear", rho=0, levels=LEVELS)
+    with pytest.warns(DataWarning, match="sorted order"):
+        clone(model).fit(X, y)
+    with warnings.catch_warnings(action="error"):
+        model.fit(X, y)
+        clone(model).set_params(levels=sorted(LEVELS)).fit(X, y)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from coopfit.errors import InputError, did_you_mean, listed, warn
+from coopfit.errors import InputError, listed, warn
 from coopfit.model.calibration_set import CalibrationSet
 from coopfit.model.heads.classes import ClassHead
 from coopfit.model.model import Evidence, Head, Response
@@ -50,11 +50,22 @@ class LevelHead(ClassHead):
                 "`threshold` and `positive` are for two classes, and not for ordered `levels`. "
                 "Leave them out; or leave out `levels`, and list the higher ones as `positive`."
             )
-        labels = pd.unique(one_column(samples.y, "y"))
+        return self._with_classes(pd.unique(one_column(samples.y, "y")))
+
+    def knowing_too(self, test: Samples) -> Self:
+        labels = pd.unique(one_column(test.y, "y"))
+        further = labels[places_among(labels, self.classes) < 0]
+        if not len(further):
+            return self
+        return self._with_classes(np.array([*self.classes.tolist(), *further.tolist()], object))
+
+    def _with_classes(self, labels: np.ndarray) -> Self:
         places = places_among(labels, self.levels)
         for label in labels[places < 0]:
-            hint = did_you_mean(label, self.levels)
-            raise InputError(f"y holds {spelling(label)!r}, which is not among `levels`. {hint}")
+            raise InputError(
+                f"y holds {spelling(label)!r}, which is not among `levels`: "
+                f"{listed(self.levels, 20)}. Add it there, or spell it alike in both."
+            )
         if len(twice := labels[pd.Index(places).duplicated(keep=False)]):
             raise InputError(f"y spells one level in several ways: {listed(twice)}. Use one.")
         return replace(self, classes=labels[np.argsort(places)])
@@ -70,8 +81,8 @@ class LevelHead(ClassHead):
         lacking = np.delete(np.array(self.levels, object), places_among(self.classes, self.levels))
         if len(lacking) and len(self.classes) > 1:
             warn(
-                f"No training sample has the level {listed(lacking)}, so the model leaves it out "
-                "and never predicts it."
+                f"No training sample has the level {listed(lacking)}. The model leaves out such a "
+                "level, and never predicts it."
             )
         return super().for_training(samples)
 

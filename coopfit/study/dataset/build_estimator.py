@@ -36,6 +36,8 @@ def build_estimator(spec: Spec, dataset: Dataset) -> Any:
         if key in arguments and kind not in needed:
             kinds = " and ".join(needed)
             raise InputError(f"model.{key} applies to {kinds} only, and the outcome is {kind}.")
+    if model.threshold is not None and dataset.levels is not None:
+        raise InputError("model.threshold applies to two classes only, and the outcome is ordinal.")
     views = spec.views.items()
     arguments["learners"] = {
         name: _learner(call, dataset.annotations.get(name)) for name, call in spec.learners.items()

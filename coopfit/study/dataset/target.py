@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from coopfit.errors import InputError, did_you_mean, listed
+from coopfit.errors import InputError, listed
 from coopfit.io.source import as_list
 from coopfit.io.tables.grid import Grid
 from coopfit.io.tables.layout import Table
@@ -204,8 +204,8 @@ def _ordinal(table: Table, name: str, outcome: OutcomeSection) -> Target:
         raise source.error(f"`levels` names a level of column {name!r} twice: {listed(order, 20)}.")
     for label in (label for key, label in present.items() if key not in levels):
         raise source.error(
-            f"column {name!r} holds {label!r}, which is not among `levels`. "
-            f"{did_you_mean(label, order)} Add it there, or list it under `missing`."
+            f"column {name!r} holds {label!r}, which is not among `levels`: {listed(order, 20)}. "
+            "Add it there, spell it alike in both, or list it under `missing`."
         )
     if all(key.lstrip("-").isdecimal() for key in levels):
         levels = {key: int(key) for key in levels}

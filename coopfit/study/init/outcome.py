@@ -202,9 +202,22 @@ def _type_keys(grid: Grid, column: str, position: int) -> tuple[dict[str, Any], 
         guess = f"{column!r} is an ordered factor, and is taken as ordinal, with its levels."
         return {"type": "ordinal", "levels": grid.origin.orders[column]}, [guess]
     try:
-        return {"type": outcome_type(grid, column)}, []
+        kind = outcome_type(grid, column)
     except InputError:
-        keys: dict[str, Any] = {"type": "regression"}
+        return _of_few_numbers(grid, column, counts)
+    has_codes = np.isfinite(grid.values[filled, position]).all()
+    if kind == "classification" and len(held) > 2 and has_codes:
+        guess = f"{column!r} is taken as classes. If its codes have an order, set `type: ordinal`."
+        return {"type": kind}, [guess]
+    return {"type": kind}, []
+
+
+def _of_few_numbers(
+    grid: Grid, column: str, counts: np.ndarray
+) -> tuple[dict[str, Any], list[str]]:
+    position = grid.names.index(column)
+    filled = ~grid.missing[:, position]
+    keys: dict[str, Any] = {"type": "regression"}
     if grid.wordy[:, position].any():
         keys = {"type": "classification"}
     elif len(counts) and counts.min() >= _FEWEST_PER_LEVEL:

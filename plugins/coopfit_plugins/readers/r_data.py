@@ -100,7 +100,7 @@ def constructors() -> dict[str, Callable[[Any, Attributes], Any]]:
     return {
         "data.frame": _data_frame,
         "factor": _factor,
-        "ordered": _factor,
+        "ordered": _ordered,
         "Date": lambda days, _: _dates(_floats(days) * 86400),
         "POSIXct": lambda seconds, _: _dates(_floats(seconds)),
         "POSIXlt": _calendar_days,
@@ -123,6 +123,11 @@ def _factor(codes: Any, attributes: Attributes) -> pd.Categorical:
     """Codes count from 1. NA is a missing code, or a level of its own after addNA()."""
     levels = np.array([None, *attributes["levels"]], object)
     return pd.Categorical(levels[np.nan_to_num(_floats(codes)).astype(int)])
+
+
+def _ordered(codes: Any, attributes: Attributes) -> pd.Categorical:
+    levels = pd.Index(list(attributes["levels"]), object).dropna().unique()
+    return _factor(codes, attributes).set_categories(levels, ordered=True)
 
 
 def _calendar_days(parts: Mapping[str, Any], _: Attributes) -> pd.Series:

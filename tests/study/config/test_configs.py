@@ -6,8 +6,9 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from coopfit.study.config.load import load_spec
-from coopfit.study.dataset.build_estimator import build_estimator
+from coopfit.study.dataset.build_estimator import build_estimator, build_variants
 from coopfit.study.dataset.load import load_dataset
+from coopfit.tuning import is_tuned
 
 pytestmark = pytest.mark.filterwarnings("ignore::coopfit.errors.DataWarning")
 
@@ -15,6 +16,7 @@ CONFIGS = Path(__file__).parents[3] / "configs"
 #: The score of knowing nothing: R squared, the share of the larger class, or the concordance.
 CHANCE = {"quickstart": 0, "joint": 0, "three_views": 0, "classification": 0.63, "survival": 0.5}
 REAL = ["breast_tcga", "ibd_franzosa", "labor_onset", "mfeat", "ssi", "tcga_paad_survival"]
+REAL += ["variants"]
 WITH_IMAGES = ["images_and_omics", "breast_ultrasound"]
 
 
@@ -74,6 +76,13 @@ def test_every_labor_validation_sample_gets_a_prediction(real_data):
     assert len(set(data.fit_params["groups"])) == 53
     assert data.test.X.present["proteomics"].sum() == 21
     assert np.isfinite(model.predict(data.test.X)).sum() == 27
+
+
+@pytest.mark.system
+def test_three_variants_of_the_labor_study_are_built_and_one_is_tuned(real_data):
+    spec = load_spec(CONFIGS / "variants.yaml", real_data / "labor_onset")
+    variants = build_variants(spec, load_dataset(spec))
+    assert [is_tuned(each.learners) for each in variants.values()] == [True, False, False]
 
 
 @pytest.mark.system
