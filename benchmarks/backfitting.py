@@ -26,13 +26,12 @@ from coopfit.search.strategy import FullGrid
 from coopfit.simulate import factor_model
 
 MOST_SAMPLES = 600
-FIRST_SEED = 100
-#: Each model's options, and its number of simulated studies. Boosters take far longer.
+SEEDS = range(200, 210)
 PRUNED = {
-    "random_forest": ({"learners": "random_forest"}, 20),
-    "kernel": ({"learners": "kernel"}, 20),
-    "lightgbm": ({"learners": "lightgbm"}, 6),
-    "lasso with a joint lightgbm": ({"joint": "lightgbm"}, 6),
+    "random_forest": {"learners": "random_forest"},
+    "kernel": {"learners": "kernel"},
+    "lightgbm": {"learners": "lightgbm"},
+    "lasso with a joint lightgbm": {"joint": "lightgbm"},
 }
 
 
@@ -142,10 +141,10 @@ def _against_whole_grid(sets: list[RealSet], options: dict[str, str]) -> list[st
 
 def pruning() -> None:
     """The default search over rho against its whole grid."""
+    studies = {"real": _small_sets(), "simulated": list(map(_simulated, SEEDS))}
     rows = []
-    for name, (options, n_seeds) in PRUNED.items():
-        simulated = [_simulated(FIRST_SEED + number) for number in range(n_seeds)]
-        for kind, sets in {"real": _small_sets(), "simulated": simulated}.items():
+    for name, options in PRUNED.items():
+        for kind, sets in studies.items():
             rows.append([name, f"{len(sets)} {kind}", *_against_whole_grid(sets, options)])
     print_table(["learner", "studies", "mean excess", "worst", "of the whole grid's time"], rows)
 

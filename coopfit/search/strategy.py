@@ -20,6 +20,7 @@ DIRECT_SCAN = RhoScan(probes=(0, 1, 5, 7), far_apart=(6, 7, 8))
 # Of the grid 0, 0.2, 0.5, 1, 3, 9, they are 0, 0.2 and 1. A booster's error is too rough for two
 # points to show its course, and at a large rho it takes many sweeps.
 BACKFIT_SCAN = RhoScan(probes=(0, 1, 3), far_apart=(2, 4, 5))
+_BACKFIT_RIPPLE = 0.02
 
 
 class FullGrid:
@@ -119,7 +120,7 @@ class PrunedGrid:
             return float(curves[position].score.mean.min())
 
         def margins() -> Margins:
-            return Margins.by_share(least())
+            return Margins.by_share(least(), _BACKFIT_RIPPLE)
 
         with solver.progress.at_most(len(grid)), solver.one_by_one() as curve_of:
             pruning.search_rhos(len(grid), BACKFIT_SCAN, error_at, margins)

@@ -40,8 +40,8 @@ class Margins(NamedTuple):
     turn: float
 
     @classmethod
-    def by_share(cls, least: float) -> "Margins":
-        return cls(_RIPPLE * least, _RHO_HAS_TURNED * least)
+    def by_share(cls, least: float, ripple: float = _RIPPLE) -> "Margins":
+        return cls(ripple * least, _RHO_HAS_TURNED * least)
 
     @classmethod
     def of(cls, trials: AlphaTrials) -> "Margins":
