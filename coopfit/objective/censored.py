@@ -6,9 +6,10 @@ import numpy as np
 
 from coopfit.errors import InputError
 from coopfit.objective.families.numbers import Poisson
+from coopfit.objective.pairs import Weighed, weigh_lower
 from coopfit.samples.outcome import Outcome
 
-_EVENTS_AT_ONCE = 256  # bounds the memory of their pairs with all rows
+_ROUNDING = 1e-12  # of a difference of two sums, as a share of them
 # By default the Brier score is integrated between these quantiles of the times, in so many steps.
 # Beyond them few samples have had an event, or few are left.
 _BRIER_SPAN = 0.1, 0.9
@@ -134,27 +135,37 @@ def _concordance(
 
     Each row of a pair is weighed by it, at the time when the row's place in the pair is known.
     """
+    if np.isnan(risk).any():
+        return np.nan
     time = outcome.values
     event = np.asarray(outcome.event)
-    competing = outcome.ended & ~event
-    weight = outcome.case_weight(weight)
+    weight = outcome.case_weight(weight).astype(float)
+    strata = np.zeros(len(time), int) if outcome.strata is None else outcome.strata
+    ranks = np.unique(risk, return_inverse=True)[1]
     events = np.flatnonzero(event & (time < tau))
-    right = 0.0
-    comparable = 0.0
-    for start in range(0, len(events), _EVENTS_AT_ONCE):
-        first = events[start : start + _EVENTS_AT_ONCE, None]
-        outlived = (time > time[first]) | ((time == time[first]) & ~event)
-        pairs = outlived * inverse[first]
-        if outcome.cause is not None:
-            pairs += (competing & ~outlived) * inverse
-        if outcome.start is not None:
-            pairs *= outcome.start < time[first]
-        if outcome.strata is not None:
-            pairs *= outcome.strata == outcome.strata[first]
-        pairs *= weight
-        pairs *= (weight * inverse)[first]
-        right += np.sum(pairs * (1 + np.sign(risk[first] - risk))) / 2
-        comparable += pairs.sum()
+
+    def paired(
+        times: np.ndarray, is_event: np.ndarray, of_rows: np.ndarray, later: bool
+    ) -> Weighed:
+        """Each event with the rows of its stratum whose `times` outlive it, or do not."""
+        distinct, places = np.unique(np.concatenate([times, time[events]]), return_inverse=True)
+        width = 2 * len(distinct)
+        keys = strata * width + 2 * places[: len(times)] + ~is_event
+        order = np.argsort(keys)
+        of_stratum = strata[events] * width
+        bounds = of_stratum, of_stratum + 2 * places[len(times) :] + 1, of_stratum + width
+        first, outliving, stop = np.searchsorted(keys[order], bounds)
+        run = (outliving, stop) if later else (first, outliving)
+        return weigh_lower(ranks[order], of_rows[order], *run, ranks[events])
+
+    pairs = np.array(paired(time, event, weight, later=True))
+    if (start := outcome.start) is not None:  # less the rows that have yet to enter
+        pairs -= paired(start, event & (start == time), weight, later=True)
+        pairs[:, pairs[1] <= _ROUNDING * weight.sum()] = 0
+    pairs *= inverse[events]
+    if outcome.cause is not None:
+        pairs += paired(time, event, weight * inverse * (outcome.ended & ~event), later=False)
+    right, comparable = pairs @ (weight * inverse)[events]
     return right / comparable if comparable else np.nan
 
 

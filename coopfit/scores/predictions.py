@@ -9,6 +9,7 @@ from coopfit.model.model import Head, Model
 from coopfit.model.predictor import Prediction
 from coopfit.objective.families import as_scored
 from coopfit.objective.families.classes import log_probabilities
+from coopfit.samples.outcome import Outcome
 from coopfit.samples.samples import Samples
 from coopfit.views.labels import places_among, spellings
 
@@ -41,12 +42,12 @@ def scored_link(model: Model, train: Samples, predicted: Prediction) -> np.ndarr
 
 
 def prediction_table(
-    model: Model, samples: Samples, views: list[str], study_head: Head | None = None
+    model: Model, samples: Samples, views: list[str], study: Outcome | None = None
 ) -> pd.DataFrame:
     """The head's columns, for all classes of any study; and which of the views were inferred."""
     table = model.table(samples)
-    if isinstance(study_head, ClassHead):
-        columns = [f"{PROBABILITY}{label}" for label in study_head.classes]
+    if study is not None and study.n_classes:
+        columns = [f"{PROBABILITY}{label}" for label in np.asarray(study.labels)]
         table = table.reindex(columns=["prediction", *columns], fill_value=0.0)
     present = samples.X.present.reindex(columns=views, fill_value=False).to_numpy(bool)
     names = np.array(views, object)

@@ -121,7 +121,7 @@ def _fit_and_predict(study: Study, task: Task) -> Record:
     model, stable = fit_procedure(study, procedure, train)
     options = procedure.setup(study.options).options
     views = procedure.views(train.X.names)
-    table_of = partial(prediction_table, model, views=views, study_head=study.options.head)
+    table_of = partial(prediction_table, model, views=views, study=train.outcome)
     predicted = None
     if procedure.is_reference and held_out is not None and set(views).isdisjoint(held_out.X.names):
         held_out = None  # it is fitted to be saved, and has nothing to predict a test set from
