@@ -1,7 +1,7 @@
 """What an analysis is given, and what it gives: its tables, and its sections of the report."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from coopfit.scores.decisions import Calls
 from coopfit.scores.held_out import HeldOut, by_content
 from coopfit.scores.methods import Method, MethodSet
 from coopfit.scores.predictions import scored_link
-from coopfit.scores.result import Comparison
+from coopfit.scores.result import Comparison, reading_of
 from coopfit.scores.scores import Scores
 from coopfit.training.options import FitOptions
 from coopfit.views.alignment import natural_order
@@ -197,3 +197,12 @@ class Analysis:
     section: Callable[[Comparison], Section | None] = lambda comparison: None
     sections: Callable[[Run], list[Section]] = lambda run: []
     files: Mapping[str, Callable[[Run], pd.DataFrame | None]] = field(default_factory=dict)
+
+
+def with_answer(comparison: Comparison, answer: str, evidence: str) -> dict[str, Any]:
+    """For `across_fits`: one more short answer, which the finding gives with its evidence."""
+    reading = reading_of(comparison)
+    return {
+        "finding": f"{comparison.finding} {answer} {evidence}",
+        "_reading": replace(reading, answer=(*reading.answer, answer)),
+    }

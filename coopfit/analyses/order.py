@@ -1,11 +1,10 @@
 """Ordered levels against the same model without the order. See docs/outcomes.md#ordered-levels."""
 
-from dataclasses import replace
 from typing import Any
 
-from coopfit.analyses.analysis import Analysis, Chapter, Evaluation
+from coopfit.analyses.analysis import Analysis, Chapter, Evaluation, with_answer
 from coopfit.scores.methods import UNORDERED
-from coopfit.scores.result import Comparison, reading_of
+from coopfit.scores.result import Comparison
 from coopfit.scores.verdict import figure, metric_label
 
 
@@ -24,11 +23,7 @@ def across_fits(made: Evaluation, _: list[Any], comparison: Comparison) -> dict[
         f"Its {metric_label(comparison.metric)} was {figure(scores.mean(UNORDERED))}, against "
         f"the model's {figure(scores.mean(own))}."
     )
-    reading = reading_of(comparison)
-    return {
-        "finding": f"{comparison.finding} {answer} {text}",
-        "_reading": replace(reading, answer=(*reading.answer, answer)),
-    }
+    return with_answer(comparison, answer, text)
 
 
 ANALYSIS = Analysis("order", Chapter.DISCRIMINATION, across_fits=across_fits)

@@ -83,7 +83,7 @@ class FinalFit:
 
 
 def _selected(model: Model, view: str) -> list[str]:
-    by_cause = (each.predictor.selected(view) for each in (model, *model.head.competing))
+    by_cause = (each.predictor.selected(view) for each in model.with_competing)
     return list(dict.fromkeys(column for columns in by_cause for column in columns))
 
 

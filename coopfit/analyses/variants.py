@@ -1,14 +1,13 @@
 """The user's own model against each of its variants. See docs/experiments.md#variants."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from coopfit.analyses.analysis import Analysis, Chapter, Evaluation, Section
+from coopfit.analyses.analysis import Analysis, Chapter, Evaluation, Section, with_answer
 from coopfit.errors import counted, in_prose
 from coopfit.scores.methods import Approach, Method
-from coopfit.scores.result import Comparison, reading_of
+from coopfit.scores.result import Comparison
 from coopfit.scores.verdict import figure, metric_label, p_text, with_error, with_interval
 
 
@@ -38,11 +37,7 @@ def across_fits(made: Evaluation, _: list[Any], comparison: Comparison) -> dict[
         better = (each for each in variants if leads[each].high < 0)
         best = min(better, key=lambda each: leads[each].improvement)
         answer = f"The variant {best.name!r} was better than the model."
-    reading = reading_of(comparison)
-    return {
-        "finding": f"{comparison.finding} {answer} {text}",
-        "_reading": replace(reading, answer=(*reading.answer, answer)),
-    }
+    return with_answer(comparison, answer, text)
 
 
 def section(comparison: Comparison) -> Section | None:

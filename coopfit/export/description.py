@@ -154,15 +154,10 @@ class Description:
         return [label for label in next(iter(known), []) if all(label in each for each in known)]
 
 
-def models_of(model: Model) -> list[Model]:
-    """One for each equation."""
-    return [model, *model.head.competing]
-
-
 def describe(model: Model) -> Description:
     """It raises an `InputError` with the reason if the model is not linear in its tables."""
     predictor = model.predictor
-    predictors = [each.predictor for each in models_of(model)]
+    predictors = [each.predictor for each in model.with_competing]
     try:
         for each in predictors:
             _require_linear(each)
@@ -177,7 +172,7 @@ def describe(model: Model) -> Description:
         views=[_view(predictor, view) for view in names],
         unused_views=[view for view in predictor.steps if view not in names],
         columns=columns,
-        equations=[_equation(each, names, columns, response) for each in models_of(model)],
+        equations=[_equation(each, names, columns, response) for each in model.with_competing],
         response=response,
         clip=predictor.rules.clip,
         needs_offset=predictor.needs_offset,

@@ -288,6 +288,11 @@ class Model:
     head: Head
     summary: Summary
 
+    @property
+    def with_competing(self) -> list["Model"]:
+        """Itself, and then the model of each other part of the outcome."""
+        return [self, *self.head.competing]
+
     def predict(self, samples: Samples) -> Prediction:
         return self.predictor.predict(samples)
 

@@ -135,6 +135,21 @@ class Loss:
         return hessian
 
 
+class PartialLikelihood(Loss):
+    """A loss whose baseline or thresholds are profiled out.
+
+    They take the place of an intercept, and tie the rows together, which `curved` allows for.
+    """
+
+    has_intercept = False
+    partial_likelihood = True
+
+    def hessian(
+        self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray, first: int = 0
+    ) -> np.ndarray:
+        return self.curved(link, columns[first:], outputs[first:]) @ columns.T
+
+
 class InexactLoss(Loss):
     """A loss of one output whose `curvature` only guides the steps, and may be far from exact."""
 

@@ -112,9 +112,13 @@ def _hits(outcome: Outcome, link: np.ndarray) -> np.ndarray:
     return probabilities(link).argmax(axis=1) == outcome.values
 
 
+def _class_errors(outcome: Outcome, link: np.ndarray) -> np.ndarray:
+    return probabilities(link) - np.eye(outcome.n_classes)[outcome.values]
+
+
 def _brier_terms(outcome: Outcome, link: np.ndarray) -> np.ndarray:
     """Summed over the classes, but of two for one alone, as is usual."""
-    errors = probabilities(link) - np.eye(outcome.n_classes)[outcome.values]
+    errors = _class_errors(outcome, link)
     return np.sum(errors**2, axis=1) / (2 if outcome.n_classes == 2 else 1)
 
 
@@ -172,7 +176,7 @@ def _area(positive: np.ndarray, score: np.ndarray, weight: np.ndarray) -> float:
 
 def _rps_terms(outcome: Outcome, link: np.ndarray) -> np.ndarray:
     """The ranked probability score: the mean over the thresholds of the Brier score at each."""
-    errors = probabilities(link) - np.eye(outcome.n_classes)[outcome.values]
+    errors = _class_errors(outcome, link)
     return np.mean(errors.cumsum(axis=1)[:, :-1] ** 2, axis=1)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coopfit.errors import InputError, did_you_mean, in_prose
-from coopfit.model.heads.classes import PROBABILITY
+from coopfit.model.heads.classes import PROBABILITY, classes_in
 from coopfit.objective.families import FAMILIES, names_of
 from coopfit.plot.canvas import ACCENT, WARM, colours, plain
 from coopfit.scores.methods import REFERENCE
@@ -30,7 +30,7 @@ def predictions_of(comparison: Comparison, method: str | None, families: list[st
 def classes_of(comparison: Comparison, method: str | None) -> list[tuple[str, Any, Any, Any]]:
     """For each class to draw: its label, its samples, its probability and its colour."""
     table = predictions_of(comparison, method, names_of("classification"))
-    names = [name.removeprefix(PROBABILITY) for name in table if name.startswith(PROBABILITY)]
+    names = classes_in(table)
     observed = table["observed"].astype(str).to_numpy()
     is_of = observed == np.array(names)[:, None]
     shares = table[[PROBABILITY + name for name in names]].to_numpy().T

@@ -10,7 +10,7 @@ import pandas as pd
 
 from coopfit.errors import InputError, listed, one_of
 from coopfit.io.output import as_written
-from coopfit.model.heads.classes import PROBABILITY
+from coopfit.model.heads.classes import PROBABILITY, classes_in
 from coopfit.objective.families import FAMILIES, as_scored
 from coopfit.objective.families.cox import COX
 from coopfit.report.model_files import FORMAT_VERSION, NESTED, RESULTS, read_json
@@ -164,13 +164,9 @@ def _read(path: Path, split: str, is_needed: bool = False) -> pd.DataFrame:
     return table.drop(columns=of_other_split)
 
 
-def _classes(predictions: pd.DataFrame) -> list[str]:
-    return [name.removeprefix(PROBABILITY) for name in predictions if name.startswith(PROBABILITY)]
-
-
 def _positive(results: dict[str, Any], predictions: pd.DataFrame) -> str | None:
     """Before a release could choose it, it was the second of two classes."""
-    classes = _classes(predictions)
+    classes = classes_in(predictions)
     is_binary = len(classes) == 2 and not FAMILIES[results["family"]].ordered
     return results.get("positive") or (classes[1] if is_binary else None)
 
@@ -181,7 +177,7 @@ def _with_risks(comparison: Comparison, cause: str | None) -> Comparison:
         Method.named(str(n)): t for n, t in comparison.predictions.groupby("method", sort=False)
     }
     own = tables[Method.named(comparison.method)]
-    classes = _classes(own)
+    classes = classes_in(own)
     if not classes and comparison.family != COX.name:
         return comparison
     held_out = HeldOut(

@@ -77,7 +77,8 @@ def _line(held_out: HeldOut, method: Method, head: Head) -> list[Estimates]:
 
 def _line_of_levels(held_out: HeldOut, method: Method, head: Head) -> list[Estimates]:
     """At each threshold there are two classes. All of those regressions share one slope."""
-    splits = [held_out.from_level(code) for code in range(1, held_out.outcome.n_classes)]
+    own = held_out.of_methods([method])
+    splits = [own.from_level(code) for code in range(1, held_out.outcome.n_classes)]
     intercepts = [
         _intercepts(each, method, head) if _can_tell(each.outcome) else _undefined()
         for each in splits

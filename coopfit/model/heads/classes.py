@@ -248,6 +248,11 @@ class ClassHead(Head):
         return 1
 
 
+def classes_in(predictions: pd.DataFrame) -> list[str]:
+    """Those whose probabilities a table of predictions has."""
+    return [name.removeprefix(PROBABILITY) for name in predictions if name.startswith(PROBABILITY)]
+
+
 def one_against_rest(positives: Sequence[object]) -> tuple[str, str]:
     """The names of the two classes that come of setting some labels against all others."""
     positive = " or ".join(dict.fromkeys(map(spelling, positives)))

@@ -14,7 +14,7 @@ from scipy import sparse
 from coopfit.errors import InputError
 from coopfit.objective.families.follow_up import survival_outcome
 from coopfit.objective.families.numbers import Poisson
-from coopfit.objective.family import Family, Loss
+from coopfit.objective.family import Family, PartialLikelihood
 from coopfit.samples.outcome import Outcome
 
 # No log hazard counts as further below the largest, so that no risk set's sum underflows.
@@ -139,11 +139,9 @@ class _Stratum:
         return risk * self.exposure(self.count / self.at_risk(risk))
 
 
-class Cox(Loss):
+class Cox(PartialLikelihood):
     """The negative log partial likelihood, over the sum of the weights."""
 
-    has_intercept = False
-    partial_likelihood = True
     mean = staticmethod(Poisson.mean)
 
     def __init__(self, outcome: Outcome, weight: np.ndarray) -> None:
@@ -182,11 +180,6 @@ class Cox(Loss):
 
     def gradient(self, link: np.ndarray) -> np.ndarray:
         return self.curvature(link) - self._observed
-
-    def hessian(
-        self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray, first: int = 0
-    ) -> np.ndarray:
-        return self.curved(link, columns[first:], outputs[first:]) @ columns.T
 
     def curved(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
         # A covariance per risk set: second moments (the diagonal bound) less the squared means.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from coopfit.objective.families.classes import MULTINOMIAL
-from coopfit.objective.family import Loss
+from coopfit.objective.family import PartialLikelihood
 from coopfit.samples.outcome import Outcome, class_codes
 from coopfit.views.containers import Values
 
@@ -21,11 +21,9 @@ _LEAST_GAP = 1e-12
 _FAR = 50.0
 
 
-class CumulativeLogit(Loss):
+class CumulativeLogit(PartialLikelihood):
     """The negative log profile likelihood. It counts only the levels that have some weight."""
 
-    has_intercept = False
-    partial_likelihood = True
     magnitude = 1.0
 
     def __init__(self, outcome: Outcome, weight: np.ndarray) -> None:
@@ -83,11 +81,6 @@ class CumulativeLogit(Loss):
         """With the thresholds held fixed, which bounds the Hessian."""
         lower, higher = self._beyond(link)
         return self.weight * (lower * (1 - lower) + higher * (1 - higher))
-
-    def hessian(
-        self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray, first: int = 0
-    ) -> np.ndarray:
-        return self.curved(link, columns[first:], outputs[first:]) @ columns.T
 
     def curved(self, link: np.ndarray, columns: np.ndarray, outputs: np.ndarray) -> np.ndarray:
         pull, movement = self._following(link)
