@@ -11,7 +11,6 @@ from coopfit import plugins
 from coopfit.comparison.baselines import Setup, baseline, why_not
 from coopfit.errors import InputError, did_you_mean, listed, warn
 from coopfit.learners.adapters import declares_ordered_columns
-from coopfit.learners.recipe import Recipe
 from coopfit.options import count_of
 from coopfit.samples.samples import Samples
 from coopfit.scores import methods
@@ -119,20 +118,12 @@ def _own_model(options: FitOptions) -> Approach:
 def _as_model(options: FitOptions, model: Approach) -> FitOptions:
     """The user's options, changed as little as makes them this model."""
     if model is Approach.BLEND:
-        return replace(_without_recipes(options), select="blend")
+        return replace(options.without_recipes(), select="blend")
     if options.select == "blend":
         options = replace(options, select="min")
     if model is Approach.AUTO:
         return options if options.is_auto else _with_recipe(options)
-    return replace(_without_recipes(options), adaptive=model is Approach.ADAPTIVE)
-
-
-def _without_recipes(options: FitOptions) -> FitOptions:
-    learners = dict(options.learners)
-    for view, learner in learners.items():
-        if isinstance(learner, Recipe):
-            learners[view] = plugins.learner(plugins.DEFAULT_LEARNER)
-    return replace(options, learners=learners)
+    return replace(options.without_recipes(), adaptive=model is Approach.ADAPTIVE)
 
 
 def _with_recipe(options: FitOptions) -> FitOptions:

@@ -9,8 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from coopfit import plugins
-from coopfit.learners.recipe import Recipe
 from coopfit.model.model import tuned_column
 from coopfit.model.terms import JOINT
 from coopfit.search.curves import Curve, Rank, best_point
@@ -42,7 +40,9 @@ def tuned(
     def rank(point: _Point) -> Rank:
         if point not in tried:
             own = at(point)
-            tried[point] = search.tuned(rho_grid(own, _without_recipes(own), search))
+            # The lasso stands in for `auto`, which would take too long.
+            learners: dict[str, Any] = dict(own.without_recipes().learners)
+            tried[point] = search.tuned(rho_grid(own, learners, search))
         return best_point(tried[point]).rank
 
     best = _best_point([len(grid) for grid in grids.values()], rank)
@@ -78,14 +78,6 @@ def _with_settings(options: FitOptions, settings: dict[str, Setting]) -> FitOpti
     learners = {slot: setting.learner for slot, setting in settings.items()}
     joint = options.joint if JOINT in options.learners else learners.pop(JOINT, options.joint)
     return replace(options, learners={**options.learners, **learners}, joint=joint)
-
-
-def _without_recipes(options: FitOptions) -> dict[str, Any]:
-    """The lasso stands in for `auto`, which would take too long."""
-    return {
-        view: plugins.learner(plugins.DEFAULT_LEARNER) if isinstance(each, Recipe) else each
-        for view, each in options.learners.items()
-    }
 
 
 def _as_columns(

@@ -6,6 +6,7 @@ from typing import Literal, Self, TypeVar
 
 import numpy as np
 
+from coopfit import plugins
 from coopfit.encoders.bound import BoundEncoder
 from coopfit.learners.adapters import LearnerOrRecipe, declares_ordered_columns
 from coopfit.learners.protocols import Learner
@@ -86,6 +87,14 @@ class FitOptions:
         """Those of the `tuned` learners that a baseline has not replaced or left out."""
         current = {JOINT: self.joint, **self.learners}
         return {at: grid for at, grid in self.tuned.items() if current.get(at) is grid[0].learner}
+
+    def without_recipes(self) -> Self:
+        """With the default learner in the place of each recipe."""
+        learners = {
+            view: plugins.learner(plugins.DEFAULT_LEARNER) if isinstance(each, Recipe) else each
+            for view, each in self.learners.items()
+        }
+        return replace(self, learners=learners)
 
     def with_clock_started(self) -> Self:
         """With the deadline of the least `time_limit` that any view's recipe has."""

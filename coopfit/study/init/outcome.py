@@ -39,8 +39,9 @@ SUBJECT_WORDS = {"subject", "patient", "participant", "donor", "individual", "mo
 SUBJECT_WORDS |= {"family", "person", "subjid", "usubjid", "ptid", "patid", "mrn", "fid"}
 _NUMBERING = {"id", "no", "nr", "num", "number", "code", "name"}
 #: Fewer values than this are classes or batches. Under a name such as 'Subject', two are.
-_FEWEST_PER_LEVEL = 5
 _FEWEST_SUBJECTS = 5
+#: A few whole numbers are offered as ordered levels if each stands so often.
+_FEWEST_PER_LEVEL = 5
 _OUTCOME = {"outcome", "outcomes", "label", "labels", "target", "response", "y", "survival"}
 _OUTCOME |= {"pheno", "phenotype", "phenotypes", "class", "diagnosis", "subtype"}
 #: Words that name the outcome among columns, but are too common to mark a file as holding it.
