@@ -45,8 +45,13 @@ def centre_and_scale(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`(X - centre) * scale` has unit variance, or is zero where training shows no variation."""
     centre, deviation = X.mean(axis=axis, dtype=float), X.std(axis=axis, dtype=float)
+    return np.asarray(centre), inverse_deviation(centre, deviation)
+
+
+def inverse_deviation(centre: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """It is zero for a constant."""
     varies = deviation > 1e-12 * np.abs(centre)  # rounding alone gives a constant some spread
-    return np.asarray(centre), varies / np.where(varies, deviation, 1.0)
+    return varies / np.where(varies, deviation, 1.0)
 
 
 def quantiles_of_sorted(ordered: np.ndarray, levels: ArrayLike) -> np.ndarray:

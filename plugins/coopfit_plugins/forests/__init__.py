@@ -163,8 +163,8 @@ class RandomForest(CheckedLearner):
         # Ties between splits are broken by the last bits, which the outcome's unit must not set.
         response = np.ascontiguousarray(response.astype(np.float32), dtype=float)
         bags = (counts * weight.astype(np.float32).astype(float) for counts in self._counts.T)
-        plain = self._splitter == "best" and self.max_leaf_nodes is None
-        grow = self._grow_presorted if plain and not sparse.issparse(self._rows) else self._grow_any
+        plain = self.max_leaf_nodes is None and not sparse.issparse(self._rows)
+        grow = self._grow_compiled if plain else self._grow_any
         grown, leaves = zip(*grow(response, bags), strict=True)
         self._trees = Trees.join(list(grown), self._units)
         self._find_members(np.column_stack(leaves) + self._trees.roots)
@@ -180,10 +180,11 @@ class RandomForest(CheckedLearner):
             return max(1, int({None: width, "sqrt": width**0.5, "log2": math.log2(width)}[given]))
         return int(min(given, width)) if COUNT.passes(given) else max(1, int(given * width))
 
-    def _grow_presorted(self, response: np.ndarray, bags: Iterable[np.ndarray]) -> Grown:
+    def _grow_compiled(self, response: np.ndarray, bags: Iterable[np.ndarray]) -> Grown:
         from coopfit_plugins.forests.compiled import Limits, SortedColumns, grow_tree
 
-        columns = SortedColumns.of(self._rows, self._checkpoint)
+        is_best = self._splitter == "best"
+        columns = SortedColumns.of(self._rows, self._checkpoint) if is_best else self._rows
         sizes = self.min_samples_leaf, self.min_samples_split, self.max_depth or len(response)
         limits = Limits(self._features_tried(), *map(int, sizes))
         rng = np.random.default_rng(self.random_state or 0).spawn(1)[0]  # not the bags' stream
@@ -193,7 +194,7 @@ class RandomForest(CheckedLearner):
             yield tree, tree.leaves
 
     def _grow_any(self, response: np.ndarray, bags: Iterable[np.ndarray]) -> Grown:
-        """By scikit-learn, which also has random thresholds, a limit on leaves, and sparse rows."""
+        """By scikit-learn, which also has a limit on leaves, and sparse rows."""
         shared = ("min_samples_leaf", "min_samples_split", "max_depth", "max_leaf_nodes")
         grower = DecisionTreeRegressor(
             splitter=self._splitter,

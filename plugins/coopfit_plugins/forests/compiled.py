@@ -6,24 +6,19 @@ seconds to load, so import this module only where that pays.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
+
+from coopfit_plugins.compilation import compiled
 
 _CELLS_AT_ONCE = 2_000_000  # bounds the memory of sorting
 _TIE = 1e-9  # gains this close differ by rounding alone, and the column drawn first wins
 # What a row adds to a side of a split: 1, its weight, and for each output its pull, which is its
 # weighted deviation from the node's mean.
 _COUNT, _WEIGHT, _PULL = range(3)
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # there is no folder that the cache could be written to
-        return numba.njit(nogil=True, error_model="numpy")(function)
 
 
 @compiled
@@ -90,56 +85,79 @@ class GrownTree(NamedTuple):
 
 
 def grow_tree(
-    columns: SortedColumns,
+    columns: SortedColumns | np.ndarray,
     response: np.ndarray,
     weight: np.ndarray,
     limits: Limits,
     rng: np.random.Generator,
 ) -> GrownTree:
-    """Minimise the weighted squared error of `response` (rows, outputs), split by split."""
-    return GrownTree(*_grow(columns, response, weight, limits, rng))
+    """Minimise the weighted squared error of `response` (rows, outputs), split by split.
+
+    Sorted columns are cut at their best thresholds. Those of a plain array (rows, columns) are cut
+    at random ones, as in extremely randomised trees.
+    """
+    if isinstance(columns, SortedColumns):
+        return GrownTree(*_grow(columns.rank, columns.values, None, response, weight, *limits, rng))
+    return GrownTree(*_grow(columns.T, None, columns, response, weight, *limits, rng))
 
 
 @compiled
 def _grow(
-    columns: SortedColumns,
+    cells: np.ndarray,
+    values: np.ndarray | None,
+    X: np.ndarray | None,
     response: np.ndarray,
     weight: np.ndarray,
-    limits: Limits,
+    max_features: int,
+    min_samples_leaf: int,
+    min_samples_split: int,
+    max_depth: int,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, ...]:
-    rank, values = columns
+    """`cells` are (columns, rows): ranks among the `values`, or else the numbers of `X`."""
     rows = np.flatnonzero(weight > 0).astype(np.uint32)  # each node's rows are a stretch of these
     most = 2 * len(rows) + 1
-    left, feature = np.full(most, -1), np.zeros(most, np.int64)
-    first, end, depth, last_left = np.zeros((4, most), np.int64)
-    threshold, candidates = np.zeros(most), np.arange(len(rank))
+    left = np.full(most, -1)
+    feature, first, end, depth = np.zeros((4, most), np.int64)
+    threshold, last_left = np.zeros((2, most))
+    candidates = np.arange(len(cells)).astype(np.uint32)
     terms = np.ones((len(rows), _PULL + response.shape[1]))
-    by_rank = np.zeros((len(weight), terms.shape[1]))
+    by_rank = np.zeros((0 if values is None else len(weight), terms.shape[1]))
     end[0] = len(rows)
-    node, n_nodes = 0, 1
-    while node < n_nodes:
+    n_nodes = 1
+    for node in range(most):
         own = rows[first[node] : end[node]]
-        large = len(own) >= max(limits.min_samples_split, 2 * limits.min_samples_leaf)
-        if large and depth[node] < limits.max_depth and _centre(own, response, weight, terms):
-            column, below, above = _best_split(rank, own, terms, by_rank, candidates, limits, rng)
-            if column >= 0:
-                cut = (np.float64(values[column, below]) + values[column, above]) / 2
-                feature[node], threshold[node], left[node] = column, cut, n_nodes
-                # Rows that were not drawn may lie between the two.
-                between = values[column, below + 1 : above]
-                last_left[node] = below + np.searchsorted(between, cut, "right")
-                middle = first[node] + _partition(rank[column], own, below)
-                first[n_nodes], end[n_nodes] = first[node], middle
-                first[n_nodes + 1], end[n_nodes + 1] = middle, end[node]
-                depth[n_nodes] = depth[n_nodes + 1] = depth[node] + 1
-                n_nodes += 2
-        node += 1
+        is_large = len(own) >= max(min_samples_split, 2 * min_samples_leaf)
+        if not (is_large and depth[node] < max_depth and _centre(own, response, weight, terms)):
+            continue
+        if values is not None:
+            column, below, above = _best_split(
+                cells, own, terms, by_rank, candidates, max_features, min_samples_leaf, rng
+            )
+            cut = (np.float64(values[column, below]) + values[column, above]) / 2
+            # Rows that were not drawn may lie between the two.
+            between = values[column, below + 1 : above]
+            last_left[node] = below + np.searchsorted(between, cut, "right")
+        if X is not None:
+            column, cut = _random_split(
+                X, own, terms, candidates, max_features, min_samples_leaf, rng
+            )
+            last_left[node] = cut
+        if column < 0:
+            continue
+        feature[node] = column
+        threshold[node] = cut
+        left[node] = n_nodes
+        middle = first[node] + _partition(cells[column], own, last_left[node])
+        first[n_nodes], end[n_nodes] = first[node], middle
+        first[n_nodes + 1], end[n_nodes + 1] = middle, end[node]
+        depth[n_nodes] = depth[n_nodes + 1] = depth[node] + 1
+        n_nodes += 2
     leaves = np.zeros(len(weight), np.int64)
     for row in range(len(weight)):
         node = 0
         while left[node] >= 0:
-            node = left[node] + (rank[feature[node], row] > last_left[node])
+            node = left[node] + (cells[feature[node], row] > last_left[node])
         leaves[row] = node
     left = left[:n_nodes]
     return left, left + (left >= 0), feature[:n_nodes], threshold[:n_nodes], leaves
@@ -163,14 +181,93 @@ def _centre(rows: np.ndarray, response: np.ndarray, weight: np.ndarray, terms: n
 
 
 @compiled
-def _partition(rank: np.ndarray, rows: np.ndarray, last_left: int) -> int:
+def _partition(column: np.ndarray, rows: np.ndarray, last_left: float) -> int:
     """Move the rows that go left to the front, and count them."""
     n_left = 0
     for place in range(len(rows)):
-        if rank[rows[place]] <= last_left:
+        if column[rows[place]] <= last_left:
             rows[n_left], rows[place] = rows[place], rows[n_left]
             n_left += 1
     return n_left
+
+
+@numba.njit(inline="always")
+def _draw(candidates: np.ndarray, drawn: int, rng: np.random.Generator) -> int:
+    """A random one of the candidates from the place `drawn` on, which is moved to that place."""
+    other = drawn + int(rng.random() * (len(candidates) - drawn))
+    candidates[other], candidates[drawn] = candidates[drawn], candidates[other]
+    return candidates[drawn]
+
+
+@compiled
+def _random_split(
+    X: np.ndarray,
+    rows: np.ndarray,
+    terms: np.ndarray,
+    candidates: np.ndarray,
+    max_features: int,
+    fewest: int,
+    rng: np.random.Generator,
+) -> tuple[int, float]:
+    """The best of `max_features` drawn columns, or -1, when each is cut at a uniform threshold.
+
+    The inner loops run across the columns, so that the processor treats several at once.
+    """
+    at_once = 1 if len(rows) == 2 else max_features  # all cuts of two rows gain the same
+    total_weight = terms[: len(rows), _WEIGHT].sum()
+    best = -1, 0.0
+    to_beat = -1.0
+    any_varies = False
+    drawn = 0
+    while drawn < len(candidates) and not any_varies:
+        columns = candidates[drawn : drawn + at_once]
+        for place in range(len(columns)):
+            _draw(candidates, drawn + place, rng)
+        drawn += len(columns)
+        at_once = 1
+        cells, low, high = _gathered(X, rows, columns)
+        cuts = np.empty(len(columns))
+        for at in range(len(columns)):
+            cuts[at] = low[at] + rng.random() * (np.float64(high[at]) - low[at])
+        sums = _left_sums(cells, cuts, terms)
+        for at in range(len(columns)):
+            any_varies |= low[at] < high[at]
+            squares = 0.0
+            for term in range(_PULL, len(sums)):
+                squares += sums[term, at] ** 2
+            balance = sums[_WEIGHT, at] * (total_weight - sums[_WEIGHT, at])
+            allowed = (fewest <= sums[_COUNT, at]) & (sums[_COUNT, at] <= len(rows) - fewest)
+            if allowed & (balance > 0) & (squares > to_beat * balance):
+                to_beat = (1 + _TIE) * squares / balance
+                best = np.int64(columns[at]), cuts[at]  # type: ignore[assignment]
+    return best
+
+
+@compiled
+def _gathered(X: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Those cells of X, and the least and the largest of each column."""
+    cells = np.empty((len(rows), len(columns)), X.dtype)
+    low = np.full(len(columns), np.inf, X.dtype)
+    high = -low
+    for place, row in enumerate(rows):
+        for at in range(len(columns)):
+            cells[place, at] = X[row, columns[at]]
+        for at in range(len(columns)):
+            low[at] = min(low[at], cells[place, at])
+            high[at] = max(high[at], cells[place, at])
+    return cells, low, high
+
+
+@compiled
+def _left_sums(cells: np.ndarray, cuts: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """(terms, columns): the sums over the rows that each column's cut sends left."""
+    sums = np.zeros((terms.shape[1], len(cuts)))
+    for place in range(len(cells)):
+        for term in range(len(sums)):
+            own = terms[place, term]
+            for at in range(len(cuts)):
+                sums[term, at] += own * (cells[place, at] <= cuts[at])
+    return sums
 
 
 @compiled
@@ -180,7 +277,8 @@ def _best_split(
     terms: np.ndarray,
     by_rank: np.ndarray,
     candidates: np.ndarray,
-    limits: Limits,
+    max_features: int,
+    fewest: int,
     rng: np.random.Generator,
 ) -> tuple[int, int, int]:
     """The best column among `max_features` drawn, or -1, and the ranks on either side of its cut.
@@ -188,7 +286,7 @@ def _best_split(
     A split gains in proportion to `sum(left pull)^2 / (left weight * right weight)`. More columns
     are drawn for as long as all were constant. `by_rank` is room for sums, and is left all zero.
     """
-    width, fewest = terms.shape[1], limits.min_samples_leaf
+    width = terms.shape[1]
     # A bit for each rank in use, and one for each word of those bits. Read from their low ends,
     # they give the ranks in order, at a cost that follows the node's size and not the view's.
     marks = np.zeros(len(by_rank) // 64 + 1, np.uint64)
@@ -197,11 +295,9 @@ def _best_split(
     total_weight, left_sums = terms[: len(rows), _WEIGHT].sum(), np.zeros(width)
     best, to_beat, any_varies = (-1, 0, 0), -1.0, False
     for drawn in range(len(candidates)):
-        if drawn >= limits.max_features and any_varies:
+        if drawn >= max_features and any_varies:
             break
-        other = drawn + int(rng.random() * (len(candidates) - drawn))
-        column = candidates[other]
-        candidates[other], candidates[drawn] = candidates[drawn], column
+        column = _draw(candidates, drawn, rng)
         for place in range(len(rows)):
             own = np.uint64(rank[column, rows[place]])
             marks[own >> shift] |= one << (own & low_bits)
@@ -229,7 +325,7 @@ def _best_split(
                     allowed = (fewest <= n_left) & (n_left <= len(rows) - fewest) & (balance > 0)
                     if allowed & (squares > to_beat * balance):
                         to_beat = (1 + _TIE) * squares / balance
-                        best = column, np.int64(previous), np.int64(own)  # type: ignore[assignment]
+                        best = np.int64(column), np.int64(previous), np.int64(own)  # type: ignore[assignment]
                     n_left += by_rank[own, _COUNT]
                     left_weight += by_rank[own, _WEIGHT]
                     left_pull += by_rank[own, _PULL]

@@ -1,6 +1,7 @@
 """The kernels that a kernel learner mixes: each view's, in each coding of its columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ ALL_VIEWS = -1
 #: sound a little beyond the training rows.
 BREADTHS = {"narrow": 0.2, "rbf": 1.0, "gentle": 4.0, "broad": 40.0}
 _NODES = 6  # a product of many factors near 1 is as smooth as an exponential
+#: Each part's position, with its kernel.
+Kernels = Iterator[tuple[int, np.ndarray]]
 
 
 class Part(NamedTuple):
@@ -35,13 +38,30 @@ class Bank:
         is_known = part.coding in (*OF_TABLES, *OF_SPECTRA) and part.shape in ("linear", *BREADTHS)
         return is_known and part.view in self.views
 
-    def kernels(
-        self, parts: Sequence[Part], X: np.ndarray | None = None, among: bool = False
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """Each part's position and its kernel between X, or the basis, and the basis.
+    def to_basis(self, parts: Sequence[Part], X: np.ndarray) -> Kernels:
+        """Between these rows and the basis."""
+        own = cache(partial(self._of_view, X))
 
-        With `among`, it is between X and itself.
-        """
+        def pair(coding: str, view: int) -> tuple[np.ndarray, np.ndarray]:
+            coded = self._coding(coding, view)
+            return coded(own(view)), coded.basis
+
+        return self._kernels(parts, pair)
+
+    def among(self, parts: Sequence[Part], X: np.ndarray) -> Kernels:
+        """Between these rows and themselves."""
+        return self._kernels(parts, lambda coding, view: (self.coded(coding, view, X),) * 2)
+
+    def within_basis(self, parts: Sequence[Part], rows: np.ndarray | slice) -> Kernels:
+        """Between some rows of the basis, which are coded already, and themselves."""
+        return self._kernels(
+            parts, lambda coding, view: (self._coding(coding, view).basis[rows],) * 2
+        )
+
+    def _kernels(
+        self, parts: Sequence[Part], pair: Callable[[str, int], tuple[np.ndarray, ...]]
+    ) -> Kernels:
+        """`pair` gives the two sets of rows, in a coding of a view."""
         views = np.unique(self.views).tolist()
         for coding in dict.fromkeys(part.coding for part in parts):
             shapes: dict[int, dict[int, str]] = {view: {} for view in (*views, ALL_VIEWS)}
@@ -50,32 +70,39 @@ class Bank:
                     shapes[part.view][at] = part.shape
             total = np.zeros(())
             for view in (view for view in views if shapes[view] or shapes[ALL_VIEWS]):
-                inner, distance = self._products(coding, view, X, among)
-                total = total + distance
+                inner, distance = _products(*pair(coding, view))
+                if shapes[ALL_VIEWS]:
+                    total = total + distance
                 for at, shape in shapes[view].items():
                     yield at, inner if shape == "linear" else _rbf(distance, shape)
             for at, shape in shapes[ALL_VIEWS].items():
                 yield at, _rbf(total / len(views), shape)
 
-    def _products(
-        self, coding: str, view: int, X: np.ndarray | None, among: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        rows = None if X is None else X[:, self.views == view].astype(float)
-        return self._coding(coding, view).products(rows, among)
-
     def coded(self, coding: str, view: int, X: np.ndarray) -> np.ndarray:
         """One view's columns of X, of which the kernels are made."""
-        return self._coding(coding, view)(X[:, self.views == view].astype(float))
+        return self._coding(coding, view)(self._of_view(X, view))
 
     def _coding(self, coding: str, view: int) -> Coded:
         if (coding, view) not in self._coded:
-            own = self.basis[:, self.views == view]
-            self._coded[coding, view] = Coded(own.astype(float), coding)
+            self._coded[coding, view] = Coded(self._of_view(self.basis, view), coding)
         return self._coded[coding, view]
+
+    def _of_view(self, X: np.ndarray, view: int) -> np.ndarray:
+        is_own = self.views == view
+        return np.asarray(X if is_own.all() else X[:, is_own], dtype=float)
 
     def forget(self) -> None:
         """Let go of the coded columns, which can be made again."""
         self._coded.clear()
+
+
+def _products(rows: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Inner products and squared distances."""
+    inner = rows @ others.T
+    distance = -2 * inner
+    distance += np.einsum("ij,ij->i", rows, rows)[:, None]
+    distance += np.einsum("ij,ij->i", others, others)
+    return inner, distance
 
 
 def _rbf(distance: np.ndarray, shape: str) -> np.ndarray:

@@ -4,13 +4,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from coopfit import spectra
-from coopfit_plugins.matrices import centre_and_scale
+from coopfit_plugins.matrices import inverse_deviation
 
 #: Standardised columns; normal scores, which tame long tails; and columns that are only centred,
 #: for views whose columns share a unit and say more the more they vary.
 OF_TABLES = ("standard", "rank", "centred")
 #: The spectrum, its standard normal variate, and the derivative of each. All are standardised.
 OF_SPECTRA = ("standard", "snv", "derivative", "snv derivative")
+_WORTH_COMPILING = 20_000  # cells
 
 
 class Coded:
@@ -19,18 +20,18 @@ class Coded:
     def __init__(self, basis: np.ndarray, coding: str) -> None:
         self._steps = coding.split()
         if "rank" in self._steps:
-            # Each value and the next float up. A number passes one by a tie, and both if greater.
-            self._edges = np.sort(np.c_[basis.T, np.nextafter(basis.T, np.inf)], axis=1)
+            self._ordered = np.sort(np.ascontiguousarray(basis.T), axis=1)
         if "derivative" in self._steps:
             self._gaps = spectra.gaps(basis)
         values = self._unscaled(basis)
-        self._centre, self._scale = centre_and_scale(values)
+        self._centre = values.mean(axis=0)
+        self.basis = values - self._centre
+        variance = np.einsum("ij,ij->j", self.basis, self.basis) / len(basis)
+        scale = inverse_deviation(self._centre, np.sqrt(variance))
         if coding == "centred":
-            self._scale = np.sign(self._scale)
-        self.basis = (values - self._centre) * self._scale
-        length = np.linalg.norm(self.basis) / np.sqrt(len(basis)) or 1.0
-        self._scale = self._scale / length
-        self.basis /= length
+            scale = np.sign(scale)
+        self._scale = scale / (np.sqrt(variance @ scale**2) or 1.0)
+        self.basis *= self._scale
 
     def _unscaled(self, X: np.ndarray) -> np.ndarray:
         if "rank" in self._steps:
@@ -42,19 +43,26 @@ class Coded:
         return X
 
     def _normal_scores(self, X: np.ndarray) -> np.ndarray:
-        ranks = np.empty(X.shape[::-1], np.int32)
-        for rank, known, column in zip(ranks, self._edges, X.T.copy(), strict=True):
-            rank[:] = known.searchsorted(column, "right")
-        highest = self._edges.shape[1]
-        return ndtri((np.arange(highest + 1) + 1) / (highest + 2))[ranks.T]
+        highest = 2 * self._ordered.shape[1]
+        scores = ndtri((np.arange(highest + 1) + 1) / (highest + 2))
+        return scores.take(_doubled_ranks(self._ordered, np.ascontiguousarray(X.T))).T
 
     def __call__(self, X: np.ndarray) -> np.ndarray:
-        return (self._unscaled(X) - self._centre) * self._scale
+        coded = self._unscaled(X) - self._centre
+        coded *= self._scale
+        return coded
 
-    def products(self, X: np.ndarray | None, among: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Inner products and squared distances, as in `Bank.kernels`."""
-        rows = self.basis if X is None else self(X)
-        others = rows if among else self.basis
-        inner = rows @ others.T
-        lengths = [np.einsum("ij,ij->i", each, each) for each in (rows, others)]
-        return inner, np.add.outer(*lengths) - 2 * inner
+
+def _doubled_ranks(ordered: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Of each value, how many `ordered` ones of its column are below it, plus how many not above.
+
+    All three arrays are (columns, rows).
+    """
+    if columns.size >= _WORTH_COMPILING:
+        from coopfit_plugins.kernel.compiled import doubled_ranks
+
+        return doubled_ranks(ordered, columns)
+    ranks = np.empty(columns.shape, np.intp)
+    for own, known, values in zip(ranks, ordered, columns, strict=True):
+        own[:] = known.searchsorted(values, "left") + known.searchsorted(values, "right")
+    return ranks

@@ -11,7 +11,7 @@ from scipy.linalg import eigh
 from coopfit import FitContext, InputError
 from coopfit.spectra import is_spectrum
 from coopfit_plugins.kernel import tuning
-from coopfit_plugins.kernel.bank import Bank, Part, shapley_values
+from coopfit_plugins.kernel.bank import Bank, Kernels, Part, shapley_values
 from coopfit_plugins.kernel.codings import OF_TABLES
 from coopfit_plugins.kernel.parts import Mix, of_standardised, offered, pooled
 from coopfit_plugins.kernel.ridge import Ridge
@@ -195,11 +195,12 @@ class Kernel(CheckedLearner):
         return [view for view in every if self.spectrum or is_spectrum(basis[:, views == view])]
 
     def _batch(self, parts: list[Part], rows: np.ndarray, residual: np.ndarray) -> tuning.Batch:
-        is_basis = len(rows) == len(self._X) == len(self._bank.basis)
+        if len(self._X) == len(self._bank.basis):
+            made = self._bank.within_basis(parts, rows)
+        else:
+            made = self._bank.among(parts, self._X[rows])
         kernels = np.empty((len(parts), len(rows), len(rows)))
-        for at, kernel in self._bank.kernels(
-            parts, None if is_basis else self._X[rows], among=True
-        ):
+        for at, kernel in made:
             kernels[at] = kernel
         return tuning.Batch(kernels, residual[rows])
 
@@ -207,7 +208,8 @@ class Kernel(CheckedLearner):
         """The training rows as orthogonal columns, whose inner products are the centred kernel."""
         checkpoint = self._context.checkpoint
         checkpoint()
-        kernel = self._mixed(None)
+        bank = self._bank
+        kernel = self._mixed(bank.within_basis(self._parts, slice(None)), len(bank.basis))
         self._means = kernel.mean(axis=0) - kernel.mean()
         kernel -= np.add.outer(kernel.mean(axis=0), self._means)
         spectrum, vectors = eigh(kernel, driver="evd", overwrite_a=True, check_finite=False)
@@ -225,13 +227,12 @@ class Kernel(CheckedLearner):
         self._axes = axes
         if self._context.held_out is not None:
             self._held_out = self._times(np.asarray(self._context.held_out), axes, checkpoint)
-        self._bank.forget()
+        bank.forget()
         return design
 
-    def _mixed(self, X: np.ndarray | None) -> np.ndarray:
-        basis = self._bank.basis
-        mixed = np.zeros((len(basis if X is None else X), len(basis)))
-        for at, kernel in self._bank.kernels(self._parts, X):
+    def _mixed(self, kernels: Kernels, n_rows: int) -> np.ndarray:
+        mixed = np.zeros((n_rows, len(self._bank.basis)))
+        for at, kernel in kernels:
             mixed += self._weights[at] * kernel
         return mixed
 
@@ -243,7 +244,8 @@ class Kernel(CheckedLearner):
         for first in range(0, len(X), _ROWS_AT_ONCE):
             checkpoint()
             rows = slice(first, first + _ROWS_AT_ONCE)
-            product[rows] = (self._mixed(X[rows]) - self._means) @ matrix
+            kernel = self._mixed(self._bank.to_basis(self._parts, X[rows]), len(X[rows]))
+            product[rows] = (kernel - self._means) @ matrix
         return product
 
     def _dual(self) -> np.ndarray:
