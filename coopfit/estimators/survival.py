@@ -13,6 +13,7 @@ from coopfit.model.heads.hazards import UNSEEN, CauseCurves
 from coopfit.model.heads.survival import SurvivalHead, for_cause
 from coopfit.model.model import Model
 from coopfit.objective import censored
+from coopfit.objective.rankings import Concordance
 from coopfit.samples.outcome import days, finite_numbers
 from coopfit.samples.samples import Samples
 
@@ -424,7 +425,7 @@ class CooperativeSurvival(Cooperative):
         samples = self._held_out(
             X, y, sample_weight=sample_weight, strata=strata, offset=offset, batch=batch
         )
-        return censored.concordance(samples.outcome, self._ranking(samples), samples.weight)
+        return Concordance(samples.outcome, self._ranking(samples)).harrell(samples.weight)
 
     def _ranking(self, samples: Samples, by: float = np.inf) -> np.ndarray:
         """What concordances judge. With one cause, the incidence has the order of the scores."""
@@ -477,7 +478,7 @@ class CooperativeSurvival(Cooperative):
         censored.refuse_late_entry(samples.outcome, "Uno's concordance")
         limit = np.inf if tau is None else self._in_training_unit(np.atleast_1d(tau))[0]
         risk = self._ranking(samples, by=limit)
-        return censored.uno_concordance(samples.outcome, risk, samples.weight, limit)
+        return Concordance(samples.outcome, risk, limit).uno(samples.weight)
 
     def integrated_brier_score(
         self,

@@ -6,10 +6,8 @@ import numpy as np
 
 from coopfit.errors import InputError
 from coopfit.objective.families.numbers import Poisson
-from coopfit.objective.pairs import Weighed, weigh_lower
 from coopfit.samples.outcome import Outcome
 
-_ROUNDING = 1e-12  # of a difference of two sums, as a share of them
 # By default the Brier score is integrated between these quantiles of the times, in so many steps.
 # Beyond them few samples have had an event, or few are left.
 _BRIER_SPAN = 0.1, 0.9
@@ -30,35 +28,48 @@ class Steps(NamedTuple):
         return np.r_[1.0, self.values][np.searchsorted(self.times, times, side="left")]
 
 
-def kaplan_meier(outcome: Outcome, weight: np.ndarray, *, of_censoring: bool = False) -> Steps:
-    """The share without an event of any cause, or the share not yet censored."""
-    times, place = np.unique(outcome.values, return_inverse=True)
-    ending = np.bincount(place, weight)
-    events = np.bincount(place, weight * outcome.ended)
-    at_risk = np.cumsum(ending[::-1])[::-1]
-    if outcome.start is not None:
-        entering = np.bincount(
-            np.searchsorted(times, outcome.start, "right"), weight, len(times) + 1
+class Timeline:
+    """The distinct `times` at which rows end, and each row's `place` among them."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+        self.times, self.place = np.unique(outcome.values, return_inverse=True)
+
+    def kaplan_meier(self, weight: np.ndarray, *, of_censoring: bool = False) -> Steps:
+        """The share without an event of any cause, or the share not yet censored."""
+        outcome = self._outcome
+        times = self.times
+        ending = np.bincount(self.place, weight)
+        events = np.bincount(self.place, weight * outcome.ended)
+        at_risk = np.cumsum(ending[::-1])[::-1]
+        if outcome.start is not None:
+            entering = np.bincount(
+                np.searchsorted(times, outcome.start, "right"), weight, len(times) + 1
+            )
+            at_risk -= np.cumsum(entering[::-1])[::-1][1:]
+        if of_censoring:
+            at_risk = at_risk - events
+            events = ending - events
+        hazard = np.divide(
+            events, at_risk, out=np.zeros(len(times)), where=(events > 0) & (at_risk > 0)
         )
-        at_risk -= np.cumsum(entering[::-1])[::-1][1:]
-    if of_censoring:
-        at_risk = at_risk - events
-        events = ending - events
-    hazard = np.divide(
-        events, at_risk, out=np.zeros(len(times)), where=(events > 0) & (at_risk > 0)
-    )
-    return Steps(times, np.cumprod(1 - np.minimum(hazard, 1)))
+        return Steps(times, np.cumprod(1 - np.minimum(hazard, 1)))
+
+
+def kaplan_meier(outcome: Outcome, weight: np.ndarray, *, of_censoring: bool = False) -> Steps:
+    return Timeline(outcome).kaplan_meier(weight, of_censoring=of_censoring)
 
 
 def aalen_johansen(outcome: Outcome, weight: np.ndarray) -> Steps:
     """One less the cumulative incidence of the event. Without competing causes, Kaplan-Meier."""
-    free = kaplan_meier(outcome, weight)
+    timeline = Timeline(outcome)
+    free = timeline.kaplan_meier(weight)
     if outcome.cause is None:
         return free
-    place = np.searchsorted(free.times, outcome.values)
+    place = timeline.place
     own = np.bincount(place, weight * outcome.event)
     leaving = -np.diff(free.values, prepend=1)
-    share = own * _inverse(np.bincount(place, weight * outcome.ended), least=0)
+    share = own * inverse_of(np.bincount(place, weight * outcome.ended), least=0)
     return Steps(free.times, 1 - np.cumsum(leaving * share))
 
 
@@ -83,9 +94,9 @@ def aalen_johansen_variance(outcome: Outcome) -> np.ndarray:
     n = at_risk(outcome, free.times).astype(float)
     before = free.before(free.times)
     # Each earlier step j adds (F - F_j)^2 a_j - 2 (F - F_j) b_j + c_j, where F is the incidence.
-    a = ended * _inverse(n * (n - ended))
-    b = before * own * _inverse(n**2)
-    c = before * b * (n - own) * _inverse(n)
+    a = ended * inverse_of(n * (n - ended))
+    b = before * own * inverse_of(n**2)
+    c = before * b * (n - own) * inverse_of(n)
     linear = np.cumsum(a * incidence + b)
     constant = np.cumsum(a * incidence**2 + 2 * b * incidence + c)
     return np.maximum(incidence**2 * np.cumsum(a) - 2 * incidence * linear + constant, 0)
@@ -101,72 +112,17 @@ def observed_risk(outcome: Outcome, weight: np.ndarray, time: float) -> float:
 def cumulative_hazard(
     baselines: list[np.ndarray], strata: np.ndarray, risk: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
-    """(samples, times). A baseline is a row of event times over one of log cumulative hazards."""
-    log_hazard = [
+    """(samples, times)."""
+    return Poisson.mean(log_hazards_at(baselines, times)[strata] + risk[:, None])
+
+
+def log_hazards_at(baselines: list[np.ndarray], times: np.ndarray) -> np.ndarray:
+    """(baselines, times). A baseline is a row of event times over one of log cumulative hazards."""
+    log_hazards = [
         np.r_[-np.inf, cumulative][np.searchsorted(events, times, side="right")]
         for events, cumulative in baselines
     ]
-    return Poisson.mean(np.array(log_hazard)[strata] + risk[:, None])
-
-
-def concordance(outcome: Outcome, risk: np.ndarray, weight: np.ndarray) -> float:
-    """Harrell's C within strata: each event against the rows that were at risk and outlived it.
-
-    With competing causes it is Wolbers': a row that ended by another cause can never have the
-    event, so it outlives every later one too.
-    """
-    return _concordance(outcome, risk, weight, np.ones(len(outcome)), np.inf)
-
-
-def uno_concordance(
-    outcome: Outcome, risk: np.ndarray, weight: np.ndarray, tau: float = np.inf
-) -> float:
-    """The concordance of the events before `tau`, as it would be without censoring."""
-    if outcome.start is not None:
-        return np.nan
-    inverse = _inverse(kaplan_meier(outcome, weight, of_censoring=True).before(outcome.values))
-    return _concordance(outcome, risk, weight, inverse, tau)
-
-
-def _concordance(
-    outcome: Outcome, risk: np.ndarray, weight: np.ndarray, inverse: np.ndarray, tau: float
-) -> float:
-    """`inverse` is one over the probability of being uncensored just before each row's time.
-
-    Each row of a pair is weighed by it, at the time when the row's place in the pair is known.
-    """
-    if np.isnan(risk).any():
-        return np.nan
-    time = outcome.values
-    event = np.asarray(outcome.event)
-    weight = outcome.case_weight(weight).astype(float)
-    strata = np.zeros(len(time), int) if outcome.strata is None else outcome.strata
-    ranks = np.unique(risk, return_inverse=True)[1]
-    events = np.flatnonzero(event & (time < tau))
-
-    def paired(
-        times: np.ndarray, is_event: np.ndarray, of_rows: np.ndarray, later: bool
-    ) -> Weighed:
-        """Each event with the rows of its stratum whose `times` outlive it, or do not."""
-        distinct, places = np.unique(np.concatenate([times, time[events]]), return_inverse=True)
-        width = 2 * len(distinct)
-        keys = strata * width + 2 * places[: len(times)] + ~is_event
-        order = np.argsort(keys)
-        of_stratum = strata[events] * width
-        bounds = of_stratum, of_stratum + 2 * places[len(times) :] + 1, of_stratum + width
-        first, outliving, stop = np.searchsorted(keys[order], bounds)
-        run = (outliving, stop) if later else (first, outliving)
-        return weigh_lower(ranks[order], of_rows[order], *run, ranks[events])
-
-    pairs = np.array(paired(time, event, weight, later=True))
-    if (start := outcome.start) is not None:  # less the rows that have yet to enter
-        pairs -= paired(start, event & (start == time), weight, later=True)
-        pairs[:, pairs[1] <= _ROUNDING * weight.sum()] = 0
-    pairs *= inverse[events]
-    if outcome.cause is not None:
-        pairs += paired(time, event, weight * inverse * (outcome.ended & ~event), later=False)
-    right, comparable = pairs @ (weight * inverse)[events]
-    return right / comparable if comparable else np.nan
+    return np.array(log_hazards)
 
 
 def refuse_late_entry(outcome: Outcome, what: str) -> None:
@@ -194,7 +150,8 @@ def fates(outcome: Outcome, weight: np.ndarray, times: np.ndarray) -> tuple[np.n
     end = outcome.values[:, None]
     had = np.asarray(outcome.event)[:, None] & (end <= times)
     known = outcome.ended[:, None] | (end >= times)
-    return had, known * _inverse(uncensored.before(np.minimum(end, times)))
+    # The curve falls, so its value at the earlier of two times is the larger.
+    return had, known * inverse_of(np.maximum(uncensored.before(end), uncensored.before(times)))
 
 
 def brier_terms(
@@ -208,5 +165,5 @@ def brier_terms(
     return (terms[:, 1:] + terms[:, :-1]) @ np.diff(times) / (2 * (times[-1] - times[0]))
 
 
-def _inverse(values: np.ndarray, least: float = 1e-12) -> np.ndarray:
+def inverse_of(values: np.ndarray, least: float = 1e-12) -> np.ndarray:
     return np.divide(1, values, out=np.zeros(values.shape), where=values > least)

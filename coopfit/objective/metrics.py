@@ -13,13 +13,15 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.metrics import get_scorer, get_scorer_names
 
 from coopfit.errors import InputError, did_you_mean
-from coopfit.objective import censored
 from coopfit.objective.families import FAMILIES, family_of, inverse_link, mean_loss
 from coopfit.objective.families.classes import probabilities
 from coopfit.objective.objective import outputs_last
+from coopfit.objective.rankings import Concordance, OfWeights, auc, concordance_of_levels
 from coopfit.samples.outcome import Outcome
 
 Scoring: TypeAlias = str | Callable[..., float]
+#: From the outcome and the link to each row's term.
+Terms: TypeAlias = Callable[[Outcome, np.ndarray], np.ndarray]
 
 # scikit-learn's scores of one class, or means over the classes. Where a class is lacking they
 # return 0 or pass over it, which is the value of another metric.
@@ -39,20 +41,21 @@ _BY_CLASS = {
 @dataclass(frozen=True)
 class Metric:
     name: str
-    function: Callable[[Outcome, np.ndarray, np.ndarray], float]
+    #: From the outcome and the link to the metric as a function of the rows' weights.
+    prepared: Callable[[Outcome, np.ndarray], OfWeights]
     lower_is_better: bool = False
     needs_every_class: bool = False
     #: It holds only if every row is followed from time 0.
     needs_common_entry: bool = False
-    #: From the outcome and the link to each row's term, if the metric is their weighted mean.
-    terms: Callable[[Outcome, np.ndarray], np.ndarray] | None = None
+    #: If the metric is the weighted mean of a term for each row.
+    terms: Terms | None = None
 
     def __call__(
         self, outcome: Outcome, link: np.ndarray, weight: ArrayLike | None = None
     ) -> float:
         """The metric, or NaN where these samples leave it undefined."""
         weight = np.ones(len(outcome)) if weight is None else np.asarray(weight, dtype=float)
-        return float(self.function(outcome, link, weight)) if weight.any() else np.nan
+        return float(self.prepared(outcome, link)(weight)) if weight.any() else np.nan
 
     def lacks_a_class(self, part: np.ndarray, whole: np.ndarray) -> bool:
         """Whether some of a study's outcomes are too few of its classes to define the metric."""
@@ -89,10 +92,19 @@ def _errors(outcome: Outcome, link: np.ndarray) -> np.ndarray:
     return outcome.values - inverse_link(outcome.family, outcome.parameter, link)[0]
 
 
-def _deviance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+def _mean_of(terms: Terms, outcome: Outcome, link: np.ndarray) -> OfWeights:
+    by_row = terms(outcome, link)
+    return lambda weight: np.average(by_row, weights=weight)
+
+
+def _of_terms(name: str, terms: Terms, lower_is_better: bool = True) -> Metric:
+    return Metric(name, partial(_mean_of, terms), lower_is_better, terms=terms)
+
+
+def _deviance(outcome: Outcome, link: np.ndarray) -> OfWeights:
     if family_of(outcome).censored and not np.any(outcome.event):
-        return np.nan
-    return 2 * float(mean_loss(outcome, weight).value(link))
+        return lambda _: np.nan
+    return lambda weight: 2 * float(mean_loss(outcome, weight).value(link))
 
 
 def _deviance_terms(outcome: Outcome, link: np.ndarray) -> np.ndarray:
@@ -122,27 +134,17 @@ def _brier_terms(outcome: Outcome, link: np.ndarray) -> np.ndarray:
     return np.sum(errors**2, axis=1) / (2 if outcome.n_classes == 2 else 1)
 
 
-def _brier(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return np.average(_brier_terms(outcome, link), weights=weight)
+def _relative_mse(outcome: Outcome, link: np.ndarray) -> OfWeights:
+    y = outcome.values
+    squared_errors = _squared_errors(outcome, link)
 
+    def of_weights(weight: np.ndarray) -> float:
+        if not np.ptp(y[weight > 0]):
+            return np.nan
+        centre = np.full(link.shape, np.average(y, weights=weight))
+        return weight @ squared_errors / (weight @ _squared_errors(outcome, centre))
 
-def _mse(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return np.average(_squared_errors(outcome, link), weights=weight)
-
-
-def _relative_mse(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    if not np.ptp(outcome.values[weight > 0]):
-        return np.nan
-    centre = np.full(link.shape, np.average(outcome.values, weights=weight))
-    return _mse(outcome, link, weight) / _mse(outcome, centre, weight)
-
-
-def _mae(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return np.average(_absolute_errors(outcome, link), weights=weight)
-
-
-def _accuracy(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return np.average(_hits(outcome, link), weights=weight)
+    return of_weights
 
 
 def balancing_weights(outcome: Outcome, weight: np.ndarray) -> np.ndarray:
@@ -151,27 +153,9 @@ def balancing_weights(outcome: Outcome, weight: np.ndarray) -> np.ndarray:
     return weight / np.where(totals > 0, totals, 1)
 
 
-def _balanced_accuracy(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return _accuracy(outcome, link, balancing_weights(outcome, weight))
-
-
-def _auc(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    """For several classes, the mean over those present of each against the rest."""
-    present = np.unique(outcome.values[weight > 0])
-    if len(present) < 2:
-        return np.nan
-    if not family_of(outcome).loss.shift_invariant:  # the link is the log odds of class 1
-        return _area(outcome.values == 1, link[0], weight)
-    shares = probabilities(link)
-    return float(np.mean([_area(outcome.values == k, shares[:, k], weight) for k in present]))
-
-
-def _area(positive: np.ndarray, score: np.ndarray, weight: np.ndarray) -> float:
-    """The weighted rank sum. A search calls it thousands of times, too often for scikit-learn's."""
-    rank = np.unique(score, return_inverse=True)[1]
-    cases = np.bincount(rank, weight * positive)
-    controls = np.bincount(rank, weight * ~positive)
-    return cases @ (np.cumsum(controls) - controls / 2) / (cases.sum() * controls.sum())
+def _balanced_accuracy(outcome: Outcome, link: np.ndarray) -> OfWeights:
+    hits = _hits(outcome, link)
+    return lambda weight: np.average(hits, weights=balancing_weights(outcome, weight))
 
 
 def _rps_terms(outcome: Outcome, link: np.ndarray) -> np.ndarray:
@@ -180,49 +164,33 @@ def _rps_terms(outcome: Outcome, link: np.ndarray) -> np.ndarray:
     return np.mean(errors.cumsum(axis=1)[:, :-1] ** 2, axis=1)
 
 
-def _rps(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return np.average(_rps_terms(outcome, link), weights=weight)
-
-
-def _weighted_kappa(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+def _weighted_kappa(outcome: Outcome, link: np.ndarray) -> OfWeights:
     """Cohen's, with quadratic weights, of the likeliest level."""
-    if not np.ptp(outcome.values[weight > 0]):
-        return np.nan
-    named = link.argmax(axis=0)
-    if not np.ptp(named[weight > 0]):  # exactly, where the sums would leave their rounding
-        return 0.0
-    levels = np.arange(outcome.n_classes)
-    pairs = np.zeros((len(levels), len(levels)))
-    np.add.at(pairs, (outcome.values, named), weight / weight.sum())
-    by_chance = np.outer(pairs.sum(axis=1), pairs.sum(axis=0))
-    cost = np.subtract.outer(levels, levels) ** 2
-    return 1 - np.vdot(cost, pairs) / np.vdot(cost, by_chance)
+    size = outcome.n_classes
+    cells = outcome.values * size + link.argmax(axis=0)
+    cost = np.subtract.outer(np.arange(size), np.arange(size)) ** 2
+
+    def of_weights(weight: np.ndarray) -> float:
+        pairs = np.bincount(cells, weight, size**2).reshape(size, size) / weight.sum()
+        true = pairs.sum(axis=1)
+        named = pairs.sum(axis=0)
+        if np.count_nonzero(true) < 2:
+            return np.nan
+        if np.count_nonzero(named) < 2:  # exactly, where the sums would leave their rounding
+            return 0.0
+        return 1 - np.vdot(cost, pairs) / np.vdot(cost, np.outer(true, named))
+
+    return of_weights
 
 
-def _concordance_of_levels(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    """The share of pairs of unlike levels that the expected level puts in order."""
-    present = np.unique(outcome.values[weight > 0])
-    if len(present) < 2:
-        return np.nan
-    expected = np.sum(probabilities(link) * np.arange(outcome.n_classes), axis=1)
-    areas = []
-    n_pairs = []
-    for level in present[1:]:
-        is_at = outcome.values == level
-        is_below = outcome.values < level
-        areas.append(_area(is_at, expected, weight * (is_at | is_below)))
-        n_pairs.append((weight @ is_at) * (weight @ is_below))
-    return np.average(areas, weights=n_pairs)
-
-
-def _concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
+def _concordance(outcome: Outcome, link: np.ndarray) -> OfWeights:
     if family_of(outcome).ordered:
-        return _concordance_of_levels(outcome, link, weight)
-    return censored.concordance(*_ranked(outcome, link), weight)
+        return concordance_of_levels(outcome, link)
+    return Concordance(*_ranked(outcome, link)).harrell
 
 
-def _uno_concordance(outcome: Outcome, link: np.ndarray, weight: np.ndarray) -> float:
-    return censored.uno_concordance(*_ranked(outcome, link), weight)
+def _uno_concordance(outcome: Outcome, link: np.ndarray) -> OfWeights:
+    return Concordance(*_ranked(outcome, link)).uno
 
 
 def _ranked(outcome: Outcome, link: np.ndarray) -> tuple[Outcome, np.ndarray]:
@@ -236,14 +204,14 @@ _OURS = {
     each.name: each
     for each in (
         Metric("deviance", _deviance, lower_is_better=True, terms=_deviance_terms),
-        Metric("mse", _mse, lower_is_better=True, terms=_squared_errors),
+        _of_terms("mse", _squared_errors),
         Metric("relative_mse", _relative_mse, lower_is_better=True),
-        Metric("mae", _mae, lower_is_better=True, terms=_absolute_errors),
-        Metric("accuracy", _accuracy, terms=_hits),
+        _of_terms("mae", _absolute_errors),
+        _of_terms("accuracy", _hits, lower_is_better=False),
         Metric("balanced_accuracy", _balanced_accuracy, needs_every_class=True),
-        Metric("auc", _auc),
-        Metric("brier", _brier, lower_is_better=True, terms=_brier_terms),
-        Metric("rps", _rps, lower_is_better=True, terms=_rps_terms),
+        Metric("auc", auc),
+        _of_terms("brier", _brier_terms),
+        _of_terms("rps", _rps_terms),
         Metric("weighted_kappa", _weighted_kappa),
         Metric("concordance", _concordance),
         Metric("uno_concordance", _uno_concordance, needs_common_entry=True),
@@ -275,7 +243,11 @@ class _Classes(ClassifierMixin, BaseEstimator):
         return self.classes_[self.predict_proba(X).argmax(axis=1)]
 
 
-def _scored(
+def _scored(scorer: Callable[..., float], outcome: Outcome, link: np.ndarray) -> OfWeights:
+    return partial(_by_scorer, scorer, outcome, link)
+
+
+def _by_scorer(
     scorer: Callable[..., float], outcome: Outcome, link: np.ndarray, weight: np.ndarray
 ) -> float:
     weight = outcome.case_weight(weight)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from coopfit.objective.families import family_of, mean_loss
-from coopfit.objective.metrics import metric
+from coopfit.objective.metrics import Metric, metric
 from coopfit.samples.outcome import Outcome
 from coopfit.scores.methods import Method
 
@@ -107,16 +107,37 @@ class HeldOut:
     def score(self, name: str, rows: np.ndarray) -> np.ndarray:
         """One metric of every method on some rows; NaN where it is not defined."""
         measure = metric(name, self.outcome.family)
+        if not self._may_define(measure, rows):
+            return np.full(len(self.links), np.nan)
         outcome = self.outcome.take(rows)
         weight = self.weight[rows]
-        lone = self._has_partial_likelihood and len(rows) < 2  # its own is always 1
-        classes = outcome.values[weight > 0], self.outcome.values[self.weight > 0]
-        if lone or measure.lacks_a_class(*classes):
-            return np.full(len(self.links), np.nan)
         if name == "deviance" and self._has_partial_likelihood and np.any(outcome.event * weight):
             links = np.array([link[:, rows] for link in self.links.values()])
             return 2 * mean_loss(outcome, weight).value(links)  # the risk sets are formed once
         return np.array([measure(outcome, link[:, rows], weight) for link in self.links.values()])
+
+    def scores_without(self, name: str, rows: np.ndarray, batch: np.ndarray) -> np.ndarray:
+        """(batches, methods): the `score` of the rows with each of their batches left out."""
+        measure = metric(name, self.outcome.family)
+        is_kept = batch != np.unique(batch)[:, None]
+        if name == "deviance":  # the methods share each batch's risk sets
+            return np.array([self.score(name, rows[kept]) for kept in is_kept])
+        outcome = self.outcome.take(rows)
+        weight = self.weight[rows]
+        defined = [at for at, kept in enumerate(is_kept) if self._may_define(measure, rows[kept])]
+        values = np.full((len(is_kept), len(self.links)), np.nan)
+        for method, link in enumerate(self.links.values()):
+            of_weights = measure.prepared(outcome, link[:, rows])
+            values[defined, method] = [of_weights(weight * is_kept[at]) for at in defined]
+        return values
+
+    def _may_define(self, measure: Metric, rows: np.ndarray) -> bool:
+        fewest = 2 if self._has_partial_likelihood else 1  # a lone row's is always 1
+        rows_that_weigh = rows[self.weight[rows] > 0]
+        if len(rows) < fewest or not len(rows_that_weigh):
+            return False
+        classes = self.outcome.values
+        return not measure.lacks_a_class(classes[rows_that_weigh], classes[self.weight > 0])
 
     @property
     def _has_partial_likelihood(self) -> bool:

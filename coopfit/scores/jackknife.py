@@ -38,20 +38,20 @@ def of_mean(held_out: HeldOut, terms: np.ndarray) -> Jackknife:
 def over_parts(held_out: HeldOut, name: str, parts: list[np.ndarray]) -> Jackknife:
     """For the metric's weighted mean over those of the `parts` of the rows that define it."""
 
-    def weighted(rows: np.ndarray) -> np.ndarray:
-        """Each method's score times the rows' weight, and last that weight."""
-        values = held_out.score(name, rows)
-        if np.isnan(values).all():
-            return np.zeros(len(values) + 1)
-        return held_out.weight[rows].sum() * np.r_[values, 1]
+    def weighted(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """For each set of rows: each method's score times its weight, and last that weight."""
+        with_weight = weight[:, None] * np.c_[values, np.ones(len(values))]
+        return np.where(np.isnan(values).all(axis=1, keepdims=True), 0, with_weight)
 
     batch = _batches(held_out)
-    whole = [weighted(rows) for rows in parts]
-    total = np.sum(whole, axis=0)
+    of_parts = np.array([held_out.weight[rows].sum() for rows in parts])
+    whole = weighted(np.array([held_out.score(name, rows) for rows in parts]), of_parts)
+    total = whole.sum(axis=0)
     without = np.tile(total, (batch.max() + 1, 1))
-    for rows, own in zip(parts, whole, strict=True):
-        for left_out in np.unique(batch[rows]):
-            without[left_out] += weighted(rows[batch[rows] != left_out]) - own
+    for rows, own, of_part in zip(parts, whole, of_parts, strict=True):
+        left_out, place = np.unique(batch[rows], return_inverse=True)
+        remaining = of_part - np.bincount(place, held_out.weight[rows])
+        without[left_out] += weighted(held_out.scores_without(name, rows, place), remaining) - own
     is_defined = without[:, -1] > 1e-9 * total[-1]
     without = without[is_defined]
     counted = batch >= 0

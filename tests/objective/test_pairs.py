@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from coopfit.objective.censored import concordance
+from coopfit.objective.rankings import Concordance
 from coopfit.samples.outcome import Outcome
 
 
@@ -33,5 +33,5 @@ def test_with_ties_weights_strata_late_entry_and_causes(few_pairs, seed, has):
     optional = zip(("start", "strata", "cause"), (start, strata, cause), has, strict=True)
     outcome = Outcome("cox", time, event=cause == 1, **{k: v for k, v, own in optional if own})
     with patch("coopfit.objective.pairs._FEW_PAIRS", few_pairs):
-        found = concordance(outcome, risk, weight)
+        found = Concordance(outcome, risk).harrell(weight)
     assert found == pytest.approx(right / comparable if comparable else np.nan, nan_ok=True)

@@ -3,7 +3,7 @@ import pytest
 from coopfit_plugins.forests.compiled import Limits, SortedColumns, grow_tree
 from coopfit_plugins.trees import Trees
 from scipy import sparse
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 from sklearn.tree import DecisionTreeRegressor
 from stepping import curved, relative_error, started
 
@@ -113,3 +113,28 @@ def test_a_large_wide_view_has_fewer_than_a_third_of_its_columns_tried(rows, wid
         for each in ("auto", tried)
     )
     np.testing.assert_array_equal(automatic, given)
+
+
+@pytest.mark.parametrize("outputs", [1, 3])
+def test_extra_trees_are_as_near_to_scikit_learns_as_another_seed_is(outputs):
+    X, y, X_new, _ = curved(200)
+    y = np.c_[y, X[:, 3], X[:, 4] ** 2][:, :outputs].squeeze()
+    options = {"n_estimators": 300, "max_features": 3, "min_samples_leaf": 2}
+    ours = learner("extra_trees", **options).fit(X, y).predict(X_new)
+    theirs, reseeded = (
+        ExtraTreesRegressor(**options, bootstrap=True, random_state=seed).fit(X, y).predict(X_new)
+        for seed in (0, 1)
+    )
+    best_cuts = learner("random_forest", **options).fit(X, y).predict(X_new)
+    chance = np.mean((reseeded - theirs) ** 2)
+    assert np.mean((ours - theirs) ** 2) < 1.5 * chance < np.mean((best_cuts - theirs) ** 2)
+
+
+@pytest.mark.parametrize("leaf", [1, 4])
+def test_a_random_tree_passes_over_constant_columns_and_keeps_the_size_of_its_leaves(leaf):
+    rng = np.random.default_rng(0)
+    X = np.c_[np.ones((60, 20)), rng.normal(size=60)].astype(np.float32)
+    tree = grow_tree(X, rng.normal(size=(60, 1)), np.ones(60), Limits(2, leaf, 2, 60), rng)
+    sizes = np.unique(tree.leaves, return_counts=True)[1]
+    assert sizes.min() >= leaf and (leaf > 1 or len(sizes) == 60)
+    np.testing.assert_array_equal(Trees.join([tree], np.ones(21)).leaves(X)[:, 0], tree.leaves)

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from coopfit.model.calibration_set import CalibrationSet
+from coopfit.model.heads.incidence import incidences
 from coopfit.model.predictor import Prediction, Predictor
-from coopfit.objective.censored import cumulative_hazard
+from coopfit.objective.censored import cumulative_hazard, log_hazards_at
 from coopfit.objective.families.cox import Cox
-from coopfit.views.mapped import chunks
 
 #: The stratum of a new sample that is in none of the model's.
 UNSEEN = -1
@@ -41,9 +41,6 @@ class Curves:
     def hazard(self, times: np.ndarray) -> np.ndarray:
         """(samples, times), cumulative."""
         return cumulative_hazard(self.baselines, self.places, self.risk, times)
-
-    def take(self, rows: slice) -> "Curves":
-        return Curves(self.baselines, self.places[rows], self.risk[rows])
 
     def hazard_until(self, times: np.ndarray) -> np.ndarray:
         """Each sample's cumulative hazard at a time of its own."""
@@ -81,29 +78,28 @@ class CauseCurves:
         """(causes, samples, times): the probability that each cause has come first by then."""
         if len(self.by_cause) == 1:
             return 1 - self.own.at(times)[None]
-        steps = np.unique([t for c in self.by_cause for events, _ in c.baselines for t in events])
-        steps = steps[steps <= np.max(times, initial=0)]
-        passed = np.searchsorted(steps, times, side="right")
-        n = len(self.own.risk)
-        found = np.empty((len(self.by_cause), n, len(times)))
-        for rows in chunks(n, len(self.by_cause) * len(steps)):
-            cumulative = np.array([curves.take(rows).hazard(steps) for curves in self.by_cause])
-            found[:, rows] = self._at_each_step(cumulative)[..., passed]
+        places = np.array([curves.places for curves in self.by_cause])
+        risks = np.array([curves.risk for curves in self.by_cause])
+        found = np.empty((*risks.shape, len(times)))
+        shared, group = np.unique(places, axis=1, return_inverse=True)
+        for number, own_places in enumerate(shared.T):
+            rows = group.ravel() == number
+            pairs = zip(self.by_cause, own_places, strict=True)
+            steps, baselines = _on_common_steps([c.baselines[at] for c, at in pairs], times)
+            distinct, sample = np.unique(risks[:, rows], axis=1, return_inverse=True)
+            passed = np.searchsorted(steps, times, side="right")
+            of_distinct = incidences(baselines, distinct, passed, self.product_limit)
+            found[:, rows] = of_distinct[:, sample.ravel()]
         return found
 
-    def _at_each_step(self, cumulative: np.ndarray) -> np.ndarray:
-        """The incidences before the first step, and after each, from the cumulative hazards.
 
-        Those who leave at a step are shared among the causes by their hazards there. So tied
-        causes take no sample twice, and the incidences and the survival add up to 1.
-        """
-        hazard = np.diff(cumulative, prepend=0)
-        total = hazard.sum(axis=0)
-        leaving = np.minimum(total, 1) if self.product_limit else -np.expm1(-total)
-        staying = np.cumprod(1 - leaving, axis=-1)
-        at_risk = np.c_[np.ones(len(total)), staying][:, :-1]
-        share = np.divide(hazard, total, out=np.zeros(hazard.shape), where=total > 0)
-        return np.pad(np.cumsum(at_risk * leaving * share, axis=-1), [(0, 0), (0, 0), (1, 0)])
+def _on_common_steps(
+    baselines: list[np.ndarray], times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """All causes' event times up to the last of `times`, and each baseline at 0 and at those."""
+    steps = np.unique(np.concatenate([events for events, _ in baselines]))
+    steps = steps[steps <= np.max(times, initial=0)]
+    return steps, log_hazards_at(baselines, np.r_[-np.inf, steps])
 
 
 def slope_of(known: CalibrationSet, score: np.ndarray) -> float:

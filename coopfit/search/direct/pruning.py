@@ -30,7 +30,7 @@ _ALPHA_HAS_TURNED = 0.05  # a rise that ends a path, however much the folds disa
 # Those shares suit hundreds of samples. With thousands, ripples and what agreement can gain are a
 # far smaller share, so they are also bounded in total deviance, where a useless feature costs 1.
 _RIPPLE_IN_TOTAL = 10.0
-_RHO_HAS_TURNED_IN_TOTAL = 100.0
+_HAS_TURNED_IN_TOTAL = 100.0
 
 
 class Margins(NamedTuple):
@@ -47,7 +47,7 @@ class Margins(NamedTuple):
     def of(cls, trials: AlphaTrials) -> "Margins":
         """Agreement gains by steadying a fit, so it can gain about 1 for each of its features."""
         ripple, turn = cls.by_share(trials.least)
-        turn_in_total = max(_RHO_HAS_TURNED_IN_TOTAL, trials.n_selected)
+        turn_in_total = max(_HAS_TURNED_IN_TOTAL, trials.n_selected)
         unit = trials.unit
         return cls(min(ripple, _RIPPLE_IN_TOTAL * unit), min(turn, turn_in_total * unit))
 
@@ -136,11 +136,13 @@ def has_risen(trials: AlphaTrials) -> bool:
 
 
 def has_clearly_risen(trials: AlphaTrials) -> bool:
-    """Whether it has risen by more than noise, and so far down that no second valley is likely."""
+    """Whether it has risen by more than noise, and so far or so much that no valley may follow."""
     last = max(trials.deviance)
-    if not has_risen(trials) or not is_far_enough(last, last - trials.best, trials.grid.size):
-        return False
     rise = trials.errors[last].deviance - trials.errors[trials.best].deviance
+    is_steep = (rise > 0).all() and trials.shares @ rise > _HAS_TURNED_IN_TOTAL * trials.unit
+    is_far = is_far_enough(last, last - trials.best, trials.grid.size)
+    if not has_risen(trials) or not (is_steep or is_far):
+        return False
     noise = min(standard_error(rise, trials.shares), _ALPHA_HAS_TURNED * trials.least)
     return bool(trials.shares @ rise > noise)
 

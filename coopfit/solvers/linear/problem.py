@@ -18,6 +18,7 @@ from coopfit.solvers.linear.columns.groups import Whitened
 from coopfit.solvers.linear.columns.shared import SharedColumns, ViewColumns
 from coopfit.solvers.linear.columns.standardised import Basis, Mapper, Rotated, Standardised
 from coopfit.solvers.linear.kernels.shared import L1, L2, LOWER, PENALTIES, UPPER, no_limits
+from coopfit.solvers.linear.kernels.symmetric import entries
 from coopfit.solvers.linear.large_effects import null_beside
 
 #: The `group` of a variable that is not part of a group lasso.
@@ -203,10 +204,9 @@ class Problem:
         has_use = not self.objective.loss.quadratic or self.objective.plain
         return self.suits_gram or (has_use and self.n_features <= min(most, _LARGEST_GUIDING_GRAM))
 
-    @property
-    def gram(self) -> np.ndarray:
-        """That of the standardised columns, by position."""
-        return self.columns.gram(tuple(self.penalties))
+    def gram(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Of the standardised columns, the entries between those at two sets of positions."""
+        return entries(self.columns.gram(tuple(self.penalties)), rows, columns)
 
     @cached_property
     def is_tall(self) -> bool:

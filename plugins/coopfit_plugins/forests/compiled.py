@@ -8,7 +8,6 @@ seconds to load, so import this module only where that pays.
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
@@ -96,15 +95,18 @@ def grow_tree(
     Sorted columns are cut at their best thresholds. Those of a plain array (rows, columns) are cut
     at random ones, as in extremely randomised trees.
     """
-    if isinstance(columns, SortedColumns):
-        return GrownTree(*_grow(columns.rank, columns.values, None, response, weight, *limits, rng))
-    return GrownTree(*_grow(columns.T, None, columns, response, weight, *limits, rng))
+    if not isinstance(columns, SortedColumns):
+        return GrownTree(*_grow(columns.T, None, None, columns, response, weight, *limits, rng))
+    # numba compiles a version without the loops over outputs for None, which is a third quicker.
+    left_sums = np.zeros(_PULL + response.shape[1]) if response.shape[1] > 1 else None
+    return GrownTree(*_grow(*columns, left_sums, None, response, weight, *limits, rng))
 
 
 @compiled
 def _grow(
     cells: np.ndarray,
     values: np.ndarray | None,
+    left_sums: np.ndarray | None,
     X: np.ndarray | None,
     response: np.ndarray,
     weight: np.ndarray,
@@ -132,7 +134,15 @@ def _grow(
             continue
         if values is not None:
             column, below, above = _best_split(
-                cells, own, terms, by_rank, candidates, max_features, min_samples_leaf, rng
+                cells,
+                own,
+                terms,
+                by_rank,
+                left_sums,
+                candidates,
+                max_features,
+                min_samples_leaf,
+                rng,
             )
             cut = (np.float64(values[column, below]) + values[column, above]) / 2
             # Rows that were not drawn may lie between the two.
@@ -191,12 +201,12 @@ def _partition(column: np.ndarray, rows: np.ndarray, last_left: float) -> int:
     return n_left
 
 
-@numba.njit(inline="always")
-def _draw(candidates: np.ndarray, drawn: int, rng: np.random.Generator) -> int:
-    """A random one of the candidates from the place `drawn` on, which is moved to that place."""
-    other = drawn + int(rng.random() * (len(candidates) - drawn))
-    candidates[other], candidates[drawn] = candidates[drawn], candidates[other]
-    return candidates[drawn]
+@compiled
+def _draw(candidates: np.ndarray, first: int, stop: int, rng: np.random.Generator) -> None:
+    """Fill those places with random ones of the candidates from the `first` on."""
+    for place in range(first, min(stop, len(candidates))):
+        other = place + int(rng.random() * (len(candidates) - place))
+        candidates[other], candidates[place] = candidates[place], candidates[other]
 
 
 @compiled
@@ -221,8 +231,7 @@ def _random_split(
     drawn = 0
     while drawn < len(candidates) and not any_varies:
         columns = candidates[drawn : drawn + at_once]
-        for place in range(len(columns)):
-            _draw(candidates, drawn + place, rng)
+        _draw(candidates, drawn, drawn + at_once, rng)
         drawn += len(columns)
         at_once = 1
         cells, low, high = _gathered(X, rows, columns)
@@ -276,6 +285,7 @@ def _best_split(
     rows: np.ndarray,
     terms: np.ndarray,
     by_rank: np.ndarray,
+    left_sums: np.ndarray | None,
     candidates: np.ndarray,
     max_features: int,
     fewest: int,
@@ -285,6 +295,7 @@ def _best_split(
 
     A split gains in proportion to `sum(left pull)^2 / (left weight * right weight)`. More columns
     are drawn for as long as all were constant. `by_rank` is room for sums, and is left all zero.
+    `left_sums` is room for the outputs after the first.
     """
     width = terms.shape[1]
     # A bit for each rank in use, and one for each word of those bits. Read from their low ends,
@@ -292,12 +303,15 @@ def _best_split(
     marks = np.zeros(len(by_rank) // 64 + 1, np.uint64)
     marked_words = np.zeros(len(marks) // 64 + 1, np.uint64)
     one, shift, low_bits = np.uint64(1), np.uint64(6), np.uint64(63)
-    total_weight, left_sums = terms[: len(rows), _WEIGHT].sum(), np.zeros(width)
+    total_weight = terms[: len(rows), _WEIGHT].sum()
     best, to_beat, any_varies = (-1, 0, 0), -1.0, False
+    _draw(candidates, 0, max_features, rng)
     for drawn in range(len(candidates)):
-        if drawn >= max_features and any_varies:
-            break
-        column = _draw(candidates, drawn, rng)
+        if drawn >= max_features:
+            if any_varies:
+                break
+            _draw(candidates, drawn, drawn + 1, rng)
+        column = candidates[drawn]
         for place in range(len(rows)):
             own = np.uint64(rank[column, rows[place]])
             marks[own >> shift] |= one << (own & low_bits)
@@ -305,12 +319,13 @@ def _best_split(
             by_rank[own, _COUNT] += 1
             by_rank[own, _WEIGHT] += terms[place, _WEIGHT]
             by_rank[own, _PULL] += terms[place, _PULL]
-            for term in range(_PULL + 1, width):
-                by_rank[own, term] += terms[place, term]
+            if left_sums is not None:
+                for term in range(_PULL + 1, width):
+                    by_rank[own, term] += terms[place, term]
         n_left = left_weight = left_pull = squares = 0.0
         previous = np.uint64(0)
-        for term in range(_PULL + 1, width):
-            left_sums[term] = 0
+        if left_sums is not None:
+            left_sums[:] = 0
         for page in range(len(marked_words)):
             words, marked_words[page] = marked_words[page], 0
             while words:
@@ -322,8 +337,8 @@ def _best_split(
                     bits &= bits - one
                     any_varies |= n_left > 0
                     balance = left_weight * (total_weight - left_weight)
-                    allowed = (fewest <= n_left) & (n_left <= len(rows) - fewest) & (balance > 0)
-                    if allowed & (squares > to_beat * balance):
+                    is_better = squares > to_beat * balance
+                    if is_better and balance > 0 and fewest <= n_left <= len(rows) - fewest:
                         to_beat = (1 + _TIE) * squares / balance
                         best = np.int64(column), np.int64(previous), np.int64(own)  # type: ignore[assignment]
                     n_left += by_rank[own, _COUNT]
@@ -331,8 +346,9 @@ def _best_split(
                     left_pull += by_rank[own, _PULL]
                     by_rank[own, _COUNT] = by_rank[own, _WEIGHT] = by_rank[own, _PULL] = 0
                     squares, previous = left_pull**2, own
-                    for term in range(_PULL + 1, width):
-                        left_sums[term] += by_rank[own, term]
-                        by_rank[own, term] = 0
-                        squares += left_sums[term] ** 2
+                    if left_sums is not None:
+                        for term in range(_PULL + 1, width):
+                            left_sums[term] += by_rank[own, term]
+                            by_rank[own, term] = 0
+                            squares += left_sums[term] ** 2
     return best

@@ -9,6 +9,7 @@ import numpy as np
 
 from coopfit.preprocessing.training_set import Fold
 from coopfit.solvers.linear.columns.standardised import Mapper, Rotated, Standardised
+from coopfit.solvers.linear.kernels.symmetric import packed
 from coopfit.views.mapped import chunks
 
 # A fold's Gram matrix is the whole one less the other rows', unless those rows would swamp the
@@ -48,7 +49,7 @@ class FoldColumns:
         return np.hstack([view.block(np.arange(view.size), rows) for view in standardised])
 
     def gram(self, views: tuple[str, ...]) -> np.ndarray:
-        """The weighted mean of `x x'` over the labelled rows. It is 0 where a view is absent."""
+        """The weighted mean of `x x'` over the labelled rows, `packed`. Absent views count 0."""
         return self.kept(("gram", views), lambda: self._gram(views))
 
     def _gram(self, views: tuple[str, ...]) -> np.ndarray:
@@ -111,9 +112,8 @@ class FoldColumns:
         shift = np.divide(mean - whole_mean, scale, out=np.zeros(len(scale)), where=scale > 0)
         gram = whole.gram(views) * whole._total_weight
         gram -= of_other_rows
-        gram *= ratio / self._total_weight
-        gram *= ratio[:, None]
-        gram -= np.outer(shift, shift)
+        gram *= packed(np.outer(ratio / self._total_weight, ratio))
+        gram -= packed(np.outer(shift, shift))
         return gram
 
     @property
@@ -121,13 +121,13 @@ class FoldColumns:
         return self.fold.samples.weight[self.fold.labelled].sum()
 
     def _sum_of_squares(self, views: tuple[str, ...], rows: np.ndarray) -> np.ndarray:
-        """The weighted sum of `x x'` over some rows."""
+        """The weighted sum of `x x'` over some rows, `packed`."""
         width = sum(self.standardised(view).size for view in views)
-        total = np.zeros((width, width))
+        total = np.zeros(width * (width + 1) // 2)
         for chunk in chunks(len(rows), width, _GRAM_CHUNK_CELLS):
             block = self.block(views, rows[chunk])
             block *= np.sqrt(self.fold.samples.weight[rows[chunk], None])
-            total += block.T @ block
+            total += packed(block.T @ block)
         return total
 
     def _means_and_scales(self, views: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:

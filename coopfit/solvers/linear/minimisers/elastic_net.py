@@ -87,6 +87,8 @@ class Minimiser:
             evaluations.append(self._point)
             if self._judge_descent(start, np.array(solutions), len(limits)):
                 self._choose_model()
+        if isinstance(self._model, HessianModel) and self._model.is_guided:
+            self._model = None  # or each fold would keep two more matrices of the Gram's size
         return np.array(solutions), Point.stack(evaluations)
 
     def sharpened(self, limits: np.ndarray) -> np.ndarray:
@@ -94,11 +96,11 @@ class Minimiser:
 
         Near separation the loss is so flat that a tiny gradient leaves the coefficients loose.
         """
-        model = self._model
         work = self.work
         beta = padded(self.beta, len(work))
         if work.problem.objective.loss.quadratic:
             return beta
+        model = self._model or self._choose_model()
         if not isinstance(model, HessianModel) or model.by_output:
             return beta
         model.extend(beta)

@@ -103,6 +103,11 @@ class HessianModel:
         for number, block in enumerate(self._blocks):
             block.extend(np.flatnonzero(block_numbers == number), beta, self.link)
 
+    @property
+    def is_guided(self) -> bool:
+        """Whether it is all from the fold's Gram matrix, and so is quickly made again."""
+        return all(block.guide is not None for block in self._blocks)
+
     def refresh(self, link: np.ndarray) -> None:
         """Take the loss's curvature at another link."""
         self.link = link
@@ -159,7 +164,7 @@ class _Block:
         self._has_constant_part = problem.objective.agreement.active or problem.pairs is not None
         self._active_set = ActiveSet()
         #: While there is one, it stands in for the Hessian of the loss.
-        self._guide = Guide(work) if guided else None
+        self.guide = Guide(work) if guided else None
         #: An exact Hessian that was worth its cost on few variables need not be on many more.
         self._guided_from = np.inf
 
@@ -170,12 +175,12 @@ class _Block:
         if first_new == len(members):
             return
         self.beta = np.concatenate([self.beta, beta[members[first_new:]]])
-        if self._guide is None and len(members) > self._guided_from:
-            self._guide = Guide(self.work)
+        if self.guide is None and len(members) > self._guided_from:
+            self.guide = Guide(self.work)
             self._active_set.forget()
             first_new = 0
-        if self._guide is not None:
-            self.hessian = _with_rows(self.hessian, self._guide.rows(members, first_new, link))
+        if self.guide is not None:
+            self.hessian = _with_rows(self.hessian, self.guide.rows(members, first_new, link))
             return
         if self.work.problem.objective.loss.quadratic:
             rows = constant_rows(self.work, members, first_new, link)
@@ -189,8 +194,8 @@ class _Block:
 
     def refresh(self, link: np.ndarray) -> None:
         size = len(self.members)
-        was_guided = self._guide is not None
-        self._guide = None
+        was_guided = self.guide is not None
+        self.guide = None
         if was_guided:
             self._guided_from = 2 * size
         if not size:
@@ -229,6 +234,8 @@ def _with_rows(square: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """A symmetric matrix, in the top left corner of its buffer, with further last rows."""
     n_new, size = rows.shape
     n_old = size - n_new
+    if not n_old:
+        return rows
     square = _grown(square, size, n_old)
     square[n_old:size, :size] = rows
     square[:n_old, n_old:size] = rows[:, :n_old].T

@@ -14,7 +14,10 @@ from coopfit.solvers.linear.problem import Problem
 from coopfit.solvers.linear.working_set import WorkingSet
 from coopfit.views.mapped import chunks
 
-_BLOCK_CELLS = 2**22  # 32 MB: so many of a large problem's columns are standardised at a time
+# A large problem's columns are standardised in blocks of 8 MB, or of enough to multiply quickly.
+_BLOCK_CELLS = 2**20
+_FEWEST_IN_A_BLOCK = 80
+_CACHED_CELLS = 2**15  # temporary arrays of this size stay in the processor's cache
 _LEAST_SPREAD = 1e-3  # of the usual variance, that the guide allows a column under the weights
 
 #: From some members and their columns, to those columns weighted.
@@ -123,8 +126,9 @@ def _of_folds_gram(
     """The columns are centred, so an intercept has only an entry with itself."""
     problem = work.problem
     positions = problem.positions(work.variables)[members]
-    rows = problem.gram.take(positions[first:], 0, mode="clip").take(positions, 1, mode="clip")
     is_intercept = positions == problem.n_features
+    positions[is_intercept] = 0
+    rows = problem.gram(positions[first:], positions)
     rows[:, is_intercept] = 0
     rows[is_intercept[first:]] = of_intercept * is_intercept
     return rows
@@ -141,14 +145,15 @@ def _by_blocks(
     """The inner products of weighted columns, which must be symmetric, a few columns at a time."""
     new = members[first:]
     rows = np.empty((len(new), len(members)))
+    cells = max(_BLOCK_CELLS, _FEWEST_IN_A_BLOCK * n_rows)
 
     def fill(own: slice) -> None:
         weighted = left(new[own], work.columns_of(new[own], n_rows))
-        for other in chunks(first + own.stop, n_rows, _BLOCK_CELLS):
+        for other in chunks(first + own.stop, n_rows, cells):
             columns = right(members[other], work.columns_of(members[other], n_rows))
             rows[own, other] = weighted @ columns.T
 
-    blocks = list(chunks(len(new), n_rows, _BLOCK_CELLS))
+    blocks = list(chunks(len(new), n_rows, cells))
     list(work.problem.each(fill, blocks))
     among_new = rows[:, first:]
     for own in blocks:
@@ -182,22 +187,24 @@ class Guide:
         """Of the whole objective. `link` must stay the same while `first` is not 0."""
         work = self._work
         objective = work.problem.objective
-        gram = _of_folds_gram(work, members, first, of_intercept=0.0)
+        rows = _of_folds_gram(work, members, first, of_intercept=0.0)
         curvature = objective.loss.curvature(link)[work.variables.output[members[0]]]
         total = curvature.sum() + 1e-300
         mean, square = self._moments(members[first:], curvature / total)
-        usual = gram[:, first:].diagonal() + 1e-300
+        usual = rows[:, first:].diagonal() + 1e-300
         spread = np.sqrt(np.maximum((square - mean**2) / usual, _LEAST_SPREAD))
         spread[work.variables.view[members[first:]] == len(work.problem.bases)] = 0
         self._mean = np.r_[self._mean[:first], mean]
         self._spread = np.r_[self._spread[:first], spread]
 
         view = work.variables.view[members]
-        rows = self._agreement().take(view[first:], axis=0).take(view, axis=1)
-        rows += np.outer(total * spread, self._spread)
-        rows *= gram
-        if objective.loss.has_intercept:  # a partial likelihood ignores the means
-            rows += np.outer(total * mean, self._mean)
+        agreement = self._agreement().take(view, axis=1)
+        for part in chunks(len(rows), len(members), _CACHED_CELLS):
+            rows[part] *= (
+                np.outer(total * spread[part], self._spread) + agreement[view[first:][part]]
+            )
+            if objective.loss.has_intercept:  # a partial likelihood ignores the means
+                rows[part] += np.outer(total * mean[part], self._mean)
         return _with_pairs(rows, work, members)
 
     def _moments(self, chosen: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

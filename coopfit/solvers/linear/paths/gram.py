@@ -34,11 +34,8 @@ class GramPath:
         view = self.variables.view
         positions = problem.positions(self.variables)
         by_views = problem.objective.agreement.laplacian + 1
-        gram = problem.gram
-        if len(positions) < len(gram):  # some columns are constant
-            gram = gram.take(positions, axis=0).take(positions, axis=1)
         self._hessian = by_views.take(view, axis=1).take(view, axis=0)
-        self._hessian *= gram
+        self._hessian *= problem.gram(positions, positions)
         if problem.pairs is not None:
             self._hessian += problem.pairs[positions][:, positions].toarray()
         self._gradient_at_zero = columns.kept(("gradient", views), self._null_gradient)[positions]
