@@ -2,7 +2,7 @@
 
 python benchmarks/accuracy.py [real] [linear] [shuffled] [kinds] [SET ...] [simulations] [tall]
 
-The real sets are read from ../shared/data/benchmark, whose README defines the folds and the error.
+docs/results.md defines the folds and the error.
 `linear` fits the default lasso and its blend, without and with `transform: auto`.
 `shuffled` fits that default to shuffled outcomes.
 `kinds` refits `auto` without each of its kinds of model and with each alone, which takes hours.

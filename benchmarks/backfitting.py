@@ -2,7 +2,7 @@
 
 python benchmarks/backfitting.py [boosters] [real] [pruning]
 
-Times are CPU seconds on one thread. The real sets are read from ../shared/data/benchmark.
+Times are CPU seconds on one thread. The real sets are read from $COOPFIT_DATA/benchmark.
 """
 
 import sys

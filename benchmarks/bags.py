@@ -2,7 +2,7 @@
 
 python benchmarks/bags.py [accuracy] [size]
 
-The studies are read from ../shared/data/bags. The AUC is that of the pooled held-out predictions.
+The studies are read from $COOPFIT_DATA/bags. The AUC is that of the pooled held-out predictions.
 """
 
 import resource

@@ -2,7 +2,7 @@
 
 python benchmarks/beside_diablo.py [SET ...]
 
-The real sets are read from ../shared/data/benchmark. `Rscript` must find the package mixOmics
+The real sets are read from $COOPFIT_DATA/benchmark. `Rscript` must find the package mixOmics
 (conda-forge: r-mixomics). DIABLO gives no probabilities, so there is no Brier score to compare.
 """
 

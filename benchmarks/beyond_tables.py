@@ -2,9 +2,9 @@
 
 python benchmarks/beyond_tables.py [encoders] [SET ...]
 
-The studies are read from ../shared/data/beyond_tables, whose README defines the folds, the error
-and `best_peer`. `encoders` also fits `auto` with each of a view's two encoders alone, and the
-default lasso with its one.
+The studies are read from $COOPFIT_DATA/beyond_tables, and docs/results.md defines the error.
+`encoders` also fits `auto` with each of a view's two encoders alone, and the default lasso with its
+one.
 """
 
 import json

@@ -3,7 +3,7 @@
 python benchmarks/calibration.py [--cases N] [--first SEED] [--store FOLDER] [--jobs N]
 
 Each case is one call of `coopfit.compare` on views `a` and `b`, with `a` as the reference. They are
-simulated, or real columns from ../shared/data/benchmark. docs/reliability.md has the tables.
+simulated, or real columns from $COOPFIT_DATA/benchmark. docs/reliability.md has the tables.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
 python benchmarks/cohorts.py [validation] [planted] [shuffled] [coverage] [explaining]
 
-The studies are read from ../shared/data.
+The studies are read from $COOPFIT_DATA.
 """
 
 import sys
@@ -29,7 +29,7 @@ BATCH = 100
 
 
 def _study(name: str) -> tuple[Any, Any]:
-    spec = load_spec(CONFIGS / f"{name}.yaml", real_sets.FOLDER.parent / name)
+    spec = load_spec(CONFIGS / f"{name}.yaml", real_sets.DATA / name)
     data = load_dataset(spec)
     return build_estimator(spec, data), data
 

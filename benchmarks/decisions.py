@@ -2,7 +2,7 @@
 
 python benchmarks/decisions.py [goals] [incidences]
 
-The studies are read from ../shared/data/benchmark.
+The studies are read from $COOPFIT_DATA/benchmark.
 """
 
 import sys

@@ -2,7 +2,7 @@
 
 python benchmarks/dropping.py
 
-The real sets are read from ../shared/data/benchmark.
+The real sets are read from $COOPFIT_DATA/benchmark.
 """
 
 import warnings

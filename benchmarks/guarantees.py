@@ -3,7 +3,7 @@
 python benchmarks/guarantees.py [planted] [observed]
 
 `planted` draws outcomes on real columns, so that the truth is known. `observed` takes the studies'
-own outcomes. The real sets are read from ../shared/data/benchmark.
+own outcomes. The real sets are read from $COOPFIT_DATA/benchmark.
 """
 
 import sys

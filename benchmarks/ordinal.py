@@ -15,7 +15,7 @@ from verdict import TRUTHS, claims
 
 import coopfit
 
-DATA = real_sets.FOLDER.parent
+DATA = real_sets.DATA
 STAGES = ["Normal", "High Risk Normal", "Adenoma", "adv Adenoma", "Cancer"]
 CUTS = [-2.5, -0.5, 0.5, 2.5]
 LEVELS = list(range(len(CUTS) + 1))

@@ -1,6 +1,7 @@
 """The sixteen real prediction problems with their folds and error, and simulations like them."""
 
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,11 +12,11 @@ import pandas as pd
 from scipy.linalg import toeplitz
 
 from coopfit import CooperativeClassifier, CooperativeRegressor, CooperativeSurvival
-from coopfit.samples.folds import make_folds
 from coopfit.simulate import factor_model
-from coopfit.views.alignment import natural_order
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "benchmark"
+#: Where get_data.py has built the studies. If it is not set, a missing file's error names it.
+DATA = Path(os.environ.get("COOPFIT_DATA", "$COOPFIT_DATA"))
+FOLDER = DATA / "benchmark"
 INNER_FOLDS = 5
 FAMILIES = {
     "regression": "gaussian",
@@ -55,6 +56,10 @@ class RealSet:
 
     def inner_folds(self) -> np.ndarray:
         """For a peer, each sample's fold in coopfit's own search, which sorts the samples by ID."""
+        # Imported here, since the rest of this module also serves earlier releases.
+        from coopfit.samples.folds import make_folds
+        from coopfit.views.alignment import natural_order
+
         outcome = self.outcome.iloc[natural_order(self.outcome.index)]
         strata = None
         if self.family == "cox":
@@ -97,7 +102,10 @@ class RealSet:
 
 
 def names(folder: Path = FOLDER) -> list[str]:
-    return sorted(file.parent.name for file in folder.glob("*/meta.json"))
+    found = sorted(file.parent.name for file in folder.glob("*/meta.json"))
+    if not found:
+        raise SystemExit(f"There are no studies in {folder}. benchmarks/get_data.py builds them.")
+    return found
 
 
 def read(name: str, folder: Path = FOLDER) -> RealSet:

@@ -2,7 +2,7 @@
 
 python benchmarks/soil.py [FIELD ...]
 
-The fields are read from ../shared/data/soil. Each has a file for each sensor, three outcomes, and
+The fields are read from $COOPFIT_DATA/soil. Each has a file for each sensor, three outcomes, and
 the authors' ten folds. The error is 1 - R2 of the pooled held-out predictions.
 """
 
@@ -16,7 +16,7 @@ from accuracy import on_sets
 from real_sets import RealSet
 from tables import print_table
 
-FOLDER = real_sets.FOLDER.parent / "soil"
+FOLDER = real_sets.DATA / "soil"
 
 
 def best_peers() -> pd.Series:

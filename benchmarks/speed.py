@@ -3,7 +3,7 @@
 python benchmarks/speed.py [real] [correlated] [pruning] [seeds]
                            [tall] [peers] [scaling] [memory] [startup]
 
-The real sets are read from ../shared/data/benchmark.
+The real sets are read from $COOPFIT_DATA/benchmark.
 glmnet needs R (Debian: r-cran-glmnet). adelie is installed into .venv-adelie on first use.
 """
 

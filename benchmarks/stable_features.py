@@ -2,7 +2,7 @@
 
 python benchmarks/stable_features.py [CASE ...]
 
-The columns are real, and read from ../shared/data/benchmark. Each repeat of a case takes the next
+The columns are real, and read from $COOPFIT_DATA/benchmark. Each repeat of a case takes the next
 study, and draws two outcomes. One is pure noise. Five columns explain two thirds of the other, and
 half of the remaining columns are then shuffled over the subjects together: those keep their
 correlations with each other, and are known to be noise.

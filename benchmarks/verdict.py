@@ -2,7 +2,7 @@
 
 python benchmarks/verdict.py [power] [samples] [survival] [shuffled] [subsets] [cost]
 
-The real sets are read from ../shared/data/benchmark. `benchmarks/calibration.py` has the rates of
+The real sets are read from $COOPFIT_DATA/benchmark. `benchmarks/calibration.py` has the rates of
 false claims for many more models and designs.
 """
 

@@ -1,4 +1,5 @@
 import gc
+import os
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -13,10 +14,10 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real data sets, which is not part of the repository."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the real data sets are not in ../shared/data")
-    return folder
+    folder = os.environ.get("COOPFIT_DATA", "")
+    if not os.path.isdir(folder):
+        pytest.skip("COOPFIT_DATA names no folder; benchmarks/get_data.py builds one")
+    return Path(folder).resolve()
 
 
 @pytest.fixture(autouse=True)

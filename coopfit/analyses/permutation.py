@@ -26,10 +26,11 @@ Cost = Callable[[list[np.ndarray]], np.ndarray]
 
 #: The most blocks of columns that one round scrambles: a wide view then takes a few hundred trials.
 _BLOCKS = 96
-#: The cells that one call of prediction gets, which bounds its memory to some tens of megabytes.
-_CELLS = 4_000_000
-#: The rows are few enough for so many scrambled copies to fit in one call, within these limits.
+#: A call of prediction gets so many scrambled copies of the rows, or as many as stay in the cache.
 _COPIES_PER_CALL = 8
+_CACHED_CELLS = 100_000
+#: The rows are few enough to bound a call's memory to some tens of megabytes, within these limits.
+_CELLS = 4_000_000
 _FEWEST_ROWS = 20
 _MOST_ROWS = 200
 #: For the leading columns, fewer held-out rows than this are used several times, with other draws.
@@ -87,7 +88,7 @@ class Scrambler:
 
         def with_draws(draws: int) -> Cost | None:
             drawn = donors.take(rng.choice(np.flatnonzero(donors.present), draws * len(rows)))
-            per_call = max(1, _CELLS // (draws * len(rows) * width))
+            per_call = max(_COPIES_PER_CALL, _CACHED_CELLS // (draws * len(rows) * width))
             return self._cost(moving, view, read, np.tile(rows, draws), drawn, per_call)
 
         if (cost := with_draws(first_draws)) is None:
@@ -132,17 +133,18 @@ class Scrambler:
         weight = self._judged.weight[rows]
 
         def moved(blocks: list[np.ndarray]) -> list[np.ndarray]:
-            copies = np.tile(np.arange(n), len(blocks))
+            # A row's copies are neighbours, so that a learner finds most of its work just done.
+            copies = np.repeat(np.arange(n), len(blocks))
             values: Any = own[copies]
             for at, block in enumerate(blocks):
-                values[at * n : (at + 1) * n, block] = theirs[:, block]
+                values[at :: len(blocks), block] = theirs[:, block]
             if sparse.issparse(matrices[view].values):
                 values = sparse.csr_array(values)
             designs = {view: self._designs[view].holding(values)}
             for name in read - {view}:
                 designs[name] = replace(self._designs[name], matrix=matrices[name].take(copies))
-            f = moving.contributions(designs, present[:, copies])
-            return np.split(f.sum(axis=0), len(blocks), axis=1)
+            f = moving.contributions(designs, present[:, copies]).sum(axis=0)
+            return [f[:, at :: len(blocks)] for at in range(len(blocks))]
 
         (unmoved,) = moved([np.array([], int)])
         rest = self._link[:, rows] - unmoved

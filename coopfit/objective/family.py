@@ -120,7 +120,7 @@ class Loss:
             gradient = self.gradient(link + step).sum(axis=1, keepdims=True)
             if np.abs(gradient).max() < 1e-13:
                 break
-            newton = np.linalg.lstsq(self._intercepts_hessian(link + step), gradient, 1e-10)[0]
+            newton = self._over_intercepts_hessian(gradient, link + step)
             if self.quadratic:
                 return -newton
             step -= newton / max(1.0, np.abs(newton).max())
@@ -128,11 +128,14 @@ class Loss:
                 break
         return step
 
-    def _intercepts_hessian(self, link: np.ndarray) -> np.ndarray:
+    def _over_intercepts_hessian(self, gradient: np.ndarray, link: np.ndarray) -> np.ndarray:
+        diagonal = self.curvature(link).sum(axis=1)
+        if len(link) == 1:
+            return gradient / (diagonal.item() or np.inf)
         coupling = self.coupling(link)
         hessian = -(coupling @ coupling.T)
-        np.fill_diagonal(hessian, self.curvature(link).sum(axis=1))
-        return hessian
+        np.fill_diagonal(hessian, diagonal)
+        return np.linalg.lstsq(hessian, gradient, 1e-10)[0]
 
 
 class PartialLikelihood(Loss):

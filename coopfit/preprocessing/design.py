@@ -72,7 +72,7 @@ class Design:
         if not np.array_equal(rows, np.arange(values.shape[0])):
             values = values[rows]
         if not np.array_equal(columns, np.arange(values.shape[1])):
-            values = values[:, columns]
+            values = values[:, columns] if sparse.issparse(values) else values.take(columns, axis=1)
         table = self.finished(values, columns)
         if table is self.matrix.values:  # it may be the caller's array, and a learner may keep it
             table = deepcopy(table)

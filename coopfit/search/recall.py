@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
+from itertools import count
 from typing import TypeVar
 
 from coopfit.preprocessing.training_set import TrainingSet
@@ -38,6 +39,19 @@ class Recall:
         if self._shared is None:
             return compute(candidates)
         return self._each(self._shared, (how, self._validation()), candidates, compute)
+
+    def curve_if(
+        self, serves: Callable[[Curve], bool], candidate: Candidate, compute: Callable[[], Curve]
+    ) -> Curve:
+        """The first of the candidate's earlier curves that `serves`, or else a new one."""
+        computed = []
+
+        def new(_: list[Candidate]) -> list[Curve]:
+            computed.append(compute())
+            return computed
+
+        curves = (self.curves(("version", number), [candidate], new)[0] for number in count())
+        return next(curve for curve in curves if computed or serves(curve))
 
     def fit(
         self, how: object, candidate: Candidate, compute: Callable[[], CandidateFit]

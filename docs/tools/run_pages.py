@@ -27,7 +27,7 @@ from types import ModuleType
 from coopfit.cli import main as run_command
 
 ROOT = Path(__file__).resolve().parents[2]
-DATA = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("COOPFIT_DATA", "$COOPFIT_DATA")).resolve()
 BLOCK = re.compile(
     r'^```(?P<language>\w+)(?: title="(?P<file>.*)")?\n(?P<code>(?s:.*?))^```\n'
     r"(?:\n```text\n(?P<output>(?s:.*?))^```\n)?",

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 from coopfit import InputError, learner
 from coopfit_plugins.options import Positive, check_fields
 
-_TREES = 100  # half of a lone forest's: the ensemble averages out their noise too
+_TREES = 50  # a quarter of a lone forest's: their noise counts by the square of their weight
 # On large data each tree draws a part of the rows, so that its cost stops growing.
 _CELLS_PER_TREE = 2_000_000
 _FEWEST_ROWS_PER_TREE = 500
@@ -87,11 +87,10 @@ class Auto(BaseEstimator):
         rows = min(rows, _MOST_ROWS_PER_TREE, n_samples)
         forest = learner("random_forest", n_estimators=_TREES, max_samples=rows)
         # Few columns for each tree make the booster's errors less like the forests'.
-        booster = learner("lightgbm", colsample_bytree=0.3, trees_per_sweep=10)
+        booster = learner("lightgbm", colsample_bytree=0.3, learning_rate=0.1)
         kinds = [
             Kind("lasso", learner("lasso")),
             Kind("kernel", learner("kernel", spectrum=self.spectrum)),
-            Kind("forest", forest),
             Kind("joint lightgbm", booster, joint=True),
             Kind("joint forest", forest, joint=True),
         ]

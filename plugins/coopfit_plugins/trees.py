@@ -10,7 +10,7 @@ from coopfit import InputError
 from coopfit_plugins.matrices import Matrix, dense
 
 _CELLS_AT_ONCE = 2_000_000  # bounds the memory of the dense rows and of the nodes under way
-_WORTH_COMPILING = 100_000  # rows times trees
+_WORTH_COMPILING = 10_000  # rows times trees
 
 
 @dataclass(frozen=True)

@@ -93,11 +93,16 @@ class BackfitSolver:
             in_step = _FoldsInStep(self.folds.scorers, self.settings, self.progress, each)
 
             def curve_of(candidate: Candidate, rival: float) -> Curve:
-                rival = rival if candidate.grows else np.inf  # a single step cannot end early
-                [curve] = self._recall.curves(
-                    rival, [candidate], lambda _: [in_step.curve(candidate, rival)]
+                if not candidate.grows:
+                    compute = partial(in_step.curve, candidate, np.inf)
+                    return self._recall.curves(np.inf, [candidate], lambda _: [compute()])[0]
+                # The rivals decide only where the sweeps end, which is often the same.
+                curve = self._recall.curve_if(
+                    partial(in_step.would_give, candidate, rival),
+                    replace(candidate, best_of_others=np.inf),
+                    partial(in_step.curve, candidate, rival),
                 )
-                return curve
+                return replace(curve, candidate=candidate)
 
             yield curve_of
 
@@ -223,13 +228,26 @@ class _FoldsInStep:
             deviances.append(float(step.deviance.mean[0]))
             if best is None or step.rank(0) < best.rank(0):
                 best = step
-            hopeless = cannot_catch_up(deviances, rival, self._max_iter)
-            hopeless = hopeless or is_outclassed(deviances, candidate.best_of_others)
-            if hopeless or enough_sweeps(deviances, self._null_deviance):
+            if self._ends(deviances, candidate, rival):
                 break
         assert best is not None
         self._progress.advance()
         return replace(best, errors=FoldErrors.by_step(errors), endings=[f.ending for f in folds])
+
+    def would_give(self, candidate: Candidate, rival: float, curve: Curve) -> bool:
+        """Whether its sweeps would end just where those of this curve of it did."""
+        deviances = curve.deviance.mean.tolist()
+        if any(self._ends(deviances[:sweeps], candidate, rival) for sweeps in range(1, len(curve))):
+            return False
+        went_on = any(ending.reason == "search" for ending in curve.endings)
+        return not went_on or self._ends(deviances, candidate, rival)
+
+    def _ends(self, deviances: list[float], candidate: Candidate, rival: float) -> bool:
+        return (
+            cannot_catch_up(deviances, rival, self._max_iter)
+            or is_outclassed(deviances, candidate.best_of_others)
+            or enough_sweeps(deviances, self._null_deviance)
+        )
 
 
 def _one_step(candidate: Candidate, by_fold: Iterable[_Scored], shares: np.ndarray) -> Curve:

@@ -89,7 +89,7 @@ class Bank:
 
     def _of_view(self, X: np.ndarray, view: int) -> np.ndarray:
         is_own = self.views == view
-        return np.asarray(X if is_own.all() else X[:, is_own], dtype=float)
+        return np.asarray(X if is_own.all() else X.compress(is_own, axis=1), dtype=float)
 
     def forget(self) -> None:
         """Let go of the coded columns, which can be made again."""

@@ -11,7 +11,7 @@ from coopfit_plugins.matrices import inverse_deviation
 OF_TABLES = ("standard", "rank", "centred")
 #: The spectrum, its standard normal variate, and the derivative of each. All are standardised.
 OF_SPECTRA = ("standard", "snv", "derivative", "snv derivative")
-_WORTH_COMPILING = 20_000  # cells
+_WORTH_COMPILING = 5_000  # cells
 
 
 class Coded:
@@ -45,7 +45,7 @@ class Coded:
     def _normal_scores(self, X: np.ndarray) -> np.ndarray:
         highest = 2 * self._ordered.shape[1]
         scores = ndtri((np.arange(highest + 1) + 1) / (highest + 2))
-        return scores.take(_doubled_ranks(self._ordered, np.ascontiguousarray(X.T))).T
+        return _by_rank(scores, self._ordered, X)
 
     def __call__(self, X: np.ndarray) -> np.ndarray:
         coded = self._unscaled(X) - self._centre
@@ -53,16 +53,16 @@ class Coded:
         return coded
 
 
-def _doubled_ranks(ordered: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Of each value, how many `ordered` ones of its column are below it, plus how many not above.
+def _by_rank(scores: np.ndarray, ordered: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """Each value's score, by the number of `ordered` values below it plus the number not above.
 
-    All three arrays are (columns, rows).
+    `ordered` has a row for each column of X.
     """
-    if columns.size >= _WORTH_COMPILING:
-        from coopfit_plugins.kernel.compiled import doubled_ranks
+    if X.size >= _WORTH_COMPILING:
+        from coopfit_plugins.kernel.compiled import by_rank
 
-        return doubled_ranks(ordered, columns)
-    ranks = np.empty(columns.shape, np.intp)
-    for own, known, values in zip(ranks, ordered, columns, strict=True):
+        return by_rank(scores, ordered, np.require(X, requirements=["C", "W"]))
+    ranks = np.empty(X.shape[::-1], np.intp)
+    for own, known, values in zip(ranks, ordered, X.T, strict=True):
         own[:] = known.searchsorted(values, "left") + known.searchsorted(values, "right")
-    return ranks
+    return scores[ranks.T]

@@ -4,34 +4,30 @@ import numpy as np
 
 from coopfit_plugins.compilation import compiled
 
+_COLUMNS_AT_ONCE = 16  # their training values stay in the processor's cache
+
 
 @compiled
-def doubled_ranks(ordered: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """As `codings._doubled_ranks`.
-
-    All values of a column take each step of the bisection together. So no step waits for the last,
-    and none is a branch that the processor must guess.
-    """
-    ranks = np.empty(columns.shape, np.uint32)
-    for column in range(len(columns)):
-        known = ordered[column]
-        values = columns[column]
-        # By place: the sum of the first and the last place of its ties, plus 1.
-        with_ties = np.empty(len(known), np.uint32)
-        first = 0
-        for last in range(len(known)):
-            if last + 1 == len(known) or known[last + 1] > known[last]:
-                with_ties[first : last + 1] = first + last + 1
-                first = last + 1
-        place = np.zeros(len(values), np.uint32)  # ends as the last that is not above the value
-        left = len(known)
-        while left > 1:
-            half = np.uint32(left // 2)
-            for row in range(len(values)):
-                place[row] += half * (known[place[row] + half] <= values[row])
-            left -= half
-        for row, at in enumerate(place):
-            is_above = known[at] < values[row]
-            is_tied = known[at] == values[row]
-            ranks[column, row] = is_above * 2 * (at + 1) + is_tied * with_ties[at]
-    return ranks
+def by_rank(scores: np.ndarray, ordered: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """As `codings._by_rank`. A value that repeats the one above it is not looked up again."""
+    found = np.empty(X.shape)
+    for first in range(0, X.shape[1], _COLUMNS_AT_ONCE):
+        stop = min(first + _COLUMNS_AT_ONCE, X.shape[1])
+        for row in range(len(X)):
+            for column in range(first, stop):
+                value = X[row, column]
+                if row and value == X[row - 1, column]:
+                    found[row, column] = found[row - 1, column]
+                    continue
+                # Two bisections, without a branch that the processor would have to guess.
+                below = not_above = 0
+                left = ordered.shape[1]
+                while left > 1:
+                    half = left // 2
+                    below += half * (ordered[column, below + half - 1] < value)
+                    not_above += half * (ordered[column, not_above + half - 1] <= value)
+                    left -= half
+                below += ordered[column, below] < value
+                not_above += ordered[column, not_above] <= value
+                found[row, column] = scores[below + not_above]
+    return found
