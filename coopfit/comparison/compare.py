@@ -73,7 +73,8 @@ def compare(
         always run.
     variants : dict, default=None
         Other estimators for the same outcome, by name. Each is a row on the same folds, and the
-        finding says whether any was better. See docs/experiments.md#variants.
+        finding says whether any was better. Each keeps its own `observers`. See
+        docs/experiments.md#variants.
     importance : bool, default=True
         Rank features that have no coefficient by permutation.
     stable_features : bool or dict, default=False

@@ -105,7 +105,8 @@ class Cooperative(Parameters):
             columns become categories, and NaN is an empty cell.
         y : array-like
             The outcome. With sample IDs on both sides it is joined to X by ID, as are the other
-            per-sample arguments. Arrays follow the order of y.
+            per-sample arguments. Arrays follow the order of y. A dict is read by sample ID, or as a
+            table's columns.
         sample_weight : array-like, default=None
             Each sample's weight.
         groups : array-like, default=None

@@ -1,7 +1,12 @@
 """What the engine asks of a learner.
 
 Any object with `fit(X, y, sample_weight=None)` and `predict(X)` is a learner: the engine fits a
-fresh copy in every sweep. The rest of this module is optional.
+fresh copy in every sweep. It gets no weights if all are 1, and a pipeline gets a data frame. A
+penalty of its own keeps its library's scale: scikit-learn's `Lasso` normalises the weights, so its
+alpha counts `mean(sample_weight)` times in the objective.
+
+The rest of this module is optional. A learner that reports its `penalty()` is taken to be convex,
+so its fit never stops on a plateau, and its target is not rounded to single precision.
 """
 
 from collections.abc import Callable

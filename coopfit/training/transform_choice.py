@@ -1,4 +1,4 @@
-"""`transform: auto`: the inner folds choose each view's. docs/transforms.md has the method."""
+"""`transform: auto`: the inner folds choose each view's. docs/transforms.md has an outline."""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -53,6 +53,7 @@ class Auto(BaseEstimator):
     time_limit : float, default=None
         Seconds by the clock, for each fit. It returns the ensemble of the kinds that there
         was time for, and a warning names the others. The result then depends on the machine.
+        Competing causes share the limit.
     spectrum : bool, default=None
         Whether the view is a spectrum, for its own kernel. None judges that by the training rows.
 

@@ -15,7 +15,9 @@ class GAM(ExpansionLearner):
     """A sum of smooth functions, one for each feature.
 
     Each is a line plus a curve, with a penalty on the line's slope and another on the curve's
-    integrated squared second derivative, so a feature can become straight or drop out.
+    integrated squared second derivative, so a feature can become straight or drop out. A binary
+    column gets only a slope. Tuning holds up to seven copies of the basis, each of
+    `8 * rows * features * n_splines` bytes, so screen a very wide view with `top_variance`.
 
     Parameters
     ----------

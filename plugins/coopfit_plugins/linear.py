@@ -160,6 +160,8 @@ class Linear(LinearLearner):
 class GroupLasso(LinearLearner):
     """The standardised group lasso, which keeps or drops whole feature sets, or the view.
 
+    A category's columns always stay together.
+
     Parameters
     ----------
     alpha : float or list of float, default=None

@@ -13,6 +13,7 @@ import coopfit
 from coopfit.comparison.tasks import executor
 from coopfit.comparison.tasks.plan import bundles
 from coopfit.comparison.tasks.task import Task
+from coopfit.search.backfitting.solver import _FoldsInStep
 from coopfit.solvers.backfit.shared_work import SharedWork
 
 pytestmark = [
@@ -100,3 +101,28 @@ def test_every_worker_gets_a_bundle_and_no_bundle_has_two_folds():
     assert bundles(tasks) == [[0, 2, 4, 6], [1, 3, 5, 7]]
     assert bundles(tasks, 3) == [[0, 2], [4, 6], [1, 3, 5, 7]]
     assert len(bundles(tasks, 100)) == 8
+
+
+@pytest.mark.parametrize(("strength", "is_outclassed"), [(0.1, False), (30, True)])
+def test_a_boosters_curve_serves_again_only_if_it_would_end_at_the_same_sweep(
+    monkeypatch, strength, is_outclassed
+):
+    """Late fusion sets no rival for a view's booster, which `auto` on that view does."""
+    rng = np.random.default_rng(0)
+    X = {view: rng.normal(size=(120, 6)) for view in "ab"}
+    y = strength * X["a"].sum(axis=1) + rng.normal(size=120)
+    made = []
+    curve = _FoldsInStep.curve
+
+    def noting(in_step, candidate, rival):
+        made.append(candidate.joint_inputs)
+        return curve(in_step, candidate, rival)
+
+    monkeypatch.setattr(_FoldsInStep, "curve", noting)
+    model = coopfit.CooperativeRegressor("auto", rho=0, cv=2)
+    options = {"folds": [(np.arange(100), np.arange(100, 120))], "importance": False}
+    both = coopfit.compare(model, X, y, methods=["only:a", "late_fusion"], **options)
+    assert made.count(("a",)) == 1 + is_outclassed
+    alone = coopfit.compare(model, X, y, methods=["late_fusion"], **options)
+    found, expected = (c.predictions.query("method == 'late_fusion'") for c in (both, alone))
+    np.testing.assert_array_equal(found["prediction"], expected["prediction"])

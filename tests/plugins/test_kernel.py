@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from coopfit_plugins.kernel.codings import Coded
 from numpy.testing import assert_allclose
 from oracle import estimator, small
+from scipy.stats import norm
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics.pairwise import linear_kernel, rbf_kernel
 from sklearn.preprocessing import KernelCenterer, StandardScaler
@@ -184,3 +186,14 @@ def test_pooled_tables_are_one_table_and_a_spectrum_among_them_keeps_its_codings
     apart = predicted({"a": table[:, :1], "b": spectrum, "c": table[:, 1:]})
     assert_allclose(apart, predicted({"a": table, "b": spectrum}), atol=1e-3)
     assert np.mean((apart - y[50:]) ** 2) < 0.01
+
+
+@pytest.mark.parametrize("worth_compiling", [0, np.inf])
+@pytest.mark.parametrize("n", [1, 2, 7, 32])
+def test_normal_scores_by_either_route_count_ties_by_half(monkeypatch, worth_compiling, n):
+    monkeypatch.setattr("coopfit_plugins.kernel.codings._WORTH_COMPILING", worth_compiling)
+    rng = np.random.default_rng(n)
+    basis = rng.integers(5, size=(n, 20)).astype(float)
+    new = np.asfortranarray(rng.integers(-2, 12, size=(30, 20)) / 2)
+    ranks = (basis < new[:, None]).sum(axis=1) + (basis == new[:, None]).sum(axis=1) / 2 + 0.5
+    assert_allclose(Coded(basis, "rank")._normal_scores(new), norm.ppf(ranks / (n + 1)), atol=1e-12)

@@ -10,7 +10,11 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 import coopfit
+from coopfit.objective.families import FAMILIES
 from coopfit.samples.folds import make_folds
+from coopfit.samples.outcome import Outcome
+from coopfit.scores.held_out import HeldOut
+from coopfit.scores.methods import NULL, REFERENCE
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*far outside the training range")
 
@@ -115,3 +119,23 @@ def test_views_are_shuffled_whatever_the_size_of_a_fold_and_the_absent_views():
             least_squares(), X, y, folds=folds, methods=["single_views"], importance=False
         )
         assert "combining the views helped" in found.finding
+
+
+@settings(max_examples=15)
+@given(seed=st.integers(0, 10**6), n=st.sampled_from([3, 12, 200]))
+@pytest.mark.parametrize("family", ["binomial", "multinomial", "levels", "cox"])
+def test_leaving_out_a_batch_by_its_weights_is_as_taking_its_rows_away(family, seed, n):
+    rng = np.random.default_rng(seed)
+    code = rng.integers(2 if family == "binomial" else 3, size=n)
+    outputs = {"binomial": 1, "cox": 2}.get(family, 3)
+    outcome = Outcome(family, code, n_classes=max(outputs, 2))
+    if family == "cox":
+        times = rng.integers(1, 9, n).astype(float)
+        outcome = Outcome(family, times, event=code == 1, cause=code, strata=np.arange(n) % 2)
+    links = dict(zip([NULL, REFERENCE], rng.normal(size=(2, outputs, n)).round(1), strict=True))
+    rows = np.arange(n)
+    held_out = HeldOut(outcome, links, rng.uniform(1, 2, n), 0 * rows, rows, np.zeros((outputs, n)))
+    batch = rows % 3
+    for name in set(FAMILIES[family].metrics) - {"deviance"}:
+        expected = [held_out.score(name, rows[batch != left_out]) for left_out in range(3)]
+        np.testing.assert_allclose(held_out.scores_without(name, rows, batch), expected, atol=1e-12)

@@ -106,3 +106,14 @@ def test_verbose_shows_a_bar_that_ends_full_and_is_silent_by_default(capsys):
     model = CooperativeRegressor(cv=3, verbose=True).fit(data.X, data.y)
     count = model.cv_results_["rho"].nunique()
     assert f" {count}/{count} fits" in capsys.readouterr().err.split("\r")[-1]
+
+
+def test_with_thousands_of_samples_a_steep_rise_ends_the_path_and_loses_nothing():
+    rng = np.random.default_rng(0)
+    X = {"a": rng.normal(size=(2000, 900))}
+    y = 0.15 * X["a"][:, 0] + rng.normal(size=2000)
+    pruned = CooperativeRegressor(cv=2).fit(X, y).cv_results_
+    alphas = pruned["alpha"].max() * np.logspace(0, -4, 100)[:31]
+    full = CooperativeRegressor(learner("lasso", alpha=alphas), cv=2).fit(X, y).cv_results_
+    assert pruned["alpha"].min() > 1.01 * alphas[-1]
+    assert pruned["mean"].min() == pytest.approx(full["mean"].min(), rel=1e-6)

@@ -13,7 +13,7 @@ _GENOTYPES = "Convert it with PLINK, and give the .raw file: plink2 {} --export 
 _PREPROCESS = "Process it into a table with a value for each sample and feature first."
 _READS = f"sequencing reads. {_PREPROCESS}"
 _ARCHIVE = "an archive. Unpack it, and give the files or their folder."
-_SCAN = "a medical image. Save the scans as one .npy array, or as a folder of PNG or TIFF files."
+_SCAN = "a medical image. Give the folder of the scans as the path, with `kind: images`."
 _SPREADSHEET = "a spreadsheet in another format than .xlsx. Save it as plain .xlsx."
 _PICKLE = "a pickle, which can run code and is never loaded. Save the table as Parquet or CSV."
 

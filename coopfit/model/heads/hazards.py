@@ -2,6 +2,7 @@
 
 A flexible fit has learned its training samples' times, so their risks look more extreme than new
 samples' will, and a penalised fit's lie too close together. Held-out risks mend both faults.
+A splitter that holds out only some samples gives a baseline from those alone.
 """
 
 from dataclasses import dataclass, replace

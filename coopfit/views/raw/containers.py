@@ -133,7 +133,7 @@ class TimeSeries(RawView, kind="series"):
     ----------
     frame : DataFrame
         A row for each sample and time. Every other column is a channel. Or, with `channel`, a row
-        for each measurement or event.
+        for each measurement or event. The rows may come in any order.
     sample : str
         The column, or level of the index, that holds the sample IDs.
     time : str or list of str

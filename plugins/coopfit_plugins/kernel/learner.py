@@ -31,7 +31,8 @@ class Kernel(CheckedLearner):
 
     It mixes kernels of the columns as standardised, as normal scores and as only centred, by the
     marginal likelihood. As the joint learner it weighs each view's kernels, and one of them all.
-    A spectrum is coded as it is, as its standard normal variate, and as the derivative of each.
+    A spectrum is coded as it is, as its standard normal variate, and as the derivative of each. So
+    in an explanation, a wavelength's part includes that of the slope about it.
 
     Parameters
     ----------

@@ -48,7 +48,8 @@ class MLP(NetworkLearner):
     patience : int, default=10
         The sweeps without a gain on that fold after which training stops.
     device : str, default="cpu"
-        A PyTorch device, or `"auto"` for CUDA where there is one.
+        A PyTorch device, or `"auto"` for CUDA where there is one. A saved model predicts on the CPU
+        if its device is absent.
     random_state : int, default=None
         None follows the model's seed and the view's name, or is 0 outside a model.
     dropout : float, default=0.0
@@ -102,7 +103,8 @@ class CNN(NetworkLearner):
     patience : int, default=10
         The sweeps without a gain on that fold after which training stops.
     device : str, default="cpu"
-        A PyTorch device, or `"auto"` for CUDA where there is one.
+        A PyTorch device, or `"auto"` for CUDA where there is one. A saved model predicts on the CPU
+        if its device is absent.
     random_state : int, default=None
         None follows the model's seed and the view's name, or is 0 outside a model.
     kernel_size : int, default=3
@@ -182,7 +184,8 @@ class RNN(NetworkLearner):
     patience : int, default=10
         The sweeps without a gain on that fold after which training stops.
     device : str, default="cpu"
-        A PyTorch device, or `"auto"` for CUDA where there is one.
+        A PyTorch device, or `"auto"` for CUDA where there is one. A saved model predicts on the CPU
+        if its device is absent.
     random_state : int, default=None
         None follows the model's seed and the view's name, or is 0 outside a model.
     num_layers : int, default=1
@@ -255,7 +258,8 @@ class TorchModule(NetworkLearner):
     patience : int, default=10
         The sweeps without a gain on that fold after which training stops.
     device : str, default="cpu"
-        A PyTorch device, or `"auto"` for CUDA where there is one.
+        A PyTorch device, or `"auto"` for CUDA where there is one. A saved model predicts on the CPU
+        if its device is absent.
     random_state : int, default=None
         None follows the model's seed and the view's name, or is 0 outside a model.
     module_kwargs : dict, default=None

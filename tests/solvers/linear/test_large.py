@@ -1,5 +1,7 @@
 """The solver's way with large data, on small data that it is made to take for large."""
 
+import weakref
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -30,6 +32,8 @@ def take_for_large(patch):
     patch.setattr(problem, "_LARGE_CELLS", 0)
     patch.setattr(columns, "TASK_CELLS", 50)
     patch.setattr(hessian_rows, "_BLOCK_CELLS", 0)
+    patch.setattr(hessian_rows, "_FEWEST_IN_A_BLOCK", 0)
+    patch.setattr(hessian_rows, "_CACHED_CELLS", 0)
     patch.setattr("coopfit.views.mapped._NARROWEST_CHUNK", 5)
     patch.setattr(direct, "_CELLS_FOR_THREADS", 0)
 
@@ -172,3 +176,19 @@ def test_the_margins_for_many_samples_spare_points_and_lose_nothing(monkeypatch)
     without = estimator("binomial", cv=3).fit(data.X, data.y).cv_results_
     assert len(results) < len(without)
     assert results["mean"].min() <= 1.0005 * without["mean"].min()
+
+
+def test_the_folds_of_a_search_do_not_each_keep_a_guided_hessian(large, monkeypatch):
+    alive = weakref.WeakSet()
+    counts = []
+    extend = hessian.HessianModel.extend
+
+    def counting(model, beta):
+        alive.add(model)
+        counts.append(sum(each.is_guided for each in alive))
+        extend(model, beta)
+
+    monkeypatch.setattr(hessian.HessianModel, "extend", counting)
+    data = small("cox", n=200)
+    estimator("cox", cv=4).fit(data.X, data.y)
+    assert max(counts) == 1
