@@ -109,7 +109,7 @@ def predict_command(
         Filling | None, Option(help="How to fill columns that the model uses and a file lacks.")
     ] = None,
     offset: Annotated[
-        str | None, Option(metavar="COLUMN=FILE", help="Offsets on the scale of the link, if not 0.")
+        str | None, Option(metavar="COLUMN=FILE", help="Offsets on the link scale, if not 0.")
     ] = None,
     interval: Annotated[
         float | None,

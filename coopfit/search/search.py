@@ -139,7 +139,7 @@ class Search:
     def is_direct(self, candidate: Candidate) -> bool:
         return candidate.linear and self.settings.solver != "backfit"
 
-    def along_rho(self, grid: list[Candidate]) -> list[Curve]:
+    def along_rho(self, grid: list[Candidate], roughly: bool = False) -> list[Curve]:
         """The curves that the strategy tries, of candidates among which the best is sought."""
         direct = [each for each in grid if self.is_direct(each)]
         others = [each for each in grid if not self.is_direct(each)]
@@ -147,12 +147,12 @@ class Search:
         if others:
             curves += self._strategy.backfit_along_rho(self.backfit, others)
         if direct:
-            curves += self._strategy.along_rho(self.direct, direct)
+            curves += self._strategy.along_rho(self.direct, direct, roughly)
         return curves
 
-    def tuned(self, grid: list[Candidate]) -> list[Curve]:
+    def tuned(self, grid: list[Candidate], roughly: bool = False) -> list[Curve]:
         """The same, after giving each view an alpha of its own if the settings ask for that."""
-        curves = self.along_rho(grid)
+        curves = self.along_rho(grid, roughly)
         if not self.settings.adaptive:
             return curves
         return in_threads(self._adapted, curves, self.settings.n_jobs)

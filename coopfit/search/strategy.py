@@ -29,8 +29,13 @@ class FullGrid:
     #: How an alpha is found that will do for a blend's member.
     member_alpha = staticmethod(pruning.every_alpha)
 
-    def along_rho(self, solver: DirectSolver, grid: list[Candidate]) -> list[Curve]:
-        """The curves of linear candidates, of which the best is to be chosen."""
+    def along_rho(
+        self, solver: DirectSolver, grid: list[Candidate], roughly: bool = False
+    ) -> list[Curve]:
+        """The curves of linear candidates, of which the best is to be chosen.
+
+        `roughly` allows any shortcut that will do for one of an ensemble's many members.
+        """
         curves = solver.curves(grid, pruning.every_alpha)
         winner, step = best_point(curves)
         if winner.grid is None or not winner.grid.automatic or step < len(winner) - 1:
@@ -57,12 +62,16 @@ class PrunedGrid:
 
     member_alpha = staticmethod(pruning.near_best_alpha)
 
-    def along_rho(self, solver: DirectSolver, grid: list[Candidate]) -> list[Curve]:
+    def along_rho(
+        self, solver: DirectSolver, grid: list[Candidate], roughly: bool = False
+    ) -> list[Curve]:
         if not solver.has_own_path(grid[0]):
             return FullGrid().along_rho(solver, grid)
-        return solver.recall.search("pruned", grid, partial(self._pruned, solver, grid))
+        return solver.recall.search(
+            ("pruned", roughly), grid, partial(self._pruned, solver, grid, roughly)
+        )
 
-    def _pruned(self, solver: DirectSolver, grid: list[Candidate]) -> list[Curve]:
+    def _pruned(self, solver: DirectSolver, grid: list[Candidate], roughly: bool) -> list[Curve]:
         curves: dict[int, Curve] = {}
         starts: dict[int, _Start] = {}
         leader: AlphaTrials | None = None  # only its paths are kept, as they take much memory
@@ -78,7 +87,7 @@ class PrunedGrid:
                 nearest = int(np.abs(np.log(trials.grid.common / start.alpha)).argmin())
                 first = min(nearest, trials.grid.size - 1 - stride)
             # The probes look for a second valley along alpha, and the rhos between rely on them.
-            is_probe = position in DIRECT_SCAN.probes
+            is_probe = position in DIRECT_SCAN.probes and not (roughly and starts)
             has_risen = pruning.has_clearly_risen if is_probe else pruning.has_risen
             rival = np.inf if leader is None else leader.least
 
@@ -103,7 +112,8 @@ class PrunedGrid:
         with solver.progress.at_most(len(grid)), solver.one_by_one(grid) as open_trials:
             pruning.search_rhos(len(grid), DIRECT_SCAN, error_at, margins)
             assert leader is not None
-            pruning.settle_alpha(leader)
+            if not roughly:
+                pruning.settle_alpha(leader)
         curves[grid.index(leader.candidate)] = leader.curve()
         return [curves[position] for position in sorted(curves)]
 

@@ -87,11 +87,15 @@ class Auto(BaseEstimator):
         rows = max(_CELLS_PER_TREE // n_features, _FEWEST_ROWS_PER_TREE)
         rows = min(rows, _MOST_ROWS_PER_TREE, n_samples)
         forest = learner("random_forest", n_estimators=_TREES, max_samples=rows)
+        by_view = learner(
+            "extra_trees", n_estimators=_TREES, max_samples=rows, max_features=_MOST_COLUMNS_TRIED
+        )
         # Few columns for each tree make the booster's errors less like the forests'.
         booster = learner("lightgbm", colsample_bytree=0.3, learning_rate=0.1)
         kinds = [
             Kind("lasso", learner("lasso")),
             Kind("kernel", learner("kernel", spectrum=self.spectrum)),
+            Kind("extra trees", by_view),
             Kind("joint lightgbm", booster, joint=True),
             Kind("joint forest", forest, joint=True),
         ]

@@ -18,7 +18,7 @@ from coopfit.search.backfitting.solver import is_outclassed
 from coopfit.search.blending import ensemble
 
 pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
-COMPONENTS = ["lasso", "kernel", "joint lightgbm", "joint forest"]
+COMPONENTS = ["lasso", "kernel", "extra trees", "joint lightgbm", "joint forest"]
 COMPONENTS += ["joint kernel", "joint extra trees"]
 
 

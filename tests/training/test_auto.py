@@ -13,7 +13,7 @@ from coopfit.cli import main
 from coopfit.simulate import factor_model
 
 pytestmark = [pytest.mark.coarse_paths, pytest.mark.filterwarnings("ignore::coopfit.DataWarning")]
-KINDS = {"lasso", "kernel", "joint lightgbm", "joint forest"}
+KINDS = {"lasso", "kernel", "extra trees", "joint lightgbm", "joint forest"}
 KINDS |= {"joint kernel", "joint extra trees"}
 
 
@@ -31,7 +31,10 @@ def test_every_argument_of_fit_works_and_the_model_is_saved_without_pickle(famil
     given |= {"strata": rows % 2} if family == "cox" else {}
     model = estimator(family, "auto", cv=2).fit(data.X, data.y, **given)
     assert kinds_of(model) == KINDS and model.converged_
-    assert model.blend_.groupby("candidate")["rho"].nunique()[["lasso", "kernel"]].min() > 1
+    assert (
+        model.blend_.groupby("candidate")["rho"].nunique()[["lasso", "kernel", "extra trees"]].min()
+        > 1
+    )
     chance = {"gaussian": 0, "poisson": 0, "multinomial": 1 / 3}.get(family, 0.5)
     assert model.score(data.X_test, data.y_test) > chance + 0.08
     model.save(tmp_path / "model.coopfit")
@@ -58,7 +61,7 @@ def test_on_few_samples_kinds_that_are_far_behind_get_no_say():
     X = 10 * rng.normal(size=(40, 1)) + rng.normal(size=(40, 4))  # trees see only what is shared
     y = X[:, 0] - X[:, 1] + 0.4 * rng.normal(size=40)
     weights = CooperativeRegressor("auto", rho=0, cv=3).fit({"a": X}, y).blend_
-    trees = weights[weights["candidate"].str.contains("forest|lightgbm")]
+    trees = weights[weights["candidate"].str.contains("forest|lightgbm|^extra")]
     assert trees["weight"].sum() < 0.05
 
 

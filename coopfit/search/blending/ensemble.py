@@ -1,6 +1,6 @@
 """`learners="auto"`: a model of each component from its grid of rhos, and their weighted sum.
 
-docs/tuning.md#the-automatic-ensemble has the method, and says when a component is stopped.
+docs/tuning.md#the-automatic-ensemble has the method.
 """
 
 import math
@@ -161,7 +161,7 @@ def _best_of(curves: list[Curve]) -> _ComponentModel:
 
 def _blend_of_linear_fits(search: Search, grid: list[Candidate]) -> _ComponentModel:
     """They are cheap enough to be blended themselves."""
-    along_rho = search.tuned(grid)
+    along_rho = search.tuned(grid, roughly=True)
     singles = single_views(grid[0].learners, grid[0].component)
     curves = along_rho + search.members(singles)
     stack = Stack(curves, search.folds.scorers)

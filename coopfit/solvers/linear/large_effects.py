@@ -3,6 +3,7 @@
 A kernel chooses its penalty, and a forest its splits, before any view is fitted. If a trial site
 in another view explains most of the outcome, the view's own signal is lost beside it. So such
 effects are found first, by forward selection of single columns, and become part of the offset.
+Only views that the learner need not agree with count, since the others are a part of its target.
 """
 
 from dataclasses import dataclass, replace

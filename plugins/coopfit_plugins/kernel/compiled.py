@@ -4,30 +4,46 @@ import numpy as np
 
 from coopfit_plugins.compilation import compiled
 
-_COLUMNS_AT_ONCE = 16  # their training values stay in the processor's cache
-
 
 @compiled
 def by_rank(scores: np.ndarray, ordered: np.ndarray, X: np.ndarray) -> np.ndarray:
     """As `codings._by_rank`. A value that repeats the one above it is not looked up again."""
     found = np.empty(X.shape)
-    for first in range(0, X.shape[1], _COLUMNS_AT_ONCE):
-        stop = min(first + _COLUMNS_AT_ONCE, X.shape[1])
+    values = np.empty(len(X))
+    value_of_row = np.empty(len(X), np.uint32)
+    for column, known in enumerate(ordered):
+        last = 0
+        values[0] = X[0, column]
         for row in range(len(X)):
-            for column in range(first, stop):
-                value = X[row, column]
-                if row and value == X[row - 1, column]:
-                    found[row, column] = found[row - 1, column]
-                    continue
-                # Two bisections, without a branch that the processor would have to guess.
-                below = not_above = 0
-                left = ordered.shape[1]
-                while left > 1:
-                    half = left // 2
-                    below += half * (ordered[column, below + half - 1] < value)
-                    not_above += half * (ordered[column, not_above + half - 1] <= value)
-                    left -= half
-                below += ordered[column, below] < value
-                not_above += ordered[column, not_above] <= value
-                found[row, column] = scores[below + not_above]
+            last += X[row, column] != values[last]
+            values[last] = X[row, column]
+            value_of_row[row] = last
+        ranks = _doubled_ranks(known, values[: last + 1])
+        for row in range(len(X)):
+            found[row, column] = scores[ranks[value_of_row[row]]]
     return found
+
+
+@compiled
+def _doubled_ranks(known: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Of each value: the number of `known` ones that are below it, plus the number not above.
+
+    All values take each step of the bisection together. So no step waits for the last, and none is
+    a branch that the processor must guess.
+    """
+    place = np.zeros(len(values), np.uint32)  # it ends as the last that is not above the value
+    left = len(known)
+    while left > 1:
+        half = np.uint32(left // 2)
+        for at in range(len(values)):
+            place[at] += half * (known[place[at] + half] <= values[at])
+        left -= half
+    first_of_ties = np.zeros(len(known), np.uint32)
+    for at in range(1, len(known)):
+        first_of_ties[at] = at if known[at] > known[at - 1] else first_of_ties[at - 1]
+    ranks = np.zeros(len(values), np.uint32)
+    for at, last in enumerate(place):
+        if known[last] <= values[at]:
+            below = last + 1 if known[last] < values[at] else first_of_ties[last]
+            ranks[at] = below + last + 1
+    return ranks

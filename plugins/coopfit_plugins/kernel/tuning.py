@@ -31,6 +31,8 @@ def without_copies(rows: np.ndarray, X: np.ndarray, residual: np.ndarray) -> np.
     """
     cells = pd.Series([hashlib.blake2b(X[row].tobytes()).digest() for row in rows], dtype=object)
     repeats = cells.duplicated().to_numpy()
+    if not repeats.any():
+        return rows
     copies = pd.DataFrame(residual[rows]).assign(cells=cells).duplicated().to_numpy()
     return rows[~copies] if np.array_equal(repeats, copies) else rows
 
