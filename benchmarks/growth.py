@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -143,7 +143,7 @@ def run(family: str, train: Cohort, test: Cohort) -> Calls:
     }
 
     def whole_run() -> None:
-        with tempfile.TemporaryDirectory() as name, contextlib.redirect_stdout(io.StringIO()):
+        with tempfile.TemporaryDirectory() as name, _silence():
             folder = Path(name)
             for prefix, part in {"": train, "test_": test}.items():
                 for view, table in {**part.X, "outcome": part.outcome.join(part.site)}.items():
@@ -154,6 +154,12 @@ def run(family: str, train: Cohort, test: Cohort) -> Calls:
                 raise SystemExit(status)
 
     return {"whole run": whole_run}
+
+
+@contextlib.contextmanager
+def _silence() -> Iterator[None]:
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        yield
 
 
 def _seconds(call: Callable[[], object]) -> float:
@@ -168,7 +174,7 @@ def _seconds(call: Callable[[], object]) -> float:
 def measure(job: Callable[[str, Cohort, Cohort], Calls], family: str) -> pd.DataFrame:
     """A row for each call, with its seconds at the two sizes."""
     seconds = {}
-    for n in (300, *SIZES):  # the first loads what is needed
+    for n in (500, *SIZES):  # the first loads what is needed
         calls = job(family, cohort(n, family, seed=0), cohort(n, family, seed=1))
         seconds[n] = {name: _seconds(call) for name, call in calls.items()}
     table = pd.DataFrame(seconds)[list(SIZES)]
