@@ -72,6 +72,7 @@ nav:
       - references.md
   - Results:
       - results.md
+      - published.md
       - reliability.md
       - performance.md
 

@@ -1,4 +1,5 @@
 # Malignant or benign, from an ultrasound scan and clinical data (Pawlowska et al., 2024).
+# `benchmarks/get_data.py beyond_tables/breast_ultrasound` builds the folder.
 #   coopfit run configs/breast_ultrasound.yaml --data FOLDER
 # Needs the pretrained encoders:  pip install "coopfit[pretrained]"
 name: breast-ultrasound

@@ -1,5 +1,5 @@
 # Days to labor, from plasma proteins and immune cells (Stelzer et al. 2021).
-# The files are in "Sample Data" at https://github.com/gregbellan/Stabl, and are read as published.
+# `benchmarks/get_data.py labor_onset` downloads the files, which are read as published.
 #   coopfit run configs/labor_onset.yaml --data FOLDER     (FOLDER holds Training/ and Validation/)
 name: labor-onset
 outcome:

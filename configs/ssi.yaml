@@ -1,5 +1,5 @@
 # Surgical site infection, from immune cells and plasma proteins (Hedou et al. 2024).
-# The files are in "Sample Data" at https://github.com/gregbellan/Stabl, and are read as published.
+# `benchmarks/get_data.py ssi` downloads the files, which are read as published.
 #   coopfit run configs/ssi.yaml --data FOLDER
 name: ssi
 outcome: {path: outcome.csv, column: model1b, type: classification, positive: 1}

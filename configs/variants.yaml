@@ -1,5 +1,5 @@
 # Which learners suit the proteins and the immune cells? (Days to labor; Stelzer et al. 2021.)
-# The files are in "Sample Data" at https://github.com/gregbellan/Stabl, and are read as published.
+# `benchmarks/get_data.py labor_onset` downloads the files, which are read as published.
 #   coopfit run configs/variants.yaml --data FOLDER     (FOLDER holds Training/)
 name: labor-onset-variants
 outcome:

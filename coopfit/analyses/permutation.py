@@ -1,6 +1,7 @@
 """The rise in held-out loss when columns get the values of random training rows.
 
-Drawing from the training rows is a permutation test that works in a fold of any size.
+Drawing from the training rows is a permutation test that works in a fold of any size. The rise
+includes a column's effect on any view that is inferred from its own.
 """
 
 from collections.abc import Callable

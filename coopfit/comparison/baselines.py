@@ -64,7 +64,10 @@ def why_not(options: FitOptions, method: Method, samples: Samples) -> str | None
 
 
 def _stacked(options: FitOptions, search: Search) -> Choice:
-    """Late fusion: stack the candidates that the model has on each view alone."""
+    """Late fusion: stack the candidates that the model has on each view alone.
+
+    Each is taken at its best alpha or number of sweeps. Absent views are inferred while stacking.
+    """
     members = [single_view_members(options, search, view) for view in options.learners]
     return late_fusion(search, [*chain.from_iterable(members)], options.deadline)
 

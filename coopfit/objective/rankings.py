@@ -30,7 +30,7 @@ def auc(outcome: Outcome, link: np.ndarray) -> OfWeights:
         ranks = {1: _ranks(link[0])}
 
     def of_weights(weight: np.ndarray) -> float:
-        present = np.flatnonzero(np.bincount(outcome.values, weight))
+        present = np.flatnonzero(np.bincount(outcome.values, weight)).tolist()
         if len(present) < 2:
             return np.nan
         areas = [_area(outcome.values == k, ranks[k], weight) for k in present if k in ranks]

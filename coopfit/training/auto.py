@@ -76,18 +76,15 @@ def _table_components(tables: dict[str, Recipe], search: Search) -> dict[str, _C
         own = recipe.kinds(len(search.whole.labelled), n_features)
         if any(search.samples.codebooks[each].encoding for each in tables):
             own = [each for each in own if not getattr(each, "needs_plain_tables", False)]
-        by_view = [component.learner for component in own if not component.joint]
-        for component in own:
+        if len(tables) == 1:
+            own = [each for each in own if not getattr(each, "needs_several_tables", False)]
+        by_view = [kind.learner for kind in own if not kind.joint]
+        for kind in own:
             # On one table, a learner of all tables together is that of the table alone.
-            is_repeat = (
-                component.joint
-                and len(tables) == 1
-                and any(component.learner is e for e in by_view)
-            )
+            is_repeat = kind.joint and len(tables) == 1 and any(kind.learner is e for e in by_view)
             if not is_repeat:
-                components.setdefault(component.name, _Component(component.joint)).learners[
-                    view
-                ] = component.learner
+                component = components.setdefault(kind.name, _Component(kind.joint))
+                component.learners[view] = kind.learner
     return components
 
 

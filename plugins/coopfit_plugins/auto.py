@@ -39,6 +39,8 @@ class Kind(NamedTuple):
     joint: bool = False
     #: It weighs all columns alike, so an encoder's hundreds would swamp a table's few.
     needs_plain_tables: bool = False
+    #: It is there to hear each table apart. On a lone one, the joint kinds do its work.
+    needs_several_tables: bool = False
 
 
 @dataclass(eq=False, repr=False)
@@ -95,7 +97,7 @@ class Auto(BaseEstimator):
         kinds = [
             Kind("lasso", learner("lasso")),
             Kind("kernel", learner("kernel", spectrum=self.spectrum)),
-            Kind("extra trees", by_view),
+            Kind("extra trees", by_view, needs_several_tables=True),
             Kind("joint lightgbm", booster, joint=True),
             Kind("joint forest", forest, joint=True),
         ]

@@ -10,6 +10,8 @@ from statsmodels.api import Logit, add_constant
 from coopfit import CooperativeClassifier, CooperativeSurvival, InputError, compare
 from coopfit.samples.subgroups import as_subgroups, cut
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*far outside the training range")
+
 RNG = np.random.default_rng(0)
 X, Y = frames(n=200)
 OUTCOMES = outcomes(Y + RNG.normal(size=200))

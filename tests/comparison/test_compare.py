@@ -22,7 +22,10 @@ from coopfit import (
 from coopfit.comparison.study import Given, outer_folds, prepare
 from coopfit.comparison.tasks import executor as execution
 
-pytestmark = pytest.mark.coarse_paths
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("ignore:.*far outside the training range"),
+]
 
 FIXED = learner("ridge", alpha=0.05)
 

@@ -19,6 +19,11 @@ from coopfit.io.source import Source, TableOptions
 from coopfit.study.config.load import load_spec
 from coopfit.study.dataset.load import load_dataset
 
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The balanced accuracy is taken over all folds"),
+    pytest.mark.filterwarnings("ignore:No training sample has the level"),
+]
+
 GRADES = ["none", "mild", "grave", "fatal"]
 QUICK = {"methods": ["unordered"], "importance": False}
 

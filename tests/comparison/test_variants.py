@@ -10,6 +10,8 @@ from sklearn.model_selection import KFold
 import coopfit
 from coopfit import CooperativeClassifier, CooperativeRegressor, learner
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*far outside the training range")
+
 X, Y = frames(n=90)
 
 

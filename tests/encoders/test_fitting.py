@@ -31,7 +31,11 @@ from coopfit import (
     learner,
 )
 
-pytestmark = pytest.mark.coarse_paths
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("ignore:The fit did not converge"),
+    pytest.mark.filterwarnings("ignore:.*has no values for"),
+]
 
 
 def has_fever(texts):

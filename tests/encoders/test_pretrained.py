@@ -19,6 +19,8 @@ import coopfit
 from coopfit import CooperativeRegressor, Images, InputError, compare, encoder
 from coopfit.testing.encoders import check_encoder
 
+pytestmark = pytest.mark.filterwarnings("ignore:The sentence model knows few")
+
 torch = pytest.importorskip("torch")
 transformers = pytest.importorskip("transformers")
 

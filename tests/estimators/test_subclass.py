@@ -8,6 +8,8 @@ from sklearn.base import clone
 
 import coopfit
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*far outside the training range")
+
 
 class Floored(coopfit.CooperativeRegressor):
     """Lists one of coopfit's options, fixes another, and adds its own."""

@@ -12,6 +12,11 @@ from sklearn.neighbors import KNeighborsRegressor
 import coopfit
 from coopfit import CooperativeClassifier, CooperativeRegressor, OutOfFold
 
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The fit did not converge"),
+    pytest.mark.filterwarnings("ignore:.*is a copy of the outcome"),
+]
+
 
 def least_squares(X, y, sample_weight):
     root = np.sqrt(sample_weight)

@@ -18,7 +18,11 @@ from coopfit import CooperativeRegressor, InputError, Views, learner
 from coopfit.model.explanation import background
 from coopfit.model.explanation.shapley import shapley_values
 
-pytestmark = [pytest.mark.coarse_paths, pytest.mark.filterwarnings("ignore::coopfit.DataWarning")]
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("ignore::coopfit.DataWarning"),
+    pytest.mark.filterwarnings("ignore:The fit did not converge"),
+]
 
 
 def by_definition(worth, n_players):

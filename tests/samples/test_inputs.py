@@ -24,7 +24,11 @@ from coopfit import (
     learner,
 )
 
-pytestmark = pytest.mark.coarse_paths
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("ignore:.*of the columns that the model uses"),
+    pytest.mark.filterwarnings("ignore:.*levels that the model does not know"),
+]
 
 FIXED = {"learners": learner("lasso", alpha=0.1), "rho": 0.5}
 

@@ -8,7 +8,11 @@ from scipy import sparse
 
 from coopfit import CooperativeClassifier, CooperativeRegressor, CooperativeSurvival, compare
 
-pytestmark = [pytest.mark.coarse_paths, pytest.mark.filterwarnings("ignore::coopfit.DataWarning")]
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("ignore::coopfit.DataWarning"),
+    pytest.mark.filterwarnings("ignore:.*far outside the training range"),
+]
 
 
 def study(n=200, seed=0):

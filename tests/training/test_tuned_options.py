@@ -18,7 +18,10 @@ from sklearn.preprocessing import StandardScaler
 import coopfit
 from coopfit import learner, tune
 
-pytestmark = pytest.mark.coarse_paths
+pytestmark = [
+    pytest.mark.coarse_paths,
+    pytest.mark.filterwarnings("ignore:.*far outside the training range"),
+]
 FOLDS = KFold(3)
 
 

@@ -37,7 +37,7 @@ def _doubled_ranks(known: np.ndarray, values: np.ndarray) -> np.ndarray:
         half = np.uint32(left // 2)
         for at in range(len(values)):
             place[at] += half * (known[place[at] + half] <= values[at])
-        left -= half
+        left -= left // 2
     first_of_ties = np.zeros(len(known), np.uint32)
     for at in range(1, len(known)):
         first_of_ties[at] = at if known[at] > known[at - 1] else first_of_ties[at - 1]

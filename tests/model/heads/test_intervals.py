@@ -12,7 +12,10 @@ from stored_models import FIRST_FILES, views_for
 
 from coopfit import CooperativeRegressor, DataWarning, InputError, Views, compare, learner, load
 
-pytestmark = pytest.mark.filterwarnings("ignore:New values far outside")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:New values far outside"),
+    pytest.mark.filterwarnings("ignore:.*has no values for"),
+]
 RIDGE = learner("ridge", alpha=0.05)
 
 

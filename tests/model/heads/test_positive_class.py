@@ -11,7 +11,10 @@ from scipy.special import logit
 
 from coopfit import CooperativeClassifier, compare, load, plot
 
-pytestmark = pytest.mark.filterwarnings("ignore::coopfit.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::coopfit.DataWarning"),
+    pytest.mark.filterwarnings("ignore:.*far outside the training range"),
+]
 X, SIGNAL = frames(n=80)
 STATUS = pd.Series(np.where(SIGNAL > 0, "case", "control"), SIGNAL.index)
 #: The features a0 and b0 are risk factors of a case, which is the first class by name.

@@ -12,6 +12,7 @@ from coopfit.solvers.linear.working_set import WorkingSet
 pytestmark = [
     pytest.mark.coarse_paths,
     pytest.mark.filterwarnings("ignore:New values far outside", "ignore:Solution may be"),
+    pytest.mark.filterwarnings("ignore:.*a group lasso with a given alpha"),
 ]
 GROUPS = {"view1": [[0, 1, 2], [3, 4], [5]], "view2": [[0, 1, 2, 3, 4]]}
 

@@ -171,7 +171,7 @@ def test_the_margins_for_many_samples_spare_points_and_lose_nothing(monkeypatch)
     data = small("binomial", n=4000)
     results = estimator("binomial", cv=3).fit(data.X, data.y).cv_results_
     monkeypatch.setattr(pruning, "_RIPPLE_IN_TOTAL", np.inf)
-    monkeypatch.setattr(pruning, "_RHO_HAS_TURNED_IN_TOTAL", np.inf)
+    monkeypatch.setattr(pruning, "_HAS_TURNED_IN_TOTAL", np.inf)
     monkeypatch.setattr(pruning, "has_levelled_off", lambda trials, rival: False)
     without = estimator("binomial", cv=3).fit(data.X, data.y).cv_results_
     assert len(results) < len(without)

@@ -9,6 +9,8 @@ from statsmodels.duration.hazard_regression import PHReg
 from coopfit import CooperativeSurvival, learner
 from coopfit.objective.families.cox import Cox
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*seems to be another endpoint")
+
 N = 200
 
 
