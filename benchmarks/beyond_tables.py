@@ -74,7 +74,8 @@ def error_and_seconds(data: RealSet, **options: Any) -> tuple[float, float]:
 
 
 def main(names: list[str], each_encoder: bool) -> None:
-    best = pd.read_csv(FOLDER / "scores.csv", index_col=0)["best_peer"][names]
+    scores = Path(__file__).parent / "peers" / "scores" / "beyond_tables.csv"
+    best = pd.read_csv(scores, index_col=0).min(axis=1)[names]
     errors = {}
     rows = []
     for name in names:
