@@ -39,11 +39,11 @@ def _release() -> Path:
 
 
 def _both(*arguments: object) -> pd.DataFrame:
-    """For the release and for this code: the CPU seconds that a script prints, and its peak MB."""
+    """For the release and for this code: the figures that a script prints."""
     rows = {}
     for side, path in {"release": _release(), "now": ""}.items():
-        output, memory = run("env", f"PYTHONPATH={path}", sys.executable, *arguments)
-        rows[side] = {"seconds": json.loads(output)["cpu"], "memory": memory}
+        output, _ = run("env", f"PYTHONPATH={path}", sys.executable, *arguments)
+        rows[side] = json.loads(output)
     return pd.DataFrame(rows).T
 
 
@@ -60,20 +60,20 @@ def _cells(figures: pd.Series, digits: int = 1) -> list[str]:
 def auto() -> None:
     """One fit to the first training split of each of the sixteen sets."""
     names = real_sets.names()
-    seconds = pd.DataFrame({n: _both(__file__, "--fit", n)["seconds"] for n in names}).T
+    seconds = pd.DataFrame({n: _both(__file__, "--fit", n)["cpu"] for n in names}).T
     means = {"sum": seconds.sum(), "geometric mean": np.exp(np.log(seconds).mean())}
     rows = [[name, *_cells(row)] for name, row in (*seconds.iterrows(), *means.items())]
     print_table(["auto", "release, s", "now, s", "ratio"], rows)
 
 
 def comparison() -> None:
-    seconds = _least(__file__, "--compare", "sinha_crc")["seconds"]
+    seconds = _least(__file__, "--compare", "sinha_crc")["cpu"]
     print_table(["comparison", "release, s", "now, s", "ratio"], [["sinha_crc", *_cells(seconds)]])
 
 
 def cohort() -> None:
     found = _least(HERE / "population.py", json.dumps({"n": 5000, "family": "cox"}))
-    rows = [["seconds", *_cells(found["seconds"])], ["peak MB", *_cells(found["memory"], 0)]]
+    rows = [["seconds", *_cells(found["cpu"])], ["peak MB", *_cells(found["memory"], 0)]]
     print_table(["Cox search of 5,000", "release", "now", "ratio"], rows)
 
 

@@ -30,8 +30,8 @@ PATH_ENDS = 0.01, 0.1
 
 @cache
 def ours(fit: Fit) -> dict[str, float]:
-    output, memory = run(sys.executable, HERE / "population.py", json.dumps(asdict(fit)))
-    return json.loads(output) | {"memory": memory}
+    output, _ = run(sys.executable, HERE / "population.py", json.dumps(asdict(fit)))
+    return json.loads(output)
 
 
 def adelie(n: int, family: str, end: float) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """A simulated population cohort, and one measured fit to it: `population.py JSON`."""
 
 import json
+import resource
 import sys
 import time
 import warnings
@@ -64,12 +65,13 @@ class Fit:
         return ESTIMATORS[self.family](self.learners, cv=FOLDS, n_jobs=self.n_jobs)
 
     def measured(self) -> dict[str, float]:
-        """CPU and wall seconds and, for survival, the concordance on new samples."""
+        """CPU and wall seconds, peak MB until the fit ends, and any concordance on new samples."""
         ESTIMATORS[self.family](rho=0, cv=2).fit(*cohort(2000, self.family))  # loads the kernels
         X, y = cohort(self.n, self.family)
         started = time.process_time(), time.perf_counter()
         model = self.estimator().fit(X, y)
         found = {"cpu": time.process_time() - started[0], "wall": time.perf_counter() - started[1]}
+        found["memory"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
         del X
         if self.family == "cox":
             X, y = cohort(_NEW_SAMPLES, self.family, seed=1)

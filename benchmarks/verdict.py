@@ -1,16 +1,13 @@
-"""What a comparison finds in a few fixed designs, and what it costs.
+"""What a comparison finds in a few fixed designs.
 
-python benchmarks/verdict.py [power] [samples] [survival] [shuffled] [subsets] [cost]
+python benchmarks/verdict.py [power] [samples] [survival] [shuffled] [subsets]
 
 The real sets are read from $COOPFIT_DATA/benchmark. `benchmarks/calibration.py` has the rates of
 false claims for many more models and designs.
 """
 
 import sys
-import time
 import warnings
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -134,30 +131,8 @@ def subsets() -> None:
     print_table(["recommended", "runs"], pd.Series(named).value_counts().reset_index().to_numpy())
 
 
-def _seconds(call: Callable[[], object]) -> float:
-    started = time.process_time()
-    call()
-    return time.process_time() - started
-
-
-def cost() -> None:
-    """Fits and comparisons take turns, since a shared machine's speed drifts."""
-    rows = []
-    for data in map(real_sets.read, ("sinha_crc", "ibd_franzosa")):
-        model = data.estimator("auto")
-        fit = partial(model.fit, data.X, data.y, groups=data.groups)
-        fit()  # which compiles what is needed
-        compare = partial(coopfit.compare, model, data.X, data.y, groups=data.groups)
-        turns = np.array([[_seconds(call) for call in (fit, compare, fit)] for _ in range(4)])
-        one_fit = turns[:, ::2].mean()
-        seconds = turns[:, 1].mean()
-        figures = (f"{each:.1f}" for each in (one_fit, seconds, seconds / one_fit))
-        rows.append([data.name, len(data.X), *figures])
-    print_table(["set", "views", "one fit, s", "the comparison, s", "in fits"], rows)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (power, samples, survival, shuffled, subsets, cost)}
+    parts = {part.__name__: part for part in (power, samples, survival, shuffled, subsets)}
     for name in sys.argv[1:] or parts:
         parts[name]()

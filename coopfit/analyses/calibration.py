@@ -147,7 +147,9 @@ def _answer(own: pd.DataFrame, comparison: Comparison) -> str:
     if slope["low"] > 1 or slope["high"] < 1:
         faults.append("too moderate" if slope["estimate"] > 1 else "too extreme")
     judged = " and ".join(faults) or "not clearly miscalibrated"
-    return f"{subject} {judged}: the calibration slope was {slope['cell']}."
+    # The slope is no evidence that they are off on average.
+    joint = ", and" if "on average" in judged else ":"
+    return f"{subject} {judged}{joint} the calibration slope was {slope['cell']}."
 
 
 def _of_batches(lines: pd.DataFrame, comparison: Comparison) -> str:

@@ -188,9 +188,9 @@ class Run:
         if self.cause is None or not isinstance(self.head, SurvivalHead):
             return ""
         return (
-            f"The scores are for the cause {self.cause!r}, with which "
-            f"{listed(self.head.known_causes.others, 10)} competes. The concordances and the Brier "
-            "score judge its cumulative incidence, and the deviance its own hazard."
+            f"The scores are for the cause {self.cause!r}, which competes with "
+            f"{listed(self.head.known_causes.others, 10)}. The concordances and the Brier score "
+            "judge its cumulative incidence, and the deviance its own hazard."
         )
 
     def stacked(self, table: str) -> pd.DataFrame | None:

@@ -17,7 +17,8 @@ from coopfit.views.view import ViewKind
 class Component(Protocol):
     """A copy of `learner` for each table or, if it is `joint`, one for all tables together.
 
-    One that has a true `needs_plain_tables` is left out if any view is encoded.
+    One that has a true `needs_plain_tables` is left out if any view is encoded, and one that has a
+    true `needs_several_tables` if there is only one table.
     """
 
     @property

@@ -61,6 +61,7 @@ def test_on_few_samples_kinds_that_are_far_behind_get_no_say():
     X = 10 * rng.normal(size=(40, 1)) + rng.normal(size=(40, 4))  # trees see only what is shared
     y = X[:, 0] - X[:, 1] + 0.4 * rng.normal(size=40)
     weights = CooperativeRegressor("auto", rho=0, cv=3).fit({"a": X}, y).blend_
+    assert set(weights["candidate"]) == KINDS - {"extra trees"}  # it is a lone table
     trees = weights[weights["candidate"].str.contains("forest|lightgbm|^extra")]
     assert trees["weight"].sum() < 0.05
 

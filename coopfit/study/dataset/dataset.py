@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from coopfit.errors import listed
+from coopfit.errors import counted, listed
 from coopfit.io.source import as_list
 from coopfit.objective.family import OutcomeType
 from coopfit.samples.causes import Causes
@@ -126,7 +126,7 @@ def _outcome(data: Dataset) -> str:
     if data.type == "survival":
         times = f"times from {y['time'].min():g} to {y['time'].max():g}"
         if unfollowed := int((~data.ended & (y["time"] == 0)).sum()):
-            times += f", {unfollowed} samples censored at time 0"
+            times += f", {counted(unfollowed, 'sample')} censored at time 0"
         if "start" in y:
             times += f", {int((y['start'] > 0).sum())} rows that start late"
         return f"{_events(data)}, {times}"
