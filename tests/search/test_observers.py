@@ -71,6 +71,7 @@ def append_to(path, event):
 
 
 @pytest.mark.system
+@pytest.mark.filterwarnings("ignore:.*far outside the training range")
 def test_workers_tell_the_same_as_one_process(tmp_path):
     X, y = frames()
 
