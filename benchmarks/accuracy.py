@@ -14,6 +14,7 @@ import time
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,9 @@ def _on_real_sets(names: list[str], **options: Any) -> tuple[pd.Series, dict[str
 
 
 def _scores() -> pd.DataFrame:
-    return pd.read_csv(real_sets.FOLDER / "scores.csv", index_col=0)
+    """As peer_scores.py made them."""
+    scores = pd.read_csv(Path(__file__).parent / "peers" / "scores" / "tables.csv", index_col=0)
+    return scores.assign(best_peer=scores.min(axis=1))
 
 
 def _print_against_peers(errors: dict[str, pd.Series]) -> None:
