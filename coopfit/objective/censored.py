@@ -86,11 +86,11 @@ def at_risk(outcome: Outcome, times: np.ndarray) -> np.ndarray:
 def aalen_johansen_variance(outcome: Outcome) -> np.ndarray:
     """At each step of the unweighted curve, by the delta method. With one cause, Greenwood's."""
     ones = np.ones(len(outcome))
-    free = kaplan_meier(outcome, ones)
+    timeline = Timeline(outcome)
+    free = timeline.kaplan_meier(ones)
     incidence = 1 - aalen_johansen(outcome, ones).values
-    place = np.searchsorted(free.times, outcome.values)
-    own = np.bincount(place, np.asarray(outcome.event))
-    ended = np.bincount(place, outcome.ended)
+    own = np.bincount(timeline.place, np.asarray(outcome.event))
+    ended = np.bincount(timeline.place, outcome.ended)
     n = at_risk(outcome, free.times).astype(float)
     before = free.before(free.times)
     # Each earlier step j adds (F - F_j)^2 a_j - 2 (F - F_j) b_j + c_j, where F is the incidence.

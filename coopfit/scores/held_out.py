@@ -136,6 +136,8 @@ class HeldOut:
         rows_that_weigh = rows[self.weight[rows] > 0]
         if len(rows) < fewest or not len(rows_that_weigh):
             return False
+        if not measure.needs_every_class:
+            return True
         classes = self.outcome.values
         return not measure.lacks_a_class(classes[rows_that_weigh], classes[self.weight > 0])
 
