@@ -108,12 +108,12 @@ def survival() -> None:
 def shuffled() -> None:
     """The default lasso on the metabolites of `sinha_crc`, beside its genera shuffled."""
     data = real_sets.read("sinha_crc")
-    claims = []
+    made = []
     for seed in range(FEW_RUNS):
         genera = data.X["genera"].sample(frac=1, random_state=seed).set_axis(data.y.index)
         X = {"metabolites": data.X["metabolites"], "shuffled": genera}
-        claims.append(claims(data.estimator(random_state=seed), X, data.y, groups=data.groups))
-    predicted, combining = np.sum(claims, axis=0)
+        made.append(claims(data.estimator(random_state=seed), X, data.y, groups=data.groups))
+    predicted, combining = np.sum(made, axis=0)
     print(f"Of {FEW_RUNS} runs, {predicted} predicted, and combining helped in {combining}.\n")
 
 
