@@ -2,7 +2,7 @@
 
 python benchmarks/accuracy.py [real] [linear] [shuffled] [kinds] [SET ...] [simulations] [tall]
 
-docs/results.md defines the folds and the error.
+docs/results.md defines the folds and the error. The default is `real`, on every set that is built.
 `linear` fits the default lasso and its blend, without and with `transform: auto`.
 `shuffled` fits that default to shuffled outcomes.
 `kinds` refits `auto` without each of its kinds of model and with each alone, which takes hours.
@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import asked
 from coopfit_plugins.auto import Auto, Kind
 from joblib import Parallel, delayed
 from real_sets import RealSet
@@ -221,17 +222,11 @@ def tall() -> None:
 
 
 if __name__ == "__main__":
-    asked = sys.argv[1:] or ["tall", "real", "linear", "simulations"]
-    if "tall" in asked:
-        tall()
-    sets = [name for name in asked if name in real_sets.names()]
-    if "real" in asked:
-        real(sets)
-    if "linear" in asked:
-        linear(sets)
-    if "shuffled" in asked:
-        shuffled(sets)
-    if "kinds" in asked:
-        kinds(sets)
-    if "simulations" in asked:
-        simulations()
+    on_studies = {each.__name__: each for each in (real, linear, shuffled, kinds)}
+    simulated = {each.__name__: each for each in (simulations, tall)}
+    sections, sets = asked(on_studies | simulated, real_sets.known_names())
+    for section in sections or ["real"]:
+        if section in simulated:
+            simulated[section]()
+        else:
+            on_studies[section](sets)

@@ -5,7 +5,6 @@ python benchmarks/backfitting.py [boosters] [real] [pruning]
 Times are CPU seconds on one thread. The real sets are read from $COOPFIT_DATA/benchmark.
 """
 
-import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -17,6 +16,7 @@ import numpy as np
 import pandas as pd
 import real_sets
 import xgboost
+from command_line import run_sections
 from real_sets import RealSet
 from tables import print_table
 from threadpoolctl import threadpool_limits
@@ -150,9 +150,7 @@ def pruning() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (boosters, real, pruning)}
     with threadpool_limits(1):
         # Pay for compiling and importing before any timing.
         CooperativeRegressor({"a": "random_forest"}, rho=0, cv=2).fit(*simulate(50, 5))
-        for part in sys.argv[1:] or parts:
-            parts[part]()
+        run_sections(boosters, real, pruning)

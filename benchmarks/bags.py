@@ -6,7 +6,6 @@ The studies are read from $COOPFIT_DATA/bags. The AUC is that of the pooled held
 """
 
 import resource
-import sys
 import time
 import warnings
 from typing import Any
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import run_sections
 from joblib import Parallel, delayed
 from sklearn.metrics import roc_auc_score
 from tables import print_table
@@ -49,7 +49,7 @@ def accuracy() -> None:
     for title, options in MODELS.items():
         rows.append([title])
         for name in names:
-            outcome = pd.read_csv(FOLDER / name / "outcome.csv", index_col=0)
+            outcome = pd.read_csv(real_sets.built(FOLDER / name) / "outcome.csv", index_col=0)
             folds = np.unique(outcome["fold"])
             risk = pd.concat(Parallel(-1)(delayed(_held_out)(name, k, options) for k in folds))
             rows[-1].append(f"{roc_auc_score(outcome['y'], risk[outcome.index]):.3f}")
@@ -80,8 +80,4 @@ def size() -> None:
 
 
 if __name__ == "__main__":
-    asked = sys.argv[1:] or ["size", "accuracy"]
-    if "size" in asked:
-        size()
-    if "accuracy" in asked:
-        accuracy()
+    run_sections(size, accuracy)

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import asked
 from joblib import Parallel, delayed
 from real_sets import RealSet
 from tables import print_table
@@ -63,4 +64,5 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or real_sets.names())
+    [sets] = asked(real_sets.known_names())
+    main(sets or real_sets.names())

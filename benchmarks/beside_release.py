@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import run_sections
 from processes import HERE, run
 from tables import print_table
 
@@ -96,6 +97,4 @@ if __name__ == "__main__":
     if sys.argv[1:2] in (["--fit"], ["--compare"]):
         print(json.dumps({"cpu": _timed(*sys.argv[1:])}))
     else:
-        sections = {each.__name__: each for each in (auto, comparison, cohort)}
-        for section in sys.argv[1:] or sections:
-            sections[section]()
+        run_sections(auto, comparison, cohort)

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import asked
 from joblib import Parallel, delayed
 from real_sets import RealSet
 from tables import print_table
@@ -41,7 +42,7 @@ def _view(folder: Path, name: str, kind: str) -> Any:
 
 def read(name: str) -> tuple[RealSet, str, str]:
     """A study, the name of its view that is no table, and that view's kind."""
-    meta = json.loads((FOLDER / name / "meta.json").read_text())
+    meta = json.loads((real_sets.built(FOLDER / name) / "meta.json").read_text())
     outcome = pd.read_csv(FOLDER / name / "outcome.csv", index_col=0)
     X = {view: _view(FOLDER / name, view, kind) for view, kind in meta["types"].items()}
     (raw,) = ((view, kind) for view, kind in meta["types"].items() if kind != "table")
@@ -98,5 +99,5 @@ def main(names: list[str], each_encoder: bool) -> None:
 
 
 if __name__ == "__main__":
-    every = real_sets.names(FOLDER)
-    main([name for name in every if name in sys.argv] or every, "encoders" in sys.argv)
+    sets, encoders = asked(real_sets.known_names(FOLDER), ["encoders"])
+    main(sets or real_sets.names(FOLDER), bool(encoders))

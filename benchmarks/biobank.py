@@ -15,6 +15,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from command_line import run_sections
 from population import ESTIMATORS, FOLDS, Fit, cohort
 from processes import adelie_python, run
 from tables import print_table
@@ -101,7 +102,5 @@ def classes() -> None:
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (peer, workers, auto, classes)}
     warnings.simplefilter("ignore")
-    for section in sys.argv[1:] or sections:
-        sections[section]()
+    run_sections(peer, workers, auto, classes)

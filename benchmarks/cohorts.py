@@ -5,7 +5,6 @@ python benchmarks/cohorts.py [validation] [planted] [shuffled] [coverage] [expla
 The studies are read from $COOPFIT_DATA.
 """
 
-import sys
 import time
 import warnings
 from dataclasses import replace
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import run_sections
 from real_sets import RealSet
 from tables import mean_and_se, print_table
 
@@ -29,7 +29,7 @@ BATCH = 100
 
 
 def _study(name: str) -> tuple[Any, Any]:
-    spec = load_spec(CONFIGS / f"{name}.yaml", real_sets.DATA / name)
+    spec = load_spec(CONFIGS / f"{name}.yaml", real_sets.built(real_sets.DATA / name))
     data = load_dataset(spec)
     return build_estimator(spec, data), data
 
@@ -158,7 +158,5 @@ def explaining() -> None:
 
 
 if __name__ == "__main__":
-    sections = {e.__name__: e for e in (validation, planted, shuffled, coverage, explaining)}
     warnings.simplefilter("ignore")
-    for section in sys.argv[1:] or sections:
-        sections[section]()
+    run_sections(validation, planted, shuffled, coverage, explaining)

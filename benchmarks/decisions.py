@@ -5,12 +5,12 @@ python benchmarks/decisions.py [goals] [incidences]
 The studies are read from $COOPFIT_DATA/benchmark.
 """
 
-import sys
 import warnings
 
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import run_sections
 from tables import print_table
 
 from coopfit import CooperativeSurvival
@@ -67,7 +67,5 @@ def incidences() -> None:
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (goals, incidences)}
     warnings.simplefilter("ignore")
-    for section in sys.argv[1:] or sections:
-        sections[section]()
+    run_sections(goals, incidences)

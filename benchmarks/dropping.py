@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import run_sections
 from joblib import Parallel, delayed
 from real_sets import RealSet
 from tables import print_table
@@ -67,4 +68,4 @@ def dropping() -> None:
 
 
 if __name__ == "__main__":
-    dropping()
+    run_sections(dropping)

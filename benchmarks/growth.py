@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import yaml
+from command_line import asked
 from tables import print_table
 
 import coopfit
@@ -196,8 +197,9 @@ def _row(family: str, jobs: list[Callable[[str, Cohort, Cohort], Calls]]) -> lis
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    every = NUMERIC + CLASSES + SURVIVAL
-    families = [name for name in every if name in sys.argv] or every
-    jobs = [run, test_set, methods]
-    jobs = [job for job in jobs if job.__name__ in sys.argv] or jobs
-    print_table(["family", *(job.__name__ for job in jobs)], [_row(f, jobs) for f in families])
+    every_job = {job.__name__: job for job in (run, test_set, methods)}
+    every_family = NUMERIC + CLASSES + SURVIVAL
+    names, families = asked(every_job, every_family)
+    jobs = [every_job[name] for name in names or every_job]
+    rows = [_row(family, jobs) for family in families or every_family]
+    print_table(["family", *(job.__name__ for job in jobs)], rows)

@@ -6,8 +6,6 @@ python benchmarks/guarantees.py [planted] [observed]
 own outcomes. The real sets are read from $COOPFIT_DATA/benchmark.
 """
 
-import sys
-import time
 import warnings
 from dataclasses import dataclass, replace
 from functools import cache
@@ -16,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import run_sections
 from scipy.special import expit
 from tables import mean_and_se, print_table
 
@@ -267,6 +266,4 @@ def observed() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in sys.argv[1:] or ["planted", "observed"]:
-        {"planted": planted, "observed": observed}[part]()
-        print(f"{time.process_time():.0f} CPU seconds so far.\n")
+    run_sections(planted, observed)

@@ -3,13 +3,13 @@
 python benchmarks/ordinal.py [real] [simulated] [verdict]
 """
 
-import sys
 import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import run_sections
 from tables import mean_and_se, print_table
 from verdict import TRUTHS, claims
 
@@ -24,16 +24,18 @@ RUNS = 200
 
 
 def _covid() -> tuple[dict[str, pd.DataFrame], pd.Series, dict[str, Any]]:
+    folder = real_sets.built(DATA / "covid_severity")
     tables = {
-        name: pd.read_csv(DATA / "covid_severity" / f"{name}.csv", index_col=0)
+        name: pd.read_csv(folder / f"{name}.csv", index_col=0)
         for name in ("outcome", "clinical", "proteins", "genes")
     }
     return tables, tables.pop("outcome")["y"], {"levels": [0, 1, 2]}
 
 
 def _baxter() -> tuple[dict[str, pd.DataFrame], pd.Series, dict[str, Any]]:
-    patients = pd.read_csv(DATA / "baxter" / "metadata.tsv", sep="\t", index_col=0)
-    counts = pd.read_csv(DATA / "baxter" / "otus.shared", sep="\t", index_col="Group")
+    folder = real_sets.built(DATA / "baxter")
+    patients = pd.read_csv(folder / "metadata.tsv", sep="\t", index_col=0)
+    counts = pd.read_csv(folder / "otus.shared", sep="\t", index_col="Group")
     clinical = patients[["fit_result", "Age", "Gender", "Smoke", "Diabetic", "Hx_Fam_CRC"]]
     X = {"clinical": clinical, "microbiome": counts.filter(regex="^Otu")}
     logs = {"clinical": {"transform": {"fit_result": "log"}}, "microbiome": {"transform": "log"}}
@@ -97,6 +99,4 @@ def verdict() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (real, simulated, verdict)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_sections(real, simulated, verdict)

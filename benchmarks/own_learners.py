@@ -3,7 +3,6 @@
 python benchmarks/own_learners.py [wrapper] [shuffled]
 """
 
-import sys
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 import real_sets
 from accuracy import on_sets
+from command_line import run_sections
 from real_sets import RealSet
 from sklearn.ensemble import ExtraTreesRegressor
 from tables import print_table
@@ -59,6 +59,4 @@ def shuffled() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (wrapper, shuffled)}
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    run_sections(wrapper, shuffled)

@@ -6,13 +6,13 @@ The plain lasso has no agreement. It chooses its penalty on the same inner folds
 which the path on the training samples has not yet passed the limit.
 """
 
-import sys
 import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import asked
 from joblib import Parallel, delayed
 from real_sets import RealSet
 from tables import print_table
@@ -64,4 +64,5 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    [sets] = asked(real_sets.known_names())
+    main(sets)

@@ -139,7 +139,7 @@ def paper_splits(metabolomics: Path | None) -> Iterator[Split]:
     def read(name: str) -> pd.DataFrame:
         return pd.read_csv(LABOR / "Training" / f"{name}.csv", index_col=0)
 
-    folds = pd.read_csv(LABOR / "paper_splits.csv", index_col="sample_id")
+    folds = pd.read_csv(real_sets.built(LABOR) / "paper_splits.csv", index_col="sample_id")
     days = read("DOS")["DOS"]
     # The file holds logarithms to the base 2, and the paper fits the intensities.
     log_proteins = read("Proteomics")

@@ -17,6 +17,7 @@ from coopfit.simulate import factor_model
 #: Where get_data.py has built the studies. If it is not set, a missing file's error names it.
 DATA = Path(os.environ.get("COOPFIT_DATA", "$COOPFIT_DATA"))
 FOLDER = DATA / "benchmark"
+FOLDS = Path(__file__).parent / "folds"
 INNER_FOLDS = 5
 FAMILIES = {
     "regression": "gaussian",
@@ -101,7 +102,21 @@ class RealSet:
         return np.array([np.sum((truth - predicted) ** 2), np.sum((truth - centre) ** 2)])
 
 
+def known_names(folder: Path = FOLDER) -> list[str]:
+    """The studies that get_data.py can build in the folder."""
+    return sorted(file.stem for file in (FOLDS / folder.name).glob("*.csv"))
+
+
+def built(folder: Path) -> Path:
+    """The folder of a study, which must exist."""
+    if not folder.is_dir():
+        study = folder.relative_to(DATA).as_posix()
+        raise SystemExit(f"There is no {folder}. Run: python benchmarks/get_data.py {study}")
+    return folder
+
+
 def names(folder: Path = FOLDER) -> list[str]:
+    """The studies that are built."""
     found = sorted(file.parent.name for file in folder.glob("*/meta.json"))
     if not found:
         raise SystemExit(f"There are no studies in {folder}. benchmarks/get_data.py builds them.")
@@ -109,7 +124,7 @@ def names(folder: Path = FOLDER) -> list[str]:
 
 
 def read(name: str, folder: Path = FOLDER) -> RealSet:
-    meta = json.loads((folder / name / "meta.json").read_text())
+    meta = json.loads((built(folder / name) / "meta.json").read_text())
     tables = {
         part: pd.read_csv(folder / name / f"{part}.csv", index_col=0).rename(index=str)
         for part in (*meta["views"], "outcome")

@@ -6,14 +6,15 @@ The fields are read from $COOPFIT_DATA/soil. Each has a file for each sensor, th
 the authors' ten folds. The error is 1 - R2 of the pooled held-out predictions.
 """
 
-import sys
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import real_sets
 from accuracy import on_sets
+from command_line import asked
 from real_sets import RealSet
+from sources.recipes.soil import FIELDS
 from tables import print_table
 
 FOLDER = real_sets.DATA / "soil"
@@ -21,7 +22,7 @@ FOLDER = real_sets.DATA / "soil"
 
 def best_peers() -> pd.Series:
     """By task, which is named after its field and its outcome."""
-    scores = pd.read_csv(FOLDER / "scores.csv")
+    scores = pd.read_csv(real_sets.built(FOLDER) / "scores.csv")
     return scores["best_peer"].set_axis(scores["field"] + " " + scores["outcome"])
 
 
@@ -51,4 +52,5 @@ def main(fields: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    [fields] = asked(FIELDS)
+    main(fields)

@@ -20,6 +20,7 @@ from typing import Any
 
 import numpy as np
 from beside_glmnet import correlated, pruning, real, seeds
+from command_line import run_sections
 from processes import ONE_THREAD, adelie_python, run
 from tables import print_table
 from workloads import OMICS, PAPER, RHOS, TALL, Workload
@@ -189,10 +190,5 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    sections = {
-        each.__name__: each
-        for each in (real, correlated, pruning, seeds, tall, peers, scaling, memory, startup)
-    }
     warnings.simplefilter("ignore", DataWarning)
-    for section in sys.argv[1:] or sections:
-        sections[section]()
+    run_sections(real, correlated, pruning, seeds, tall, peers, scaling, memory, startup)

@@ -8,7 +8,6 @@ half of the remaining columns are then shuffled over the subjects together: thos
 correlations with each other, and are known to be noise.
 """
 
-import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -19,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import real_sets
+from command_line import asked
 from tables import mean_and_se, print_table
 
 import coopfit
@@ -219,4 +219,5 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(CASES))
+    [cases] = asked(CASES)
+    main(cases or list(CASES))

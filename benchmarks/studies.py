@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from command_line import run_sections
 from joblib import Parallel, delayed
 from sklearn.base import clone
 from tables import mean_and_se, print_table
@@ -194,10 +195,4 @@ def interactions() -> None:
 
 
 if __name__ == "__main__":
-    sections = {
-        f.__name__: f for f in (linear, sparsity, images, agreement, nonlinear, interactions)
-    }
-    if unknown := set(sys.argv[1:]) - set(sections):
-        sys.exit(f"There is no study {min(unknown)!r}. Choose from: {', '.join(sections)}.")
-    for section in sys.argv[1:] or sections:
-        sections[section]()
+    run_sections(linear, sparsity, images, agreement, nonlinear, interactions)

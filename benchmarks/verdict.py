@@ -6,7 +6,6 @@ The real sets are read from $COOPFIT_DATA/benchmark. `benchmarks/calibration.py`
 false claims for many more models and designs.
 """
 
-import sys
 import warnings
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 import real_sets
 from calibration import ADDING, COMBINING
+from command_line import run_sections
 from joblib import Parallel, delayed
 from tables import print_table
 
@@ -133,6 +133,4 @@ def subsets() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (power, samples, survival, shuffled, subsets)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_sections(power, samples, survival, shuffled, subsets)
