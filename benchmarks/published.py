@@ -1,6 +1,6 @@
 """coopfit on the splits of two published studies, for docs/published.md.
 
-python benchmarks/published.py [labor] [rosmap] [--metabolomics FILE]
+python benchmarks/published.py [labor_onset] [rosmap] [--metabolomics FILE]
 
 The studies are read from $COOPFIT_DATA/labor_onset and $COOPFIT_DATA/benchmark/rosmap. For the
 first, `Rscript` must find the package glmnet.
@@ -26,7 +26,7 @@ from tables import mean_and_se, print_table
 
 from coopfit import CooperativeClassifier, CooperativeRegressor
 
-STUDIES = ["labor", "rosmap"]
+STUDIES = ["labor_onset", "rosmap"]
 LABOR = real_sets.DATA / "labor_onset"
 SCRIPT = Path(__file__).parent / "peers" / "labor_lasso.R"
 #: Ding et al. keep the columns whose variance in training has a natural logarithm above this.
@@ -198,7 +198,7 @@ def main(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("studies", nargs="*", metavar="STUDY", help="labor, rosmap, or both")
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help="labor_onset, rosmap, or both")
     parser.add_argument(
         "--metabolomics",
         type=Path,
@@ -210,10 +210,10 @@ def main(arguments: list[str]) -> None:
     studies = options.studies or STUDIES
     if unknown := [name for name in studies if name not in STUDIES]:
         parser.error(f"There is no study {unknown[0]!r}. Choose from: {', '.join(STUDIES)}.")
-    if options.metabolomics and "labor" not in studies:
-        parser.error("--metabolomics belongs to the study 'labor'.")
+    if options.metabolomics and "labor_onset" not in studies:
+        parser.error("--metabolomics belongs to the study 'labor_onset'.")
     warnings.simplefilter("ignore")
-    if "labor" in studies:
+    if "labor_onset" in studies:
         labor(options.metabolomics)
     if "rosmap" in studies:
         rosmap()

@@ -167,7 +167,8 @@ def test_an_unknown_study_is_refused_before_any_is_built(data):
 
 
 @pytest.mark.parametrize(
-    ("names", "count"), [([], 36), (["benchmark"], 16), (["beyond_tables/", "mfeat"], 8)]
+    ("names", "count"),
+    [([], 36), (["benchmark"], 16), (["sinha_crc"], 1), (["beyond_tables/", "mfeat"], 8)],
 )
 def test_the_list_has_a_line_for_each_chosen_study(names, count, monkeypatch, capsys):
     monkeypatch.delenv("COOPFIT_DATA", raising=False)

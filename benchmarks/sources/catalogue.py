@@ -59,6 +59,9 @@ RECIPES: dict[str, Callable[[Read], Folder]] = {
 }
 
 
-def chosen(folders: list[str]) -> list[str]:
-    """The studies that are one of the folders, or lie within one."""
-    return [name for name in RECIPES if any(map(PurePosixPath(name).is_relative_to, folders))]
+def chosen(words: list[str]) -> list[str]:
+    """The studies that a word names, with or without their folder, and those in a named folder."""
+    paths = map(PurePosixPath, RECIPES)
+    return [
+        str(path) for path in paths if path.name in words or any(map(path.is_relative_to, words))
+    ]

@@ -157,3 +157,17 @@ def test_a_plain_tiff_is_turned_as_its_tag_says(tmp_path, orientation, kind):
     with warnings.catch_warnings(action="ignore"):  # that 16 bits are stretched
         for_encoder = np.asarray(ImageStore([tmp_path / "S01.tif"], None).read(0))
     np.testing.assert_array_equal(for_encoder.argsort(axis=None), upright.argsort(axis=None))
+
+
+@pytest.mark.parametrize("is_factor", [False, True])
+def test_a_vector_beside_a_table_of_r_is_named_as_unread(tmp_path, is_factor):
+    rdata = pytest.importorskip("rdata")
+    frame = MEASURED.set_axis(pd.Index(SAMPLES, dtype=object))
+    grade = np.arange(len(frame)) % 2.0
+    if is_factor:
+        grade = pd.Categorical.from_codes(
+            grade.astype(int), pd.Index(["low", "high"], dtype=object)
+        )
+    rdata.write_rda(tmp_path / "a.rda", {"grade": grade, "seed": np.ones(1), "blood": frame})
+    with pytest.warns(DataWarning, match="are not read: 'grade'\\. "):
+        read_view(tmp_path / "a.rda")

@@ -32,7 +32,9 @@ def warn_of_separation(solver: DirectSolver, learners: Mapping[str, Learner], wh
         warn(
             f"Unpenalised features separate {what}, wholly or in part: {listed(names)}. Their "
             "coefficients have no finite estimate, and those shown say only where the fit stopped "
-            "or what rho allowed. Give them a small penalty, or merge rare levels."
+            "or what rho allowed. A new sample that goes against them is predicted wrongly with "
+            "certainty, and one such sample can decide a comparison. Give them a small penalty, as "
+            "with the learner `ridge`, or merge rare levels in the table."
         )
 
 

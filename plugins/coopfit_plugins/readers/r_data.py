@@ -35,7 +35,8 @@ class RData:
         return list(dict(_tables(_content(file))))
 
     def read(self, file: DataFile) -> DataTable:
-        tables = dict(_tables(_content(file)))
+        content = _content(file)
+        tables = dict(_tables(content))
         if not tables:
             raise InputError(f"it holds no data frame, and no matrix with names. {_EXPORT}")
         table = tables[_chosen(list(tables), file.keys.get("sheet"))]
@@ -43,6 +44,11 @@ class RData:
             file.warn(
                 "columns without one plain value in each row, or whose name a later column has "
                 f"too, were left out: {', '.join(map(repr, table.left_out))}."
+            )
+        if vectors := _vectors(content, len(table.frame)):
+            file.warn(
+                f"vectors beside a table are not read: {', '.join(map(repr, vectors))}. "
+                "To use one, as for the outcome, save it as a column of a data frame."
             )
         return DataTable(table.frame, labels=table.labels)
 
@@ -87,6 +93,12 @@ def _tables(content: Any, name: str = "") -> Iterator[tuple[str, RTable]]:
         entries = content.items() if isinstance(content, dict) else enumerate(content, 1)
         for key, entry in entries:
             yield from _tables(entry, f"{name}${key}" if name else str(key))
+
+
+def _vectors(content: Any, length: int) -> list[str]:
+    """The names of a file's own objects that are vectors of this length."""
+    objects = content.items() if isinstance(content, dict) else ()
+    return [str(name) for name, each in objects if getattr(each, "shape", None) == (length,)]
 
 
 @dataclass
