@@ -16,10 +16,10 @@ demo: $(VENV)/core-installed
 PYTEST = OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 test: $(VENV)/dev-installed
-	$(PYTEST) -m "not system"
+	$(PYTEST) -m "not system and not slow"
 
 test-system: $(VENV)/dev-installed
-	$(PYTEST) -m system
+	$(PYTEST) -m "system or slow"
 
 # PYTHONPATH lets several checkouts share one ENVS.
 test-oldest test-newest: test-%: $(ENVS)/%/installed

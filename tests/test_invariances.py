@@ -183,6 +183,7 @@ def test_the_reasons_add_up_to_the_link_of_the_class_that_they_name(case):
     np.testing.assert_allclose(total, link, atol=1e-4)
 
 
+@pytest.mark.slow
 @over_pairs(11, in_suite=1, saved=[False])
 def test_a_comparison_predicts_as_the_estimator_does_by_itself(case):
     study = Study.of(case)
@@ -202,6 +203,7 @@ def test_a_comparison_predicts_as_the_estimator_does_by_itself(case):
     assert "late_fusion" in set(found.metrics["method"])
 
 
+@pytest.mark.slow
 @over_pairs(12, in_suite=1, saved=[False], select=["min", "1se"])
 def test_a_reference_and_subgroups_change_no_other_row_and_add_up_to_the_whole(case):
     study = Study.of(case)

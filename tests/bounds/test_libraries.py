@@ -42,6 +42,7 @@ def test_trees_learn_and_survive_a_model_file(name, tmp_path):
     assert np.mean((model.predict(X) - y) ** 2) < 0.5 * y.var()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "outcome",
     [

@@ -25,6 +25,7 @@ def with_causes(folder, levels, outcome=TIMED, **changes):
     return config
 
 
+@pytest.mark.slow
 def test_a_study_with_causes_runs_to_its_report_and_predicts_each_incidence(tmp_path):
     test = {"views": {"a": "view0.csv", "b": "view1.csv"}, "outcome": "outcome.csv"}
     model = {"rho": 0.3, "cv": 3, "cause": "<b>$relapse$"}

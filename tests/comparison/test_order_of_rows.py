@@ -71,6 +71,7 @@ def assert_alike(first, second):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5, atol=1e-7, obj=table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ESTIMATORS)
 @pytest.mark.parametrize("has_ids", [False, True])
 @settings(max_examples=1, phases=[Phase.generate])

@@ -44,6 +44,7 @@ def study(kind):
     return coopfit.CooperativeClassifier(MIXED, **options), X, y > 0, {"unlabeled": unlabelled}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The fit did not converge")
 @pytest.mark.parametrize("kind", ["lasso", "huber", "cox", "classes"])
 def test_every_method_is_as_if_fitted_alone(kind, monkeypatch):

@@ -70,6 +70,7 @@ def on(folder, **options):
     return CooperativeRegressor("ridge", rho=0, cv=2, encoders=encoders).set_params(**options)
 
 
+@pytest.mark.slow
 def test_both_keep_the_contract(vit, bert):
     check_encoder(encoder("vision", model=vit))
     check_encoder(encoder("sentences", model=bert))

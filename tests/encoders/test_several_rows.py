@@ -123,6 +123,7 @@ def initialised(folder, *paths):
     return yaml.safe_load((folder / "c.yaml").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_init_writes_the_keys_and_the_saved_model_reads_new_files_by_them(layout, tmp_path):
     write, keys = LAYOUTS[layout]

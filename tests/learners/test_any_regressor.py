@@ -34,6 +34,7 @@ def beside_ridge(own):
     return {"a": own, "b": learner("ridge", alpha=0.1)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(REGRESSORS.keys() - {"DummyRegressor"}))
 def test_every_scikit_learn_regressor_learns_or_is_refused_for_its_positive_target(name):
     own = REGRESSORS[name](**OWN_OPTIONS.get(name, {}))

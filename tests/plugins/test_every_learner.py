@@ -47,6 +47,7 @@ def after_steps(name, X, target, weight):
     return fit, values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_it_keeps_the_contract(name):
     check_learner(small(name), shape=(4,) if name == "torch_module" else None)

@@ -91,6 +91,7 @@ def test_a_finished_folder_refuses_other_data_or_settings(name, file, old, new, 
     assert content(out) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LINEAR)
 def test_a_run_killed_during_the_fits_is_refitted_and_says_so_once(name, tmp_path, fits, capsys):
     config, out = copied(name, tmp_path)

@@ -62,6 +62,7 @@ def test_chromium_shows_it_with_no_request_and_no_console_message(odd_names):
     assert f"<td>{html.escape(SCRIPT, quote=False)}</td>" in document
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "words"),
     [

@@ -89,6 +89,7 @@ def run(folder, *data, **changes):
     return read_results(folder / "out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_it_tells_of_the_runs_own_settings_and_of_no_others(tmp_path, name):
     changes, phrases = RUNS[name]

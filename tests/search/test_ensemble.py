@@ -80,6 +80,7 @@ def test_with_no_time_at_all_there_is_still_a_lasso():
     assert found.method == "auto"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:auto reached its time_limit")
 @pytest.mark.parametrize(("methods", "n_views"), [(["late_fusion"], 2), (["subsets"], 6)])
 def test_no_rival_has_more_time_than_the_model(methods, n_views):

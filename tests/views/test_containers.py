@@ -114,6 +114,7 @@ def test_any_table_fits_and_predicts_as_its_floats(container, seed, dtype, trans
     assert_allclose(predictions(TABLES[container](values)), expected, atol=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A column-vector y")
 @pytest.mark.parametrize("container", sorted(COLUMNS))
 @settings(max_examples=3, phases=UNSHRUNK)

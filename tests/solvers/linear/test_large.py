@@ -79,6 +79,7 @@ def awkward(case, data):
     return X, {"cv": 3} | options, given
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(
     "case",
