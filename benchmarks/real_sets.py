@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.linalg import toeplitz
+from sources.folders import FOLDS
 
 from coopfit import CooperativeClassifier, CooperativeRegressor, CooperativeSurvival
 from coopfit.simulate import factor_model
@@ -17,7 +18,6 @@ from coopfit.simulate import factor_model
 #: Where get_data.py has built the studies. If it is not set, a missing file's error names it.
 DATA = Path(os.environ.get("COOPFIT_DATA", "$COOPFIT_DATA"))
 FOLDER = DATA / "benchmark"
-FOLDS = Path(__file__).parent / "folds"
 INNER_FOLDS = 5
 FAMILIES = {
     "regression": "gaussian",

@@ -136,7 +136,8 @@ def _answer(own: pd.DataFrame, comparison: Comparison) -> str:
     """Only what the intervals make clear."""
     faults = []
     intercepts = in_the_large(own)
-    if (intercepts["low"] > 0).any() or (intercepts["high"] < 0).any():
+    is_off_on_average = (intercepts["low"] > 0).any() or (intercepts["high"] < 0).any()
+    if is_off_on_average:
         way = "too low" if intercepts["estimate"].iloc[0] > 0 else "too high"
         faults.append(f"{way if len(intercepts) == 1 else 'off'} on average")
     subject = f"Overall, the {_by_time(comparison, 'risks') or 'predictions'} were"
@@ -147,8 +148,7 @@ def _answer(own: pd.DataFrame, comparison: Comparison) -> str:
     if slope["low"] > 1 or slope["high"] < 1:
         faults.append("too moderate" if slope["estimate"] > 1 else "too extreme")
     judged = " and ".join(faults) or "not clearly miscalibrated"
-    # The slope is no evidence that they are off on average.
-    joint = ", and" if "on average" in judged else ":"
+    joint = ", and" if is_off_on_average else ":"  # the slope is no evidence of that
     return f"{subject} {judged}{joint} the calibration slope was {slope['cell']}."
 
 
